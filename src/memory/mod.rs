@@ -1,18 +1,27 @@
 //! Stopping before memory runs out. Only Linux tells how much there is; elsewhere the other limits must do.
 
+mod cgroup;
+
 use std::fs::read_to_string;
-use std::sync::Mutex;
+use std::path::Path;
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::diagnostic::{Error, Result};
 
 /// The first number on the line of a file that starts with `key`.
-fn figure(path: &str, key: &str) -> Option<u64> {
+fn figure(path: impl AsRef<Path>, key: &str) -> Option<u64> {
     read_to_string(path).ok()?.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
 fn kibibytes(path: &str, key: &str) -> Option<u64> {
     figure(path, key).map(|figure| figure << 10)
+}
+
+/// The address space that `ulimit -v` leaves, if it is set.
+pub fn addresses_left() -> Option<u64> {
+    let limit = figure("/proc/self/limits", "Max address space")?;
+    Some(limit.saturating_sub(kibibytes("/proc/self/status", "VmSize:")?))
 }
 
 /// Like [`check`], for work that asks very often and mostly needs little memory.
@@ -29,15 +38,13 @@ pub fn check_now_and_then() -> Result<()> {
 
 /// Fails if the tables of a growing job may not be able to grow once more.
 pub fn check() -> Result<()> {
+    static GROUPS: LazyLock<Vec<cgroup::Group>> = LazyLock::new(|| cgroup::limiting(Path::new("/proc/self")));
     let Some(used) = kibibytes("/proc/self/status", "VmRSS:") else { return Ok(()) };
-    let free = [
-        kibibytes("/proc/meminfo", "MemAvailable:"),
-        figure("/sys/fs/cgroup/memory.max", "").map(|limit| limit.saturating_sub(used)),
-    ];
+    let mut free =
+        GROUPS.iter().filter_map(|group| group.room(used)).chain(kibibytes("/proc/meminfo", "MemAvailable:"));
     // A table that doubles takes its new address space at once, but the memory behind it only as it fills.
-    let addresses = figure("/proc/self/limits", "Max address space").zip(kibibytes("/proc/self/status", "VmSize:"));
-    let short_of_addresses = addresses.is_some_and(|(limit, mapped)| mapped + used + (16 << 20) > limit);
-    if short_of_addresses || free.into_iter().flatten().any(|free| free < used / 4) {
+    let short_of_addresses = addresses_left().is_some_and(|left| left < used + (16 << 20));
+    if short_of_addresses || free.any(|free| free < used / 4) {
         return Err(Error::limit(format!("memory is running out, with {} MiB in use", used >> 20)));
     }
     Ok(())
