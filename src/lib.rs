@@ -56,3 +56,10 @@ pub use solve::Scheduler;
 pub fn command_line() -> std::process::ExitCode {
     cli::main(repl::run)
 }
+
+/// Ends the `imc` program when so many bytes cannot be had. It is no part of the library's interface.
+#[doc(hidden)]
+#[cold]
+pub fn out_of_memory(bytes: usize) -> ! {
+    cli::out_of_memory(bytes)
+}

@@ -15,18 +15,21 @@ mod output;
 mod part;
 mod plot;
 mod session;
+mod signals;
 mod simulate;
 mod sketch;
 mod solve;
 mod table;
 mod terminal;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 pub(crate) use self::output::Destination;
 pub(crate) use self::session::{Session, definition, run_in};
+pub(crate) use self::signals::prompting;
 pub(crate) use self::terminal::{Terminal, counted, waiting};
 use crate::api::{Error, Result};
 use crate::diagnostic::ErrorKind;
@@ -52,7 +55,8 @@ Example:
   echo 'system = (2).a.0 | (3).b.0' | imc explore -
 
 Exit codes:
-  0 done, 1 not equivalent or an assertion fails, 2 bad input, 3 a limit was reached, 130 interrupted";
+  0 done, 1 not equivalent or an assertion fails, 2 bad input, 3 a limit was reached, 130 interrupted,
+  143 ended by SIGTERM, 129 by SIGHUP";
 
 #[derive(Subcommand)]
 enum Task {
@@ -127,7 +131,7 @@ impl Exit {
             Self::Refuted => 1,
             Self::BadInput => 2,
             Self::Limit => 3,
-            Self::Interrupted => 130,
+            Self::Interrupted => signals::exit_code(),
         }
     }
 }
@@ -135,13 +139,7 @@ impl Exit {
 /// All of the `imc` program. The REPL is handed in, since it runs these commands in its turn.
 pub(crate) fn main(repl: session::Repl) -> ExitCode {
     let arguments = Arguments::parse();
-    // Rust answers an allocation that fails with a message and an abort, which for a script is a limit like any other.
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register_conditional_shutdown(
-        signal_hook::consts::SIGABRT,
-        Exit::Limit.code().into(),
-        std::sync::Arc::new(true.into()),
-    );
+    signals::catch();
     let terminal = Terminal::new(arguments.quiet);
     let outcome = with_threads(arguments.threads, || match arguments.command {
         Some(Task::Batch(command)) => command.run(&terminal),
@@ -156,6 +154,13 @@ pub(crate) fn main(repl: session::Repl) -> ExitCode {
     };
     terminal.clear_progress();
     ExitCode::from(exit.code())
+}
+
+/// Ends the program from within its allocator, and so allocates nothing.
+pub(crate) fn out_of_memory(bytes: usize) -> ! {
+    _ = writeln!(std::io::stderr(), "error: memory has run out: {bytes} more bytes could not be had");
+    let _no_new_drafts = output::discard_drafts();
+    std::process::exit(Exit::Limit.code().into())
 }
 
 /// Runs `work` on a large stack, with the pool of threads ready.
@@ -176,9 +181,8 @@ fn with_threads(threads: Option<u16>, work: impl FnOnce() -> Result<Exit> + Send
 
 /// The largest size up to `wanted` at which so many stacks leave most of the address space free, as under `ulimit -v`.
 fn stack_size(wanted: usize, stacks: usize) -> usize {
-    let fits = |&size: &usize| {
-        std::hint::black_box(&mut Vec::<u8>::new()).try_reserve((8 * size).saturating_mul(stacks)).is_ok()
-    };
+    let left = crate::memory::addresses_left();
+    let fits = |&size: &usize| left.is_none_or(|left| 8 * size as u64 * stacks as u64 <= left);
     (0..4).map(|halvings| wanted >> halvings).find(fits).unwrap_or(wanted >> 4)
 }
 

@@ -1,28 +1,20 @@
-//! Standard output and error, progress, and Ctrl-C.
+//! Standard output and error, and progress.
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Exit, Session};
+pub use super::signals::waiting;
+use super::{Exit, Session, signals};
 use crate::api::{Error, Result, Warning};
 use crate::monitor::Monitor;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-/// Set while the program waits for input, where it could not notice [`INTERRUPTED`].
-static WAITING: AtomicBool = AtomicBool::new(false);
-/// Set once a session has begun, whose definitions an impatient Ctrl-C must not lose.
-static PRECIOUS: AtomicBool = AtomicBool::new(false);
 
 /// Work that is over sooner shows no progress.
 const PATIENCE: Duration = Duration::from_millis(400);
 const REDRAW: Duration = Duration::from_millis(80);
-/// `timeout` and some shells pass one signal on twice.
-const ECHO: Duration = Duration::from_millis(100);
 
 pub struct Terminal {
     quiet: bool,
@@ -42,7 +34,6 @@ struct Progress {
 
 impl Terminal {
     pub fn new(quiet: bool) -> Self {
-        catch_interrupts();
         Self::with(quiet, None)
     }
 
@@ -63,8 +54,7 @@ impl Terminal {
 
     /// Forgets any Ctrl-C so far, for the next line of a session.
     pub fn resume(&self) {
-        PRECIOUS.store(true, Relaxed);
-        INTERRUPTED.store(false, Relaxed);
+        signals::resume();
         self.clear_progress();
     }
 
@@ -140,32 +130,8 @@ impl Monitor for Terminal {
     }
 
     fn cancelled(&self) -> bool {
-        INTERRUPTED.load(Relaxed)
+        signals::is_pending()
     }
-}
-
-/// The first Ctrl-C asks the work to stop, and a second one ends the program at once. A session takes a third.
-fn catch_interrupts() {
-    let (mut latest, mut repeats) = (Instant::now(), 0);
-    // Without a handler Ctrl-C still ends the program, only less gently.
-    _ = ctrlc::set_handler(move || {
-        let fresh = latest.elapsed() > ECHO;
-        repeats = if INTERRUPTED.swap(true, Relaxed) { repeats + u8::from(fresh) } else { 0 };
-        if WAITING.load(Relaxed) || repeats > u8::from(PRECIOUS.load(Relaxed)) {
-            std::process::exit(Exit::Interrupted.code().into());
-        } else if repeats > 0 && fresh {
-            _ = writeln!(io::stderr(), "\nthe command is stopping; one more Ctrl-C ends the session");
-        }
-        latest = Instant::now();
-    });
-}
-
-/// Runs something that may block for good and leaves nothing behind, so that Ctrl-C should end it at once.
-pub fn waiting<T>(wait: impl FnOnce() -> T) -> T {
-    WAITING.store(true, Relaxed);
-    let result = wait();
-    WAITING.store(false, Relaxed);
-    result
 }
 
 /// `1 state`, `2 states`.

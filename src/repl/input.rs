@@ -48,7 +48,7 @@ impl Input {
     /// The next entry. What is pasted into a terminal at once is taken line by line, as a pipe is.
     pub fn read(&mut self, prompt: &str, names: impl FnOnce() -> Vec<String>) -> Result<Line> {
         if let Some(editor) = self.editor.as_mut().filter(|_| self.ahead.is_empty()) {
-            match editor.read(prompt, names())? {
+            match cli::prompting(|| editor.read(prompt, names()))? {
                 Line::Text(text) if text.contains('\n') && !is_declarations(&text) => {
                     self.ahead.extend(text.lines().map(str::to_owned));
                 }

@@ -1,12 +1,14 @@
 //! Output files, which are replaced only when they are complete.
 
+mod hidden;
+
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use tempfile::NamedTempFile;
-
+use self::hidden::HiddenFile;
+pub use self::hidden::discard_drafts;
 use crate::api::{Error, Result};
 
 static PIPE_CLOSED: AtomicBool = AtomicBool::new(false);
@@ -79,8 +81,6 @@ impl Destination {
             let mut sink = draft.0.into_inner()?;
             sink.flush()?;
             if let (Sink::Draft(file), Kind::File(path)) = (sink, &self.kind) {
-                // A full disk may only show here.
-                file.as_file().sync_all()?;
                 file.persist(path)?;
             }
             Ok(())
@@ -137,9 +137,8 @@ fn folder_of(path: &Path) -> &Path {
 }
 
 /// A hidden file with the permissions that `path` has, or that it would get if it were new.
-fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
-    let create = |name: &Path| File::options().write(true).create_new(true).open(name);
-    let draft = tempfile::Builder::new().prefix(".imc-").suffix(".tmp").make_in(folder_of(path), create)?;
+fn draft_beside(path: &Path) -> io::Result<HiddenFile> {
+    let draft = HiddenFile::new(folder_of(path))?;
     if let Ok(old) = fs::metadata(path) {
         // Some file systems have no permissions to set.
         _ = draft.as_file().set_permissions(old.permissions());
@@ -153,7 +152,7 @@ pub struct Draft(BufWriter<Sink>);
 enum Sink {
     StandardOutput(io::Stdout),
     Stream(File),
-    Draft(NamedTempFile),
+    Draft(HiddenFile),
 }
 
 impl Write for Draft {
@@ -173,7 +172,7 @@ impl Sink {
                 PIPE_CLOSED.fetch_or(error.kind() == io::ErrorKind::BrokenPipe, Relaxed);
             }),
             Self::Stream(file) => action(file),
-            Self::Draft(file) => action(file.as_file_mut()),
+            Self::Draft(file) => action(&mut file.as_file()),
         }
     }
 }
