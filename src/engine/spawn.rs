@@ -167,10 +167,12 @@ impl<S: Site> Spawner<'_, '_, S> {
     fn after_chance(&mut self, closure: &Use<Closure>, parts: &[Part], names: &[u32], copies: u64) -> Result<()> {
         self.depth += 1;
         self.individuals += 1;
-        if self.depth > limits::UNFOLDING_DEPTH || self.individuals > 2 * limits::INDIVIDUALS {
+        if self.depth > limits::UNFOLDING_DEPTH {
             let term = &self.compiler.model[closure.shape.origin.term];
-            let name = &self.compiler.model[term.owner].name;
-            return Err(Error::input(format!("unguarded recursion: {name} unfolds for ever")).at(term.span));
+            return Err(self.compiler.model.unfolds_too_deeply(term.owner, term.span));
+        } else if self.individuals > 2 * limits::INDIVIDUALS {
+            let message = format!("one step makes more than {} copies and draws", 2 * limits::INDIVIDUALS);
+            return Err(Error::limit(message).at(self.compiler.model[closure.shape.origin.term].span));
         }
         let outer = self.landmark;
         if std::ptr::eq(outer, &closure.shape.key) {

@@ -3,7 +3,10 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use super::{BasicId, BinaryOp, Conversion, Destructure, Dist, Domain, Expr, ExprKind, Model, QueryId, Value, Var};
+use super::{
+    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, Model, QueryId,
+    Value, Var,
+};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
 
@@ -58,7 +61,7 @@ impl Model {
 
     #[inline]
     pub fn eval_in(&self, expr: &Expr, frame: &mut Frame, world: &mut dyn World) -> Result<Value> {
-        Evaluation { model: self, world, depth: 0, calls: 0 }.value(expr, frame)
+        Evaluation { model: self, world, depth: 0, calls: 0, cycles: CycleFinder::new() }.value(expr, frame)
     }
 
     pub fn eval_all(&self, exprs: &[Expr], frame: &mut Frame) -> Result<Vec<Value>> {
@@ -126,6 +129,7 @@ struct Evaluation<'a> {
     world: &'a mut dyn World,
     depth: usize,
     calls: usize,
+    cycles: CycleFinder<FunctionId>,
 }
 
 impl Evaluation<'_> {
@@ -161,10 +165,14 @@ impl Evaluation<'_> {
             ExprKind::Call(id, args) => {
                 let function = &self.model[*id];
                 let mut inner = Frame(args.iter().map(|arg| self.value(arg, frame)).collect::<Result<_>>()?);
+                if self.cycles.enter(self.depth, *id, &inner.0).is_some() {
+                    let call = self.model.show_applied(&function.name, &inner.0);
+                    return Err(endless(&function.name, expr.span).note(format!("{call} needs its own value")));
+                }
                 self.depth += 1;
                 self.calls += 1;
                 if self.depth > limits::FUNCTION_DEPTH || self.calls > limits::FUNCTION_CALLS {
-                    return Err(self.endless(&function.name, &inner.0, expr.span));
+                    return Err(self.past_limit(*id, &inner.0, expr.span));
                 }
                 let result = self.value(&function.body, &mut inner);
                 self.depth -= 1;
@@ -182,15 +190,25 @@ impl Evaluation<'_> {
     }
 
     #[cold]
-    fn endless(&self, name: &str, args: &[Value], span: Span) -> Error {
+    fn past_limit(&self, function: FunctionId, args: &[Value], span: Span) -> Error {
+        let name = &self.model[function].name;
         let limit = match self.depth > limits::FUNCTION_DEPTH {
             true => format!("{} calls one inside another", limits::FUNCTION_DEPTH),
             false => format!("{} calls", limits::FUNCTION_CALLS),
         };
-        Error::input(format!("the recursion of `{name}` does not end"))
+        let call = self.model.show_applied(name, args);
+        if self.model.never_returns(function) {
+            return endless(name, span).note(format!("it had come to {call} after {limit}"));
+        }
+        Error::limit(format!("the recursion of `{name}` has reached the limit of {limit}"))
             .at(span)
-            .note(format!("it had come to {} after {limit}", self.model.show_applied(name, args)))
+            .note(format!("it had come to {call}"))
     }
+}
+
+#[cold]
+fn endless(name: &str, span: Span) -> Error {
+    Error::input(format!("the recursion of `{name}` does not end")).at(span)
 }
 
 fn convert(conversion: &Conversion, value: Value, span: Span) -> Result<Value> {

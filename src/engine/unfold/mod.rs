@@ -147,6 +147,7 @@ struct Unfolder<'a, 'm> {
     work: usize,
     nesting: usize,
     calls: Vec<ProcId>,
+    cycles: CycleFinder<ProcId>,
     /// Whether the error on its way up already says which call it is in.
     located: bool,
 }
@@ -154,7 +155,16 @@ struct Unfolder<'a, 'm> {
 impl<'a, 'm> Unfolder<'a, 'm> {
     fn new(compiler: &'a mut Compiler<'m>, names: usize) -> Self {
         let model = compiler.model;
-        Self { compiler, model, names: names as u32, work: 0, nesting: 0, calls: Vec::new(), located: false }
+        Self {
+            compiler,
+            model,
+            names: names as u32,
+            work: 0,
+            nesting: 0,
+            calls: Vec::new(),
+            cycles: CycleFinder::new(),
+            located: false,
+        }
     }
 
     fn template(&mut self, term: TermId, frame: &mut Frame, around: &Around) -> Result<Template> {
@@ -285,8 +295,10 @@ impl<'a, 'm> Unfolder<'a, 'm> {
     }
 
     fn call(&mut self, proc: ProcId, args: Vec<Value>, span: Span, around: &Around, out: &mut Out) -> Result<()> {
-        if self.calls.len() >= limits::UNFOLDING_DEPTH {
-            return Err(self.endless_recursion(proc, span));
+        if let Some(start) = self.cycles.enter(self.calls.len(), proc, &args) {
+            return Err(self.endless_recursion(start, span));
+        } else if self.calls.len() >= limits::UNFOLDING_DEPTH {
+            return Err(self.model.unfolds_too_deeply(proc, span));
         }
         let inside = around.entering(self.compiler, proc, &args);
         self.calls.push(proc);
@@ -295,13 +307,14 @@ impl<'a, 'm> Unfolder<'a, 'm> {
         Ok(())
     }
 
+    /// For a call that repeats the open one at the depth `start`.
     #[cold]
-    fn endless_recursion(&self, proc: ProcId, span: Span) -> Error {
-        let start = self.calls.iter().rposition(|&open| open == proc).unwrap_or(self.calls.len());
-        let cycle: Vec<&str> = self.calls[start..].iter().chain([&proc]).map(|&id| &*self.model[id].name).collect();
+    fn endless_recursion(&self, start: usize, span: Span) -> Error {
+        let proc = self.calls[start];
+        let last = self.calls.iter().rposition(|&open| open == proc).unwrap_or(start);
+        let cycle: Vec<&str> = self.calls[last..].iter().chain([&proc]).map(|&id| &*self.model[id].name).collect();
         Error::input(format!("unguarded recursion: {} unfolds for ever", cycle.join(" -> ")))
             .label(span, "no prefix comes before this call")
-            .note(format!("at most {} calls may be unfolded one inside another", limits::UNFOLDING_DEPTH))
     }
 
     fn delay(&mut self, expr: &Expr, frame: &mut Frame) -> Result<Rc<Delay>> {

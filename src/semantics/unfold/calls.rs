@@ -52,7 +52,7 @@ impl Unfolding<'_> {
             return endless(format!("the cycle is {} -> {}", names.join(" -> "), show(call)));
         }
         if self.depth >= limits::UNFOLDING_DEPTH {
-            return endless(format!("it had come to {} after {} calls", show(call), limits::UNFOLDING_DEPTH));
+            return Err(self.model.unfolds_too_deeply(call.0, span));
         }
         self.calls.insert(call.clone(), (self.depth, self.chances));
         self.depth += 1;
