@@ -2,6 +2,7 @@
 
 pub mod canonical;
 mod dot;
+mod effort;
 mod facts;
 mod matcher;
 mod scan;

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use super::effort::Effort;
 use super::facts::{is_undirected, node_id};
 use super::symmetry::{Symmetry, Touched};
 use super::tally::{self, Sum};
@@ -15,6 +16,7 @@ use crate::limits;
 use crate::model::{
     Arg, Atom, Expr, FactKind, Frame, Model, Pattern, PatternId, QueryId, Relation, Subject, Tally, Value, World,
 };
+use crate::monitor::{Monitor, Unwatched};
 
 type Tuple = SmallVec<[Value; 3]>;
 
@@ -24,30 +26,8 @@ pub type Visitor<'v> = dyn FnMut(&mut Frame, &Taken, f64) -> Result<()> + 'v;
 type Found<'a, 'v> = dyn FnMut(&mut FactsWorld<'a>, &mut Frame, &Partial<'a>, f64) -> Result<ControlFlow<()>> + 'v;
 
 impl Facts {
-    /// Visits the matches. Those that differ only in which of several equal tokens or edges they use come as one.
-    pub fn matches(&self, model: &Model, pattern: &Pattern, frame: &mut Frame, visit: &mut Visitor) -> Result<()> {
-        self.world(model).matches(pattern, frame, &Symmetry::default(), visit)
-    }
-
-    /// Like [`Self::matches`], but visits only one of several matches that a symmetry of the graph takes to each
-    /// other. `held` says, by number, which nodes processes hold. No symmetry may move those.
-    pub fn distinct_matches(
-        &self,
-        model: &Model,
-        pattern: &Pattern,
-        frame: &mut Frame,
-        held: &[bool],
-        visit: &mut Visitor,
-    ) -> Result<()> {
-        let symmetry = self.symmetry.0.get_or_init(|| (held.to_vec(), Symmetry::new(model, self, held)));
-        match symmetry {
-            (known, symmetry) if known == held => self.world(model).matches(pattern, frame, symmetry, visit),
-            _ => self.world(model).matches(pattern, frame, &Symmetry::new(model, self, held), visit),
-        }
-    }
-
     pub fn world<'a>(&'a self, model: &'a Model) -> FactsWorld<'a> {
-        FactsWorld { model, facts: self, rest: None, relations: FxHashMap::default() }
+        FactsWorld { model, facts: self, rest: None, relations: FxHashMap::default(), effort: Effort::new(&Unwatched) }
     }
 }
 
@@ -57,6 +37,7 @@ pub struct FactsWorld<'a> {
     facts: &'a Facts,
     rest: Option<&'a mut dyn World>,
     relations: FxHashMap<(Relation, bool), Rc<[Tuple]>>,
+    effort: Effort<'a>,
 }
 
 /// The atoms that have been matched so far.
@@ -73,11 +54,38 @@ impl<'a> FactsWorld<'a> {
         Self { rest: Some(rest), ..self }
     }
 
-    fn matches(
+    /// Lets a monitor cancel a long search.
+    pub fn watched_by(self, monitor: &'a dyn Monitor) -> Self {
+        Self { effort: Effort::new(monitor), ..self }
+    }
+
+    /// Visits the matches. Those that differ only in which of several equal tokens or edges they use come as one.
+    pub fn matches(&mut self, pattern: &'a Pattern, frame: &mut Frame, visit: &mut Visitor) -> Result<()> {
+        self.visit(pattern, frame, None, visit)
+    }
+
+    /// Like [`Self::matches`], but visits only one of several matches that a symmetry of the graph takes to each
+    /// other. `held` says, by number, which nodes processes hold. No symmetry may move those.
+    pub fn distinct_matches(
+        self,
+        pattern: &Pattern,
+        frame: &mut Frame,
+        held: &[bool],
+        visit: &mut Visitor,
+    ) -> Result<()> {
+        let Self { model, facts, effort, .. } = self;
+        let world = || facts.world(model).watched_by(effort.monitor);
+        match facts.symmetry.0.get_or_init(|| (held.to_vec(), Symmetry::new(model, facts, held))) {
+            (known, symmetry) if known == held => world().visit(pattern, frame, Some(symmetry), visit),
+            _ => world().visit(pattern, frame, Some(&Symmetry::new(model, facts, held)), visit),
+        }
+    }
+
+    fn visit(
         &mut self,
         pattern: &'a Pattern,
         frame: &mut Frame,
-        symmetry: &'a Symmetry,
+        symmetry: Option<&'a Symmetry>,
         visit: &mut Visitor,
     ) -> Result<()> {
         let mut taken = Taken::default();
@@ -87,7 +95,7 @@ impl<'a> FactsWorld<'a> {
             taken.0.extend(facts.filter_map(|(atom, fact)| fact.filter(|_| atom.take).cloned()));
             visit(frame, &taken, weight).map(Continue)
         };
-        self.search(pattern, frame, Some(symmetry), found).map(drop)
+        self.search(pattern, frame, symmetry, found).map(drop)
     }
 
     fn search(
@@ -99,6 +107,14 @@ impl<'a> FactsWorld<'a> {
     ) -> Result<ControlFlow<()>> {
         let mut partial = Partial { pattern, facts: SmallVec::new(), touched: Touched::new(symmetry) };
         self.extend(&mut partial, frame, 1.0, found)
+    }
+
+    #[inline]
+    fn spend(&self, pattern: &Pattern) -> Result<()> {
+        self.effort.spend(|| self.facts.iter().len()).or_else(|_| {
+            self.effort.blame(pattern.span);
+            self.effort.finish()
+        })
     }
 
     fn exists(&mut self, pattern: &'a Pattern, frame: &mut Frame) -> Result<bool> {
@@ -147,6 +163,7 @@ impl<'a> FactsWorld<'a> {
         found: &mut Found<'a, '_>,
     ) -> Result<ControlFlow<()>> {
         let mut attempt = |world: &mut Self, fact: Option<(&'a Fact, u64)>, values: &[Value], flipped: bool| {
+            world.spend(partial.pattern)?;
             if !world.fits(atom, values, flipped, frame)? || !partial.is_injective(atom, frame) {
                 return Ok(Continue(()));
             }

@@ -57,7 +57,7 @@ impl World for Observer<'_> {
             return offered(model, &query.subject, &state.process).map(Value::Real);
         }
         let Subject::Calls { proc, args, condition } = &query.subject else {
-            return state.facts.world(model).beside(self).query(id, frame);
+            return state.facts.world(model).watched_by(self.semantics.monitor).beside(self).query(id, frame);
         };
         let (mut whole, mut real) = (Some(0i64), 0.0);
         for (component, copies) in state.process.components() {

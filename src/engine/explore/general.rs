@@ -84,7 +84,11 @@ impl Search<'_> {
             push_transitions(&mut self.builder, *label, support, &mut row);
         }
         if !self.observer.is_idle() {
-            let seen = if urgent { ObservationId::NONE } else { self.observer.read(stepper, state, row.is_empty())? };
+            let seen = if urgent {
+                ObservationId::NONE
+            } else {
+                self.observer.read(stepper, state, row.is_empty(), self.watchdog.monitor)?
+            };
             self.observer.observations.of_state.push(seen);
         }
         self.builder.push_state(&mut row)
@@ -136,18 +140,18 @@ impl Search<'_> {
         let (rule, binds, labels) = (&model[id], moved.binds(), &mut self.builder.labels);
         let mut found = Vec::new();
         let held = state.held();
-        let result =
-            facts.distinct_matches(model, &rule.pattern, &mut frame.clone(), &held, &mut |frame, taken, count| {
-                let received: SmallVec<_> = binds.iter().map(|var| frame.get(var).clone()).collect();
-                let delay = match &rule.timing {
-                    MatchTiming::Immediate => None,
-                    MatchTiming::Each(delay) | MatchTiming::Shared(delay) => {
-                        Some((model.eval_in(delay, frame, &mut facts.world(model))?, delay.span))
-                    }
-                };
-                found.push((Effect::Match(moved, received, taken.clone()), delay, count));
-                Ok(())
-            });
+        let world = || facts.world(model).watched_by(self.watchdog.monitor);
+        let result = world().distinct_matches(&rule.pattern, &mut frame.clone(), &held, &mut |frame, taken, count| {
+            let received: SmallVec<_> = binds.iter().map(|var| frame.get(var).clone()).collect();
+            let delay = match &rule.timing {
+                MatchTiming::Immediate => None,
+                MatchTiming::Each(delay) | MatchTiming::Shared(delay) => {
+                    Some((model.eval_in(delay, frame, &mut world())?, delay.span))
+                }
+            };
+            found.push((Effect::Match(moved, received, taken.clone()), delay, count));
+            Ok(())
+        });
         result.map_err(|error| stepper.compiler.locate(error, step.term, frame, None))?;
         let among = match rule.timing {
             MatchTiming::Shared(_) => found.iter().map(|(.., count)| count).sum(),

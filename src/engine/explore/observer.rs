@@ -13,6 +13,7 @@ use crate::engine::observe::{Sum, Watched, call_within, tally};
 use crate::graph::Facts;
 use crate::lts::{ObservationId, Observations};
 use crate::model::{Frame, Model, QueryId, Value, World};
+use crate::monitor::{Monitor, Unwatched};
 
 pub struct Observer {
     pub observations: Observations,
@@ -39,7 +40,13 @@ impl Observer {
     }
 
     /// What is observed in a stable state.
-    pub fn read(&mut self, stepper: &mut Stepper, state: &State, deadlock: bool) -> Result<ObservationId> {
+    pub fn read(
+        &mut self,
+        stepper: &mut Stepper,
+        state: &State,
+        deadlock: bool,
+        monitor: &dyn Monitor,
+    ) -> Result<ObservationId> {
         let compiler = &mut stepper.compiler;
         let mut sums = vec![Sum::default(); compiler.watched.queries.len()];
         add_shares(compiler, &state.bag, &mut sums)?;
@@ -51,7 +58,7 @@ impl Observer {
         }
         let (model, watched) = (compiler.model, &compiler.watched);
         self.record(
-            Snapshot { model, watched, sums: &sums, calls: &calls, facts: &state.facts(), deadlock },
+            Snapshot { model, watched, sums: &sums, calls: &calls, facts: &state.facts(), deadlock, monitor },
             &stepper.options,
         )
     }
@@ -65,7 +72,10 @@ impl Observer {
         sums: &[Sum],
         deadlock: bool,
     ) -> Result<ObservationId> {
-        self.record(Snapshot { model, watched, sums, calls: &[], facts: &Facts::default(), deadlock }, options)
+        self.record(
+            Snapshot { model, watched, sums, calls: &[], facts: &Facts::default(), deadlock, monitor: &Unwatched },
+            options,
+        )
     }
 
     fn record(&mut self, mut world: Snapshot, options: &Generation) -> Result<ObservationId> {
@@ -85,6 +95,7 @@ struct Snapshot<'a> {
     calls: &'a [(Call, u64)],
     facts: &'a Facts,
     deadlock: bool,
+    monitor: &'a dyn Monitor,
 }
 
 impl World for Snapshot<'_> {
@@ -93,7 +104,7 @@ impl World for Snapshot<'_> {
         match watched.place(id) {
             Some(place) if watched.queries[place].by_shares => self.sums[place].value(&model[id]),
             Some(_) => tally(model, id, self.calls, frame, self),
-            None => self.facts.world(model).beside(self).query(id, frame),
+            None => self.facts.world(model).watched_by(self.monitor).beside(self).query(id, frame),
         }
     }
 

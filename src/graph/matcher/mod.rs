@@ -3,6 +3,7 @@
 //! The counting of disconnected patterns, with clashes rejected when sampling, is that of Danos, Feret, Fontana
 //! and Krivine, "Scalable simulation of cellular signaling networks" (2007).
 
+mod multiplicity;
 mod program;
 mod reader;
 mod schema;
@@ -23,12 +24,14 @@ use state::{Owner, ProductId, Release, State, Tuple};
 use store::Record;
 use symbols::Symbol;
 
+use super::effort::Effort;
 use super::facts::more_copies;
 use super::{Fact, Facts};
 use crate::diagnostic::{Error, Result};
 use crate::ids::id_type;
 use crate::limits;
 use crate::model::{Dist, FactTypeId, Frame, MatchId, Model, Name, NoWorld, QueryId, Value, Var, World};
+use crate::monitor::Monitor;
 use crate::random::Rng;
 
 id_type!(
@@ -92,8 +95,14 @@ impl<'m> Matcher<'m> {
         Self { program, state, watches, leaving, tracked, is_settled: true, chosen, taken }
     }
 
+    /// Lets a monitor cancel a long search.
+    pub fn watch_with(&mut self, monitor: &'m dyn Monitor) {
+        self.program.effort.monitor = monitor;
+    }
+
     /// Forgets the graph, the watches and the tracked queries.
     pub fn clear(&mut self) {
+        self.program.effort = Effort::new(self.program.effort.monitor);
         self.state = State::new(&self.program);
         self.watches = Slab::default();
         self.leaving.clear();
@@ -200,7 +209,8 @@ impl<'m> Matcher<'m> {
             self.state.destroy(&self.program, self.watches[watch.0].product, Release::Idle);
             self.watches.release(watch.0);
         }
-        self.state.end_step(&self.program)?;
+        let outcome = self.state.end_step(&self.program);
+        self.program.effort.finish().and(outcome)?;
         if self.state.store.size() > limits::GRAPH_BYTES / size_of::<u32>() {
             return Err(Error::limit(format!("the graph takes more than {} GiB", limits::GRAPH_BYTES >> 30)));
         }
@@ -294,10 +304,16 @@ impl<'m> Matcher<'m> {
     fn search(&mut self, query: QueryId, frame: &mut Frame, rest: &mut dyn World) -> Result<Value> {
         let (program, entry) = (&self.program, self.program.queries[query.index()].as_ref().map_err(Error::clone)?);
         let Some(entry) = entry.as_ref().filter(|_| self.is_settled) else {
-            return self.facts().world(program.model).beside(rest).query(query, frame);
+            return self
+                .facts()
+                .world(program.model)
+                .watched_by(program.effort.monitor)
+                .beside(rest)
+                .query(query, frame);
         };
         let product = instantiate(program, &mut self.state, entry, frame);
-        self.state.propagate(program)?;
+        let outcome = self.state.propagate(program);
+        program.effort.finish().and(outcome)?;
         let value = self.state.products[product.0].value.clone();
         self.state.destroy(program, product, Release::Drop);
         self.state.propagate(program)?;

@@ -56,6 +56,13 @@ impl<'a, 'm> Reader<'a, 'm> {
             .iter()
             .all(|(position, register)| columns[position[swapped] as usize] == registers[register.index()])
             && step.differ.iter().all(|&([a, b], bits)| (registers[a.index()] ^ registers[b.index()]) & bits != 0)
+            && step.ordered.iter().all(|&([a, b], bits)| registers[a.index()] & bits <= registers[b.index()] & bits)
+    }
+
+    /// Counts a partial match, and fails if the search must stop.
+    #[inline(always)]
+    pub fn spend(&self) -> Result<()> {
+        self.program.effort.spend(|| self.store.size())
     }
 
     /// Whether the records in the steps' cells are all still there, and fit.
@@ -136,6 +143,7 @@ impl<'a, 'm> Reader<'a, 'm> {
     where
         F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
     {
+        self.spend()?;
         let (store, shunned) = (self.store, if step.is_own { self.shunned } else { 0 });
         let (mut end, mut other) = (usize::from(ends[0].is_none()), NONE);
         let symbol = ends[end].map_or(NONE, |node| self.get(node));
@@ -178,6 +186,7 @@ impl<'a, 'm> Reader<'a, 'm> {
     where
         F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
     {
+        self.spend()?;
         for (register, formula) in &step.computed {
             let value = self.value(formula, frame)?;
             self.set(*register, self.store.symbols.find(&value));
@@ -247,7 +256,10 @@ impl<'a, 'm> Reader<'a, 'm> {
     #[inline(never)]
     fn matches(&mut self, body: &Body<'m>, frame: &mut Frame) -> Result<f64> {
         let counted = body.atoms.iter().filter(|atom| self.program.schema[atom.kind].role == Role::CountedToken);
-        let ways = self.ways(counted.map(|atom| (atom.cell, atom.columns.len() as u32)));
+        let mut ways = self.ways(counted.map(|atom| (atom.cell, atom.columns.len() as u32)));
+        if let Some(reduction) = &body.reduction {
+            ways *= limits::deeper(|| self.multiplicity(reduction, frame))?;
+        }
         let passes = ways > 0.0 && (body.tests.is_empty() || limits::deeper(|| self.passes(&body.tests, frame))?);
         Ok(if passes { ways } else { 0.0 })
     }

@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use crate::random::Rng;
 
 /// The last attribute of an edge and of `T` is a serial number, by which a test can follow one fact.
-const DECLARATIONS: &str = "
+pub const DECLARATIONS: &str = "
     node A(x: int)
     node B
     edge D(A -> A, id: int)

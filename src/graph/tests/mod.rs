@@ -1,4 +1,5 @@
 pub mod generate;
+pub mod symmetric;
 
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
@@ -74,8 +75,11 @@ fn one_match_stands_for_exactly_those_that_are_like_it() {
                 spared += weight.signum() as i32;
                 Ok(())
             };
-            facts.matches(model, pattern, &mut frame.clone(), &mut |f, t, weight| note(f, t, weight)).unwrap();
-            facts.distinct_matches(model, pattern, &mut frame.clone(), &[true], &mut |f, t, w| note(f, t, -w)).unwrap();
+            facts.world(model).matches(pattern, &mut frame.clone(), &mut |f, t, weight| note(f, t, weight)).unwrap();
+            facts
+                .world(model)
+                .distinct_matches(pattern, &mut frame.clone(), &[true], &mut |f, t, w| note(f, t, -w))
+                .unwrap();
             assert!(classes.values().all(|difference| *difference == 0.0), "{text}");
         }
     }
@@ -91,7 +95,7 @@ fn pairs_of_loose_nodes_are_one_match() {
         weights.push(weight);
         Ok(())
     };
-    facts.distinct_matches(&model, &model.matches[0].pattern, &mut Frame::default(), &[], &mut visit).unwrap();
+    facts.world(&model).distinct_matches(&model.matches[0].pattern, &mut Frame::default(), &[], &mut visit).unwrap();
     assert_eq!(weights, [9900.0]);
 }
 

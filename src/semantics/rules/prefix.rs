@@ -84,16 +84,18 @@ impl Rules<'_> {
         let (model, facts) = (self.semantics.model, &self.state.facts);
         let mut matches = Vec::new();
         let (pattern, held) = (&model[id].pattern, self.held.clone());
+        let monitor = self.semantics.monitor;
+        let world = || facts.world(model).watched_by(monitor);
         let mut visit = |frame: &mut Frame, taken: &Taken, count| {
             matches.push((frame.clone(), taken.clone(), count));
             self.spend()
         };
         match held {
-            Some(held) => facts.distinct_matches(model, pattern, &mut frame.clone(), &held, &mut visit)?,
-            None => facts.matches(model, pattern, &mut frame.clone(), &mut visit)?,
+            Some(held) => world().distinct_matches(pattern, &mut frame.clone(), &held, &mut visit)?,
+            None => world().matches(pattern, &mut frame.clone(), &mut visit)?,
         }
         let total: f64 = matches.iter().map(|(_, _, count)| count).sum();
-        let mut world = facts.world(model);
+        let mut world = world();
         let mut steps = Vec::new();
         for (frame, taken, count) in matches {
             let mut after = |time: &Expr| delay(&model.eval_in(time, &mut frame.clone(), &mut world)?, time.span);

@@ -259,7 +259,7 @@ impl Search<'_, '_> {
             Some(&known) => known,
             None => {
                 let state = self.state(&self.current);
-                let observed = self.observer.read(self.stepper, &state, deadlock)?;
+                let observed = self.observer.read(self.stepper, &state, deadlock, self.watchdog.monitor)?;
                 *self.seen.entry(key.clone()).or_insert(observed)
             }
         };

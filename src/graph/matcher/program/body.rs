@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::FormId;
 use super::plan::Step;
-use crate::graph::matcher::schema::{KindId, Port};
+use super::symmetry::Reduction;
+use crate::graph::matcher::schema::{KindId, Port, Role, Schema};
 use crate::ids::id_type;
 use crate::model::{BinaryOp, Builtin, Conversion, Expr, ExprKind, QueryId, Value, Var};
 
@@ -43,6 +44,8 @@ pub struct Body<'m> {
     pub apart: Vec<[Register; 2]>,
     /// In the order in which the language evaluates them.
     pub tests: Vec<Test<'m>>,
+    /// How each of its matches stands for many, if it does.
+    pub reduction: Option<Arc<Reduction<'m>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -97,6 +100,16 @@ impl Atom {
         self.columns.iter().filter_map(|column| if let Column::Variable(r) = column { Some(*r) } else { None })
     }
 
+    /// The variables for its node or its ends, each with the kind of that node.
+    pub fn nodes(&self, schema: &Schema) -> impl Iterator<Item = (Register, KindId)> {
+        let kind = &schema[self.kind];
+        let kinds =
+            (kind.role == Role::Node).then_some(self.kind).into_iter().chain(kind.ends.iter().map(|end| end.node));
+        let variable =
+            |(column, kind): (&Column, _)| if let Column::Variable(r) = column { Some((*r, kind)) } else { None };
+        self.columns.iter().zip(kinds).filter_map(variable)
+    }
+
     /// Whether no one record can match both.
     pub fn excludes(&self, other: &Atom) -> bool {
         let differ = |pair| matches!(pair, (&Column::Constant(a), &Column::Constant(b)) if a != b);
@@ -117,7 +130,7 @@ impl<'m> Body<'m> {
         let concerns = |used: &Registers| !used.is_subset(given) && used.difference(given).all(|r| own.contains(r));
         let pairs = |pairs: &[[Register; 2]]| pairs.iter().filter(|pair| concerns(&(**pair).into())).copied().collect();
         let tests = self.tests.iter().filter(|test| concerns(&test.variables())).cloned().collect();
-        Self { atoms, distinct: pairs(&self.distinct), apart: pairs(&self.apart), tests }
+        Self { atoms, distinct: pairs(&self.distinct), apart: pairs(&self.apart), tests, reduction: None }
     }
 }
 
@@ -203,7 +216,7 @@ impl<'m> Nested<'m> {
             around.push(&local.body);
             let inner =
                 local.body.tests.iter().flat_map(Test::nested).chain(local.term.iter().flat_map(Formula::nested));
-            inner.for_each(|nested| nested.walk(around, visit));
+            inner.chain(local.body.arms()).for_each(|nested| nested.walk(around, visit));
             around.pop();
         }
     }

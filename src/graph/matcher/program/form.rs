@@ -31,6 +31,7 @@ impl<'m> Form<'m> {
             load,
             tokens,
             may_clash,
+            is_symmetric: false,
             across,
             gate,
             scale,
@@ -58,7 +59,9 @@ impl<'m> Compiler<'m> {
         request.given.extend(computed.iter().map(|(register, _)| *register));
         let mut forms = vec![self.listed(&request)];
         if matches!(request.gives, Gives::One | Gives::Rate(..)) {
-            let form = self.split(&request);
+            let mut form = self.split(&request);
+            let mut parts = form.parts.iter().chain(&forms[0].parts);
+            form.is_symmetric = form.may_clash && parts.any(|part| self.program[part.shape].body.reduction.is_some());
             forms.extend((!form.may_clash || !matches!(request.goal, Goal::Count)).then_some(form));
         }
         for form in &mut forms {
@@ -114,9 +117,11 @@ impl<'m> Compiler<'m> {
     }
 
     fn part(&mut self, draft: Draft<'m>, given: &Registers) -> Part {
-        let cells = draft.body.atoms.iter().map(|atom| atom.cell).collect();
+        let cells: Vec<Register> = draft.body.atoms.iter().map(|atom| atom.cell).collect();
         let (shape, params) = self.shape(draft, given);
-        Part { shape, params, cells, rivals: Vec::new() }
+        let row =
+            if self.program[shape].body.reduction.is_some() { &self.program[shape].cells } else { &cells }.clone();
+        Part { shape, params, cells, row, rivals: Vec::new() }
     }
 
     fn listed(&mut self, Request { body, given, goal, gives, span, .. }: &Request<'m>) -> Form<'m> {

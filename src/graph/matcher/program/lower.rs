@@ -114,7 +114,7 @@ impl<'m> Compiler<'m> {
             body.distinct.extend(others.iter().filter(|other| **other != node).map(|other| [*other, node]));
             others.push(node);
         }
-        body.distinct.retain(|pair| scope.may_coincide(*pair));
+        body.distinct.extract_if(.., |pair| !scope.may_coincide(*pair)).for_each(|pair| self.unlike.insert(pair));
         self.drop_implied_nodes(&mut body);
         let mut conjuncts: Vec<&Expr> = pattern.condition.iter().collect();
         while let Some(conjunct) = conjuncts.pop() {
@@ -286,7 +286,7 @@ impl<'m> Compiler<'m> {
         scope: &mut Scope<'m>,
     ) -> Result<Nested<'m>> {
         let (bound, nodes, first) = (scope.bound.len(), scope.nodes.len(), Register::new(self.program.registers.len()));
-        let (body, term) = self.deeper(span, |compiler| {
+        let (mut body, term) = self.deeper(span, |compiler| {
             let body = compiler.body(pattern, scope, &mut Vec::new())?;
             let Tally::Total { value, .. } = tally else { return Ok((body, None)) };
             Ok((body, Some(compiler.formula(value, scope)?)))
@@ -298,9 +298,14 @@ impl<'m> Compiler<'m> {
         free.extend(term.iter().flat_map(Formula::variables));
         free.retain(|register| *register < first || given.contains(register));
         if !free.is_subset(&given) {
+            self.reduce(
+                &mut body,
+                &free,
+                &term.clone().map_or(Gives::One, |value| Gives::Term { value, integral: false }),
+            );
             let steps =
                 Planner::new(&mut self.program.schema, &body, free.clone()).computing(&body).find(&body.atoms, &[]);
-            let is_bare = body.tests.is_empty() && self.tokens(&body).is_empty();
+            let is_bare = body.tests.is_empty() && body.reduction.is_none() && self.tokens(&body).is_empty();
             let any_edge = steps.first().filter(|_| is_bare && steps.len() == 1).and_then(Step::any_edge);
             return Ok(Nested::Local(Arc::new(Local { body, term, steps, is_bare, any_edge, free })));
         }

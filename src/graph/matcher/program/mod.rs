@@ -1,4 +1,4 @@
-//! A model's patterns, compiled. Nothing here changes during a run.
+//! A model's patterns, compiled. Nothing here changes during a run, but for the count of its effort.
 //!
 //! A `match` or a query becomes a [`Form`]: a product of connected [`Shape`]s, with whatever concerns no
 //! single one of them. Shapes, forms and relations have *levels*, and read only what lower levels give.
@@ -8,18 +8,22 @@ mod form;
 mod lower;
 mod plan;
 mod shape;
+mod symmetry;
 
 use std::ops::Range;
 
 pub use body::{Body, Factor, Formula, Local, Nested, Register, Test};
 pub use plan::{Access, Step};
 use rustc_hash::FxHashMap;
+pub use symmetry::{Anchor, Fan, Reduction};
 
 use super::schema::{IndexId, KindId, Schema};
 use super::symbols::{Symbol, Symbols};
 use crate::diagnostic::{Result, Span};
+use crate::graph::effort::Effort;
 use crate::ids::id_type;
 use crate::model::{self, FactTypeId, Match, MatchTiming, Model, QueryId, Var};
+use crate::monitor::Unwatched;
 
 id_type!(ShapeId);
 id_type!(FormId);
@@ -40,6 +44,8 @@ pub struct Program<'m> {
     /// Nothing for a query that reads processes.
     pub queries: Vec<Result<Option<Entry<'m>>>>,
     pub levels: usize,
+    /// Of the searches that run it.
+    pub effort: Effort<'m>,
 }
 
 /// A `match` or a query, as it is met from outside.
@@ -181,6 +187,8 @@ pub struct Form<'m> {
     pub tokens: Vec<(Register, u32)>,
     /// Whether some choices of rows are no match.
     pub may_clash: bool,
+    /// Whether it may clash and it or its `listed` form has a reduced shape.
+    pub is_symmetric: bool,
     /// Tests that span parts.
     pub across: Vec<Test<'m>>,
     /// Tests that concern no part.
@@ -202,6 +210,8 @@ pub struct Part {
     pub shape: ShapeId,
     pub params: Vec<Register>,
     pub cells: Vec<Register>,
+    /// Where a row of its view goes. These are its `cells`, unless the shape has been reduced.
+    pub row: Vec<Register>,
     /// The cells of earlier parts that choose one node or token from the same view, and must choose others.
     pub rivals: Vec<Register>,
 }
@@ -246,6 +256,8 @@ struct Compiler<'m> {
     derived: FxHashMap<(model::Relation, bool), KindId>,
     /// Shapes without expressions, by their outline.
     plain_shapes: FxHashMap<Vec<u32>, ShapeId>,
+    /// The pairs of node variables whose types or attributes keep them apart.
+    unlike: symmetry::Pairs,
     depth: usize,
 }
 
@@ -258,10 +270,23 @@ impl<'m> Program<'m> {
         };
         let (symbols, registers, shapes, triggers, forms, relations, matches, queries) = Default::default();
         let schema = Schema::new(model, has_identity);
-        let program =
-            Self { model, schema, symbols, registers, shapes, triggers, forms, relations, matches, queries, levels: 0 };
+        let program = Self {
+            model,
+            schema,
+            symbols,
+            registers,
+            shapes,
+            triggers,
+            forms,
+            relations,
+            matches,
+            queries,
+            levels: 0,
+            effort: Effort::new(&Unwatched),
+        };
         let (constants, supplies, derived, plain_shapes) = Default::default();
-        let mut compiler = Compiler { program, constants, supplies, derived, plain_shapes, depth: 0 };
+        let mut compiler =
+            Compiler { program, constants, supplies, derived, plain_shapes, unlike: Default::default(), depth: 0 };
         let matches = model.matches.iter().map(|rule| compiler.rule(rule)).collect();
         let queries = (0..model.queries.len()).map(|query| compiler.entry_for(QueryId::new(query))).collect();
         let program = compiler.program;

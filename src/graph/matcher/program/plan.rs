@@ -19,7 +19,9 @@ pub struct Step<'m> {
     pub checks: Vec<([u32; 2], Register)>,
     /// Registers that must differ in these bits: nodes in any, and cells in those of the record.
     pub differ: Vec<([Register; 2], u32)>,
-    /// Whether there is nothing to check or to differ.
+    /// Registers of which the first must not be the greater, in these bits.
+    pub ordered: Vec<([Register; 2], u32)>,
+    /// Whether there is nothing to check, to differ or to be in order.
     pub always_fits: bool,
 }
 
@@ -72,6 +74,7 @@ pub struct Planner<'a, 'm> {
     known: Registers,
     distinct: Vec<[Register; 2]>,
     apart: Vec<[Register; 2]>,
+    ordered: Vec<([Register; 2], u32)>,
     computable: Vec<(Register, Formula<'m>)>,
     /// Whether constants alone are worth an index, as they are for a plan that runs often.
     index_constants: bool,
@@ -115,7 +118,17 @@ impl<'a, 'm> Planner<'a, 'm> {
         };
         let apart = body.apart.iter().filter(|pair| !counted(pair[0]) && !is_implied(pair)).copied().collect();
         let (distinct, own) = (body.distinct.clone(), body.atoms.iter().map(|atom| atom.cell).collect());
-        Self { schema, own, known, distinct, apart, computable: Vec::new(), index_constants: true, steps: Vec::new() }
+        Self {
+            schema,
+            own,
+            known,
+            distinct,
+            apart,
+            ordered: body.order(),
+            computable: Vec::new(),
+            index_constants: true,
+            steps: Vec::new(),
+        }
     }
 
     pub fn run_once(self) -> Self {
@@ -254,7 +267,20 @@ impl<'a, 'm> Planner<'a, 'm> {
         let distinct = self.distinct.extract_if(.., decided).map(|pair| (pair, !0));
         let differ: Vec<_> = distinct.chain(self.apart.extract_if(.., decided).map(|pair| (pair, !1))).collect();
         let (&Atom { kind, cell, both_ways, .. }, is_own) = (atom, self.own.contains(&atom.cell));
-        let always_fits = checks.is_empty() && differ.is_empty();
-        self.steps.push(Step { kind, cell, both_ways, is_own, computed, access, binds, checks, differ, always_fits });
+        let ordered: Vec<_> = self.ordered.extract_if(.., |(pair, _)| decided(pair)).collect();
+        let always_fits = checks.is_empty() && differ.is_empty() && ordered.is_empty();
+        self.steps.push(Step {
+            kind,
+            cell,
+            both_ways,
+            is_own,
+            computed,
+            access,
+            binds,
+            checks,
+            differ,
+            ordered,
+            always_fits,
+        });
     }
 }

@@ -24,6 +24,11 @@ impl<'m> Gives<'m> {
         }
     }
 
+    pub(super) fn variables(&self) -> Registers {
+        let listed = if let Self::Tuple(_, variables, _) = self { &variables[..] } else { &[] };
+        self.formulas().into_iter().flat_map(Formula::variables).chain(listed.iter().copied()).collect()
+    }
+
     /// Whether it is a distribution that is plainly not exponential, and so is read only when a match appears.
     fn is_drawn_once(&self) -> bool {
         let Self::Delay(delay) = self else { return false };
@@ -39,6 +44,7 @@ impl<'m> Compiler<'m> {
         let mut used = draft.body.variables();
         used.extend(draft.gives.formulas().into_iter().flat_map(Formula::variables));
         let params: Vec<Register> = used.intersection(given).copied().collect();
+        self.reduce(&mut draft.body, given, &draft.gives);
         let is_plain = matches!((&draft.gives, draft.on_fault), (Gives::One, OnFault::Keep));
         let mut key = vec![params.len() as u32];
         let is_plain = is_plain && outline(&draft.body, &mut params.clone(), &mut key);
@@ -72,7 +78,7 @@ impl<'m> Compiler<'m> {
         let tested =
             tested.flat_map(|(test, followed)| test.nested().into_iter().map(move |nested| (nested, followed)));
         let valued = gives.formulas().into_iter().flat_map(Formula::nested).map(|n| (n, !gives.is_drawn_once()));
-        for (nested, followed) in tested.chain(valued) {
+        for (nested, followed) in tested.chain(valued).chain(body.arms().map(|arm| (arm, true))) {
             self.read(nested, followed, &mut needs);
             nested.walk(&mut vec![&body], &mut |nested, around| {
                 if let (Nested::Local(local), true) = (nested, followed) {
@@ -132,7 +138,9 @@ impl<'m> Compiler<'m> {
         let shape = Shape {
             load: self.planner(&body).given(searched).steps,
             bookmark: None,
-            is_plain: self.tokens(&body).is_empty() && body.tests.iter().all(Test::is_plain),
+            is_plain: self.tokens(&body).is_empty()
+                && body.reduction.is_none()
+                && body.tests.iter().all(Test::is_plain),
             cells: body.atoms[1..].iter().map(|atom| atom.cell).collect(),
             tokens: self.tokens(&body),
             triggers: first_trigger..self.program.triggers.len(),
@@ -241,7 +249,8 @@ fn expressions<'a, 'm>(body: &'a Body<'m>) -> impl Iterator<Item = (Register, &'
         .filter_map(|test| if let Test::Equal(result, formula) = test { Some((*result, formula)) } else { None })
 }
 
-/// Writes a body out with its variables numbered as they come. False if it has expressions or global queries.
+/// Writes a body out with its variables numbered as they come. False if it has expressions or global queries, or is
+/// reduced.
 fn outline(body: &Body, seen: &mut Vec<Register>, out: &mut Vec<u32>) -> bool {
     let mut number = |register: Register| {
         seen.extend((!seen.contains(&register)).then_some(register));
@@ -257,5 +266,9 @@ fn outline(body: &Body, seen: &mut Vec<Register>, out: &mut Vec<u32>) -> bool {
         }));
     }
     out.extend(body.distinct.iter().chain(&body.apart).flatten().map(|register| number(*register)));
-    body.tests.iter().all(|test| matches!(test, Test::Absent(Nested::Local(local)) if outline(&local.body, seen, out)))
+    body.reduction.is_none()
+        && body
+            .tests
+            .iter()
+            .all(|test| matches!(test, Test::Absent(Nested::Local(local)) if outline(&local.body, seen, out)))
 }

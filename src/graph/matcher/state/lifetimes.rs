@@ -54,6 +54,7 @@ impl State {
             timer: NONE,
             waste: 0.0,
             retry: None,
+            relapses: 0,
             queued: false,
             frozen,
         }));

@@ -36,6 +36,8 @@ pub struct Product {
     pub(super) waste: f64,
     /// Once it has been listed: the form that it had, and the number of rows at which to try that again.
     pub(super) retry: Option<(FormId, f64)>,
+    /// How often a symmetric form has been listed.
+    pub(super) relapses: i32,
     pub(super) queued: bool,
     /// Whether it will never change: it has been dropped, or a computed parameter is an error.
     pub(super) frozen: bool,
@@ -143,7 +145,9 @@ impl State {
             }
         }
         fault.map_or(Ok(()), Err)?;
-        if form.may_clash && weight > 0.0 && !self.has_match(program, id, form) {
+        // Like any error of a form that has a list, this one is not shown: the list takes over.
+        let undecided = || Error::input("the parts of this pattern may have no match together");
+        if form.may_clash && weight > 0.0 && !self.has_match(program, id, form).ok_or_else(undecided)? {
             return Ok(0.0);
         }
         if !form.factors.is_empty() {
@@ -169,10 +173,13 @@ impl State {
     #[inline]
     fn change_form(&mut self, program: &Program, id: ProductId, form: &Form, failed: bool) -> bool {
         let product = &self.products[id.0];
-        let is_wasteful = product.waste > FEW_CHOICES && (FEW_CHOICES..4.0 * product.waste).contains(&self.choices(id));
+        let least = if form.is_symmetric { 0.0 } else { FEW_CHOICES };
+        let is_wasteful = product.waste > FEW_CHOICES && (least..4.0 * product.waste).contains(&self.choices(id));
         let (next, retry) = match (form.listed, product.retry) {
             (Some(listed), _) if failed || is_wasteful => {
-                (listed, Some((product.form, 2.0 * self.choices(id).max(FEW_CHOICES))))
+                // A symmetric form can have more whole rows than choices, and must not change back and forth for ever.
+                let patience = 2f64.powi(1 + product.relapses);
+                (listed, Some((product.form, patience * self.choices(id).max(FEW_CHOICES))))
             }
             (None, Some((split, rows))) if self.choices(id) > rows => (split, None),
             _ => return false,
@@ -180,6 +187,7 @@ impl State {
         self.disconnect(program, id, Release::Drop);
         let product = &mut self.products[id.0];
         (product.form, product.retry, product.waste) = (next, retry, 0.0);
+        product.relapses += i32::from(form.is_symmetric);
         self.load_params(&program[next], id);
         self.connect(program, id);
         true

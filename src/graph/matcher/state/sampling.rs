@@ -1,6 +1,6 @@
 //! Choosing a match of a product: a row from each view, unless they clash.
 
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 
 use super::views::View;
 use super::{ProductId, State, reader};
@@ -10,6 +10,8 @@ use crate::random::Rng;
 
 /// Scattered choices that are tried before all are gone through in order.
 const GUESSES: u32 = 16;
+/// Those that are tried where the choices are too many for that.
+const MANY_GUESSES: u32 = 4096;
 
 impl View {
     /// The row that covers `fraction` of the way through the total weight.
@@ -31,7 +33,38 @@ impl State {
     #[inline]
     fn choose_row(&mut self, id: ProductId, position: usize, part: &Part, row: u32) {
         let cells = self.views[self.products[id.0].views[position].0.0].rows.cells(row);
-        part.cells.iter().zip(cells).for_each(|(register, cell)| self.registers[register.index()] = *cell);
+        part.row.iter().zip(cells).for_each(|(register, cell)| self.registers[register.index()] = *cell);
+    }
+
+    /// Chooses a row, and one of the matches that it stands for.
+    #[inline]
+    fn choose_match(
+        &mut self,
+        program: &Program,
+        id: ProductId,
+        position: usize,
+        part: &Part,
+        row: u32,
+        rng: &mut Rng,
+    ) {
+        self.choose_row(id, position, part, row);
+        if program[part.shape].body.reduction.is_some() {
+            self.spread(program, id, position, rng);
+        }
+    }
+
+    #[inline(never)]
+    fn spread(&mut self, program: &Program, id: ProductId, position: usize, rng: &mut Rng) {
+        let view = &self.views[self.products[id.0].views[position].0.0];
+        let shape = &program[view.shape];
+        let mut reader = reader!(self, program, &[]);
+        reader.set(shape.body.atoms[0].cell, view.seed << 1);
+        let fits = reader.load(&shape.load);
+        debug_assert!(fits, "a row of a settled view fits");
+        if let Some(reduction) = &shape.body.reduction {
+            // It repeats a search that has been finished before, so it need not be watched.
+            program.effort.unwatched(|| reader.spread(reduction, &mut self.frame, rng));
+        }
     }
 
     /// Whether the chosen rows make a match. Binds its variables.
@@ -52,8 +85,19 @@ impl State {
         is_match
     }
 
-    /// Whether some choice of rows that have weight is a match. Every view has such a row.
-    pub(super) fn has_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> bool {
+    /// Whether some choice of rows that have weight is a match, unless only the list of whole matches can tell. Every
+    /// view has such a row.
+    pub(super) fn has_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> Option<bool> {
+        let guesses = match form.is_symmetric {
+            true if form.parts.iter().any(|part| program[part.shape].body.reduction.is_some()) => 4 * GUESSES,
+            true if self.choices(id) > f64::from(MANY_GUESSES) => MANY_GUESSES,
+            _ => return Some(self.finds_match(program, id, form)),
+        };
+        let rng = &mut Rng::seed_from_u64(0);
+        (0..guesses).any(|_| self.draw_rows(program, id, form, rng) && self.is_match(program, id, form)).then_some(true)
+    }
+
+    fn finds_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> bool {
         let mut scatter = 0u64;
         for _ in 0..GUESSES.min(self.choices(id) as u32 - 1) {
             for (position, part) in form.parts.iter().enumerate() {
@@ -70,6 +114,10 @@ impl State {
 
     fn completes<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>, position: usize) -> bool {
         let Some(part) = form.parts.get(position) else { return self.is_match(program, id, form) };
+        if program.effort.spend(|| self.store.size()).is_err() {
+            program.effort.blame(form.span);
+            return false;
+        }
         (0..self.view_of(id, position).rows.len()).any(|row| {
             self.choose_row(id, position, part, row);
             self.view_of(id, position).weights.as_ref().is_none_or(|weights| weights.get(row as usize) > 0.0)
@@ -82,7 +130,7 @@ impl State {
     pub fn draw(&mut self, program: &Program, id: ProductId, rng: &mut Rng) -> bool {
         let form = &program[self.products[id.0].form];
         loop {
-            let is_match = self.draw_rows(id, form, rng) && self.is_match(program, id, form);
+            let is_match = self.draw_rows(program, id, form, rng) && self.is_match(program, id, form);
             if !is_match && !self.clashed.contains(&id) {
                 self.clashed.push(id);
             }
@@ -93,13 +141,13 @@ impl State {
     }
 
     #[inline]
-    fn draw_rows(&mut self, id: ProductId, form: &Form, rng: &mut Rng) -> bool {
+    fn draw_rows(&mut self, program: &Program, id: ProductId, form: &Form, rng: &mut Rng) -> bool {
         for (position, part) in form.parts.iter().enumerate() {
             // Rivals are already left out of the weight, so meeting one calls for another draw.
             loop {
                 let view = self.view_of(id, position);
                 let row = if view.rows.len() == 1 { 0 } else { view.row_at(rng.random()) };
-                self.choose_row(id, position, part, row);
+                self.choose_match(program, id, position, part, row, rng);
                 if part.rivals.is_empty() || self.is_unused(part.cells[0], &part.rivals, form, rng) {
                     break;
                 }

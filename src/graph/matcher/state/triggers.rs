@@ -34,8 +34,8 @@ impl State {
             // A row with an edge that is about to go is left to that edge's own trigger.
             reader.shunned = if only_harms { 0 } else { DOOMED };
             reader.set(steps[0].cell, record << 1);
-            // A trigger evaluates nothing, so it cannot fail.
-            _ = reader.search(steps, &mut self.frame, &mut |reader, _| {
+            // A trigger evaluates nothing. Only its effort can fail, which the end of the step reports.
+            let outcome = reader.search(steps, &mut self.frame, &mut |reader, _| {
                 let seed = || reader.store.extra(reader.get(shape.body.atoms[0].cell) >> 1);
                 let id = if own_view == NONE { seed() } else { own_view };
                 let (view, start) = (&mut self.views[id], level.rows.len());
@@ -53,8 +53,11 @@ impl State {
                         level.rows.truncate(start);
                     }
                 }
-                Ok(false)
+                Ok(view.stale && own_view != NONE)
             });
+            if outcome.is_err() {
+                program.effort.blame(shape.span);
+            }
         }
     }
 }

@@ -18,6 +18,8 @@ use crate::weights::WeightTree;
 
 /// The mark of a row whose condition or value is an error. Other marks are timers or derived records.
 const FAULTY: u32 = NONE - 1;
+/// The rows of a queue with more words count as effort.
+const WATCHED_QUEUE: usize = 1 << 16;
 
 /// The matches of a shape for one choice of its parameters.
 pub struct View {
@@ -58,7 +60,7 @@ impl View {
     pub fn new(id: ShapeId, shape: &Shape, seed: Record, rows: Rows) -> Self {
         let is_integral = matches!(shape.gives, Gives::Term { integral: true, .. });
         let is_weighted = match shape.gives {
-            Gives::One => !shape.tokens.is_empty(),
+            Gives::One => !shape.tokens.is_empty() || shape.body.reduction.is_some(),
             Gives::Tuple(..) => false,
             _ => !is_integral,
         };
@@ -141,7 +143,7 @@ impl<'m> Reader<'_, 'm> {
         has_timer: bool,
         frame: &mut Frame,
     ) -> Result<Outcome> {
-        match self.evaluate(shape, tests, has_timer, frame) {
+        match self.evaluate(shape, tests, has_timer, frame).inspect_err(|_| self.program.effort.blame(shape.span)) {
             Err(error) if shape.on_fault == OnFault::Keep => Ok(Outcome::Fault(error)),
             Err(_) if shape.on_fault == OnFault::Skip => Ok(Outcome::NoMatch),
             outcome => outcome,
@@ -156,7 +158,10 @@ impl<'m> Reader<'_, 'm> {
         has_timer: bool,
         frame: &mut Frame,
     ) -> Result<Outcome> {
-        let ways = if shape.tokens.is_empty() { 1.0 } else { self.ways(shape.tokens.iter().copied()) };
+        let mut ways = if shape.tokens.is_empty() { 1.0 } else { self.ways(shape.tokens.iter().copied()) };
+        if let Some(reduction) = &shape.body.reduction {
+            ways *= self.multiplicity(reduction, frame)?;
+        }
         if ways == 0.0 || !self.passes(tests, frame)? {
             return Ok(Outcome::NoMatch);
         }
@@ -204,8 +209,11 @@ impl State {
                 let shape = &program[self.views[id].shape];
                 let cells;
                 (cells, rest) = others.split_at(shape.cells.len());
+                if rest.len() > WATCHED_QUEUE {
+                    program.effort.spend(|| self.store.size()).inspect_err(|_| program.effort.blame(shape.span))?;
+                }
                 if !self.views[id].dropped {
-                    self.check(program, ViewId(id), shape, cells)?;
+                    self.check(program, ViewId(id), shape, cells).inspect_err(|_| program.effort.blame(shape.span))?;
                 }
             }
             queue.clear();
@@ -230,18 +238,20 @@ impl State {
         let (shape, mut reader) = (&program[view.shape], reader!(self, program, &view.holdings.inputs));
         let (mut cells, mut found) = (Tuple::new(), 0);
         reader.set(shape.body.atoms[0].cell, view.seed << 1);
-        reader.search(&shape.populate, &mut self.frame, &mut |reader, frame| {
-            cells.clear();
-            cells.extend(shape.cells.iter().map(|cell| reader.get(*cell)));
-            if view.rows.find(&cells, reader.store).is_none()
-                && !matches!(reader.outcome(shape, &shape.body.tests, true, frame)?, Outcome::NoMatch)
-            {
-                queue.push(id.0);
-                queue.extend(&cells);
-                found += 1;
-            }
-            if found > limits::LISTED_MATCHES { Err(too_many(shape)) } else { Ok(false) }
-        })?;
+        reader
+            .search(&shape.populate, &mut self.frame, &mut |reader, frame| {
+                cells.clear();
+                cells.extend(shape.cells.iter().map(|cell| reader.get(*cell)));
+                if view.rows.find(&cells, reader.store).is_none()
+                    && !matches!(reader.outcome(shape, &shape.body.tests, true, frame)?, Outcome::NoMatch)
+                {
+                    queue.push(id.0);
+                    queue.extend(&cells);
+                    found += 1;
+                }
+                if found > limits::LISTED_MATCHES { Err(too_many(shape)) } else { Ok(false) }
+            })
+            .inspect_err(|_| program.effort.blame(shape.span))?;
         Ok(())
     }
 

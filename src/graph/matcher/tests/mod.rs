@@ -53,10 +53,14 @@ fn weight_on_small_graph(rule: &str) -> Result<f64> {
     let weight = weight(&mut matcher)?.expect("a first weight is always reported");
     if let MatchTiming::Immediate = model.matches[0].timing {
         let mut count = 0.0;
-        matcher.facts().matches(&model, &model.matches[0].pattern, &mut Frame::default(), &mut |_, _, copies| {
-            count += copies;
-            Ok(())
-        })?;
+        matcher.facts().world(&model).matches(
+            &model.matches[0].pattern,
+            &mut Frame::default(),
+            &mut |_, _, copies| {
+                count += copies;
+                Ok(())
+            },
+        )?;
         assert_eq!(count, weight, "{rule}");
     }
     Ok(weight)

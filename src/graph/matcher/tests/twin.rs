@@ -6,7 +6,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{RngExt, SeedableRng};
 
 use crate::check::testing;
-use crate::graph::tests::{generate, name};
+use crate::graph::tests::{generate, name, symmetric};
 use crate::graph::{Change, Fact, Facts, Matcher, Picked, Taken, TimerId, WatchId};
 use crate::model::{Arg, FactTypeId, Frame, MatchId, MatchTiming, Model, Pattern, QueryId, Value, Var, World};
 use crate::random::Rng;
@@ -67,7 +67,7 @@ impl<'m> Twins<'m> {
         let (model, rule, mut found) = (self.model, &self.model[offer.rule], Vec::new());
         let mut world = self.facts.world(model);
         let visited =
-            self.facts.matches(model, &rule.pattern, &mut offer.frame.clone(), &mut |frame, taken, copies| {
+            self.facts.world(model).matches(&rule.pattern, &mut offer.frame.clone(), &mut |frame, taken, copies| {
                 let values = show(&rule.pattern, frame, |_| true);
                 let identity = show(&rule.pattern, frame, |var| var.name.starts_with('k'));
                 let rate = match &rule.timing {
@@ -228,13 +228,24 @@ impl<'m> Twins<'m> {
 
 /// Gives what the matcher has done, and the matcher. Only with `checking` are queries read.
 fn run<'m>(model: &'m Model, matcher: Matcher<'m>, seed: u64, checking: bool) -> (Vec<String>, Matcher<'m>) {
+    run_from(10, model, matcher, seed, checking)
+}
+
+/// The same on a graph that starts with so many random edits.
+fn run_from<'m>(
+    edits: u32,
+    model: &'m Model,
+    matcher: Matcher<'m>,
+    seed: u64,
+    checking: bool,
+) -> (Vec<String>, Matcher<'m>) {
     let (facts, offers, timers, path) = Default::default();
     let (rng, serial) = (Rng::seed_from_u64(seed), (seed % 2) as i64);
     let mut twins = Twins { model, matcher, facts, rng, offers, timers, step: 0, serial, path };
     let rules: Vec<MatchId> = (0..model.matches.len()).map(MatchId::new).collect();
     let queries: Vec<QueryId> = (0..model.queries.len()).map(QueryId::new).collect();
     (0..4).for_each(|id| twins.create(0, 2 * id, &[Value::Int(id.into())]));
-    (0..10).for_each(|_| twins.edit());
+    (0..edits).for_each(|_| twins.edit());
     rules.iter().for_each(|rule| twins.offer(*rule));
     queries.iter().filter(|_| twins.rng.random()).for_each(|query| twins.matcher.track(*query));
     for step in 0..40 {
@@ -286,4 +297,27 @@ fn a_path_depends_neither_on_earlier_runs_nor_on_the_queries_that_are_read() {
         matcher.clear();
         assert!(run(model, matcher, seed, true).0 == first);
     });
+}
+
+#[test]
+fn the_matcher_agrees_on_symmetric_patterns() {
+    let mut reduced = [0; 2];
+    for seed in crate::syntax::tests::random::seeds(30) {
+        let text = symmetric::system(seed);
+        let model = testing::model(&text);
+        let check = || {
+            let (first, mut matcher) = run_from(30, &model, Matcher::new(&model), seed, false);
+            matcher.clear();
+            let (second, matcher) = run_from(30, &model, matcher, seed, true);
+            assert!(first == second, "the path depends on what is read");
+            matcher
+        };
+        let matcher = std::panic::catch_unwind(std::panic::AssertUnwindSafe(check));
+        let matcher = matcher.unwrap_or_else(|_| panic!("seed {seed}:{text}"));
+        for reduction in matcher.program.shapes.iter().filter_map(|shape| shape.body.reduction.as_ref()) {
+            reduced[0] += reduction.fans.len();
+            reduced[1] += usize::from(!reduction.orbits.is_empty());
+        }
+    }
+    assert!(reduced.iter().all(|&count| count >= 5), "{reduced:?}");
 }
