@@ -1,6 +1,8 @@
 //! Site graphs as patterns and as facts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+
+use petgraph::unionfind::UnionFind;
 
 use super::build::{At, join};
 use super::lower::Lowering;
@@ -47,19 +49,18 @@ impl Lowering<'_> {
         self.sides(graph, graph, scope, at).0
     }
 
-    /// The number of embeddings of `graph` in the whole state.
+    /// The value of `|graph|`. As in KaSim, it is the product of the numbers of embeddings of the connected parts, so
+    /// two parts may lie on the same agents.
     pub fn count(&mut self, graph: &Graph, reading: &Reading, at: At) -> Expr {
-        if graph.agents().next().is_none() {
-            return at.int(1);
-        }
-        if reading.access != Access::QueryBesideNodes || !self.has_nodes(graph) {
-            return at.query("count", None, self.embeddings(graph, &mut Space::default(), at));
-        }
-        let factors = independent_parts(graph).into_iter().map(|part| match self.has_nodes(&part) {
-            true => at.query("count", None, at.pattern(vec![at.keep(&self.named(&part, at), Vec::new())], None)),
-            false => self.count(&part, reading, at),
+        let factors = connected_parts(graph).into_iter().map(|part| {
+            let pattern = if reading.access == Access::QueryBesideNodes && self.has_nodes(&part) {
+                at.pattern(vec![at.keep(&self.named(&part, at), Vec::new())], None)
+            } else {
+                self.embeddings(&part, &mut Space::default(), at)
+            };
+            at.query("count", None, pattern)
         });
-        join(BinaryOp::Mul, factors).expect("there is an agent")
+        join(BinaryOp::Mul, factors).unwrap_or_else(|| at.int(1))
     }
 
     /// A named pattern for a graph of nodes. Unlike a query, it also sees the nodes that a rule has matched.
@@ -84,18 +85,20 @@ impl Lowering<'_> {
     }
 }
 
-/// Parts with no bond between them and no kind of agent in common, so that their counts multiply.
-fn independent_parts(graph: &Graph) -> Vec<Graph> {
-    let mut groups: BTreeMap<_, _> = graph.agents().map(|(_, agent)| (agent.kind, agent.kind)).collect();
+/// Each part has the agents that bonds join, and the other places empty.
+fn connected_parts(graph: &Graph) -> Vec<Graph> {
+    let mut joined = UnionFind::new(graph.0.len());
     for (end, link) in graph.links() {
         if let Link::Bond(other) = link {
-            let [one, other] = [end, other].map(|end| groups[&graph.site_id(end).kind]);
-            groups.values_mut().filter(|group| **group == other).for_each(|group| *group = one);
+            joined.union(end.place, other.place);
         }
     }
-    let part =
-        |group| Graph(graph.0.iter().map(|it| it.clone().filter(|agent| groups[&agent.kind] == group)).collect());
-    groups.values().copied().collect::<BTreeSet<_>>().into_iter().map(part).collect()
+    let mut parts = BTreeMap::new();
+    for (place, agent) in graph.agents() {
+        let part = parts.entry(joined.find(place)).or_insert_with(|| Graph(vec![None; graph.0.len()]));
+        part.0[place] = Some(agent.clone());
+    }
+    parts.into_values().collect()
 }
 
 impl Drawing<'_> {

@@ -37,7 +37,9 @@ fn observables_count_the_embeddings_of_each_link_form() {
         ("A(x[7]), A(x[7])", 20),
         ("A(y{u}[.])", 21),
         ("A(y[_])", 0),
-        ("A(x[x.A]), A(x[x.A])", 20 * 19),
+        ("A(x[x.A]), A(x[x.A])", 20 * 20),
+        ("A(), A(), B()", 121 * 121 * 100),
+        ("A(x[1]), A(x[2]), A(x[1]), A(x[2])", 20 * 20),
         ("A(x[x.B]), B(x[_])", 100 * 100),
     ];
     let plots: String = patterns.iter().map(|it| format!(" %plot: |{}|", it.0)).collect();
@@ -69,9 +71,21 @@ fn a_reversible_rule_has_its_equilibrium() {
 fn a_rate_reads_the_whole_state_and_the_matched_agents_too() {
     assert_rate("%init: 3 A(x[1]), B(x[1]) %obs: o |A()| A()- @ o", 9.0);
     assert_rate("%init: 3 A(x[1]), B(x[1]) %init: 2 C() %obs: o |A()| A()- @ |A(x[_]), C()|", 18.0);
-    assert_rate("%init: 3 A(x[1]), B(x[1]) %obs: o |A()| A()- @ |A(), B(), A(x[1]), B(x[1])|", 3.0 * 3.0 * 2.0 * 2.0);
+    assert_rate("%init: 3 A(x[1]), B(x[1]) %obs: o |A()| A()- @ |A(), B(), A(x[1]), B(x[1])|", 3.0 * 3.0 * 3.0 * 3.0);
     assert_rate("%init: 3 A() %obs: o |A()| A()- @ 6 / o", 6.0);
     assert_eq!(course("%init: 3 A() %obs: o |A()| A()- @ 6 / o", 20)[20], 0.0);
+}
+
+#[test]
+fn the_parts_of_a_counted_pattern_multiply_wherever_it_stands() {
+    for agent in ["%agent: A()", "%agent: A(x[x.A])"] {
+        let model = format!("{agent} %agent: B() %init: 3 A() %obs: o |B()|");
+        assert_eq!(at_first(&format!("{model} %var: v |A(), A()| %plot: v")), [0.0, 9.0]);
+        assert_rate(&format!("{model} %init: 1 B() B()- @ |A(), A()|"), 9.0);
+        assert_rate(&format!("{model} %init: 1 B() A(), B()- @ |A(), A()|"), 27.0);
+        assert_eq!(course(&format!("{model} %mod: alarm 0.5 do $ADD |A(), A()| B();"), 1), [0.0, 9.0]);
+        assert_eq!(course(&format!("{model} %mod: |A(), A()| > 8 do $ADD 1 B();"), 1)[1], 1.0);
+    }
 }
 
 #[test]

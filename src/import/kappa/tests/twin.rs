@@ -138,6 +138,18 @@ fn embeddings(pattern: &[Edit], mixture: &Mixture) -> Vec<Vec<usize>> {
     maps
 }
 
+/// Of a pattern with one or two agents. Two that no bond joins are counted apart.
+fn count(pattern: &[Edit], mixture: &Mixture) -> usize {
+    if pattern[0].links.iter().any(|link| matches!(link, Link::Bond((1, _)))) {
+        return embeddings(pattern, mixture).len();
+    }
+    let alone = |agent: &Edit| {
+        let links = agent.links.map(|link| if let Link::Bond((_, site)) = link { Link::Bond((0, site)) } else { link });
+        embeddings(&[Edit { links, ..*agent }], mixture).len()
+    };
+    pattern.iter().map(alone).product()
+}
+
 fn applied(rule: &[Edit], map: &[usize], mut mixture: Mixture) -> Mixture {
     let sites = || rule.iter().zip(map).flat_map(|(edit, &place)| [0, 1].map(|site| (edit, place, site)));
     for (_, place, site) in sites().filter(|it| it.0.erased || it.0.new_links[it.2].is_some()) {
@@ -197,7 +209,7 @@ fn random_rules_have_the_means_of_a_plain_interpreter() {
         text.extend(rules.iter().map(|rule| format!("{} @ 1\n", written(rule))));
         text.extend(patterns.iter().enumerate().map(|(number, it)| format!("%obs: o{number} |{}|\n", written(it))));
         let start = start.map(Some).to_vec();
-        let counts = |mixture: &Mixture| patterns.each_ref().map(|it| embeddings(it, mixture).len() as f64);
+        let counts = |mixture: &Mixture| patterns.each_ref().map(|it| count(it, mixture) as f64);
         let mut means = [0.0; 4];
         for (mixture, weight) in distribution(&rules, start.clone()) {
             means.iter_mut().zip(counts(&mixture)).for_each(|(mean, count)| *mean += weight * count);
