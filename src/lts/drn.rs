@@ -2,7 +2,8 @@
 //!
 //! Each observable is a reward model, and a label of the states where it is not 0. Each counted action is a reward
 //! model too. Storm has no state without a step, so such a state gets a loop of rate 1 and the label `deadlock`.
-//! It takes every immediate step as urgent, so the file is of the closed system.
+//! It takes every immediate step as urgent, so the file is of the closed system. It knows only the labels that some
+//! state has, so those of observables that are always 0 go to one more state, which nothing leads to.
 
 use std::io::Write;
 
@@ -28,6 +29,8 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
     let fresh_start = lts.initial.state().is_none();
     let is_chain = !fresh_start && lts.find_label(|label| label.timing.is_immediate()).is_none();
     let names = distinct_words(lts.observations.names.iter().chain(counters));
+    let unused = unused_labels(lts, &names);
+    let added = usize::from(fresh_start) + usize::from(!unused.is_empty());
     let mut writer = Writer { lts, out: Output::new(out, monitor), names, is_chain };
     let choices = |state| split(lts, state).0.len().max(1);
     writeln!(
@@ -35,13 +38,18 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
         "@type: {}\n@parameters\n\n@reward_models\n{}\n@nr_states\n{}\n@nr_choices\n{}\n@model",
         if is_chain { "CTMC" } else { "Markov Automaton" },
         writer.names.join(" "),
-        lts.state_count() + usize::from(fresh_start),
-        lts.states().map(choices).sum::<usize>() + usize::from(fresh_start),
+        lts.state_count() + added,
+        lts.states().map(choices).sum::<usize>() + added,
     )?;
     lts.states().try_for_each(|state| writer.state(state))?;
     if fresh_start {
         writeln!(writer.out, "state {} !0{} init", lts.state_count(), writer.rewards(|_| 0.0))?;
         writer.immediate("tau", 0, lts.initial)?;
+    }
+    if !unused.is_empty() {
+        let zeros = writer.rewards(|_| 0.0);
+        writeln!(writer.out, "state {} !1{zeros} {}", lts.state_count() + added - 1, unused.join(" "))?;
+        writeln!(writer.out, "\taction 0{zeros}\n\t\t0 : 1")?;
     }
     writer.out.finish()?;
     let waiting =
@@ -52,6 +60,16 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
             .note("use `--closed` to write the system that `imc solve` works on")
     };
     Ok(waiting.map(warning).into_iter().collect())
+}
+
+/// The `names` of those observables that are 0 wherever time passes.
+fn unused_labels(lts: &Lts, names: &[String]) -> Vec<String> {
+    let mut holds = vec![false; lts.observations.names.len()];
+    let is_timed = |&state: &StateId| !lts.outgoing(state).iter().any(|it| lts.labels[it.label].timing.is_immediate());
+    for values in lts.states().filter(is_timed).filter_map(|state| lts.observations.of(state)) {
+        holds.iter_mut().zip(values).for_each(|(holds, &value)| *holds |= value != 0.0);
+    }
+    names.iter().zip(holds).filter(|(_, holds)| !holds).map(|(name, _)| name.clone()).collect()
 }
 
 struct Writer<'a> {
@@ -171,6 +189,15 @@ mod tests {
             state 0 !5 [0, 2] init\n\taction 0 [0, 0]\n\t\t1 : 5\n\
             state 1 !1 [1.5, 0] deadlock x\n\taction 0 [0, 0]\n\t\t1 : 1\n";
         assert_eq!(text("0 a#@2 1, 0 3 1", &[0.0, 1.5], &["a"]), expected);
+    }
+
+    #[test]
+    fn a_label_that_never_holds_is_on_a_state_that_nothing_leads_to() {
+        let expected = "@type: CTMC\n@parameters\n\n@reward_models\nx\n@nr_states\n3\n@nr_choices\n3\n@model\n\
+            state 0 !2 [0] init\n\taction 0 [0]\n\t\t1 : 2\n\
+            state 1 !3 [0]\n\taction 0 [0]\n\t\t0 : 3\n\
+            state 2 !1 [0] x\n\taction 0 [0]\n\t\t0 : 1\n";
+        assert_eq!(text("0 2 1, 1 3 0", &[0.0, 0.0], &[]), expected);
     }
 
     #[test]
