@@ -9,6 +9,7 @@ use super::lower::{Lowering, Meaning};
 use super::names::View;
 use super::tree::{self, Pattern, PatternKind};
 use super::types::{Form, Type};
+use super::waiting;
 use crate::diagnostic::Diagnostic;
 use crate::import::build::At;
 use crate::limits::{self, deeper};
@@ -36,6 +37,8 @@ struct Copy {
     ty: Type,
     variables: FxHashMap<Arc<str>, Type>,
     translated: Option<(Vec<Name>, Term)>,
+    /// The name of the definition that its choices have been moved to.
+    waiting: Option<Arc<str>>,
 }
 
 impl Definitions<'_> {
@@ -70,7 +73,14 @@ impl<'a> Lowering<'a> {
         let params: Outcome<Vec<_>> = source.params.iter().map(|param| self.parameter_type(param)).collect();
         self.type_scope.view = outer.0;
         let variables = std::mem::replace(&mut self.variables, outer.1);
-        Ok(Copy { definition, name, ty: self.types.add(Form::Proc, &params?), variables, translated: None })
+        Ok(Copy {
+            definition,
+            name,
+            ty: self.types.add(Form::Proc, &params?),
+            variables,
+            translated: None,
+            waiting: None,
+        })
     }
 
     fn parameter_type(&mut self, param: &Pattern) -> Outcome<Type> {
@@ -138,6 +148,22 @@ impl<'a> Lowering<'a> {
         let body = self.process(&source.body)?;
         self.definitions.copies[copy].translated = Some((params, binders.around(body)));
         Ok(())
+    }
+
+    /// For each translated copy of a definition, the name and type of the part of it that waits in a choice.
+    pub(super) fn waiting_copies(&mut self, definition: usize) -> Vec<(Arc<str>, Type)> {
+        let Definitions { all, copies, .. } = &mut self.definitions;
+        for &number in &all[definition].copies {
+            let Copy { name, ty, translated: Some((params, body)), waiting: slot @ None, .. } = &mut copies[number]
+            else {
+                continue;
+            };
+            let name = slot.insert(self.spellings.fresh(&format!("{name}_waiting"))).clone();
+            let translated = Some((params.clone(), waiting::split(params, body, &name, &mut self.spellings)));
+            let part = Copy { definition, name, ty: *ty, variables: FxHashMap::default(), translated, waiting: None };
+            copies.push(part);
+        }
+        all[definition].copies.iter().filter_map(|&at| Some((copies[at].waiting.clone()?, copies[at].ty))).collect()
     }
 
     pub(super) fn process_declarations(&mut self) -> Vec<Declaration> {

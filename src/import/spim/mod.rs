@@ -21,6 +21,7 @@ mod tests;
 mod tree;
 mod types;
 mod values;
+mod waiting;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, unused_imports)]

@@ -7,9 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::Outcome;
 use super::lower::Lowering;
-use super::tree::{ActionKind, Item, ItemKind, Plotted, Point, Process, ProcessKind, Value, ValueKind};
+use super::tree::{ActionKind, Item, ItemKind, Plotted, Point, Value, ValueKind};
 use super::types::{Form, Type};
 use super::values::wrong_count;
+use super::waiting::Waits;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::build::{At, join};
 use crate::model::BinaryOp;
@@ -93,11 +94,15 @@ impl Lowering<'_> {
         let Some(&definition) = self.definitions.numbers.get(&name.text) else {
             return Ok(self.always_zero(format!("there is no definition `{}`", name.text), span));
         };
-        if !is_choice(&self.definitions.all[definition].source.body) {
-            return Ok(self.always_zero(format!("SPiM counts only choices, and `{}` is none", name.text), span));
-        }
+        let copies = match Waits::of_definition(&self.definitions.all[definition].source.body) {
+            Waits::Always => self.definitions.copies(definition),
+            Waits::Sometimes => self.waiting_copies(definition),
+            Waits::Never => {
+                return Ok(self.always_zero(format!("SPiM counts only choices, and `{}` is none", name.text), span));
+            }
+        };
         let (mut counts, mut misfit) = (Vec::new(), None);
-        for (ours, ty) in self.definitions.copies(definition) {
+        for (ours, ty) in copies {
             let params = self.types.parts(ty);
             let count = match args.len() {
                 count if count == 0 || count == params.len() => self.count(&ours, args, &params, At(span)),
@@ -145,26 +150,4 @@ fn skipped(directive: &Name) -> Diagnostic {
         "debug" => "`imc simulate --trace FILE` lists every event, and `imc repl` steps through the states",
         _ => "SPiM's directives are `sample`, `plot`, `graph` and `debug`",
     })
-}
-
-/// Whether SPiM keeps the instances of a definition with this body: `()`, or a choice, perhaps after some `new`.
-fn is_choice(mut body: &Process) -> bool {
-    let mut restricted = false;
-    loop {
-        body = match &body.kind {
-            ProcessKind::Choice(_) => return true,
-            ProcessKind::Parallel(parts) if parts.len() == 1 => &parts[0],
-            ProcessKind::Parallel(parts) => return parts.is_empty() && !restricted,
-            ProcessKind::Block(items) => match &items[..] {
-                [before @ .., Item { kind: ItemKind::Run(last), .. }]
-                    if before.iter().all(|item| matches!(item.kind, ItemKind::New { .. })) =>
-                {
-                    restricted |= !before.is_empty();
-                    last
-                }
-                _ => return false,
-            },
-            _ => return false,
-        };
-    }
 }

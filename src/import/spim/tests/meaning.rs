@@ -219,7 +219,36 @@ fn only_a_choice_is_counted() {
         and E() = if true then !x(e) and F() = replicate !x(e) and G() = (val k = 1 !x(e))
         run (C() | D() | E() | F() | G())";
     let found = columns(program);
-    assert_eq!(found.iter().map(|column| column.1).collect::<Vec<_>>(), [2.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+    assert_eq!(found.iter().map(|column| column.1).collect::<Vec<_>>(), [2.0, 1.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]);
+}
+
+#[test]
+fn a_definition_is_counted_while_it_waits_in_a_choice_that_it_unfolds_to() {
+    // Each body waits if `n` is above 1, and else ends or goes on to others.
+    for body in [
+        "if n > 1 then ?x",
+        "if n > 1 then do ?x or ?y else ()",
+        "if n < 2 then (B() | B()) else ?x",
+        "if n < 2 then Both() else (new z:chan ?z)",
+        "if n < 2 then 3 of ?x else if n > 2 then ?x else ?y",
+        "match n case 1 -> replicate ?x case m -> ?y",
+        "match n case 2 -> ?x case 3 -> ?y",
+        "(val n = n - 1 if n > 0 then ?x else B())",
+        "(val (m, k) = (n, 1) new z:chan if m > k then ?z)",
+    ] {
+        let program = format!(
+            "directive sample 1.0 directive plot A() as \"all\"; A(3, true) as \"three\" new x:chan new y:chan
+             let B() = ?x let Both() = (B() | B()) let A(n:int, b:bool) = {body}
+             run (100 of A(1, true) | 20 of A(2, true) | 3 of A(3, true))"
+        );
+        assert_columns(&program, &[("all", 23.0), ("three", 3.0)]);
+    }
+}
+
+#[test]
+fn a_plot_does_not_change_what_a_guarded_definition_does() {
+    let program = "directive plot A() as \"a\" let A(n:int) = if n > 0 then @2.0; A(n - 1) run A(2)";
+    assert_means(program, "proc W(n: int) = (2).[n > 1] W(n - 1) system = W(2) observe a = count(W)");
 }
 
 #[test]

@@ -1,0 +1,120 @@
+//! Which instances of a definition a plot counts: those that wait in a choice of its own body.
+//!
+//! A body such as `if n > 0 then delay@1.0 else (A() | B())` waits only for some arguments. Our `count` cannot tell those
+//! from the others, so such a definition becomes two: one that decides, and one that waits and is counted.
+
+use std::sync::Arc;
+
+use super::names::Spellings;
+use super::tree::{Item, ItemKind, Process, ProcessKind};
+use crate::import::build::At;
+use crate::limits::deeper;
+use crate::syntax::{Expr, Name, Step, StepKind, Term, TermKind};
+
+/// Whether a body comes to a choice, once its `if`, `match`, `val` and `new` are unfolded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Waits {
+    Always,
+    Sometimes,
+    Never,
+}
+
+impl Waits {
+    /// SPiM also keeps the instances of a definition that is just `()`, which so counts its calls.
+    pub fn of_definition(mut body: &Process) -> Self {
+        loop {
+            match &body.kind {
+                ProcessKind::Parallel(parts) if parts.is_empty() => return Self::Always,
+                ProcessKind::Parallel(parts) if parts.len() == 1 => body = &parts[0],
+                ProcessKind::Block(items) if items.len() == 1 => match &items[0].kind {
+                    ItemKind::Run(only) => body = only,
+                    _ => return Self::Never,
+                },
+                _ => return Self::of(body),
+            }
+        }
+    }
+
+    fn of(body: &Process) -> Self {
+        let either = |one: Self, other: Self| if one == other { one } else { Self::Sometimes };
+        deeper(|| match &body.kind {
+            ProcessKind::Choice(_) => Self::Always,
+            ProcessKind::Parallel(parts) if parts.len() == 1 => Self::of(&parts[0]),
+            ProcessKind::If(_, yes, no) => either(Self::of(yes), no.as_deref().map_or(Self::Never, Self::of)),
+            // No arm may fit.
+            ProcessKind::Match(_, arms) => arms.iter().map(|arm| Self::of(&arm.1)).fold(Self::Never, either),
+            ProcessKind::Block(items) => {
+                let mut runs = items.iter().filter_map(|Item { kind, .. }| match kind {
+                    ItemKind::Run(process) => Some(process),
+                    _ => None,
+                });
+                runs.next().filter(|_| runs.next().is_none()).map_or(Self::Never, Self::of)
+            }
+            _ => Self::Never,
+        })
+    }
+}
+
+/// Moves the choices of a translated definition to one of the name `waiting`, and gives the body of that, which has the
+/// parameters that this one had.
+pub fn split(params: &mut [Name], body: &mut Term, waiting: &str, spellings: &mut Spellings) -> Term {
+    let at = At(body.span);
+    let mut counted = body.clone();
+    let mut pruning = Replacement { choices: None, others: Some(at.nil()), bound: Vec::new() };
+    pruning.apply(&mut counted);
+
+    let mut aliases = Vec::new();
+    for param in params.iter_mut().filter(|param| param.is_wildcard() || pruning.bound.contains(&param.text)) {
+        let alias = Name { text: spellings.fresh("argument"), span: param.span };
+        let hidden = std::mem::replace(param, alias.clone());
+        aliases.extend((!hidden.is_wildcard()).then(|| StepKind::Let(hidden, Expr::name(alias))));
+    }
+    let call = at.run(waiting, params.iter().cloned().map(Expr::name).collect());
+    Replacement { choices: Some(call), others: None, bound: Vec::new() }.apply(body);
+    *body = aliases.into_iter().fold(std::mem::replace(body, at.nil()), |rest, alias| at.step(alias, rest));
+    counted
+}
+
+/// What is put in place of the terms that a body unfolds to.
+struct Replacement {
+    choices: Option<Term>,
+    others: Option<Term>,
+    /// The variables of the `let` and `new` on the way. Those of a shape hide no other.
+    bound: Vec<Arc<str>>,
+}
+
+impl Replacement {
+    fn apply(&mut self, term: &mut Term) {
+        deeper(|| match &mut term.kind {
+            TermKind::If(_, branches) => branches.iter_mut().for_each(|branch| self.apply(branch)),
+            TermKind::Case(_, arms) => arms.iter_mut().for_each(|arm| self.apply(&mut arm.1)),
+            TermKind::Chain(steps, rest) => {
+                let Some(first) = steps.iter().position(|step| !self.unfolds(step)) else { return self.apply(rest) };
+                let is_choice = matches!(steps[first].kind, StepKind::Prefix { replicated: false, .. });
+                match (if is_choice { &self.choices } else { &self.others }).clone() {
+                    Some(new) if first == 0 => *term = new,
+                    Some(new) => {
+                        steps.truncate(first);
+                        **rest = new;
+                    }
+                    None => {}
+                }
+            }
+            kind => {
+                if let Some(new) = if matches!(kind, TermKind::Choice(_)) { &self.choices } else { &self.others } {
+                    *term = new.clone();
+                }
+            }
+        });
+    }
+
+    fn unfolds(&mut self, step: &Step) -> bool {
+        match &step.kind {
+            StepKind::Let(name, _) => self.bound.push(name.text.clone()),
+            StepKind::New(binders) => self.bound.extend(binders.iter().map(|binder| binder.name.text.clone())),
+            StepKind::Guard(_) => {}
+            _ => return false,
+        }
+        true
+    }
+}
