@@ -22,6 +22,11 @@ impl Checker<'_> {
             }
             _ => {
                 let mut error = self.unknown(name, "process", &[Space::Process], &[]);
+                if error.notes.is_empty()
+                    && ["nil", "stop", "skip", "null", "zero"].iter().any(|word| word.eq_ignore_ascii_case(&name.text))
+                {
+                    error = error.note("the process that does nothing is written `0`");
+                }
                 if error.notes.is_empty() && error.labels.len() == 1 && name.text.starts_with(char::is_lowercase) {
                     error = error.note(format!("if it is an action, a process must follow it: `{}.0`", name.text));
                 }

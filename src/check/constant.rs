@@ -1,12 +1,32 @@
 //! Constants: their types, the values that override theirs, and their evaluation.
 
+use super::expression::{literal, placeholder};
 use super::names::{Global, Space};
 use super::scope::Scope;
 use super::types::Type;
-use super::{Checker, dependency};
+use super::{Checker, Request, dependency};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::model::{ConstId, Expr, ExprKind, Frame, Value};
 use crate::syntax;
+
+fn whole(x: f64) -> Option<i64> {
+    (x.fract() == 0.0 && x.abs() < i64::MAX as f64).then_some(x as i64)
+}
+
+impl Request {
+    /// This request with each value such as the `1e6` of `-D N=1e6` as an `int`, if it has one.
+    pub(super) fn with_whole_defines(&self) -> Option<Self> {
+        let mut request = None;
+        for (index, (_, value)) in self.defines.iter().enumerate() {
+            if let syntax::ExprKind::Real(x) = value.kind
+                && let Some(whole) = whole(x)
+            {
+                request.get_or_insert_with(|| self.clone()).defines[index].1.kind = syntax::ExprKind::Int(whole);
+            }
+        }
+        request
+    }
+}
 
 impl Checker<'_> {
     pub(super) fn constant_type(&mut self, id: ConstId, span: Span) -> Type {
@@ -117,6 +137,22 @@ impl Checker<'_> {
             self.report(Diagnostic::error("there must be at least one sample").at(count.span));
         }
         usize::try_from(samples).ok()
+    }
+
+    /// The `n` of `n of P`: an `int`, or a constant `real` that is whole, such as `1e6`.
+    pub(super) fn copies(&mut self, written: &syntax::Expr) -> Expr {
+        let (count, ty) = self.infer(written, Some(Type::INT));
+        let mut is_constant = true;
+        count.walk(&mut |part| is_constant &= !matches!(part.kind, ExprKind::Var(_)));
+        if self.types.find(ty) == Type::REAL && is_constant {
+            let can_evaluate = self.is_sound() || matches!(count.kind, ExprKind::Value(_));
+            let value = can_evaluate.then(|| self.model.eval(&count, &mut Frame::default()));
+            let Some(value) = value.and_then(|value| self.accept(value)) else { return placeholder() };
+            if let Some(whole) = whole(value.real()) {
+                return literal(Value::Int(whole), count.span);
+            }
+        }
+        self.coerce((count, ty), Type::INT)
     }
 
     fn accept<T>(&mut self, result: Result<T>) -> Option<T> {

@@ -22,6 +22,7 @@ mod pattern;
 mod prefix;
 mod program;
 mod query;
+mod rate_laws;
 mod reference;
 mod scope;
 mod shape;
@@ -72,7 +73,13 @@ pub struct Checked {
     pub warnings: Vec<Diagnostic>,
 }
 
+/// A new value such as `1e6` is a `real` if the program allows that, and else an `int`.
 pub fn check(program: &Program, request: &Request) -> Result<Checked> {
+    check_as_given(program, request)
+        .or_else(|error| request.with_whole_defines().map_or(Err(error), |request| check_as_given(program, &request)))
+}
+
+fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
     let names = Names::of(program);
     let (mut types, mut captures) = (Types::default(), None);
     let (mut stage, mut stalls, mut passes) = (Stage::Patient, usize::MAX, 0);

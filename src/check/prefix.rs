@@ -115,8 +115,13 @@ impl Checker<'_> {
         if name.is_wildcard() && !action.quoted {
             self.report(Diagnostic::error("`_` can stand only in a pattern").at(name.span));
         }
-        let payload = action.payload.iter().map(|value| {
-            let (value, ty) = self.infer(value, None);
+        let payload = action.payload.iter().map(|written| {
+            let errors = self.errors.len();
+            let is_unbound = matches!(&written.kind, syntax::ExprKind::Name(name) if !self.is_bound(name));
+            let (value, ty) = self.infer(written, None);
+            if let Some(error) = self.errors.get_mut(errors).filter(|error| is_unbound && error.notes.is_empty()) {
+                error.notes.push(format!("an action binds no variable; a receive is `{}?({written}).P`", name.text));
+            }
             self.plain.push((ty, value.span, "an action's payload"));
             value
         });

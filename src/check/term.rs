@@ -1,6 +1,8 @@
 //! Process terms.
 
 use super::Checker;
+use super::names::{Global, Space};
+use super::program::Origin;
 use super::scope::{Role, Site};
 use super::types::{Form, Type};
 use crate::diagnostic::{Diagnostic, Span};
@@ -114,7 +116,7 @@ impl Checker<'_> {
                 waiting(move |then| TermKind::If { condition, then, otherwise })
             }
             StepKind::Copies(count) => {
-                let count = self.expect(count, Type::INT);
+                let count = self.copies(count);
                 waiting(|body| TermKind::Copies { count, body })
             }
             StepKind::When(clocks) => {
@@ -199,6 +201,11 @@ impl Checker<'_> {
             _ if self.types.find(ty) == Type::ACTION => (Fresh::Action, Sort::Action),
             _ => (Fresh::Channel { rate: written.rate.as_ref().map(|rate| self.rate(rate)) }, Sort::Channel),
         };
+        if let (Sort::Channel, Some(Global::Channel(declared))) = (sort, self.global(Space::Value, name))
+            && self.scope.origin != Origin::Standard
+        {
+            self.usage.note_shadowed_channel(name, self.names.channels[declared.index()].name);
+        }
         let var = self.scope.bind(name, ty);
         if sort == Sort::Channel {
             self.restrict();

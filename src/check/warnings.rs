@@ -10,6 +10,7 @@ use super::Checker;
 use super::alphabet::absent_actions;
 use super::flow::{Flow, select};
 use super::program::Origin;
+use super::rate_laws::laws_for_each_match;
 use super::scope::Site;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{BinderId, ChannelId, Model, ProcId, ProcKind, Query, Subject, TermId, TermKind};
@@ -80,6 +81,16 @@ impl Usage {
         self.warnings.push(warning.at(action.span).note(note));
     }
 
+    pub fn note_shadowed_channel(&mut self, binder: &Name, declared: &Name) {
+        let name = &binder.text;
+        let warning = Diagnostic::warning(format!("this `new` makes another channel than the declared `{name}`"));
+        let warning =
+            warning.at(binder.span).label(declared.span, "the definitions that it calls go on using this one");
+        self.warnings.push(warning.note(format!(
+            "a declared channel is invisible already, so leave out `new {name} in`; for a private one, take another name"
+        )));
+    }
+
     pub fn has_action(&self, label: &str) -> bool {
         self.actions.contains_key(stem(label))
     }
@@ -99,6 +110,19 @@ impl Usage {
 
     pub fn actions(&self) -> impl Iterator<Item = &str> {
         self.actions.keys().map(|action| &**action)
+    }
+
+    /// In CCS `a` is the partner of `'a`, but here an action meets no send or receive.
+    fn ports_beside_actions(&self) -> impl Iterator<Item = Diagnostic> {
+        self.actions.keys().filter_map(|name| {
+            let (span, own, partner) = match self.channels.get(&Endpoint::Port(name.clone()))? {
+                [Some(span), None, None] => (span, '!', '?'),
+                [None, Some(span), None] => (span, '?', '!'),
+                _ => return None,
+            };
+            let warning = Diagnostic::warning(format!("`{name}{own}` never meets the action `{name}`")).at(*span);
+            Some(warning.note(format!("write `{name}{partner}.P` in place of `{name}.P` for its partner")))
+        })
     }
 
     /// The warning for a channel that all these stand for, if it is only sent on or only received from.
@@ -144,6 +168,8 @@ impl Checker<'_> {
             self.names.procs.get(self.model[term].owner.index()).is_some_and(|entry| entry.origin == Origin::Standard)
         };
         warnings.extend(absent_actions(&self.model, flow, usage, is_standard));
+        warnings.extend(usage.ports_beside_actions());
+        warnings.extend(laws_for_each_match(&self.model, is_standard));
         warnings.extend(counts_of_nothing(&self.model, flow));
         if self.names.system.is_some() && self.request.terms.is_empty() {
             warnings.extend(self.idle_rules());

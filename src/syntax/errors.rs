@@ -44,7 +44,11 @@ pub fn explain(reader: &Reader, tokens: &[Lexeme], error: ParseError<usize, Lexe
     let (before, rest) = tokens.split_at(tokens.partition_point(|lexeme| (lexeme.1.start as usize) < start));
     let expected = expected.iter().map(|terminal| terminal.trim_matches('"')).collect();
     let place = Place { reader, before, rest, expected };
-    place.known_slip().unwrap_or_else(|| place.unexpected())
+    let mut error = place.known_slip().unwrap_or_else(|| place.unexpected());
+    if let Some(hint) = place.habit() {
+        error.notes = vec![hint];
+    }
+    error
 }
 
 impl Token {
@@ -59,20 +63,20 @@ impl Token {
 }
 
 /// Where parsing stopped.
-struct Place<'a> {
-    reader: &'a Reader<'a>,
-    before: &'a [Lexeme],
+pub(super) struct Place<'a> {
+    pub reader: &'a Reader<'a>,
+    pub before: &'a [Lexeme],
     /// From the token that does not fit to the end of the declaration.
-    rest: &'a [Lexeme],
+    pub rest: &'a [Lexeme],
     expected: Vec<&'a str>,
 }
 
 impl Place<'_> {
-    fn expects(&self, terminal: &str) -> bool {
+    pub fn expects(&self, terminal: &str) -> bool {
         self.expected.contains(&terminal)
     }
 
-    fn previous(&self) -> Option<Token> {
+    pub fn previous(&self) -> Option<Token> {
         self.before.last().map(|lexeme| lexeme.0)
     }
 
@@ -148,7 +152,7 @@ impl Place<'_> {
     }
 
     /// Whether all that came before is a whole declaration, or nothing.
-    fn between_declarations(&self) -> bool {
+    pub fn between_declarations(&self) -> bool {
         let ended = self.expects(";") || self.expected.is_empty();
         self.expects("proc") || ended && self.open_bracket().is_none()
     }
@@ -253,7 +257,7 @@ fn invalid(text: &str, span: Span) -> Diagnostic {
         ":=" => "write `=`",
         "**" => "a power is written with `^`",
         "#" => "a comment starts with `//`",
-        "'" | "‘" | "’" => "text goes between double quotation marks, and a send is written `a!`",
+        "'" | "‘" | "’" => "text goes between double quotation marks",
         "\\" => "write `hide a in P` to hide an action, or `new a in P` to restrict a channel",
         _ => "it can stand only in a comment or in quoted text",
     })

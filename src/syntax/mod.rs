@@ -8,6 +8,7 @@ mod build;
 mod context;
 mod encoding;
 mod errors;
+mod habits;
 mod interactive;
 mod layout;
 mod lexer;
