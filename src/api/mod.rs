@@ -9,6 +9,7 @@ mod compare;
 mod error;
 mod estimate;
 mod explore;
+mod reading;
 mod shard;
 mod simulate;
 mod solve;
@@ -21,11 +22,14 @@ pub use compare::{CompareOptions, Comparison, MinimiseOptions, Reduction, compar
 pub use error::{Error, Result, Warning};
 pub use estimate::{EstimateOptions, estimate};
 pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
+#[cfg(test)]
+pub(crate) use reading::Language;
+pub use reading::ReadOptions;
+pub(crate) use reading::{Source, Text, read_program, read_together};
 pub use shard::{EstimatePart, Shard, SimulationPart};
 pub use simulate::{Series, SimulateOptions, Simulation, final_graph, simulate, trace};
 pub use solve::{Answer, Solution, SolveOptions, solve};
 pub use space::{Format, TransitionSystem};
-pub(crate) use specification::read_program;
-pub use specification::{ReadOptions, Specification};
+pub use specification::Specification;
 pub(crate) use system::Start;
 pub use system::{Selection, System};

@@ -1,26 +1,16 @@
 //! A file as it was read, whatever its language.
 
 use std::collections::BTreeSet;
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Error, Result, Start, Warning};
+use super::reading::{Language, Source, Text, read_together, translate};
+use super::{Error, ReadOptions, Result, Start, Warning};
 use crate::check::Program;
-use crate::diagnostic::{self, Diagnostic, Sources};
-use crate::import;
-use crate::limits;
+use crate::diagnostic::{Diagnostic, Sources};
 use crate::lts::aut;
 use crate::monitor::Monitor;
 use crate::syntax::{self, Declaration, DeclarationKind};
-
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct ReadOptions {
-    /// The internal label of an `.aut` file. By default it is `tau` if the file has that, and else `i`.
-    pub tau: Option<String>,
-}
 
 /// A model with all that it imports, or a transition system from an `.aut` file. It is cheap to clone.
 #[derive(Clone, Debug)]
@@ -42,32 +32,12 @@ pub(crate) enum Content {
 impl Specification {
     /// A model in the `.imc` language, which messages call `name`. Its imports are found from the working directory.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        Self::load(name, "imc", &syntax::decode(text.as_bytes())?, None)
+        Self::load(name, &[Text::new(name, Language::Imc, syntax::decode(text.as_bytes())?)])
     }
 
     /// Reads a file in the language that its extension names. Any other is taken as `.imc`.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        let path = path.as_ref();
-        let name = path.to_string_lossy();
-        let language = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-        if language != "aut" {
-            return Self::load(&name, &language, &syntax::read(path)?, path.parent());
-        }
-        let file = File::open(path).map_err(|error| Error::input(format!("cannot read `{name}`: {}", error.kind())))?;
-        let mut imported = aut::read(file, &name, options.tau.as_deref(), monitor)?;
-        let warnings = std::mem::take(&mut imported.warnings);
-        let content = Content::Transitions(Arc::new(imported));
-        Ok(Self { name: name.into_owned(), sources: Sources::default(), content, warnings, start: Start::default() })
-    }
-
-    pub(crate) fn from_stream(name: &str, stream: impl Read) -> Result<Self> {
-        let mut bytes = Vec::new();
-        let failed = |why: &dyn std::fmt::Display| Error::input(format!("cannot read {name}: {why}"));
-        stream.take(limits::MODEL_BYTES + 1).read_to_end(&mut bytes).map_err(|error| failed(&error.kind()))?;
-        if bytes.len() as u64 > limits::MODEL_BYTES {
-            return Err(failed(&format!("a model's text can have at most {} MiB", limits::MODEL_BYTES >> 20)));
-        }
-        Self::load(name, "imc", &syntax::decode(&bytes).map_err(|error| failed(&error))?, None)
+        read_together(vec![Source::File(path.as_ref())], options, monitor)?.remove(0)
     }
 
     pub(crate) fn from_program(name: &str, sources: Sources, program: Program) -> Self {
@@ -75,10 +45,9 @@ impl Specification {
         Self { name: name.to_owned(), sources, content, warnings: Vec::new(), start: Start::default() }
     }
 
-    pub(crate) fn load(name: &str, language: &str, text: &str, folder: Option<&Path>) -> Result<Self> {
+    pub(crate) fn load(name: &str, texts: &[Text]) -> Result<Self> {
         let mut sources = Sources::default();
-        let (program, warnings) =
-            translate(&mut sources, name, language, text, folder).map_err(|error| Error::new(error, &sources))?;
+        let (program, warnings) = translate(&mut sources, texts).map_err(|error| Error::new(error, &sources))?;
         Ok(Self { warnings, ..Self::from_program(name, sources, program) })
     }
 
@@ -144,39 +113,5 @@ impl Specification {
         let imports: String = modules.iter().map(|name| format!("import {}\n", syntax::quote(name))).collect();
         let own = program.declarations().filter(|it| !matches!(it.kind, DeclarationKind::Import(_)));
         Ok(imports + &syntax::print_file(own.chain(program.imported().filter(|it| module(it).is_none()))))
-    }
-}
-
-/// The program in a file of any language, with its texts added to `sources`, and the warnings of reading it.
-pub(crate) fn read_program(
-    sources: &mut Sources,
-    path: &Path,
-    monitor: &dyn Monitor,
-) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
-    let (name, language) = (path.to_string_lossy(), path.extension().unwrap_or_default().to_ascii_lowercase());
-    if language != "aut" {
-        return translate(sources, &name, &language.to_string_lossy(), &syntax::read(path)?, path.parent());
-    }
-    let system = Specification::read(path, &ReadOptions::default(), monitor).map_err(Error::into_cause)?;
-    let text = system.to_imc(monitor).map_err(Error::into_cause)?;
-    Ok((Program::load(sources, &name, &text, None)?, system.warnings))
-}
-
-/// The program in a text of the `language` that a file's extension names, and the warnings of its translation.
-fn translate(
-    sources: &mut Sources,
-    name: &str,
-    language: &str,
-    text: &str,
-    folder: Option<&Path>,
-) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
-    match language {
-        "ka" | "spi" => {
-            let translate = if language == "ka" { import::kappa::translate } else { import::spim::translate };
-            let translation = translate(sources, name, text)?;
-            Ok((Program::from_syntax(sources, translation.declarations, folder)?, translation.warnings))
-        }
-        "dot" | "drn" => Err(diagnostic::Error::input(format!("cannot read `{name}`: `.{language}` is only written"))),
-        _ => Ok((Program::load(sources, name, text, folder)?, Vec::new())),
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::flow::{self, Flow, Witnesses};
 use super::warnings::{Usage, stem};
 use crate::diagnostic::Diagnostic;
-use crate::model::{ActionExpr, BinderId, ExprKind, Model, Prefix, TermId, TermKind, Value};
+use crate::model::{ActionExpr, BinderId, Expr, ExprKind, Model, Prefix, TermId, TermKind, Value};
 use crate::syntax;
 
 /// Terms that the search may visit. Past this it gives no more warnings.
@@ -21,7 +21,7 @@ struct Expectation<'a> {
     fault: &'static str,
 }
 
-fn public(action: &ActionExpr) -> Option<&str> {
+pub fn public(action: &ActionExpr) -> Option<&str> {
     match &action.action.kind {
         ExprKind::Value(Value::Action(label)) => Some(label),
         _ => None,
@@ -44,6 +44,16 @@ fn conceals(term: &TermKind, name: &str) -> bool {
         TermKind::Rename { pairs, .. } => pairs.iter().any(|pair| covers(&pair.0)),
         _ => false,
     }
+}
+
+/// Whether some term does this action or passes it to a definition, and none hides or renames it.
+pub fn does_openly(model: &Model, name: &str) -> bool {
+    let is_it = |expr: &Expr| matches!(&expr.kind, ExprKind::Value(Value::Action(label)) if **label == *name);
+    let does = |term: &TermKind| match term {
+        TermKind::Call { args, .. } => args.iter().any(is_it),
+        _ => performed(term).iter().any(|action| action.payload.is_empty() && is_it(&action.action)),
+    };
+    flow::terms(model).any(|(_, term)| does(term)) && !flow::terms(model).any(|(_, term)| conceals(term, name))
 }
 
 fn expectations(term: &TermKind) -> Vec<Expectation<'_>> {

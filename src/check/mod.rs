@@ -37,6 +37,7 @@ mod warnings;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use alphabet::does_openly;
 pub use builtin::builtin_names;
 pub use program::{Program, standard_modules};
 

@@ -48,11 +48,23 @@ enum Module {
 impl Program {
     /// The program in `text`. Its imports are looked for in `folder`, or else in the working directory.
     pub fn load(sources: &mut Sources, name: &str, text: &str, folder: Option<&Path>) -> Result<Self> {
+        let mut program = Self::default();
+        program.include(sources, name, text, folder)?;
+        Ok(program)
+    }
+
+    /// Adds all the declarations of one more file, even if it has been imported before.
+    pub fn include(&mut self, sources: &mut Sources, name: &str, text: &str, folder: Option<&Path>) -> Result<()> {
         let declarations = syntax::parse_file(sources, name, text)?;
         let itself = folder.zip(Path::new(name).file_name()).and_then(|(at, file)| at.join(file).canonicalize().ok());
-        let mut program = Self { items: Vec::new(), loaded: itself.map(Module::File).into_iter().collect() };
-        program.extend(sources, declarations, folder)?;
-        Ok(program)
+        if let Some(itself) = itself {
+            let is_itself = |file| Path::new(sources.name(file)).canonicalize().is_ok_and(|path| path == itself);
+            if self.loaded.contains(&Module::File(itself.clone())) {
+                self.items.retain(|(declaration, origin)| *origin != Origin::File || !is_itself(declaration.span.file));
+            }
+            self.loaded.push(Module::File(itself));
+        }
+        self.extend(sources, declarations, folder)
     }
 
     pub fn from_syntax(sources: &mut Sources, declarations: Vec<Declaration>, folder: Option<&Path>) -> Result<Self> {

@@ -26,8 +26,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let defines = defines::single_point(&arguments.input.defines)?;
-    let tau = arguments.input.tau.as_ref();
-    let files: Vec<_> = arguments.files.iter().map(|path| input::read(path, tau, terminal)).collect();
+    let files = input::read_each(&arguments.files, &arguments.input.reading, terminal)?;
     let mut exit = Exit::Done;
     for file in &files {
         exit = exit.max(

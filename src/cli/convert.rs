@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::options::Reading;
 use super::output::Destination;
 use super::terminal::Terminal;
 use super::{Exit, input};
@@ -15,15 +16,14 @@ pub struct Arguments {
     /// Write the model to this file
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     output: PathBuf,
-    /// The internal label of an .aut file [default: tau, or i in a file without tau]
-    #[arg(long, value_name = "LABEL")]
-    tau: Option<String>,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let file = Destination::new(&arguments.output)?;
     file.extension(&["imc"])?;
-    let specification = input::read(&arguments.file, arguments.tau.as_ref(), terminal)?;
+    let specification = input::read(&arguments.file, &arguments.reading, terminal)?;
     terminal.warn(&specification.system(&Selection::default())?.warnings());
     let text = specification.to_imc(terminal)?;
     file.write(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done)

@@ -95,7 +95,7 @@ impl Common {
         let Some(path) = &self.output else { return Ok(None) };
         let file = Destination::new(path)?;
         let format = match file.extension(&["aut", "dot", "drn", "imc"])? {
-            "aut" => Format::Aut { tau: self.subject.input.tau.clone() },
+            "aut" => Format::Aut { tau: self.subject.input.reading.tau.clone() },
             "dot" => Format::Dot,
             "drn" => Format::Drn,
             _ => Format::Imc,

@@ -3,30 +3,40 @@
 use std::path::Path;
 
 use super::defines;
-use super::options::{Input, Subject};
+use super::options::{Input, Reading, Subject};
 use super::terminal::{self, Terminal};
-use crate::api::{ReadOptions, Result, Selection, Specification, System};
+use crate::api::{self, ReadOptions, Result, Selection, Source, Specification, System, Text};
 
-pub fn read(path: &Path, tau: Option<&String>, terminal: &Terminal) -> Result<Specification> {
-    if let Some(session) = terminal.session.as_ref().filter(|_| path == Path::new("-")) {
-        return Ok(session.specification.clone());
+/// Reads the files of a command, of which each may fail alone. A file is read once, however often it is named.
+pub fn read_each(
+    paths: &[impl AsRef<Path>],
+    reading: &Reading,
+    terminal: &Terminal,
+) -> Result<Vec<Result<Specification>>> {
+    let mut distinct: Vec<&Path> = Vec::new();
+    let mut places = Vec::new();
+    for path in paths.iter().map(AsRef::as_ref) {
+        places.push(distinct.iter().position(|&earlier| earlier == path).unwrap_or_else(|| {
+            distinct.push(path);
+            distinct.len() - 1
+        }));
     }
-    terminal::waiting(|| match path.to_str() {
-        Some("-") => Specification::from_stream("<stdin>", std::io::stdin().lock()),
-        _ => Specification::read(path, &ReadOptions { tau: tau.cloned() }, terminal),
-    })
+    let source = |path| match &terminal.session {
+        _ if path != Path::new("-") => Source::File(path),
+        Some(session) => Source::Read(&session.specification),
+        None => Source::Text(Text::from_stream("<stdin>", std::io::stdin().lock())),
+    };
+    let options = ReadOptions { tau: reading.tau.clone(), with: reading.with.clone() };
+    let all = terminal::waiting(|| api::read_together(distinct.into_iter().map(source).collect(), &options, terminal))?;
+    Ok(places.into_iter().map(|place| all[place].clone()).collect())
 }
 
-/// Reads each file once, however often it is named.
 pub fn read_all(paths: &[impl AsRef<Path>], input: &Input, terminal: &Terminal) -> Result<Vec<Specification>> {
-    let mut all: Vec<Specification> = Vec::new();
-    for path in paths {
-        match paths[..all.len()].iter().position(|earlier| earlier.as_ref() == path.as_ref()) {
-            Some(earlier) => all.push(all[earlier].clone()),
-            None => all.push(read(path.as_ref(), input.tau.as_ref(), terminal)?),
-        }
-    }
-    Ok(all)
+    read_each(paths, &input.reading, terminal)?.into_iter().collect()
+}
+
+pub fn read(path: &Path, reading: &Reading, terminal: &Terminal) -> Result<Specification> {
+    read_each(&[path], reading, terminal)?.remove(0)
 }
 
 /// For one of `all` the files of a command. A constant that only the others have is left to them.
@@ -46,7 +56,7 @@ pub fn select<'a>(
 /// The one system of a command, whose warnings are shown.
 pub fn system(path: &Path, subject: &Subject, terminal: &Terminal) -> Result<System> {
     let defines = defines::single_point(&subject.input.defines)?;
-    let specification = read(path, subject.input.tau.as_ref(), terminal)?;
+    let specification = read(path, &subject.input.reading, terminal)?;
     let system = specification.system(&Selection { process: subject.process.clone(), defines })?;
     terminal.warn(&system.warnings());
     Ok(system)

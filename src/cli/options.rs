@@ -14,6 +14,15 @@ pub struct Input {
     /// Override a constant. In simulate, estimate and solve, `1,2,4`, `1..10` or `0..1:0.25` sweeps it
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = Define::parse)]
     pub defines: Vec<Define>,
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Reading {
+    /// One more file of the same model, in its language or in .imc
+    #[arg(long, value_name = "FILE", display_order = 79)]
+    pub with: Vec<PathBuf>,
     /// The internal label of .aut files [default: tau, or i when reading a file without tau]
     #[arg(long, value_name = "LABEL", display_order = 80)]
     pub tau: Option<String>,

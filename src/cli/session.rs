@@ -21,13 +21,16 @@ pub struct Arguments {
     /// Override a constant of that model
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = Define::parse, requires = "file")]
     defines: Vec<Define>,
+    /// One more file of that model, in its language or in .imc
+    #[arg(long, value_name = "FILE", requires = "file")]
+    with: Vec<PathBuf>,
 }
 
-/// Runs a session on a file, if one is given, with these constants.
-pub type Repl = fn(Option<&Path>, &[(String, String)], &Terminal) -> Result<Exit>;
+/// Runs a session on a file, if one is given, with more files of its model and with these constants.
+pub type Repl = fn(Option<&Path>, &[PathBuf], &[(String, String)], &Terminal) -> Result<Exit>;
 
 pub fn run(repl: Repl, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    repl(arguments.file.as_deref(), &defines::single_point(&arguments.defines)?, terminal)
+    repl(arguments.file.as_deref(), &arguments.with, &defines::single_point(&arguments.defines)?, terminal)
 }
 
 /// What a session lends to a command.

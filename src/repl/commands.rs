@@ -75,6 +75,24 @@ pub fn find(word: &str) -> Result<&'static Usage> {
     }
 }
 
+/// The error for a line that is no term, if it is a command without its colon. A `defined` name is not taken for one.
+pub fn without_colon(line: &str, defined: &[String]) -> Option<Error> {
+    let line = line.trim_end_matches(';').trim_end_matches("()");
+    let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    let name = match &*word.to_lowercase() {
+        "h" | "?" | "man" | "commands" => "help",
+        "q" | "exit" | "bye" | "\\q" => "quit",
+        "ls" => "list",
+        "minimize" => "minimise",
+        other => COMMANDS.iter().find(|usage| usage.1 == other)?.1,
+    };
+    let goes_on_as_term =
+        rest.trim_start().starts_with(['+', '|', '!', '?', '=']) || name == "set" && rest.contains('~');
+    (!goes_on_as_term && !defined.iter().any(|it| it == word)).then(|| {
+        Error::input("a command starts with a colon").note(format!("write `{}`", format!(":{name} {rest}").trim_end()))
+    })
+}
+
 impl Usage {
     fn form(&self) -> String {
         format!(":{} {}", self.1, self.2).trim_end().to_owned()

@@ -78,16 +78,17 @@ impl Session<'_> {
     /// it has a `system`. Gives whether it has one.
     pub(super) fn load(&mut self, path: &Path) -> Result<bool> {
         let first = self.sources.count();
-        let (alone, warnings) = api::read_program(&mut self.sources, path, self.terminal)?;
-        let texts = first..self.sources.count();
-        self.warn(warnings);
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let declarations: Vec<_> = alone.declarations().map(|it| relocated(it, folder, |file| file)).collect();
-        let has_system = declarations.iter().any(|it| matches!(it.kind, DeclarationKind::System(_)));
-
         let same = |other: &Path| {
             other == path || other.canonicalize().is_ok_and(|it| path.canonicalize().is_ok_and(|own| own == it))
         };
+        let with = self.model_files.split_first().filter(|(file, _)| same(file)).map_or(&[][..], |(_, with)| with);
+        let (alone, warnings) = api::read_program(&mut self.sources, path, with, self.terminal)?;
+        let texts = first..self.sources.count();
+        self.warn(warnings);
+        let folder = |it: &Declaration| Path::new(self.sources.name(it.span.file)).parent().unwrap_or(Path::new(""));
+        let declarations: Vec<_> = alone.declarations().map(|it| relocated(it, folder(it), |file| file)).collect();
+        let has_system = declarations.iter().any(|it| matches!(it.kind, DeclarationKind::System(_)));
+
         let files = self.now.files.clone();
         let stays =
             |declaration: &Declaration| match files.iter().find(|file| file.1.contains(&declaration.span.file.0)) {

@@ -54,10 +54,17 @@ struct Session<'a> {
     warned: Vec<Diagnostic>,
     /// The files that `:save` has written, with their texts.
     saved: Vec<(PathBuf, String)>,
+    /// The file that the session began with and the others of its model, which are read whenever it is.
+    model_files: Vec<PathBuf>,
 }
 
 /// Runs a session until its input ends. An error in a line is shown, and does not end it.
-pub fn run(file: Option<&Path>, defines: &[(String, String)], terminal: &Terminal) -> api::Result<Exit> {
+pub fn run(
+    file: Option<&Path>,
+    with: &[PathBuf],
+    defines: &[(String, String)],
+    terminal: &Terminal,
+) -> api::Result<Exit> {
     let mut input = Input::new(terminal.has_colour())?;
     let mut session = Session {
         terminal,
@@ -70,6 +77,7 @@ pub fn run(file: Option<&Path>, defines: &[(String, String)], terminal: &Termina
         notes: Vec::new(),
         warned: Vec::new(),
         saved: Vec::new(),
+        model_files: file.map(Path::to_owned).into_iter().chain(with.iter().cloned()).collect(),
     };
     if input.is_terminal() {
         terminal.remark(format!("imc {}. Type a term, a declaration or :help.", env!("CARGO_PKG_VERSION")));
@@ -134,7 +142,11 @@ impl Session<'_> {
             None if is_step(text) => self.take(text),
             None => {
                 self.now = continued.as_ref().map_or(&before, |(_, earlier)| earlier).clone();
-                if syntax::starts_declaration(&whole) { self.declare(&whole) } else { self.term(&whole) }
+                if syntax::starts_declaration(&whole) {
+                    self.declare(&whole)
+                } else {
+                    self.term(&whole).map_err(|error| commands::without_colon(&whole, &before.names()).unwrap_or(error))
+                }
             }
         };
         let changed = outcome.is_ok() && self.now.differs_from(&before);

@@ -3,10 +3,17 @@
 use std::ops::Range;
 
 use super::tree::Statement;
+use crate::diagnostic::FileId;
 use crate::syntax::{Declaration, DeclarationKind};
 
 /// Gives each statement's comments to the first declaration that was made of it, and the heading to the first of all.
-pub fn carry_over(text: &str, statements: &[Statement], places: &[Range<usize>], declarations: &mut [Declaration]) {
+pub fn carry_over(
+    file: FileId,
+    text: &str,
+    statements: &[Statement],
+    places: &[Range<usize>],
+    declarations: &mut [Declaration],
+) {
     let mut comments = vec![Vec::new(); places.len()];
     let mut heading = Vec::new();
     let ends = [0].into_iter().chain(places.iter().map(|place| place.end));
@@ -32,7 +39,8 @@ pub fn carry_over(text: &str, statements: &[Statement], places: &[Range<usize>],
             _ => {
                 let start = declaration.span.start as usize;
                 let number = places.partition_point(|place| place.end <= start);
-                let inside = places.get(number).is_some_and(|place| place.contains(&start));
+                let inside =
+                    declaration.span.file == file && places.get(number).is_some_and(|place| place.contains(&start));
                 // What a translation adds for its own needs has a comment already.
                 let own = declaration.comment.is_none() || matches!(declaration.kind, DeclarationKind::Rule { .. });
                 if inside && own { std::mem::take(&mut comments[number]) } else { continue }

@@ -12,7 +12,7 @@ use super::tree::{self, Statement};
 use super::values::Reading;
 use super::variables::Variables;
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
-use crate::import::Translation;
+use crate::import::{Translation, place};
 use crate::limits;
 use crate::syntax::{Declaration, DeclarationKind, Name, Term};
 
@@ -195,7 +195,6 @@ impl Lowering<'_> {
     }
 
     fn finish(mut self, at: At) -> Result<Translation> {
-        let place = |message: &Diagnostic| message.labels.first().map(|label| label.0.start);
         if !self.errors.is_empty() {
             let mut seen = FxHashSet::default();
             self.errors.retain(|error| seen.insert((place(error), error.message.clone())));

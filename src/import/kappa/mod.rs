@@ -31,13 +31,30 @@ lalrpop_util::lalrpop_mod!(
 );
 
 use super::{Translation, build};
-use crate::diagnostic::{Result, Sources, Span};
+use crate::diagnostic::{Error, FileId, Result, Sources, Span};
 
-/// The model in `text`, which is added to `sources` under `name`.
-pub fn translate(sources: &mut Sources, name: &str, text: &str) -> Result<Translation> {
-    let file = sources.add(name, text);
-    let (places, statements): (Vec<_>, Vec<_>) = parser::parse(file, text)?.into_iter().unzip();
-    let mut translation = lower::lower(&statements, Span::new(file, 0, 0))?;
-    comments::carry_over(text, &statements, &places, &mut translation.declarations);
+/// The model that one or more files make together.
+pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
+    let mut statements = Vec::new();
+    let mut places = Vec::new();
+    let mut errors = Vec::new();
+    for &file in files {
+        match parser::parse(file, sources.text(file)) {
+            Ok(parsed) => {
+                places.push(parsed.iter().map(|(place, _)| place.clone()).collect::<Vec<_>>());
+                statements.extend(parsed.into_iter().map(|(_, statement)| statement));
+            }
+            Err(error) => errors.extend_from_slice(error.diagnostics()),
+        }
+    }
+    if !errors.is_empty() {
+        return Err(Error::several(errors));
+    }
+    let mut translation = lower::lower(&statements, Span::new(files[0], 0, 0))?;
+    // A comment goes before those that a declaration has already, so the last file comes first.
+    for (&file, places) in files.iter().zip(&places).rev() {
+        let own = statements.split_off(statements.len() - places.len());
+        comments::carry_over(file, sources.text(file), &own, places, &mut translation.declarations);
+    }
     Ok(translation)
 }

@@ -118,7 +118,7 @@ impl Lowering<'_> {
 
     pub(super) fn type_declarations(&self) -> Vec<Declaration> {
         let mut constructors: Vec<_> = self.constructors.values().collect();
-        constructors.sort_by_key(|constructor| constructor.name.span.start);
+        constructors.sort_by_key(|constructor| (constructor.name.span.file, constructor.name.span.start));
         let mut by_type = rustc_hash::FxHashMap::<_, Vec<_>>::default();
         for Constructor { name, fields, ty } in constructors {
             let (at, fields) = (At(name.span), fields.iter().map(|&field| self.types.written(field, name.span)));

@@ -11,8 +11,8 @@ use super::names::{Scope, Spellings, View};
 use super::tree::{self, Item, ItemKind, Pattern, PatternKind, ValueKind};
 use super::types::{Form, Type, Types};
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
-use crate::import::Translation;
 use crate::import::build::At;
+use crate::import::{Translation, place};
 use crate::limits::{self, deeper};
 use crate::syntax::{self, Declaration, DeclarationKind, Expr, ExprKind, Name, Term};
 
@@ -65,14 +65,14 @@ pub fn lower(program: &[Item], words: FxHashSet<Arc<str>>, end: Span) -> Result<
     lowering.look_from(program.len());
     let directives = lowering.directives(program, end).map_err(|error| errors.push(error)).unwrap_or_default();
     if !errors.is_empty() {
-        errors.sort_by_key(|error| error.labels[0].0.start);
+        errors.sort_by_key(place);
         errors.dedup();
         return Err(Error::several(errors));
     }
     let mut declarations = lowering.type_declarations();
     declarations.extend(lowering.constants_and_channels());
     declarations.extend(lowering.process_declarations());
-    declarations.sort_by_key(|declaration| declaration.span.start);
+    declarations.sort_by_key(|declaration| (declaration.span.file, declaration.span.start));
     let system = runs.first().map(|run| At(run.span));
     declarations.extend(system.map(|at| at.declare(DeclarationKind::System(at.parallel(runs)))));
     declarations.extend(directives);
@@ -198,7 +198,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn all_warnings(mut self) -> Vec<Diagnostic> {
-        self.warnings.sort_by_key(|warning| warning.labels[0].0.start);
+        self.warnings.sort_by_key(place);
         self.warnings.dedup();
         if self.warnings.len() > limits::MESSAGES {
             self.warnings.truncate(limits::MESSAGES);

@@ -30,18 +30,26 @@ lalrpop_util::lalrpop_mod!(
 );
 
 use super::Translation;
-use crate::diagnostic::{Diagnostic, Result, Sources, Span};
+use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
 
 type Outcome<T> = Result<T, Diagnostic>;
 
-/// The program in `text`, which is added to `sources` under `name`.
-pub fn translate(sources: &mut Sources, name: &str, text: &str) -> Result<Translation> {
-    let file = sources.add(name, text);
-    let (tokens, comments) = lexer::lex(file, text);
-    let reader = parser::Reader { file, source: text, tokens: &tokens };
-    let program = reader.parse()?;
-    let words = tokens.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| reader.name(it.1).text);
-    let mut translation = lower::lower(&program, words.collect(), Span::new(file, text.len(), text.len()))?;
-    comments::attach(&mut translation.declarations, &comments, &tokens, text);
+/// The program that has the items of one or more files, in their order.
+pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
+    let mut program = Vec::new();
+    let mut words = rustc_hash::FxHashSet::default();
+    let mut end = Span::default();
+    let lexed: Vec<_> = files.iter().map(|&file| lexer::lex(file, sources.text(file))).collect();
+    for (&file, (tokens, _)) in files.iter().zip(&lexed) {
+        let source = sources.text(file);
+        let reader = parser::Reader { file, source, tokens };
+        program.extend(reader.parse()?);
+        words.extend(tokens.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| reader.name(it.1).text));
+        end = Span::new(file, source.len(), source.len());
+    }
+    let mut translation = lower::lower(&program, words, end)?;
+    for (&file, (tokens, comments)) in files.iter().zip(&lexed) {
+        comments::attach(&mut translation.declarations, file, comments, tokens, sources.text(file));
+    }
     Ok(translation)
 }

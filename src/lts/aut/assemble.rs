@@ -25,14 +25,14 @@ struct Assembler<'a> {
     coins: Vec<StateId>,
 }
 
-pub fn assemble(mut file: File, name: &str, tau: Option<&str>, monitor: &dyn Monitor) -> Result<Imported> {
+pub fn assemble(mut file: File, name: &str, internal: &str, monitor: &dyn Monitor) -> Result<Imported> {
     let numbers = renumber(&mut file)?;
     if !file.edges.is_sorted_by_key(|edge| edge.source) {
         file.edges.sort_by_key(|edge| edge.source);
     }
     file.random_edges.sort_by_key(|edge| edge.source);
     let mut builder = Builder::new(false);
-    let labels = intern_labels(&file.labels, tau, &mut builder);
+    let labels = intern_labels(&file.labels, internal, &mut builder);
     let mut assembler =
         Assembler { name, builder, labels, file_labels: file.labels, numbers, added: Vec::new(), coins: Vec::new() };
 
@@ -84,9 +84,7 @@ fn renumber(file: &mut File) -> Result<Vec<u32>> {
     Ok(numbers)
 }
 
-fn intern_labels(labels: &[FileLabel], tau: Option<&str>, builder: &mut Builder) -> Vec<LabelId> {
-    let has_tau = labels.iter().any(|label| label.action.as_deref() == Some("tau"));
-    let internal = tau.unwrap_or(if has_tau { "tau" } else { "i" });
+fn intern_labels(labels: &[FileLabel], internal: &str, builder: &mut Builder) -> Vec<LabelId> {
     let intern = |label: &FileLabel| {
         let action = match label.action.as_deref().filter(|&name| name != internal) {
             None => ActionId::TAU,

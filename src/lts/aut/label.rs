@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use super::multi_action;
+use crate::diagnostic::Diagnostic;
 use crate::syntax::NO_BREAK_SPACES;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,6 +20,18 @@ pub struct FileLabel {
     pub kind: Kind,
 }
 
+impl FileLabel {
+    /// The warning for an action such as `a; rate mu` or `rate 2 per day`, which may have been meant as a rate.
+    pub fn doubt(&self) -> Option<Diagnostic> {
+        let text = self.action.as_deref()?;
+        let (action, word, value) = split_at_word(text)?;
+        (!is_numeric(value) && (action.is_some() || starts_as_number(value))).then(|| {
+            Diagnostic::warning(format!("the label `{}` is read as an action", excerpt(text)))
+                .note(format!("only a number can follow `{word}`, as in `a; {word} 0.5`"))
+        })
+    }
+}
+
 /// From all that stands between the first and the last comma of a line.
 pub fn parse(field: &str) -> Result<FileLabel, String> {
     let field = field.trim().replace(NO_BREAK_SPACES, " ");
@@ -28,7 +42,7 @@ pub fn parse(field: &str) -> Result<FileLabel, String> {
         None => &field,
     };
     let Some((action, word, value)) = split_weight(text) else {
-        return Ok(FileLabel { action: Some(unescape(text)), kind: Kind::Action });
+        return Ok(FileLabel { action: Some(action_name(text)), kind: Kind::Action });
     };
     let kind = match (word, number(value)) {
         ("rate", Some(rate)) if rate > 0.0 && rate.is_finite() => Kind::Rate(rate),
@@ -39,11 +53,31 @@ pub fn parse(field: &str) -> Result<FileLabel, String> {
         (_, Some(p)) if p > 0.0 && p <= 1.0 => Kind::Chance(p),
         _ => return Err(format!("a probability must be above 0 and at most 1, not `{}`", excerpt(value))),
     };
-    Ok(FileLabel { action: action.map(unescape), kind })
+    Ok(FileLabel { action: action.map(action_name), kind })
 }
 
-/// The three parts of `a; rate 2` or `prob 0.5`. `rate !2` is a gate with an offer.
+fn action_name(text: &str) -> String {
+    let name = unescape(text);
+    multi_action::sorted(&name).unwrap_or(name)
+}
+
+/// The three parts of `a; rate 2` or `prob 0.5`. `rate limit` is an action.
 pub fn split_weight(text: &str) -> Option<(Option<&str>, &str, &str)> {
+    split_at_word(text).filter(|parts| is_numeric(parts.2))
+}
+
+fn starts_as_number(value: &str) -> bool {
+    value.starts_with(|c: char| c.is_ascii_digit() || matches!(c, '.' | '+' | '-' | '−'))
+}
+
+/// Whether this is a number, or an attempt at one such as `1,5`.
+fn is_numeric(value: &str) -> bool {
+    let has_word = value.split_whitespace().any(|word| word.starts_with(char::is_alphabetic));
+    number(value).is_some() || starts_as_number(value) && !has_word
+}
+
+/// What stands before `rate` or `prob`, that word, and what follows it. `rate !2` is a gate with an offer.
+fn split_at_word(text: &str) -> Option<(Option<&str>, &str, &str)> {
     let (action, tail) = text.rsplit_once(';').map_or((None, text), |(action, tail)| (Some(action.trim()), tail));
     let (word, value) = tail.trim().split_once(char::is_whitespace)?;
     let value = value.trim();

@@ -4,6 +4,7 @@ mod assemble;
 mod chance;
 mod label;
 mod lines;
+mod multi_action;
 mod parse;
 #[cfg(test)]
 mod tests;
@@ -11,10 +12,12 @@ mod write;
 
 use std::io::Read;
 
+pub use multi_action::with_sorted_multi_actions;
 pub use write::write;
 
 use super::{Lts, StateId};
 use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::limits;
 use crate::monitor::Monitor;
 
 /// The reachable part of a file.
@@ -39,10 +42,47 @@ impl Imported {
     }
 }
 
-/// Reads a file, of which messages give the `name`. The internal action is `tau`, or by default the label `tau` if
-/// the file has it and else `i`.
-pub fn read(input: impl Read, name: &str, tau: Option<&str>, monitor: &dyn Monitor) -> Result<Imported> {
-    assemble::assemble(parse::parse(input, name, monitor)?, name, tau, monitor)
+/// A file whose internal action is still to be settled.
+pub struct Parsed {
+    name: String,
+    file: parse::File,
+}
+
+/// What the labels `tau` and `i` stand for. mCRL2 writes the internal action as the first, and CADP as the second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Internal<'a> {
+    Label(&'a str),
+    /// `tau`, or else `i` in a file that has no `tau`.
+    Guessed,
+}
+
+impl Parsed {
+    /// Messages give the `name`.
+    pub fn new(input: impl Read, name: &str, monitor: &dyn Monitor) -> Result<Self> {
+        Ok(Self { name: name.to_owned(), file: parse::parse(input, name, monitor)? })
+    }
+
+    pub fn has_action(&self, name: &str) -> bool {
+        self.file.labels.iter().any(|label| label.action.as_deref() == Some(name))
+    }
+
+    pub fn assemble(self, internal: Internal, monitor: &dyn Monitor) -> Result<Imported> {
+        let mut warnings: Vec<_> = self.file.labels.iter().filter_map(label::FileLabel::doubt).collect();
+        warnings.truncate(limits::MESSAGES);
+        let internal = match internal {
+            Internal::Label(label) => label,
+            Internal::Guessed if self.has_action("i") && !self.has_action("tau") => {
+                let guess = format!("the label `i` of {} is taken for the internal action, as CADP has it", self.name);
+                let advice = "`--tau i` says that this is meant, and `--tau tau` keeps `i` visible";
+                warnings.push(Diagnostic::warning(guess).note(advice));
+                "i"
+            }
+            Internal::Guessed => "tau",
+        };
+        let mut imported = assemble::assemble(self.file, &self.name, internal, monitor)?;
+        imported.warnings.extend(warnings);
+        Ok(imported)
+    }
 }
 
 fn error_at(name: &str, line: u64, message: impl std::fmt::Display) -> Error {

@@ -7,7 +7,8 @@ use crate::question::Equivalence;
 use crate::syntax::tests::random::{Generator, seeds};
 
 fn load(bytes: impl AsRef<[u8]>, tau: Option<&str>) -> Result<Imported> {
-    read(bytes.as_ref(), "f.aut", tau, &Unwatched)
+    Parsed::new(bytes.as_ref(), "f.aut", &Unwatched)?
+        .assemble(tau.map_or(Internal::Guessed, Internal::Label), &Unwatched)
 }
 
 fn save(lts: &Lts, tau: Option<&str>) -> (String, Vec<Diagnostic>) {
@@ -76,6 +77,48 @@ fn the_internal_label_is_tau_if_the_file_has_it_and_else_i() {
     let both = "des (0,2,3)\n(0,i,1)\n(1,tau,2)";
     assert_reads_as(both, "0 i 1, 1 tau 2");
     assert!(bisimilar(&load(both, Some("i")).unwrap().lts, &lts("0 tau 1, 1 \"tau\" 2")));
+}
+
+#[test]
+fn a_guess_that_hides_i_is_told() {
+    let warnings = |text, tau| load(text, tau).unwrap().warnings;
+    assert!(warnings("des (0,1,2)\n(0,i,1)", None)[0].notes[0].contains("--tau tau"));
+    assert_eq!(warnings("des (0,1,2)\n(0,i,1)", Some("i")), []);
+    assert_eq!(warnings("des (0,2,2)\n(0,i,1)\n(1,tau,0)", None), []);
+    assert_eq!(warnings("des (0,1,2)\n(0,a,1)", None), []);
+}
+
+fn one_label(label: &str) -> Imported {
+    load(format!("des (0,1,2)\n(0,\"{label}\",1)"), None).unwrap()
+}
+
+#[test]
+fn a_multi_action_is_a_bag() {
+    let same = |left, right| bisimilar(&one_label(left).lts, &one_label(right).lts);
+    assert!(same("a|b", "b|a") && same("a|b|a", "b | a | a") && same("a|tau", "a") && same("tau|tau", "tau"));
+    assert!(same("s(x || y, [1])|r(2)", "r(2)|s(x || y, [1])") && same("b|a; rate 2", "a|b; rate 2"));
+    assert!(!same("a|a|b", "a|b") && !same("f(a|b)", "f(b|a)") && !same("G !a|b", "b|G !a") && !same("a||b", "b||a"));
+    assert_eq!(load("des (0,2,2)\n(0,a|b,1)\n(0,b|a,1)", None).unwrap().lts.transition_count(), 1);
+}
+
+#[test]
+fn a_label_is_a_rate_only_if_a_number_follows_the_word() {
+    for (name, warnings) in [("rate limit", 0), ("prob check 2", 0), ("rate 5 stars", 1), ("a; rate mu", 1)] {
+        let imported = one_label(name);
+        assert!(bisimilar(&imported.lts, &one_action(name, None)), "{name}");
+        assert_eq!(imported.warnings.len(), warnings, "{name}");
+        assert_eq!(save(&imported.lts, None), (format!("des (0,1,2)\n(0,\"{name}\",1)\n"), Vec::new()));
+    }
+    assert!(bisimilar(&one_label("rate limit; rate 2").lts, &one_action("rate limit", Some(2.0))));
+}
+
+#[test]
+fn export_warns_of_labels_that_cadp_cannot_read() {
+    let warnings = |name: &str, rate, tau| save(&one_action(name, rate), tau).1;
+    for found in [warnings("größe", None, None), warnings("λ", Some(2.0), None), warnings("tau", None, Some("τ"))] {
+        assert!(found[0].message.starts_with("CADP cannot read"));
+    }
+    assert_eq!([5000, 5001].map(|length| warnings(&"a".repeat(length), None, None).len()), [0, 1]);
 }
 
 #[test]

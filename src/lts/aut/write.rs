@@ -23,7 +23,7 @@ pub fn write(lts: &Lts, out: &mut dyn Write, tau: Option<&str>, monitor: &dyn Mo
         }
     }
     out.finish()?;
-    Ok(warnings(lts, tau))
+    Ok(warnings(lts, &labels, tau))
 }
 
 fn label_text(lts: &Lts, label: Label, tau: &str) -> String {
@@ -59,33 +59,47 @@ fn fraction(p: f64) -> String {
     format!("{}/1{}", digits.trim_start_matches('0'), "0".repeat(digits.len()))
 }
 
-fn warnings(lts: &Lts, tau: Option<&str>) -> Vec<Diagnostic> {
+fn warnings(lts: &Lts, texts: &[String], tau: Option<&str>) -> Vec<Diagnostic> {
     let mut used = vec![false; lts.labels.all().len()];
     lts.transitions().iter().for_each(|step| used[step.label.index()] = true);
-    let labels = lts.labels.all().iter().zip(used).filter(|(_, used)| *used).map(|(label, _)| label);
     let mut warnings = Vec::new();
-    for label in labels.filter(|label| lts.labels[label.action].name != "tau") {
+    for ((label, text), _) in lts.labels.all().iter().zip(texts).zip(used).filter(|(_, used)| *used) {
         let name = lts.labels[label.action].name.as_str();
-        let warning = if label.timing == Timing::General {
-            Diagnostic::warning("`.aut` has no general delays, so they are written as actions")
-        } else if name == tau.unwrap_or("i") {
-            Diagnostic::warning(format!("the action `{}` may be misread as the internal action", excerpt(name))).note(
-                match tau {
-                    None => {
-                        "CADP always takes it so, and `imc` does if the file has no `tau`; read it with `--tau tau`"
-                    }
-                    Some(_) => "rename it, or choose another label with `--tau`",
-                },
-            )
-        } else if label.timing.is_immediate() && looks_weighted(name) {
-            Diagnostic::warning(format!("the action `{}` would be misread as a rate or a probability", excerpt(name)))
-                .note(format!("it is written as `{}`, which only `imc` reads back", excerpt(&escape(name, true))))
-        } else {
-            continue;
-        };
-        if warnings.len() < 10 && !warnings.contains(&warning) {
-            warnings.push(warning);
+        for warning in [misreading(name, label.timing, tau), beyond_cadp(text)].into_iter().flatten() {
+            if warnings.len() < 10 && !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
         }
     }
     warnings
+}
+
+fn misreading(name: &str, timing: Timing, tau: Option<&str>) -> Option<Diagnostic> {
+    Some(if name == "tau" {
+        return None;
+    } else if timing == Timing::General {
+        Diagnostic::warning("`.aut` has no general delays, so they are written as actions")
+    } else if name == tau.unwrap_or("i") {
+        let warning = format!("the action `{}` may be misread as the internal action", excerpt(name));
+        Diagnostic::warning(warning).note(match tau {
+            None => "CADP always takes it so, and `imc` does if the file has no `tau`; read it with `--tau tau`",
+            Some(_) => "rename it, or choose another label with `--tau`",
+        })
+    } else if timing.is_immediate() && looks_weighted(name) {
+        Diagnostic::warning(format!("the action `{}` would be misread as a rate or a probability", excerpt(name)))
+            .note(format!("it is written as `{}`, which only `imc` reads back", excerpt(&escape(name, true))))
+    } else {
+        return None;
+    })
+}
+
+/// The limits are those of CADP's manual page `aut`.
+fn beyond_cadp(label: &str) -> Option<Diagnostic> {
+    const LENGTH: usize = 5000;
+    let (verb, reason) = match label.chars().find(|c| !c.is_ascii()) {
+        Some(c) => ("cannot", format!("it takes only ASCII, which `{c}` is not; rename the action")),
+        None if label.len() > LENGTH => ("may not", format!("only {LENGTH} characters are sure to fit; shorten it")),
+        None => return None,
+    };
+    Some(Diagnostic::warning(format!("CADP {verb} read the label `{}`", excerpt(label))).note(reason))
 }

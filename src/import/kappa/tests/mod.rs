@@ -7,11 +7,11 @@ mod robustness;
 mod rules;
 mod twin;
 
-use crate::api::{self, Selection, SimulateOptions, Simulation, SolveOptions, Specification};
+use crate::api::{self, Language, Selection, SimulateOptions, Simulation, SolveOptions, Specification, Text};
 use crate::monitor::Unwatched;
 
 fn read(text: &str) -> api::Result<Specification> {
-    Specification::load("model.ka", "ka", text, None)
+    Specification::load("model.ka", &[Text::new("model.ka", Language::Kappa, text.to_owned())])
 }
 
 #[track_caller]

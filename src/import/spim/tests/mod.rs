@@ -14,7 +14,8 @@ use crate::question::Equivalence;
 #[track_caller]
 fn systems(text: &str) -> [System; 2] {
     let mut sources = Sources::default();
-    let program = super::translate(&mut sources, "m.spi", text)
+    let file = sources.add("m.spi", text);
+    let program = super::translate(&sources, &[file])
         .and_then(|translation| Program::from_syntax(&mut sources, translation.declarations, None))
         .unwrap_or_else(|error| panic!("{}", sources.render(error.diagnostics(), false)));
     let source = Specification::from_program("m.spi", sources, program);
@@ -55,7 +56,8 @@ fn assert_columns(text: &str, wanted: &[(&str, f64)]) {
 /// The warnings, or the errors, each with the text that it points at.
 fn messages(text: &str) -> Vec<(String, String)> {
     let mut sources = Sources::default();
-    let found = super::translate(&mut sources, "m.spi", text).and_then(|translation| {
+    let file = sources.add("m.spi", text);
+    let found = super::translate(&sources, &[file]).and_then(|translation| {
         let program = Program::from_syntax(&mut sources, translation.declarations, None)?;
         Ok([translation.warnings, crate::check::check(&program, &Default::default())?.warnings].concat())
     });

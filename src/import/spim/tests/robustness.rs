@@ -34,7 +34,8 @@ fn pieces(text: &str) -> Vec<&str> {
 /// Runs all of the front end, and says whether the text is a model.
 fn survives(text: &str) -> bool {
     let mut sources = Sources::default();
-    let translation = match translate(&mut sources, "m.spi", text) {
+    let file = sources.add("m.spi", text);
+    let translation = match translate(&sources, &[file]) {
         Ok(translation) => translation,
         Err(error) => {
             assert!(sources.render(error.diagnostics(), false).contains("m.spi:"), "{text}\n{error}");

@@ -1,0 +1,228 @@
+//! From files to specifications: their languages, the files that belong together, and the internal action of `.aut`.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::specification::Content;
+use super::{Error, Result, Selection, Specification, Start};
+use crate::check::{self, Program};
+use crate::diagnostic::{self, Diagnostic, Sources};
+use crate::lts::aut::{self, Internal};
+use crate::monitor::Monitor;
+use crate::{import, limits, syntax};
+
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The internal label of an `.aut` file. By default it is `tau` if the file has that, and else `i`.
+    pub tau: Option<String>,
+    /// More files of the same model, each in its language or in `.imc`.
+    pub with: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Language {
+    Imc,
+    Kappa,
+    Spim,
+    Aldebaran,
+}
+
+impl Language {
+    /// By the extension. An unknown one is taken for `.imc`.
+    fn of(path: &Path) -> diagnostic::Result<Self> {
+        match &*path.extension().unwrap_or_default().to_string_lossy().to_lowercase() {
+            "ka" => Ok(Self::Kappa),
+            "spi" => Ok(Self::Spim),
+            "aut" => Ok(Self::Aldebaran),
+            written @ ("dot" | "drn") => {
+                Err(diagnostic::Error::input(format!("cannot read `{}`: `.{written}` is only written", path.display())))
+            }
+            _ => Ok(Self::Imc),
+        }
+    }
+
+    /// Whether a file in the `other` language can be added to a model in this one.
+    fn takes(self, other: Self) -> bool {
+        self != Self::Aldebaran && (other == self || other == Self::Imc)
+    }
+}
+
+/// One file of a model.
+#[derive(Clone)]
+pub struct Text {
+    name: String,
+    language: Language,
+    text: String,
+    /// Where its imports are looked for, if not in the working directory.
+    folder: Option<PathBuf>,
+}
+
+impl Text {
+    pub fn new(name: &str, language: Language, text: String) -> Self {
+        Self { name: name.to_owned(), language, text, folder: None }
+    }
+
+    fn read(path: &Path) -> diagnostic::Result<Self> {
+        let text = Self::new(&path.to_string_lossy(), Language::of(path)?, syntax::read(path)?);
+        Ok(Self { folder: path.parent().map(Path::to_owned), ..text })
+    }
+
+    pub fn from_stream(name: &str, stream: impl Read) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let failed = |why: &dyn std::fmt::Display| Error::input(format!("cannot read {name}: {why}"));
+        stream.take(limits::MODEL_BYTES + 1).read_to_end(&mut bytes).map_err(|error| failed(&error.kind()))?;
+        if bytes.len() as u64 > limits::MODEL_BYTES {
+            return Err(failed(&format!("a model's text can have at most {} MiB", limits::MODEL_BYTES >> 20)));
+        }
+        Ok(Self::new(name, Language::Imc, syntax::decode(&bytes).map_err(|error| failed(&error))?))
+    }
+
+    /// The path of its file, however that was spelt.
+    fn identity(&self) -> Option<PathBuf> {
+        self.folder.as_ref().and_then(|_| Path::new(&self.name).canonicalize().ok())
+    }
+}
+
+/// Where a specification comes from.
+pub enum Source<'a> {
+    File(&'a Path),
+    Text(Result<Text>),
+    /// The definitions of a session.
+    Read(&'a Specification),
+}
+
+impl Source<'_> {
+    fn language(&self) -> diagnostic::Result<Language> {
+        if let Self::File(path) = self { Language::of(path) } else { Ok(Language::Imc) }
+    }
+}
+
+enum Draft {
+    Done(Specification),
+    Transitions(String, aut::Parsed),
+}
+
+/// Reads the files of one command. Fails as a whole only if one of `options.with` is at fault.
+pub fn read_together(
+    sources: Vec<Source>,
+    options: &ReadOptions,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Result<Specification>>> {
+    let languages: Vec<_> = sources.iter().flat_map(Source::language).collect();
+    let additions = additions(&options.with, &languages)?;
+    let drafts: Vec<_> = sources.into_iter().map(|source| draft(source, &additions, monitor)).collect();
+    let internal = match &options.tau {
+        Some(label) => Internal::Label(label),
+        None if is_i_an_action(&drafts) => Internal::Label("tau"),
+        None => Internal::Guessed,
+    };
+    let finish = |draft: Result<Draft>| match draft? {
+        Draft::Done(specification) => Ok(specification),
+        Draft::Transitions(name, parsed) => {
+            let mut imported = parsed.assemble(internal, monitor)?;
+            let warnings = std::mem::take(&mut imported.warnings);
+            let content = Content::Transitions(Arc::new(imported));
+            Ok(Specification { name, sources: Sources::default(), content, warnings, start: Start::default() })
+        }
+    };
+    Ok(drafts.into_iter().map(finish).collect())
+}
+
+/// The files that are to be added to models in these `languages`.
+fn additions(paths: &[PathBuf], languages: &[Language]) -> diagnostic::Result<Vec<Text>> {
+    let read = |path: &PathBuf| {
+        let language = Language::of(path)?;
+        if !languages.is_empty() && !languages.iter().any(|model| model.takes(language)) {
+            let error = diagnostic::Error::input(format!("`{}` cannot be added to this model", path.display()));
+            return Err(error.note("`--with` adds a file in the model's own language or in `.imc`, and none to `.aut`"));
+        }
+        Text::read(path)
+    };
+    paths.iter().map(read).collect()
+}
+
+/// The `first` file of a model and those `additions` that fit it, each once.
+fn texts(first: Text, additions: &[Text]) -> Vec<Text> {
+    let mut texts = vec![first];
+    for addition in additions {
+        let is_known = addition.identity().is_some_and(|own| texts.iter().any(|it| it.identity() == Some(own.clone())));
+        if texts[0].language.takes(addition.language) && !is_known {
+            texts.push(addition.clone());
+        }
+    }
+    texts
+}
+
+fn draft(source: Source, additions: &[Text], monitor: &dyn Monitor) -> Result<Draft> {
+    let first = match source {
+        Source::File(path) if Language::of(path)? == Language::Aldebaran => {
+            let name = path.to_string_lossy();
+            let unreadable = |error: std::io::Error| Error::input(format!("cannot read `{name}`: {}", error.kind()));
+            let parsed = aut::Parsed::new(File::open(path).map_err(unreadable)?, &name, monitor)?;
+            return Ok(Draft::Transitions(name.into_owned(), parsed));
+        }
+        Source::File(path) => Text::read(path)?,
+        Source::Text(text) => text?,
+        Source::Read(specification) => {
+            let Specification { mut sources, mut content, .. } = specification.clone();
+            if let (Content::Program(program), [_, ..]) = (&mut content, additions) {
+                include(Arc::make_mut(program), &mut sources, additions).map_err(|it| Error::new(it, &sources))?;
+            }
+            return Ok(Draft::Done(Specification { sources, content, ..specification.clone() }));
+        }
+    };
+    Specification::load(&first.name.clone(), &texts(first, additions)).map(Draft::Done)
+}
+
+/// Whether some file has the label `i`, and one shows that this is not the internal action: by having `tau` beside it, or
+/// by being a model that does `i` in the open.
+fn is_i_an_action(drafts: &[Result<Draft>]) -> bool {
+    let has_i = |draft: &Draft| matches!(draft, Draft::Transitions(_, parsed) if parsed.has_action("i"));
+    let shows = |draft: &Draft| match draft {
+        Draft::Transitions(_, parsed) => parsed.has_action("i") && parsed.has_action("tau"),
+        Draft::Done(model) => model.system(&Selection::default()).is_ok_and(|it| check::does_openly(&it.model, "i")),
+    };
+    drafts.iter().flatten().any(has_i) && drafts.iter().flatten().any(shows)
+}
+
+/// The program in a file of any language and those that go `with` it, and the warnings of reading it. The texts are added
+/// to `sources`.
+pub fn read_program(
+    sources: &mut Sources,
+    path: &Path,
+    with: &[PathBuf],
+    monitor: &dyn Monitor,
+) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
+    let language = Language::of(path)?;
+    let additions = additions(with, &[language])?;
+    if language != Language::Aldebaran {
+        return translate(sources, &texts(Text::read(path)?, &additions));
+    }
+    let system = Specification::read(path, &ReadOptions::default(), monitor).map_err(Error::into_cause)?;
+    let text = system.to_imc(monitor).map_err(Error::into_cause)?;
+    Ok((Program::load(sources, &path.to_string_lossy(), &text, None)?, system.warnings))
+}
+
+/// The program that the texts make, and the warnings of their translation. Each is in the language of the first, or in
+/// `.imc`.
+pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
+    let foreign = texts.iter().filter(|it| it.language != Language::Imc);
+    let files: Vec<_> = foreign.map(|it| sources.add(&it.name, &it.text)).collect();
+    let import::Translation { declarations, warnings } = match texts[0].language {
+        Language::Kappa => import::kappa::translate(sources, &files)?,
+        Language::Spim => import::spim::translate(sources, &files)?,
+        _ => import::Translation::default(),
+    };
+    let mut program = Program::from_syntax(sources, declarations, None)?;
+    include(&mut program, sources, texts)?;
+    Ok((program, warnings))
+}
+
+/// Adds those of the texts that are in `.imc`.
+fn include(program: &mut Program, sources: &mut Sources, texts: &[Text]) -> diagnostic::Result<()> {
+    let mut own = texts.iter().filter(|it| it.language == Language::Imc);
+    own.try_for_each(|it| program.include(sources, &it.name, &it.text, it.folder.as_deref()))
+}
