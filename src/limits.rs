@@ -41,6 +41,10 @@ pub const ESTIMATE_STATES: usize = 5_000;
 /// The work that may go into that, in reports of progress, and the facts that a graph may start with.
 pub const ESTIMATE_SEARCH: u32 = 100;
 pub const ESTIMATE_FACTS: usize = 50;
+/// States up to which a system is explored beforehand, for counts of definitions in which no time passes.
+pub const PROBED_STATES: usize = 1_000;
+/// Events of the trial run that looks for those in a larger system.
+pub const PROBED_EVENTS: usize = 10_000;
 /// Events of a run that only a condition can end.
 pub const EVENTS_WITHOUT_TIME: u64 = 100_000_000;
 /// Runs in one simulation or estimate.

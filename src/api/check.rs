@@ -1,10 +1,11 @@
 //! The assertions of a model.
 
-use super::compare::compare_roots;
+use super::compare::{Verdict, compare_roots};
 use super::explore::search;
 use super::space::Blueprint;
-use super::{CompareOptions, Error, Result, System};
+use super::{CompareOptions, Error, Result, System, Warning, invisible};
 use crate::diagnostic::{self, Diagnostic};
+use crate::engine::ChannelUse;
 use crate::model::{self, Claim};
 use crate::monitor::Monitor;
 
@@ -28,6 +29,8 @@ pub struct Assertion {
     pub holds: Option<bool>,
     /// Why it fails, or why it could not be decided.
     pub error: Option<Error>,
+    /// Reasons why two sides that are equivalent may not be so in the way that was meant.
+    pub warnings: Vec<Warning>,
 }
 
 /// Decides each assertion in turn.
@@ -49,7 +52,8 @@ pub fn check<'a>(
         let span = assertion.span;
         let line =
             system.sources.text(span.file).bytes().take(span.start as usize).filter(|&it| it == b'\n').count() + 1;
-        let (holds, error) = match decide(system, assertion, options, monitor) {
+        let mut warnings = Vec::new();
+        let (holds, error) = match decide(system, assertion, options, &mut warnings, monitor) {
             Ok((truth, _)) if truth == assertion.expected => (Some(true), None),
             Ok((_, reason)) => {
                 let failure = Diagnostic::error("this assertion fails").at(span).note(reason);
@@ -57,7 +61,7 @@ pub fn check<'a>(
             }
             Err(error) => (None, Some(error.label(span, "this assertion could not be decided", &system.sources))),
         };
-        Assertion { text: system.sources.slice(span).to_owned(), line, holds, error }
+        Assertion { text: system.sources.slice(span).to_owned(), line, holds, error, warnings }
     })
 }
 
@@ -66,6 +70,7 @@ fn decide(
     system: &System,
     assertion: &model::Assertion,
     options: &CheckOptions,
+    warnings: &mut Vec<Warning>,
     monitor: &dyn Monitor,
 ) -> Result<(bool, String)> {
     let CheckOptions { closed, max_states } = *options;
@@ -73,7 +78,15 @@ fn decide(
     match assertion.claim {
         Claim::Equivalent(relation, left, right) => {
             let options = CompareOptions { relation, closed, max_states, ..CompareOptions::default() };
-            let comparison = compare_roots([(system, Some(left)), (system, Some(right))], &options, monitor)?;
+            let Verdict { comparison, operands } =
+                compare_roots([(system, Some(left)), (system, Some(right))], &options, monitor)?;
+            if comparison.equivalent {
+                *warnings = match invisible::vacuity(&operands) {
+                    Some(warning) => Warning::all([warning.at(assertion.span)], &system.sources),
+                    // An offer that is left over after some handshakes is often the very point of a law.
+                    None => invisible::unmatched_offers(&operands, &options, ChannelUse::never_met),
+                };
+            }
             Ok((comparison.equivalent, comparison.explanation().unwrap_or("the two are equivalent").to_owned()))
         }
         Claim::DeadlockFree(root) => {

@@ -1,9 +1,12 @@
 //! Quotients and verdicts of equivalence.
 
+use super::invisible::{self, Operand};
 use super::space::{Blueprint, Space};
 use super::{Result, System, TransitionSystem, Warning};
 use crate::bisim::{self, Side, Witness};
 use crate::diagnostic::Sources;
+use crate::engine::ChannelUse;
+use crate::lts::aut;
 use crate::model::ProcId;
 use crate::monitor::Monitor;
 use crate::question::Equivalence;
@@ -99,14 +102,25 @@ impl Comparison {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn compare(left: &System, right: &System, options: &CompareOptions, monitor: &dyn Monitor) -> Result<Comparison> {
-    compare_roots([(left, None), (right, None)], options, monitor)
+    let Verdict { mut comparison, operands } = compare_roots([(left, None), (right, None)], options, monitor)?;
+    comparison.warnings.extend(match invisible::vacuity(&operands).filter(|_| comparison.equivalent) {
+        Some(warning) => Warning::all([warning], &Sources::default()),
+        None => invisible::unmatched_offers(&operands, options, ChannelUse::unmatched),
+    });
+    Ok(comparison)
 }
 
-pub(super) fn compare_roots(
-    sides: [(&System, Option<ProcId>); 2],
+/// A comparison, and what it could not see of its two sides.
+pub(super) struct Verdict<'s> {
+    pub comparison: Comparison,
+    pub operands: [Operand<'s>; 2],
+}
+
+pub(super) fn compare_roots<'s>(
+    sides: [(&'s System, Option<ProcId>); 2],
     options: &CompareOptions,
     monitor: &dyn Monitor,
-) -> Result<Comparison> {
+) -> Result<Verdict<'s>> {
     let relation = bisim::Options { relation: options.relation, timelock: options.timelock, observe: options.observe };
     let build = |(system, root)| {
         let blueprint = Blueprint::new(system, options.closed, options.observe, options.max_states);
@@ -114,7 +128,14 @@ pub(super) fn compare_roots(
         Space::build(system, &Blueprint { root, compositional, ..blueprint }, monitor)
     };
     let (left, right) = (build(sides[0])?, build(sides[1])?);
-    let comparison = bisim::compare(left.lts(), right.lts(), &relation, monitor)?;
+    let respell = |side: &Space, other: &Space| match other {
+        Space::Imported(_) => aut::with_sorted_multi_actions(side.lts()),
+        _ => Ok(None),
+    };
+    let respelt = [respell(&left, &right)?, respell(&right, &left)?];
+    let left_lts = respelt[0].as_ref().unwrap_or(left.lts());
+    let right_lts = respelt[1].as_ref().unwrap_or(right.lts());
+    let comparison = bisim::compare(left_lts, right_lts, &relation, monitor)?;
     let witness = comparison.witness(
         [
             Side { name: name_of(sides[0]), state_name: &|state| left.describe(state) },
@@ -123,11 +144,9 @@ pub(super) fn compare_roots(
         monitor,
     );
     monitor.check()?;
-    let mut warnings = Warning::all(comparison.warnings(), &Sources::default());
-    if !options.closed {
-        warnings.extend([left.warnings(sides[0].0), right.warnings(sides[1].0)].concat());
-    }
-    Ok(Comparison { equivalent: comparison.equivalent, warnings, witness })
+    let warnings = Warning::all(comparison.warnings(), &Sources::default());
+    let operands = [Operand::new(sides[0].0, &left), Operand::new(sides[1].0, &right)];
+    Ok(Verdict { comparison: Comparison { equivalent: comparison.equivalent, warnings, witness }, operands })
 }
 
 fn name_of((system, root): (&System, Option<ProcId>)) -> &str {

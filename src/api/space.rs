@@ -7,7 +7,7 @@ use super::specification::Content;
 use super::{Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::Sources;
-use crate::engine::{self, Composed, Generation, StateSpace};
+use crate::engine::{self, ChannelUse, Composed, Generation, StateSpace};
 use crate::lts::{self, Lts, StateId, aut};
 use crate::model::ProcId;
 use crate::monitor::Monitor;
@@ -101,11 +101,13 @@ impl<'s> Space<'s> {
         }
     }
 
-    /// Of offers that no partner ever takes up.
-    pub fn warnings(&self, system: &System) -> Vec<Warning> {
+    /// By declared channel.
+    pub fn channel_uses(&self) -> Vec<ChannelUse> {
         match self {
-            Self::Generated(space) => Warning::all(space.states.warnings(), &system.sources),
-            _ => Vec::new(),
+            Self::Generated(space) => space.states.channel_uses(),
+            Self::Composed(composed) => composed.channel_uses.clone(),
+            Self::Imported(_) => Vec::new(),
+            Self::Reduced { source, .. } => source.channel_uses(),
         }
     }
 }

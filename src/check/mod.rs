@@ -33,6 +33,7 @@ pub mod testing;
 mod tests;
 mod types;
 mod unfolding;
+mod urgency;
 mod warnings;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -40,6 +41,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use alphabet::does_openly;
 pub use builtin::builtin_names;
 pub use program::{Program, standard_modules};
+pub use urgency::{Haste, Urgency};
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::model::{self, Model, ProcId};

@@ -1,5 +1,7 @@
 //! One job over several files and the points of a sweep, and the report of all its results.
 
+mod review;
+
 use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -7,13 +9,14 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
+use self::review::Reviewed;
 use super::options::{Report, Subject};
 use super::output::Destination;
 use super::plot::{self, Chart};
 use super::table::{Cell, Table, json_number};
 use super::terminal::Terminal;
 use super::{Exit, defines, input, sketch};
-use crate::api::{Error, Result, Specification, System};
+use crate::api::{Error, Result, Specification, System, VanishingCounts, Warning};
 use crate::model::Value;
 use crate::monitor::Monitor;
 
@@ -101,20 +104,26 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    pub fn run<T>(&self, terminal: &Terminal, mut job: impl FnMut(&System) -> Result<T>) -> Results<T> {
-        let (mut cases, mut warned) = (Vec::new(), HashSet::new());
+    pub fn run<T: Reviewed>(&self, terminal: &Terminal, mut job: impl FnMut(&System) -> Result<T>) -> Results<T> {
+        let mut cases = Vec::new();
+        let mut warned = HashSet::new();
+        let mut warn = |mut warnings: Vec<Warning>| {
+            warnings.retain(|warning| warned.insert(warning.render(false)));
+            terminal.warn(&warnings);
+        };
         let mut all = self.specifications.iter().flat_map(|file| self.points.iter().map(move |point| (file, point)));
         let outcome = all.try_for_each(|(specification, point)| {
             (terminal as &dyn Monitor).check()?;
             let system = input::select(specification, &self.specifications, self.subject.process.as_ref(), point)?;
-            let mut warnings = system.warnings();
-            warnings.retain(|warning| warned.insert(warning.render(false)));
-            terminal.warn(&warnings);
+            warn(system.warnings());
+            let mut counts = VanishingCounts::new(&system, T::ANALYSIS);
+            warn(counts.foresee());
             let case = self.case(&system, point);
             if self.len() > 1 {
                 terminal.set_subject(format!("({}; {} of {})", case.describe(None), cases.len() + 1, self.len()));
             }
             let result = job(&system).map_err(|error| case.blame(error))?;
+            warn(counts.explain(&result.empty(), terminal));
             cases.push((case, result));
             Ok(())
         });

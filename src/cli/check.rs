@@ -1,5 +1,6 @@
 //! `imc check`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use serde_json::json;
@@ -43,11 +44,15 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
 }
 
 fn check(system: &System, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let warnings = system.warnings();
+    let mut warnings = system.warnings();
     terminal.warn(&warnings);
     let options = CheckOptions { closed: arguments.search.closed, max_states: arguments.search.max_states };
     let (mut exit, mut assertions) = (Exit::Done, Vec::new());
+    let mut shown = HashSet::new();
     for assertion in api::check(system, &options, terminal) {
+        let known = warnings.len();
+        warnings.extend(assertion.warnings.iter().filter(|it| shown.insert(it.render(false))).cloned());
+        terminal.warn(&warnings[known..]);
         let failure = assertion.error.as_ref().map_or(Exit::Done, |error| terminal.error(error));
         if failure == Exit::Interrupted {
             return Ok(failure);

@@ -27,7 +27,7 @@ mod writes;
 pub use bag::{Bag, Item};
 pub use compiler::Compiler;
 pub use component::Component;
-pub use explore::{Composed, Generation, StateSpace, compose, generate};
+pub use explore::{ChannelUse, Composed, Generation, StateSpace, compose, generate};
 pub use intern::{Names, Use, within};
 pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;

@@ -16,9 +16,10 @@ mod stepper;
 use std::cell::RefCell;
 
 pub use self::parts::{Composed, compose};
+pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
 use super::offer::{Kind, Wire};
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result};
+use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::lts::{Lts, StateId, Target, Timing};
 use crate::model::{Expr, Model, ProcId};
 use crate::monitor::Monitor;
@@ -84,9 +85,13 @@ pub(super) fn build<'m>(
     let initial = stepper.initial(root)?;
     let (lts, found) = search(&mut stepper, initial, monitor, packed)?;
     stepper.compiler.forget();
-    let deadlocks = lts.states().filter(|&state| lts.outgoing(state).is_empty()).take(1000).collect();
+    let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
     Ok(StateSpace { lts, states: States { stepper: RefCell::new(stepper), found, deadlocks, symbolic } })
+}
+
+fn some_deadlocks(lts: &Lts) -> impl Iterator<Item = StateId> {
+    lts.states().filter(|&state| lts.outgoing(state).is_empty()).take(1000)
 }
 
 fn search(
@@ -106,6 +111,23 @@ fn search(
 }
 
 impl Found {
+    /// Notes the offers on declared channels that are left in these states.
+    fn note_deadlocks(&self, deadlocks: impl Iterator<Item = StateId>, stepper: &mut Stepper) {
+        if stepper.channels.is_empty() {
+            return;
+        }
+        let stuck: Vec<_> = deadlocks.map(|id| self.state(id, stepper)).collect();
+        for (component, _) in stuck.iter().flat_map(|state| state.bag.components()) {
+            for offer in stepper.compiler.behaviour(component).iter().flat_map(|behaviour| &behaviour.offers) {
+                if let Kind::Send { channel: Wire::Declared(id), .. } | Kind::Receive { channel: Wire::Declared(id) } =
+                    offer.step.kind
+                {
+                    stepper.channels[id.index()].stuck.get_or_insert(offer.step.term);
+                }
+            }
+        }
+    }
+
     fn state(&self, id: StateId, stepper: &Stepper) -> state::State {
         match self {
             Found::Trees(store) => stepper.decode(store, id),
@@ -153,30 +175,11 @@ impl States<'_> {
         lines
     }
 
-    /// One for each declared channel on which an offer stays unmatched for good. Beside a partner, the
-    /// system would behave in ways that its transitions do not show.
-    pub fn warnings(&self) -> Vec<Diagnostic> {
-        let stuck: Vec<_> = self.deadlocks.iter().map(|&id| self.state(id)).collect();
+    /// By declared channel.
+    pub fn channel_uses(&self) -> Vec<ChannelUse> {
         let stepper = &mut *self.stepper.borrow_mut();
-        let mut unmatched: Vec<_> = stepper.channels.iter().map(|usage| usage.offered.filter(|_| !usage.met)).collect();
-        for (component, _) in stuck.iter().flat_map(|state| state.bag.components()) {
-            for offer in stepper.compiler.behaviour(component).iter().flat_map(|behaviour| &behaviour.offers) {
-                if let Kind::Send { channel: Wire::Declared(id), .. } | Kind::Receive { channel: Wire::Declared(id) } =
-                    offer.step.kind
-                {
-                    unmatched[id.index()].get_or_insert(offer.step.term);
-                }
-            }
-        }
-        let model = stepper.compiler.model;
-        let warn = |(term, channel): (Option<crate::model::TermId>, &crate::model::Channel)| {
-            let warning =
-                Diagnostic::warning(format!("an offer on the channel `{}` is left unmatched for good", channel.name));
-            Some(warning.at(model[term?].span).note(
-                "a declared channel is never visible, so the verdict does not carry over to a system in which others use it",
-            ))
-        };
-        unmatched.into_iter().zip(&model.channels).filter_map(warn).collect()
+        self.found.note_deadlocks(self.deadlocks.iter().copied(), stepper);
+        stepper.channels.clone()
     }
 }
 

@@ -36,6 +36,24 @@ pub struct Stepper<'m> {
 pub struct ChannelUse {
     pub offered: Option<TermId>,
     pub met: bool,
+    /// An offer that is left in a deadlock.
+    pub stuck: Option<TermId>,
+}
+
+impl ChannelUse {
+    /// An offer on a channel that has no handshake at all.
+    pub fn never_met(self) -> Option<TermId> {
+        self.unmatched().filter(|_| !self.met)
+    }
+
+    /// An offer that no partner ever takes up.
+    pub fn unmatched(self) -> Option<TermId> {
+        self.offered.filter(|_| !self.met).or(self.stuck)
+    }
+
+    pub fn is_used(self) -> bool {
+        self.met || self.unmatched().is_some()
+    }
 }
 
 impl<'m> Stepper<'m> {

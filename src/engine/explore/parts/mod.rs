@@ -13,8 +13,8 @@ use self::names::Names;
 use self::sharing::group_sharers;
 use super::plan::{Place, Plan};
 use super::state::{Extra, State};
-use super::stepper::Stepper;
-use super::{Generation, search};
+use super::stepper::{ChannelUse, Stepper};
+use super::{Generation, search, some_deadlocks};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::engine::bag::{Bag, Item};
 use crate::engine::intern::Use;
@@ -38,6 +38,8 @@ pub struct Composed {
     pub lts: Lts,
     /// The size of the largest system that was held on the way.
     pub peak_states: usize,
+    /// By declared channel.
+    pub channel_uses: Vec<ChannelUse>,
     names: Rc<Names>,
 }
 
@@ -212,6 +214,7 @@ impl Composer<'_, '_> {
             Ok(built) => built,
             Err(error) => return setback(error),
         };
+        found.note_deadlocks(some_deadlocks(&lts), &mut self.stepper);
         let labels = self.stepper.part_labels.take().unwrap_or_default();
         let mut role = |action: &Action| {
             let becomes = match action.name.parse::<usize>() {
@@ -295,7 +298,8 @@ impl Composer<'_, '_> {
         let (mut lts, pairs) = self.relabel(&part.lts, roles, self.options.closed)?;
         lts.observations = observe(&lts, self.stepper.compiler.model, watched, self.options)?;
         let nothing = Rc::new(Names::Listed(vec!["0".to_owned()]));
-        Ok(Composed { lts, peak_states: self.peak_states, names: Rc::new(Names::Paired([part.names, nothing], pairs)) })
+        let names = Rc::new(Names::Paired([part.names, nothing], pairs));
+        Ok(Composed { lts, peak_states: self.peak_states, channel_uses: self.stepper.channels.clone(), names })
     }
 }
 

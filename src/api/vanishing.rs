@@ -1,0 +1,212 @@
+//! Warnings of counts that are always 0, because components are at the definition only in vanishing states.
+//!
+//! The text of the model shows which definitions may be left at once. Whether they always are depends on their partners,
+//! so a small system is explored to find out. A large one is looked into only after a result of 0.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rand::SeedableRng;
+
+use super::{System, Warning};
+use crate::check::{Haste, Urgency};
+use crate::diagnostic::{self, Diagnostic, Span};
+use crate::engine::{self, Generation};
+use crate::limits;
+use crate::model::*;
+use crate::monitor::Monitor;
+use crate::question::BasicKind;
+use crate::random::Rng;
+use crate::simulate::run::{Run, RunOptions};
+
+/// The jobs that read a closed system while time passes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Analysis {
+    Simulate,
+    Estimate,
+    Solve,
+}
+
+/// A query over a definition that may be left at once.
+struct Suspect {
+    /// The observable or measure that has it.
+    reader: Arc<str>,
+    query: Span,
+    proc: ProcId,
+    haste: Haste,
+}
+
+pub struct VanishingCounts<'s> {
+    system: &'s System,
+    analysis: Analysis,
+    /// Those that are not settled yet.
+    suspects: Vec<Suspect>,
+}
+
+impl<'s> VanishingCounts<'s> {
+    pub fn new(system: &'s System, analysis: Analysis) -> Self {
+        let model = &system.model;
+        let readers: Vec<_> = match analysis {
+            Analysis::Simulate => model.observables.iter().map(|it| (&it.name, &it.value)).collect(),
+            _ => model.measures.iter().map(|it| (&it.name, &it.value)).collect(),
+        };
+        let counts_calls = model.queries.iter().any(|query| matches!(query.subject, Subject::Calls { .. }));
+        let mut suspects = Vec::new();
+        if let Some(urgency) = system.root().ok().filter(|_| counts_calls).map(|root| Urgency::of(model, root)) {
+            for (reader, value) in readers {
+                for query in queries(model, value) {
+                    let Query { subject: Subject::Calls { proc, .. }, span: query, .. } = model[query] else {
+                        continue;
+                    };
+                    suspects.extend(urgency.haste(proc).map(|haste| Suspect {
+                        reader: reader.clone(),
+                        query,
+                        proc,
+                        haste,
+                    }));
+                }
+            }
+        }
+        Self { system, analysis, suspects }
+    }
+
+    /// The warnings that take little work.
+    pub fn foresee(&mut self) -> Vec<Warning> {
+        let model = &self.system.model;
+        let mut found: Vec<_> = self.suspects.extract_if(.., |it| it.haste.is_certain).collect();
+        // With many private names or outcomes, even the first state can take long.
+        let starts_quickly =
+            model.binders.is_empty() && !model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_)));
+        if starts_quickly || self.analysis == Analysis::Solve {
+            found.extend(self.settle(limits::PROBED_STATES, &Allowance(AtomicU32::new(0))));
+        }
+        self.warnings(&found, None)
+    }
+
+    /// The warnings for the observables or measures with these names, which came out as 0 or as no finite number.
+    pub fn explain(mut self, names: &[&str], monitor: &dyn Monitor) -> Vec<Warning> {
+        self.suspects.retain(|suspect| names.contains(&&*suspect.reader));
+        if self.analysis == Analysis::Solve {
+            let found = self.settle(limits::STATES, monitor);
+            return self.warnings(&found, None);
+        }
+        let passed = self.probe().and_then(|probe| probe.passed_in_a_run(monitor).ok()).unwrap_or_default();
+        self.suspects.retain(|suspect| passed.contains(&suspect.proc));
+        self.warnings(&self.suspects, Some("a trial run shows this, and a rare wait there would escape it"))
+    }
+
+    /// Gives the suspects that no tangible state has, and drops the others. Leaves all if the system cannot be built.
+    fn settle(&mut self, max_states: usize, monitor: &dyn Monitor) -> Vec<Suspect> {
+        match self.probe().and_then(|probe| probe.never_tangible(max_states, monitor).ok()) {
+            Some(absent) => self.suspects.drain(..).filter(|suspect| absent.contains(&suspect.proc)).collect(),
+            None => Vec::new(),
+        }
+    }
+
+    fn probe(&self) -> Option<Probe> {
+        let procs: BTreeSet<_> = self.suspects.iter().map(|suspect| suspect.proc).collect();
+        let root = self.system.root().ok().filter(|_| !procs.is_empty())?;
+        let mut model = self.system.model.clone();
+        let mut presence = Vec::new();
+        for &proc in &procs {
+            let span = model[proc].span;
+            let subject = Subject::Calls { proc, args: vec![Arg::Any; model[proc].written], condition: None };
+            presence.push(Expr { kind: ExprKind::Query(QueryId::new(model.queries.len())), span });
+            model.queries.push(Query { tally: Tally::Exists, subject, span });
+        }
+        Some(Probe { model, root, procs: procs.into_iter().collect(), presence })
+    }
+
+    /// One for each definition.
+    fn warnings(&self, suspects: &[Suspect], caveat: Option<&str>) -> Vec<Warning> {
+        let mut seen = BTreeSet::new();
+        let warn = |suspect: &Suspect| {
+            let name = &self.system.model[suspect.proc].name;
+            let warning = Diagnostic::warning(format!("no time passes in `{name}`, so it is never counted"));
+            let warning = warning.at(suspect.query).label(suspect.haste.step, "its first step takes no time");
+            caveat.into_iter().fold(warning, Diagnostic::note).note(format!(
+                "a component is in `{name}` only until that step; to count the time after it, give the rest a name \
+                 and count that, as in `proc {name} = a.Rest`"
+            ))
+        };
+        let distinct = suspects.iter().filter(|it| seen.insert(it.proc));
+        Warning::all(distinct.take(limits::MESSAGES).map(warn), &self.system.sources)
+    }
+}
+
+/// A model with one more query for each of some definitions: whether a component is at it.
+struct Probe {
+    model: Model,
+    root: ProcId,
+    procs: Vec<ProcId>,
+    presence: Vec<Expr>,
+}
+
+impl Probe {
+    fn never_tangible(&self, max_states: usize, monitor: &dyn Monitor) -> diagnostic::Result<Vec<ProcId>> {
+        let observe = self.presence.iter().map(|query| (String::new(), query.clone())).collect();
+        let generation = Generation { closed: true, symbolic: true, max_states, observe, ..Generation::default() };
+        let rows = engine::generate(&self.model, self.root, &generation, monitor)?.lts.observations.rows;
+        Ok(self.select(|column| rows.iter().all(|row| row[column] == 0.0)))
+    }
+
+    /// The definitions that one short run comes to, and never stays at.
+    fn passed_in_a_run(&self, monitor: &dyn Monitor) -> diagnostic::Result<Vec<ProcId>> {
+        let options = RunOptions { watched: self.presence.clone(), read_often: true, ..RunOptions::default() };
+        let mut run = Run::new(&self.model, self.root, &options)?;
+        run.restart(Rng::seed_from_u64(0))?;
+        let mut passed = vec![false; self.procs.len()];
+        let mut stayed = passed.clone();
+        for _ in 0..limits::PROBED_EVENTS {
+            let seen = if run.is_stable() { &mut stayed } else { &mut passed };
+            for (index, seen) in seen.iter_mut().enumerate() {
+                *seen |= run.value(index)? != 0.0;
+            }
+            if !stayed.contains(&false) {
+                break;
+            }
+            monitor.check()?;
+            run.step()?;
+        }
+        Ok(self.select(|index| passed[index] && !stayed[index]))
+    }
+
+    fn select(&self, test: impl Fn(usize) -> bool) -> Vec<ProcId> {
+        (0..self.procs.len()).filter(|&index| test(index)).map(|index| self.procs[index]).collect()
+    }
+}
+
+/// Those in an observable or a measure, and in the observables that it mentions.
+fn queries(model: &Model, value: &Expr) -> BTreeSet<QueryId> {
+    let mut found = BTreeSet::new();
+    let mut seen = BTreeSet::new();
+    let mut pending = vec![value];
+    while let Some(expr) = pending.pop() {
+        expr.walk(&mut |part| match part.kind {
+            ExprKind::Query(id) => drop(found.insert(id)),
+            ExprKind::Observable(id) if seen.insert(id) => pending.push(&model[id].value),
+            ExprKind::Basic(id) => pending.extend(state_expression(&model[id].kind)),
+            _ => {}
+        });
+    }
+    found
+}
+
+fn state_expression(kind: &BasicKind<Expr, CounterId>) -> Option<&Expr> {
+    use BasicKind::*;
+    match kind {
+        Longrun(expr) | At(_, expr) | Integral(_, expr) | Reach(expr, _) | TimeTo(expr) => Some(expr),
+        Throughput(_) => None,
+    }
+}
+
+/// Ends a search after a fixed amount of work, so that the outcome does not depend on the machine.
+struct Allowance(AtomicU32);
+
+impl Monitor for Allowance {
+    fn cancelled(&self) -> bool {
+        self.0.fetch_add(1, Relaxed) >= limits::ESTIMATE_SEARCH
+    }
+}

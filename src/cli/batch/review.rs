@@ -1,0 +1,49 @@
+//! What the results of a batch show of the model's slips.
+
+use crate::api::{Analysis, EstimatePart, Simulation, SimulationPart, Solution};
+use crate::simulate::estimate::Estimates;
+
+pub trait Reviewed {
+    const ANALYSIS: Analysis;
+
+    /// The names of the observables or measures that came out as a count of nothing would make them.
+    fn empty(&self) -> Vec<&str> {
+        Vec::new()
+    }
+}
+
+fn is_empty(value: f64) -> bool {
+    value == 0.0 || !value.is_finite()
+}
+
+impl Reviewed for Simulation {
+    const ANALYSIS: Analysis = Analysis::Simulate;
+
+    fn empty(&self) -> Vec<&str> {
+        self.series.iter().filter(|it| it.values.iter().copied().all(is_empty)).map(|it| &*it.name).collect()
+    }
+}
+
+impl Reviewed for Estimates {
+    const ANALYSIS: Analysis = Analysis::Estimate;
+
+    fn empty(&self) -> Vec<&str> {
+        self.measures.iter().filter(|it| is_empty(it.value)).map(|it| &*it.name).collect()
+    }
+}
+
+impl Reviewed for Solution {
+    const ANALYSIS: Analysis = Analysis::Solve;
+
+    fn empty(&self) -> Vec<&str> {
+        self.measures.iter().filter(|it| is_empty(it.value)).map(|it| &*it.name).collect()
+    }
+}
+
+impl Reviewed for SimulationPart {
+    const ANALYSIS: Analysis = Analysis::Simulate;
+}
+
+impl Reviewed for EstimatePart {
+    const ANALYSIS: Analysis = Analysis::Estimate;
+}
