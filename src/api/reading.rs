@@ -202,7 +202,7 @@ pub fn read_program(
         return translate(sources, &texts(Text::read(path)?, &additions));
     }
     let system = Specification::read(path, &ReadOptions::default(), monitor).map_err(Error::into_cause)?;
-    let text = system.to_imc(monitor).map_err(Error::into_cause)?;
+    let text = system.loadable(usize::MAX, monitor).map_err(Error::into_cause)?;
     Ok((Program::load(sources, &path.to_string_lossy(), &text, None)?, system.warnings))
 }
 

@@ -8,6 +8,7 @@ use super::reading::{Language, Source, Text, read_together, translate};
 use super::{Error, ReadOptions, Result, Start, Warning};
 use crate::check::Program;
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::limits;
 use crate::lts::aut;
 use crate::monitor::Monitor;
 use crate::syntax::{self, Declaration, DeclarationKind};
@@ -74,6 +75,27 @@ impl Specification {
         }
     }
 
+    /// Like [`Self::to_imc`], but a transition system comes as a table if a simulation could not report on each state.
+    pub(crate) fn runnable(&self, monitor: &dyn Monitor) -> Result<String> {
+        // A simulation has a column for each definition, and 101 rows unless it is told otherwise.
+        self.loadable(limits::SERIES_CELLS / 101, monitor)
+    }
+
+    /// Like [`Self::to_imc`], but a transition system comes as a table if it has this many states, or if its text would
+    /// be too long for a model.
+    pub(crate) fn loadable(&self, too_many_states: usize, monitor: &dyn Monitor) -> Result<String> {
+        let Content::Transitions(imported) = &self.content else { return self.to_imc(monitor) };
+        if imported.lts.state_count() < too_many_states {
+            let text = self.to_imc(monitor)?;
+            if text.len() as u64 <= limits::MODEL_BYTES {
+                return Ok(text);
+            }
+        }
+        let mut text = Vec::new();
+        crate::lts::imc::table::write(&imported.lts, &mut text, monitor)?;
+        Ok(String::from_utf8_lossy(&text).into_owned())
+    }
+
     /// What reading it brought up.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         Warning::all(self.warnings.iter().cloned(), &self.sources)
@@ -101,7 +123,7 @@ impl Specification {
 
     /// The model as a text that needs no other file.
     pub(crate) fn standalone(&self, monitor: &dyn Monitor) -> Result<String> {
-        let Content::Program(program) = &self.content else { return self.to_imc(monitor) };
+        let Content::Program(program) = &self.content else { return self.runnable(monitor) };
         let module = |declaration: &Declaration| {
             let name = self.sources.name(declaration.span.file);
             crate::check::standard_modules()

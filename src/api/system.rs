@@ -97,7 +97,7 @@ impl System {
             Content::Program(_) if condition.is_none() && !self.model.observables.is_empty() => return Ok(self.clone()),
             Content::Program(_) => &self.specification,
             Content::Transitions(_) => {
-                &Specification::parse(self.specification.name(), &self.specification.to_imc(monitor)?)?
+                &Specification::parse(self.specification.name(), &self.specification.runnable(monitor)?)?
             }
         };
         Self::new(specification, &self.selection, condition, true)

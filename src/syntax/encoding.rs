@@ -26,7 +26,7 @@ pub fn read(path: &Path) -> Result<String> {
     within_size(bytes.len() as u64).and_then(|()| decode(&bytes)).map_err(|error| failed(&error))
 }
 
-pub(super) fn within_size(bytes: u64) -> Result<()> {
+fn within_size(bytes: u64) -> Result<()> {
     match bytes <= limits::MODEL_BYTES {
         true => Ok(()),
         false => Err(Error::input(format!("a model's text can have at most {} MiB", limits::MODEL_BYTES >> 20))),

@@ -71,7 +71,10 @@ type Outcome<T> = Result<T, Diagnostic>;
 
 impl<'a> Reader<'a> {
     fn new(sources: &mut Sources, name: &str, source: &'a str) -> Result<Self> {
-        super::encoding::within_size(source.len() as u64)?;
+        // A file has a lower limit, but a text that stands for a transition system does not.
+        if u32::try_from(source.len()).is_err() {
+            return Err(Error::limit(format!("`{name}` comes to more than 4 GiB of text")));
+        }
         Ok(Self { file: sources.add(name, source), source })
     }
 

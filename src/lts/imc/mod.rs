@@ -1,5 +1,6 @@
 //! A transition system as `.imc` text, with one process per state.
 
+pub mod table;
 #[cfg(test)]
 mod tests;
 

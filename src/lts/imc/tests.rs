@@ -14,11 +14,18 @@ fn save(lts: &Lts) -> (String, Vec<Diagnostic>) {
 
 #[track_caller]
 fn assert_loads_again(lts: &Lts) {
-    let text = save(lts).0;
-    let model = model(&text);
+    assert_stands_for(&save(lts).0, lts, Options { relation: Equivalence::Strong, timelock: false, observe: true });
+    let mut text = Vec::new();
+    table::write(lts, &mut text, &Unwatched).unwrap();
+    let text = String::from_utf8(text).unwrap();
+    assert_stands_for(&text, lts, Options { relation: Equivalence::Strong, timelock: false, observe: false });
+}
+
+#[track_caller]
+fn assert_stands_for(text: &str, lts: &Lts, options: Options) {
+    let model = model(text);
     let reading = Reading { closed: lts.closed, weighted: false, max_states: 100 };
     let loaded = space(&model, model.system.unwrap(), reading).unwrap().lts;
-    let options = Options { relation: Equivalence::Strong, timelock: false, observe: true };
     assert!(compare(lts, &loaded, &options, &Unwatched).unwrap().equivalent, "{text}");
 }
 
