@@ -10,6 +10,8 @@ fn a_deep_function_reaches_a_limit() {
         model("fn depth(n: int): int = if n == 0 then 0 else 1 + depth(n - 1)  proc P(n: int) = a(depth(n)).0");
     folder.run("explore m.imc -p P(99000)").exits(0);
     folder.run("explore m.imc -p P(101000)").exits(3).says("`depth` has reached the limit of 100000 calls");
+    let constant = model("fn depth(n: int): int = if n == 0 then 0 else 1 + depth(n - 1)  const c = depth(101000)");
+    constant.run("check m.imc").exits(3).says("`depth` has reached the limit");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use super::names::{Global, Space};
 use super::scope::Scope;
 use super::types::Type;
 use super::{Checker, Request, dependency};
-use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Span};
 use crate::model::{ConstId, Expr, ExprKind, Frame, Value};
 use crate::syntax;
 
@@ -156,6 +156,10 @@ impl Checker<'_> {
     }
 
     fn accept<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| self.errors.extend_from_slice(error.diagnostics())).ok()
+        let note = |error: Error| {
+            self.errors.extend_from_slice(error.diagnostics());
+            self.limit = Some(error).filter(|error| error.kind() == ErrorKind::Limit);
+        };
+        result.map_err(note).ok()
     }
 }

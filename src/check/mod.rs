@@ -153,6 +153,8 @@ struct Checker<'a> {
     needs: Needs,
     usage: Usage,
     errors: Vec<Diagnostic>,
+    /// The last of them, if it is a limit that working out a value has reached.
+    limit: Option<Error>,
 }
 
 /// A checked expression and its type.
@@ -178,6 +180,7 @@ impl<'a> Checker<'a> {
             needs: Needs::default(),
             usage: Usage::default(),
             errors: names.errors.clone(),
+            limit: None,
         }
     }
 
@@ -209,6 +212,9 @@ impl<'a> Checker<'a> {
     }
 
     fn verdict(&mut self) -> Result<()> {
+        if let Some(limit) = self.limit.take_if(|limit| limit.diagnostics() == self.errors) {
+            return Err(limit);
+        }
         if self.errors.is_empty() { Ok(()) } else { Err(Error::several(in_order(std::mem::take(&mut self.errors)))) }
     }
 

@@ -151,7 +151,9 @@ fn derivations_are_counted_for_the_uniform_scheduler() {
 fn errors_name_their_cause_and_the_call() {
     assert_error("proc P(n: int) = (n).P(n - 2)  system = P(3)", "in P(-1)");
     assert_error("proc P(n: int) = a(n).P(n * n)  system = P(2)", "overflows");
-    assert_error("proc A(n: int) = [n > 0] B(n)  proc B(n: int) = A(n + 1) + a.0  system = A(1)", "A -> B -> A");
+    assert_error("proc A(n: int) = [n > 0] B(n)  proc B(n: int) = A(n) + a.0  system = A(1)", "A -> B -> A");
+    let deep = failure("proc A(n: int) = [n > 0] B(n)  proc B(n: int) = A(n + 1) + a.0  system = A(1)");
+    assert!(deep.kind() == ErrorKind::Limit && deep.to_string().contains("unfolding of `A`"), "{deep}");
     assert_error("proc P(a: action) = (a, 1).0  system = P(x) |[x]| x.0", "timed");
     assert_error("system = (fixed(1)).0", "general delay");
     assert_error("system = prob { 0: a.0 }", "every weight");
