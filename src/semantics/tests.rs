@@ -1,3 +1,4 @@
+mod garbage;
 mod parts;
 mod programs;
 mod resumed;

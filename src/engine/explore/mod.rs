@@ -1,7 +1,8 @@
 //! Building the transition system of a model, breadth first.
 //!
 //! [`product`] does it on packed words when the system keeps the shape that it starts with. [`general`]
-//! does it on whole trees, for any system. Both find the same states.
+//! does it on whole trees, for any system. Both find the same states, but that `product` keeps garbage
+//! which does not pile up.
 
 mod general;
 mod index;

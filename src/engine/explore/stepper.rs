@@ -7,6 +7,7 @@ use super::outcomes::Outside;
 use super::state::{Extra, State};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::compiler::Compiler;
+use crate::engine::garbage::GarbageFinder;
 use crate::engine::intern::Table;
 use crate::engine::intern::within;
 use crate::engine::label::Label;
@@ -28,6 +29,7 @@ pub struct Stepper<'m> {
     /// While a part of a system is built: its labels. Its actions are then named by their places in this list.
     pub part_labels: Option<Vec<Label>>,
     canoniser: Canoniser,
+    garbage: Option<GarbageFinder>,
     /// For the labels of the system that is being built.
     actions: FxHashMap<(Label, u64), ActionId>,
 }
@@ -58,8 +60,10 @@ impl ChannelUse {
 
 impl<'m> Stepper<'m> {
     pub fn new(model: &'m Model, options: &Generation) -> Self {
+        let compiler = Compiler::new(model, options.observe.iter().map(|(_, expr)| expr), options.count_actions);
         Self {
-            compiler: Compiler::new(model, options.observe.iter().map(|(_, expr)| expr), options.count_actions),
+            garbage: GarbageFinder::new(&compiler),
+            compiler,
             options: options.clone(),
             extras: Table::default(),
             channels: vec![ChannelUse::default(); model.channels.len()],
@@ -87,7 +91,18 @@ impl<'m> Stepper<'m> {
     }
 
     pub fn canonise(&mut self, state: &mut State) {
+        if let Some(garbage) = self.garbage.as_ref().filter(|_| !state.names.is_empty()) {
+            let clocks: Vec<u32> = state.clocks().map(|clock| clock.names[0]).collect();
+            garbage.collect(&mut self.compiler, &mut state.bag, |name| clocks.contains(&name));
+        }
         state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser);
+    }
+
+    /// Whether a state without clocks holds several copies of a component that [`Self::canonise`] would drop.
+    pub fn piles_up(&mut self, state: &State) -> bool {
+        let Some(garbage) = &self.garbage else { return false };
+        let components = state.bag.components();
+        garbage.find_in(&mut self.compiler, &state.bag, |_| false).into_iter().any(|place| components[place].1 > 1)
     }
 
     /// Empties the compiler's caches when they have grown large, as they do where most components are met once.

@@ -116,9 +116,13 @@ fn difference(exact: &[Marginal], found: &[Marginal], timed: bool) -> Option<Str
 
 /// Compares many programs, and gives how many of them can show more than one thing after three events.
 fn compare_programs(seeds: std::ops::Range<u64>, delays: Delays) -> usize {
+    compare_texts(seeds, delays, |seed| program(seed, delays))
+}
+
+pub fn compare_texts(seeds: std::ops::Range<u64>, delays: Delays, text: impl Fn(u64) -> String) -> usize {
     let (mut lively, mut failures) = (0, Vec::new());
     for seed in seeds {
-        let text = program(seed, delays);
+        let text = text(seed);
         let Ok((exact, model)) = checked(&text).and_then(|model| Ok((expected(&model)?, model))) else { continue };
         let failure = match simulated(&model, exact.len(), seed % 2 == 0) {
             Ok(found) => difference(&exact, &found, delays == Delays::Markovian),

@@ -29,7 +29,7 @@ pub enum Halt {
     Error(Error),
     /// The cells at these two spots must be one.
     Merge(usize, usize),
-    /// The system makes names or uses facts.
+    /// The system makes names, uses facts or piles up garbage.
     Unfit,
 }
 

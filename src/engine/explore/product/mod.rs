@@ -101,12 +101,17 @@ fn search(plan: &Plan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(
         cells,
         layout,
     };
+    let mut inspected = 0;
     while search.builder.state_count() < search.found {
+        // Cells cannot see who else holds a name. Garbage that piles up soon shows in the newest states.
+        if search.found > inspected + inspected / 2 {
+            inspected = search.found;
+            if search.stepper.piles_up(&search.newest()) {
+                return Err(Halt::Unfit);
+            }
+        }
         search.round().map_err(|halt| match halt {
-            Halt::Error(error) => Halt::Error(with_hint(error, || {
-                let last = &search.clerk.register().keys[(search.found - 1) * search.layout.words..];
-                search.stepper.describe(&search.state(last))
-            })),
+            Halt::Error(error) => Halt::Error(with_hint(error, || search.stepper.describe(&search.newest()))),
             other => other,
         })?;
     }
@@ -144,6 +149,11 @@ struct Search<'a, 'm> {
 }
 
 impl Search<'_, '_> {
+    /// The state that was found last.
+    fn newest(&self) -> State {
+        self.state(&self.clerk.register().keys[(self.found - 1) * self.layout.words..])
+    }
+
     fn state(&self, key: &[u64]) -> State {
         let cells = self.cells.cells.iter().zip(&self.layout.fields);
         assemble(self.plan, cells.map(|(cell, field)| (&cell.spots[..], &*cell.locals[field.get(key) as usize].bag)))

@@ -1,5 +1,6 @@
 //! The event loop for any model: one race of all the rates, against the earliest timer.
 
+mod garbage;
 mod members;
 mod mixture;
 mod pools;
@@ -11,6 +12,7 @@ mod upkeep;
 use rand_distr::{Distribution, Exp1};
 use slab::Slab;
 
+use self::garbage::Garbage;
 use self::members::{Owner, Taker};
 use self::mixture::{Mixture, Total};
 use self::pools::{IMMEDIATE, InletId, JunctionId, PoolId, Pools, Source, TIMED};
@@ -32,6 +34,7 @@ pub struct Machine<'m> {
     pub compiler: Compiler<'m>,
     pub log: Log,
     pub upkeep: Upkeep,
+    garbage: Garbage,
     initial: Template,
     /// The next event that is not immediate, once it has been drawn.
     next: Option<(Instant, Cause)>,
@@ -52,6 +55,7 @@ impl<'m> Machine<'m> {
     pub fn new(compiler: Compiler<'m>, initial: Template, options: &RunOptions) -> Self {
         Self {
             mixture: Mixture::new(&compiler, Rules::new(&compiler, options)),
+            garbage: Garbage::new(&compiler),
             compiler,
             log: Log::new(options),
             upkeep: Upkeep::default(),
@@ -79,6 +83,7 @@ impl<'m> Machine<'m> {
         spawn(&mut self.compiler, &mut self.mixture, &self.initial.parts, engine::Names::new())?;
         self.settle()?;
         self.upkeep.restart(&mut self.mixture);
+        self.garbage.restart();
         self.tidy()?;
         self.broken = false;
         Ok(())

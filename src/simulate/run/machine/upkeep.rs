@@ -43,6 +43,9 @@ impl Machine<'_> {
         if self.upkeep.standstill >= limits::IMMEDIATE_STEPS {
             self.check_time_moves()?;
         }
+        if self.garbage.is_due(&self.mixture) {
+            self.collect_garbage()?;
+        }
         let (work, depth) = self.mixture.tree.growth;
         // Rebuilding changes the order of the pools, so only the run's own history may call for it.
         if depth > 2 * self.upkeep.depth + 8 && work > 4 * self.mixture.present as u64 {
