@@ -81,6 +81,10 @@ pub const DENSE_STATES: usize = 16_000;
 pub const FACTOR_ENTRIES: f64 = 3e8;
 /// Multiplications that one method of the solver may take.
 pub const SOLVER_WORK: f64 = 5e11;
+/// Multiplications that one method may spend on finding out whether it will end within that.
+pub const SOLVER_TRIAL: f64 = 2e9;
+/// States of a chain whose matrix is squared.
+pub const SQUARED_STATES: usize = 5_000;
 /// Iterations of one method of the solver, and schedulers that it tries.
 pub const SOLVER_ITERATIONS: usize = 20_000;
 /// The fastest rate times the time, up to which a chain is followed jump by jump. Beyond, rounding adds up.

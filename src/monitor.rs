@@ -7,6 +7,10 @@ pub trait Monitor: Sync {
     /// `done` things of the kind `unit` (such as "states") are finished, out of `total` if that is known.
     fn progress(&self, _unit: &str, _done: u64, _total: Option<u64>) {}
 
+    /// Something that should not wait for the end of long work. The result tells of it too.
+    #[doc(hidden)]
+    fn notice(&self, _text: &str) {}
+
     /// Whether the work should end now, with [`ErrorKind::Interrupted`](crate::diagnostic::ErrorKind).
     fn cancelled(&self) -> bool {
         false

@@ -126,7 +126,7 @@ fn arithmetic_keeps_its_precision_or_gives_no_value() {
     assert_measure(&solved(&folder, "-D fail=1e-9"), "lost", 1e-9 / (1.0 + 1e-9), 0.0);
     for fail in ["1e-13", "1e-20"] {
         let outcome = folder.run(&format!("solve m.imc -D fail={fail}")).exits(3).says("longrun(not up)");
-        assert_eq!(outcome.out, "");
+        assert!(outcome.out.ends_with("lost       unknown\n"), "{}", outcome.out);
     }
     let balance = model(&format!("{REPAIR}  measure gap = throughput(crash) - throughput(restart)"));
     let gap = &solved(&balance, "-D fail=0.3").json()["measures"]["gap"];
@@ -248,4 +248,80 @@ fn an_undirected_edge_between_two_types_matches_only_with_each_end_in_its_place(
         assert_eq!(run.exits(0).rows()[1][1], 1.0, "{pattern}");
     }
     model(&format!("{graph} observe n = count(F+(p, q))")).run("check m.imc").exits(2).says("one type at both ends");
+}
+
+#[test]
+fn an_oscillation_is_not_taken_for_its_mean() {
+    let clock = "proc Day(i: int) = (1000).Day((i + 1) % 1000)  system = Day(0)
+        observe day = exists(Day(i) where i < 500)
+        measure light = at(20.25, day)  measure hours = integral(20.25, day)";
+    // The phase is a Poisson count, modulo 1000.
+    let outcome = solved(&model(clock), "");
+    assert_measure(&outcome, "light", 0.92105171, 1e-8);
+    assert!(number(&outcome.json()["measures"]["hours"]["value"]) > 10.15);
+}
+
+#[test]
+fn a_tiny_tail_of_a_stiff_chain_has_its_digits() {
+    // The slower eigenvalue is 1 - 5e-10, and its share of the start is 1 - 5e-10.
+    let text = "proc A = (1e9).B + (2).0  proc B = (1e9).A  system = A  measure alive = at(30, count(A) + count(B))";
+    assert_measure(&solved(&model(text), ""), "alive", (-30.0f64 + 29.0 * 5e-10).exp(), 1e-14);
+}
+
+const TOO_STIFF: &str = "const fast = 1e18
+    proc A = (fast).B  proc B = (fast).A  proc Up = (1e-9).Down  proc Down = (1e-9).Up  system = A | Up
+    measure early = at(1e-18, count(B))  measure late = at(1e9, count(B) * count(Up))
+    measure life = time_to(exists(Down))";
+
+#[test]
+fn a_measure_that_cannot_be_had_is_blamed_and_the_others_are_given() {
+    let folder = model(TOO_STIFF).with("out.csv", "as it was");
+    let outcome = folder.run("solve m.imc --json").exits(3).says("`late` could not be computed").says("at(1e9");
+    assert!(!outcome.err.contains("`early`"), "{}", outcome.err);
+    assert_measure(&outcome, "life", 1e9, 1e-14);
+    assert_measure(&outcome, "early", -(-2.0f64).exp_m1() / 2.0, 1e-14);
+    let late = &outcome.json()["measures"]["late"];
+    assert!(late["value"].is_null() && late["error"].is_null() && late["shortfall"].is_string(), "{late}");
+    assert_eq!(folder.run("solve m.imc --measure late").exits(3).out, "");
+    folder.run("solve m.imc -D fast=1e18,1 --measure late -o out.csv").exits(3).says("with fast = ");
+    assert_eq!(folder.read("out.csv"), "as it was");
+    assert!(folder.read("out.partial.csv").contains(",late,,\n1,late,0.2838"), "{}", folder.read("out.partial.csv"));
+}
+
+#[test]
+fn a_measure_that_cannot_be_afforded_is_named_before_the_others_are_computed() {
+    let text = "proc A = (1e12).B  proc B = (1e12).A + (1).(tau.A + tau.0)  system = A
+        measure late = reach(deadlock, 10)  measure life = time_to(deadlock)";
+    let outcome = model(text).run("solve m.imc --scheduler min --json").exits(3);
+    assert!(outcome.err.starts_with("note: `late` cannot be afforded"), "{}", outcome.err);
+    assert_measure(&outcome, "life", 2.0 + 1e-12, 1e-14);
+}
+
+#[test]
+fn an_error_that_is_an_estimate_is_marked() {
+    let text = "proc P = a.prob { 1: Q; 1: (1).0 } + b.(2).0  proc Q = c.P + d.(3).0  system = P
+        measure soon = reach(deadlock, 1)  measure wait = time_to(deadlock)";
+    let folder = model(text);
+    let outcome = solved(&folder, "--scheduler max");
+    assert_measure(&outcome, "soon", 1.0 - (-2.0f64).exp(), 1e-14);
+    assert_eq!(outcome.json()["measures"]["soon"]["error_is_estimate"], true);
+    assert!(outcome.json()["measures"]["wait"].get("error_is_estimate").is_none());
+    folder.run("solve m.imc --scheduler max").exits(0).prints("(an estimate)");
+    folder.run("solve m.imc --scheduler max -o out.csv").exits(0);
+    assert!(folder.read("out.csv").starts_with("measure,value,error,scheduler,error_is_estimate\n"));
+}
+
+#[test]
+fn arithmetic_is_bounded_between_the_ends_of_its_parts_too() {
+    let run = |measure: &str| {
+        let text = format!("{REPAIR}  fn twice(x: real): real = 2 * x  measure m = {measure}");
+        model(&text).run("solve m.imc --json --measure m -D fail=0.5")
+    };
+    // The availability is 2/3, and no rounded value can tell on which side of that it lies.
+    for measure in ["3 * available == 2", "floor(3 * available)", "if twice(available) > 4 / 3 then 1 else 2"] {
+        run(measure).exits(3).says("magnifies");
+    }
+    for (measure, expected) in [("floor(4 * available)", 2.0), ("max([twice(available), 1]) ^ 2 % 1", 7.0 / 9.0)] {
+        assert_measure(&run(measure).exits(0), "m", expected, 1e-15);
+    }
 }

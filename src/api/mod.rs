@@ -31,6 +31,7 @@ pub(crate) use reading::{Source, Text, read_program, read_together};
 pub use shard::{EstimatePart, Shard, SimulationPart};
 pub use simulate::{Series, SimulateOptions, Simulation, final_graph, simulate, trace};
 pub use solve::{Answer, Solution, SolveOptions, solve};
+pub(crate) use solve::{Attempt, attempt};
 pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
 pub(crate) use system::Start;

@@ -1,5 +1,7 @@
 //! Measures by numerical analysis.
 
+use rustc_hash::FxHashMap;
+
 use super::arithmetic::Parts;
 use super::space::{Blueprint, Space};
 use super::{Error, Result, System, Warning};
@@ -9,7 +11,7 @@ use crate::model::{BasicId, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::{BasicKind, Equivalence};
 use crate::simulate::estimate::basics_in;
-use crate::solve::{self, Approximation, Failure, Scheduler, Solver};
+use crate::solve::{self, Approximation, Assurance, Found, Scheduler, Solver};
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -42,6 +44,16 @@ pub struct Answer {
     pub value: f64,
     /// How far the true value may be from it.
     pub error: f64,
+    /// Whether the error is only an estimate, and not a bound. That happens to a few least and greatest values.
+    pub error_is_estimate: bool,
+}
+
+/// A solution with a gap for each measure that could not be had.
+pub(crate) struct Attempt {
+    /// A gap has neither a value nor an error.
+    pub solution: Solution,
+    /// For each gap, its place among the measures and its cause.
+    pub gaps: Vec<(usize, Error)>,
 }
 
 /// Computes measures of the closed system, which must have exponential delays only and finitely many states.
@@ -56,6 +68,12 @@ pub struct Answer {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn solve(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<Solution> {
+    let Attempt { solution, gaps } = attempt(system, options, monitor)?;
+    gaps.into_iter().next().map_or(Ok(solution), |(_, error)| Err(error))
+}
+
+/// Like [`solve`], but a measure that cannot be had does not stand in the way of the others.
+pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<Attempt> {
     let model = &system.model;
     let measures: Vec<&Measure> = system.measures(&options.measures)?.into_iter().map(|id| &model[id]).collect();
     if let (Some(scheduler @ (Scheduler::Min | Scheduler::Max)), Some(measure)) =
@@ -67,7 +85,8 @@ pub fn solve(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> 
     basics.sort_unstable();
     basics.dedup();
     let mut blueprint = Blueprint::new(system, true, false, options.max_states);
-    let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut blueprint)).collect();
+    let mut columns = FxHashMap::default();
+    let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut columns, &mut blueprint)).collect();
     blueprint.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
     if options.compositional {
         if blueprint.generation.weighted {
@@ -83,24 +102,46 @@ pub fn solve(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> 
     let states = space.lts().state_count();
     let mut solver = Solver::new(space.lts(), &questions, options.scheduler, &|state| space.describe(state), monitor)?;
     drop(space);
-    let found = solver.solve(monitor).map_err(|Failure { measure, error }| match error.kind() {
-        ErrorKind::Interrupted => error.into(),
-        _ => system.locate(error.at(model[basics[measure]].span)),
-    })?;
+    let unaffordable = |index: usize| {
+        for measure in measures.iter().filter(|measure| basics_in(&measure.value).contains(&basics[index])) {
+            monitor.notice(&format!("`{}` cannot be afforded, and is left out", measure.name));
+        }
+    };
+    let found = solver.solve(&unaffordable, monitor)?;
 
     let mut parts = Parts { model, basics, found };
-    let (mut answers, mut warnings) = (Vec::new(), Vec::new());
+    let mut answers = Vec::new();
+    let mut warnings = Vec::new();
+    let mut gaps = Vec::new();
     for measure in measures {
-        let Approximation { value, error } =
-            parts.precisely(measure, &solver, monitor).map_err(|e| system.locate(e))?;
+        let name = measure.name.to_string();
+        let Found { approximation: Approximation { value, error }, assurance } =
+            match parts.precisely(measure, &solver, monitor) {
+                Ok(found) => found,
+                Err(error) if error.kind() == ErrorKind::Limit => {
+                    gaps.push((answers.len(), system.locate(no_value(&name, &error))));
+                    answers.push(Answer { name, value: f64::NAN, error: f64::NAN, error_is_estimate: false });
+                    continue;
+                }
+                Err(error) => return Err(system.locate(error)),
+            };
         if value.is_nan() {
-            let warning = Diagnostic::warning(format!("`{}` is undefined", measure.name)).at(measure.value.span);
+            let warning = Diagnostic::warning(format!("`{name}` is undefined")).at(measure.value.span);
             warnings.push(warning.note("its arithmetic has no result, as with 0 / 0"));
         }
-        answers.push(Answer { name: measure.name.to_string(), value, error });
+        answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
     }
     let warnings = Warning::all(warnings, &system.sources);
-    Ok(Solution { states, scheduler: options.scheduler, measures: answers, warnings })
+    Ok(Attempt { solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings }, gaps })
+}
+
+fn no_value(name: &str, cause: &diagnostic::Error) -> diagnostic::Error {
+    let mut messages = cause.diagnostics().to_vec();
+    if let Some(first) = messages.first_mut() {
+        let blame = format!("`{name}` could not be computed to a relative {:e}", solve::PRECISION);
+        first.notes.insert(0, std::mem::replace(&mut first.message, blame));
+    }
+    diagnostic::Error::new(ErrorKind::Limit, messages)
 }
 
 /// Whether a measure does more than name one basic measure, or a constant.
@@ -118,13 +159,18 @@ fn no_bound(measure: &Measure, scheduler: Scheduler) -> diagnostic::Error {
     .note("pick the basic measures with `--measure`, or move the arithmetic inside, as in `longrun(100 * e)`")
 }
 
-/// A basic measure as the solver takes it. The blueprint is made to record what it reads.
-fn ask(system: &System, basic: BasicId, blueprint: &mut Blueprint) -> solve::Measure {
+/// A basic measure as the solver takes it. The blueprint is made to record what it reads, in one of the `columns`
+/// for each different expression.
+fn ask(
+    system: &System,
+    basic: BasicId,
+    columns: &mut FxHashMap<String, usize>,
+    blueprint: &mut Blueprint,
+) -> solve::Measure {
     let generation = &mut blueprint.generation;
     let mut column = |expression: &Expr| {
-        let text = system.sources.slice(expression.span);
-        generation.observe.iter().position(|(other, _)| other == text).unwrap_or_else(|| {
-            generation.observe.push((text.to_owned(), expression.clone()));
+        *columns.entry(system.model.show_expression(expression)).or_insert_with(|| {
+            generation.observe.push((system.sources.slice(expression.span).to_owned(), expression.clone()));
             generation.observe.len() - 1
         })
     };

@@ -17,6 +17,7 @@ use super::table::{Cell, Table, json_number};
 use super::terminal::Terminal;
 use super::{Exit, defines, input, sketch};
 use crate::api::{Error, Result, Specification, System, VanishingCounts, Warning};
+use crate::limits;
 use crate::model::Value;
 use crate::monitor::Monitor;
 
@@ -68,6 +69,14 @@ pub trait Outcome: Sized {
     fn remarks(&self) -> Vec<String>;
     /// Why this is less than was asked for, if it is.
     fn shortfall(&self) -> Option<Error>;
+    /// Why parts of it are missing altogether, which makes the results partial.
+    fn gaps(&self) -> Vec<Error> {
+        Vec::new()
+    }
+    /// Whether it has nothing but gaps.
+    fn is_empty(&self) -> bool {
+        false
+    }
     fn chart(results: &[(Case, Self)]) -> Result<Chart>;
 }
 
@@ -190,11 +199,16 @@ impl Publisher {
             outcome.remarks().iter().for_each(|remark| terminal.remark(format!("{prefix}{remark}")));
         }
         terminal.clear_progress();
-        if let Some(error) = failure {
-            let place = self.output.as_ref().map(|(file, _)| file.for_partial_results()).transpose()?;
-            self.write(&cases, place.as_ref(), true, terminal)?;
-            let place = place.map(|file| format!(", and are in `{}`", file.name())).unwrap_or_default();
-            return Ok(terminal.error(&error.note(format!("the results are partial{place}"))));
+        let gaps = cases.iter().flat_map(|(case, outcome)| outcome.gaps().into_iter().map(|gap| case.blame(gap)));
+        let mut errors: Vec<Error> = gaps.take(limits::MESSAGES).chain(failure).collect();
+        if let Some(mut last) = errors.pop() {
+            if !cases.iter().all(|(_, outcome)| outcome.is_empty()) {
+                let place = self.output.as_ref().map(|(file, _)| file.for_partial_results()).transpose()?;
+                self.write(&cases, place.as_ref(), true, terminal)?;
+                let place = place.map(|file| format!(", and are in `{}`", file.name())).unwrap_or_default();
+                last = last.note(format!("the results are partial{place}"));
+            }
+            return Ok(errors.iter().chain([&last]).map(|error| terminal.error(error)).fold(Exit::Done, Exit::max));
         }
         self.write(&cases, self.output.as_ref().map(|(file, _)| file), false, terminal)?;
         if let Some((file, format)) = &self.plot {

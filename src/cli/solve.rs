@@ -11,7 +11,7 @@ use super::plot::Chart;
 use super::table::{Cell, Table, aligned, json_number};
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart};
-use crate::api::{self, Answer, Error, Result, Solution, SolveOptions, System};
+use crate::api::{self, Answer, Attempt, Error, Result, SolveOptions, System};
 use crate::number;
 use crate::solve::Scheduler;
 
@@ -54,7 +54,8 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let options = SolveOptions { measures: arguments.measures.clone(), scheduler, compositional, max_states };
     let batch = Batch::new(&arguments.files, &arguments.subject, terminal)?;
     batch.require_sweep_for(report)?;
-    let job = |system: &System| api::solve(system, &options, terminal).inspect(|found| terminal.warn(&found.warnings));
+    let job =
+        |system: &System| api::attempt(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings));
     Publisher::new(report)?.publish(batch.run(terminal, job), terminal)
 }
 
@@ -77,41 +78,64 @@ fn in_full(answer: &Answer) -> [f64; 2] {
     [value, number::round(1.05 * (answer.error + lost), 2)]
 }
 
-impl Outcome for Solution {
+impl Attempt {
+    /// Each measure, with the reason if it has no value.
+    fn rows(&self) -> impl Iterator<Item = (&Answer, Option<&Error>)> {
+        let gap = |place: usize| self.gaps.iter().find(|gap| gap.0 == place).map(|gap| &gap.1);
+        self.solution.measures.iter().enumerate().map(move |(place, answer)| (answer, gap(place)))
+    }
+
+    fn has_an_estimated_error(&self) -> bool {
+        self.solution.measures.iter().any(|answer| answer.error_is_estimate)
+    }
+}
+
+impl Outcome for Attempt {
     fn json(&self) -> Json {
-        let entry = |answer: &Answer| {
+        let entry = |(answer, gap): (&Answer, Option<&Error>)| {
             let [value, error] = in_full(answer).map(json_number);
-            (answer.name.clone(), json!({"value": value, "error": error}))
+            let mut json = json!({"value": value, "error": error});
+            if answer.error_is_estimate {
+                json["error_is_estimate"] = true.into();
+            }
+            if let Some(gap) = gap {
+                json["shortfall"] = gap.to_string().replace('\n', "; ").into();
+            }
+            (answer.name.clone(), json)
         };
-        let mut json = json!({"states": self.states});
-        if let Some(scheduler) = self.scheduler {
+        let mut json = json!({"states": self.solution.states});
+        if let Some(scheduler) = self.solution.scheduler {
             json["scheduler"] = scheduler.name().into();
         }
-        json["measures"] = self.measures.iter().map(entry).collect::<Map<_, _>>().into();
+        json["measures"] = self.rows().map(entry).collect::<Map<_, _>>().into();
         json
     }
 
     fn table(&self) -> Table {
-        let scheduler = self.scheduler.map(|scheduler| Cell::Text(scheduler.name().to_owned()));
-        let row = |answer: &Answer| {
-            let [value, error] = in_full(answer).map(Cell::Number);
-            [Cell::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).collect()
+        let scheduler = self.solution.scheduler.map(|scheduler| Cell::Text(scheduler.name().to_owned()));
+        let is_marked = self.has_an_estimated_error();
+        let row = |(answer, gap): (&Answer, Option<&Error>)| {
+            let [value, error] = in_full(answer).map(|x| if gap.is_some() { Cell::Empty } else { Cell::Number(x) });
+            let mark = is_marked.then(|| Cell::Text(answer.error_is_estimate.to_string()));
+            [Cell::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).chain(mark).collect()
         };
-        let columns = ["measure", "value", "error"].into_iter().chain(self.scheduler.map(|_| "scheduler"));
-        Table { columns: columns.map(String::from).collect(), rows: self.measures.iter().map(row).collect() }
+        let extra = [scheduler.as_ref().map(|_| "scheduler"), is_marked.then_some("error_is_estimate")];
+        let columns = ["measure", "value", "error"].into_iter().chain(extra.into_iter().flatten());
+        Table { columns: columns.map(String::from).collect(), rows: self.rows().map(row).collect() }
     }
 
     fn text(&self) -> Option<String> {
         let mut rows = vec![["measure", "value", "error"].map(String::from).to_vec()];
-        for answer in &self.measures {
+        for (answer, gap) in self.rows() {
             let (value, error) = rounded(answer);
             let cells = match value.is_nan() {
-                true => ["undefined".to_owned(), String::new()],
+                true => [if gap.is_some() { "unknown" } else { "undefined" }.to_owned(), String::new()],
+                false if answer.error_is_estimate => [number::exact(value), format!("{error:e} (an estimate)")],
                 false => [number::exact(value), if error == 0.0 { "0".to_owned() } else { format!("{error:e}") }],
             };
             rows.push([answer.name.clone()].into_iter().chain(cells).collect());
         }
-        let scheduler = match self.scheduler {
+        let scheduler = match self.solution.scheduler {
             None => "",
             Some(Scheduler::Uniform) => "\nunder the uniform scheduler",
             Some(Scheduler::Min) => "\neach is the min over all schedulers",
@@ -121,17 +145,25 @@ impl Outcome for Solution {
     }
 
     fn remarks(&self) -> Vec<String> {
-        vec![counted(self.states, "state")]
+        vec![counted(self.solution.states, "state")]
     }
 
     fn shortfall(&self) -> Option<Error> {
         None
     }
 
+    fn gaps(&self) -> Vec<Error> {
+        self.gaps.iter().map(|gap| gap.1.clone()).collect()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.gaps.len() == self.solution.measures.len()
+    }
+
     fn chart(results: &[(Case, Self)]) -> Result<Chart> {
         chart::of_measures(
             results,
-            |all| all.measures.iter().map(|it| (&*it.name, it.value, [it.value; 2])).collect(),
+            |all| all.solution.measures.iter().map(|it| (&*it.name, it.value, [it.value; 2])).collect(),
             None,
         )
     }

@@ -129,6 +129,10 @@ impl Monitor for Terminal {
         bar.set_message(message);
     }
 
+    fn notice(&self, text: &str) {
+        self.remark(format!("note: {text}"));
+    }
+
     fn cancelled(&self) -> bool {
         signals::is_pending()
     }

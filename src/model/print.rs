@@ -14,6 +14,14 @@ impl Model {
         printer.closure(term, frame, Binding::Open);
         printer.finish()
     }
+
+    /// An expression in full. Two that have no variables and print alike have the same value in every state.
+    pub fn show_expression(&self, expression: &Expr) -> String {
+        let spell = |name: Name| self[name.binder].name.to_string();
+        let mut printer = Printer::new(self, usize::MAX, &spell);
+        printer.expr(expression);
+        printer.finish()
+    }
 }
 
 /// How tightly the place where a term stands binds it.

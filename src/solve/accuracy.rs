@@ -9,6 +9,11 @@ pub const PRECISION: f64 = 1e-6;
 /// What underflow may take from a probability.
 pub const UNDERFLOW: f64 = 1e-250;
 
+/// Smaller probabilities are dropped. With one factor times [`SCALE`], no product of the others is subnormal, which
+/// some processors take a hundred times as long over.
+pub const NEGLIGIBLE: f64 = 1e-290;
+pub const SCALE: f64 = f64::from_bits((1023 + 930) << 52);
+
 /// A computed number, which the true one is within `error` of.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Approximation {
@@ -17,6 +22,9 @@ pub struct Approximation {
 }
 
 impl Approximation {
+    /// What a method gives if it has nothing to say.
+    pub const UNKNOWN: Self = Self { value: 0.0, error: f64::INFINITY };
+
     pub fn exact(value: f64) -> Self {
         Self { value, error: 0.0 }
     }
@@ -29,6 +37,11 @@ impl Approximation {
         Self { error: self.error + by, ..self }
     }
 
+    /// Of two approximations of one number, that with the smaller error.
+    pub fn or_closer(self, other: Self) -> Self {
+        if other.error < self.error && !other.value.is_nan() { other } else { self }
+    }
+
     /// The quotient by a positive number.
     pub fn over(self, divisor: Self) -> Self {
         let value = self.value / divisor.value;
@@ -39,6 +52,25 @@ impl Approximation {
     /// Whether the error is within `relative` of the value, or at most `floor`.
     pub fn is_within(self, relative: f64, floor: f64) -> bool {
         !self.value.is_nan() && self.error.is_finite() && self.error <= (relative * self.value.abs()).max(floor)
+    }
+}
+
+/// What the error of an approximation is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Assurance {
+    Bound,
+    Estimate,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Found {
+    pub approximation: Approximation,
+    pub assurance: Assurance,
+}
+
+impl From<Approximation> for Found {
+    fn from(approximation: Approximation) -> Self {
+        Self { approximation, assurance: Assurance::Bound }
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Automaton {
     pub counts: Vec<Vec<f64>>,
     /// For each row of an immediate node, the state that it comes from and the place among that state's steps.
     pub origins: Vec<(StateId, u32)>,
+    /// A bound on the relative error of the rows, from removing nodes and from taking close values for equal.
+    pub blur: f64,
 }
 
 /// What to take from a transition system.
@@ -56,6 +58,7 @@ impl Automaton {
             observed: reading.columns.iter().map(column).collect(),
             counts: vec![Vec::new(); reading.counters.len()],
             origins: Vec::new(),
+            blur: 0.0,
         };
         let weight = |step: &Transition| match lts.labels[step.label].timing {
             Timing::Rate(weight) | Timing::Weighted(weight) => weight,
@@ -126,6 +129,23 @@ impl Automaton {
         Components::new(self.node_count(), self.immediate_nodes().map(|node| node as u32), successors)
     }
 
+    /// The most roundings on one way through the immediate nodes. A sure step takes none.
+    pub fn immediate_roundings(&self, components: &Components) -> usize {
+        let mut roundings = vec![0; self.node_count()];
+        for nodes in components.iter().filter(|nodes| nodes[0] as usize >= self.stable) {
+            let longest_row = |&node: &u32| {
+                let lengths = self.moves.rows_of(node as usize).map(|row| self.moves.rows.columns(row).len());
+                lengths.max().filter(|&length| length > 1).map_or(0, |length| length + 2)
+            };
+            // Opening a loop rewrites its rows several times.
+            let own = nodes.iter().map(longest_row).sum::<usize>() * nodes.len().min(8);
+            let onward = nodes.iter().flat_map(|&node| self.moves.successors(node as usize));
+            let deepest = own + onward.map(|&next| roundings[next as usize]).max().unwrap_or(0);
+            nodes.iter().for_each(|&node| roundings[node as usize] = deepest);
+        }
+        roundings.into_iter().max().unwrap_or(0)
+    }
+
     /// The states of the loops of immediate steps that have no way out.
     pub fn timelocks(&self) -> Vec<StateId> {
         let components = self.immediate_components();
@@ -149,6 +169,7 @@ impl Automaton {
             observed: self.observed.clone(),
             counts: self.counts.iter().map(|counts| policy.iter().map(|&row| counts[row]).collect()).collect(),
             origins: policy[self.stable..].iter().map(|&row| self.origin(row)).collect(),
+            blur: self.blur,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::accuracy::{Approximation, Effort, PRECISION, constant, has_both_signs};
 use super::automaton::Automaton;
-use super::average::{averages, elimination_error};
+use super::average::averages;
 use super::components::Components;
 use super::matrix::{Entry, Matrix, dot, indicator, largest_magnitude, merge};
 use crate::diagnostic::Result;
@@ -127,6 +127,8 @@ fn expected_total(
 ) -> Result<Approximation> {
     let rates = &chain.moves.rows;
     let signed_size = has_both_signs(&values).then(|| largest_magnitude(&values));
+    // Each sum over a row rounds once for each entry, and no way passes more than all rows.
+    let rounding = (8 + rates.entry_count() + chain.stable) as f64 * f64::EPSILON;
     // A state with no cycle ahead of it gets its value from its successors.
     for states in components.iter() {
         let state = states[0] as usize;
@@ -137,7 +139,7 @@ fn expected_total(
     }
     let closed = |entry: &Entry| !open[entry.0 as usize];
     let direct = dot(chain.initial.iter().copied().filter(closed), &values);
-    let direct = Approximation { value: direct, error: elimination_error(rates) * signed_size.unwrap_or(direct.abs()) };
+    let direct = Approximation { value: direct, error: rounding * signed_size.unwrap_or(direct.abs()) };
     let states: Vec<u32> = components.iter().rev().flatten().copied().filter(|&s| open[s as usize]).collect();
     let Some(&first) = states.first() else { return Ok(direct) };
 
@@ -159,7 +161,7 @@ fn expected_total(
     }
     let found = averages(&cyclic, &[&rewards, &restarts], effort)?;
     let total = found[0].over(found[1]);
-    let inherited = elimination_error(rates) * signed_size.unwrap_or(total.value.abs());
+    let inherited = rounding * signed_size.unwrap_or(total.value.abs());
     Ok(Approximation { value: direct.value + total.value, error: direct.error + total.error + inherited })
 }
 

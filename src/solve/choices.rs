@@ -5,7 +5,7 @@
 //! an outcome. For if any lumping suits all schedulers, then it lumps that chain, and so the coarsest one suits too.
 
 use super::automaton::Automaton;
-use super::immediate::{Outcomes, counted_row, same_outcome};
+use super::immediate::{Outcomes, counted_row, slight_difference};
 use super::lumping::Lumping;
 use super::matrix::Entry;
 use crate::diagnostic::Result;
@@ -30,24 +30,31 @@ pub fn judge(automaton: &Automaton, monitor: &dyn Monitor) -> Result<Verdict> {
     let settled = automaton.under(&policy);
     let mut outcomes = Outcomes::new(&settled, monitor)?;
     let chain = outcomes.remainder(monitor)?;
-    let mut differences = |view: &dyn Fn(Vec<Entry>) -> Vec<Entry>| -> Result<Vec<Choice>> {
+    // The choices that make a difference, and the greatest difference among the others.
+    let mut differences = |view: &dyn Fn(Vec<Entry>) -> Vec<Entry>| -> Result<(Vec<Choice>, f64)> {
         let mut choices = Vec::new();
+        let mut slight = 0.0f64;
         for node in automaton.immediate_nodes() {
             monitor.check()?;
             let mut outcome = |row: usize| view(outcomes.follow(counted_row(automaton, row)));
             let chosen = outcome(policy[node]);
-            let mut others = automaton.moves.rows_of(node).filter(|&row| row != policy[node]);
-            if let Some(other) = others.find(|&row| !same_outcome(&chosen, &outcome(row))) {
-                let [(state, first), (_, second)] = [policy[node], other].map(|row| automaton.origin(row));
-                choices.push(Choice { state, steps: [first.min(second) as usize, first.max(second) as usize] });
+            for other in automaton.moves.rows_of(node).filter(|&row| row != policy[node]) {
+                let Some(difference) = slight_difference(&chosen, &outcome(other)) else {
+                    let [(state, first), (_, second)] = [policy[node], other].map(|row| automaton.origin(row));
+                    choices.push(Choice { state, steps: [first.min(second) as usize, first.max(second) as usize] });
+                    break;
+                };
+                slight = slight.max(difference);
             }
         }
-        Ok(choices)
+        Ok((choices, slight))
     };
-    if differences(&|outcome| outcome)?.is_empty() {
-        return Ok(Verdict::Harmless(chain));
+    let harmless = |chain: Automaton, slight: f64| Verdict::Harmless(Automaton { blur: chain.blur + slight, ..chain });
+    let (choices, slight) = differences(&|outcome| outcome)?;
+    if choices.is_empty() {
+        return Ok(harmless(chain, slight));
     }
     let lumping = Lumping::new(&chain, monitor)?;
-    let choices = differences(&|outcome| lumping.by_class(outcome))?;
-    Ok(if choices.is_empty() { Verdict::Harmless(lumping.quotient(&chain)) } else { Verdict::Real(choices) })
+    let (choices, slight) = differences(&|outcome| lumping.by_class(outcome))?;
+    Ok(if choices.is_empty() { harmless(lumping.quotient(&chain), slight) } else { Verdict::Real(choices) })
 }

@@ -4,7 +4,7 @@ use std::collections::BinaryHeap;
 
 use super::automaton::Automaton;
 use super::loops::{open_loops, skip_returns};
-use super::matrix::{Entry, Matrix, merge, positive_product};
+use super::matrix::{Entry, Matrix, merge, positive_product, relative_difference};
 use super::moves::Moves;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
@@ -26,6 +26,10 @@ pub struct Outcomes<'a> {
     kept: Vec<(u32, Vec<Alternative>)>,
     /// By rank, the probability that [`Self::follow`] has yet to pass on.
     waiting: Vec<f64>,
+    /// The relative error of an outcome.
+    blur: f64,
+    /// The greatest relative difference between two outcomes that have been taken for one.
+    merged: f64,
 }
 
 /// A row of the automaton, and its outcome.
@@ -34,12 +38,16 @@ type Alternative = (usize, Vec<Entry>);
 impl<'a> Outcomes<'a> {
     pub fn new(automaton: &'a Automaton, monitor: &dyn Monitor) -> Result<Self> {
         let rank = vec![None; automaton.node_count() + automaton.counts.len()];
-        let mut outcomes = Self { automaton, rank, removed: Matrix::default(), kept: Vec::new(), waiting: Vec::new() };
+        let components = automaton.immediate_components();
+        let roundings = automaton.immediate_roundings(&components) as f64;
+        let blur = automaton.blur + roundings * (f64::EPSILON / 2.0 + automaton.blur);
+        let removed = Matrix::default();
+        let mut outcomes = Self { automaton, rank, removed, kept: Vec::new(), waiting: Vec::new(), blur, merged: 0.0 };
         let mut entered = vec![false; automaton.node_count()];
         for &node in automaton.moves.rows.columns_of(0..automaton.stable) {
             entered[node as usize] = true;
         }
-        for members in automaton.immediate_components().iter() {
+        for members in components.iter() {
             monitor.check()?;
             if members[0] as usize >= automaton.stable {
                 outcomes.settle(members, &entered, monitor)?;
@@ -88,8 +96,9 @@ impl<'a> Outcomes<'a> {
                 continue;
             }
             // Looking only at the first few keeps a very wide choice linear. A repeat does no harm.
-            if !alternatives.iter().take(64).any(|(_, other)| same_outcome(other, &outcome)) {
-                alternatives.push((row, outcome));
+            match alternatives.iter().take(64).find_map(|(_, other)| slight_difference(other, &outcome)) {
+                Some(difference) => self.merged = self.merged.max(difference),
+                None => alternatives.push((row, outcome)),
             }
         }
         Ok(alternatives)
@@ -167,6 +176,7 @@ impl<'a> Outcomes<'a> {
             observed: old.observed.clone(),
             counts: vec![Vec::new(); old.counts.len()],
             origins: Vec::new(),
+            blur: self.blur + self.merged,
         };
         for node in 0..old.stable {
             monitor.check()?;
@@ -190,7 +200,7 @@ pub fn counted_row(automaton: &Automaton, row: usize) -> Vec<Entry> {
     automaton.moves.rows.row(row).chain(counts.filter(|entry| entry.1 > 0.0)).collect()
 }
 
-/// Whether two sorted outcomes differ by no more than rounding.
-pub fn same_outcome(a: &[Entry], b: &[Entry]) -> bool {
-    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.0 == b.0 && (a.1 - b.1).abs() <= 1e-11 * a.1.max(b.1))
+/// The relative difference between two sorted outcomes, if it is so small that rounding may have made it.
+pub fn slight_difference(a: &[Entry], b: &[Entry]) -> Option<f64> {
+    Some(relative_difference(a, b)).filter(|&difference| difference <= 1e-11)
 }

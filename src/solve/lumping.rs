@@ -1,7 +1,7 @@
 //! Merging the states of a chain that no measure can tell apart.
 
 use super::automaton::Automaton;
-use super::matrix::{Entry, merge};
+use super::matrix::{Entry, merge, relative_difference};
 use super::moves::Moves;
 use crate::bisim;
 use crate::diagnostic::Result;
@@ -45,7 +45,16 @@ impl Lumping {
             observed: select(&chain.observed),
             counts: select(&chain.counts),
             origins: Vec::new(),
+            blur: chain.blur + self.blur(chain),
         }
+    }
+
+    /// How far the rates of a state are from those of its class, since lumping takes close rates for equal.
+    fn blur(&self, chain: &Automaton) -> f64 {
+        let row = |state: usize| self.by_class(chain.moves.rows.row(state));
+        let rows: Vec<Vec<Entry>> = self.representatives.iter().map(|state| row(state.index())).collect();
+        let difference = |state: usize| relative_difference(&row(state), &rows[self.class_of[state] as usize]);
+        (0..chain.stable).map(difference).fold(0.0, f64::max)
     }
 }
 

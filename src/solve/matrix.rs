@@ -41,6 +41,10 @@ impl Matrix {
         self.columns.len()
     }
 
+    pub fn longest_row(&self) -> usize {
+        self.starts.windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0)
+    }
+
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = Entry> + Clone {
         let range = self.starts[row]..self.starts[row + 1];
@@ -118,6 +122,10 @@ pub fn dot(entries: impl IntoIterator<Item = Entry>, vector: &[f64]) -> f64 {
     entries.into_iter().fold(0.0, |sum, (column, value)| sum + value * vector[column as usize])
 }
 
+pub fn inner(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 /// Sorts the entries by node, and adds up those of one node.
 pub fn merge(entries: &mut Vec<Entry>) {
     entries.sort_by_key(|entry| entry.0);
@@ -127,6 +135,12 @@ pub fn merge(entries: &mut Vec<Entry>) {
         }
         next.0 == kept.0
     });
+}
+
+/// The greatest relative difference between the entries of two sorted rows. It is 1 if they list different nodes.
+pub fn relative_difference(a: &[Entry], b: &[Entry]) -> f64 {
+    let difference = |(a, b): (&Entry, &Entry)| if a.0 == b.0 { (a.1 - b.1).abs() / a.1.max(b.1) } else { 1.0 };
+    if a.len() == b.len() { a.iter().zip(b).map(difference).fold(0.0, f64::max) } else { 1.0 }
 }
 
 /// A product of positive weights. It stays positive, so that underflow never takes an edge out of the graph.

@@ -2,13 +2,16 @@
 //!
 //! The immediate steps are removed first (`immediate`). If no choice that is left matters (`choices`), the result is
 //! a Markov chain (`chain`, `transient`). Otherwise the measures have a least and a greatest value (`optimal`).
-//! Every method reports its error, and an answer whose error is too large is never returned.
+//! Every method reports its error, and an answer whose error is too large is never returned. The error is a bound,
+//! unless the answer's [`Assurance`] says otherwise.
 
 mod accuracy;
 mod automaton;
 mod average;
+mod budget;
 mod chain;
 mod choices;
+mod compensated;
 mod components;
 mod immediate;
 mod loops;
@@ -25,8 +28,8 @@ mod stream;
 mod tests;
 mod transient;
 
-pub use accuracy::{Approximation, PRECISION};
-pub use solver::{Failure, Solver};
+pub use accuracy::{Approximation, Assurance, Found, PRECISION};
+pub use solver::Solver;
 
 use crate::question::BasicKind;
 

@@ -62,6 +62,15 @@ impl<'a> Selection<'a> {
         Self { moves, incoming: moves.rows.transposed(moves.node_count()), owner, selected }
     }
 
+    /// Keeps only the rows that are `wanted`.
+    pub fn retain(&mut self, wanted: impl Fn(usize) -> bool) {
+        self.selected.iter_mut().enumerate().for_each(|(row, selected)| *selected &= wanted(row));
+    }
+
+    pub fn has(&self, row: usize) -> bool {
+        self.selected[row]
+    }
+
     pub fn rows_of(&self, node: usize) -> impl Iterator<Item = usize> {
         self.moves.rows_of(node).filter(|&row| self.selected[row])
     }

@@ -1,14 +1,15 @@
 //! From a transition system to answers: which method each measure gets, and which of them share work.
 
-use super::accuracy::{Approximation, Effort, PRECISION, error_floor};
+use super::accuracy::{Approximation, Effort, Found, PRECISION, error_floor, has_both_signs};
 use super::automaton::{Automaton, Reading};
+use super::average::unsolved;
 use super::choices::Verdict;
 use super::immediate::Outcomes;
 use super::lumping::Lumping;
-use super::matrix::indicator;
+use super::matrix::{indicator, largest_magnitude};
 use super::refusal::Narrator;
-use super::transient::Question;
-use super::{Measure, Scheduler, chain, choices, optimal, transient};
+use super::transient::{Question, Stopped};
+use super::{Measure, Scheduler, chain, choices, optimal};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::lts::{Lts, StateId};
 use crate::monitor::Monitor;
@@ -22,13 +23,6 @@ pub struct Solver {
     measures: Vec<Measure>,
     scheduler: Option<Scheduler>,
     lumped: bool,
-}
-
-/// Why the measure with this index has no value.
-#[derive(Debug)]
-pub struct Failure {
-    pub measure: usize,
-    pub error: Error,
 }
 
 impl Solver {
@@ -67,45 +61,56 @@ impl Solver {
         Ok(Self { automaton, measures, scheduler, lumped: false })
     }
 
-    /// The value of each measure, to a relative [`PRECISION`]. A small system gets many more digits.
-    pub fn solve(&mut self, monitor: &dyn Monitor) -> Result<Vec<Approximation>, Failure> {
+    /// The value of each measure to a relative [`PRECISION`], or why it has none. A small system gets many more digits.
+    ///
+    /// Those that may prove too dear are tried first, and `unaffordable` hears of each that does while others wait.
+    pub fn solve(&mut self, unaffordable: &dyn Fn(usize), monitor: &dyn Monitor) -> Result<Vec<Result<Found>>> {
         let aim = match self.automaton.moves.rows.entry_count() {
             0..100_000 => 1e-12,
             100_000..2_000_000 => 1e-9,
             _ => PRECISION / 4.0,
         };
         let effort = Effort { aim, monitor };
-        let lump = |solver: &mut Self| solver.lump(monitor).map_err(|error| Failure { measure: 0, error });
         if self.is_long_work() {
-            lump(self)?;
+            self.lump(monitor)?;
         }
-        match self.answers(effort) {
-            Err(failure) if failure.error.kind() == ErrorKind::Limit && lump(self)? => self.answers(effort),
-            result => result,
+        let (mut sure, mut doubtful): (Vec<usize>, Vec<usize>) =
+            (0..self.measures.len()).partition(|&index| self.is_affordable(self.measures[index]));
+        let mut answers = Vec::new();
+        while let Some(batch) = self.next_batch(&mut doubtful) {
+            answers.extend(self.answers(batch, effort)?);
         }
+        if !sure.is_empty() {
+            answers.iter().filter(|(_, answer)| answer.is_err()).for_each(|&(index, _)| unaffordable(index));
+        }
+        while let Some(batch) = self.next_batch(&mut sure) {
+            answers.extend(self.answers(batch, effort)?);
+        }
+        answers.sort_by_key(|&(index, _)| index);
+        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
     }
 
     /// Narrows a `known` answer as far as that can be done, for arithmetic in which its leading digits cancel.
     pub fn sharpen(&self, index: usize, known: Approximation, monitor: &dyn Monitor) -> Result<Approximation> {
         let (measure, effort) = (self.measures[index], Effort { aim: 1e-14, monitor });
         let again = match self.by_complement(measure, known.value, effort) {
-            Ok(None) => self.batch(&[measure], effort).map(|answers| Some(answers[0])),
-            result => result,
+            Ok(None) => self.batch(&[measure], effort).map(|answers| answers[0].approximation),
+            result => result.map(|lacking| lacking.unwrap_or(Approximation::UNKNOWN)),
         };
         match again {
             Err(error) if error.kind() == ErrorKind::Interrupted => Err(error),
-            again => Ok(again.ok().flatten().filter(|again| again.error < known.error).unwrap_or(known)),
+            again => Ok(known.or_closer(again.unwrap_or(Approximation::UNKNOWN))),
         }
     }
 
     /// A value close to the greatest possible one, such as an availability, by way of what it lacks.
     fn by_complement(&self, measure: Measure, roughly: f64, effort: Effort) -> Result<Option<Approximation>> {
         let chain = &self.automaton;
-        let (reward, stop) = match measure {
+        let reward = match measure {
             _ if !chain.is_chain() => return Ok(None),
             BasicKind::Reach(_, None) | BasicKind::TimeTo(_) => return Ok(None),
-            BasicKind::Reach(goal, _) => (indicator(&chain.holds(goal)), chain.holds(goal)),
-            _ => (self.reward(measure).to_vec(), vec![false; chain.stable]),
+            BasicKind::Reach(goal, _) => indicator(&chain.holds(goal)),
+            _ => self.reward(measure).to_vec(),
         };
         let top = reward.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let lack: Vec<f64> = reward.iter().map(|reward| top - reward).collect();
@@ -115,8 +120,8 @@ impl Solver {
             return Ok(None);
         }
         let lacking = match time_bound(&measure) {
-            None => chain::long_run(chain, &[&lack], effort)?[0],
-            Some(_) => transient::transient(chain, |state| stop[state], &[question], effort)?[0],
+            None => self.blurred(chain::long_run(chain, &[&lack], effort)?[0], &lack),
+            Some(_) => self.stopped(measure).answers(&[question], effort)?[0],
         };
         Ok(Some(Approximation { value: greatest - lacking.value, ..lacking }.widened(f64::EPSILON * greatest.abs())))
     }
@@ -143,47 +148,93 @@ impl Solver {
         Ok(true)
     }
 
-    fn answers(&self, effort: Effort) -> Result<Vec<Approximation>, Failure> {
-        let mut answers = vec![None; self.measures.len()];
-        for first in 0..answers.len() {
-            if answers[first].is_some() {
-                continue;
+    /// The chain as a measure with a time bound sees it.
+    fn stopped(&self, measure: Measure) -> Stopped<'_> {
+        match measure {
+            BasicKind::Reach(goal, _) => {
+                Stopped::new(&self.automaton, |state| self.automaton.observed[goal][state] != 0.0)
             }
-            let shares = |other| self.automaton.is_chain() && share_work(self.measures[first], self.measures[other]);
-            let batch: Vec<usize> = (first..answers.len()).filter(|&other| other == first || shares(other)).collect();
-            let measures: Vec<Measure> = batch.iter().map(|&index| self.measures[index]).collect();
-            let found = self.batch(&measures, effort).map_err(|error| Failure { measure: first, error })?;
-            for (measure, answer) in batch.into_iter().zip(found) {
-                answers[measure] = Some(self.vetted(measure, answer).map_err(|error| Failure { measure, error })?);
-            }
+            _ => Stopped::new(&self.automaton, |_| false),
         }
-        Ok(answers.into_iter().flatten().collect())
+    }
+
+    fn is_affordable(&self, measure: Measure) -> bool {
+        time_bound(&measure).is_none_or(|time| match self.automaton.is_chain() {
+            true => self.stopped(measure).is_affordable(time),
+            false => optimal::is_affordable(&self.automaton, self.stopped(measure).fastest() * time),
+        })
+    }
+
+    /// Takes the first of the `waiting` measures, and those that share their work with it.
+    fn next_batch(&self, waiting: &mut Vec<usize>) -> Option<Vec<usize>> {
+        let first = *waiting.first()?;
+        let shares = |other: usize| self.automaton.is_chain() && share_work(self.measures[first], self.measures[other]);
+        Some(waiting.extract_if(.., |&mut other| other == first || shares(other)).collect())
+    }
+
+    /// The outcomes of the measures of a batch. Those that fail get a second try if the chain can be lumped.
+    fn answers(&mut self, batch: Vec<usize>, effort: Effort) -> Result<Vec<(usize, Result<Found>)>> {
+        let measures: Vec<Measure> = batch.iter().map(|&index| self.measures[index]).collect();
+        let outcomes: Vec<Result<Found>> = match self.batch(&measures, effort) {
+            Ok(found) => measures.iter().zip(found).map(|(&measure, found)| self.vetted(measure, found)).collect(),
+            Err(error) if error.kind() == ErrorKind::Limit => vec![Err(error); batch.len()],
+            Err(error) => return Err(error),
+        };
+        let mut answers: Vec<_> = batch.into_iter().zip(outcomes).collect();
+        if answers.iter().any(|(_, answer)| answer.is_err()) && self.lump(effort.monitor)? {
+            let failed = answers.extract_if(.., |(_, answer)| answer.is_err()).map(|(index, _)| index).collect();
+            answers.extend(self.answers(failed, effort)?);
+        }
+        Ok(answers)
     }
 
     /// Computes measures that share their work.
-    fn batch(&self, measures: &[Measure], effort: Effort) -> Result<Vec<Approximation>> {
+    fn batch(&self, measures: &[Measure], effort: Effort) -> Result<Vec<Found>> {
         let automaton = &self.automaton;
-        if !automaton.is_chain() {
-            let sign = if self.scheduler == Some(Scheduler::Min) { -1.0 } else { 1.0 };
-            return measures.iter().map(|&measure| optimal::optimum(automaton, measure, sign, effort)).collect();
-        }
+        let first = measures[0];
+        let found = match first {
+            _ if !automaton.is_chain() => {
+                debug_assert_eq!(measures.len(), 1, "each measure has a best scheduler of its own");
+                let sign = if self.scheduler == Some(Scheduler::Min) { -1.0 } else { 1.0 };
+                vec![optimal::optimum(automaton, first, sign, effort)?]
+            }
+            _ => self.of_chain(measures, effort)?.into_iter().map(Found::from).collect(),
+        };
+        let blurred = |(&measure, found): (&Measure, Found)| match time_bound(&measure) {
+            Some(_) => found,
+            None => Found { approximation: self.blurred(found.approximation, self.reward(measure)), ..found },
+        };
+        Ok(measures.iter().zip(found).map(blurred).collect())
+    }
+
+    fn of_chain(&self, measures: &[Measure], effort: Effort) -> Result<Vec<Approximation>> {
+        let chain = &self.automaton;
         match measures[0] {
             BasicKind::Longrun(_) | BasicKind::Throughput(_) => {
-                chain::long_run(automaton, &measures.iter().map(|&m| self.reward(m)).collect::<Vec<_>>(), effort)
+                chain::long_run(chain, &measures.iter().map(|&m| self.reward(m)).collect::<Vec<_>>(), effort)
             }
             BasicKind::At(..) | BasicKind::Integral(..) => {
                 let questions: Vec<_> = measures.iter().map(|&m| question(m, self.reward(m))).collect();
-                transient::transient(automaton, |_| false, &questions, effort)
+                self.stopped(measures[0]).answers(&questions, effort)
             }
             BasicKind::Reach(goal, Some(_)) => {
-                let goal = automaton.holds(goal);
-                let reward = indicator(&goal);
+                let reward = indicator(&chain.holds(goal));
                 let questions: Vec<_> = measures.iter().map(|&m| question(m, &reward)).collect();
-                transient::transient(automaton, |state| goal[state], &questions, effort)
+                self.stopped(measures[0]).answers(&questions, effort)
             }
-            BasicKind::Reach(goal, None) => Ok(vec![chain::reach(automaton, &automaton.holds(goal), effort)?]),
-            BasicKind::TimeTo(goal) => Ok(vec![chain::time_to(automaton, &automaton.holds(goal), effort)?]),
+            BasicKind::Reach(goal, None) => Ok(vec![chain::reach(chain, &chain.holds(goal), effort)?]),
+            BasicKind::TimeTo(goal) => Ok(vec![chain::time_to(chain, &chain.holds(goal), effort)?]),
         }
+    }
+
+    /// Adds to a measure without a time bound what the errors of the rates can do to it: twice as much for each
+    /// row (O'Cinneide, 1993). What was settled on the graph stays exact.
+    fn blurred(&self, answer: Approximation, reward: &[f64]) -> Approximation {
+        if answer.error == 0.0 || self.automaton.blur == 0.0 {
+            return answer;
+        }
+        let size = if has_both_signs(reward) { largest_magnitude(reward) } else { 0.0 }.max(answer.value.abs());
+        answer.widened(2.0 * (self.automaton.node_count() + 1) as f64 * self.automaton.blur * size)
     }
 
     fn reward(&self, measure: Measure) -> &[f64] {
@@ -195,21 +246,35 @@ impl Solver {
     }
 
     /// The one gate that every answer passes.
-    fn vetted(&self, index: usize, mut answer: Approximation) -> Result<Approximation> {
-        let measure = self.measures[index];
+    fn vetted(&self, measure: Measure, mut found: Found) -> Result<Found> {
+        let answer = &mut found.approximation;
         let span = if let BasicKind::Integral(time, _) = measure { time } else { 1.0 };
         if !answer.is_within(PRECISION, error_floor(self.reward(measure)) * span) {
-            let error = Error::limit(format!("this measure could not be computed to a relative {PRECISION:e}"));
-            let known =
-                format!("its error could only be brought down to {}", number::exact(number::round(answer.error, 2)));
-            return Err(error.note(if answer.error.is_finite() { &known } else { "it is beyond the range of a real" }));
+            return Err(self.refusal(measure, *answer));
         }
         if let BasicKind::Reach(..) = measure {
             answer.value = answer.value.clamp(0.0, 1.0);
         }
         // This turns -0 into 0.
         answer.value += 0.0;
-        Ok(answer)
+        Ok(found)
+    }
+
+    fn refusal(&self, measure: Measure, best: Approximation) -> Error {
+        let error = match time_bound(&measure) {
+            None => unsolved(self.automaton.node_count()),
+            Some(time) => {
+                let rate = number::exact(number::round(self.stopped(measure).fastest(), 3));
+                let time = number::tidy(time);
+                Error::limit(format!("steps of rate {rate} are too many to follow precisely up to time {time}"))
+                    .note("use a shorter time or a long-run measure, or make the fastest steps immediate")
+            }
+        };
+        if !best.is_within(0.1, 0.0) {
+            return error;
+        }
+        let known = number::exact(number::round(best.error / best.value.abs(), 2));
+        error.note(format!("its relative error could only be brought down to {known}, and not to {PRECISION:e}"))
     }
 }
 

@@ -13,7 +13,7 @@ const BOUNDED: [Measure; 3] = [At(1.5, 0), Integral(1.5, 0), Reach(0, Some(1.5))
 
 fn solve(lts: &Lts, measures: &[Measure], scheduler: Option<Scheduler>) -> Result<Vec<Approximation>> {
     let mut solver = Solver::new(lts, measures, scheduler, &|state| format!("S{}", state.0), &Unwatched)?;
-    solver.solve(&Unwatched).map_err(|failure| failure.error)
+    solver.solve(&|_| (), &Unwatched)?.into_iter().map(|found| Ok(found?.approximation)).collect()
 }
 
 /// The closed system in which the one observable is 1 in the `marked` states.
@@ -269,4 +269,64 @@ fn stiff_chains_have_transient_values() {
         assert_value(&lts, measure, None, expected);
     }
     assert_value(&system("0 1000 1, 1 3000 0", &[1]), At(1e30, 0), None, 0.25);
+}
+
+#[test]
+fn a_gain_that_is_lost_in_rounding_counts_if_it_can_be_repeated() {
+    // Stopping wins half the time. Waiting seldom ends the game, but wins nine times in ten when it does.
+    for rare in [1e-9, 1e-15, 1e-18, 1e-24] {
+        let steps = format!("0 stop 1, 0 wait 2, 1 1 4, 1 1 5, 2 1 3, 3 1 0, 3 {} 4, 3 {rare} 5", 9.0 * rare);
+        assert_value(&system(&steps, &[4]), Reach(0, None), Some(Scheduler::Max), 0.9);
+        assert_value(&system(&steps, &[5]), Reach(0, None), Some(Scheduler::Min), 0.1);
+        assert_value(&system(&steps, &[4]), Longrun(0), Some(Scheduler::Max), 0.9);
+    }
+    let beyond = system("0 stop 1, 0 wait 2, 1 1 4, 1 1 5, 2 1 3, 3 1 0, 3 9e-60 4, 3 1e-60 5", &[4]);
+    match solve(&beyond, &[Reach(0, None)], Some(Scheduler::Max)) {
+        Ok(found) => assert!((found[0].value - 0.9).abs() <= found[0].error, "{found:?}"),
+        Err(error) => assert_eq!(error.kind(), ErrorKind::Limit),
+    }
+}
+
+#[test]
+fn the_extremes_without_a_time_bound_are_proved() {
+    for (seed, lts) in random_systems(250, 0.45) {
+        for scheduler in [Scheduler::Min, Scheduler::Max] {
+            let mut solver = Solver::new(&lts, &UNBOUNDED, Some(scheduler), &|_| String::new(), &Unwatched).unwrap();
+            for found in solver.solve(&|_| (), &Unwatched).unwrap() {
+                assert_eq!(found.unwrap().assurance, Assurance::Bound, "seed {seed}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_choice_that_is_best_only_for_a_moment_is_found() {
+    // At rate 1 the system picks a sure `level`, or a stay in the second of two delays of rate 1. With time t left, that
+    // is worth t e^-t, which tops the level only between two times close to 1.
+    for width in [0.3f64, 0.03, 0.01] {
+        let bump = |t: f64| t * (-t).exp();
+        let first = 1.0 - width;
+        let level = bump(first);
+        let last = (0..100).fold(1.0 + width, |t, _| t - (bump(t) - level) / ((1.0 - t) * (-t).exp()));
+        let lts = system(&format!("0 1 1, 1 a 2:{level} 5:{}, 1 b 3, 3 1 4, 4 1 5", 1.0 - level), &[2, 4]);
+        let gain = (last * last - first * first) / 2.0 - level * (last.exp() - first.exp());
+        let expected = (-3.0f64).exp() * (level * 3.0f64.exp_m1() + gain);
+        assert_value(&lts, At(3.0, 0), Some(Scheduler::Max), expected);
+    }
+}
+
+#[test]
+fn rates_that_are_taken_for_equal_are_in_the_error() {
+    let lts = system("0 a 1, 0 b 2, 1 1 3, 2 1.0000000000009 3", &[3]);
+    assert_value(&lts, TimeTo(0), Some(Scheduler::Max), 1.0);
+    assert_value(&lts, TimeTo(0), Some(Scheduler::Min), 1.0 / 1.0000000000009);
+}
+
+#[test]
+fn a_measure_that_cannot_be_had_leaves_the_others() {
+    let lts = system("0 1e18 1, 1 1e18 0, 1 2e-9 2, 2 1e-9 0", &[2]);
+    let measures = [At(1e-18, 0), At(1e9, 0), TimeTo(0)];
+    let mut solver = Solver::new(&lts, &measures, None, &|_| String::new(), &Unwatched).unwrap();
+    let found = solver.solve(&|_| (), &Unwatched).unwrap();
+    assert_eq!(found.iter().map(Result::is_ok).collect::<Vec<_>>(), [true, false, true]);
 }

@@ -1,6 +1,6 @@
 //! What the results of a batch show of the model's slips.
 
-use crate::api::{Analysis, EstimatePart, Simulation, SimulationPart, Solution};
+use crate::api::{Analysis, Attempt, EstimatePart, Simulation, SimulationPart};
 use crate::simulate::estimate::Estimates;
 
 pub trait Reviewed {
@@ -32,11 +32,12 @@ impl Reviewed for Estimates {
     }
 }
 
-impl Reviewed for Solution {
+impl Reviewed for Attempt {
     const ANALYSIS: Analysis = Analysis::Solve;
 
     fn empty(&self) -> Vec<&str> {
-        self.measures.iter().filter(|it| is_empty(it.value)).map(|it| &*it.name).collect()
+        let known = self.solution.measures.iter().filter(|it| !it.error.is_nan());
+        known.filter(|it| is_empty(it.value)).map(|it| &*it.name).collect()
     }
 }
 

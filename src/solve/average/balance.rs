@@ -15,8 +15,6 @@ use crate::solve::matrix::Matrix;
 /// Gauss–Seidel sweeps, there and back, before each Newton step.
 const SWEEPS: usize = 30;
 const NEWTON_STEPS: usize = 25;
-/// An imbalance that rounding alone can cause.
-const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 /// For an irreducible chain. Returns the probabilities and their relative error.
 pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f64>, f64)>> {
@@ -24,6 +22,8 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
     let exit_rates: Vec<f64> = (0..count).map(|state| rates.exit_rate(state)).collect();
     let mut incoming = rates.transposed(count);
     incoming.drop_diagonal(count);
+    // An imbalance that rounding alone can cause, or hide.
+    let rounding = (rates.longest_row() + incoming.longest_row() + 4) as f64 * f64::EPSILON / 2.0;
     let mut guess = vec![1.0; count];
     let mut previous = f64::INFINITY;
     for _ in 0..NEWTON_STEPS {
@@ -44,9 +44,9 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
             |to: usize| incoming.row(to).map(move |(from, rate)| (from, guessed[from as usize] * rate / flows[to]));
         let reversed: Matrix = (0..count).map(reversed).collect();
         let imbalances: Vec<f64> = (0..count).map(|state| reversed.exit_rate(state) - 1.0).collect();
-        let imbalance = imbalances.iter().fold(0.0, |most: f64, x| most.max(x.abs())) + ROUNDING;
+        let imbalance = imbalances.iter().fold(0.0, |most: f64, x| most.max(x.abs())) + rounding;
         let mut poisson = Poisson::new(&reversed);
-        if imbalance < 4.0 * ROUNDING || (imbalance < 1e-12 && imbalance > previous / 2.0) {
+        if imbalance < 4.0 * rounding || (imbalance < 1e-12 && imbalance > previous / 2.0) {
             let busiest = (0..count).max_by(|&a, &b| flows[a].total_cmp(&flows[b])).unwrap_or(0);
             let error = 2.0 * imbalance * longest_time_to(busiest, &mut poisson, count, monitor)?;
             return Ok((error < PRECISION).then_some((guess, error)));

@@ -14,9 +14,7 @@ const LEAF: usize = 16;
 pub struct Dissection {
     /// Each comes before those that it separates. The first holds the hubs, and is its own parent.
     pub separators: Vec<Separator>,
-    /// The multiplications that elimination takes at most.
-    pub work: f64,
-    /// The entries that its factors have at most.
+    /// The entries that the factors of the elimination have at most.
     pub fill: f64,
 }
 
@@ -55,7 +53,7 @@ impl Dissection {
                 separators.push(Separator { nodes, parent });
             }
         }
-        Ok(Some(Self { separators, work, fill }))
+        Ok(Some(Self { separators, fill }))
     }
 }
 

@@ -13,6 +13,8 @@ use super::front::Front;
 use crate::diagnostic::Result;
 use crate::limits;
 use crate::monitor::Monitor;
+use crate::solve::accuracy::{NEGLIGIBLE, SCALE};
+use crate::solve::compensated::Sum;
 use crate::solve::matrix::Matrix;
 
 /// Pivots whose updates are applied together, while their rows are in the cache.
@@ -22,10 +24,6 @@ const BLOCK: usize = 32;
 const DEEP: f64 = 1e30;
 /// Beyond this, the way from one well to another is lost to underflow.
 const TOO_DEEP: f64 = 1e260;
-/// Smaller probabilities are dropped, and a front holds the others times `SCALE`. No product is then subnormal,
-/// which some processors take a hundred times as long over.
-const SMALLEST: f64 = 1e-290;
-const SCALE: f64 = f64::from_bits((1023 + 930) << 52);
 
 pub struct Elimination<'a> {
     rates: &'a Matrix,
@@ -37,6 +35,8 @@ pub struct Elimination<'a> {
     width: usize,
     root: Option<u32>,
     factors: Option<Factors>,
+    /// How often a row has been rewritten to jump past a state.
+    bypasses: u64,
 }
 
 /// What happens between two visits to the root.
@@ -44,6 +44,8 @@ pub struct Cycle {
     pub root: u32,
     pub time: f64,
     pub rewards: Vec<f64>,
+    /// A bound on the relative error of an average of rewards of one sign.
+    pub rounding: f64,
 }
 
 /// The record of an elimination, with one row for each state but the root, in the order of elimination.
@@ -75,6 +77,7 @@ impl<'a> Elimination<'a> {
             width: rewards.len() + 2,
             root: None,
             factors: None,
+            bypasses: 0,
         }
     }
 
@@ -104,11 +107,11 @@ impl<'a> Elimination<'a> {
         plan: &Dissection,
         root: Option<u32>,
         monitor: &dyn Monitor,
-    ) -> Result<Option<(u32, Factors)>> {
+    ) -> Result<Option<(Cycle, Factors)>> {
         let mut elimination = Self { root, factors: Some(Factors::default()), ..Self::new(rates, &[]) };
         let cycle = elimination.cycle(plan, monitor)?;
         let Self { factors, stay, .. } = elimination;
-        Ok(cycle.zip(factors).map(|(cycle, factors)| (cycle.root, Factors { stay, ..factors })))
+        Ok(cycle.zip(factors).map(|(cycle, factors)| (cycle, Factors { stay, ..factors })))
     }
 
     /// The front of a separator: its nodes first, with their own jumps and what its parts have left.
@@ -173,7 +176,11 @@ impl<'a> Elimination<'a> {
         }
         let root = front.nodes[last];
         let gathered = &self.gathered[root as usize * self.width..][..self.width];
-        let cycle = Cycle { root, time: gathered[1], rewards: gathered[2..].to_vec() };
+        // Each probability is a ratio of sums over spanning trees, which take one entry from each row. So if the
+        // entries of one row change by a relative `e`, it changes by `2e` at most (O'Cinneide, 1993). A bypass
+        // rounds a row five times, and reading the rates twice.
+        let rounding = (8 + 2 * self.stay.len() as u64 + 6 * self.bypasses) as f64 * f64::EPSILON;
+        let cycle = Cycle { root, time: gathered[1], rewards: gathered[2..].to_vec(), rounding };
         gathered.iter().all(|x| x.is_finite()).then_some(cycle)
     }
 
@@ -193,9 +200,9 @@ impl<'a> Elimination<'a> {
                 break;
             }
             let onward = &mut front.cells[k * size..][k + 1..size];
-            let leaving: f64 = onward.iter().sum();
+            let leaving = Sum::of(onward);
             let gathered = &mut self.gathered[front.nodes[k] as usize * self.width..][..self.width];
-            onward.iter_mut().for_each(|p| *p = if *p > SMALLEST * leaving { *p / leaving } else { 0.0 });
+            onward.iter_mut().for_each(|p| *p = if *p > NEGLIGIBLE * leaving { *p / leaving } else { 0.0 });
             let leaving = leaving / SCALE;
             gathered.iter_mut().for_each(|x| *x /= leaving);
             pivots.push(leaving);
@@ -224,10 +231,11 @@ impl<'a> Elimination<'a> {
         let (above, own) = front.cells.split_at_mut(row * size);
         for k in eliminated {
             let p = own[k];
-            if p < SMALLEST * SCALE {
+            if p < NEGLIGIBLE * SCALE {
                 own[k] = 0.0;
                 continue;
             }
+            self.bypasses += 1;
             own[k + 1..columns].iter_mut().zip(&above[k * size + k + 1..]).for_each(|(sum, q)| *sum += p * q);
             let (to, from) = (front.nodes[row] as usize * self.width, front.nodes[k] as usize * self.width);
             let p = p / SCALE;

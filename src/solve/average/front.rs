@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayViewMut2, s};
 
-/// The jumps between some states, row by row. The diagonal means nothing.
+/// The chances of the jumps between some states, row by row and times `SCALE`. The diagonal means nothing.
 #[derive(Default)]
 pub struct Front {
     pub nodes: Vec<u32>,

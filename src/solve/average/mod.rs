@@ -31,27 +31,27 @@ const TOLERANCE: f64 = PRECISION / 3.0;
 /// A way to find averages. What it returns may be too rough, or nothing.
 type Method = fn(&Matrix, &[&[f64]], Effort) -> Result<Option<Vec<Approximation>>>;
 
+/// An average that no method finds precisely enough is returned with the least error that was reached.
 pub fn averages(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Vec<Approximation>> {
-    let mut found: Vec<_> = rewards.iter().map(|r| constant(r.iter().copied()).map(Approximation::exact)).collect();
+    let plain = |reward: &&[f64]| constant(reward.iter().copied()).map_or(Approximation::UNKNOWN, Approximation::exact);
+    let mut found: Vec<_> = rewards.iter().map(plain).collect();
     for method in [by_cheap_elimination as Method, by_poisson, by_balance, by_dear_elimination] {
-        let open: Vec<usize> = (0..rewards.len()).filter(|&index| found[index].is_none()).collect();
+        let is_open = |&index: &usize| !found[index].is_within(TOLERANCE, error_floor(rewards[index]));
+        let open: Vec<usize> = (0..rewards.len()).filter(is_open).collect();
         if open.is_empty() {
             break;
         }
         let wanted: Vec<&[f64]> = open.iter().map(|&index| rewards[index]).collect();
         for (index, average) in open.into_iter().zip(method(rates, &wanted, effort)?.unwrap_or_default()) {
-            found[index] = average.is_within(TOLERANCE, error_floor(rewards[index])).then_some(average);
+            found[index] = found[index].or_closer(average);
         }
     }
-    found.into_iter().collect::<Option<_>>().ok_or_else(|| unsolved(rates))
+    Ok(found)
 }
 
-pub fn unsolved(rates: &Matrix) -> Error {
-    Error::limit(format!(
-        "the equations of a chain of {} states could not be solved precisely enough",
-        rates.row_count()
-    ))
-    .note("parts of the chain are joined only by very rare steps, or the answer is beyond the range of a real")
+pub fn unsolved(states: usize) -> Error {
+    Error::limit(format!("the equations of a chain of {states} states could not be solved precisely enough"))
+        .note("parts of the chain are joined only by very rare steps, or the answer is beyond the range of a real")
 }
 
 /// A plan for elimination, if that is likely to be faster than iteration.
@@ -77,12 +77,6 @@ fn shape(rates: &Matrix) -> (usize, usize) {
     (depth, width)
 }
 
-/// The relative error of an elimination. Rounding acts like a change in the last digit of the rates, and each
-/// state adds that much to the error of the result at most (O'Cinneide, 1993).
-pub fn elimination_error(rates: &Matrix) -> f64 {
-    (8 + rates.row_count()) as f64 * f64::EPSILON
-}
-
 fn by_cheap_elimination(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Option<Vec<Approximation>>> {
     cheap_plan(rates, effort.monitor)?.map_or(Ok(None), |plan| eliminate(rates, rewards, &plan, effort))
 }
@@ -105,7 +99,7 @@ fn eliminate(
     let mut sizes = cycle.rewards[rewards.len()..].iter();
     let average = |(reward, total): (&&[f64], &f64)| {
         let size = if has_both_signs(reward) { sizes.next().unwrap_or(total) } else { total };
-        let error = elimination_error(rates) * size.abs() / cycle.time + UNDERFLOW * largest_magnitude(reward);
+        let error = cycle.rounding * size.abs() / cycle.time + UNDERFLOW * largest_magnitude(reward);
         Approximation { value: total / cycle.time, error }
     };
     Ok(Some(rewards.iter().zip(&cycle.rewards).map(average).collect()))
@@ -128,7 +122,7 @@ fn by_balance(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Opti
     let average = |reward: &&[f64]| {
         let terms = reward.iter().zip(&probabilities).map(|(reward, p)| reward * p);
         let size: f64 = terms.clone().map(f64::abs).sum();
-        Approximation { value: terms.sum(), error: (error + elimination_error(rates)) * size }
+        Approximation { value: terms.sum(), error: (error + rates.row_count() as f64 * f64::EPSILON) * size }
     };
     Ok(Some(rewards.iter().map(average).collect()))
 }

@@ -3,6 +3,7 @@
 
 use super::krylov::Pair;
 use crate::solve::accuracy::Approximation;
+use crate::solve::compensated::exact_sum;
 use crate::solve::matrix::Matrix;
 
 pub struct Shifted {
@@ -68,14 +69,6 @@ impl Shifted {
             own.iter_mut().zip(theirs).for_each(|(own, theirs)| own.0[lane] = theirs.0[lane]);
         }
     }
-}
-
-/// A rounded sum, and what it lacks (Knuth).
-#[inline(always)]
-fn exact_sum(a: Pair, b: Pair) -> (Pair, Pair) {
-    let sum = a + b;
-    let part = sum - a;
-    (sum, (a - (sum - part)) + (b - part))
 }
 
 /// A rounded product, and what it lacks (Dekker, 1971).

@@ -2,17 +2,23 @@
 
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
+use crate::solve::accuracy::{Assurance, NEGLIGIBLE};
 use crate::solve::automaton::Automaton;
 use crate::solve::loops::open_loops;
 use crate::solve::matrix::{Entry, dot};
 use crate::solve::moves::Policy;
 
+/// The relative gain below which a decision in a loop is left as it is.
+const LOOP_TOLERANCE: f64 = 1e-13;
+
 pub struct Decisions<'a> {
     automaton: &'a Automaton,
     /// Each leads only to those before it.
     groups: Vec<Group>,
-    /// For the nodes in loops. It always leaves them, as it starts so and changes only for the better.
+    /// The latest decisions. It always leaves the loops, as it starts so and changes there only for the better.
     policy: Policy,
+    /// The most roundings on one way through the immediate nodes.
+    pub roundings: usize,
 }
 
 enum Group {
@@ -29,17 +35,57 @@ impl<'a> Decisions<'a> {
                 [node] if !automaton.moves.successors(node as usize).contains(&node) => Group::Single(node as usize),
                 _ => Group::Loop(nodes.to_vec(), Vec::new()),
             });
-        Self { automaton, groups: groups.collect(), policy: automaton.timely_policy() }
+        let roundings = automaton.immediate_roundings(&components);
+        Self { automaton, groups: groups.collect(), policy: automaton.timely_policy(), roundings }
     }
 
-    /// Fills in the values of the immediate nodes.
+    /// The relative gain that the decisions on one way can leave unused.
+    pub fn tolerance(&self) -> f64 {
+        let sizes = self.groups.iter().map(|group| if let Group::Loop(nodes, _) = group { nodes.len() } else { 0 });
+        LOOP_TOLERANCE * sizes.max().unwrap_or(0) as f64
+    }
+
+    /// Where chance can keep a loop of choices going, a gain that is lost in rounding can be repeated until it counts.
+    pub fn assurance(&self) -> Assurance {
+        let moves = &self.automaton.moves;
+        let is_chancy = |nodes: &[u32]| {
+            let mut rows =
+                nodes.iter().flat_map(|&node| moves.rows_of(node as usize)).map(|row| moves.rows.columns(row));
+            rows.any(|row| row.len() > 1 && row.iter().any(|next| nodes.binary_search(next).is_ok()))
+        };
+        match self.groups.iter().any(|group| matches!(group, Group::Loop(nodes, _) if is_chancy(nodes))) {
+            true => Assurance::Estimate,
+            false => Assurance::Bound,
+        }
+    }
+
+    /// Fills in the values of the immediate nodes as the latest decisions make them.
+    pub fn repeat(&self, values: &mut [f64]) {
+        for group in &self.groups {
+            match group {
+                Group::Single(node) => values[*node] = self.automaton.moves.rows.row_times(self.policy[*node], values),
+                Group::Loop(_, opened) => {
+                    opened.iter().for_each(|(node, row)| values[*node as usize] = dot(row.iter().copied(), values));
+                }
+            }
+        }
+    }
+
+    /// Fills in the greatest values of the immediate nodes.
     pub fn decide(&mut self, values: &mut [f64], monitor: &dyn Monitor) -> Result<()> {
         let moves = &self.automaton.moves;
         for group in &mut self.groups {
             match group {
                 Group::Single(node) => {
-                    let offers = moves.rows_of(*node).map(|row| moves.rows.row_times(row, values));
-                    values[*node] = offers.fold(f64::NEG_INFINITY, f64::max);
+                    let mut best = f64::NEG_INFINITY;
+                    for row in moves.rows_of(*node) {
+                        let offer = moves.rows.row_times(row, values);
+                        if offer > best {
+                            best = offer;
+                            self.policy[*node] = row;
+                        }
+                    }
+                    values[*node] = best;
                 }
                 Group::Loop(nodes, opened) => loop {
                     if opened.is_empty() {
@@ -67,7 +113,7 @@ fn improve(automaton: &Automaton, nodes: &[u32], values: &[f64], policy: &mut Po
         for row in moves.rows_of(node) {
             let offer = moves.rows.row_times(row, values);
             let rounding = moves.rows.row(row).fold(0.0, |sum, (next, p)| sum + p * values[next as usize].abs());
-            if row != policy[node] && offer > best + 1e-13 * rounding + 1e-290 {
+            if row != policy[node] && offer > best + LOOP_TOLERANCE * rounding + NEGLIGIBLE {
                 (policy[node], best, improved) = (row, offer, true);
             }
         }

@@ -4,13 +4,17 @@
 //! time bound are reduced to end components and one ratio, as in Guck, Hatefi, Hermanns, Katoen and Timmer,
 //! "Analysis of Timed and Long-Run Objectives for Markov Automata" (2014).
 
+mod bellman;
+mod certificate;
 mod decisions;
 mod policy;
+mod switching;
 mod timed;
 
 use policy::Ratio;
+pub use timed::is_affordable;
 
-use super::accuracy::{Approximation, Effort, constant};
+use super::accuracy::{Approximation, Assurance, Effort, Found, constant};
 use super::automaton::Automaton;
 use super::chain::with_errors_of;
 use super::matrix::{Entry, Matrix, indicator, merge};
@@ -20,12 +24,7 @@ use crate::diagnostic::Result;
 use crate::question::BasicKind;
 
 /// `sign` is 1 for the maximum, and -1 for the minimum.
-pub fn optimum(
-    automaton: &Automaton,
-    measure: BasicKind<usize, usize>,
-    sign: f64,
-    effort: Effort,
-) -> Result<Approximation> {
+pub fn optimum(automaton: &Automaton, measure: BasicKind<usize, usize>, sign: f64, effort: Effort) -> Result<Found> {
     let signed = |values: &[f64]| values.iter().map(|value| sign * value).collect::<Vec<_>>();
     let timed = |reward: &[f64], stop: &[bool], time, cumulative| {
         timed::maximum(automaton, stop, &Question { reward: &signed(reward), time, cumulative }, effort)
@@ -43,14 +42,16 @@ pub fn optimum(
         BasicKind::Reach(e, None) => reach(automaton, &automaton.holds(e), sign, effort),
         BasicKind::TimeTo(e) => time_to(automaton, &automaton.holds(e), sign, effort),
     }?;
-    Ok(Approximation { value: sign * greatest.value, ..greatest })
+    let approximation = Approximation { value: sign * greatest.approximation.value, ..greatest.approximation };
+    Ok(Found { approximation, ..greatest })
 }
 
 /// `reward` is given for each row, or only for those of the stable nodes.
-fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<Approximation> {
+fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<Found> {
     let mut inner = Selection::new(&automaton.moves, |_| true);
     let mut ends = vec![None; automaton.node_count()];
     let mut gains = Vec::new();
+    let mut assurance = Assurance::Bound;
     for nodes in timed_end_components(automaton, &mut inner, effort)? {
         let gain = if let [only] = nodes[..] {
             Approximation::exact(reward[only as usize])
@@ -65,18 +66,21 @@ fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<App
                 }
                 ratio.moves.end_node();
             }
-            ratio.maximum(effort)?
+            let found = certificate::maximum(ratio, effort)?;
+            assurance = assurance.max(found.assurance);
+            found.approximation
         };
         if gain.value.is_infinite() {
-            return Ok(gain);
+            return Ok(gain.into());
         }
         nodes.iter().for_each(|&node| ends[node as usize] = Some(gain.value));
         gains.push(gain);
     }
-    Ok(with_errors_of(&gains, best_end(automaton, &ends, |_| false, effort)?))
+    let best = best_end(automaton, &ends, |_| false, effort)?;
+    Ok(Found { approximation: with_errors_of(&gains, best.approximation), assurance: assurance.max(best.assurance) })
 }
 
-fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Approximation> {
+fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Found> {
     let mut ends: Vec<Option<f64>> = goal.iter().map(|&goal| goal.then_some(sign)).collect();
     let mut before = Selection::new(&automaton.moves, |node| !goal[node]);
     for node in timed_end_components(automaton, &mut before, effort)?.into_iter().flatten() {
@@ -85,7 +89,7 @@ fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Res
     best_end(automaton, &ends, |node| goal[node], effort)
 }
 
-fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Approximation> {
+fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Found> {
     let mut allowed = Selection::new(&automaton.moves, |node| !goal[node]);
     let never = if sign > 0.0 {
         let mut lingering = vec![false; goal.len()];
@@ -97,7 +101,7 @@ fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> R
         !can_make_sure(automaton, &mut allowed, goal, effort)?
     };
     if never {
-        return Ok(Approximation::exact(sign * f64::INFINITY));
+        return Ok(Approximation::exact(sign * f64::INFINITY).into());
     }
     let ends: Vec<Option<f64>> = goal.iter().map(|&goal| goal.then_some(0.0)).collect();
     best_total(automaton, &allowed, &ends, sign, effort)
@@ -136,17 +140,17 @@ fn best_end(
     ends: &[Option<f64>],
     halt: impl Fn(usize) -> bool,
     effort: Effort,
-) -> Result<Approximation> {
+) -> Result<Found> {
     let allowed = Selection::new(&automaton.moves, |node| !halt(node));
     let values: Vec<f64> = reachable(automaton, &allowed).into_iter().filter_map(|node| ends[node]).collect();
     if let Some(value) = constant(values.iter().copied()) {
-        return Ok(Approximation::exact(value));
+        return Ok(Approximation::exact(value).into());
     }
     let best = values.into_iter().fold(f64::NEG_INFINITY, f64::max);
     let targets: Vec<bool> = ends.iter().map(|&end| end == Some(best)).collect();
     let mut toward = Selection::new(&automaton.moves, |node| !halt(node) && !targets[node]);
     if can_make_sure(automaton, &mut toward, &targets, effort)? {
-        return Ok(Approximation::exact(best));
+        return Ok(Approximation::exact(best).into());
     }
     best_total(automaton, &allowed, ends, 0.0, effort)
 }
@@ -159,7 +163,7 @@ fn best_total(
     ends: &[Option<f64>],
     earning: f64,
     effort: Effort,
-) -> Result<Approximation> {
+) -> Result<Found> {
     let nodes = reachable(automaton, allowed);
     let mut place = vec![0; automaton.node_count()];
     (1..).zip(&nodes).for_each(|(index, &node)| place[node] = index);
@@ -183,5 +187,5 @@ fn best_total(
         }
         ratio.moves.end_node();
     }
-    ratio.maximum(effort)
+    certificate::maximum(ratio, effort)
 }

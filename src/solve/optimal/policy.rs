@@ -4,10 +4,11 @@ use rustc_hash::FxHashSet;
 
 use crate::diagnostic::{Error, Result};
 use crate::limits;
+use crate::monitor::Monitor;
 use crate::solve::accuracy::{Approximation, Effort, UNDERFLOW, constant};
-use crate::solve::average::{Dissection, Elimination, Pair, Poisson, cheap_plan, elimination_error, unsolved};
+use crate::solve::average::{Dissection, Elimination, Pair, Poisson, cheap_plan, unsolved};
 use crate::solve::components::Components;
-use crate::solve::matrix::{Matrix, largest_magnitude};
+use crate::solve::matrix::{Entry, Matrix, largest_magnitude, merge};
 use crate::solve::moves::{Moves, Policy, Selection};
 
 /// A decision process in which each node can be reached from every other.
@@ -22,53 +23,98 @@ pub struct Ratio {
 }
 
 /// What a policy with one recurrent class earns.
-struct Evaluation {
-    gain: Approximation,
-    /// For each node, how much better it is to start there, and how far off that may be.
-    bias: Vec<f64>,
+pub struct Evaluation {
+    pub gain: Approximation,
+    /// For each node, how much better it is to start there, and how far off that is likely to be.
+    pub bias: Vec<f64>,
     noise: Vec<f64>,
-    /// How much a unit of reward in each node adds to the gain, or else a bound on the sum of all those.
-    influence: Result<Vec<f64>, f64>,
+}
+
+impl Evaluation {
+    /// How far off the advantage of a row of `node` is likely to be.
+    pub fn margin(&self, node: usize, row: impl Iterator<Item = Entry>) -> f64 {
+        let away = row.filter(|entry| entry.0 as usize != node);
+        away.map(|(next, p)| p * (self.noise[next as usize] + self.noise[node])).sum()
+    }
+}
+
+/// Where policy iteration ends.
+pub enum Optimum {
+    Settled(Evaluation),
+    /// The policy stays for ever among these nodes, and the divisor does not grow there.
+    Timeless(Vec<u32>),
 }
 
 impl Ratio {
-    pub fn maximum(&self, effort: Effort) -> Result<Approximation> {
-        let nodes = self.moves.node_count();
+    /// The same problem with one node for each end component in which nothing is earned and the divisor stands still.
+    /// A scheduler moves freely within those.
+    pub fn without_idle_loops(self, monitor: &dyn Monitor) -> Result<Self> {
+        let mut idle = Selection::new(&self.moves, |_| true);
+        idle.retain(|row| self.reward[row] == 0.0 && self.per[row] == 0.0);
+        let loops = idle.keep_end_components(monitor)?;
+        if loops.is_empty() {
+            return Ok(self);
+        }
+        let mut leader: Vec<u32> = (0..self.moves.node_count() as u32).collect();
+        for nodes in &loops {
+            nodes.iter().for_each(|&node| leader[node as usize] = nodes[0]);
+        }
+        let mut order: Vec<usize> = (0..leader.len()).collect();
+        order.sort_by_key(|&node| leader[node]);
+        let classes = || order.chunk_by(|&a, &b| leader[a] == leader[b]);
+        let mut class_of = vec![0; leader.len()];
+        for (class, nodes) in (0..).zip(classes()) {
+            nodes.iter().for_each(|&node| class_of[node] = class);
+        }
+        let mut ratio = Self { moves: Moves::new(Matrix::default()), reward: Vec::new(), per: Vec::new() };
+        for nodes in classes() {
+            for row in nodes.iter().flat_map(|&node| self.moves.rows_of(node)).filter(|&row| !idle.has(row)) {
+                let mut entries = self.moves.rows.row(row).map(|(next, p)| (class_of[next as usize], p)).collect();
+                merge(&mut entries);
+                ratio.moves.rows.push_row(entries);
+                ratio.reward.push(self.reward[row]);
+                ratio.per.push(self.per[row]);
+            }
+            ratio.moves.end_node();
+        }
+        Ok(ratio)
+    }
+
+    /// Improves a `policy` for this `reward`, until no row is surely better.
+    pub fn optimise(&self, reward: &[f64], policy: &mut Policy, effort: Effort) -> Result<Optimum> {
         let selection = Selection::new(&self.moves, |_| true);
-        let mut policy = self.first_policy(&selection);
-        let mut changed = vec![true; nodes];
-        let (mut seen, mut caution, mut root) = (FxHashSet::default(), 1.0, None);
+        let mut changed = vec![true; policy.len()];
+        let mut seen = FxHashSet::default();
+        let mut caution = 1.0;
+        let mut root = None;
         for round in 0..limits::SOLVER_ITERATIONS {
             effort.monitor.tick("policies", round as u64, None)?;
-            let class = self.keep_one_class(&mut policy, &changed, &selection);
+            let class = self.keep_one_class(policy, &changed, &selection);
             if class.iter().all(|&node| self.per[policy[node as usize]] == 0.0) {
-                let earns = class.iter().any(|&node| self.reward[policy[node as usize]] > 0.0);
-                return if earns { Ok(Approximation::exact(f64::INFINITY)) } else { Err(undecided()) };
+                return Ok(Optimum::Timeless(class));
             }
             // Only rounding can bring a policy back.
-            if !seen.insert(std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &policy)) {
+            if !seen.insert(std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, &*policy)) {
                 caution *= 16.0;
             }
             root = root.filter(|root| class.binary_search(root).is_ok());
-            let mut evaluation = self.evaluate(&policy, &mut root, effort)?;
-            let rows =
-                class.iter().map(|&node| policy[node as usize]).filter(|&r| self.reward[r] != 0.0 || self.per[r] > 0.0);
-            if let Some(ratio) = constant(rows.map(|row| self.reward[row] / self.per[row])) {
+            let mut evaluation = self.evaluate(reward, policy, &mut root, effort)?;
+            let rows = class.iter().map(|&node| policy[node as usize]);
+            let telling = rows.filter(|&row| reward[row] != 0.0 || self.per[row] > 0.0);
+            if let Some(ratio) = constant(telling.map(|row| reward[row] / self.per[row])) {
                 evaluation.gain = Approximation::exact(ratio);
             }
-            let doubts = self.improve(&mut policy, &mut changed, &evaluation, caution);
+            self.improve(reward, policy, &mut changed, &evaluation, caution);
             if !changed.contains(&true) {
-                return Ok(evaluation.gain.widened(match evaluation.influence {
-                    Ok(influence) => influence.iter().zip(&doubts).map(|(share, doubt)| share * doubt).sum(),
-                    Err(total) => total * largest_magnitude(&doubts),
-                }));
+                return Ok(Optimum::Settled(evaluation));
             }
         }
         Err(undecided())
     }
 
     /// A policy that keeps coming back to one node where the divisor grows.
-    fn first_policy(&self, selection: &Selection) -> Policy {
+    pub fn first_policy(&self) -> Policy {
+        let selection = Selection::new(&self.moves, |_| true);
         let first_row = |node: usize| self.moves.rows_of(node).start;
         let home = (0..self.moves.node_count()).find(|&node| self.per[first_row(node)] > 0.0);
         let targets: Vec<bool> = (0..self.moves.node_count()).map(|node| Some(node) == home).collect();
@@ -95,32 +141,28 @@ impl Ratio {
         class
     }
 
-    /// Changes to the rows that are surely better. Returns how much better the others might be.
-    fn improve(&self, policy: &mut Policy, changed: &mut [bool], known: &Evaluation, caution: f64) -> Vec<f64> {
-        let Evaluation { gain, bias, noise, .. } = known;
-        let mut doubts = vec![0.0f64; policy.len()];
+    /// Changes to the rows that are surely better.
+    fn improve(&self, reward: &[f64], policy: &mut Policy, changed: &mut [bool], known: &Evaluation, caution: f64) {
+        let Evaluation { gain, bias, .. } = known;
         for node in 0..policy.len() {
-            let (current, mut best) = (policy[node], 0.0);
+            let current = policy[node];
             // The advantage of the current row is 0, by the definition of the bias.
+            let mut best = 0.0;
             for row in self.moves.rows_of(node).filter(|&row| row != current) {
-                let (mut advantage, mut margin) = (self.reward[row] - gain.value * self.per[row], 0.0);
-                for (next, p) in self.moves.rows.row(row).filter(|entry| entry.0 as usize != node) {
-                    advantage += p * (bias[next as usize] - bias[node]);
-                    margin += p * caution * (noise[next as usize] + noise[node]);
-                }
-                doubts[node] = doubts[node].max(advantage + margin);
-                if advantage > margin && advantage > best {
-                    (policy[node], best) = (row, advantage);
+                let rise: f64 = self.moves.rows.row(row).map(|(next, p)| p * (bias[next as usize] - bias[node])).sum();
+                let advantage = reward[row] - gain.value * self.per[row] + rise;
+                if advantage > best && advantage > caution * known.margin(node, self.moves.rows.row(row)) {
+                    policy[node] = row;
+                    best = advantage;
                 }
             }
             changed[node] = policy[node] != current;
         }
-        doubts
     }
 
-    fn evaluate(&self, policy: &Policy, root: &mut Option<u32>, effort: Effort) -> Result<Evaluation> {
+    fn evaluate(&self, reward: &[f64], policy: &Policy, root: &mut Option<u32>, effort: Effort) -> Result<Evaluation> {
         let rates: Matrix = policy.iter().map(|&row| self.moves.rows.row(row)).collect();
-        let [reward, per] = [&self.reward, &self.per].map(|all| policy.iter().map(|&row| all[row]).collect::<Vec<_>>());
+        let [reward, per] = [reward, &self.per].map(|all| policy.iter().map(|&row| all[row]).collect::<Vec<_>>());
         let fits = |plan: &Dissection| plan.fill <= limits::FACTOR_ENTRIES;
         let mut plan = cheap_plan(&rates, effort.monitor)?.filter(fits);
         if plan.is_none() {
@@ -129,8 +171,8 @@ impl Ratio {
             }
             plan = Dissection::new(&rates, limits::SOLVER_WORK / 10.0, effort.monitor)?.filter(fits);
         }
-        let plan = plan.ok_or_else(|| unsolved(&rates))?;
-        by_elimination(&rates, &reward, &per, &plan, root, effort)?.ok_or_else(|| unsolved(&rates))
+        let plan = plan.ok_or_else(|| unsolved(rates.row_count()))?;
+        by_elimination(&rates, &reward, &per, &plan, root, effort)?.ok_or_else(|| unsolved(rates.row_count()))
     }
 }
 
@@ -144,9 +186,10 @@ fn by_elimination(
     effort: Effort,
 ) -> Result<Option<Evaluation>> {
     for _ in 0..3 {
-        let Some((root, factors)) = Elimination::factorise(rates, plan, wanted_root.take(), effort.monitor)? else {
+        let Some((cycle, factors)) = Elimination::factorise(rates, plan, wanted_root.take(), effort.monitor)? else {
             continue;
         };
+        let root = cycle.root;
         let visits = factors.visits(root);
         let busiest = (0..visits.len()).max_by(|&a, &b| visits[a].total_cmp(&visits[b])).unwrap_or(0);
         if visits[busiest] > 10.0 {
@@ -159,16 +202,14 @@ fn by_elimination(
         let sizes: Vec<f64> = reward.iter().map(|reward| reward.abs()).collect();
         let total = |values: &[f64], sizes: &[f64]| Approximation {
             value: per_cycle(values),
-            error: elimination_error(rates) * per_cycle(sizes) + UNDERFLOW * largest_magnitude(sizes) * times[busiest],
+            error: 2.0 * cycle.rounding * per_cycle(sizes) + UNDERFLOW * largest_magnitude(sizes) * times[busiest],
         };
         let gain = total(reward, &sizes).over(total(per, per));
         let [earned, spent, size] = [reward, per, &sizes].map(|values| factors.until_root(root, values));
         let rounding = (32.0 + (rates.row_count() as f64).sqrt()) * f64::EPSILON;
         let noise: Vec<f64> = size.iter().zip(&spent).map(|(s, t)| rounding * (s + gain.value.abs() * t)).collect();
         let bias = earned.iter().zip(&spent).map(|(earned, spent)| earned - gain.value * spent).collect();
-        let divisor = per_cycle(per);
-        let influence = Ok(times.iter().map(|time| time / divisor).collect());
-        return Ok(noise.iter().all(|noise| noise.is_finite()).then_some(Evaluation { gain, bias, noise, influence }));
+        return Ok(noise.iter().all(|noise| noise.is_finite()).then_some(Evaluation { gain, bias, noise }));
     }
     Ok(None)
 }
@@ -186,10 +227,10 @@ fn by_iteration(rates: &Matrix, reward: &[f64], per: &[f64], effort: Effort) -> 
     let residual = earned.error + gain.value.abs() * spent.error;
     let noise = bias.iter().map(|bias| 8.0 * residual + 32.0 * f64::EPSILON * bias.abs()).collect();
     let precise = gain.is_within(1e-8, 0.0) || residual <= 1e-13 * largest_magnitude(reward);
-    Ok(precise.then_some(Evaluation { gain, bias, noise, influence: Err(spent.value.recip()) }))
+    Ok(precise.then_some(Evaluation { gain, bias, noise }))
 }
 
-fn undecided() -> Error {
+pub fn undecided() -> Error {
     Error::limit("the search for the best scheduler did not settle")
         .note("the choices differ by too little, over too long a time, to be told apart from rounding")
 }

@@ -3,35 +3,46 @@
 //! One pass over the distributions after 0, 1, 2, … jumps serves all questions. States of negligible probability
 //! are skipped, and what is lost that way is counted in the error.
 
-use std::ops::Range;
-
+use super::jumps::Jumps;
 use super::weights::Weights;
 use super::{Question, Stopped};
 use crate::diagnostic::Result;
-use crate::limits;
-use crate::solve::accuracy::{Approximation, Effort, PRECISION, UNDERFLOW, error_floor};
+use crate::solve::accuracy::{Approximation, Effort, PRECISION, UNDERFLOW};
+use crate::solve::budget::Budget;
 use crate::solve::matrix::largest_magnitude;
-use crate::solve::stream::Stream;
 
 /// Jumps between two looks at whether the distribution still changes.
 const LOOK_EVERY: usize = 64;
-/// States that are skipped together, if all of them are negligible.
-const GROUP: usize = 16;
 
-/// The answers, or nothing if they take too much work.
-pub fn uniformise(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Option<Vec<Approximation>>> {
-    // A little above the fastest exit, so that no chance of staying comes of cancellation, and none is 0.
-    let rate = 1.02 * chain.fastest();
-    if questions.iter().any(|question| rate * question.time > limits::UNIFORMISATION_JUMPS) {
-        return Ok(None);
+/// A question that turns out to need more than its `budget` gets [`Approximation::UNKNOWN`].
+pub fn uniformise(
+    chain: &Stopped,
+    questions: &[Question],
+    budget: &dyn Fn(&Question) -> Budget,
+    effort: Effort,
+) -> Result<Vec<Approximation>> {
+    let mut answers = vec![Approximation::UNKNOWN; questions.len()];
+    if questions.is_empty() {
+        return Ok(answers);
     }
-    let jumps = Jumps::new(chain, rate);
+    // A little above the fastest exit, so that no chance of staying comes of cancellation, and none is 0.
+    let jumps = Jumps::new(chain, 1.02);
+    let mut open: Vec<usize> = (0..questions.len()).collect();
     let mut negligible = effort.aim / 16.0;
     loop {
-        let Some(sums) = pass(chain, &jumps, questions, negligible, effort)? else { return Ok(None) };
-        let shortfall = sums.iter().map(|sum| sum.allowance(effort.aim) / sum.lost).fold(f64::INFINITY, f64::min);
-        if shortfall >= 1.0 || negligible <= UNDERFLOW * 1e-30 {
-            return Ok(Some(sums.iter().map(Sum::answer).collect()));
+        let series = |&index: &usize| Series::new(&questions[index], &jumps, budget(&questions[index]));
+        let mut sums: Vec<Series> = open.iter().map(series).collect();
+        pass(chain, &jumps, &mut sums, negligible, effort)?;
+        let mut shortfall = 1.0f64;
+        for (index, sum) in std::mem::take(&mut open).into_iter().zip(sums) {
+            answers[index] = answers[index].or_closer(sum.answer());
+            if sum.answer().error.is_finite() && sum.allowance(effort.aim) < sum.lost {
+                shortfall = shortfall.min(sum.allowance(effort.aim) / sum.lost);
+                open.push(index);
+            }
+        }
+        if open.is_empty() || negligible <= UNDERFLOW * 1e-30 {
+            return Ok(answers);
         }
         negligible = (negligible * (shortfall / 16.0).max(negligible * negligible)).max(UNDERFLOW * 1e-30);
     }
@@ -45,10 +56,13 @@ struct Change {
 }
 
 /// The weighted sum that answers one question.
-struct Sum<'a> {
+struct Series<'a> {
     question: &'a Question<'a>,
     weights: Weights,
     rate: f64,
+    /// The relative error that each jump adds.
+    rounding: f64,
+    budget: Budget,
     largest_reward: f64,
     floor: f64,
     value: f64,
@@ -60,12 +74,25 @@ struct Sum<'a> {
     ended: Option<f64>,
 }
 
-impl<'a> Sum<'a> {
-    fn new(question: &'a Question<'a>, rate: f64) -> Self {
-        let (largest_reward, floor) =
-            (largest_magnitude(question.reward), error_floor(question.reward) * question.span());
-        let weights = Weights::new(rate * question.time);
-        Self { question, weights, rate, largest_reward, floor, value: 0.0, size: 0.0, lost: 0.0, ended: None }
+impl<'a> Series<'a> {
+    fn new(question: &'a Question<'a>, jumps: &Jumps, budget: Budget) -> Self {
+        Self {
+            question,
+            weights: Weights::new(jumps.rate * question.time),
+            rate: jumps.rate,
+            rounding: jumps.rounding + f64::EPSILON,
+            budget,
+            largest_reward: largest_magnitude(question.reward),
+            floor: question.floor(),
+            value: 0.0,
+            size: 0.0,
+            lost: 0.0,
+            ended: None,
+        }
+    }
+
+    fn expected_jumps(&self) -> f64 {
+        self.rate * self.question.time
     }
 
     /// The weight of the distribution after so many jumps, and that of all the later ones.
@@ -90,14 +117,15 @@ impl<'a> Sum<'a> {
         let (mean, size) = terms.fold((0.0, 0.0), |(mean, size), term| (mean + term, size + term.abs()));
         self.value += now * mean;
         self.size += now * size;
-        let rounding = |jumps: f64, size: f64| (jumps + 16.0) * 2.0 * f64::EPSILON * size;
+        let in_sums = (2 * self.weights.count() + self.question.reward.len()) as f64 * f64::EPSILON;
+        let rounding = |jumps: f64, size: f64| (jumps * self.rounding + in_sums) * size;
         let rest = later * self.largest_reward;
         if rest <= self.allowance(aim) {
             self.ended = Some(rest + rounding(jumps as f64, self.size));
         } else if let Some(Change { moved, dropped }) = change {
-            let jumps_to_come = self.rate * self.question.time + 1.0;
+            let jumps_to_come = self.expected_jumps() + 1.0;
             let (drift, value) = (rest * moved * jumps_to_come, self.value + later * mean);
-            let rounding = rounding(jumps_to_come, self.size + later * size);
+            let rounding = rounding(jumps as f64 + jumps_to_come, self.size + later * size);
             if drift <= aim * value.abs() || moved <= 8.0 * f64::EPSILON && drift <= PRECISION / 4.0 * value.abs() {
                 (self.value, self.ended) = (value, Some(drift + rounding));
             } else if moved <= 4.0 * dropped {
@@ -108,104 +136,46 @@ impl<'a> Sum<'a> {
     }
 
     fn answer(&self) -> Approximation {
-        Approximation { value: self.value, error: self.lost + self.ended.unwrap_or(f64::INFINITY) }
+        let underflow = UNDERFLOW * self.largest_reward * self.question.span();
+        Approximation { value: self.value, error: self.lost + underflow + self.ended.unwrap_or(f64::INFINITY) }
     }
 }
 
-/// The uniformised chain.
-struct Jumps {
-    rate: f64,
-    stream: Stream,
-    /// For each group of states, its entries and the states that they lead to.
-    groups: Vec<(Range<usize>, Range<usize>)>,
-}
-
-impl Jumps {
-    fn new(chain: &Stopped, rate: f64) -> Self {
-        let (count, tick) = (chain.exit_rates.len(), rate.recip());
-        let (mut stream, mut groups) = (Stream::with_capacity(count + chain.rates.entry_count()), Vec::new());
-        for first in (0..count).step_by(GROUP) {
-            let (start, mut targets) = (stream.entry_count(), first..count.min(first + GROUP));
-            for state in targets.clone() {
-                let exit_rate = chain.exit_rates[state];
-                let away = chain.rates.row(state).filter(|_| exit_rate > 0.0).map(|(next, rate)| {
-                    targets = targets.start.min(next as usize)..targets.end.max(next as usize + 1);
-                    (next, rate * tick)
-                });
-                stream.push_row(away.chain([(state as u32, 1.0 - exit_rate * tick)]));
-            }
-            groups.push((start..stream.entry_count(), targets));
-        }
-        Self { rate, stream, groups }
-    }
-
-    /// Adds to `next` what one jump makes of `now`, which is 0 outside the `window`, after dropping from `now` the
-    /// probabilities below `threshold`. Returns their sum, the window of `next`, and the work done.
-    fn apply(
-        &self,
-        now: &mut [f64],
-        window: Range<usize>,
-        threshold: f64,
-        next: &mut [f64],
-    ) -> (f64, Range<usize>, usize) {
-        let (mut lost, mut low, mut high, mut work) = (0.0, now.len(), 0, window.len());
-        for group in window.start / GROUP..window.end.div_ceil(GROUP) {
-            let (first, (entries, targets)) = (group * GROUP, &self.groups[group]);
-            let (mut kept, mut dropped) = (0.0, 0.0);
-            for p in now[first..].iter_mut().take(GROUP) {
-                let rest = if *p < threshold { 0.0 } else { *p };
-                (kept, dropped, *p) = (kept + rest, dropped + (*p - rest), rest);
-            }
-            lost += dropped;
-            if kept > 0.0 {
-                self.stream.part(first, entries.clone(), |state, target, p| next[target] += p * now[state]);
-                (low, high, work) = (low.min(targets.start), high.max(targets.end), work + entries.len());
-            }
-        }
-        (lost, low.min(high)..high, work)
-    }
-}
-
-fn pass<'a>(
-    chain: &Stopped,
-    matrix: &Jumps,
-    questions: &'a [Question],
-    negligible: f64,
-    effort: Effort,
-) -> Result<Option<Vec<Sum<'a>>>> {
-    let count = chain.exit_rates.len();
-    let mut sums: Vec<Sum> = questions.iter().map(|question| Sum::new(question, matrix.rate)).collect();
-    let expected = questions.iter().map(|question| matrix.rate * question.time).fold(0.0, f64::max) as u64;
-    let (mut now, mut next) = (vec![0.0; count], vec![0.0; count]);
-    chain.initial.iter().for_each(|&(state, p)| now[state as usize] += p);
+/// Ends each of the `sums`.
+fn pass(chain: &Stopped, matrix: &Jumps, sums: &mut [Series], negligible: f64, effort: Effort) -> Result<()> {
+    let expected = sums.iter().map(Series::expected_jumps).fold(0.0, f64::max) as u64;
+    let mut now = chain.initial_distribution();
+    let mut next = vec![0.0; now.len()];
     // The threshold follows what is dropped, so that each jump loses about its share of `negligible`.
     let ration = negligible / (expected as f64 * 1.5 + 50.0);
     let mut threshold = ration / 100.0;
-    let (mut window, mut change, mut work) = (0..count, None, 0.0);
+    let mut window = 0..now.len();
+    let mut change = None;
+    let mut work = 0.0;
     for jumps in 0.. {
         effort.monitor.tick("jumps", expected.min(jumps as u64), Some(expected))?;
         let mut relevance = 0.0f64;
         for sum in sums.iter_mut().filter(|sum| sum.ended.is_none()) {
             sum.add(jumps, window.start, &now[window.clone()], change, effort.aim);
+            if !sum.budget.allows(work, work * (sum.expected_jumps() / jumps as f64).max(1.0)) {
+                sum.ended.get_or_insert(f64::INFINITY);
+            }
             relevance = relevance.max(sum.weights(jumps).1 / sum.question.span());
         }
         if sums.iter().all(|sum| sum.ended.is_some()) {
             break;
         }
-        let (lost, reached, done) = matrix.apply(&mut now, window.clone(), threshold / relevance, &mut next);
-        threshold = (threshold * if lost * relevance > ration { 0.5 } else { 2.0 }).min(ration);
+        let jump = matrix.forwards(&mut now, window.clone(), threshold / relevance, &mut next);
+        threshold = (threshold * if jump.lost * relevance > ration { 0.5 } else { 2.0 }).min(ration);
         for sum in sums.iter_mut().filter(|sum| sum.ended.is_none()) {
-            sum.lost += lost * sum.weights(jumps).1 * sum.largest_reward;
+            sum.lost += jump.lost * sum.weights(jumps).1 * sum.largest_reward;
         }
-        let either = window.start.min(reached.start)..window.end.max(reached.end);
+        let either = window.start.min(jump.window.start)..window.end.max(jump.window.end);
         change = (jumps % LOOK_EVERY == LOOK_EVERY - 1)
-            .then(|| Change { moved: either.map(|s| (next[s] - now[s]).abs()).sum(), dropped: lost });
-        now[std::mem::replace(&mut window, reached)].fill(0.0);
+            .then(|| Change { moved: either.map(|s| (next[s] - now[s]).abs()).sum(), dropped: jump.lost });
+        now[std::mem::replace(&mut window, jump.window)].fill(0.0);
         std::mem::swap(&mut now, &mut next);
-        work += (done + 50) as f64;
-        if work > limits::SOLVER_WORK {
-            return Ok(None);
-        }
+        work += (jump.work + 50) as f64;
     }
-    Ok(Some(sums))
+    Ok(())
 }

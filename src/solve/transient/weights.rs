@@ -1,10 +1,9 @@
 //! Poisson probabilities, after Fox and Glynn (1988): found outwards from the mode, and scaled afterwards, so
 //! that a large mean causes no underflow.
 
-/// Probabilities this far below the largest are left out. A tiny answer can lie all in a tail.
-const NEGLIGIBLE: f64 = 1e-290;
+use crate::solve::accuracy::NEGLIGIBLE;
 
-/// The distribution of the number of jumps.
+/// The distribution of the number of jumps, with all of its tails, since a tiny answer can lie in one.
 pub struct Weights {
     first: usize,
     exactly: Vec<f64>,
@@ -28,6 +27,11 @@ impl Weights {
         exactly.iter_mut().for_each(|weight| *weight /= total);
         let more_than = later_sums(&exactly);
         Self { first, excess: later_sums(&more_than), more_than, exactly }
+    }
+
+    /// The numbers of jumps that have a weight. Each weight has taken fewer than four times as many roundings.
+    pub fn count(&self) -> usize {
+        self.exactly.len()
     }
 
     pub fn exactly(&self, jumps: usize) -> f64 {
