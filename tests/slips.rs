@@ -149,6 +149,7 @@ fn following_a_hint_gives_the_model_that_was_meant() {
         ("proc P = a.STOP", "is written `0`", "proc P = a.0", "a.0"),
         ("P = a.P", "`proc P = …`", "proc P = a.P", "rec X. a.X"),
         ("proc Q = a.0\nP(n) = a.Q", "`proc P = …`", "proc Q = a.0\nproc P = a.Q", "a.a.0"),
+        ("P := a.0", "`proc P = …`", "proc P = a.0", "a.0"),
         ("agent P = a.0", "`proc P = …`", "proc P = a.0", "a.0"),
         (
             "rule R = take A + A @ 1 -> B",
@@ -201,7 +202,9 @@ fn a_whole_real_is_a_number_of_copies() {
         "const N = 5  proc Many(n: int) = n of A  system = Many(N)",
     ] {
         assert_eq!(atoms(text, "-D N=1e6"), 1e6);
-        model(&format!("proc A = 0  {text}")).run("check m.imc -D N=2.5").exits(2);
+        let folder = model(&format!("proc A = a.0  {text}"));
+        folder.run("repl m.imc -D N=1e6").exits(0).prints("999999 of A");
+        folder.run("check m.imc -D N=2.5").exits(2);
     }
     model("system = 2.5 of a.0").run("check m.imc").exits(2).says("`floor`");
 }

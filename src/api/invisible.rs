@@ -38,8 +38,9 @@ impl<'a> Operand<'a> {
 
 fn advice(channel: &str) -> String {
     format!(
-        "give each side a partner that shows the messages as actions, as `{channel}?(m).got(m).0` does; \
-         if they carry nothing, leave out `chan {channel}` to make it a visible port"
+        "put a partner beside each side that sends to it and shows its answers as actions, as in \
+         `P | ask!(1).answer?(m).got(m).0`; \
+         or, if `{channel}` has no payload or rate, leave out `chan {channel}` to make it a visible port"
     )
 }
 

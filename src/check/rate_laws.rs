@@ -25,7 +25,7 @@ pub fn laws_for_each_match(model: &Model, exempt: impl Fn(TermId) -> bool) -> Ve
             Diagnostic::warning(format!("this rate grows with the count of `{name}`, and yet applies to each `{name}`"))
                 .at(rate.span)
                 .label(atom.span, "every token that fits here has a delay of its own")
-                .note("write `@ shared …` for the rate of the whole reaction")
+                .note("write `@ shared …` for the rate of the whole reaction, or divide it by the count")
                 .note("if each token is meant to have it, write `@ shared` with the rate times the number of matches")
         }));
     }

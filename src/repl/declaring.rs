@@ -144,7 +144,12 @@ impl Session<'_> {
     }
 
     pub(super) fn set_constant(&mut self, name: &str, value: &str) -> Result<()> {
-        let declaration = self.now.constant(&mut self.sources, name, value)?;
-        self.add(&[declaration])
+        let mut declare = |value: &str| {
+            let declaration = self.now.constant(&mut self.sources, name, value)?;
+            self.add(&[declaration])
+        };
+        // As with `-D`, `1e6` is an `int` if the model needs one.
+        let whole = value.parse::<f64>().ok().filter(|x| x.fract() == 0.0 && x.abs() < i64::MAX as f64);
+        declare(value).or_else(|error| whole.map_or(Err(error), |whole| declare(&whole.to_string())))
     }
 }

@@ -86,7 +86,11 @@ impl Place<'_> {
                 [Lexeme(Define, _), ..],
             ) => name,
             _ if !self.between_declarations() => return None,
-            (_, [name @ Lexeme(Name, _), Lexeme(Define, _), ..]) if !self.is_misspelt_keyword(name) => name,
+            (_, [name @ Lexeme(Name, _), sign, ..])
+                if matches!(self.word(sign), "=" | ":=") && !self.is_misspelt_keyword(name) =>
+            {
+                name
+            }
             (_, [name @ Lexeme(Name, _), Lexeme(Open, _), rest @ ..]) if rest.iter().any(|it| it.0 == Define) => name,
             (_, [word @ Lexeme(Name, _), name @ Lexeme(Name, _), Lexeme(Define | Open, _), ..])
                 if !self.is_misspelt_keyword(word) =>
