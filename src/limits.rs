@@ -99,6 +99,11 @@ pub fn explanation_work(size: usize) -> usize {
     20_000_000 + 50 * size
 }
 
+/// Partial matches that the searches of one step may try, in a graph with this many facts or words.
+pub fn partial_matches(size: usize) -> u64 {
+    200_000_000 + 100 * size as u64
+}
+
 /// Runs one level of a recursion over user input, on a new stack segment if this one is nearly used up.
 #[inline]
 pub fn deeper<T>(level: impl FnOnce() -> T) -> T {

@@ -104,3 +104,13 @@ fn estimate_does_not_list_them_either() {
     // Four standard errors of an exponential time of mean 1.
     assert!((json["measures"]["gone"]["value"].as_f64().unwrap() - 1.0).abs() < 0.4, "{json}");
 }
+
+#[test]
+fn arms_may_have_an_argument_that_is_worked_out() {
+    let pattern = row(14, "D(h, a#, k + 1)", ", ");
+    let text = format!(
+        "{TYPES} proc Wait(k: int) = match keep {pattern} -> 0  system = Wait(0) | {}",
+        star(30, "D(h, l, i % 2)")
+    );
+    assert_eq!(model(&text).run("simulate m.imc --time 1 --json").exits(0).json()["events"], 1);
+}

@@ -29,8 +29,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 pub(crate) use self::output::Destination;
 pub(crate) use self::session::{Session, definition, run_in};
-pub(crate) use self::signals::prompting;
-pub(crate) use self::terminal::{Terminal, counted, waiting};
+pub(crate) use self::signals::{prompting, waiting};
+pub(crate) use self::terminal::{Terminal, counted};
 use crate::api::{Error, Result};
 use crate::diagnostic::ErrorKind;
 

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-pub use super::signals::waiting;
 use super::{Exit, Session, signals};
 use crate::api::{Error, Result, Warning};
 use crate::monitor::Monitor;

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use crate::diagnostic::{Error, ErrorKind, Result, Span};
+use crate::limits;
 use crate::monitor::Monitor;
 
 /// Partial matches between two looks at the monitor.
@@ -38,7 +39,7 @@ impl<'m> Effort<'m> {
     fn look_up(&self, size: usize) -> Result<()> {
         self.failure.borrow().clone().map_or(Ok(()), Err)?;
         self.spent.set(self.spent.get() + u64::from(STRIDE));
-        let limit = 200_000_000 + 100 * size as u64;
+        let limit = limits::partial_matches(size);
         let outcome = match self.spent.get() > limit {
             true => Err(Error::limit(format!("a search has tried more than {limit} partial matches of a pattern"))),
             false => self.monitor.check().and_then(|()| crate::memory::check_now_and_then()),

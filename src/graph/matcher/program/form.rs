@@ -56,6 +56,7 @@ impl<'m> Compiler<'m> {
                 computed.push((register, formula));
             }
         }
+        self.share_equal_arguments(&mut request.body, &computed);
         request.given.extend(computed.iter().map(|(register, _)| *register));
         let mut forms = vec![self.listed(&request)];
         if matches!(request.gives, Gives::One | Gives::Rate(..)) {

@@ -102,7 +102,7 @@ impl<'m> Renaming<'m> {
         }
     }
 
-    fn formula(&self, formula: &Formula) -> String {
+    pub fn formula(&self, formula: &Formula) -> String {
         self.expr(formula, formula.expr)
     }
 

@@ -9,9 +9,9 @@ mod orbits;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::body::{Body, Nested, Register, Registers};
+use super::body::{Atom, Body, Column, Formula, Nested, Register, Registers};
 use super::{Compiler, Gives};
 use crate::graph::matcher::schema::{Role, Schema};
 
@@ -127,12 +127,26 @@ impl<'m> Compiler<'m> {
         }
     }
 
+    /// Gives the `computed` arguments that are the same expression one register, so that their atoms are seen to be alike.
+    pub(super) fn share_equal_arguments(&self, body: &mut Body, computed: &[(Register, Formula)]) {
+        let nodes = body.nodes(&self.program.schema);
+        let identity = key::Renaming::identity(self.program.model);
+        let mut firsts = FxHashMap::default();
+        for (register, formula) in computed.iter().filter(|(register, _)| !nodes.contains(register)) {
+            let first = *firsts.entry(identity.formula(formula)).or_insert(*register);
+            let columns = body.atoms.iter_mut().flat_map(|atom| &mut atom.columns);
+            columns
+                .filter(|column| **column == Column::Variable(*register))
+                .for_each(|column| *column = Column::Variable(first));
+        }
+    }
+
     /// Whether two variables of a body, whose `distinct` pairs are given, never stand for one node.
     fn differ(&self, distinct: &Pairs, pair: [Register; 2]) -> bool {
         distinct.contains(pair) || self.unlike.contains(pair)
     }
 
-    fn role(&self, atom: &super::body::Atom) -> Role {
+    fn role(&self, atom: &Atom) -> Role {
         self.program.schema[atom.kind].role
     }
 }
