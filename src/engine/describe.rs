@@ -1,68 +1,79 @@
 //! States in the user's words.
 
-use std::cell::RefCell;
-
-use rustc_hash::FxHashMap;
+use rustc_hash::FxHashSet;
 
 use super::bag::{Bag, Item};
 use super::compiler::Compiler;
-use super::component::{Component, First};
-use super::intern::Use;
+use super::component::{Call, Component, First};
+use super::intern::{Use, within};
 use super::label::{Label, Operator};
 use super::offer::{Kind, Step, Wire, frame_within};
 use crate::limits;
-use crate::model::{Binder, BinderId, Frame, Model, Name, Sort, Value};
+use crate::model::{BinderId, Binding, Model, Name, Printer, Restricted, Sort, Spelling, Value};
 
 /// How many characters of one component's term are shown.
 const TERM_LENGTH: usize = 60;
 /// Beyond this many characters, the rest of a state is left out.
 const STATE_LENGTH: usize = 400;
 
-/// Writes the parts of one state. Private names with one spelling are told apart as `x`, `x_2`, `x_3`, and
-/// nodes by their numbers.
+/// Writes the parts of one state. Nodes are told apart by their numbers.
 pub struct Describer<'a> {
     compiler: &'a Compiler<'a>,
     model: &'a Model,
     /// By name, if known. Components that are alike share a shape, and with it the binders of the first of them.
     binders: &'a [BinderId],
-    /// By spelling, the names that have been written.
-    written: RefCell<FxHashMap<&'a str, Vec<u32>>>,
+    spelling: Spelling,
+    /// The names that several things in the state hold.
+    shared: FxHashSet<u32>,
 }
 
 impl Compiler<'_> {
     pub fn describer(&self) -> Describer<'_> {
-        Describer { compiler: self, model: self.model, binders: &[], written: RefCell::default() }
+        Describer {
+            compiler: self,
+            model: self.model,
+            binders: &[],
+            spelling: Spelling::default(),
+            shared: FxHashSet::default(),
+        }
     }
 }
 
 impl<'a> Describer<'a> {
-    pub fn with(self, binders: &'a [BinderId]) -> Self {
-        Self { binders, ..self }
+    /// For the state with this tree, whose names were made by these `binders`.
+    pub fn of_state(self, bag: &Bag, binders: &'a [BinderId], spelling: Spelling) -> Self {
+        let mut held = FxHashSet::default();
+        let mut shared = FxHashSet::default();
+        bag.visit(1, &mut |item, copies| {
+            shared.extend(item.names().iter().filter(|&&name| !held.insert(name) || copies > 1))
+        });
+        Self { binders, spelling, shared, ..self }
     }
 
-    fn name(&self, Name { id, binder, .. }: Name) -> String {
-        let Binder { name, sort, .. } = &self.model[self.binders.get(id as usize).copied().unwrap_or(binder)];
-        if id == u32::MAX {
-            return name.to_string();
-        } else if matches!(sort, Sort::Node(_)) {
-            return format!("n{id}");
-        }
-        let mut written = self.written.borrow_mut();
-        let alike = written.entry(name).or_default();
-        alike.extend((!alike.contains(&id)).then_some(id));
-        match alike.iter().take_while(|&&other| other != id).count() {
-            0 => name.to_string(),
-            earlier => format!("{name}_{}", earlier + 1),
+    /// What `write` gives, under the `new` of the private names that it has written.
+    pub fn restricted(&self, write: impl FnOnce() -> String) -> Restricted {
+        self.spelling.restricted(self.model, &[], write)
+    }
+
+    fn name(&self, name: Name) -> String {
+        let binder = self.binders.get(name.id as usize).copied().unwrap_or(name.binder);
+        match self.model[binder].sort {
+            _ if name.id == u32::MAX => self.model[binder].name.to_string(),
+            Sort::Node(_) => format!("n{}", name.id),
+            _ => self.spelling.name(self.model, Name { binder, ..name }),
         }
     }
 
-    /// A value in which the private names have become the text that they are written as.
-    pub fn value(&self, value: &Value) -> Value {
-        match value {
-            Value::Name(name) => Value::Port(self.name(*name).into()),
-            Value::List(items) => Value::List(items.iter().map(|item| self.value(item)).collect()),
-            _ => value.clone(),
-        }
+    fn print(&self, limit: usize, write: impl FnOnce(&mut Printer)) -> String {
+        let spell = |name| self.name(name);
+        let mut printer = Printer::new(self.model, limit, &spell);
+        write(&mut printer);
+        printer.finish()
+    }
+
+    /// `name`, or `name(1, x)`.
+    pub fn applied(&self, name: &str, values: &[Value]) -> String {
+        self.print(usize::MAX, |p| p.applied(name, values))
     }
 
     fn label(&self, label: &Label) -> String {
@@ -94,7 +105,7 @@ impl<'a> Describer<'a> {
             match item {
                 Item::Component(component) => {
                     let text = self.component(component);
-                    let loose = *copies > 1 && component.shape.origin.is_none() && text.contains(" + ");
+                    let loose = *copies > 1 && text.contains(" + ");
                     out.push_str(&if loose { format!("({text})") } else { text });
                 }
                 Item::Node(operator, sides) => {
@@ -136,13 +147,30 @@ impl<'a> Describer<'a> {
         out.push_str(if bracket { ")" } else { "" });
     }
 
+    /// Whether a call says all about the private channels and actions of a component that it unfolds to: each is an
+    /// argument, a port of the same spelling, or one that the call makes and that nothing else holds.
+    fn stands_for(&self, call: &Call, component: &Use<Component>) -> bool {
+        let definition = &self.model[call.proc];
+        let ports = &definition.params[definition.written..];
+        let mut passed = Vec::new();
+        call.args.iter().for_each(|arg| note_names(arg, &mut passed));
+        let mut held = Vec::new();
+        note_held(component, &mut held);
+        held.iter().filter(|name| !passed.contains(name)).all(|&name| match self.model[name.binder].sort {
+            Sort::Clock | Sort::Node(_) => true,
+            _ if ports.is_empty() => !self.shared.contains(&name.id),
+            _ => ports.iter().any(|port| *port.name == self.name(name)),
+        })
+    }
+
     /// A call that unfolds to the component, or else its term.
     pub fn component(&self, component: &Use<Component>) -> String {
         let shape = &component.shape;
-        if let Some(call) = shape.origin.as_deref().or(shape.key.tag.as_ref()) {
-            let args: Vec<_> = call.within(&component.names).args.iter().map(|arg| self.value(arg)).collect();
-            return self.model.show_applied(&self.model[call.proc].name, &args);
+        let call = shape.origin.as_deref().or(shape.key.tag.as_ref()).map(|call| call.within(&component.names));
+        if let Some(call) = call.filter(|call| self.stands_for(call, component)) {
+            return self.applied(&self.model[call.proc].name, &call.args);
         }
+        let place = if shape.key.alternatives.len() > 1 { Binding::Choice } else { Binding::Open };
         let mut text = String::new();
         for alternative in &shape.key.alternatives {
             text.push_str(if text.is_empty() { "" } else { " + " });
@@ -153,8 +181,7 @@ impl<'a> Describer<'a> {
             text += &match &alternative.rename(&mut |name| component.names[name as usize]).first {
                 First::Prefix { closure, .. } => {
                     let frame = frame_within(&self.compiler.frame(&closure.shape), &closure.names);
-                    let frame = Frame(frame.0.iter().map(|value| self.value(value)).collect());
-                    self.model.show_term(closure.shape.origin.term, &frame, TERM_LENGTH)
+                    self.print(TERM_LENGTH, |p| p.closure(closure.shape.origin.term, &frame, place))
                 }
                 First::Compound(bag) => format!("({})", self.bag(bag)),
             };
@@ -170,6 +197,27 @@ impl<'a> Describer<'a> {
             Kind::Receive { channel } => format!("to receive on {}", self.wire(channel)),
             Kind::Match { .. } => "for a match".to_owned(),
             Kind::Timer { delay, .. } => format!("for {} to end", delay.dist),
+        }
+    }
+}
+
+fn note_names(value: &Value, found: &mut Vec<Name>) {
+    match value {
+        Value::Name(name) => found.push(*name),
+        _ => value.items().iter().for_each(|item| note_names(item, found)),
+    }
+}
+
+/// The private names in the terms of a component.
+fn note_held(component: &Use<Component>, found: &mut Vec<Name>) {
+    for alternative in component.shape.key.alternatives.iter().filter(|_| !component.names.is_empty()) {
+        match alternative.rename(&mut |name| component.names[name as usize]).first {
+            First::Prefix { closure, .. } => {
+                closure.shape.key.values.iter().for_each(|value| note_names(&within(value, &closure.names), found));
+            }
+            First::Compound(bag) => {
+                bag.components().into_iter().for_each(|(inner, _)| limits::deeper(|| note_held(inner, found)))
+            }
         }
     }
 }

@@ -20,7 +20,7 @@ pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
 pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Var};
 pub use pattern::{Arg, Atom, Match, MatchTiming, NamedPattern, Pattern, Query, Relation, Subject, Tally};
-pub use print::{Binding, Printer};
+pub use print::{Binding, Printer, Restricted, Spelling, annotation};
 pub use recursion::CycleFinder;
 pub use sampler::Sampler;
 pub use term::{ActionExpr, Destructure, Domain, Fresh, Prefix, Term, TermKind};

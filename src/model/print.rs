@@ -2,19 +2,16 @@
 
 mod expression;
 mod pattern;
+mod spelling;
 
-use super::{ActionExpr, Domain, Expr, Frame, Fresh, Model, Name, Prefix, ProcId, ProcKind, TermId, TermKind, Var};
+pub use self::spelling::{Restricted, Spelling, annotation};
+use super::{
+    ActionExpr, Domain, Expr, ExprKind, Frame, Fresh, Model, Name, Prefix, ProcId, ProcKind, TermId, TermKind, Value,
+    Var,
+};
 use crate::limits;
 
 impl Model {
-    /// A term under an environment, cut to about `limit` characters. A variable without a value prints as its name.
-    pub fn show_term(&self, term: TermId, frame: &Frame, limit: usize) -> String {
-        let spell = |name: Name| self[name.binder].name.to_string();
-        let mut printer = Printer::new(self, limit, &spell);
-        printer.closure(term, frame, Binding::Open);
-        printer.finish()
-    }
-
     /// An expression in full. Two that have no variables and print alike have the same value in every state.
     pub fn show_expression(&self, expression: &Expr) -> String {
         let spell = |name: Name| self[name.binder].name.to_string();
@@ -43,12 +40,22 @@ pub struct Printer<'a> {
     frame: Frame,
     /// The `rec`s that are being written out, whose calls are only their names.
     recursions: Vec<ProcId>,
+    /// If they are wanted: the values and definitions that the text names, be it through a constant or a call.
+    mentioned: Option<Vec<Value>>,
 }
 
 impl<'a> Printer<'a> {
     /// `spell` gives the text of a private name.
     pub fn new(model: &'a Model, limit: usize, spell: &'a dyn Fn(Name) -> String) -> Self {
-        Self { model, spell, text: String::new(), limit, frame: Frame::default(), recursions: Vec::new() }
+        Self {
+            model,
+            spell,
+            text: String::new(),
+            limit,
+            frame: Frame::default(),
+            recursions: Vec::new(),
+            mentioned: None,
+        }
     }
 
     pub fn finish(mut self) -> String {
@@ -237,13 +244,51 @@ impl<'a> Printer<'a> {
         let proc = &self.model[id];
         if !self.opens_recursion(id) {
             self.write(&proc.name);
-            return self.arguments(&args[..proc.written.min(args.len())]);
+            let (written, ports) = args.split_at(proc.written.min(args.len()));
+            self.arguments(written);
+            self.mention(&Value::Proc(id));
+            let value = |port: &Expr| self.model.eval(port, &mut self.frame).unwrap_or_default();
+            let ports: Vec<Value> = ports.iter().map(value).collect();
+            return self.relabelling(id, &ports);
         }
         self.write(&format!("rec {}. ", proc.name));
+        for arg in args {
+            if let ExprKind::Value(value) = &arg.kind {
+                self.mention(value);
+            }
+        }
         let frame = Frame(args.iter().map(|arg| self.known(arg).unwrap_or_default()).collect());
         self.recursions.push(id);
         self.closure(proc.body, &frame, Binding::Open);
         self.recursions.pop();
+    }
+
+    /// Writes a call with all its arguments, those that the checker added included.
+    pub fn called(&mut self, id: ProcId, args: &[Value]) {
+        let proc = &self.model[id];
+        self.applied(&proc.name, &args[..proc.written]);
+        self.relabelling(id, &args[proc.written..]);
+    }
+
+    /// Writes `[a_2/a]`, as CCS does, if the port `a` of a definition stands for a name that is spelt otherwise.
+    fn relabelling(&mut self, id: ProcId, ports: &[Value]) {
+        let proc = &self.model[id];
+        let mut pairs = Vec::new();
+        for (port, value) in proc.params[proc.written..].iter().zip(ports) {
+            self.mention(value);
+            if let (Value::Name(name), false) = (value, proc.kind == ProcKind::Recursion) {
+                pairs.extend(
+                    Some((self.spell)(*name)).filter(|it| **it != *port.name).map(|it| format!("{it}/{}", port.name)),
+                );
+            }
+        }
+        if !pairs.is_empty() {
+            self.write(&format!("[{}]", pairs.join(", ")));
+        }
+    }
+
+    fn mention(&mut self, value: &Value) {
+        self.mentioned.iter_mut().for_each(|mentioned| mentioned.push(value.clone()));
     }
 
     /// Writes a prefix with the `.` or `->` that ends it.

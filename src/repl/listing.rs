@@ -76,7 +76,7 @@ fn show_clocks(model: &Model, stop: &Stop, room: usize) -> String {
 
 /// A state's process beside its facts, if that fits.
 fn whole(model: &Model, stop: &Stop, room: usize) -> Option<String> {
-    let process = stop.spelling.process(model, &stop.state.process, room);
+    let process = stop.spelling.system(model, &stop.state.process, room);
     let graph = show_parts(model, &stop.spelling, facts(&stop.state), room);
     let text = match &*process {
         _ if stop.state.facts.is_empty() => process,
@@ -173,7 +173,7 @@ pub fn trace(model: &Model, walk: &Walk, first: usize, width: usize) -> String {
     for (i, head) in (first..).zip(aligned(&rows)) {
         let (stop, room) = (&walk.0[i], width.saturating_sub(head.len() + 4).max(LEAST_ROOM));
         text += &match i {
-            0 => format!("{head}    {}\n", stop.spelling.process(model, &stop.state.process, room)),
+            0 => format!("{head}    {}\n", stop.spelling.system(model, &stop.state.process, room)),
             _ => format!("{head}  → {}\n", target(model, &walk.0[i - 1], stop, room)),
         };
     }
@@ -185,7 +185,7 @@ impl Menu<'_> {
     pub fn listing(&self, width: usize, shown: usize) -> Result<String> {
         let (model, stop, behaviour) = (self.semantics.model, &self.stop, &self.behaviour);
         let room = width * STATE_LINES;
-        let mut text = stop.spelling.process(model, &stop.state.process, room) + "\n";
+        let mut text = stop.spelling.system(model, &stop.state.process, room) + "\n";
         let note = |heading: &str, what: String| if what.is_empty() { what } else { format!("  {heading}: {what}\n") };
         if !stop.state.facts.is_empty() {
             text += &note("facts", show_parts(model, &stop.spelling, facts(&stop.state), room));

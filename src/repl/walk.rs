@@ -50,7 +50,11 @@ pub enum Outcomes {
 impl Walk {
     pub fn start(semantics: &Semantics, root: ProcId, rng: &mut Rng) -> Result<Self> {
         let state = semantics.start(root, rng)?;
-        Ok(Self(vec![Rc::new(Stop { state, spelling: Spelling::default(), came_by: "start".to_owned() })]))
+        Ok(Self(vec![Rc::new(Stop {
+            state,
+            spelling: Spelling::new(semantics.model, root),
+            came_by: "start".to_owned(),
+        })]))
     }
 
     /// How many steps have been taken.

@@ -29,12 +29,12 @@ pub use chance::{Chance, outcomes};
 pub use process::{Call, Form, Process};
 pub use resumption::Resumption;
 use rustc_hash::FxHashSet;
-pub use show::Spelling;
 pub use step::{Rule, Step};
 
 use crate::diagnostic::{Error, Result};
 use crate::graph::Facts;
 use crate::limits;
+pub use crate::model::Spelling;
 use crate::model::{Dist, Frame, Model, Name, ProcId, Subject, Value};
 use crate::monitor::Monitor;
 

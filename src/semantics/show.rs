@@ -1,42 +1,18 @@
 //! Processes, labels, facts and derivations as text.
 
-use std::cell::RefCell;
-
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Action, Form, Label, Process, Rule, State, Step};
 use crate::graph::Fact;
-use crate::model::{Binding, Model, Name, Prefix, Printer, ProcId, TermId, TermKind, Value};
+use crate::model::{Binding, Model, Name, Prefix, Printer, ProcId, Spelling, TermId, TermKind, Value, annotation};
 use crate::{limits, number};
-
-/// Prints with one spelling for each private name: the user's own, and a number after it where names would clash.
-#[derive(Clone, Default)]
-pub struct Spelling {
-    given: RefCell<(FxHashMap<u32, String>, FxHashSet<String>)>,
-}
 
 impl Spelling {
     /// The spellings of the names that are still in use in `state`.
     pub fn kept_in(&self, state: &State) -> Self {
         let mut live: FxHashSet<_> = state.process.names().iter().map(|name| name.id).collect();
         live.extend(state.facts.iter().flat_map(|(fact, _)| fact.nodes()));
-        let mut spellings = self.given.borrow().0.clone();
-        spellings.retain(|id, _| live.contains(id));
-        let taken = spellings.values().cloned().collect();
-        Self { given: RefCell::new((spellings, taken)) }
-    }
-
-    pub fn name(&self, model: &Model, name: Name) -> String {
-        let (spellings, taken) = &mut *self.given.borrow_mut();
-        let spell = || {
-            let plain = &model[name.binder].name;
-            let numbered = (2..).map(|n| format!("{}_{n}", plain.trim_end_matches('\'')));
-            std::iter::once(plain.to_string())
-                .chain(numbered)
-                .find(|text| taken.insert(text.clone()))
-                .unwrap_or_default()
-        };
-        spellings.entry(name.id).or_insert_with(spell).clone()
+        self.keeping(&live)
     }
 
     fn print(&self, model: &Model, limit: usize, write: impl FnOnce(&mut Printer)) -> String {
@@ -48,6 +24,19 @@ impl Spelling {
 
     pub fn process(&self, model: &Model, process: &Process, limit: usize) -> String {
         self.print(model, limit, |p| write_process(p, model, process, Binding::Open))
+    }
+
+    /// The whole process of a state, under the `new` of its private names.
+    pub fn system(&self, model: &Model, process: &Process, limit: usize) -> String {
+        let mut bound = Vec::new();
+        let mut open = vec![process];
+        while let Some(part) = open.pop() {
+            if let Form::Restrict(names, _) = part.form() {
+                bound.extend(names);
+            }
+            open.extend(part.form().parts());
+        }
+        self.restricted(model, &bound, || self.process(model, process, limit)).alone()
     }
 
     /// A process where it stands after `n of`.
@@ -87,8 +76,11 @@ impl Spelling {
         let mut lines = Vec::new();
         let mut open = vec![(step, String::new(), "")];
         while let Some((step, indent, branch)) = open.pop() {
-            let (source, label) = (self.process(model, &step.source, limit), self.label(model, &step.label));
-            let residual = self.process(model, &step.residual(&[]), limit);
+            // Only the conclusion is about the whole state. The premises lie under its `new`.
+            let show = if lines.is_empty() { Self::system } else { Self::process };
+            let source = show(self, model, &step.source, limit);
+            let label = self.label(model, &step.label);
+            let residual = show(self, model, &step.residual(&[]), limit);
             let mut line = format!("{indent}{branch}[{}] {source}  ─{label}→  {residual}", step.rule.name());
             if step.count != 1.0 {
                 line += &format!("  ×{}", number::tidy(step.count));
@@ -124,13 +116,13 @@ fn write_process(p: &mut Printer, model: &Model, process: &Process, place: Bindi
             return match rule_of(model, *term) {
                 Some(rule) => {
                     let values: Vec<_> = model[rule].params.iter().map(|var| frame.get(var).clone()).collect();
-                    p.applied(&model[rule].name, &values[..model[rule].written]);
+                    p.called(rule, &values);
                 }
                 None => p.closure(*term, frame, place),
             };
         }
         Form::At(call, _) if call.complete => {
-            return p.applied(&model[call.proc].name, &call.args[..model[call.proc].written]);
+            return p.called(call.proc, &call.args);
         }
         Form::At(_, body) => return write_process(p, model, body, place),
         Form::Choice(alternatives) if alternatives.len() == 1 => {
@@ -180,7 +172,10 @@ fn write_operator(p: &mut Printer, model: &Model, form: &Form, binding: Binding)
         }
         Form::Restrict(names, _) => {
             p.write("new ");
-            write_names(p, names);
+            p.list(names, ", ", |p, name| {
+                p.value(&Value::Name(*name));
+                p.write(&annotation(model, *name));
+            });
         }
         Form::Pending(..) | Form::Prefix(..) | Form::At(..) => {}
     }

@@ -163,6 +163,7 @@ fn a_printed_term_reads_back_as_itself() {
         "A | (match keep N(v) take A where count(A) > 1 unless U(v, _) @ shared 2 -> new w: N in U(v, w))",
     ] {
         let model = checked(&format!("{DEFINITIONS} system = {term}")).unwrap();
-        assert_eq!(model.show_term(model[model.system.unwrap()].body, &Frame::default(), 1000), term);
+        let process = Form::Pending(model[model.system.unwrap()].body, Frame::default()).into();
+        assert_eq!(Spelling::default().process(&model, &process, 1000), term);
     }
 }

@@ -154,11 +154,12 @@ impl States<'_> {
     /// What each component of a deadlock waits for. Nothing, if all have finished.
     pub fn waiting(&self, id: StateId) -> Vec<String> {
         let state = self.state(id);
-        let compiler = &mut self.stepper.borrow_mut().compiler;
+        let stepper = &mut *self.stepper.borrow_mut();
         let components = state.bag.components();
-        let behaviours: Vec<_> = components.iter().map(|(component, _)| compiler.behaviour(component)).collect();
+        let behaviours: Vec<_> =
+            components.iter().map(|(component, _)| stepper.compiler.behaviour(component)).collect();
         // The names are spelt as in the whole state.
-        let (describer, mut lines) = (compiler.describer().with(&state.names), Vec::new());
+        let (describer, mut lines) = (stepper.describer(&state), Vec::new());
         describer.bag(&state.bag);
         for ((component, copies), behaviour) in components.into_iter().zip(behaviours) {
             let Ok(behaviour) = behaviour else { continue };

@@ -7,6 +7,7 @@ use super::outcomes::Outside;
 use super::state::{Extra, State};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::compiler::Compiler;
+use crate::engine::describe::Describer;
 use crate::engine::garbage::GarbageFinder;
 use crate::engine::intern::Table;
 use crate::engine::intern::within;
@@ -16,7 +17,7 @@ use crate::engine::offer::{Kind, Step, Wire};
 use crate::graph::Canoniser;
 use crate::limits;
 use crate::lts::{ActionId, Builder, LabelId, Labels, Timing};
-use crate::model::{Dist, Model, ProcId, TermId};
+use crate::model::{Dist, Model, ProcId, Restricted, Spelling, TermId};
 
 pub struct Stepper<'m> {
     pub compiler: Compiler<'m>,
@@ -29,6 +30,8 @@ pub struct Stepper<'m> {
     /// While a part of a system is built: its labels. Its actions are then named by their places in this list.
     pub part_labels: Option<Vec<Label>>,
     canoniser: Canoniser,
+    /// Before any name has been written.
+    spelling: Spelling,
     garbage: Option<GarbageFinder>,
     /// For the labels of the system that is being built.
     actions: FxHashMap<(Label, u64), ActionId>,
@@ -70,6 +73,7 @@ impl<'m> Stepper<'m> {
             open_ports: !options.closed,
             part_labels: None,
             canoniser: Canoniser::default(),
+            spelling: Spelling::default(),
             actions: FxHashMap::default(),
         }
     }
@@ -81,6 +85,7 @@ impl<'m> Stepper<'m> {
     }
 
     pub fn initial(&mut self, root: ProcId) -> Result<Vec<(State, f64)>> {
+        self.spelling = Spelling::new(self.compiler.model, root);
         let (template, mut states) = (self.compiler.root(root)?, Vec::new());
         self.outcomes(&template.parts, &Outside::default(), |stepper, mut state, probability| {
             stepper.canonise(&mut state);
@@ -195,8 +200,21 @@ impl<'m> Stepper<'m> {
         Ok(labels.intern(action, Timing::General))
     }
 
+    pub fn describer<'a>(&'a self, state: &'a State) -> Describer<'a> {
+        self.compiler.describer().of_state(&state.bag, &state.names, self.spelling.clone())
+    }
+
     pub fn describe(&self, state: &State) -> String {
-        let (model, describer) = (self.compiler.model, self.compiler.describer().with(&state.names));
+        self.restricted(state).alone()
+    }
+
+    pub fn restricted(&self, state: &State) -> Restricted {
+        let describer = self.describer(state);
+        describer.restricted(|| self.contents(state, &describer))
+    }
+
+    fn contents(&self, state: &State, describer: &Describer) -> String {
+        let model = self.compiler.model;
         let mut text = describer.bag(&state.bag);
         for (extra, copies) in &state.extras {
             if text.len() > 600 {
@@ -204,11 +222,9 @@ impl<'m> Stepper<'m> {
             }
             text += &match (&extra.shape.key, &extra.shape.origin) {
                 (Extra::Fact(kind, args), _) => {
-                    let show = |arg| model.show(&describer.value(&within(arg, &extra.names)));
-                    let args: Vec<String> = args.iter().map(show).collect();
+                    let args: Vec<_> = args.iter().map(|arg| within(arg, &extra.names)).collect();
                     let count = if *copies > 1 { format!("{copies} of ") } else { String::new() };
-                    let args = if args.is_empty() { String::new() } else { format!("({})", args.join(", ")) };
-                    format!(" | {count}{}{args}", model[*kind].name)
+                    format!(" | {count}{}", describer.applied(&model[*kind].name, &args))
                 }
                 (Extra::Clock(dist), clock) => {
                     format!(" | {} ~ {dist}", clock.as_ref().map_or("clock", |(binder, _)| &model[*binder].name))

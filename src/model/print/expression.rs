@@ -42,6 +42,7 @@ fn is_identifier(text: &str) -> bool {
 
 impl Printer<'_> {
     pub fn value(&mut self, value: &Value) {
+        self.mention(value);
         match value {
             Value::Name(name) => self.write(&(self.spell)(*name)),
             Value::Action(text) | Value::Port(text) if !is_identifier(text) => self.write(&crate::syntax::quote(text)),
@@ -100,7 +101,10 @@ impl Printer<'_> {
         }
         limits::deeper(|| match &expr.kind {
             ExprKind::Value(value) => self.literal(value, place),
-            ExprKind::Const(id) => self.write(&self.model[*id].name),
+            ExprKind::Const(id) => {
+                self.mention(&self.model[*id].value);
+                self.write(&self.model[*id].name);
+            }
             ExprKind::Var(var) => self.write(&var.name),
             ExprKind::Binary(op, sides) => self.binary(*op, sides, place),
             ExprKind::If(parts) => self.bracketed(place > LOOSEST, |p| {

@@ -237,7 +237,7 @@ impl Composer<'_, '_> {
             {
                 state.bag = sides.remove(0);
             }
-            self.stepper.describe(&state)
+            self.stepper.restricted(&state).among_others()
         };
         Ok(Ok(Part {
             lts: Rc::new(lts),
