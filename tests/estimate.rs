@@ -166,3 +166,54 @@ fn a_small_graph_model_has_the_values_of_erlangs_loss_system() {
         assert_near(&json["measures"][name], value, 0.05);
     }
 }
+
+const LOSSLESS: &str = "
+    proc Lost = (1).Up
+    proc Up = (uniform(0, 0.2)).prob { p: lost.Lost; 1 - p: ok.Up }
+    const p = 0.0
+    system = Up
+    measure loss = throughput(lost)
+    measure down = longrun(count(Lost))";
+
+#[test]
+fn an_event_that_is_never_seen_is_bounded_by_the_time_observed() {
+    for time in [100, 400] {
+        let options = format!("--runs 4 --time {time} --max-events 8e5 --measure loss --measure down");
+        let json = estimate(LOSSLESS, &options).exits(0).json();
+        // A Poisson process of this rate goes unseen for all four runs in 1 case of 40.
+        let least = 40f64.ln() / (4.0 * 4.0 * json["warm_up"].as_f64().unwrap());
+        for name in ["loss", "down"] {
+            assert!((least..20.0 * least).contains(&json["measures"][name]["high"].as_f64().unwrap()), "{json}");
+        }
+    }
+}
+
+#[test]
+fn an_event_that_only_some_runs_have_is_bounded_by_their_number() {
+    let text = "proc A = (uniform(0, 2)).a.A  proc B = (uniform(0, 2)).B
+        system = (uniform(0, 1)).A + (uniform(0, 1)).B  measure m = throughput(a)";
+    let high = |seed| {
+        let json = model(text).run(&format!("estimate m.imc --runs 2 --max-events 2e5 --json --seed {seed}")).json();
+        (json["measures"]["m"]["value"] == 0).then(|| json["measures"]["m"]["high"].as_f64().unwrap())
+    };
+    let highs: Vec<_> = (1..=16).filter_map(high).collect();
+    assert!(!highs.is_empty() && highs.iter().all(|&high| high >= 0.5), "{highs:?}");
+}
+
+#[test]
+fn a_measure_that_cannot_reach_its_precision_does_not_stop_the_others() {
+    let text = "proc Never = 0  proc Up = (1).Down  proc Down = (3).Up  system = Up
+        measure early = at(0.25, count(Down))  measure zero = at(0.25, count(Never))
+        measure share = longrun(count(Down))  measure none = longrun(count(Never))
+        measure far = at(1e12, count(Down))";
+    let early = (1.0 - (-1.0f64).exp()) / 4.0;
+    for (options, name, truth, precision) in [
+        ("--measure zero --max-events 1e6", "early", early, 0.03),
+        ("--measure far --max-events 1e6", "early", early, 0.05),
+        ("--measure none --max-events 4e6", "share", 0.25, 0.003),
+    ] {
+        let json = estimate(text, &format!("--measure {name} --precision {precision} {options}")).exits(3).json();
+        assert_near(&json["measures"][name], truth, precision);
+        assert!(json["measures"][name].get("shortfall").is_none(), "{json}");
+    }
+}

@@ -1,22 +1,16 @@
 //! Measures by simulation.
 
 use std::ops::Range;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
-use rand::SeedableRng;
-
+use super::chain::{consult_chain, has_a_graph};
 use super::{Error, Result, System};
 use crate::diagnostic::ErrorKind;
-use crate::engine::{self, Generation};
 use crate::limits;
 use crate::lts::Lts;
-use crate::model::Sort;
 use crate::monitor::Monitor;
-use crate::random::Rng;
 use crate::simulate::Walk;
 use crate::simulate::estimate::{Estimates, Evidence, Family, Lab, Settings, Study};
-use crate::simulate::run::{Run, RunOptions};
+use crate::simulate::run::Run;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -78,43 +72,13 @@ pub(super) fn check_runs(runs: u64) -> Result<()> {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn estimate(system: &System, options: &EstimateOptions, monitor: &dyn Monitor) -> Result<Estimates> {
-    let study = Study::new(&system.model, system.measures(&options.measures)?, options.settings()?);
-    let (mut evidence, chain) = (Vec::new(), small_chain(system, &study));
+    let mut study = Study::new(&system.model, system.measures(&options.measures)?, options.settings()?);
+    let chain = consult_chain(system, &mut study);
+    let mut evidence = Vec::new();
     match gather(system, &study, chain.as_ref(), options.runs.map(|runs| (runs, 0..runs)), &mut evidence, monitor) {
         Err(error) if error.kind() != ErrorKind::Interrupted => Err(error),
         outcome => Ok(study.conclude(&evidence, chain.as_ref(), outcome.is_err())),
     }
-}
-
-fn has_a_graph(system: &System) -> bool {
-    system.model.binders.iter().any(|binder| matches!(binder.sort, Sort::Node(_)))
-}
-
-/// Ends a search after a fixed amount of work, so that the outcome does not depend on the machine.
-struct Allowance(AtomicU32);
-
-impl Monitor for Allowance {
-    fn cancelled(&self) -> bool {
-        self.0.fetch_add(1, Relaxed) >= limits::ESTIMATE_SEARCH
-    }
-}
-
-/// The closed system with all that the study watches, if it is of use and quickly built.
-pub(super) fn small_chain(system: &System, study: &Study) -> Option<Lts> {
-    let (model, root) = (&system.model, system.root().ok()?);
-    // With many private names, even the first state can take long to put in order.
-    let are_nodes = model.binders.iter().all(|binder| matches!(binder.sort, Sort::Node(_)));
-    (are_nodes && (has_a_graph(system) || study.looks_at_the_long_run())).then_some(())?;
-    let mut generation = Generation { closed: true, max_states: limits::ESTIMATE_STATES, ..Generation::default() };
-    if has_a_graph(system) {
-        let mut run = Run::new(model, root, &RunOptions::default()).ok()?;
-        run.restart(Rng::seed_from_u64(0)).ok()?;
-        (run.facts().iter().count() <= limits::ESTIMATE_FACTS).then_some(())?;
-        let watched = study.families.iter().flat_map(|family| &family.watched);
-        generation.observe = watched.map(|expr| (String::new(), expr.clone())).collect();
-        generation.count_actions = true;
-    }
-    engine::generate(model, root, &generation, &Allowance(AtomicU32::new(0))).ok().map(|space| space.lts)
 }
 
 /// Makes a share of so many runs, or else as many as the precision takes.
@@ -127,19 +91,15 @@ pub(super) fn gather(
     monitor: &dyn Monitor,
 ) -> Result<()> {
     let root = system.root()?;
-    let new_run = |family: &Family| {
-        let (watched, read_often, count_actions) =
-            (family.watched.clone(), family.reads_often(), family.counts_actions());
-        Run::new(&system.model, root, &RunOptions { watched, read_often, count_actions, trace: false })
-    };
+    let new_run = |family: &Family| Run::new(&system.model, root, &family.run_options());
     let outcome = match chain.filter(|chain| has_a_graph(system) && Walk::fits(chain)) {
-        None => Lab { study, new_path: &new_run, monitor }.gather(share, evidence),
+        None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
         Some(chain) => {
             let new_walk = |family: &Family| {
                 let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
                 Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))
             };
-            Lab { study, new_path: &new_walk, monitor }.gather(share, evidence)
+            Lab { study, new_path: &new_walk, root: Some(root), monitor }.gather(share, evidence)
         }
     };
     outcome.map_err(|error| system.locate(error))

@@ -4,6 +4,7 @@
 //! which is what the jobs work on.
 
 mod arithmetic;
+mod chain;
 mod check;
 mod compare;
 mod error;

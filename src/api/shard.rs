@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::estimate::{gather, small_chain};
+use super::chain::consult_chain;
+use super::estimate::gather;
 use super::simulate::{Job, Outline};
 use super::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
 use crate::monitor::Monitor;
@@ -102,17 +103,11 @@ impl EstimatePart {
     pub fn new(system: &System, options: &EstimateOptions, shard: Shard, monitor: &dyn Monitor) -> Result<Self> {
         let runs = options.runs.ok_or_else(|| Error::input("`--shard` needs `--runs`"))?;
         let (subject, settings, mut evidence) = (Subject::new(system, monitor)?, options.settings()?, Vec::new());
-        let study = Study::new(&system.model, system.measures(&options.measures)?, settings);
+        let mut study = Study::new(&system.model, system.measures(&options.measures)?, settings);
         // A model that `finish` could not read should fail now, and not after all the work.
         subject.system()?;
-        gather(
-            system,
-            &study,
-            small_chain(system, &study).as_ref(),
-            Some((runs, shard.runs(runs))),
-            &mut evidence,
-            monitor,
-        )?;
+        let chain = consult_chain(system, &mut study);
+        gather(system, &study, chain.as_ref(), Some((runs, shard.runs(runs))), &mut evidence, monitor)?;
         Ok(Self { subject, measures: options.measures.clone(), settings, evidence })
     }
 
@@ -129,7 +124,8 @@ impl EstimatePart {
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Estimates> {
         let system = self.subject.system()?;
-        let study = Study::new(&system.model, system.measures(&self.measures)?, self.settings);
-        Ok(study.conclude(&self.evidence, small_chain(&system, &study).as_ref(), false))
+        let mut study = Study::new(&system.model, system.measures(&self.measures)?, self.settings);
+        let chain = consult_chain(&system, &mut study);
+        Ok(study.conclude(&self.evidence, chain.as_ref(), false))
     }
 }

@@ -170,7 +170,9 @@ impl<'a> Job<'a> {
     fn new_run(&self, trace: bool) -> diagnostic::Result<Run<'_>> {
         let System { model, condition, .. } = &self.system;
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
-        Run::new(model, self.root, &RunOptions { watched, read_often: self.course.until, count_actions: false, trace })
+        let options =
+            RunOptions { watched, read_often: self.course.until, trace, same_path: true, ..RunOptions::default() };
+        Run::new(model, self.root, &options)
     }
 
     /// The time that was given, or else the time by which so many runs have all ended.

@@ -15,7 +15,8 @@ use crate::api::{Error, EstimatePart, Result, Shard, SimulationPart};
 use crate::{limits, syntax};
 
 const FORMAT: &str = "imc-part";
-/// A change of what a part holds needs a new version, and a way to read the old ones, of which `tests/parts` has samples.
+/// A new field of a part needs a default. Any other change needs a new version, and a way to read the old ones, of which
+/// `tests/parts` has samples.
 const VERSION: u64 = 1;
 /// Another release may draw other paths from the same seed.
 const RELEASE: &str = env!("CARGO_PKG_VERSION");

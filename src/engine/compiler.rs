@@ -1,18 +1,24 @@
 //! The tables in which everything that the engine has worked out about a model is kept.
 
+use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::code::Code;
 use super::component::{Alternative, Call, Closure, ClosureOrigin, Component, Setting};
 use super::intern::{Numbering, Shared, Table, Use};
 use super::label::{Label, Operator, Passage};
 use super::observe::Watched;
-use crate::model::{Counter, Expr, Frame, Model, TermId, TermKind, Value};
+use super::rigging::Rigging;
+use super::template::Delay;
+use crate::diagnostic::Span;
+use crate::model::{Counter, Dist, Expr, Frame, Model, Sampler, TermId, TermKind, Value};
 
 /// Compiles a model bit by bit, as its components are reached. So models with endlessly many work too.
 pub struct Compiler<'m> {
     pub model: &'m Model,
     pub watched: Watched,
+    pub rigging: Option<Rc<RefCell<Rigging>>>,
     pub(super) code: Code,
     pub(super) components: Table<Component>,
     closures: Table<Closure>,
@@ -43,6 +49,7 @@ impl<'m> Compiler<'m> {
         Self {
             model,
             watched: Watched::new(model, watched),
+            rigging: None,
             code: Code::new(model),
             components: Table::default(),
             closures: Table::default(),
@@ -59,6 +66,14 @@ impl<'m> Compiler<'m> {
     pub fn with_timers(mut self) -> Self {
         self.keeps_timers = true;
         self
+    }
+
+    pub(super) fn delay(&self, dist: Arc<Dist>, span: Span) -> Rc<Delay> {
+        let sampler = match &self.rigging {
+            None => Sampler::new(&dist),
+            Some(rigging) => rigging.borrow_mut().sampler(&dist, span),
+        };
+        Rc::new(Delay { dist, sampler, span })
     }
 
     /// Whether an operator may give a label a name that is counted.

@@ -4,7 +4,9 @@ use super::compiler::Compiler;
 use super::component::{Alternative, Call, Component, First};
 use super::intern::{Use, within};
 use crate::diagnostic::{Error, Result};
+use crate::graph::Facts;
 use crate::model::*;
+use crate::monitor::{Monitor, Unwatched};
 
 /// The queries that some state expressions ask.
 pub struct Watched {
@@ -18,6 +20,8 @@ pub struct Watched {
     places: Vec<usize>,
     /// For each counted definition, which of its arguments are read.
     read: Vec<Option<Vec<bool>>>,
+    /// Whether components at different definitions are kept apart even if no query counts them.
+    pub keeps_calls_apart: bool,
 }
 
 pub struct CallQuery {
@@ -61,7 +65,14 @@ fn parts(query: &Query) -> Vec<&Expr> {
 impl Watched {
     pub fn new<'e>(model: &Model, exprs: impl IntoIterator<Item = &'e Expr>) -> Self {
         let (places, read) = (vec![usize::MAX; model.queries.len()], vec![None; model.procs.len()]);
-        let mut watched = Self { queries: Vec::new(), fact_queries: Vec::new(), nests: false, places, read };
+        let mut watched = Self {
+            queries: Vec::new(),
+            fact_queries: Vec::new(),
+            nests: false,
+            places,
+            read,
+            keeps_calls_apart: false,
+        };
         let mut seen = vec![false; model.observables.len()];
         for expr in exprs {
             watched.expr(model, expr, false, &mut seen);
@@ -116,10 +127,17 @@ impl Watched {
     }
 
     /// What a component must remember of this call.
-    pub fn tag(&self, call: &Call) -> Option<Call> {
-        let read = self.read[call.proc.index()].as_ref()?;
+    pub fn tag(&self, call: &Call, kind: ProcKind) -> Option<Call> {
+        let Some(read) = &self.read[call.proc.index()] else {
+            let bare = || Call { proc: call.proc, args: vec![Value::Unset; call.args.len()] };
+            return (self.keeps_calls_apart && kind == ProcKind::Named).then(bare);
+        };
         let args = call.args.iter().zip(read).map(|(arg, &read)| if read { arg.clone() } else { Value::Unset });
         Some(Call { proc: call.proc, args: args.collect() })
+    }
+
+    pub fn counts(&self, proc: ProcId) -> bool {
+        self.read[proc.index()].is_some()
     }
 
     /// Whether a component that is at no counted call can have a share.
@@ -233,4 +251,54 @@ pub fn tally(
         }
     }
     sum.value(&model[id])
+}
+
+/// A state as the queries see it.
+pub(super) struct Snapshot<'a> {
+    pub model: &'a Model,
+    pub watched: &'a Watched,
+    pub sums: &'a [Sum],
+    pub calls: &'a [(Call, u64)],
+    pub facts: &'a Facts,
+    pub deadlock: bool,
+    pub monitor: &'a dyn Monitor,
+}
+
+impl World for Snapshot<'_> {
+    fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
+        let (model, watched) = (self.model, self.watched);
+        match watched.place(id) {
+            Some(place) if watched.queries[place].by_shares => self.sums[place].value(&model[id]),
+            Some(_) => tally(model, id, self.calls, frame, self),
+            None => self.facts.world(model).watched_by(self.monitor).beside(self).query(id, frame),
+        }
+    }
+
+    fn deadlock(&mut self) -> Result<bool> {
+        Ok(self.deadlock)
+    }
+}
+
+pub struct WholeState<'a> {
+    pub components: Vec<(&'a Use<Component>, u64)>,
+    pub facts: Facts,
+    pub deadlock: bool,
+}
+
+/// The value of a query, for one who keeps no sums for it.
+pub fn query_from_scratch(
+    compiler: &mut Compiler,
+    state: &WholeState,
+    id: QueryId,
+    frame: &mut Frame,
+) -> Result<Value> {
+    let mut sums = vec![Sum::default(); compiler.watched.queries.len()];
+    let mut calls = Vec::new();
+    for &(component, copies) in &state.components {
+        compiler.behaviour(component)?.shares.iter().for_each(|(query, share)| sums[*query].add(share, copies));
+        calls.extend(component.shape.key.tag.iter().map(|tag| (call_within(tag, &component.names), copies)));
+    }
+    let WholeState { ref facts, deadlock, .. } = *state;
+    let Compiler { model, watched, .. } = compiler;
+    Snapshot { model, watched, sums: &sums, calls: &calls, facts, deadlock, monitor: &Unwatched }.query(id, frame)
 }

@@ -214,11 +214,13 @@ impl Compiler<'_> {
             unreachable!("an alternative starts with a prefix")
         };
         let mut frame = frame_within(&self.frame(&closure.shape), &closure.names);
-        let (kind, weight, marks) = self
+        let (kind, mut weight, mut marks) = self
             .prefix_step(prefix, &mut frame, timer)
             .map_err(|error| self.locate(error, term, &frame, shape.origin.as_ref()))?;
         if weight == 0.0 {
             return Ok(None);
+        } else if let Some(rigging) = &self.rigging {
+            rigging.borrow_mut().step(term, &kind, &mut weight, &mut marks);
         }
         let binds = match prefix {
             Prefix::Receive { vars, .. } => vars.as_slice().into(),
@@ -252,7 +254,7 @@ impl Compiler<'_> {
             Prefix::Delay(delay) => match model.eval(delay, frame)? {
                 Value::Dist(dist) => match dist.rate() {
                     Some(rate) => (Kind::Timed(Label::TAU), rate, 0),
-                    None => (Kind::Timer { delay: Delay::new(dist, delay.span), end }, 1.0, 0),
+                    None => (Kind::Timer { delay: self.delay(dist, delay.span), end }, 1.0, 0),
                 },
                 rate => (Kind::Timed(Label::TAU), rate.rate("rate", delay.span)?, 0),
             },

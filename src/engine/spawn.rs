@@ -147,7 +147,7 @@ impl<S: Site> Spawner<'_, '_, S> {
                 result.map_err(|error| if error.diagnostics()[0].labels.is_empty() { error.at(*span) } else { error })
             }
             Part::Prob(probabilities, branches) => {
-                for (branch, copies) in self.site.surroundings().split(copies, probabilities)? {
+                for (branch, copies) in self.split(copies, probabilities, branches)? {
                     let closure = &branches[branch];
                     let template = self.compiler.unfold(&closure.shape, closure.names.len())?;
                     self.after_chance(closure, &template.parts, names, copies)?;
@@ -162,6 +162,21 @@ impl<S: Site> Spawner<'_, '_, S> {
             Part::Choice(choice) => self.choice(choice, names),
             Part::Fresh(..) | Part::Fact(_) | Part::Include(..) => self.part(part, names, copies),
         }
+    }
+
+    #[inline]
+    fn split(&mut self, copies: u64, probabilities: &[f64], branches: &[Use<Closure>]) -> Result<Split> {
+        let Some(rigging) = &self.compiler.rigging else {
+            return self.site.surroundings().split(copies, probabilities);
+        };
+        let terms: Vec<_> = branches.iter().map(|closure| closure.shape.origin.term).collect();
+        let mut rigging = rigging.borrow_mut();
+        let odds = rigging.odds(&terms, probabilities);
+        let split = self.site.surroundings().split(copies, &odds)?;
+        split
+            .iter()
+            .for_each(|&(branch, copies)| rigging.took(terms[branch], probabilities[branch], odds[branch], copies));
+        Ok(split)
     }
 
     fn after_chance(&mut self, closure: &Use<Closure>, parts: &[Part], names: &[u32], copies: u64) -> Result<()> {

@@ -61,12 +61,6 @@ pub struct Delay {
     pub span: Span,
 }
 
-impl Delay {
-    pub fn new(dist: Arc<Dist>, span: Span) -> Rc<Self> {
-        Rc::new(Self { sampler: Sampler::new(&dist), dist, span })
-    }
-}
-
 pub struct OpenChoice {
     pub branches: Vec<Branch>,
     /// The tag of the component.

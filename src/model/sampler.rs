@@ -10,14 +10,14 @@ use crate::limits;
 use crate::random::Rng;
 
 /// A [`Dist`] with everything worked out that its draws have in common.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Sampler {
     shape: Shape,
     scale: f64,
     shift: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 enum Shape {
     Fixed(f64),
     Exponential {
@@ -64,11 +64,17 @@ enum Shape {
     Empirical(Arc<[f64]>),
     /// Each part, with the probability of it and of all before it.
     Mix(Arc<[(f64, Sampler)]>),
+    Custom(Arc<dyn Fn(&mut Rng) -> f64 + Send + Sync>),
 }
 
 impl Sampler {
     pub fn new(dist: &Dist) -> Self {
         Self { shape: Shape::new(dist), scale: dist.scale, shift: dist.shift }
+    }
+
+    /// Each time that is drawn goes through `change`.
+    pub fn map(self, change: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self { shape: Shape::Custom(Arc::new(move |rng| change(self.sample(rng)))), scale: 1.0, shift: 0.0 }
     }
 
     /// A time that is not negative. It is infinite for an exponential of rate 0.
@@ -156,6 +162,7 @@ impl Shape {
                 let u = rng.random::<f64>();
                 parts[parts.partition_point(|&(so_far, _)| so_far <= u)].1.sample(rng)
             }
+            Self::Custom(ref sample) => sample(rng),
         }
     }
 }

@@ -24,6 +24,10 @@ pub trait Path {
     fn counted(&self, counter: CounterId) -> u64;
     fn drain_trace(&mut self) -> impl Iterator<Item = (f64, String)>;
 
+    fn timers(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// One event, with a look at the monitor now and then.
     #[inline]
     fn watched_step(&mut self, monitor: &dyn Monitor) -> Result<()> {
@@ -100,5 +104,9 @@ impl Path for Run<'_> {
 
     fn drain_trace(&mut self) -> impl Iterator<Item = (f64, String)> {
         Run::drain_trace(self)
+    }
+
+    fn timers(&self) -> Vec<f64> {
+        Run::timers(self)
     }
 }

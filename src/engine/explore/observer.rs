@@ -8,11 +8,10 @@ use super::stepper::Stepper;
 use crate::diagnostic::Result;
 use crate::engine::bag::Bag;
 use crate::engine::compiler::Compiler;
-use crate::engine::component::Call;
-use crate::engine::observe::{Sum, Watched, call_within, tally};
+use crate::engine::observe::{Snapshot, Sum, Watched, call_within};
 use crate::graph::Facts;
 use crate::lts::{ObservationId, Observations};
-use crate::model::{Frame, Model, QueryId, Value, World};
+use crate::model::{Frame, Model};
 use crate::monitor::{Monitor, Unwatched};
 
 pub struct Observer {
@@ -85,30 +84,5 @@ impl Observer {
             self.observations.rows.push(row);
             ObservationId::new(self.observations.rows.len() - 1)
         }))
-    }
-}
-
-struct Snapshot<'a> {
-    model: &'a Model,
-    watched: &'a Watched,
-    sums: &'a [Sum],
-    calls: &'a [(Call, u64)],
-    facts: &'a Facts,
-    deadlock: bool,
-    monitor: &'a dyn Monitor,
-}
-
-impl World for Snapshot<'_> {
-    fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
-        let (model, watched) = (self.model, self.watched);
-        match watched.place(id) {
-            Some(place) if watched.queries[place].by_shares => self.sums[place].value(&model[id]),
-            Some(_) => tally(model, id, self.calls, frame, self),
-            None => self.facts.world(model).watched_by(self.monitor).beside(self).query(id, frame),
-        }
-    }
-
-    fn deadlock(&mut self) -> Result<bool> {
-        Ok(self.deadlock)
     }
 }

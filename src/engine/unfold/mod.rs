@@ -9,7 +9,7 @@ use std::sync::Arc;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::bag::Item;
 use crate::engine::compiler::Compiler;
-use crate::engine::component::{Alternative, Call, Closure, Setting};
+use crate::engine::component::{Alternative, Call, Closure, First, Setting};
 use crate::engine::intern::{Names, Shared};
 use crate::engine::label::Label;
 use crate::engine::template::{Birth, Branch, Delay, Part, Template};
@@ -126,8 +126,8 @@ impl Around {
             return self.clone();
         }
         let call = Rc::new(Call { proc, args: args[..definition.written].to_vec() });
-        let tag = compiler.watched.tag(&call).map(Rc::new);
-        let counted = if tag.is_some() { Some(proc) } else { self.setting.counted };
+        let tag = compiler.watched.tag(&call, definition.kind).map(Rc::new);
+        let counted = if compiler.watched.counts(proc) { Some(proc) } else { self.setting.counted };
         Self { setting: Setting { tag, counted, ..self.setting }, call: Some(call) }
     }
 }
@@ -283,7 +283,13 @@ impl<'a, 'm> Unfolder<'a, 'm> {
     }
 
     fn leaf(&mut self, alternatives: &[Alternative], around: &Around) -> Option<Part> {
-        let tag = around.setting.tag.as_deref();
+        // One that is finished, or replicated, is a component of its own only for a query.
+        let is_replicated = |alternative: &Alternative| {
+            matches!(&alternative.first, First::Prefix { closure, .. }
+                if matches!(self.model[closure.shape.origin.term].kind, TermKind::Prefix { replicated: true, .. }))
+        };
+        let is_plain = !alternatives.iter().all(is_replicated);
+        let tag = around.setting.tag.as_deref().filter(|tag| is_plain || self.compiler.watched.counts(tag.proc));
         (tag.is_some() || !alternatives.is_empty())
             .then(|| Part::Item(Item::Component(self.compiler.component(alternatives, tag, around.call.as_ref())), 1))
     }
@@ -322,7 +328,7 @@ impl<'a, 'm> Unfolder<'a, 'm> {
             Value::Dist(dist) => dist,
             rate => Arc::new(Dist::exponential(rate.rate("rate", expr.span)?)),
         };
-        Ok(Delay::new(dist, expr.span))
+        Ok(self.compiler.delay(dist, expr.span))
     }
 
     fn fresh(&mut self, birth: Birth, binder: BinderId, rate: f64, out: &mut Out) -> Value {

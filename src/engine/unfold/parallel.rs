@@ -112,7 +112,9 @@ impl Unfolder<'_, '_> {
 
     fn in_parallel(&self, around: &Around, span: Span) -> Result<Around> {
         match around.setting.counted {
-            None => Ok(Around { setting: Setting { alternative: false, ..around.setting.clone() }, call: None }),
+            None => {
+                Ok(Around { setting: Setting { alternative: false, tag: None, ..around.setting.clone() }, call: None })
+            }
             Some(proc) => {
                 let definition = &self.model[proc];
                 Err(Error::input(format!("`{}` is counted, but it unfolds to a parallel composition", definition.name))

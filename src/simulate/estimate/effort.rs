@@ -55,7 +55,7 @@ fn replicate_share<P: Path>(lab: &Lab<P>, runs: u64, share: Range<u64>, all: &mu
         all.push(Evidence::new(at, settings.cap(family.horizon)));
         let evidence = &mut all[at];
         match family.horizon {
-            Horizon::Bounded => {}
+            Horizon::Bounded => _ = lab.scout(family, evidence, None)?,
             Horizon::Open => {
                 lab.add_runs(family, evidence, 0..PILOT_RUNS)?;
                 let pilot = evidence.sample().expect("runs have been made");
@@ -66,9 +66,12 @@ fn replicate_share<P: Path>(lab: &Lab<P>, runs: u64, share: Range<u64>, all: &mu
                     }
                 };
                 evidence.start_afresh(0.0, cap);
+                if !transient::any_undecided(family, &pilot) {
+                    lab.scout(family, evidence, None)?;
+                }
             }
             Horizon::Longrun => {
-                let safe = lab.find_length(family, evidence)?;
+                let safe = lab.plan_long_runs(family, evidence)?;
                 let pilot = evidence.sample().expect("runs have been made");
                 let same_work = evidence.plan.length * (pilot.runs as f64 / runs as f64).min(1.0);
                 let length = safe.unwrap_or(0.0).max(same_work).max(settings.least_length);
@@ -94,11 +97,11 @@ fn pursue<P: Path>(lab: &Lab<P>, all: &mut Vec<Evidence>) -> Result<()> {
         pursuits.push(pursuit);
     }
     loop {
-        let demands = demands(&Knowledge::new(lab.study, all), &pursuits, all);
+        let remaining = settings.max_events.saturating_sub(all.iter().map(Evidence::cost).sum());
+        let demands = demands(&Knowledge::new(lab.study, all), &pursuits, all, remaining);
         // The cheapest goes first, so that one hard measure cannot take the events that the easy ones need.
         let open = (0..families.len()).filter(|&at| demands[at].factor > 1.0 && !pursuits[at].exhausted);
-        let Some(at) = open.min_by_key(|&at| all[at].cost()) else { return Ok(()) };
-        let remaining = settings.max_events.saturating_sub(all.iter().map(Evidence::cost).sum());
+        let Some(at) = open.min_by_key(|&at| (demands[at].is_in_vain, all[at].cost())) else { return Ok(()) };
         pursuits[at].go_on(&mut all[at], demands[at], remaining)?;
     }
 }
@@ -109,14 +112,31 @@ struct Demand {
     factor: f64,
     /// Whether only more runs help, and longer ones do not.
     more_runs: bool,
+    /// Whether the events that remain are plainly too few for it.
+    is_in_vain: bool,
 }
 
-fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence]) -> Vec<Demand> {
+impl Demand {
+    /// One that can be met comes before one that cannot, so that a measure of 0 does not end the work on the others.
+    fn add(&mut self, other: Self) {
+        if self.factor <= 1.0 || (self.is_in_vain && !other.is_in_vain) {
+            *self = other;
+        } else if self.is_in_vain == other.is_in_vain {
+            self.factor = self.factor.max(other.factor);
+            self.more_runs |= other.more_runs;
+        }
+    }
+}
+
+fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], remaining: u64) -> Vec<Demand> {
     let sample = |at: usize| knowledge.samples[at].as_ref().expect("every family has begun");
     let mut demands = vec![Demand::default(); pursuits.len()];
     for &measure in &knowledge.study.measures {
         let (factor, parts) = (knowledge.effort_needed(knowledge.interval(measure, None)), knowledge.parts(measure));
-        if factor <= 1.0 || parts.iter().any(|(at, member)| pursuits[*at].hopeless.contains(member)) {
+        let is_hopeless = |&(at, member): &(usize, usize)| {
+            pursuits[at].hopeless.contains(&member) || all[at].plan.has_given_up_on(member)
+        };
+        if factor <= 1.0 || parts.iter().any(is_hopeless) {
             continue;
         }
         let width = |at| knowledge.interval(measure, Some(at)).half_width();
@@ -124,9 +144,10 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence]) 
         let widest = widths.iter().copied().fold(0.0, f64::max);
         for (at, member) in parts.into_iter().filter(|&(at, _)| widths[at] >= widest / 3.0) {
             let family = pursuits[at].family;
-            demands[at].factor = demands[at].factor.max(factor);
-            demands[at].more_runs |=
+            let more_runs =
                 family.horizon == Horizon::Longrun && longrun::differs_between_runs(family, member, sample(at));
+            let is_in_vain = sample(at).cost() as f64 * (factor - 1.0) > 1.5 * remaining as f64;
+            demands[at].add(Demand { factor, more_runs, is_in_vain });
         }
     }
     for (at, (demand, pursuit)) in demands.iter_mut().zip(pursuits).enumerate() {
@@ -135,7 +156,9 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence]) 
             Horizon::Longrun => pursuit.needs_longer_runs(&all[at]),
             _ => runs < LEAST_RUNS || (runs < WANTED_RUNS && cost < CHEAP),
         };
-        demand.factor = demand.factor.max(if lacking { 2.0 } else { 0.0 });
+        if lacking {
+            demand.add(Demand { factor: 2.0, ..Demand::default() });
+        }
     }
     demands
 }
@@ -160,11 +183,27 @@ impl<P> Pursuit<'_, P> {
 impl<P: Path> Pursuit<'_, P> {
     fn begin(&mut self, evidence: &mut Evidence) -> Result<()> {
         if self.family.horizon != Horizon::Longrun {
-            return self.add_transient_runs(evidence, 0..4);
+            return self.begin_transient(evidence);
         }
-        self.safe_length = self.lab.find_length(self.family, evidence)?;
+        self.safe_length = self.lab.plan_long_runs(self.family, evidence)?;
         self.hopeless = evidence.plan.unsettled.clone();
         Ok(())
+    }
+
+    fn begin_transient(&self, evidence: &mut Evidence) -> Result<()> {
+        self.add_transient_runs(evidence, 0..4)?;
+        let sample = evidence.sample().expect("runs have been made");
+        let members = 0..self.family.members.len();
+        let never_reached = |&member: &usize| transient::undecided(self.family, member, &sample) == sample.runs;
+        let out_of_reach: Vec<_> = members.clone().filter(never_reached).collect();
+        if self.family.horizon == Horizon::Bounded && (1..members.len()).contains(&out_of_reach.len()) {
+            evidence.plan.abandoned = out_of_reach;
+            evidence.start_afresh(0.0, evidence.plan.cap);
+            self.add_transient_runs(evidence, 0..4)?;
+        } else if transient::any_undecided(self.family, &sample) {
+            return Ok(());
+        }
+        self.lab.scout(self.family, evidence, None).map(drop)
     }
 
     fn go_on(&mut self, evidence: &mut Evidence, demand: Demand, remaining: u64) -> Result<()> {
@@ -178,7 +217,7 @@ impl<P: Path> Pursuit<'_, P> {
             return if self.exhausted { Ok(()) } else { self.restart(evidence, length, runs, per_run) };
         }
         let mut growth = (1.1 * demand.factor).clamp(1.25, if sample.runs < LEAST_RUNS * 4 { 8.0 } else { 16.0 });
-        if cost * (demand.factor - 1.0) > 1.5 * remaining {
+        if demand.is_in_vain {
             growth = growth.min(self.lab.study.settings.consolation() as f64 / cost);
         }
         growth = growth.min(1.0 + remaining / cost);

@@ -7,6 +7,7 @@ use super::range::Range;
 use crate::diagnostic::{Error, Result, Span};
 use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model};
 use crate::question::BasicKind;
+use crate::simulate::run::RunOptions;
 
 /// How the runs of a family end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,13 +103,14 @@ impl Family {
         self.members.iter().position(|member| member.basic == basic)
     }
 
-    /// Whether the watched expressions are read after every event.
-    pub fn reads_often(&self) -> bool {
-        self.members.iter().any(|member| !matches!(member.kind, BasicKind::At(..) | BasicKind::Throughput(_)))
-    }
-
-    pub fn counts_actions(&self) -> bool {
-        self.members.iter().any(|member| matches!(member.kind, BasicKind::Throughput(_)))
+    pub fn run_options(&self) -> RunOptions {
+        let kinds = || self.members.iter().map(|member| member.kind);
+        RunOptions {
+            watched: self.watched.clone(),
+            read_often: kinds().any(|kind| !matches!(kind, BasicKind::At(..) | BasicKind::Throughput(_))),
+            count_actions: kinds().any(|kind| matches!(kind, BasicKind::Throughput(_))),
+            ..RunOptions::default()
+        }
     }
 
     pub fn check_finite(&self, row: &[f64]) -> Result<()> {

@@ -65,6 +65,16 @@ impl Interval {
     }
 }
 
+/// How often something can be expected, if a sample that lacks it is still within the confidence.
+pub fn missable(confidence: f64) -> f64 {
+    -((1.0 - confidence) / 2.0).ln()
+}
+
+/// So many times the reach of an interval make six standard errors.
+pub fn beyond_chance(confidence: f64) -> f64 {
+    (6.0 / normal((1.0 - confidence) / 2.0)).max(1.5)
+}
+
 /// The point that a standard normal exceeds with probability `tail`.
 fn normal(tail: f64) -> f64 {
     -Normal::standard().inverse_cdf(tail)

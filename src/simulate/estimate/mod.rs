@@ -4,14 +4,19 @@
 //! value of each member ([`transient`], [`longrun`]), so plain statistics give their intervals ([`interval`]), and those
 //! are carried through the arithmetic of a measure ([`combine`]). [`effort`] decides how many runs to make, and how
 //! long. It counts events and never reads a clock, so a seed fixes the result.
+//!
+//! What the runs may have missed is taken from the model ([`doubt`]): from its Markov chain if that is small, and
+//! otherwise by [`scout`]s.
 
 mod combine;
+mod doubt;
 mod effort;
 mod family;
 mod interval;
 mod longrun;
 mod range;
 mod sample;
+mod scout;
 #[cfg(test)]
 mod tests;
 mod transient;
@@ -24,12 +29,14 @@ pub use family::Family;
 pub use trial::{Evidence, Lab};
 
 use self::combine::Parts;
+use self::doubt::Extent;
 pub use self::family::basics_in;
 use self::family::{Finding, Horizon};
 use self::interval::Interval;
 use self::sample::Sample;
 use crate::lts::Lts;
 use crate::model::{BasicId, MeasureId, Model};
+use crate::solve::Approximation;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
@@ -85,15 +92,17 @@ pub struct Study<'m> {
     measures: Vec<MeasureId>,
     pub families: Vec<Family>,
     settings: Settings,
+    /// The basic measures that the model's chain has given values to.
+    pub solved: Vec<(BasicId, Approximation)>,
 }
 
 impl<'m> Study<'m> {
     pub fn new(model: &'m Model, measures: Vec<MeasureId>, settings: Settings) -> Self {
-        Self { families: family::families(model, &measures), model, measures, settings }
+        Self { families: family::families(model, &measures), model, measures, settings, solved: Vec::new() }
     }
 
-    pub fn looks_at_the_long_run(&self) -> bool {
-        self.families.iter().any(|family| family.horizon == Horizon::Longrun)
+    fn exact(&self, basic: BasicId) -> Option<Approximation> {
+        self.solved.iter().find(|(other, _)| *other == basic).map(|(_, value)| *value)
     }
 
     /// `evidence` has an entry for each family, or for the first few if the work was cut short. The closed system's
@@ -139,18 +148,25 @@ impl<'a> Knowledge<'a> {
                 return Finding { interval, obstacle: Some("no run was finished".to_owned()) };
             };
             let plan = &evidence[at].plan;
-            match family.horizon {
-                Horizon::Longrun => {
-                    longrun::finding(family, member, sample, plan.length, !plan.unsettled.contains(&member), confidence)
-                }
-                _ => transient::finding(family, member, sample, plan.cap, confidence),
+            let mut finding = match family.horizon {
+                Horizon::Longrun => longrun::finding(family, member, sample, plan, confidence),
+                _ => transient::finding(family, member, sample, plan, confidence),
+            };
+            let extent = Extent { runs: sample.runs, length: plan.length, confidence };
+            for doubt in plan.doubts.iter().filter(|doubt| doubt.member == member) {
+                doubt.apply(&mut finding, family.members[member].range, extent);
             }
+            if let Some(exact) = study.exact(family.members[member].basic) {
+                doubt::reconcile(&mut finding, exact, confidence);
+            }
+            finding
         };
         let of_family = |(at, family): (usize, &Family)| (0..family.members.len()).map(|i| find(at, i)).collect();
         let findings = study.families.iter().enumerate().map(of_family).collect();
         Self { study, samples, findings }
     }
 
+    /// Names the step that is to blame where the runs are at odds with the chain, or it could not be solved.
     fn look_for_traps(&mut self, evidence: &[Evidence], chain: &Lts) {
         /// A step that could be taken this often in all runs together would have shown in their batches.
         const NOTICED: f64 = 10.0;
@@ -160,6 +176,9 @@ impl<'a> Knowledge<'a> {
             {
                 let rate = crate::number::tidy(rate);
                 for (finding, member) in self.findings[at].iter_mut().zip(&family.members) {
+                    if finding.obstacle.is_none() && self.study.exact(member.basic).is_some() {
+                        continue;
+                    }
                     finding.interval = Interval::anywhere(finding.interval.value, member.range);
                     finding.obstacle =
                         Some(format!("a step of rate {rate} can change the long run, and is too slow to be seen"));

@@ -6,7 +6,7 @@ use crate::simulate::forest::{Summary, bits};
 use crate::simulate::path::Path;
 
 /// Starting a run is charged as this many events, so that the limit on events also bounds very short runs.
-const COST_OF_STARTING: u64 = 8;
+pub const COST_OF_STARTING: u64 = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sample {

@@ -125,7 +125,8 @@ impl Case {
         let new_path = |_: &Family| {
             Ok(Chain { rates, reading, rng: rng.clone(), level: 0, time: 0.0, next: 0.0, events: 0, falls: 0 })
         };
-        let (lab, mut evidence) = (Lab { study: &study, new_path: &new_path, monitor: &Unwatched }, Vec::new());
+        let (lab, mut evidence) =
+            (Lab { study: &study, new_path: &new_path, root: None, monitor: &Unwatched }, Vec::new());
         lab.gather(self.settings.runs.map(|runs| (runs, 0..runs)), &mut evidence).unwrap();
         study.conclude(&evidence, None, false).measures.remove(0)
     }

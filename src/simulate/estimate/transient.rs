@@ -3,6 +3,7 @@
 use super::family::{Family, Finding};
 use super::interval::Interval;
 use super::sample::Sample;
+use super::trial::Plan;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::question::BasicKind;
@@ -23,8 +24,15 @@ fn column(family: &Family, group: Group, member: usize) -> usize {
     group as usize * family.members.len() + member
 }
 
-/// Follows a freshly started path until every member has its value, or for `cap` events.
-pub fn observe(family: &Family, path: &mut impl Path, cap: u64, monitor: &dyn Monitor) -> Result<Sample> {
+/// Follows a freshly started path until every member has its value, or for `cap` events. It does not wait for the
+/// members that are `abandoned`.
+pub fn observe(
+    family: &Family,
+    path: &mut impl Path,
+    cap: u64,
+    abandoned: &[usize],
+    monitor: &dyn Monitor,
+) -> Result<Sample> {
     let count = family.members.len();
     let mut row = vec![0.0; column(family, Group::Length, 1)];
     let (values, rest) = row.split_at_mut(count);
@@ -39,7 +47,7 @@ pub fn observe(family: &Family, path: &mut impl Path, cap: u64, monitor: &dyn Mo
         // Nothing needs to be read before this time.
         let mut unread_until = f64::INFINITY;
         for (i, member) in family.members.iter().enumerate() {
-            if undecided[i] == 0.0 {
+            if undecided[i] == 0.0 || abandoned.contains(&i) {
                 continue;
             }
             let decided = match member.kind {
@@ -90,7 +98,17 @@ pub fn observe(family: &Family, path: &mut impl Path, cap: u64, monitor: &dyn Mo
 }
 
 pub fn any_undecided(family: &Family, sample: &Sample) -> bool {
-    (0..family.members.len()).any(|member| sample.count(column(family, Group::Undecided, member)) > 0)
+    (0..family.members.len()).any(|member| undecided(family, member, sample) > 0)
+}
+
+/// How many runs were cut before they gave this member a value.
+pub fn undecided(family: &Family, member: usize, sample: &Sample) -> u64 {
+    sample.count(column(family, Group::Undecided, member))
+}
+
+/// Whether some run has ended short of the goal of a `time_to`.
+pub fn misses_goal(family: &Family, member: usize, sample: &Sample) -> bool {
+    sample.count(column(family, Group::Never, member)) > 0
 }
 
 /// The events of the longest run that was not cut.
@@ -98,15 +116,20 @@ pub fn longest_run(family: &Family, sample: &Sample) -> u64 {
     sample.columns[column(family, Group::Length, 0)].max as u64
 }
 
-pub fn finding(family: &Family, member: usize, sample: &Sample, cap: u64, confidence: f64) -> Finding {
+pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &Plan, confidence: f64) -> Finding {
+    let cap = plan.cap;
     let (runs, range) = (sample.runs, family.members[member].range);
-    let undecided = sample.count(column(family, Group::Undecided, member));
+    let undecided = undecided(family, member, sample);
     let seen = Interval::of_mean(sample, column(family, Group::Value, member), range, confidence);
-    if sample.count(column(family, Group::Never, member)) > 0 {
+    if misses_goal(family, member, sample) {
         // One such run proves it.
         return Finding { interval: Interval::exactly(f64::INFINITY), obstacle: None };
     } else if undecided == 0 {
         return Finding { interval: seen, obstacle: None };
+    }
+    if plan.abandoned.contains(&member) {
+        let obstacle = format!("the first runs had not reached the time after {cap} events each");
+        return Finding { interval: Interval::anywhere(f64::NAN, range), obstacle: Some(obstacle) };
     }
     let (interval, missed) = match family.members[member].kind {
         BasicKind::Reach(..) => {

@@ -4,11 +4,15 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::doubt::{Doubt, Effect};
 use super::family::{Family, Horizon};
 use super::longrun::{self, Fate};
+use super::range;
 use super::sample::Sample;
+use super::scout::{Baseline, Scout};
 use super::{Study, transient};
 use crate::diagnostic::Result;
+use crate::model::ProcId;
 use crate::monitor::Monitor;
 use crate::simulate::{Forest, Path, Streams, replicate};
 
@@ -19,16 +23,32 @@ const LOOK_AHEAD: u64 = 400_000;
 const LONGEST: f64 = 1e290;
 
 /// How the runs of a family are made.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     /// Each plan has random streams of its own, so that the runs which chose it do not bias its results.
-    lane: u64,
+    pub lane: u64,
     /// Events after which a run is cut.
     pub cap: u64,
     /// Of a run for long-run averages.
     pub length: f64,
     /// The members for which that length has not proved enough.
     pub unsettled: Vec<usize>,
+    /// The long-run members that the pilot runs showed to settle in one place.
+    #[serde(default)]
+    pub alike: Vec<usize>,
+    /// The members whose time is out of reach, and is not waited for.
+    #[serde(default)]
+    pub abandoned: Vec<usize>,
+    #[serde(default)]
+    pub doubts: Vec<Doubt>,
+}
+
+impl Plan {
+    /// Whether no number of runs would give the member an interval.
+    pub fn has_given_up_on(&self, member: usize) -> bool {
+        let is_unbounded = |doubt: &Doubt| doubt.member == member && doubt.effect == Effect::Unbounded;
+        self.abandoned.contains(&member) || self.doubts.iter().any(is_unbounded)
+    }
 }
 
 /// The runs of one family.
@@ -43,7 +63,7 @@ pub struct Evidence {
 
 impl Evidence {
     pub(super) fn new(family: usize, cap: u64) -> Self {
-        let plan = Plan { lane: (family as u64 + 1) << 32, cap, length: 0.0, unsettled: Vec::new() };
+        let plan = Plan { lane: (family as u64 + 1) << 32, cap, ..Plan::default() };
         Self { plan, runs: Forest::default(), earlier_events: 0, earlier_cost: 0 }
     }
 
@@ -80,15 +100,17 @@ impl Evidence {
 pub struct Lab<'a, P> {
     pub study: &'a Study<'a>,
     pub new_path: &'a (dyn Fn(&Family) -> Result<P> + Sync),
+    /// The process that the paths follow, unless they are coded by hand.
+    pub root: Option<ProcId>,
     pub monitor: &'a dyn Monitor,
 }
 
 impl<P: Path> Lab<'_, P> {
     pub(super) fn add_runs(&self, family: &Family, evidence: &mut Evidence, runs: Range<u64>) -> Result<()> {
-        let Plan { lane, cap, length, .. } = evidence.plan;
+        let Plan { lane, cap, length, ref abandoned, .. } = evidence.plan;
         let observe = |path: &mut P, rng, monitor: &dyn Monitor| match family.horizon {
             Horizon::Longrun => longrun::observe(family, path, rng, (length, cap), monitor),
-            _ => path.restart(rng).and_then(|()| transient::observe(family, path, cap, monitor)),
+            _ => path.restart(rng).and_then(|()| transient::observe(family, path, cap, abandoned, monitor)),
         };
         let (streams, new_path) = (Streams::new(self.study.settings.seed, lane), self.new_path);
         replicate(&mut evidence.runs, runs, streams, || new_path(family), observe, self.monitor)
@@ -104,11 +126,42 @@ impl<P: Path> Lab<'_, P> {
         Ok(sample)
     }
 
-    /// Makes ever longer runs until the long-run averages settle, or a quarter of the events are spent. The last of
-    /// them stay in `evidence`. If they settled, gives a shorter length that is safe for any number of runs.
-    pub(super) fn find_length(&self, family: &Family, evidence: &mut Evidence) -> Result<Option<f64>> {
+    /// Notes what the runs could miss of the members that need it, and gives the least length for long runs.
+    pub(super) fn scout(&self, family: &Family, evidence: &mut Evidence, pilot: Option<Baseline>) -> Result<f64> {
+        let needs_it = |&at: &usize| {
+            let member = &family.members[at];
+            // The interval of a probability holds whatever the runs have missed.
+            let is_share = family.horizon != Horizon::Longrun && member.range == range::Range::UNIT;
+            let is_given_up = evidence.plan.unsettled.contains(&at) || evidence.plan.abandoned.contains(&at);
+            !is_share && !is_given_up && self.study.exact(member.basic).is_none()
+        };
+        let members: Vec<_> = (0..family.members.len()).filter(needs_it).collect();
+        let Some(root) = self.root.filter(|_| !members.is_empty()) else { return Ok(0.0) };
+        let report = Scout::new(self.study, root, family, members, &evidence.plan, self.monitor).explore(pilot)?;
+        evidence.earlier_events += report.events;
+        evidence.earlier_cost += report.cost;
+        evidence.plan.doubts = report.doubts;
+        Ok(report.least_length)
+    }
+
+    /// Finds a length at which the long-run averages settle, also in view of what scouts find. The last runs stay in
+    /// `evidence`. If they settled, gives a shorter length that is safe for any number of runs.
+    pub(super) fn plan_long_runs(&self, family: &Family, evidence: &mut Evidence) -> Result<Option<f64>> {
+        let first = self.time_scale(family, evidence)?.max(self.study.settings.least_length);
+        let mut safe = self.find_length(family, evidence, first)?;
+        let pilot = Baseline { sample: evidence.sample().expect("runs have been made"), length: evidence.plan.length };
+        let least = self.scout(family, evidence, Some(pilot))?;
+        if least > evidence.plan.length {
+            safe = self.find_length(family, evidence, least)?;
+        }
+        let sample = evidence.sample().expect("runs have been made");
+        evidence.plan.alike = (0..family.members.len()).filter(|&at| !longrun::may_fork(family, at, &sample)).collect();
+        Ok(safe.map(|safe| safe.max(least)))
+    }
+
+    /// Makes ever longer runs until the long-run averages settle, or a quarter of the events are spent.
+    fn find_length(&self, family: &Family, evidence: &mut Evidence, mut length: f64) -> Result<Option<f64>> {
         let budget = self.study.settings.max_events / 4;
-        let mut length = self.time_scale(family, evidence)?.max(self.study.settings.least_length);
         let (mut runs, mut shortest) = (runs_of_cost(0.0), None);
         loop {
             let earlier = evidence.clone();

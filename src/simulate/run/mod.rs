@@ -14,12 +14,15 @@ mod timelock;
 mod timers;
 mod tree;
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use self::automata::{Automata, Layout};
 pub use self::chance::split;
 use self::machine::Machine;
 use self::network::Network;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::engine::Compiler;
+use crate::engine::{Compiler, Component, Rigging, Use};
 use crate::graph::Facts;
 use crate::model::{CounterId, Expr, Frame, Model, ProcId, World};
 use crate::number;
@@ -36,6 +39,9 @@ pub struct RunOptions {
     pub read_often: bool,
     pub count_actions: bool,
     pub trace: bool,
+    /// Whether the path must be the one that the seed gives whatever is watched, even if that is slower.
+    pub same_path: bool,
+    pub rigging: Option<Rc<RefCell<Rigging>>>,
 }
 
 /// A system that can be run again and again.
@@ -97,11 +103,13 @@ impl<'m> Run<'m> {
     /// Takes the first engine that fits the model, after skipping so many.
     fn with_engine(model: &'m Model, root: ProcId, options: &RunOptions, skipped: usize) -> Result<Self> {
         let mut compiler = Compiler::new(model, &options.watched, options.count_actions).with_timers();
+        compiler.watched.keeps_calls_apart = options.same_path;
+        compiler.rigging = options.rigging.clone();
         let initial = compiler.root(root)?;
         let engine = if skipped < 1
             && let Some(table) = network::tabulate(&mut compiler, &initial, options)
         {
-            Engine::Network(Box::new(Network::new(model, table, options)))
+            Engine::Network(Box::new(Network::new(compiler, table, options)))
         } else if skipped < 2
             && let Some(layout) = Layout::new(&mut compiler, &initial, options)
         {
@@ -115,6 +123,11 @@ impl<'m> Run<'m> {
     /// Goes back to the initial state at time 0, before any step.
     pub fn restart(&mut self, rng: Rng) -> Result<()> {
         either!(&mut self.engine, it => it.restart(rng))
+    }
+
+    /// Goes on with another random stream. What has been drawn already stays.
+    pub fn reseed(&mut self, rng: Rng) {
+        either!(&mut self.engine, it => it.reseed(rng))
     }
 
     #[inline]
@@ -178,6 +191,16 @@ impl<'m> Run<'m> {
 
     pub fn facts(&self) -> Facts {
         either!(&self.engine, it => it.facts())
+    }
+
+    /// The components of the state, with their copies. One can come more than once.
+    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
+        either!(&self.engine, it => it.components())
+    }
+
+    /// When each timer that is running will end.
+    pub fn timers(&self) -> Vec<f64> {
+        either!(&self.engine, it => it.timers())
     }
 
     #[cold]

@@ -66,6 +66,10 @@ impl<T> Timers<T> {
         self.timers.len()
     }
 
+    pub fn ends(&self) -> Vec<f64> {
+        self.timers.iter().map(|(_, timer)| timer.end.time).collect()
+    }
+
     pub fn owner(&mut self, id: TimerId) -> &mut T {
         &mut self.timers[id.index()].owner
     }

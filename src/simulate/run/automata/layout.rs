@@ -17,6 +17,8 @@ const SHARES: usize = 32;
 pub struct Layout {
     pub tree: Tree,
     pub processes: Vec<(Place, Use<Component>)>,
+    /// Those that have nothing to do from the start, and are there only to be counted.
+    pub finished: Vec<(Use<Component>, u64)>,
     /// The most copies that there are of one process.
     pub largest: u64,
     names: NameTable,
@@ -26,8 +28,8 @@ pub struct Layout {
 impl Layout {
     /// Nothing if some process may fork, use a channel, a clock or the graph, or meet another at a rate.
     pub fn new(compiler: &mut Compiler, initial: &Template, options: &RunOptions) -> Option<Self> {
-        let (tree, processes, names) = Default::default();
-        let mut layout = Self { tree, processes, largest: 0, names, cursor: Place::TOP };
+        let (tree, processes, finished, names) = Default::default();
+        let mut layout = Self { tree, processes, finished, largest: 0, names, cursor: Place::TOP };
         spawn(compiler, &mut layout, &initial.parts, Names::new()).ok()?;
         let mut prefixes = Vec::new();
         for (_, component) in &layout.processes {
@@ -37,7 +39,7 @@ impl Layout {
         let watched = &compiler.watched;
         let are_few = !options.read_often || layout.processes.len() <= SHARES;
         let is_summed = watched.queries.iter().all(|query| query.by_shares && (query.integral || are_few));
-        let fits = is_summed && !watched.nests && watched.fact_queries.is_empty();
+        let fits = options.same_path || (is_summed && !watched.nests && watched.fact_queries.is_empty());
         (fits && stay_sequential(compiler.model, prefixes, !meets)).then_some(layout)
     }
 }
@@ -67,7 +69,10 @@ impl Site for Layout {
     }
 
     fn component(&mut self, _: &mut Compiler, component: Use<Component>, copies: u64) -> Result<()> {
-        if copies > COPIES || self.processes.len() as u64 > 100 * COPIES {
+        if component.shape.key.alternatives.is_empty() {
+            self.finished.push((component, copies));
+            return Ok(());
+        } else if copies > COPIES || self.processes.len() as u64 > 100 * COPIES {
             return unfit();
         }
         self.largest = self.largest.max(copies);

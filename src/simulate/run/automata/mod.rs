@@ -21,7 +21,7 @@ use super::timers::{Instant, TimerId, Timers};
 use super::tree::Place;
 use super::{CACHE_FLOOR, Cause, Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{Compiler, Component, Kind, Sum, Use};
+use crate::engine::{Compiler, Component, Kind, Sum, Use, WholeState, query_from_scratch};
 use crate::limits;
 use crate::model::{CounterId, Frame, QueryId, Value, World};
 use crate::random::Rng;
@@ -47,6 +47,8 @@ impl Process {
 pub struct Automata<'m> {
     compiler: Compiler<'m>,
     initial: Vec<(Place, Use<Component>)>,
+    /// See [`Layout::finished`].
+    finished: Vec<(Use<Component>, u64)>,
     locals: Locals,
     processes: Vec<Process>,
     gates: Gates,
@@ -77,6 +79,7 @@ impl<'m> Automata<'m> {
         locals.tree = layout.tree;
         Self {
             initial: layout.processes,
+            finished: layout.finished,
             locals,
             processes: vec![Process { local: Local::FINISHED, places: SmallVec::from_buf([0; 4]) }; count],
             gates: Gates::default(),
@@ -88,7 +91,7 @@ impl<'m> Automata<'m> {
             next: None,
             rng: Rng::seed_from_u64(0),
             takers: Vec::new(),
-            counters: vec![0; if options.count_actions { compiler.model.counters.len() } else { 0 }],
+            counters: vec![0; if options.count_actions { limits::COUNTERS } else { 0 }],
             standstill: 0,
             cache_limit: 4 * CACHE_FLOOR + 200 * count,
             log: Log::new(options),
@@ -125,6 +128,18 @@ impl<'m> Automata<'m> {
 
     pub fn facts(&self) -> crate::graph::Facts {
         Default::default()
+    }
+
+    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
+        components(&self.processes, &self.locals, &self.finished)
+    }
+
+    pub fn timers(&self) -> Vec<f64> {
+        self.timers.ends()
+    }
+
+    pub fn reseed(&mut self, rng: Rng) {
+        self.rng = rng;
     }
 
     #[inline(always)]
@@ -366,11 +381,26 @@ impl<'m> Automata<'m> {
     }
 }
 
+fn components<'a>(
+    processes: &[Process],
+    locals: &'a Locals,
+    finished: &'a [(Use<Component>, u64)],
+) -> Vec<(&'a Use<Component>, u64)> {
+    let details = processes.iter().filter_map(|process| locals.detail(process.local));
+    details.map(|detail| (&detail.component, 1)).chain(finished.iter().map(|(it, copies)| (it, *copies))).collect()
+}
+
 impl World for Automata<'_> {
     #[inline]
-    fn query(&mut self, id: QueryId, _: &mut Frame) -> Result<Value> {
+    fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
+        let watched = &self.compiler.watched;
+        let Some(place) = watched.place(id).filter(|&place| watched.queries[place].by_shares) else {
+            let deadlock = self.deadlock()?;
+            let components = components(&self.processes, &self.locals, &self.finished);
+            let state = WholeState { components, facts: self.facts(), deadlock };
+            return query_from_scratch(&mut self.compiler, &state, id, frame);
+        };
         let (watched, mut sum) = (&self.compiler.watched, Sum::default());
-        let place = watched.place(id).expect("a query over calls is watched");
         match self.sums.get(place) {
             Some(&whole) if watched.queries[place].integral => sum.whole = whole,
             _ => {
@@ -378,6 +408,10 @@ impl World for Automata<'_> {
                 let shares = details.flat_map(|detail| &detail.behaviour.shares).filter(|(query, _)| *query == place);
                 shares.for_each(|(_, share)| sum.add(share, 1));
             }
+        }
+        for (component, copies) in &self.finished {
+            let behaviour = self.compiler.behaviour(component)?;
+            behaviour.shares.iter().filter(|(query, _)| *query == place).for_each(|(_, share)| sum.add(share, *copies));
         }
         sum.value(&self.compiler.model[id])
     }

@@ -24,7 +24,7 @@ use super::names::Meaning;
 use super::timers::Instant;
 use super::{Cause, Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Compiler, Item, Kind, Part, Sum, Template, call_within, spawn, within};
+use crate::engine::{self, Compiler, Component, Item, Kind, Part, Sum, Template, Use, call_within, spawn, within};
 use crate::graph::Facts;
 use crate::model::{CounterId, Frame, QueryId, Value, World};
 use crate::random::Rng;
@@ -79,7 +79,7 @@ impl<'m> Machine<'m> {
         self.mixture.empty();
         self.log.restart();
         (self.mixture.rng, self.next) = (rng, None);
-        self.counters[..self.mixture.model.counters.len()].fill(0);
+        self.counters.fill(0);
         spawn(&mut self.compiler, &mut self.mixture, &self.initial.parts, engine::Names::new())?;
         self.settle()?;
         self.upkeep.restart(&mut self.mixture);
@@ -105,6 +105,19 @@ impl<'m> Machine<'m> {
 
     pub fn facts(&self) -> Facts {
         self.mixture.rules.facts()
+    }
+
+    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
+        let species = self.mixture.touched.iter().map(|&id| &self.mixture[id]);
+        species.filter(|species| species.count > 0).map(|species| (&species.component, species.count)).collect()
+    }
+
+    pub fn timers(&self) -> Vec<f64> {
+        self.mixture.timers.ends()
+    }
+
+    pub fn reseed(&mut self, rng: Rng) {
+        self.mixture.rng = rng;
     }
 
     #[inline(always)]
@@ -250,12 +263,17 @@ impl<'m> Machine<'m> {
                 continue;
             }
             let sequel = effect.sequel.clone();
-            if !effect.stays {
-                self.mixture.remove(species);
+            match sequel {
+                Sequel::OneBeside(next, _) if effect.stays => self.mixture.add(next, 1)?,
+                Sequel::OneBeside(next, _) => self.mixture.turn_into(species, next)?,
+                _ if effect.stays => {}
+                _ => self.mixture.remove(species),
             }
             match sequel {
                 Sequel::One(next) => self.mixture.add(next, 1)?,
-                Sequel::Several(next) => next.iter().try_for_each(|&(next, copies)| self.mixture.add(next, copies))?,
+                Sequel::OneBeside(_, next) | Sequel::Several(next) => {
+                    next.iter().try_for_each(|&(next, copies)| self.mixture.add(next, copies))?
+                }
                 Sequel::Open | Sequel::Unknown => self.follow(self.takers[index])?,
             }
         }
@@ -275,8 +293,12 @@ impl<'m> Machine<'m> {
                 let Part::Item(Item::Component(component), copies) = part else { continue };
                 next.push((self.mixture.species(place, component.within(&names), &mut self.compiler)?, *copies));
             }
-            match next[..] {
-                [(only, 1)] => sequel = Sequel::One(only),
+            let is_finished =
+                |(id, _): &(SpeciesId, u64)| self.mixture[*id].component.shape.key.alternatives.is_empty();
+            let (finished, active): (Vec<_>, Vec<_>) = next.iter().copied().partition(is_finished);
+            match (&next[..], &active[..]) {
+                (&[(only, 1)], _) => sequel = Sequel::One(only),
+                (_, &[(only, 1)]) => sequel = Sequel::OneBeside(only, finished.into()),
                 _ if template.is_plain() => sequel = Sequel::Several(next.into()),
                 _ => {}
             }

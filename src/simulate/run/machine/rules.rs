@@ -230,7 +230,13 @@ impl Mixture<'_> {
                     self.pools.set(inlet, copies);
                 }
                 Change::Started(timer, watch, dist) => {
-                    let end = self.now.after(self.rules.sample(dist, &mut self.rng));
+                    let delay = match (&compiler.rigging, &self.rules.watchers[watch.index()]) {
+                        (Some(rigging), Some(watcher)) => {
+                            rigging.borrow_mut().sampler(&dist, self.model[watcher.prefix].span).sample(&mut self.rng)
+                        }
+                        _ => self.rules.sample(dist, &mut self.rng),
+                    };
+                    let end = self.now.after(delay);
                     *entry(&mut self.rules.timers, timer.index()) =
                         Some(self.timers.start(end, Owner::Match(timer, watch)));
                 }

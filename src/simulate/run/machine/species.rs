@@ -55,6 +55,8 @@ pub enum Sequel {
     /// It depends on what is received, or makes names, facts or operators, or takes chances.
     Open,
     One(SpeciesId),
+    /// The others have nothing to do, and are there only to be counted.
+    OneBeside(SpeciesId, Rc<[(SpeciesId, u64)]>),
     Several(Rc<[(SpeciesId, u64)]>),
 }
 

@@ -9,10 +9,10 @@ pub use self::reactions::tabulate;
 use self::reactions::{Species, Table};
 use super::{Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Sum};
+use crate::engine::{self, Compiler, Component, Sum, Use, WholeState};
 use crate::graph::{Fact, Facts};
 use crate::limits;
-use crate::model::{CounterId, Frame, Model, QueryId, Value, World};
+use crate::model::{CounterId, Frame, QueryId, Value, World};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -68,7 +68,7 @@ impl<T> Rows<T> {
 }
 
 pub struct Network<'m> {
-    model: &'m Model,
+    compiler: Compiler<'m>,
     table: Table,
     method: Method,
     /// One per species, then the 1, then some that padded changes go to.
@@ -163,10 +163,10 @@ impl Law<u32> {
 }
 
 impl<'m> Network<'m> {
-    pub fn new(model: &'m Model, table: Table, options: &RunOptions) -> Self {
+    pub fn new(compiler: Compiler<'m>, table: Table, options: &RunOptions) -> Self {
         let changes = table.reactions.iter().flat_map(|reaction| &reaction.changes).map(|&(_, change)| change);
         Self {
-            model,
+            compiler,
             method: Method::new(&table),
             counts: vec![1.0; BLOCK.max(table.species.len() + 1)],
             race: Race { rng: Rng::seed_from_u64(0), time: 0.0, next: None, total: 0.0, allowed: 0, last: 0 },
@@ -217,6 +217,18 @@ impl<'m> Network<'m> {
             _ => None,
         };
         self.table.species.iter().zip(&self.counts).filter_map(token).collect()
+    }
+
+    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
+        self.table.components(&self.counts)
+    }
+
+    pub fn timers(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    pub fn reseed(&mut self, rng: Rng) {
+        self.race.rng = rng;
     }
 
     #[inline]
@@ -319,10 +331,15 @@ fn run_few<const N: usize>(
 }
 
 impl World for Network<'_> {
-    fn query(&mut self, id: QueryId, _: &mut Frame) -> Result<Value> {
+    fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
+        let Some(shares) = &self.table.shares else {
+            let components = self.table.components(&self.counts);
+            let state = WholeState { components, facts: self.facts(), deadlock: self.race.total == 0.0 };
+            return engine::query_from_scratch(&mut self.compiler, &state, id, frame);
+        };
         let mut sum = Sum::default();
-        self.table.shares[id.index()].iter().for_each(|(species, share)| sum.add(share, self.counts[*species] as u64));
-        sum.value(&self.model[id])
+        shares[id.index()].iter().for_each(|(species, share)| sum.add(share, self.counts[*species] as u64));
+        sum.value(&self.compiler.model[id])
     }
 
     fn deadlock(&mut self) -> Result<bool> {

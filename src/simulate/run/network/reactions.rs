@@ -25,8 +25,19 @@ pub struct Table {
     pub species: Vec<Species>,
     pub initial: Vec<f64>,
     pub reactions: Vec<Reaction>,
-    /// By query, the share of each species that has one.
-    pub shares: Vec<Vec<(usize, Value)>>,
+    /// By query, the share of each species that has one. Nothing unless every query is a sum of shares.
+    pub shares: Option<Vec<Vec<(usize, Value)>>>,
+}
+
+impl Table {
+    pub fn components(&self, counts: &[f64]) -> Vec<(&Use<Component>, u64)> {
+        let present = self.species.iter().zip(counts).filter(|(_, count)| **count > 0.0);
+        let components = present.filter_map(|(species, &count)| match species {
+            Species::Component(component) => Some((component, count as u64)),
+            Species::Token(..) => None,
+        });
+        components.collect()
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -51,22 +62,25 @@ pub fn tabulate(compiler: &mut Compiler, initial: &Template, options: &RunOption
         compiler,
         species: Vec::new(),
         numbers: FxHashMap::default(),
+        finished: 0,
         reactions: Vec::new(),
         wires: FxHashMap::default(),
     };
     let start = writer.products(&initial.parts, Names::new(), Some(0))?;
-    let budget = SPECIES + 4 * (writer.species.len() + writer.compiler.model.terms.len());
+    let budget = SPECIES + 4 * (writer.species.len() - writer.finished + writer.compiler.model.terms.len());
     let mut next = 0;
     while let Some(species) = writer.species.get(next).cloned() {
         if let Species::Component(component) = species {
             writer.component(next, &component)?;
         }
         next += 1;
-        (writer.species.len() <= budget).then_some(())?;
+        (writer.species.len() <= budget + writer.finished).then_some(())?;
     }
     let mut initial = vec![0.0; writer.species.len()];
     start.iter().for_each(|&(species, copies)| initial[species] += copies);
-    let shares = writer.shares().filter(|shares| !options.read_often || shares.iter().all(|it| it.len() <= SHARES))?;
+    let shares = writer.shares();
+    let is_quickly_read = |shares: &Vec<Vec<_>>| !options.read_often || shares.iter().all(|it| it.len() <= SHARES);
+    (options.same_path || shares.as_ref().is_some_and(is_quickly_read)).then_some(())?;
     let Writer { species, mut reactions, .. } = writer;
     fold_constants(&mut reactions, &initial);
     let fits = reactions.iter().all(|reaction| reaction.reactants.len() <= 2 && reaction.rate.is_finite());
@@ -105,6 +119,8 @@ struct Writer<'a, 'm> {
     compiler: &'a mut Compiler<'m>,
     species: Vec<Species>,
     numbers: FxHashMap<Species, usize>,
+    /// How many of the species are there only to be counted.
+    finished: usize,
     reactions: Vec<Reaction>,
     /// The senders and receivers so far.
     wires: FxHashMap<Wire, [Vec<Party>; 2]>,
@@ -113,6 +129,8 @@ struct Writer<'a, 'm> {
 impl Writer<'_, '_> {
     fn number(&mut self, species: Species) -> usize {
         *self.numbers.entry(species).or_insert_with_key(|species| {
+            self.finished +=
+                usize::from(matches!(species, Species::Component(it) if it.shape.key.alternatives.is_empty()));
             self.species.push(species.clone());
             self.species.len() - 1
         })
