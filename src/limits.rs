@@ -36,9 +36,9 @@ pub const LISTED_FACTS: u64 = 20_000_000;
 pub const GRAPH_BYTES: usize = 3 << 30;
 /// Events that one estimate may take, unless `--max-events` says otherwise.
 pub const ESTIMATE_EVENTS: u64 = 300_000_000;
-/// States up to which an estimate also looks at the Markov chain, for steps that are too slow for its runs.
+/// States up to which an estimate also solves the Markov chain, to see what its runs have missed.
 pub const ESTIMATE_STATES: usize = 5_000;
-/// The work that may go into that, in reports of progress, and the facts that a graph may start with.
+/// The work that may go into that, in reports of progress, and the private names or nodes that it may start with.
 pub const ESTIMATE_SEARCH: u32 = 100;
 pub const ESTIMATE_FACTS: usize = 50;
 /// States up to which a system is explored beforehand, for counts of definitions in which no time passes.

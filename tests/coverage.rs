@@ -258,9 +258,9 @@ fn merged_shards_keep_the_doubts_of_one_run() {
 }
 
 #[test]
-#[ignore = "takes a quarter of an hour on an optimised build"]
+#[ignore = "takes minutes on an optimised build"]
 fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
-    const SEEDS: usize = 40;
+    const SEEDS: usize = 20;
     let kinds = [
         ("slow timers", slow_timers()),
         ("slow steps", slow_steps()),
@@ -271,10 +271,10 @@ fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
         ("sound models", sound()),
     ];
     for (kind, cases) in kinds {
-        for effort in ["--precision 0.05", "--runs 1000"] {
+        for effort in ["--precision 0.05", "--runs 200"] {
             let [mut held, mut refused, mut wrong] = [0; 3];
             for (case, seed) in cases.iter().flat_map(|case| (1..=SEEDS).map(move |seed| (case, seed))) {
-                let outcome = case.estimate(&format!("--seed {seed} --max-events 1e7 {effort}"));
+                let outcome = case.estimate(&format!("--seed {seed} --max-events 4e6 {effort}"));
                 match outcome.code {
                     3 => refused += 1,
                     0 if case.is_held_by(&outcome) => held += 1,

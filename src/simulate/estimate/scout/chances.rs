@@ -168,7 +168,10 @@ impl Scout<'_> {
             }
             trial.hits += 1;
             let Some(sample) = sample else { break };
-            self.note_missed_goals(&sample);
+            // A wait that is lost in rounding can make a tie that no real run has.
+            if suspect.factor < CERTAIN {
+                self.note_missed_goals(&sample);
+            }
             match self.is_cut(&sample) {
                 true => trial.cut = true,
                 false => _ = add(&mut trial.sample, &sample),
