@@ -85,7 +85,7 @@ fn in_little_memory(text: &str, arguments: &str) -> Outcome {
 fn what_outgrows_the_memory_is_a_limit() {
     let counter = in_little_memory("proc Q(n: int) = (1).Q(n + 1)  system = Q(0)", "explore");
     counter.exits(3).says("memory is running out").says("last state found: Q(");
-    let swarm = "proc P = (1).new y in (P | P | y!.0 + y?.0)  system = P";
+    let swarm = "proc P = (1).new y @ 1e-9 in (P | P | y!.0 | y?.0)  system = P";
     in_little_memory(swarm, "simulate --time 1e9").exits(3).says("memory");
     in_little_memory("const xs = 1..9000000  const ys = [0] ++ xs  const zs = xs ++ [0]", "check")
         .exits(3)
