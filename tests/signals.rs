@@ -94,3 +94,26 @@ fn an_abort_is_no_limit() {
     send("ABRT", &child);
     assert_eq!(child.wait().unwrap().signal(), Some(6));
 }
+
+#[test]
+fn a_search_for_matches_that_must_be_listed_can_be_stopped() {
+    let arms: Vec<_> = (0..14).map(|arm| format!("E(h, a{arm})")).collect();
+    let star = |delay: &str| {
+        format!(
+            "node Hub  node Leaf(x: int)  edge E(Hub -- Leaf)  rule Burst = keep {} @ {delay} -> 0
+            proc Unused = hide a in 0  measure gone = time_to(count(Hub) == 0)
+            system = Burst | new h: Hub in par i in 1..13 : new l: Leaf(i) in E(h, l)",
+            arms.join(", ")
+        )
+    };
+    for (command, delay) in [("simulate --time 1", "uniform(1, 2)"), ("estimate", "uniform(1, 2)"), ("solve", "1")] {
+        let folder = model(&star(delay));
+        let mut child = folder.command(&format!("{command} m.imc")).spawn().unwrap();
+        // The warning about `hide` comes just before the work begins.
+        let mut messages = BufReader::new(child.stderr.take().unwrap());
+        messages.read_line(&mut String::new()).unwrap();
+        std::thread::sleep(Duration::from_millis(300));
+        send("INT", &child);
+        assert_eq!(child.wait().unwrap().code(), Some(130), "{command}");
+    }
+}

@@ -91,7 +91,7 @@ pub(super) fn gather(
     monitor: &dyn Monitor,
 ) -> Result<()> {
     let root = system.root()?;
-    let new_run = |family: &Family| Run::new(&system.model, root, &family.run_options());
+    let new_run = |family: &Family| Ok(Run::new(&system.model, root, &family.run_options())?.watched_by(monitor));
     let outcome = match chain.filter(|chain| has_a_graph(system) && Walk::fits(chain)) {
         None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
         Some(chain) => {

@@ -172,7 +172,7 @@ impl<'a> Job<'a> {
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
         let options =
             RunOptions { watched, read_often: self.course.until, trace, same_path: true, ..RunOptions::default() };
-        Run::new(model, self.root, &options)
+        Ok(Run::new(model, self.root, &options)?.watched_by(self.monitor))
     }
 
     /// The time that was given, or else the time by which so many runs have all ended.

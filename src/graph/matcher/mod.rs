@@ -95,6 +95,10 @@ impl<'m> Matcher<'m> {
         Self { program, state, watches, leaving, tracked, is_settled: true, chosen, taken }
     }
 
+    pub fn monitor(&self) -> &'m dyn Monitor {
+        self.program.effort.monitor
+    }
+
     /// Lets a monitor cancel a long search.
     pub fn watch_with(&mut self, monitor: &'m dyn Monitor) {
         self.program.effort.monitor = monitor;

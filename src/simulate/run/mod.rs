@@ -25,6 +25,7 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::engine::{Compiler, Component, Rigging, Use};
 use crate::graph::Facts;
 use crate::model::{CounterId, Expr, Frame, Model, ProcId, World};
+use crate::monitor::Monitor;
 use crate::number;
 use crate::random::Rng;
 
@@ -118,6 +119,14 @@ impl<'m> Run<'m> {
             Engine::Machine(Box::new(Machine::new(compiler, initial, options)))
         };
         Ok(Self { model, watched: options.watched.clone(), engine })
+    }
+
+    /// Lets a monitor cancel a step whose search for matches takes long.
+    pub fn watched_by(mut self, monitor: &'m dyn Monitor) -> Self {
+        if let Engine::Machine(machine) = &mut self.engine {
+            machine.mixture.rules.watch_with(monitor);
+        }
+        self
     }
 
     /// Goes back to the initial state at time 0, before any step.

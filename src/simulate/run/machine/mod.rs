@@ -73,7 +73,8 @@ impl<'m> Machine<'m> {
 
     pub fn restart(&mut self, rng: Rng) -> Result<()> {
         if std::mem::replace(&mut self.broken, true) {
-            let rules = Rules::new(&self.compiler, &self.options);
+            let mut rules = Rules::new(&self.compiler, &self.options);
+            rules.watch_with(self.mixture.rules.monitor());
             self.mixture = Mixture::new(&self.compiler, rules);
         }
         self.mixture.empty();

@@ -10,6 +10,7 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::engine::{Compiler, Component, Kind, Use, Writes, frame_within};
 use crate::graph::{self, Change, Facts, Matcher, Picked, WatchId};
 use crate::model::*;
+use crate::monitor::Monitor;
 use crate::random::Rng;
 use crate::simulate::run::RunOptions;
 use crate::simulate::run::timers::TimerId;
@@ -70,6 +71,14 @@ impl<'m> Rules<'m> {
             changes: Vec::new(),
             writes: Writes::default(),
         }
+    }
+
+    pub fn monitor(&self) -> &'m dyn Monitor {
+        self.matcher.monitor()
+    }
+
+    pub fn watch_with(&mut self, monitor: &'m dyn Monitor) {
+        self.matcher.watch_with(monitor);
     }
 
     pub fn clear(&mut self) {
