@@ -4,7 +4,7 @@ use super::compiler::Compiler;
 use super::component::{Alternative, Call, Component, First};
 use super::intern::{Use, within};
 use crate::diagnostic::{Error, Result};
-use crate::graph::Facts;
+use crate::graph::{Facts, Matcher};
 use crate::model::*;
 use crate::monitor::{Monitor, Unwatched};
 
@@ -300,5 +300,18 @@ pub fn query_from_scratch(
     }
     let WholeState { ref facts, deadlock, .. } = *state;
     let Compiler { model, watched, .. } = compiler;
-    Snapshot { model, watched, sums: &sums, calls: &calls, facts, deadlock, monitor: &Unwatched }.query(id, frame)
+    let mut snapshot = Snapshot { model, watched, sums: &sums, calls: &calls, facts, deadlock, monitor: &Unwatched };
+    let has_only_tokens = facts.iter().all(|(fact, _)| model[fact.kind].kind == FactKind::Token);
+    if !has_only_tokens || !matches!(&model[id].subject, Subject::Facts(pattern) if is_large(pattern)) {
+        return snapshot.query(id, frame);
+    }
+    let mut matcher = Matcher::new(model);
+    facts.iter().try_for_each(|(fact, copies)| matcher.add(fact.kind, &fact.args, *copies))?;
+    matcher.settle(&mut Vec::new())?;
+    matcher.query_beside(id, frame, &mut snapshot)
+}
+
+/// Whether a pattern may have too many matches to list, so that it pays to set up a matcher that counts them.
+fn is_large(pattern: &Pattern) -> bool {
+    pattern.atoms.len() > 3 || pattern.unless.iter().any(is_large)
 }
