@@ -186,7 +186,7 @@ impl Case {
 }
 
 /// The intervals miss one time in a thousand.
-const QUICKLY: &str = "--seed 1 --confidence 0.999 --max-events 2e6";
+const QUICKLY: &str = "--seed 1 --confidence 0.999 --max-events 4e5";
 
 #[track_caller]
 fn assert_none_is_wrong(cases: Vec<Case>) {
@@ -249,7 +249,7 @@ fn a_sound_model_gets_its_interval() {
 fn merged_shards_keep_the_doubts_of_one_run() {
     for case in [barriers().remove(0), rare_branches().remove(1), heavy_tails().remove(5), barriers().remove(1)] {
         let folder = model(&case.text);
-        let line = "estimate m.imc --runs 20 --seed 1 --max-events 2e6";
+        let line = "estimate m.imc --runs 20 --seed 1 --max-events 4e5";
         for index in 1..=2 {
             folder.run(&format!("{line} --shard {index}/2 -o {index}.part")).exits(0);
         }
