@@ -71,6 +71,11 @@ impl Sources {
         &self.files[file.index()].1
     }
 
+    /// The line on which `span` starts, counted from 1.
+    pub fn line(&self, span: Span) -> usize {
+        self.text(span.file).bytes().take(span.start as usize).filter(|&byte| byte == b'\n').count() + 1
+    }
+
     /// The user's own words at `span`.
     pub fn slice(&self, span: Span) -> &str {
         self.text(span.file).get(span.range()).unwrap_or("")

@@ -21,6 +21,7 @@ mod check;
 mod cli;
 mod diagnostic;
 mod engine;
+mod flat;
 mod graph;
 mod ids;
 mod import;

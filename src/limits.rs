@@ -39,7 +39,7 @@ pub const ESTIMATE_EVENTS: u64 = 300_000_000;
 /// States up to which an estimate also solves the Markov chain, to see what its runs have missed.
 pub const ESTIMATE_STATES: usize = 5_000;
 /// The work that may go into that, in reports of progress, and the private names or nodes that it may start with.
-pub const ESTIMATE_SEARCH: u32 = 100;
+pub const ESTIMATE_SEARCH: usize = 100;
 pub const ESTIMATE_FACTS: usize = 50;
 /// States up to which a system is explored beforehand, for counts of definitions in which no time passes.
 pub const PROBED_STATES: usize = 1_000;
@@ -122,5 +122,9 @@ pub const COMPONENTS: usize = 2_000_000;
 pub const OUTCOMES: usize = 5_000_000;
 /// A state of a transition system may have this many different parts, and ten more for each of the first state's.
 pub const STATE_PARTS: usize = 2_000;
+/// Locations and tokens of a flat form, besides four for each term of the model and each one of its first state.
+pub const FLAT_COUNTERS: usize = 2_000;
+/// Terms and operations that are compiled for a flat form, besides a hundred for each of those.
+pub const FLAT_WORK: usize = 1_000_000;
 /// Steps at one instant of a run, besides 20 for each component and fact that there was before.
 pub const IMMEDIATE_STEPS: u64 = 2_000_000;

@@ -44,3 +44,26 @@ pub enum BasicKind<E, C> {
     Reach(E, Option<f64>),
     TimeTo(E),
 }
+
+/// What works out the steps of a model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum EngineKind {
+    Flat,
+    Dynamic,
+    /// A search with a table of the moves of each component.
+    Tables,
+    /// A walk on the model's Markov chain.
+    Chain,
+}
+
+impl EngineKind {
+    /// The name in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Flat => "flat",
+            Self::Dynamic => "dynamic",
+            Self::Tables => "tables",
+            Self::Chain => "chain",
+        }
+    }
+}

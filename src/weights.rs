@@ -99,11 +99,6 @@ impl WeightTree {
         self.len -= 1;
     }
 
-    pub fn clear(&mut self) {
-        self.below.clear();
-        *self = Self { below: std::mem::take(&mut self.below), ..Self::default() };
-    }
-
     /// The index whose share of `0..total` covers `x`. Its weight is not 0, unless all are.
     #[inline(always)]
     pub fn find(&self, mut x: f64) -> usize {

@@ -247,9 +247,9 @@ fn a_sound_model_gets_its_interval() {
 
 #[test]
 fn merged_shards_keep_the_doubts_of_one_run() {
-    for case in [barriers().remove(0), rare_branches().remove(1), heavy_tails().remove(5), barriers().remove(1)] {
+    for case in [barriers().remove(0), rare_branches().remove(1), heavy_tails().remove(1), barriers().remove(1)] {
         let folder = model(&case.text);
-        let line = "estimate m.imc --runs 20 --seed 1 --max-events 4e5";
+        let line = "estimate m.imc --runs 100 --seed 1 --max-events 4e5";
         for index in 1..=2 {
             folder.run(&format!("{line} --shard {index}/2 -o {index}.part")).exits(0);
         }

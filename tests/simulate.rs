@@ -249,3 +249,20 @@ fn parts_of_format_1_can_be_merged_whatever_release_wrote_them() {
         assert!((json["measures"][name]["value"].as_f64().unwrap() - truth).abs() < 4.5 / 20.0, "{json}");
     }
 }
+
+#[test]
+fn the_engine_is_named_with_the_line_that_needs_it() {
+    let folder = model(
+        "proc P(n: int) = (1).P(n + 1)\nproc Q = (1).new x in (x!.Q | x?.0)\nsystem = P(0)  measure m = at(1, count(P))",
+    );
+    for command in ["simulate m.imc --time 1 --runs 3", "estimate m.imc --runs 3"] {
+        let flat = folder.run(&format!("{command} --json --verbose")).says("engine: flat\n");
+        assert_eq!(flat.json()["engine"], "flat");
+        let dynamic = folder.run(&format!("{command} --json --verbose -p 'P(0) | Q'"));
+        assert_eq!(
+            dynamic.says("engine: dynamic, because it makes a fresh name as it runs (m.imc:2)").json()["engine"],
+            "dynamic"
+        );
+        assert!(!folder.run(command).err.contains("engine"));
+    }
+}

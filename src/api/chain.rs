@@ -1,30 +1,18 @@
 //! The Markov chain of a small model, which shows an estimate what its runs have missed.
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::System;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::{self, Birth, Collector, Compiler, Delay, Generation, Names, Split, Surroundings};
 use crate::limits;
 use crate::lts::{Lts, Timing, Transition};
 use crate::model::{CounterId, FactTypeId, Model, ProcId, Sort, Value};
-use crate::monitor::Monitor;
+use crate::monitor::Allowance;
 use crate::question::BasicKind;
 use crate::simulate::estimate::Study;
 use crate::solve::{self, Approximation, Scheduler, Solver};
 
 pub fn has_a_graph(system: &System) -> bool {
     system.model.binders.iter().any(|binder| matches!(binder.sort, Sort::Node(_)))
-}
-
-/// Ends some work after so many looks at the monitor, so that the outcome does not depend on the machine.
-struct Allowance(AtomicUsize);
-
-impl Monitor for Allowance {
-    fn cancelled(&self) -> bool {
-        self.0.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_err()
-    }
 }
 
 /// The closed system with all that the study watches, if it is quickly built. The study is given the values that
@@ -42,8 +30,7 @@ pub fn consult_chain(system: &System, study: &mut Study) -> Option<Lts> {
         weighted: true,
         ..Generation::default()
     };
-    let chain =
-        engine::generate(model, root, &generation, &Allowance((limits::ESTIMATE_SEARCH as usize).into())).ok()?.lts;
+    let chain = engine::generate(model, root, &generation, &Allowance::new(limits::ESTIMATE_SEARCH)).ok()?.lts;
     let mut first_column = 0;
     let mut basics = Vec::new();
     let mut questions = Vec::new();
@@ -86,7 +73,7 @@ fn question(kind: BasicKind<usize, CounterId>, first_column: usize) -> solve::Me
 
 fn values(chain: &Lts, questions: &[solve::Measure]) -> Option<Vec<Option<Approximation>>> {
     // The solver looks at its monitor a few times for each state, and then once for each pass over the chain.
-    let monitor = Allowance((4 * chain.state_count() + passes(chain)).into());
+    let monitor = Allowance::new(4 * chain.state_count() + passes(chain));
     let mut solver = Solver::new(chain, questions, Some(Scheduler::Uniform), &|_| String::new(), &monitor).ok()?;
     let found = solver.solve(&|_| (), &monitor).ok()?;
     Some(found.into_iter().map(|found| Some(found.ok()?.approximation)).collect())

@@ -50,8 +50,7 @@ pub fn check<'a>(
 ) -> impl Iterator<Item = Assertion> + 'a {
     system.model.assertions.iter().map(move |assertion| {
         let span = assertion.span;
-        let line =
-            system.sources.text(span.file).bytes().take(span.start as usize).filter(|&it| it == b'\n').count() + 1;
+        let line = system.sources.line(span);
         let mut warnings = Vec::new();
         let (holds, error) = match decide(system, assertion, options, &mut warnings, monitor) {
             Ok((truth, _)) if truth == assertion.expected => (Some(true), None),

@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use super::chain::{consult_chain, has_a_graph};
+use super::engines::Engines;
 use super::{Error, Result, System};
 use crate::diagnostic::ErrorKind;
 use crate::limits;
 use crate::lts::Lts;
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 use crate::simulate::Walk;
 use crate::simulate::estimate::{Estimates, Evidence, Family, Lab, Settings, Study};
 use crate::simulate::run::Run;
@@ -75,9 +77,20 @@ pub fn estimate(system: &System, options: &EstimateOptions, monitor: &dyn Monito
     let mut study = Study::new(&system.model, system.measures(&options.measures)?, options.settings()?);
     let chain = consult_chain(system, &mut study);
     let mut evidence = Vec::new();
-    match gather(system, &study, chain.as_ref(), options.runs.map(|runs| (runs, 0..runs)), &mut evidence, monitor) {
+    let engines = Engines::default();
+    match gather(
+        system,
+        &study,
+        chain.as_ref(),
+        options.runs.map(|runs| (runs, 0..runs)),
+        &mut evidence,
+        &engines,
+        monitor,
+    ) {
         Err(error) if error.kind() != ErrorKind::Interrupted => Err(error),
-        outcome => Ok(study.conclude(&evidence, chain.as_ref(), outcome.is_err())),
+        outcome => {
+            Ok(Estimates { engine: engines.used(), ..study.conclude(&evidence, chain.as_ref(), outcome.is_err()) })
+        }
     }
 }
 
@@ -88,13 +101,19 @@ pub(super) fn gather(
     chain: Option<&Lts>,
     share: Option<(u64, Range<u64>)>,
     evidence: &mut Vec<Evidence>,
+    engines: &Engines,
     monitor: &dyn Monitor,
 ) -> Result<()> {
     let root = system.root()?;
-    let new_run = |family: &Family| Ok(Run::new(&system.model, root, &family.run_options())?.watched_by(monitor));
+    let new_run = |family: &Family| {
+        let run = Run::new(&system.model, root, &family.run_options())?.watched_by(monitor);
+        engines.note(run.engine(), run.obstacle(), system, monitor);
+        Ok(run)
+    };
     let outcome = match chain.filter(|chain| has_a_graph(system) && Walk::fits(chain)) {
         None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
         Some(chain) => {
+            engines.note(EngineKind::Chain, None, system, monitor);
             let new_walk = |family: &Family| {
                 let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
                 Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))

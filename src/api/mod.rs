@@ -7,6 +7,7 @@ mod arithmetic;
 mod chain;
 mod check;
 mod compare;
+mod engines;
 mod error;
 mod estimate;
 mod explore;

@@ -5,10 +5,12 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::chain::consult_chain;
+use super::engines::Engines;
 use super::estimate::gather;
 use super::simulate::{Job, Outline};
 use super::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 use crate::simulate::Forest;
 use crate::simulate::estimate::{Estimates, Evidence, Settings, Study};
 use crate::simulate::series::Ensemble;
@@ -61,6 +63,8 @@ pub struct SimulationPart {
     subject: Subject,
     outline: Outline,
     runs: Forest<Ensemble>,
+    #[serde(default)]
+    engine: Option<EngineKind>,
 }
 
 impl SimulationPart {
@@ -71,7 +75,7 @@ impl SimulationPart {
         };
         let (outline, mut runs) = (job.outline(time), Forest::default());
         job.many_runs(&outline, shard.runs(options.runs), &mut runs)?;
-        Ok(Self { subject: Subject::new(system, monitor)?, outline, runs })
+        Ok(Self { subject: Subject::new(system, monitor)?, outline, runs, engine: job.engines.used() })
     }
 
     /// Fails with what the other part was made with, if that differs.
@@ -81,13 +85,14 @@ impl SimulationPart {
             return Err("other options");
         }
         self.runs.join(other.runs);
+        self.engine = self.engine.or(other.engine);
         Ok(())
     }
 
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Simulation> {
         let total = self.runs.total().ok_or_else(|| Error::input("the parts hold no runs"))?;
-        Ok(self.outline.summarise(&total, false))
+        Ok(Simulation { engine: self.engine, ..self.outline.summarise(&total, false) })
     }
 }
 
@@ -97,6 +102,8 @@ pub struct EstimatePart {
     measures: Vec<String>,
     settings: Settings,
     evidence: Vec<Evidence>,
+    #[serde(default)]
+    engine: Option<EngineKind>,
 }
 
 impl EstimatePart {
@@ -107,8 +114,9 @@ impl EstimatePart {
         // A model that `finish` could not read should fail now, and not after all the work.
         subject.system()?;
         let chain = consult_chain(system, &mut study);
-        gather(system, &study, chain.as_ref(), Some((runs, shard.runs(runs))), &mut evidence, monitor)?;
-        Ok(Self { subject, measures: options.measures.clone(), settings, evidence })
+        let engines = Engines::default();
+        gather(system, &study, chain.as_ref(), Some((runs, shard.runs(runs))), &mut evidence, &engines, monitor)?;
+        Ok(Self { subject, measures: options.measures.clone(), settings, evidence, engine: engines.used() })
     }
 
     /// Fails with what the other part was made with, if that differs.
@@ -117,6 +125,7 @@ impl EstimatePart {
         if (&self.measures, self.settings) != (&other.measures, other.settings) {
             return Err("other options");
         }
+        self.engine = self.engine.or(other.engine);
         let agreed = self.evidence.iter_mut().zip(other.evidence).all(|(own, other)| own.join(other));
         if agreed { Ok(()) } else { Err("other pilot runs, as on a machine whose arithmetic differs") }
     }
@@ -126,6 +135,6 @@ impl EstimatePart {
         let system = self.subject.system()?;
         let mut study = Study::new(&system.model, system.measures(&self.measures)?, self.settings);
         let chain = consult_chain(&system, &mut study);
-        Ok(study.conclude(&self.evidence, chain.as_ref(), false))
+        Ok(Estimates { engine: self.engine, ..study.conclude(&self.evidence, chain.as_ref(), false) })
     }
 }

@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::engines::Engines;
 use super::{Error, Result, System};
 use crate::diagnostic::{self, ErrorKind};
 use crate::model::ProcId;
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 use crate::simulate::run::{Run, RunOptions};
 use crate::simulate::series::{Course, Ensemble, Recorder, Tally, Tracer, grid};
 use crate::simulate::{Forest, Streams, replicate};
@@ -55,6 +57,7 @@ pub struct Simulation {
     pub notices: Vec<String>,
     /// Whether the work was cancelled, so that these are only the rows or the runs so far.
     pub partial: bool,
+    pub(crate) engine: Option<EngineKind>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -86,9 +89,9 @@ pub fn simulate(system: &System, options: &SimulateOptions, monitor: &dyn Monito
     let outline = job.outline(job.end_time(options.runs)?);
     let mut runs = Forest::default();
     match (job.many_runs(&outline, 0..options.runs, &mut runs), runs.total()) {
-        (Ok(()), Some(total)) => Ok(outline.summarise(&total, false)),
+        (Ok(()), Some(total)) => Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, false) }),
         (Err(error), Some(total)) if error.kind() == ErrorKind::Interrupted && total.tally.runs > 1 => {
-            Ok(outline.summarise(&total, true))
+            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, true) })
         }
         (outcome, _) => Err(outcome.expect_err("finished runs have a total")),
     }
@@ -134,6 +137,7 @@ pub(super) struct Job<'a> {
     course: Course,
     streams: Streams,
     monitor: &'a dyn Monitor,
+    pub engines: Engines,
 }
 
 impl<'a> Job<'a> {
@@ -155,7 +159,17 @@ impl<'a> Job<'a> {
             return Err(diagnostic::Error::limit(message).note("take fewer samples, or observe less").into());
         }
         let course = Course { columns, until: system.condition.is_some(), steps: options.steps };
-        Ok(Self { system, root, options, time, samples, course, streams: Streams::new(options.seed, 0), monitor })
+        Ok(Self {
+            system,
+            root,
+            options,
+            time,
+            samples,
+            course,
+            streams: Streams::new(options.seed, 0),
+            monitor,
+            engines: Engines::default(),
+        })
     }
 
     pub fn outline(&self, end: f64) -> Outline {
@@ -172,7 +186,9 @@ impl<'a> Job<'a> {
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
         let options =
             RunOptions { watched, read_often: self.course.until, trace, same_path: true, ..RunOptions::default() };
-        Ok(Run::new(model, self.root, &options)?.watched_by(self.monitor))
+        let run = Run::new(model, self.root, &options)?.watched_by(self.monitor);
+        self.engines.note(run.engine(), run.obstacle(), &self.system, self.monitor);
+        Ok(run)
     }
 
     /// The time that was given, or else the time by which so many runs have all ended.
@@ -221,7 +237,7 @@ impl<'a> Job<'a> {
             Series { name: name.clone(), values, deviations: None }
         };
         let series = outline.names.iter().enumerate().map(series).collect();
-        Ok((outline.finish(times, series, &tally, partial), at_end(&run)))
+        Ok((Simulation { engine: self.engines.used(), ..outline.finish(times, series, &tally, partial) }, at_end(&run)))
     }
 }
 
@@ -251,7 +267,7 @@ impl Outline {
     fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &Tally, partial: bool) -> Simulation {
         let Tally { runs, events, choices, .. } = *tally;
         let notices = if partial { Vec::new() } else { self.notices(tally) };
-        Simulation { times, series, seed: self.options.seed, runs, events, choices, notices, partial }
+        Simulation { times, series, seed: self.options.seed, runs, events, choices, notices, partial, engine: None }
     }
 
     fn notices(&self, tally: &Tally) -> Vec<String> {

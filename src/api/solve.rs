@@ -9,6 +9,7 @@ use crate::bisim;
 use crate::diagnostic::{self, Diagnostic, ErrorKind};
 use crate::model::{BasicId, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 use crate::question::{BasicKind, Equivalence};
 use crate::simulate::estimate::basics_in;
 use crate::solve::{self, Approximation, Assurance, Found, Scheduler, Solver};
@@ -34,6 +35,7 @@ pub struct Solution {
     /// In the order of the model.
     pub measures: Vec<Answer>,
     pub warnings: Vec<Warning>,
+    pub(crate) engine: Option<EngineKind>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -99,7 +101,7 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     }
 
     let space = Space::build(system, &blueprint, monitor)?;
-    let states = space.lts().state_count();
+    let (states, engine) = (space.lts().state_count(), space.engine());
     let mut solver = Solver::new(space.lts(), &questions, options.scheduler, &|state| space.describe(state), monitor)?;
     drop(space);
     let unaffordable = |index: usize| {
@@ -132,7 +134,10 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
         answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
     }
     let warnings = Warning::all(warnings, &system.sources);
-    Ok(Attempt { solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings }, gaps })
+    Ok(Attempt {
+        solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings, engine },
+        gaps,
+    })
 }
 
 fn no_value(name: &str, cause: &diagnostic::Error) -> diagnostic::Error {

@@ -11,6 +11,7 @@ use crate::engine::{self, ChannelUse, Composed, Generation, StateSpace};
 use crate::lts::{self, Lts, StateId, aut};
 use crate::model::ProcId;
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 
 /// How a transition system is to be built.
 #[derive(Clone, Debug, Default)]
@@ -50,6 +51,11 @@ pub(crate) enum Space<'s> {
 }
 
 impl<'s> Space<'s> {
+    /// The engine that found the states, if one found them all.
+    pub fn engine(&self) -> Option<EngineKind> {
+        if let Self::Generated(space) = self { Some(space.states.engine()) } else { None }
+    }
+
     pub fn build(system: &'s System, blueprint: &Blueprint, monitor: &dyn Monitor) -> Result<Self> {
         let generation = &blueprint.generation;
         if let Content::Transitions(imported) = &system.specification.content {

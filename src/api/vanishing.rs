@@ -5,8 +5,6 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
 use rand::SeedableRng;
 
@@ -16,7 +14,7 @@ use crate::diagnostic::{self, Diagnostic, Span};
 use crate::engine::{self, Generation};
 use crate::limits;
 use crate::model::*;
-use crate::monitor::Monitor;
+use crate::monitor::{Allowance, Monitor};
 use crate::question::BasicKind;
 use crate::random::Rng;
 use crate::simulate::run::{Run, RunOptions};
@@ -80,7 +78,7 @@ impl<'s> VanishingCounts<'s> {
         let starts_quickly =
             model.binders.is_empty() && !model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_)));
         if starts_quickly || self.analysis == Analysis::Solve {
-            found.extend(self.settle(limits::PROBED_STATES, &Allowance(AtomicU32::new(0))));
+            found.extend(self.settle(limits::PROBED_STATES, &Allowance::new(limits::ESTIMATE_SEARCH)));
         }
         self.warnings(&found, None)
     }
@@ -199,14 +197,5 @@ fn state_expression(kind: &BasicKind<Expr, CounterId>) -> Option<&Expr> {
     match kind {
         Longrun(expr) | At(_, expr) | Integral(_, expr) | Reach(expr, _) | TimeTo(expr) => Some(expr),
         Throughput(_) => None,
-    }
-}
-
-/// Ends a search after a fixed amount of work, so that the outcome does not depend on the machine.
-struct Allowance(AtomicU32);
-
-impl Monitor for Allowance {
-    fn cancelled(&self) -> bool {
-        self.0.fetch_add(1, Relaxed) >= limits::ESTIMATE_SEARCH
     }
 }

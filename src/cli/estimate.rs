@@ -97,6 +97,7 @@ impl Outcome for Estimates {
         };
         let mut json =
             json!({"seed": self.seed, "runs": self.runs, "events": self.events, "confidence": self.confidence});
+        self.engine.inspect(|engine| json["engine"] = engine.name().into());
         name_scheduler(&mut json, self.choices);
         if let Some(time) = self.warm_up {
             json["warm_up"] = json_number(number::round(time, 3));

@@ -64,6 +64,7 @@ pub fn explore(ExploreArguments { common }: &ExploreArguments, terminal: &Termin
         json["deadlock"] = json!({"trace": deadlock.trace, "state": deadlock.state, "waiting": deadlock.waiting});
         text += &format!("\n{deadlock}");
     }
+    graph.space.engine().inspect(|engine| json["engine"] = engine.name().into());
     common.report(graph, export, json, text, terminal)
 }
 

@@ -30,6 +30,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 pub(crate) use self::output::Destination;
 pub(crate) use self::session::{Session, definition, run_in};
 pub(crate) use self::signals::{prompting, waiting};
+use self::terminal::Verbosity;
 pub(crate) use self::terminal::{Terminal, counted};
 use crate::api::{Error, Result};
 use crate::diagnostic::ErrorKind;
@@ -46,6 +47,9 @@ struct Arguments {
     /// Print results and errors only
     #[arg(short, long, global = true, display_order = 90)]
     quiet: bool,
+    /// Say which engine runs the model, and why
+    #[arg(long, global = true, conflicts_with = "quiet", display_order = 90)]
+    verbose: bool,
 }
 
 const AFTER_HELP: &str = "\
@@ -140,7 +144,11 @@ impl Exit {
 pub(crate) fn main(repl: session::Repl) -> ExitCode {
     let arguments = Arguments::parse();
     signals::catch();
-    let terminal = Terminal::new(arguments.quiet);
+    let terminal = Terminal::new(match arguments {
+        Arguments { quiet: true, .. } => Verbosity::Quiet,
+        Arguments { verbose: true, .. } => Verbosity::Verbose,
+        _ => Verbosity::Normal,
+    });
     let outcome = with_threads(arguments.threads, || match arguments.command {
         Some(Task::Batch(command)) => command.run(&terminal),
         Some(Task::Repl(arguments)) => session::run(repl, &arguments, &terminal),

@@ -151,6 +151,7 @@ impl Outcome for Simulation {
         let (heading, columns) = columns(self);
         let lists = columns.into_iter().map(|column| column.iter().copied().map(json_number).collect());
         let mut json = json!({"seed": self.seed, "runs": self.runs, "events": self.events});
+        self.engine.inspect(|engine| json["engine"] = engine.name().into());
         name_scheduler(&mut json, self.choices);
         json["series"] = heading.columns.into_iter().zip(lists).collect::<Map<_, _>>().into();
         json

@@ -107,6 +107,7 @@ impl Outcome for Attempt {
         if let Some(scheduler) = self.solution.scheduler {
             json["scheduler"] = scheduler.name().into();
         }
+        self.solution.engine.inspect(|engine| json["engine"] = engine.name().into());
         json["measures"] = self.rows().map(entry).collect::<Map<_, _>>().into();
         json
     }

@@ -15,8 +15,15 @@ use crate::monitor::Monitor;
 const PATIENCE: Duration = Duration::from_millis(400);
 const REDRAW: Duration = Duration::from_millis(80);
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
 pub struct Terminal {
-    quiet: bool,
+    verbosity: Verbosity,
     colour: bool,
     /// None unless standard error is a terminal.
     progress: Option<Mutex<Progress>>,
@@ -32,19 +39,24 @@ struct Progress {
 }
 
 impl Terminal {
-    pub fn new(quiet: bool) -> Self {
-        Self::with(quiet, None)
+    pub fn new(verbosity: Verbosity) -> Self {
+        Self::with(verbosity, None)
     }
 
     pub fn in_session(&self, session: Session) -> Self {
-        Self::with(self.quiet, Some(session))
+        Self::with(self.verbosity, Some(session))
     }
 
-    fn with(quiet: bool, session: Option<Session>) -> Self {
+    fn with(verbosity: Verbosity, session: Option<Session>) -> Self {
         let lively = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         let progress = Progress { bar: None, subject: String::new(), next_drawing: Instant::now() + PATIENCE };
         let colour = lively && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        Self { quiet, colour, progress: (lively && !quiet).then(|| Mutex::new(progress)), session }
+        Self {
+            verbosity,
+            colour,
+            progress: (lively && verbosity != Verbosity::Quiet).then(|| Mutex::new(progress)),
+            session,
+        }
     }
 
     pub fn has_colour(&self) -> bool {
@@ -71,7 +83,7 @@ impl Terminal {
 
     /// A summary or a notice.
     pub fn remark(&self, text: impl Display) {
-        if !self.quiet {
+        if self.verbosity != Verbosity::Quiet {
             self.tell(text);
         }
     }
@@ -130,6 +142,12 @@ impl Monitor for Terminal {
 
     fn notice(&self, text: &str) {
         self.remark(format!("note: {text}"));
+    }
+
+    fn detail(&self, text: &str) {
+        if self.verbosity == Verbosity::Verbose {
+            self.tell(text);
+        }
     }
 
     fn cancelled(&self) -> bool {

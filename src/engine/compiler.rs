@@ -19,7 +19,7 @@ pub struct Compiler<'m> {
     pub model: &'m Model,
     pub watched: Watched,
     pub rigging: Option<Rc<RefCell<Rigging>>>,
-    pub(super) code: Code,
+    pub code: Code,
     pub(super) components: Table<Component>,
     closures: Table<Closure>,
     pub operators: Table<Operator>,
@@ -81,6 +81,10 @@ impl<'m> Compiler<'m> {
         self.renames && !self.counted_labels.is_empty()
     }
 
+    pub fn label_of(&mut self, action: &Value, payload: &[Value]) -> Label {
+        Label::new(action, payload, self.model, &mut self.symbols)
+    }
+
     /// The throughput counters that count this label.
     pub fn marks(&self, label: &Label) -> u64 {
         let counts = |(counted, _): &&(Label, u64)| counted.covers(label);
@@ -108,7 +112,7 @@ impl<'m> Compiler<'m> {
         (label, marks, None)
     }
 
-    pub(super) fn marks_of(&self, counter: &Counter) -> u64 {
+    pub fn marks_of(&self, counter: &Counter) -> u64 {
         self.counters.iter().position(|known| known == counter).map_or(0, |bit| 1 << bit)
     }
 

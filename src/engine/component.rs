@@ -106,17 +106,6 @@ pub struct Component {
     pub tag: Option<Call>,
 }
 
-impl Component {
-    /// A term for each alternative, if all are plain prefixes.
-    pub fn prefixes(&self) -> Option<Vec<TermId>> {
-        let prefix = |alternative: &Alternative| match &alternative.first {
-            First::Prefix { closure, timer: None } if alternative.guards.is_empty() => Some(closure.shape.origin.term),
-            _ => None,
-        };
-        self.alternatives.iter().map(prefix).collect()
-    }
-}
-
 impl Key for Component {
     /// A call that unfolds to it.
     type Origin = Option<Rc<Call>>;

@@ -27,19 +27,23 @@ mod unfold;
 mod writes;
 
 pub use bag::{Bag, Item};
+pub use code::{Code, CodeId};
 pub use compiler::Compiler;
 pub use component::Component;
 pub use explore::{ChannelUse, Composed, Generation, StateSpace, compose, generate};
+#[cfg(test)]
+pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Resident};
 pub use intern::{Names, Use, within};
 pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;
-pub use observe::{Sum, WholeState, call_within, query_from_scratch, tally};
-pub use offer::{Behaviour, Kind, Offer, Step, Wire, frame_within};
+pub use observe::{Sum, call_within, tally};
+pub use offer::{Behaviour, Kind, Step, Wire, frame_within};
 pub use rigging::{Boost, ForcedDraw, HeavyDraw, Record, Rigging, Tail};
 pub use simplify::simplify_state;
 pub use spawn::{Collector, Site, Split, Surroundings, spawn};
 pub use template::{Birth, Delay, Part, Template, node_name};
+pub use unfold::{copies, total_weight};
 pub use writes::Writes;
 
 use crate::diagnostic::{Error, Result, Span};

@@ -4,9 +4,9 @@ use super::compiler::Compiler;
 use super::component::{Alternative, Call, Component, First};
 use super::intern::{Use, within};
 use crate::diagnostic::{Error, Result};
-use crate::graph::{Facts, Matcher};
+use crate::graph::Facts;
 use crate::model::*;
-use crate::monitor::{Monitor, Unwatched};
+use crate::monitor::Monitor;
 
 /// The queries that some state expressions ask.
 pub struct Watched {
@@ -126,6 +126,11 @@ impl Watched {
         self.places.get(id.index()).copied().filter(|&place| place != usize::MAX)
     }
 
+    /// Which of its arguments some query reads, if a definition is counted.
+    pub fn reads(&self, proc: ProcId) -> Option<&[bool]> {
+        self.read[proc.index()].as_deref()
+    }
+
     /// What a component must remember of this call.
     pub fn tag(&self, call: &Call, kind: ProcKind) -> Option<Call> {
         let Some(read) = &self.read[call.proc.index()] else {
@@ -137,7 +142,7 @@ impl Watched {
     }
 
     pub fn counts(&self, proc: ProcId) -> bool {
-        self.read[proc.index()].is_some()
+        self.reads(proc).is_some()
     }
 
     /// Whether a component that is at no counted call can have a share.
@@ -277,41 +282,4 @@ impl World for Snapshot<'_> {
     fn deadlock(&mut self) -> Result<bool> {
         Ok(self.deadlock)
     }
-}
-
-pub struct WholeState<'a> {
-    pub components: Vec<(&'a Use<Component>, u64)>,
-    pub facts: Facts,
-    pub deadlock: bool,
-}
-
-/// The value of a query, for one who keeps no sums for it.
-pub fn query_from_scratch(
-    compiler: &mut Compiler,
-    state: &WholeState,
-    id: QueryId,
-    frame: &mut Frame,
-) -> Result<Value> {
-    let mut sums = vec![Sum::default(); compiler.watched.queries.len()];
-    let mut calls = Vec::new();
-    for &(component, copies) in &state.components {
-        compiler.behaviour(component)?.shares.iter().for_each(|(query, share)| sums[*query].add(share, copies));
-        calls.extend(component.shape.key.tag.iter().map(|tag| (call_within(tag, &component.names), copies)));
-    }
-    let WholeState { ref facts, deadlock, .. } = *state;
-    let Compiler { model, watched, .. } = compiler;
-    let mut snapshot = Snapshot { model, watched, sums: &sums, calls: &calls, facts, deadlock, monitor: &Unwatched };
-    let has_only_tokens = facts.iter().all(|(fact, _)| model[fact.kind].kind == FactKind::Token);
-    if !has_only_tokens || !matches!(&model[id].subject, Subject::Facts(pattern) if is_large(pattern)) {
-        return snapshot.query(id, frame);
-    }
-    let mut matcher = Matcher::new(model);
-    facts.iter().try_for_each(|(fact, copies)| matcher.add(fact.kind, &fact.args, *copies))?;
-    matcher.settle(&mut Vec::new())?;
-    matcher.query_beside(id, frame, &mut snapshot)
-}
-
-/// Whether a pattern may have too many matches to list, so that it pays to set up a matcher that counts them.
-fn is_large(pattern: &Pattern) -> bool {
-    pattern.atoms.len() > 3 || pattern.unless.iter().any(is_large)
 }

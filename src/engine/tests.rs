@@ -1,4 +1,3 @@
-use super::explore::build;
 use super::*;
 use crate::bisim;
 use crate::check::testing::{model, try_model};
@@ -18,14 +17,16 @@ fn related(left: &Lts, right: &Lts, relation: Equivalence) -> bool {
     bisim::compare(left, right, &options, &Unwatched).unwrap().equivalent
 }
 
-/// The system of a model, which both ways of exploring must agree on.
+/// The system of a model, which all ways of exploring must agree on.
 fn system(text: &str) -> Lts {
     let model = model(text);
-    let [packed, general] = [true, false]
-        .map(|packed| build(&model, model.system.unwrap(), &options(&model, false), &Unwatched, packed).unwrap().lts);
-    assert_eq!(size(&packed), size(&general), "{text}");
-    assert!(related(&packed, &general, Equivalence::Strong), "{text}");
-    packed
+    let [quickest, compiled, general] = [Way::Quickest, Way::Compiled, Way::General]
+        .map(|way| build(&model, model.system.unwrap(), &options(&model, false), &Unwatched, way).unwrap().lts);
+    for other in [&quickest, &compiled] {
+        assert_eq!(size(other), size(&general), "{text}");
+        assert!(related(other, &general, Equivalence::Strong), "{text}");
+    }
+    quickest
 }
 
 fn size(lts: &Lts) -> (usize, usize) {

@@ -15,3 +15,4 @@ pub use canonical::Canoniser;
 pub use dot::dot;
 pub use facts::{Fact, Facts, Taken};
 pub use matcher::{Change, Matcher, Picked, TimerId, WatchId};
+pub use tally::exact_count;

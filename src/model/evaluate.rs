@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{
-    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, Model, QueryId,
-    Value, Var,
+    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, Model,
+    Operation, QueryId, Value, Var,
 };
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
@@ -62,6 +62,24 @@ impl Model {
     #[inline]
     pub fn eval_in(&self, expr: &Expr, frame: &mut Frame, world: &mut dyn World) -> Result<Value> {
         Evaluation { model: self, world, depth: 0, calls: 0, cycles: CycleFinder::new() }.value(expr, frame)
+    }
+
+    /// Applies the operation of the expression at `span` to the values of its children.
+    #[inline]
+    pub fn operate(&self, operation: &Operation, mut args: Vec<Value>, span: Span) -> Result<Value> {
+        let here = |why: String| Error::input(why).at(span);
+        match operation {
+            Operation::Binary(BinaryOp::Or) if args[0].is_true() => Ok(args.swap_remove(0)),
+            Operation::Binary(BinaryOp::And) if !args[0].is_true() => Ok(args.swap_remove(0)),
+            Operation::Binary(op) => binary(*op, &args[0], &args[1]).map_err(here),
+            Operation::Builtin(builtin) => builtin.apply(args, self).map_err(here),
+            Operation::Convert(conversion) => convert(conversion, args.swap_remove(0), span),
+            Operation::Call(function) => {
+                let world = &mut NoWorld;
+                Evaluation { model: self, world, depth: 0, calls: 0, cycles: CycleFinder::new() }
+                    .call(*function, args, span)
+            }
+        }
     }
 
     pub fn eval_all(&self, exprs: &[Expr], frame: &mut Frame) -> Result<Vec<Value>> {
@@ -163,23 +181,8 @@ impl Evaluation<'_> {
                 builtin.apply(args, self.model).map_err(here)
             }
             ExprKind::Call(id, args) => {
-                let function = &self.model[*id];
-                let mut inner = Frame(args.iter().map(|arg| self.value(arg, frame)).collect::<Result<_>>()?);
-                if self.cycles.enter(self.depth, *id, &inner.0).is_some() {
-                    let call = self.model.show_applied(&function.name, &inner.0);
-                    return Err(endless(&function.name, expr.span).note(format!("{call} needs its own value")));
-                }
-                self.depth += 1;
-                self.calls += 1;
-                if self.depth > limits::FUNCTION_DEPTH || self.calls > limits::FUNCTION_CALLS {
-                    return Err(self.past_limit(*id, &inner.0, expr.span));
-                }
-                let result = self.value(&function.body, &mut inner);
-                self.depth -= 1;
-                result.map_err(|error| match error.diagnostics()[0].notes.is_empty() {
-                    true => error.note(format!("in {}", self.model.show_applied(&function.name, &inner.0))),
-                    false => error,
-                })
+                let args = args.iter().map(|arg| self.value(arg, frame)).collect::<Result<_>>()?;
+                self.call(*id, args, expr.span)
             }
             ExprKind::Convert(conversion, inner) => convert(conversion, self.value(inner, frame)?, expr.span),
             ExprKind::Query(id) => self.world.query(*id, frame),
@@ -187,6 +190,26 @@ impl Evaluation<'_> {
             ExprKind::Deadlock => self.world.deadlock().map(Value::Bool),
             ExprKind::Basic(id) => self.world.basic(*id).map(Value::Real),
         }
+    }
+
+    fn call(&mut self, id: FunctionId, args: Vec<Value>, span: Span) -> Result<Value> {
+        let function = &self.model[id];
+        let mut inner = Frame(args);
+        if self.cycles.enter(self.depth, id, &inner.0).is_some() {
+            let call = self.model.show_applied(&function.name, &inner.0);
+            return Err(endless(&function.name, span).note(format!("{call} needs its own value")));
+        }
+        self.depth += 1;
+        self.calls += 1;
+        if self.depth > limits::FUNCTION_DEPTH || self.calls > limits::FUNCTION_CALLS {
+            return Err(self.past_limit(id, &inner.0, span));
+        }
+        let result = self.value(&function.body, &mut inner);
+        self.depth -= 1;
+        result.map_err(|error| match error.diagnostics()[0].notes.is_empty() {
+            true => error.note(format!("in {}", self.model.show_applied(&function.name, &inner.0))),
+            false => error,
+        })
     }
 
     #[cold]

@@ -86,7 +86,49 @@ pub enum Conversion {
     Each(Box<Conversion>),
 }
 
+/// What an expression does to the values of its children.
+#[derive(Clone, Debug)]
+pub enum Operation {
+    Binary(BinaryOp),
+    Builtin(Builtin),
+    Call(FunctionId),
+    Convert(Conversion),
+}
+
 impl Expr {
+    /// There is none if it has no children, or picks one of them.
+    pub fn operation(&self) -> Option<Operation> {
+        match &self.kind {
+            ExprKind::Binary(op, _) => Some(Operation::Binary(*op)),
+            ExprKind::Builtin(builtin, _) => Some(Operation::Builtin(builtin.clone())),
+            ExprKind::Call(function, _) => Some(Operation::Call(*function)),
+            ExprKind::Convert(conversion, _) => Some(Operation::Convert(conversion.clone())),
+            _ => None,
+        }
+    }
+
+    /// The rate, if this is a number that stands for an exponential distribution.
+    pub fn as_rate(&self) -> Option<&Expr> {
+        if let ExprKind::Convert(Conversion::Dist, rate) = &self.kind { Some(rate) } else { None }
+    }
+
+    fn is(&self, var: &Var) -> bool {
+        matches!(&self.kind, ExprKind::Var(own) if own.slot == var.slot)
+    }
+
+    /// The `e` of a condition that starts with `var == e`, where `e` does not use `var`.
+    pub fn required_value(&self, var: &Var) -> Option<&Expr> {
+        let value = match &self.kind {
+            ExprKind::Binary(BinaryOp::And, sides) => return crate::limits::deeper(|| sides[0].required_value(var)),
+            ExprKind::Binary(BinaryOp::Eq, sides) if sides[0].is(var) => &sides[1],
+            ExprKind::Binary(BinaryOp::Eq, sides) if sides[1].is(var) => &sides[0],
+            _ => return None,
+        };
+        let mut is_circular = false;
+        value.walk(&mut |part| is_circular |= part.is(var));
+        (!is_circular).then_some(value)
+    }
+
     /// The direct subexpressions. Those inside a query are not among them.
     pub fn children(&self) -> &[Expr] {
         match &self.kind {

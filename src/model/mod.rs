@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
-pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Var};
+pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Operation, Var};
 pub use pattern::{Arg, Atom, Match, MatchTiming, NamedPattern, Pattern, Query, Relation, Subject, Tally};
 pub use print::{Binding, Printer, Restricted, Spelling, annotation};
 pub use recursion::CycleFinder;

@@ -14,9 +14,18 @@ use crate::limits;
 impl Model {
     /// An expression in full. Two that have no variables and print alike have the same value in every state.
     pub fn show_expression(&self, expression: &Expr) -> String {
+        self.print(usize::MAX, |printer| printer.expr(expression))
+    }
+
+    /// A term under an environment, cut short after `limit` bytes.
+    pub fn show_term(&self, term: TermId, frame: &Frame, limit: usize) -> String {
+        self.print(limit, |printer| printer.closure(term, frame, Binding::Open))
+    }
+
+    fn print(&self, limit: usize, write: impl FnOnce(&mut Printer)) -> String {
         let spell = |name: Name| self[name.binder].name.to_string();
-        let mut printer = Printer::new(self, usize::MAX, &spell);
-        printer.expr(expression);
+        let mut printer = Printer::new(self, limit, &spell);
+        write(&mut printer);
         printer.finish()
     }
 }

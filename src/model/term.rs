@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BinderId, Expr, FactTypeId, MatchId, ProcId, TermId, Var};
+use super::{BinderId, Expr, ExprKind, FactTypeId, MatchId, Model, ProcId, TermId, Var};
 use crate::diagnostic::Span;
 
 #[derive(Clone, Debug)]
@@ -166,6 +166,30 @@ pub enum Destructure {
     Data(Arc<str>, Vec<Destructure>),
     /// A list with these first elements and then, if one is given, any rest that fits it.
     List(Vec<Destructure>, Option<Box<Destructure>>),
+}
+
+impl Destructure {
+    /// Whether it has a part that is compared with the value of an expression that uses variables.
+    pub fn compares(&self) -> bool {
+        match self {
+            Self::Any | Self::Bind(_) => false,
+            Self::Equal(expr) => !matches!(expr.kind, ExprKind::Value(_) | ExprKind::Const(_)),
+            Self::Data(_, fields) => fields.iter().any(Self::compares),
+            Self::List(first, rest) => first.iter().chain(rest.as_deref()).any(Self::compares),
+        }
+    }
+}
+
+impl Model {
+    /// The one value of `var` for which the `body` of a `sum` is not `0`, if its guard names one.
+    pub fn only_index(&self, var: &Var, body: TermId) -> Option<&Expr> {
+        match &self[body].kind {
+            TermKind::If { condition, otherwise, .. } if matches!(self[*otherwise].kind, TermKind::Nil) => {
+                condition.required_value(var)
+            }
+            _ => None,
+        }
+    }
 }
 
 impl TermKind {

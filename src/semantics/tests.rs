@@ -1,3 +1,5 @@
+mod compiled;
+mod flat_programs;
 mod garbage;
 mod parts;
 mod programs;

@@ -98,16 +98,10 @@ impl Encloser<'_> {
 
     /// The outermost operation of `expr`, applied to other arguments.
     fn apply<'v>(&self, expr: &Expr, arguments: impl IntoIterator<Item = &'v Value>) -> Option<Value> {
-        let literal = |value: &Value| Expr { kind: ExprKind::Value(value.clone()), span: expr.span };
-        let mut literals: Vec<Expr> = arguments.into_iter().map(literal).collect();
-        let kind = match &expr.kind {
-            ExprKind::Binary(op, _) => ExprKind::Binary(*op, Box::new(literals.try_into().ok()?)),
-            ExprKind::Builtin(builtin, _) => ExprKind::Builtin(builtin.clone(), literals),
-            ExprKind::Call(function, _) => ExprKind::Call(*function, literals),
-            ExprKind::Convert(conversion, _) => ExprKind::Convert(conversion.clone(), Box::new(literals.pop()?)),
-            leaf => leaf.clone(),
-        };
-        self.model.eval(&Expr { kind, span: expr.span }, &mut Frame::default()).ok()
+        match expr.operation() {
+            Some(operation) => self.model.operate(&operation, arguments.into_iter().cloned().collect(), expr.span).ok(),
+            None => self.model.eval(expr, &mut Frame::default()).ok(),
+        }
     }
 
     fn operation(&mut self, expr: &Expr, arguments: &[Enclosure]) -> Option<Enclosure> {

@@ -33,7 +33,7 @@ pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn 
     let initial = search.builder.target(support);
     while search.builder.state_count() < search.store.len() {
         let state = stepper.decode(&search.store, StateId::new(search.builder.state_count()));
-        search.expand(stepper, &state).and_then(|()| stepper.economise()).map_err(|error| {
+        search.expand(stepper, &state).and_then(|()| stepper.economise(search.store.len())).map_err(|error| {
             with_hint(error, || stepper.describe(&stepper.decode(&search.store, StateId::new(search.store.len() - 1))))
         })?;
     }

@@ -1,13 +1,15 @@
 //! Building the transition system of a model, breadth first.
 //!
-//! [`product`] does it on packed words when the system keeps the shape that it starts with. [`general`]
-//! does it on whole trees, for any system. Both find the same states, but that `product` keeps garbage
-//! which does not pile up.
+//! Where components have few states, [`product`] keeps a table of the moves of each. Where they have many, [`compiled`]
+//! runs the code of the flat form. Both search on [`packed`] vectors. [`general`] works on whole trees, for any system.
+//! All find the same states, but that `product` keeps garbage which does not pile up.
 
+mod compiled;
 mod general;
 mod index;
 mod observer;
 mod outcomes;
+mod packed;
 mod parts;
 mod plan;
 mod product;
@@ -24,6 +26,7 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::lts::{Lts, StateId, Target, Timing};
 use crate::model::{Expr, Model, ProcId};
 use crate::monitor::Monitor;
+use crate::question::EngineKind;
 
 #[derive(Clone, Debug)]
 pub struct Generation {
@@ -63,6 +66,7 @@ pub struct States<'m> {
 enum Found {
     Trees(state::Store),
     Words(Box<product::Words>),
+    Valuations(Box<compiled::Valuations>),
 }
 
 pub fn generate<'m>(
@@ -71,20 +75,41 @@ pub fn generate<'m>(
     options: &Generation,
     monitor: &dyn Monitor,
 ) -> Result<StateSpace<'m>> {
-    build(model, root, options, monitor, true)
+    build(model, root, options, monitor, Way::Quickest)
 }
 
-/// With `packed` off, the general way is taken even where the quick one is open.
-pub(super) fn build<'m>(
+/// A table of moves with more entries than this is slower than compiled code, since few are used twice.
+const TABLE_ENTRIES: usize = 2048;
+
+/// Which way is tried first. The tests hold them against each other.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Way {
+    Quickest,
+    #[cfg(test)]
+    Compiled,
+    #[cfg(test)]
+    General,
+}
+
+pub fn build<'m>(
     model: &'m Model,
     root: ProcId,
     options: &Generation,
     monitor: &dyn Monitor,
-    packed: bool,
+    way: Way,
 ) -> Result<StateSpace<'m>> {
     let mut stepper = Stepper::new(model, options);
     let initial = stepper.initial(root)?;
-    let (lts, found) = search(&mut stepper, initial, monitor, packed)?;
+    let (lts, found) = match way {
+        Way::Quickest => quickest(&mut stepper, root, initial, TABLE_ENTRIES, monitor)?,
+        #[cfg(test)]
+        Way::Compiled => quickest(&mut stepper, root, initial, 0, monitor)?,
+        #[cfg(test)]
+        Way::General => {
+            general::explore(&mut stepper, initial, monitor).map(|(lts, store)| (lts, Found::Trees(store)))?
+        }
+    };
+    monitor.detail(&format!("engine: {}", found.engine().name()));
     stepper.compiler.forget();
     let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
@@ -95,14 +120,30 @@ fn some_deadlocks(lts: &Lts) -> impl Iterator<Item = StateId> {
     lts.states().filter(|&state| lts.outgoing(state).is_empty()).take(1000)
 }
 
-fn search(
+/// Starts with tables, and changes to the flat form if there is one and a table gets more than so many `entries`.
+fn quickest(
     stepper: &mut Stepper,
+    root: ProcId,
     initial: Vec<(state::State, f64)>,
+    entries: usize,
     monitor: &dyn Monitor,
-    packed: bool,
 ) -> Result<(Lts, Found)> {
+    if let Some(flat) = (initial.len() == 1).then(|| compiled::flatten(stepper, root)).flatten() {
+        stepper.table_limit = entries;
+        let by_tables = search(stepper, initial.clone(), monitor);
+        if !stepper.has_outgrown_tables {
+            return by_tables;
+        }
+        stepper.table_limit = usize::MAX;
+        if let Some((lts, valuations)) = compiled::explore(flat, stepper, monitor)? {
+            return Ok((lts, Found::Valuations(Box::new(valuations))));
+        }
+    }
+    search(stepper, initial, monitor)
+}
+
+fn search(stepper: &mut Stepper, initial: Vec<(state::State, f64)>, monitor: &dyn Monitor) -> Result<(Lts, Found)> {
     if let [(state, _)] = &initial[..]
-        && packed
         && state.extras.is_empty()
         && let Some((lts, words)) = product::explore(stepper, state, monitor)?
     {
@@ -129,21 +170,35 @@ impl Found {
         }
     }
 
-    fn state(&self, id: StateId, stepper: &Stepper) -> state::State {
+    fn engine(&self) -> EngineKind {
+        match self {
+            Found::Trees(_) => EngineKind::Dynamic,
+            Found::Words(_) => EngineKind::Tables,
+            Found::Valuations(_) => EngineKind::Flat,
+        }
+    }
+
+    fn state(&self, id: StateId, stepper: &mut Stepper) -> state::State {
         match self {
             Found::Trees(store) => stepper.decode(store, id),
             Found::Words(words) => words.state(id),
+            Found::Valuations(valuations) => valuations.state(id, stepper),
         }
     }
 }
 
 impl States<'_> {
     fn state(&self, id: StateId) -> state::State {
-        self.found.state(id, &self.stepper.borrow())
+        self.found.state(id, &mut self.stepper.borrow_mut())
+    }
+
+    pub fn engine(&self) -> EngineKind {
+        self.found.engine()
     }
 
     pub fn describe(&self, id: StateId) -> String {
-        self.stepper.borrow().describe(&self.state(id))
+        let state = self.state(id);
+        self.stepper.borrow().describe(&state)
     }
 
     /// Whether some edge stands for a general delay, so that timing may rule out some of the paths.
@@ -196,6 +251,10 @@ struct Watchdog<'a> {
 impl<'a> Watchdog<'a> {
     fn new(monitor: &'a dyn Monitor, options: &Generation) -> Self {
         Self { monitor, max_states: options.max_states.min(Target::MAX_STATES), work: [0; 2] }
+    }
+
+    fn warn_of_growth(&self, states: usize, newest: &str) {
+        self.monitor.notice(&format!("{states} states so far, and something is still growing: {newest}"));
     }
 
     /// `work` is in units of some 100 ns, or of some 50 bytes.

@@ -80,9 +80,16 @@ impl Observer {
     fn record(&mut self, mut world: Snapshot, options: &Generation) -> Result<ObservationId> {
         let mut value = |expr| Ok(world.model.eval_in(expr, &mut Frame::default(), &mut world)?.real() + 0.0);
         let row = options.observe.iter().map(|(_, expr)| value(expr)).collect::<Result<Box<[f64]>>>()?;
-        Ok(*self.rows.entry(row.iter().map(|value| value.to_bits()).collect()).or_insert_with(|| {
-            self.observations.rows.push(row);
-            ObservationId::new(self.observations.rows.len() - 1)
-        }))
+        Ok(self.intern(&row))
+    }
+
+    pub fn intern(&mut self, row: &[f64]) -> ObservationId {
+        let bits: smallvec::SmallVec<[u64; 8]> = row.iter().map(|value| value.to_bits()).collect();
+        self.rows.get(&bits[..]).copied().unwrap_or_else(|| {
+            let id = ObservationId::new(self.observations.rows.len());
+            self.observations.rows.push(row.into());
+            self.rows.insert(bits[..].into(), id);
+            id
+        })
     }
 }

@@ -29,6 +29,9 @@ pub struct Stepper<'m> {
     pub open_ports: bool,
     /// While a part of a system is built: its labels. Its actions are then named by their places in this list.
     pub part_labels: Option<Vec<Label>>,
+    /// The most entries that a table of moves may have, while compiled code could take over.
+    pub table_limit: usize,
+    pub has_outgrown_tables: bool,
     canoniser: Canoniser,
     /// Before any name has been written.
     spelling: Spelling,
@@ -72,6 +75,8 @@ impl<'m> Stepper<'m> {
             channels: vec![ChannelUse::default(); model.channels.len()],
             open_ports: !options.closed,
             part_labels: None,
+            table_limit: usize::MAX,
+            has_outgrown_tables: false,
             canoniser: Canoniser::default(),
             spelling: Spelling::default(),
             actions: FxHashMap::default(),
@@ -103,6 +108,10 @@ impl<'m> Stepper<'m> {
         state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser);
     }
 
+    pub fn collects_garbage(&self) -> bool {
+        self.garbage.is_some()
+    }
+
     /// Whether a state without clocks holds several copies of a component that [`Self::canonise`] would drop.
     pub fn piles_up(&mut self, state: &State) -> bool {
         let Some(garbage) = &self.garbage else { return false };
@@ -111,8 +120,13 @@ impl<'m> Stepper<'m> {
     }
 
     /// Empties the compiler's caches when they have grown large, as they do where most components are met once.
-    /// Fails if there are so many that some counter seems to be endless.
-    pub fn economise(&mut self) -> Result<()> {
+    /// Fails if there are so many that some counter seems to be endless, or if the search's largest `table` of states
+    /// or local states has passed its limit.
+    pub fn economise(&mut self, table: usize) -> Result<()> {
+        if table > self.table_limit {
+            self.has_outgrown_tables = true;
+            return Err(Error::limit("the tables of moves have grown large"));
+        }
         if self.compiler.cached() > 500_000 {
             self.compiler.forget();
         }

@@ -70,19 +70,23 @@ impl Unfolder<'_, '_> {
             let weight = self.model.eval(weight, frame)?.rate("weight", weight.span)?;
             possible.extend((weight > 0.0).then_some((weight, *body)));
         }
-        let total: f64 = possible.iter().map(|(weight, _)| weight).sum();
-        match possible[..] {
-            [] => return Err(Error::input("every weight of this `prob` is 0").at(span)),
-            _ if total.is_infinite() => {
-                return Err(Error::input("the weights of this `prob` are too large to add up").at(span));
-            }
-            [(_, only)] => return self.append(only, frame, around, out),
-            _ => {}
+        let total = total_weight(possible.iter().map(|(weight, _)| *weight), span)?;
+        if let [(_, only)] = possible[..] {
+            return self.append(only, frame, around, out);
         }
         let closure =
             |&(_, body): &(f64, TermId)| self.compiler.closure(body, frame, &around.setting, around.call.as_ref());
         let closures = possible.iter().map(closure).collect();
         out.push(Part::Prob(possible.iter().map(|(weight, _)| weight / total).collect(), closures));
         Ok(())
+    }
+}
+
+/// The sum of the weights of the `prob` at `span`, if its branches have probabilities.
+pub fn total_weight(weights: impl Iterator<Item = f64>, span: Span) -> Result<f64> {
+    match weights.sum() {
+        0.0 => Err(Error::input("every weight of this `prob` is 0").at(span)),
+        f64::INFINITY => Err(Error::input("the weights of this `prob` are too large to add up").at(span)),
+        total => Ok(total),
     }
 }

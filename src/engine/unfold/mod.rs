@@ -6,11 +6,13 @@ mod parallel;
 use std::rc::Rc;
 use std::sync::Arc;
 
+pub use self::choice::total_weight;
+pub use self::parallel::copies;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::bag::Item;
 use crate::engine::compiler::Compiler;
-use crate::engine::component::{Alternative, Call, Closure, First, Setting};
-use crate::engine::intern::{Names, Shared};
+use crate::engine::component::{Alternative, Call, Closure, Component, First, Setting};
+use crate::engine::intern::{Names, Shared, Use};
 use crate::engine::label::Label;
 use crate::engine::template::{Birth, Branch, Delay, Part, Template};
 use crate::limits;
@@ -21,6 +23,24 @@ impl Compiler<'_> {
     pub fn root(&mut self, root: ProcId) -> Result<Template> {
         let body = self.model[root].body;
         Unfolder::new(self, 0).template(body, &mut Frame::default(), &Around::default())
+    }
+
+    /// The component that waits at the choice `term`, or has come to its end, after this last `call`. There is none
+    /// if it can do nothing and is not counted.
+    pub fn component_at(
+        &mut self,
+        term: Option<TermId>,
+        mut frame: Frame,
+        call: Option<(ProcId, Vec<Value>)>,
+        names: usize,
+    ) -> Result<Option<Use<Component>>> {
+        let around = call.map_or_else(Around::default, |(proc, args)| Around::default().entering(self, proc, &args));
+        let mut unfolder = Unfolder::new(self, names);
+        let part = match term {
+            Some(term) => unfolder.parts(term, &mut frame, &around)?.pop(),
+            None => unfolder.leaf(&[], &around),
+        };
+        Ok(if let Some(Part::Item(Item::Component(component), _)) = part { Some(component) } else { None })
     }
 
     /// What a closure over this many names unfolds to.
@@ -76,7 +96,7 @@ impl Compiler<'_> {
 
     pub(in crate::engine) fn label(&mut self, action: &ActionExpr, frame: &mut Frame) -> Result<Label> {
         let (head, payload) = (self.model.eval(&action.action, frame)?, self.model.eval_all(&action.payload, frame)?);
-        Ok(Label::new(&head, &payload, self.model, &mut self.symbols))
+        Ok(self.label_of(&head, &payload))
     }
 
     /// Adds the call that `term` is in to an error. Arguments that have been dropped show as `_`.

@@ -129,7 +129,7 @@ impl Unfolder<'_, '_> {
     }
 }
 
-fn copies(count: &Value, span: Span) -> Result<u64> {
+pub fn copies(count: &Value, span: Span) -> Result<u64> {
     match *count {
         Value::Int(count) if count >= 0 => population(count as u64, 1).map_err(|error| error.at(span)),
         _ => {

@@ -64,5 +64,7 @@ fn exploration_drops_nothing_that_can_move_or_be_seen() {
 
 #[test]
 fn a_run_drops_nothing_that_can_move_or_be_seen() {
-    assert!(runs::compare_texts(seeds(9, 20), super::programs::Delays::Markovian, program) >= 3);
+    assert!(
+        runs::compare_programs(seeds(9, 20), super::programs::Delays::Markovian, |seed, _| program(seed)).dynamic >= 3
+    );
 }

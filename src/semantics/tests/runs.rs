@@ -6,10 +6,12 @@ use rand::SeedableRng;
 use rustc_hash::FxHashMap;
 
 use super::super::*;
+use super::flat_programs::flat_program;
 use super::programs::{Delays, program};
 use super::space::{key, label_text};
 use super::{checked, seeds};
 use crate::monitor::Unwatched;
+use crate::question::EngineKind;
 use crate::random::Rng;
 use crate::simulate::run::{Run, RunOptions};
 
@@ -71,10 +73,13 @@ fn expected(model: &Model) -> Result<Vec<Marginal>> {
     Ok(marginals)
 }
 
-fn simulated(model: &Model, length: usize, read_often: bool) -> Result<Vec<Marginal>> {
+fn on_each_engine(model: &Model, read_often: bool) -> Result<Vec<Run<'_>>> {
     let watched = model.observables.iter().map(|observable| observable.value.clone()).collect();
     let options = RunOptions { watched, read_often, trace: true, ..RunOptions::default() };
-    let mut run = Run::new(model, model.system.unwrap(), &options)?;
+    Run::on_each_engine(model, model.system.unwrap(), &options)
+}
+
+fn simulated(model: &Model, run: &mut Run, length: usize) -> Result<Vec<Marginal>> {
     let mut marginals: Vec<_> = (0..length).map(|_| Marginal::default()).collect();
     for seed in 0..RUNS {
         run.restart(Rng::seed_from_u64(seed as u64))?;
@@ -114,23 +119,31 @@ fn difference(exact: &[Marginal], found: &[Marginal], timed: bool) -> Option<Str
     })
 }
 
-/// Compares many programs, and gives how many of them can show more than one thing after three events.
-fn compare_programs(seeds: std::ops::Range<u64>, delays: Delays) -> usize {
-    compare_texts(seeds, delays, |seed| program(seed, delays))
+/// For each engine, how many of the programs that it ran can show more than one thing after three events.
+#[derive(Debug, Default)]
+pub struct Lively {
+    flat: usize,
+    pub dynamic: usize,
 }
 
-pub fn compare_texts(seeds: std::ops::Range<u64>, delays: Delays, text: impl Fn(u64) -> String) -> usize {
-    let (mut lively, mut failures) = (0, Vec::new());
+pub fn compare_programs(seeds: std::ops::Range<u64>, delays: Delays, program: fn(u64, Delays) -> String) -> Lively {
+    let mut lively = Lively::default();
+    let mut failures = Vec::new();
     for seed in seeds {
-        let text = text(seed);
+        let text = program(seed, delays);
         let Ok((exact, model)) = checked(&text).and_then(|model| Ok((expected(&model)?, model))) else { continue };
-        let failure = match simulated(&model, exact.len(), seed % 2 == 0) {
-            Ok(found) => difference(&exact, &found, delays == Delays::Markovian),
-            Err(error) => Some(format!("only the simulator fails: {error}")),
-        };
-        lively += usize::from(exact.get(3).is_some_and(|marginal| marginal.sights.len() > 1));
-        failures.extend(failure.map(|failure| format!("seed {seed}:\n{text}{failure}\n")));
+        let is_lively = exact.get(3).is_some_and(|marginal| marginal.sights.len() > 1);
+        for mut run in on_each_engine(&model, seed % 2 == 0).unwrap() {
+            let kind = run.engine();
+            let failure = match simulated(&model, &mut run, exact.len()) {
+                Ok(found) => difference(&exact, &found, delays == Delays::Markovian),
+                Err(error) => Some(format!("only the simulator fails: {error}")),
+            };
+            *if kind == EngineKind::Flat { &mut lively.flat } else { &mut lively.dynamic } += usize::from(is_lively);
+            failures.extend(failure.map(|failure| format!("seed {seed}, {kind:?}:\n{text}{failure}\n")));
+        }
     }
+    println!("{lively:?}");
     super::assert_none(failures);
     lively
 }
@@ -142,10 +155,47 @@ fn the_bound_tells_a_half_from_a_quarter() {
 
 #[test]
 fn runs_have_the_labels_observables_and_times_that_the_rules_give() {
-    assert!(compare_programs(seeds(4, 30), Delays::Markovian) >= 6);
+    let lively = compare_programs(seeds(4, 30), Delays::Markovian, program);
+    assert!(lively.dynamic >= 6 && lively.flat >= 1, "{lively:?}");
 }
 
 #[test]
 fn runs_with_general_delays_stay_within_the_symbolic_automaton() {
-    assert!(compare_programs(seeds(5, 12), Delays::General) >= 2);
+    assert!(compare_programs(seeds(5, 12), Delays::General, program).dynamic >= 2);
+}
+
+#[test]
+fn processes_with_data_run_on_the_flat_form_as_the_rules_say() {
+    let lively = compare_programs(seeds(14, 24), Delays::Markovian, flat_program);
+    assert!(lively.flat >= 5, "{lively:?}");
+}
+
+/// The rules give no times for general delays, and few events, so here the engines are held against each other.
+#[test]
+fn longer_runs_with_general_delays_are_alike_on_both_engines() {
+    let mut compared = 0;
+    for seed in seeds(15, 10) {
+        let text = flat_program(seed, Delays::General);
+        let model = checked(&text).unwrap();
+        // For each run, numbers between 0 and 1 that are made of the time and of each observable.
+        let means = |run: &mut Run| -> Result<Vec<f64>> {
+            let mut means = vec![0.0; model.observables.len() + 1];
+            for seed in 0..RUNS {
+                run.restart(Rng::seed_from_u64(seed as u64))?;
+                run.advance(2.2, 30)?;
+                means[0] += (-run.time()).exp() / RUNS as f64;
+                for (watched, mean) in means[1..].iter_mut().enumerate() {
+                    *mean += run.value(watched)?.sin().abs() / RUNS as f64;
+                }
+            }
+            Ok(means)
+        };
+        let [dynamic, flat] = &mut on_each_engine(&model, seed % 2 == 0).unwrap()[..] else { continue };
+        // Hoeffding's bound for the difference of two means.
+        let bound = ((2.0 / RISK).ln() / RUNS as f64).sqrt();
+        let [dynamic, flat] = [dynamic, flat].map(|run| means(run).unwrap());
+        assert!(dynamic.iter().zip(&flat).all(|(a, b)| (a - b).abs() <= bound), "{text}{dynamic:?}\n{flat:?}");
+        compared += 1;
+    }
+    assert!(compared >= 4, "{compared}");
 }

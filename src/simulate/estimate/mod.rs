@@ -84,6 +84,7 @@ pub struct Estimates {
     pub warm_up: Option<f64>,
     /// Whether the work was cancelled, so that these are only the results so far.
     pub partial: bool,
+    pub(crate) engine: Option<crate::question::EngineKind>,
 }
 
 /// Some measures of a model, and how well they are to be known.
@@ -115,6 +116,7 @@ impl<'m> Study<'m> {
         let samples = || knowledge.samples.iter().flatten();
         let longrun = self.families.iter().zip(evidence).find(|(family, _)| family.horizon == Horizon::Longrun);
         Estimates {
+            engine: None,
             measures: self.measures.iter().map(|&id| knowledge.estimate(id)).collect(),
             seed: self.settings.seed,
             confidence: self.settings.confidence,

@@ -3,11 +3,10 @@
 //! A run's path depends on the model and the seed alone. Caches are kept from one run to the next and emptied
 //! when they grow, so nothing that is chosen may depend on a cache or on the numbers that it hands out.
 
-mod automata;
 mod chance;
+mod flat;
 mod machine;
 mod names;
-mod network;
 #[cfg(test)]
 mod tests;
 mod timelock;
@@ -17,16 +16,17 @@ mod tree;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use self::automata::{Automata, Layout};
 pub use self::chance::split;
+use self::flat::Simulator;
 use self::machine::Machine;
-use self::network::Network;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::engine::{Compiler, Component, Rigging, Use};
+use crate::engine::{Compiler, Rigging};
+use crate::flat::{Flat, Obstacle, Purpose, Watch};
 use crate::graph::Facts;
-use crate::model::{CounterId, Expr, Frame, Model, ProcId, World};
+use crate::model::{CounterId, Expr, Frame, Model, ProcId, Value, World};
 use crate::monitor::Monitor;
 use crate::number;
+use crate::question::EngineKind;
 use crate::random::Rng;
 
 /// How many species and cached results are kept however small the state is.
@@ -50,14 +50,12 @@ pub struct Run<'m> {
     model: &'m Model,
     watched: Vec<Expr>,
     engine: Engine<'m>,
+    obstacle: Option<Obstacle>,
 }
 
 enum Engine<'m> {
-    /// A fixed table of reactions, which is all that many models come to.
-    Network(Box<Network<'m>>),
-    /// Sequential processes under a fixed tree of operators.
-    Automata(Box<Automata<'m>>),
-    Machine(Box<Machine<'m>>),
+    Flat(Box<Simulator<'m>>),
+    Dynamic(Box<Machine<'m>>),
 }
 
 /// What brings about an event that is not immediate.
@@ -67,7 +65,7 @@ enum Cause {
     Timer,
 }
 
-/// What every engine record of a run.
+/// What both engines record of a run.
 #[derive(Default)]
 struct Log {
     events: u64,
@@ -89,41 +87,57 @@ impl Log {
 macro_rules! either {
     ($engine:expr, $it:ident => $body:expr) => {
         match $engine {
-            Engine::Network($it) => $body,
-            Engine::Automata($it) => $body,
-            Engine::Machine($it) => $body,
+            Engine::Flat($it) => $body,
+            Engine::Dynamic($it) => $body,
         }
     };
 }
 
 impl<'m> Run<'m> {
+    /// On the model's flat form, if it has one. Only the dynamic engine can be rigged.
     pub fn new(model: &'m Model, root: ProcId, options: &RunOptions) -> Result<Self> {
-        Self::with_engine(model, root, options, 0)
+        let mut compiler = compiler(model, options);
+        if options.rigging.is_some() {
+            return Self::dynamic(compiler, root, options);
+        }
+        let purpose = if options.read_often { Purpose::Following } else { Purpose::Sampling };
+        let watch = Watch { expressions: &options.watched, purpose };
+        match Flat::new(&mut compiler, root, &watch) {
+            Ok(flat) => {
+                let engine = Engine::Flat(Box::new(Simulator::new(model, flat, options)));
+                Ok(Self { model, watched: Vec::new(), engine, obstacle: None })
+            }
+            Err(obstacle) => Ok(Self { obstacle: Some(obstacle), ..Self::dynamic(compiler, root, options)? }),
+        }
     }
 
-    /// Takes the first engine that fits the model, after skipping so many.
-    fn with_engine(model: &'m Model, root: ProcId, options: &RunOptions, skipped: usize) -> Result<Self> {
-        let mut compiler = Compiler::new(model, &options.watched, options.count_actions).with_timers();
-        compiler.watched.keeps_calls_apart = options.same_path;
-        compiler.rigging = options.rigging.clone();
+    /// A run on the dynamic engine, and one on the flat form if the model has one.
+    #[cfg(test)]
+    pub fn on_each_engine(model: &'m Model, root: ProcId, options: &RunOptions) -> Result<Vec<Self>> {
+        let mut runs = vec![Self::dynamic(compiler(model, options), root, options)?, Self::new(model, root, options)?];
+        runs.dedup_by_key(|run| run.engine());
+        Ok(runs)
+    }
+
+    fn dynamic(mut compiler: Compiler<'m>, root: ProcId, options: &RunOptions) -> Result<Self> {
+        let model = compiler.model;
         let initial = compiler.root(root)?;
-        let engine = if skipped < 1
-            && let Some(table) = network::tabulate(&mut compiler, &initial, options)
-        {
-            Engine::Network(Box::new(Network::new(compiler, table, options)))
-        } else if skipped < 2
-            && let Some(layout) = Layout::new(&mut compiler, &initial, options)
-        {
-            Engine::Automata(Box::new(Automata::new(compiler, layout, options)))
-        } else {
-            Engine::Machine(Box::new(Machine::new(compiler, initial, options)))
-        };
-        Ok(Self { model, watched: options.watched.clone(), engine })
+        let engine = Engine::Dynamic(Box::new(Machine::new(compiler, initial, options)));
+        Ok(Self { model, watched: options.watched.clone(), engine, obstacle: None })
+    }
+
+    pub fn engine(&self) -> EngineKind {
+        if let Engine::Flat(_) = self.engine { EngineKind::Flat } else { EngineKind::Dynamic }
+    }
+
+    /// What keeps the model from having a flat form.
+    pub fn obstacle(&self) -> Option<&Obstacle> {
+        self.obstacle.as_ref()
     }
 
     /// Lets a monitor cancel a step whose search for matches takes long.
     pub fn watched_by(mut self, monitor: &'m dyn Monitor) -> Self {
-        if let Engine::Machine(machine) = &mut self.engine {
+        if let Engine::Dynamic(machine) = &mut self.engine {
             machine.mixture.rules.watch_with(monitor);
         }
         self
@@ -183,7 +197,10 @@ impl<'m> Run<'m> {
     /// The value of a watched expression.
     #[inline]
     pub fn value(&mut self, index: usize) -> Result<f64> {
-        let world: &mut dyn World = either!(&mut self.engine, it => &mut **it);
+        let world: &mut dyn World = match &mut self.engine {
+            Engine::Flat(it) => return it.value(index).map_err(|error| self.timed(error)),
+            Engine::Dynamic(it) => &mut **it,
+        };
         let value = self.model.eval_in(&self.watched[index], &mut Frame::default(), world);
         value.map(|value| value.real()).map_err(|error| self.timed(error))
     }
@@ -202,9 +219,10 @@ impl<'m> Run<'m> {
         either!(&self.engine, it => it.facts())
     }
 
-    /// The components of the state, with their copies. One can come more than once.
-    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
-        either!(&self.engine, it => it.components())
+    /// Visits the calls that components are at, with their copies. One can come more than once, and an argument that
+    /// is no longer needed may be unset.
+    pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
+        either!(&self.engine, it => it.calls(visit))
     }
 
     /// When each timer that is running will end.
@@ -221,9 +239,11 @@ impl<'m> Run<'m> {
     }
 }
 
-/// Ends the attempt to set up an engine, so that the next is tried. No user sees the error.
-fn unfit<T>() -> Result<T> {
-    Err(Error::input("the model does not fit this engine"))
+fn compiler<'m>(model: &'m Model, options: &RunOptions) -> Compiler<'m> {
+    let mut compiler = Compiler::new(model, &options.watched, options.count_actions).with_timers();
+    compiler.watched.keeps_calls_apart = options.same_path;
+    compiler.rigging = options.rigging.clone();
+    compiler
 }
 
 /// Counts an event on each counter whose bit is set.

@@ -8,17 +8,18 @@ fn options(model: &Model) -> RunOptions {
     RunOptions { watched, count_actions: true, ..RunOptions::default() }
 }
 
-fn start<'m>(model: &'m Model, options: &RunOptions, skipped: usize) -> Run<'m> {
-    let mut run = Run::with_engine(model, model.system.unwrap(), options, skipped).unwrap();
+fn started(mut run: Run) -> Run {
     run.restart(Rng::seed_from_u64(1)).unwrap();
     run
 }
 
+fn start<'m>(model: &'m Model, options: &RunOptions) -> Run<'m> {
+    started(Run::new(model, model.system.unwrap(), options).unwrap())
+}
+
 /// A run on each engine that fits the model.
 fn on_each_engine<'m>(model: &'m Model, options: &RunOptions) -> Vec<Run<'m>> {
-    let mut runs: Vec<_> = (0..3).map(|skipped| start(model, options, skipped)).collect();
-    runs.dedup_by_key(|run| std::mem::discriminant(&run.engine));
-    runs
+    Run::on_each_engine(model, model.system.unwrap(), options).unwrap().into_iter().map(started).collect()
 }
 
 /// Holds the mean of the first observable at `time` to within 4.5 standard errors, on each engine.
@@ -141,7 +142,7 @@ fn ties_are_broken_uniformly() {
 #[test]
 fn fixed_delays_do_not_drift() {
     let model = model("proc T = (fixed(0.1)).T  system = T");
-    let mut run = start(&model, &options(&model), 0);
+    let mut run = start(&model, &options(&model));
     run.advance(10_000.0, u64::MAX).unwrap();
     assert_eq!(run.events(), 100_000);
 }
@@ -190,9 +191,8 @@ fn a_long_run_holds_no_more_than_a_bounded_cache() {
         for mut run in on_each_engine(&model, &options(&model)) {
             assert!(!run.advance(f64::INFINITY, 40_000).unwrap());
             match &run.engine {
-                Engine::Machine(it) => assert!(it.mixture.species.len() < 9000 && it.mixture.tree.nodes.len() < 1000),
-                Engine::Automata(it) => assert!(it.footprint() < 35_000, "{text}"),
-                Engine::Network(_) => panic!("{text} is no table"),
+                Engine::Dynamic(it) => assert!(it.mixture.species.len() < 9000 && it.mixture.tree.nodes.len() < 1000),
+                Engine::Flat(_) => {}
             }
         }
     }
@@ -208,7 +208,7 @@ fn dropping_idle_operators_keeps_the_timers() {
 fn looking_ahead_does_not_change_the_path() {
     for text in ["proc P = (1).P + (a, 2).P  system = 3 of P", CHURN[2], CHURN[4]] {
         let model = model(text);
-        let mut run = start(&model, &RunOptions { trace: true, ..options(&model) }, 0);
+        let mut run = start(&model, &RunOptions { trace: true, ..options(&model) });
         let whole = trace(&mut run, 3, 200);
         run.restart(Rng::seed_from_u64(3)).unwrap();
         for tick in 0.. {
@@ -267,7 +267,7 @@ fn edges_are_found_from_either_end_of_a_hub() {
              system = Tie | 12 of (new h: Hub(true) in 0) | 20 of new l: {leaf}(false) in 0
              observe links = count(L)"
         ));
-        let mut run = start(&model, &options(&model), 0);
+        let mut run = start(&model, &options(&model));
         assert!(run.advance(f64::INFINITY, 1000).unwrap() && run.value(0).unwrap() == 240.0, "{edge}");
     }
 }
@@ -291,4 +291,109 @@ fn each_match_keeps_its_timer() {
 fn conflicting_writes_to_one_node_are_an_error() {
     let text = "node N(x: int)  proc W(n: N, x: int) = N(n, x)  system = new n: N(0) in (1).(W(n, 1) | W(n, 2))";
     assert!(failure(text).contains("in two ways"));
+}
+
+fn engine_of(text: &str) -> EngineKind {
+    let model = model(text);
+    start(&model, &options(&model)).engine()
+}
+
+#[test]
+fn however_a_model_is_spelt_it_runs_on_the_flat_form() {
+    let tokens = "token M  token P(g: int)  rule Make = @ 20 -> M  rule Use = take M @ 1 -> P(1)";
+    let additions = [
+        "replicate match @ 2 / (1 + (count(P(1)) / 200) ^ 2.5) -> M",
+        "replicate match take P(g) @ shared 2 * count(P) / (50 + count(P)) -> 0",
+        "replicate match take M, M, P(1) @ 1e-7 -> prob { 9: M; 1: 3 of M }",
+        "replicate match take P(1) where count(P(1)) > 120 -> pulse.0",
+        "Counter(0)",
+        "(fixed(100)).(50 of M)",
+        "new c: chan(int) in Source(c, 0) | Line(c, [])",
+        "3 of Counter(0) |[tick]| rec X. tick.X",
+        "let w ~ uniform(1, 2) in (w).(lognormal(w, 1)).M",
+    ];
+    let definitions = "proc Counter(n: int) = (1).tick.(M | Counter(n + 1))
+        proc Source(c: chan(int), n: int) = (1).c!(n).Source(c, n + 1)
+        proc Line(c: chan(int), jobs: list(int)) = c?(j).Line(c, jobs ++ [j]) + [len(jobs) > 0] (2).done(head(jobs)).Line(c, tail(jobs))";
+    for addition in additions {
+        let text =
+            format!("{tokens} {definitions} system = Make | Use | ({addition})  observe n = total(n for Counter(n))");
+        assert_eq!(engine_of(&text), EngineKind::Flat, "{addition}");
+    }
+}
+
+#[test]
+fn the_dynamic_engine_says_what_needs_it() {
+    for (term, culprit) in [
+        ("(1).new x in (x!.0 | x?.0)", "new x"),
+        ("rec X. (1).hide a in a.X", "hide a"),
+        ("set x ~ fixed(1) in when x -> a.0", "set x"),
+        ("Source(0)", "(1).(Source(n + 1) | Job(n))"),
+    ] {
+        let text = format!(
+            "proc Source(n: int) = (1).(Source(n + 1) | Job(n))  proc Job(n: int) = (1).done(n).0  system = {term}"
+        );
+        let model = model(&text);
+        let run = start(&model, &options(&model));
+        let place = &text[run.obstacle().and_then(|it| it.span).unwrap().range()];
+        assert!(run.engine() == EngineKind::Dynamic && place.starts_with(culprit), "{term}: {place}");
+    }
+}
+
+#[test]
+fn both_engines_fail_with_the_same_words() {
+    for body in [
+        "(1).P(n * 4000000000)",
+        "(2 - n).P(n + 2)",
+        "(1).P(7 % (n - 2) + n + 1)",
+        "(1).((3 - n) of A | P(n + 1))",
+        "(1).prob { 2 - n: P(n + 1); 0: 0 }",
+        "(1).prob { 2 - n: P(n + 3); 1: P(n + 3) }",
+        "(1).a([1, 2, 3][n]).P(n + 1)",
+        "(f(n)).P(n + 1)",
+        "(uniform(0, 3 - n)).P(n + 3)",
+        "(exponential(3 - n)).P(n + 3)",
+        "(1).Q(n, [5])",
+    ] {
+        let text = format!(
+            "token A  fn f(k: int): int = div(9, 3 - k)  proc P(n: int) = {body}
+            proc Q(n: int, xs: list(int)) = (1).a(head(xs)).Q(n + 1, tail(xs))  system = P(1)"
+        );
+        let model = model(&text);
+        let runs = on_each_engine(&model, &options(&model));
+        assert_eq!(runs.len(), 2, "{body}");
+        let errors = runs.into_iter().map(|mut run| run.advance(1e9, 1000).unwrap_err().diagnostics()[0].clone());
+        let [mut dynamic, mut flat] = errors.collect::<Vec<_>>().try_into().unwrap();
+        // The last note is the time.
+        flat.notes.pop();
+        dynamic.notes.pop();
+        assert_eq!(flat, dynamic, "{body}");
+    }
+}
+
+#[test]
+fn a_shared_partner_and_a_wide_choice_keep_their_rates() {
+    // 40 substrates share an enzyme that is never used up, so each decays on its own.
+    let hub = "token E  token S(i: int)  rule Use(i: int) = keep E take S(i) @ i / 40 -> 0  rule Lose = take E @ 0 -> 0
+        system = 2 of E | Lose | par i in 1..40 : Use(i) | S(i)  observe s = total(i for S(i))";
+    assert_mean(hub, 1.0, (1..=40).map(|i| f64::from(i) * (-f64::from(i) / 20.0).exp()).sum());
+    assert_chance("", "sum i in 1..100 : (i).[i > 90] A", 1e9, 955.0 / 5050.0);
+    let crowd = "(par i in 1..9 : (a, i).[i == 9] A) |[a]| sum j in 1..9 : (a, j).0";
+    assert_chance("", crowd, 1e9, 0.2);
+    let receivers = "chan c(int) @ 1  proc S(n: int) = c!(n).S(n + 1)  proc R(k: int) = c?(v){k}.[v == 5 and k == 9] A";
+    assert_chance(receivers, "S(5) | par k in 1..9 : R(k)", 1e9, 0.2);
+}
+
+#[test]
+fn a_total_over_many_threads_is_the_same_whether_it_is_kept_or_added_up() {
+    let model = model(
+        "proc Q(i: int, n: int) = (1).Q(i, n + i) + [n > 0] (2).Away(i, n - 1)  proc Away(i: int, n: int) = (3).Q(i, n)
+         system = par i in 1..12 : Q(i, 0)  observe n = total(n for Q(_, n)) + 1000 * count(Away)",
+    );
+    let values = |read_often| {
+        let mut run = start(&model, &RunOptions { read_often, ..options(&model) });
+        assert_eq!(run.engine(), EngineKind::Flat);
+        (0..300).map(|_| run.step().and_then(|()| run.value(0)).unwrap()).collect::<Vec<_>>()
+    };
+    assert_eq!(values(true), values(false));
 }

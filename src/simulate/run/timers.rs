@@ -70,6 +70,12 @@ impl<T> Timers<T> {
         self.timers.iter().map(|(_, timer)| timer.end.time).collect()
     }
 
+    pub fn clear(&mut self) {
+        self.timers.clear();
+        self.heap.clear();
+        self.due.clear();
+    }
+
     pub fn owner(&mut self, id: TimerId) -> &mut T {
         &mut self.timers[id.index()].owner
     }

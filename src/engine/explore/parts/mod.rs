@@ -210,7 +210,7 @@ impl Composer<'_, '_> {
         let mut state = State { bag, extras, names: self.plan.names.clone() };
         self.stepper.canonise(&mut state);
         (self.stepper.options.max_states, self.stepper.part_labels) = (self.allowance, Some(Vec::new()));
-        let (lts, found) = match search(&mut self.stepper, vec![(state, 1.0)], self.monitor, true) {
+        let (lts, found) = match search(&mut self.stepper, vec![(state, 1.0)], self.monitor) {
             Ok(built) => built,
             Err(error) => return setback(error),
         };
@@ -231,7 +231,7 @@ impl Composer<'_, '_> {
         let (lts, states) = self.relabel(&lts, roles, false)?;
         let (lts, representatives) = (self.reduce)(&lts)?;
         let describe = |state: &StateId| {
-            let mut state = found.state(states[state.index()][0], &self.stepper);
+            let mut state = found.state(states[state.index()][0], &mut self.stepper);
             if let (false, [(Item::Node(operator, sides), _)]) = (private.is_empty(), &mut state.bag.0[..])
                 && matches!(operator.shape.key, Operator::Rename(_))
             {

@@ -110,6 +110,8 @@ pub struct Cells {
     owners: FxHashMap<(u32, u64), (usize, Names)>,
     /// How much has been worked out since the search last asked.
     pub work: usize,
+    /// The most local states that a cell has.
+    pub largest: usize,
 }
 
 impl Cells {
@@ -126,6 +128,7 @@ impl Cells {
             contexts: FxHashMap::default(),
             owners: FxHashMap::default(),
             work: 0,
+            largest: 0,
         };
         let mut open = vec![(None, 0)];
         while let Some((place, context)) = open.pop() {
@@ -155,6 +158,11 @@ impl Cells {
         Ok(this)
     }
 
+    /// The number of local states of each cell.
+    pub fn sizes(&self) -> Vec<usize> {
+        self.cells.iter().map(|cell| cell.locals.len()).collect()
+    }
+
     fn context(&mut self, outer: u32, operator: &Use<Operator>, side: usize) -> u32 {
         let next = self.contexts.len() as u32 + 1;
         *self.contexts.entry((outer, operator.shape.serial(), side)).or_insert(next)
@@ -181,6 +189,7 @@ impl Cells {
         let (Cell { locals, numbers, .. }, bag) = (&mut self.cells[cell], Rc::new(bag));
         numbers.insert(bag.clone(), locals.len() as u32);
         locals.push(Local { bag, moves: None, sums });
+        self.largest = self.largest.max(locals.len());
         Ok(locals.len() as u32 - 1)
     }
 

@@ -70,15 +70,13 @@ impl Search<'_, '_> {
         while let Some((_, junction)) = self.meetings.ready.pop() {
             self.meet(junction)?;
         }
-        let (labels, closed) = (&self.builder.labels, self.stepper.options.closed);
-        let new = (self.urgent.len()..labels.all().len()).map(LabelId::new);
-        self.urgent.extend(new.map(|label| (labels.is_urgent(label, closed), labels[label].timing.is_immediate())));
+        let urgencies = self.packed.urgencies();
         let Meetings { free, joint, .. } = &mut self.meetings;
         let mut offered = free.iter().map(|it| it.0).chain(joint.iter().map(|it| it.0));
-        let urgent = offered.any(|label| self.urgent[label.index()].0);
+        let urgent = offered.any(|label| urgencies[label.index()].is_urgent);
         if urgent {
-            free.retain(|(label, _)| self.urgent[label.index()].1);
-            joint.retain(|(label, _)| self.urgent[label.index()].1);
+            free.retain(|(label, _)| urgencies[label.index()].is_immediate);
+            joint.retain(|(label, _)| urgencies[label.index()].is_immediate);
         }
         let deadlock = free.is_empty() && joint.is_empty();
         for index in 0..self.meetings.free.len() {
@@ -95,10 +93,10 @@ impl Search<'_, '_> {
             }
         }
         self.meetings.members = members;
-        self.batch.row_ends.push(self.batch.labels.len());
-        if !self.observer.is_idle() {
+        self.packed.batch.row_ends.push(self.packed.batch.labels.len());
+        if !self.packed.observer.is_idle() {
             let observed = if urgent { ObservationId::NONE } else { self.observe(deadlock)? };
-            self.batch.observed.push(observed);
+            self.packed.batch.observed.push(observed);
         }
         Ok(())
     }
@@ -113,12 +111,13 @@ impl Search<'_, '_> {
         meetings.free.clear();
         meetings.joint.clear();
         meetings.members.clear();
-        for (cell, field) in self.layout.fields.iter().enumerate() {
-            let local = field.get(&self.current);
+        for (cell, field) in self.packed.layout.fields.iter().enumerate() {
+            let local = field.get(&self.packed.current);
             let (from, to) = match self.cells.cells[cell].locals[local as usize].moves {
                 Some(range) => range,
                 None => {
-                    let range = self.cells.expand(cell, local, self.plan, self.stepper, &mut self.builder.labels)?;
+                    let range =
+                        self.cells.expand(cell, local, self.plan, self.stepper, &mut self.packed.builder.labels)?;
                     meetings.waiting.resize_with(self.cells.junctions.len(), Default::default);
                     meetings.labelled.resize(self.cells.junctions.len(), None);
                     range
@@ -182,8 +181,14 @@ impl Search<'_, '_> {
             let label = match meetings.labelled[junction as usize] {
                 Some((known, label)) if known == key => label,
                 _ => {
-                    let action = self.stepper.action(label, party.marks, &mut self.builder.labels);
-                    self.stepper.label(action, party.timed, party.weight, first.term, &mut self.builder.labels)?
+                    let action = self.stepper.action(label, party.marks, &mut self.packed.builder.labels);
+                    self.stepper.label(
+                        action,
+                        party.timed,
+                        party.weight,
+                        first.term,
+                        &mut self.packed.builder.labels,
+                    )?
                 }
             };
             meetings.labelled[junction as usize] = Some((key, label));
@@ -196,45 +201,43 @@ impl Search<'_, '_> {
     /// Adds the successor by some moves, if each has one known target.
     #[inline(always)]
     fn fire(&mut self, label: LabelId, members: &[u32]) -> bool {
-        let start = self.batch.keys.len();
-        match self.current[..] {
-            [only] => self.batch.keys.push(only),
-            _ => self.batch.keys.extend_from_slice(&self.current),
-        }
+        let start = self.packed.copy_current();
         for &id in members {
             let LocalMove { cell, target, .. } = self.cells.moves[id as usize];
             if target == UNKNOWN {
-                self.batch.keys.truncate(start);
+                self.packed.batch.keys.truncate(start);
                 return false;
             }
-            self.layout.fields[cell as usize].set(&mut self.batch.keys[start..], target);
+            self.packed.layout.fields[cell as usize].set(&mut self.packed.batch.keys[start..], target);
         }
-        self.batch.labels.push(label);
+        self.packed.batch.labels.push(label);
         true
     }
 
     fn fire_slowly(&mut self, label: LabelId, members: &[u32]) -> Result<(), Halt> {
         let payload = self.cells.payload(members[0]);
-        let (mut keys, mut probabilities) = (self.current.clone(), vec![1.0]);
+        let (mut keys, mut probabilities) = (self.packed.current.clone(), vec![1.0]);
         for &id in members {
-            let field = self.layout.fields[self.cells.moves[id as usize].cell as usize];
+            let field = self.packed.layout.fields[self.cells.moves[id as usize].cell as usize];
             let support = self.cells.support(id, payload.clone(), self.plan, self.stepper)?;
-            self.overflow |= support.iter().any(|&(local, _)| !field.holds(local));
+            self.packed.overflow |= support.iter().any(|&(local, _)| !field.holds(local));
             if probabilities.len() * support.len() > crate::limits::OUTCOMES {
                 return Err(Halt::Unfit);
             }
             keys = keys.repeat(support.len());
-            for (outcomes, &(local, _)) in keys.chunks_mut(probabilities.len() * self.layout.words).zip(&*support) {
-                outcomes.chunks_mut(self.layout.words).for_each(|key| field.set(key, local));
+            for (outcomes, &(local, _)) in
+                keys.chunks_mut(probabilities.len() * self.packed.layout.words).zip(&*support)
+            {
+                outcomes.chunks_mut(self.packed.layout.words).for_each(|key| field.set(key, local));
             }
             let share =
                 |&(_, p): &(u32, f64)| probabilities.iter().map(move |before| (before * p).max(f64::MIN_POSITIVE));
             probabilities = support.iter().flat_map(share).collect();
         }
-        let first = self.batch.labels.len();
-        self.batch.keys.append(&mut keys);
-        self.batch.labels.resize(first + probabilities.len(), label);
-        self.batch.spreads.extend((probabilities.len() > 1).then_some((first, probabilities)));
+        let first = self.packed.batch.labels.len();
+        self.packed.batch.keys.append(&mut keys);
+        self.packed.batch.labels.resize(first + probabilities.len(), label);
+        self.packed.batch.spreads.extend((probabilities.len() > 1).then_some((first, probabilities)));
         Ok(())
     }
 
@@ -246,8 +249,8 @@ impl Search<'_, '_> {
         if queries.iter().all(|query| query.by_shares) {
             for query in 0..queries.len() {
                 let (mut whole, mut real) = (0i128, 0.0);
-                for (cell, field) in self.cells.cells.iter().zip(&self.layout.fields) {
-                    let sum = cell.locals[field.get(&self.current) as usize].sums[query];
+                for (cell, field) in self.cells.cells.iter().zip(&self.packed.layout.fields) {
+                    let sum = cell.locals[field.get(&self.packed.current) as usize].sums[query];
                     (whole, real) = (whole.saturating_add(sum.whole), real + sum.real);
                 }
                 key.extend([whole as u64, (whole >> 64) as u64 ^ real.to_bits()]);
@@ -258,8 +261,8 @@ impl Search<'_, '_> {
         let observed = match self.seen.get(&key) {
             Some(&known) => known,
             None => {
-                let state = self.state(&self.current);
-                let observed = self.observer.read(self.stepper, &state, deadlock, self.watchdog.monitor)?;
+                let state = self.state(self.packed.layout.values(&self.packed.current));
+                let observed = self.packed.observer.read(self.stepper, &state, deadlock, self.watchdog.monitor)?;
                 *self.seen.entry(key.clone()).or_insert(observed)
             }
         };

@@ -71,9 +71,7 @@ impl Census {
             }
         };
         if !matches!(only, Some(Holder::Facts(_))) {
-            for (component, copies) in run.components() {
-                component.shape.origin.iter().for_each(|call| note(Holder::Calls(call.proc), &call.args, copies));
-            }
+            run.calls(&mut |proc, args, copies| note(Holder::Calls(proc), args, copies));
         }
         if !matches!(only, Some(Holder::Calls(_))) {
             run.facts().iter().for_each(|(fact, copies)| note(Holder::Facts(fact.kind), &fact.args, *copies));

@@ -24,9 +24,9 @@ use super::names::Meaning;
 use super::timers::Instant;
 use super::{Cause, Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Compiler, Component, Item, Kind, Part, Sum, Template, Use, call_within, spawn, within};
+use crate::engine::{self, Compiler, Item, Kind, Part, Sum, Template, call_within, spawn, within};
 use crate::graph::Facts;
-use crate::model::{CounterId, Frame, QueryId, Value, World};
+use crate::model::{CounterId, Frame, ProcId, QueryId, Value, World};
 use crate::random::Rng;
 
 pub struct Machine<'m> {
@@ -108,9 +108,10 @@ impl<'m> Machine<'m> {
         self.mixture.rules.facts()
     }
 
-    pub fn components(&self) -> Vec<(&Use<Component>, u64)> {
-        let species = self.mixture.touched.iter().map(|&id| &self.mixture[id]);
-        species.filter(|species| species.count > 0).map(|species| (&species.component, species.count)).collect()
+    pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
+        for species in self.mixture.touched.iter().map(|&id| &self.mixture[id]).filter(|species| species.count > 0) {
+            species.component.shape.origin.iter().for_each(|call| visit(call.proc, &call.args, species.count));
+        }
     }
 
     pub fn timers(&self) -> Vec<f64> {

@@ -1,6 +1,6 @@
-//! Packing the local states of all cells into a few words.
+//! Packing a vector of small numbers into a few words.
 
-/// Where one cell's local state lies.
+/// Where one of the numbers lies.
 #[derive(Clone, Copy)]
 pub struct Field {
     word: u32,
@@ -15,13 +15,13 @@ impl Field {
     }
 
     #[inline(always)]
-    pub fn set(self, words: &mut [u64], local: u32) {
+    pub fn set(self, words: &mut [u64], value: u32) {
         let word = &mut words[self.word as usize];
-        *word = *word & !(self.mask << self.shift) | u64::from(local) << self.shift;
+        *word = *word & !(self.mask << self.shift) | u64::from(value) << self.shift;
     }
 
-    pub fn holds(self, local: u32) -> bool {
-        u64::from(local) <= self.mask
+    pub fn holds(self, value: u32) -> bool {
+        u64::from(value) <= self.mask
     }
 }
 
@@ -31,8 +31,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// The fewest words for cells with this many local states so far. Bits that are left over go to the
-    /// cells, as room to grow.
+    /// The fewest words for fields with this many values so far. Bits that are left over go to the
+    /// fields, as room to grow.
     pub fn new(sizes: &[usize]) -> Self {
         let needed = |size: usize| (usize::BITS - size.saturating_sub(1).leading_zeros()).max(1);
         let mut widths: Vec<u32> = sizes.iter().map(|&size| needed(size)).collect();
@@ -45,6 +45,10 @@ impl Layout {
             widths = wider;
         }
         Self::with(&widths)
+    }
+
+    pub fn values(&self, key: &[u64]) -> Vec<u32> {
+        self.fields.iter().map(|field| field.get(key)).collect()
     }
 
     fn with(widths: &[u32]) -> Self {

@@ -46,11 +46,10 @@ pub struct Register {
 }
 
 impl Register {
-    /// It starts with the state in which every cell is at its first local state.
-    fn new(words: usize) -> Self {
-        let (keys, mut index) = (vec![0; words], Index::default());
-        index.number(hash_words(&keys), |_| false);
-        Self { keys, words, index }
+    fn new(first: &[u64]) -> Self {
+        let mut index = Index::default();
+        index.number(hash_words(first), |_| false);
+        Self { keys: first.to_vec(), words: first.len(), index }
     }
 
     fn number(&mut self, batch: &mut Batch) {
@@ -106,8 +105,8 @@ pub struct Clerk {
 }
 
 impl Clerk {
-    pub fn new(words: usize) -> Self {
-        Self { register: Arc::new(Mutex::new(Register::new(words))), done: VecDeque::new(), assistant: None, away: 0 }
+    pub fn new(first: &[u64]) -> Self {
+        Self { register: Arc::new(Mutex::new(Register::new(first))), done: VecDeque::new(), assistant: None, away: 0 }
     }
 
     pub fn register(&self) -> MutexGuard<'_, Register> {

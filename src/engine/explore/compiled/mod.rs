@@ -1,0 +1,215 @@
+//! Exploration of the flat form, which runs the code of the commands and interns nothing for a value.
+
+mod chance;
+mod identity;
+mod successors;
+mod vector;
+
+use self::chance::Odometer;
+use self::identity::Identity;
+use self::successors::{Move, Plan};
+use self::vector::{Slot, Vector};
+use super::packed::{Packed, Vectors};
+use super::state::{State, fact_extra};
+use super::stepper::Stepper;
+use super::{Watchdog, with_hint};
+use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::flat::{Flat, Interpreter, Memory, Purpose, Type, Watch};
+use crate::lts::{Lts, StateId};
+use crate::model::{Expr, ProcId, Value};
+use crate::monitor::Monitor;
+
+/// With more fields or commands than these, few are in use at a time, and a list of components is shorter.
+const FIELDS: usize = 512;
+const COMMANDS: usize = 20_000;
+
+enum Halt {
+    /// A limit or an interruption. An error in the model is left to the engine that can say where the search was.
+    Error(Error),
+    /// The flat form does not give the states of the system one to one.
+    Unfit,
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        if error.kind() == ErrorKind::Input { Self::Unfit } else { Self::Error(error) }
+    }
+}
+
+/// The flat form, if a search can use it.
+pub fn flatten(stepper: &mut Stepper, root: ProcId) -> Option<Flat> {
+    let expressions: Vec<Expr> = stepper.options.observe.iter().map(|(_, expr)| expr.clone()).collect();
+    let flat =
+        Flat::new(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search }).ok()?;
+    let mut channels = flat.locations.iter().flat_map(|it| &it.alternatives).filter_map(|it| it.channel.as_ref());
+    let has_open_ports = stepper.open_ports && channels.any(|channel| matches!(channel, Value::Port(_)));
+    let has_garbage = stepper.collects_garbage() && !flat.names.is_empty();
+    let has_timers = flat.first_timer < flat.first_member;
+    (!has_open_ports && !has_garbage && !has_timers && flat.commands.len() <= COMMANDS).then_some(flat)
+}
+
+/// Gives nothing if the search has to be left to another way.
+pub fn explore(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<Option<(Lts, Valuations)>> {
+    match search(flat, stepper, monitor) {
+        Ok(found) => Ok(Some(found)),
+        Err(Halt::Unfit) => Ok(None),
+        Err(Halt::Error(error)) => Err(error),
+    }
+}
+
+/// The states that a search found.
+pub struct Valuations {
+    flat: Flat,
+    vector: Vector,
+    /// With what no step changes.
+    memory: Memory,
+    vectors: Vectors,
+}
+
+impl Valuations {
+    pub fn state(&self, id: StateId, stepper: &mut Stepper) -> State {
+        state(&self.flat, &self.vector, self.memory.clone(), &self.vectors.values(id), stepper)
+    }
+}
+
+fn state(flat: &Flat, vector: &Vector, mut memory: Memory, values: &[u32], stepper: &mut Stepper) -> State {
+    vector
+        .slots
+        .iter()
+        .zip(values)
+        .for_each(|(slot, &value)| vector.decode(slot.register, slot.kind, value, &mut memory));
+    let mut components = Vec::new();
+    for location in flat.locations.iter().filter(|location| memory.holds(location.counter)) {
+        // A state that has not been expanded may be in error, and is only shown in a hint.
+        let component = identity::component(flat, location, &memory, &mut stepper.compiler).ok().flatten();
+        components.extend(component.map(|it| (location.place, it, memory.real(location.counter) as u64)));
+    }
+    let facts = flat.facts(&memory);
+    let extras = facts.iter().map(|(fact, copies)| (fact_extra(fact, &mut stepper.extras), *copies)).collect();
+    let mut state = State { bag: identity::tree(flat, components), extras, names: flat.names.clone() };
+    stepper.canonise(&mut state);
+    state
+}
+
+struct Search<'a, 'm> {
+    flat: &'a Flat,
+    stepper: &'a mut Stepper<'m>,
+    packed: Packed,
+    identity: Identity,
+    vector: Vector,
+    /// The current state, unpacked.
+    memory: Memory,
+    odometer: Odometer,
+    /// By command.
+    plans: Vec<Plan>,
+    /// By pool, the weights of its members.
+    pools: Vec<Vec<f64>>,
+    moves: Vec<Move>,
+    movers: Vec<u32>,
+    /// By field, the greatest value so far.
+    greatest: Vec<u64>,
+    /// The offers on declared channels that no state has made yet, by location and alternative.
+    unmade: Vec<(usize, usize)>,
+    row: Vec<f64>,
+}
+
+fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Valuations), Halt> {
+    let identity = Identity::new(&flat, &mut stepper.compiler)?;
+    let mut vector = Vector::new(&flat, &identity);
+    let mut memory = flat.program.memory.clone();
+    let mut odometer = Odometer::default();
+    flat.start.changes.iter().for_each(|change| memory.set_real(change.counter, change.by));
+    Interpreter { model: stepper.compiler.model, program: &flat.program }.run(
+        flat.start.effect,
+        &mut memory,
+        &mut odometer,
+    )?;
+    if odometer.has_turned() || odometer.is_overtaxed || vector.slots.len() > FIELDS {
+        return Err(Halt::Unfit);
+    }
+    let first = first_vector(&flat, &mut vector, &mut memory)?;
+    let declared = |(place, location): (usize, &'_ crate::flat::Location)| {
+        let offers =
+            location.alternatives.iter().enumerate().filter(|(_, it)| matches!(it.channel, Some(Value::Channel(_))));
+        offers.map(|(alternative, _)| (place, alternative)).collect::<Vec<_>>()
+    };
+    let mut search = Search {
+        packed: Packed::new(stepper, &first),
+        plans: flat.commands.iter().map(|command| Plan::new(command, &flat, &vector)).collect(),
+        pools: flat.pools.iter().map(|pool| vec![0.0; pool.count as usize]).collect(),
+        greatest: first.iter().map(|&value| value.into()).collect(),
+        unmade: flat.locations.iter().enumerate().flat_map(declared).collect(),
+        moves: Vec::new(),
+        movers: Vec::new(),
+        row: Vec::new(),
+        flat: &flat,
+        stepper,
+        identity,
+        vector,
+        memory,
+        odometer,
+    };
+    let mut watchdog = Watchdog::new(monitor, &search.stepper.options);
+    while !search.packed.is_done() {
+        search.round(&mut watchdog).map_err(|halt| match halt {
+            Halt::Error(error) => Halt::Error(with_hint(error, || search.describe_newest())),
+            Halt::Unfit => Halt::Unfit,
+        })?;
+        if search.packed.looks_endless(|| sizes(&search.greatest)) {
+            watchdog.warn_of_growth(search.packed.found, &search.describe_newest());
+        }
+    }
+    let Search { packed, vector, memory, .. } = search;
+    let (lts, vectors) = packed.finish();
+    Ok((lts, Valuations { flat, vector, memory, vectors }))
+}
+
+/// Takes the counters that have a field out of the `memory`, so that one which shares its field is 0 from now on.
+fn first_vector(flat: &Flat, vector: &mut Vector, memory: &mut Memory) -> Result<Vec<u32>, Halt> {
+    let mut values = vec![0; vector.slots.len()];
+    for location in flat.locations.iter().filter(|location| memory.holds(location.counter)) {
+        for register in location.variables().iter().filter_map(|variable| variable.register()) {
+            if let Some(&place) = vector.places.get(&register) {
+                values[place as usize] = vector.encode(register, vector.slots[place as usize].kind, memory);
+            }
+        }
+    }
+    for &counter in &flat.counters {
+        if let Some(&place) = vector.places.get(&counter) {
+            values[place as usize] += vector.encode(counter, Type::Count, memory);
+            memory.set_real(counter, 0.0);
+        }
+    }
+    values.into_iter().map(|value| u32::try_from(value).map_err(|_| Halt::Unfit)).collect()
+}
+
+fn sizes(greatest: &[u64]) -> Vec<usize> {
+    greatest.iter().map(|&value| value as usize + 1).collect()
+}
+
+impl Search<'_, '_> {
+    fn describe_newest(&mut self) -> String {
+        let state = state(self.flat, &self.vector, self.memory.clone(), &self.packed.newest(), self.stepper);
+        self.stepper.describe(&state)
+    }
+
+    /// Expands the next few states.
+    fn round(&mut self, watchdog: &mut Watchdog) -> Result<(), Halt> {
+        while self.packed.take_next() {
+            let fields = self.vector.slots.iter().zip(&self.packed.layout.fields);
+            for (&Slot { register, kind }, field) in fields {
+                self.vector.decode(register, kind, field.get(&self.packed.current), &mut self.memory);
+            }
+            self.expand()?;
+            if self.packed.overflow {
+                if self.greatest.iter().any(|&value| value > u64::from(u32::MAX) / 2) {
+                    return Err(Halt::Unfit);
+                }
+                return Ok(self.packed.repack(&sizes(&self.greatest))?);
+            }
+        }
+        let work = self.packed.hand_in()?;
+        self.stepper.economise(0)?;
+        Ok(watchdog.check(self.packed.found, work)?)
+    }
+}

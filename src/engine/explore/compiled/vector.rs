@@ -1,0 +1,85 @@
+//! A state of the flat form as a vector of small numbers: one for each counter and variable that some step changes.
+
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use super::identity::Identity;
+use crate::flat::{Flat, Memory, Operand, Register, Type};
+use crate::model::Value;
+
+pub struct Slot {
+    pub register: Register,
+    pub kind: Type,
+}
+
+pub struct Vector {
+    pub slots: Vec<Slot>,
+    /// The slot of each register that has one. Locations whose components are the same share theirs.
+    pub places: FxHashMap<Register, u32>,
+    /// The reals and the boxed values that variables have had. The first stands for none.
+    values: IndexSet<Value, FxBuildHasher>,
+}
+
+impl Vector {
+    pub fn new(flat: &Flat, identity: &Identity) -> Self {
+        let mut written = FxHashSet::default();
+        for command in &flat.commands {
+            written
+                .extend(command.changes.iter().map(|change| change.counter).chain(flat.program.writes(command.effect)));
+        }
+        let mut vector =
+            Self { slots: Vec::new(), places: FxHashMap::default(), values: IndexSet::from_iter([Value::Unset]) };
+        let mut shared = FxHashMap::default();
+        for (location, representative) in flat.locations.iter().zip(&identity.representatives) {
+            if representative.is_some() && written.contains(&location.counter) {
+                let place = *shared.entry(representative).or_insert_with(|| vector.add(location.counter, Type::Count));
+                vector.places.insert(location.counter, place);
+            }
+            for variable in location.variables() {
+                if let Operand::Dynamic(register, kind) = *variable
+                    && written.contains(&register)
+                {
+                    vector.add(register, kind);
+                }
+            }
+        }
+        for (_, counter) in flat.tokens().filter(|(_, counter)| written.contains(counter)) {
+            vector.add(counter, Type::Count);
+        }
+        vector
+    }
+
+    fn add(&mut self, register: Register, kind: Type) -> u32 {
+        self.slots.push(Slot { register, kind });
+        self.places.insert(register, self.slots.len() as u32 - 1);
+        self.slots.len() as u32 - 1
+    }
+
+    /// The number for what a register holds. Whole numbers count 0, -1, 1, -2 and so on.
+    #[inline(always)]
+    pub fn encode(&mut self, register: Register, kind: Type, memory: &Memory) -> u64 {
+        let word = memory.words[register.index()];
+        match kind {
+            Type::Count => f64::from_bits(word) as i64 as u64,
+            Type::Bool => word,
+            Type::Int => word << 1 ^ ((word as i64) >> 63) as u64,
+            Type::Real | Type::Boxed => self.intern(memory.value(&Operand::Dynamic(register, kind))),
+        }
+    }
+
+    #[inline(never)]
+    fn intern(&mut self, value: Value) -> u64 {
+        self.values.insert_full(value).0 as u64
+    }
+
+    #[inline(always)]
+    pub fn decode(&self, register: Register, kind: Type, number: u32, memory: &mut Memory) {
+        let number = u64::from(number);
+        match kind {
+            Type::Count => memory.set_real(register, number as i64 as f64),
+            Type::Bool => memory.words[register.index()] = number,
+            Type::Int => memory.words[register.index()] = number >> 1 ^ (number & 1).wrapping_neg(),
+            Type::Real | Type::Boxed => memory.set(register, kind, self.values[number as usize].clone()),
+        }
+    }
+}

@@ -1,0 +1,309 @@
+//! Register code, to which the expressions and updates of a flat model are compiled.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::diagnostic::Span;
+use crate::ids::id_type;
+use crate::model::{Operation, Sampler, Value};
+
+id_type!(
+    /// A variable, a constant or an intermediate result. Each has one [`Type`] for good.
+    Register
+);
+id_type!(SiteId);
+id_type!(LocationId);
+
+/// How a register holds its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    Bool,
+    Int,
+    /// An `int` that is held as a real, as a population is, so that rates can be made of it at once.
+    Count,
+    Real,
+    /// Any [`Value`], beside the words.
+    Boxed,
+}
+
+/// A value that is known when the model is compiled, or only when it runs.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Operand {
+    Constant(Value),
+    Dynamic(Register, Type),
+}
+
+impl Operand {
+    pub const UNSET: Self = Self::Constant(Value::Unset);
+
+    pub const fn real(x: f64) -> Self {
+        Self::Constant(Value::Real(x))
+    }
+
+    pub fn constant(&self) -> Option<&Value> {
+        if let Self::Constant(value) = self { Some(value) } else { None }
+    }
+
+    pub fn kind(&self) -> Type {
+        match self {
+            Self::Dynamic(_, kind) => *kind,
+            Self::Constant(Value::Bool(_)) => Type::Bool,
+            Self::Constant(Value::Int(_)) => Type::Int,
+            Self::Constant(Value::Real(_)) => Type::Real,
+            Self::Constant(_) => Type::Boxed,
+        }
+    }
+
+    pub fn register(&self) -> Option<Register> {
+        if let Self::Dynamic(register, _) = self { Some(*register) } else { None }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Unary {
+    pub to: Register,
+    pub from: Register,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Binary {
+    pub to: Register,
+    pub left: Register,
+    pub right: Register,
+}
+
+/// One instruction. A condition holds if any bit of its register is set. Those that can fail have a [`Site`].
+#[derive(Clone, Copy, Debug)]
+pub enum Op {
+    Move(Unary),
+    MoveBoxed(Unary),
+    Box(Unary, Type),
+    Unbox(Unary, Type),
+    /// `left` if the condition holds, and else `right`.
+    Select(Binary, Register),
+    Not(Unary),
+    IntToReal(Unary),
+    CountToInt(Unary),
+    IntAdd(Binary, SiteId),
+    IntSub(Binary, SiteId),
+    IntMul(Binary, SiteId),
+    IntRem(Binary, SiteId),
+    IntMin(Binary),
+    IntMax(Binary),
+    IntLess(Binary),
+    IntAtMost(Binary),
+    IntEqual(Binary),
+    Add(Binary),
+    Sub(Binary),
+    Mul(Binary),
+    Div(Binary),
+    Pow(Binary),
+    Min(Binary),
+    Max(Binary),
+    Less(Binary),
+    AtMost(Binary),
+    Equal(Binary),
+    Abs(Unary),
+    Sqrt(Unary),
+    Exp(Unary),
+    Ln(Unary),
+    BoxedEqual(Binary),
+    Length(Unary),
+    /// Of a list, by its place.
+    Element(Binary, Type, SiteId),
+    Tail(Unary, SiteId),
+    /// A list with one more element, of this type.
+    Append(Binary, Type, SiteId),
+    /// Any other operation, by the model's evaluator.
+    Apply(Register, Type, SiteId),
+    /// Copies `left`, which must lie between 0 and `right`.
+    Check(Binary, SiteId),
+    /// Adds to a population.
+    Count(Unary),
+    /// Shares out copies among the branches of a `prob`.
+    Split(SiteId),
+    Draw(Register, Delay),
+    /// Starts the timers of so many copies that come to a location.
+    Start(LocationId, Register),
+    /// Stops the timers of one copy that leaves.
+    Retire(LocationId),
+    Skip(u32),
+    SkipUnless(Register, u32),
+}
+
+/// Where a time comes from.
+#[derive(Clone, Copy, Debug)]
+pub enum Delay {
+    /// One of the program's samplers.
+    Known(u32),
+    /// A boxed distribution, or a boxed rate.
+    Held(Register, SiteId),
+}
+
+/// All that is needed to do an operation slowly, or to say why it failed.
+pub struct Site {
+    pub task: Task,
+    pub operands: Vec<Operand>,
+    /// The function and the process that it is in.
+    pub calls: Vec<Call>,
+}
+
+pub enum Task {
+    Operation(Operation, Span),
+    /// Being a rate or a weight.
+    Rate(&'static str, Span),
+    /// Joining a list and the list of one element.
+    Append(Span),
+    Copies(Span),
+    Matches(Span),
+    Total(Span),
+    /// The operands are the copies and then the weights. Each branch has a register for its copies.
+    Prob(Span, Vec<Register>),
+}
+
+/// A definition with its arguments.
+#[derive(Clone)]
+pub struct Call {
+    pub name: Arc<str>,
+    pub args: Vec<Operand>,
+}
+
+/// Some consecutive instructions.
+#[derive(Clone, Copy, Default)]
+pub struct Routine {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Routine {
+    #[inline(always)]
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// The values of all registers.
+#[derive(Clone, Default)]
+pub struct Memory {
+    pub words: Vec<u64>,
+    /// As far as the last boxed register.
+    pub boxes: Vec<Value>,
+}
+
+impl Memory {
+    #[inline(always)]
+    pub fn real(&self, register: Register) -> f64 {
+        f64::from_bits(self.words[register.index()])
+    }
+
+    #[inline(always)]
+    pub fn set_real(&mut self, register: Register, value: f64) {
+        self.words[register.index()] = value.to_bits();
+    }
+
+    #[inline(always)]
+    pub fn holds(&self, register: Register) -> bool {
+        self.words[register.index()] != 0
+    }
+
+    #[inline]
+    pub fn value(&self, operand: &Operand) -> Value {
+        match *operand {
+            Operand::Constant(ref value) => value.clone(),
+            Operand::Dynamic(register, Type::Bool) => Value::Bool(self.holds(register)),
+            Operand::Dynamic(register, Type::Int) => Value::Int(self.words[register.index()] as i64),
+            Operand::Dynamic(register, Type::Count) => Value::Int(self.real(register) as i64),
+            Operand::Dynamic(register, Type::Real) => Value::Real(self.real(register)),
+            Operand::Dynamic(register, Type::Boxed) => self.boxes[register.index()].clone(),
+        }
+    }
+
+    pub fn values(&self, operands: &[Operand]) -> Vec<Value> {
+        operands.iter().map(|operand| self.value(operand)).collect()
+    }
+
+    #[inline]
+    pub fn set(&mut self, register: Register, kind: Type, value: Value) {
+        self.words[register.index()] = match (kind, value) {
+            (Type::Boxed, value) => return self.boxes[register.index()] = value,
+            (Type::Int, Value::Int(n)) => n as u64,
+            (Type::Bool | Type::Int, value) => value.is_true().into(),
+            (Type::Count | Type::Real, value) => value.real().to_bits(),
+        };
+    }
+}
+
+#[derive(Default)]
+pub struct Program {
+    pub ops: Vec<Op>,
+    pub sites: Vec<Site>,
+    pub samplers: Vec<Sampler>,
+    /// With the constants in place, and all else 0.
+    pub memory: Memory,
+}
+
+impl Program {
+    /// The registers that a routine may read.
+    pub fn reads(&self, routine: Routine) -> Vec<Register> {
+        let mut read = Vec::new();
+        for op in &self.ops[routine.range()] {
+            match (*op, op.unary(), op.binary()) {
+                (Op::Select(Binary { left, right, .. }, condition), ..) => read.extend([left, right, condition]),
+                (_, Some(unary), _) => read.push(unary.from),
+                (_, _, Some(binary)) => read.extend([binary.left, binary.right]),
+                (Op::Apply(.., site) | Op::Split(site), ..) => {
+                    read.extend(self.sites[site.index()].operands.iter().filter_map(Operand::register));
+                }
+                (Op::Draw(_, Delay::Held(from, _)) | Op::Start(_, from) | Op::SkipUnless(from, _), ..) => {
+                    read.push(from)
+                }
+                _ => {}
+            }
+        }
+        read
+    }
+
+    /// The locations that a component with timers can leave by another step.
+    pub fn retirements(&self) -> impl Iterator<Item = LocationId> {
+        self.ops.iter().filter_map(|op| if let Op::Retire(location) = op { Some(*location) } else { None })
+    }
+
+    /// Whether a routine sets a register by its own instructions.
+    pub fn computes(&self, routine: Routine, register: Register) -> bool {
+        let target = |op: &Op| match *op {
+            Op::Apply(to, ..) => Some(to),
+            _ => op.unary().map(|unary| unary.to).or(op.binary().map(|binary| binary.to)),
+        };
+        self.ops[routine.range()].iter().any(|op| target(op) == Some(register))
+    }
+
+    /// The variables and populations that a routine may change. Intermediate results are not among them.
+    pub fn writes(&self, routine: Routine) -> impl Iterator<Item = Register> {
+        self.ops[routine.range()].iter().filter_map(|op| match op {
+            Op::Move(unary) | Op::MoveBoxed(unary) | Op::Count(unary) => Some(unary.to),
+            _ => None,
+        })
+    }
+}
+
+impl Op {
+    fn unary(self) -> Option<Unary> {
+        use Op::*;
+        match self {
+            Move(it) | MoveBoxed(it) | Box(it, _) | Unbox(it, _) | Not(it) | IntToReal(it) | CountToInt(it) => Some(it),
+            Abs(it) | Sqrt(it) | Exp(it) | Ln(it) | Count(it) | Length(it) | Tail(it, _) => Some(it),
+            _ => None,
+        }
+    }
+
+    fn binary(self) -> Option<Binary> {
+        use Op::*;
+        match self {
+            IntAdd(it, _) | IntSub(it, _) | IntMul(it, _) | IntRem(it, _) | Check(it, _) | Select(it, _) => Some(it),
+            IntMin(it) | IntMax(it) | IntLess(it) | IntAtMost(it) | IntEqual(it) | BoxedEqual(it) => Some(it),
+            Add(it) | Sub(it) | Mul(it) | Div(it) | Pow(it) | Min(it) | Max(it) => Some(it),
+            Less(it) | AtMost(it) | Equal(it) | Element(it, ..) | Append(it, ..) => Some(it),
+            _ => None,
+        }
+    }
+}

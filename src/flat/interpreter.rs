@@ -1,0 +1,244 @@
+//! Running register code.
+
+use smallvec::SmallVec;
+
+use super::code::{
+    Binary, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, SiteId, Task, Type, Unary,
+};
+use crate::diagnostic::{Error, Result};
+use crate::engine::{self, Split};
+use crate::graph;
+use crate::limits;
+use crate::model::{BinaryOp, Dist, Model, Operation, Sampler, Value};
+
+/// What code needs besides its registers: chance, and timers.
+pub trait Host {
+    /// Lets each of the copies take a branch.
+    fn split(&mut self, copies: u64, probabilities: &[f64]) -> Split;
+    fn draw(&mut self, sampler: &Sampler) -> f64;
+    fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()>;
+    fn retire(&mut self, location: LocationId);
+}
+
+#[derive(Clone, Copy)]
+pub struct Interpreter<'a> {
+    pub model: &'a Model,
+    pub program: &'a Program,
+}
+
+impl Interpreter<'_> {
+    #[inline(always)]
+    pub fn run(self, routine: Routine, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
+        let ops = &self.program.ops[routine.range()];
+        let mut next = 0;
+        while let Some(op) = ops.get(next) {
+            next += 1;
+            let words = &mut memory.words[..];
+            match *op {
+                Op::Move(Unary { to, from }) => words[to.index()] = words[from.index()],
+                Op::Select(Binary { to, left, right }, condition) => {
+                    words[to.index()] = words[if words[condition.index()] != 0 { left } else { right }.index()];
+                }
+                Op::Not(Unary { to, from }) => words[to.index()] = (words[from.index()] == 0).into(),
+                Op::IntToReal(Unary { to, from }) => words[to.index()] = (words[from.index()] as i64 as f64).to_bits(),
+                Op::IntAdd(binary, site) => self.checked(memory, binary, site, i64::checked_add)?,
+                Op::IntSub(binary, site) => self.checked(memory, binary, site, i64::checked_sub)?,
+                Op::IntMul(binary, site) => self.checked(memory, binary, site, i64::checked_mul)?,
+                Op::IntRem(binary, site) => {
+                    self.checked(memory, binary, site, |a, b| (b > 0).then(|| a.rem_euclid(b)))?
+                }
+                Op::IntMin(binary) => on_ints(words, binary, |a, b| a.min(b) as u64),
+                Op::IntMax(binary) => on_ints(words, binary, |a, b| a.max(b) as u64),
+                Op::IntLess(binary) => on_ints(words, binary, |a, b| (a < b).into()),
+                Op::IntAtMost(binary) => on_ints(words, binary, |a, b| (a <= b).into()),
+                Op::IntEqual(binary) => on_ints(words, binary, |a, b| (a == b).into()),
+                Op::Add(binary) => on_reals(words, binary, |a, b| (a + b).to_bits()),
+                Op::Sub(binary) => on_reals(words, binary, |a, b| (a - b).to_bits()),
+                Op::Mul(binary) => on_reals(words, binary, |a, b| (a * b).to_bits()),
+                Op::Div(binary) => on_reals(words, binary, |a, b| (a / b).to_bits()),
+                Op::Less(binary) => on_reals(words, binary, |a, b| (a < b).into()),
+                Op::AtMost(binary) => on_reals(words, binary, |a, b| (a <= b).into()),
+                Op::Equal(binary) => on_reals(words, binary, |a, b| (a == b).into()),
+                Op::Check(Binary { to, left, right }, site) => {
+                    let value = memory.real(left);
+                    if !(0.0..=memory.real(right)).contains(&value) {
+                        return Err(self.fault(site, memory));
+                    }
+                    memory.set_real(to, value + 0.0);
+                }
+                Op::Count(Unary { to, from }) => {
+                    let count = memory.real(to) + memory.real(from);
+                    if count.abs() > limits::POPULATION as f64 {
+                        return Err(engine::too_many_copies());
+                    }
+                    memory.set_real(to, count);
+                }
+                Op::Start(location, copies) => host.start(self, memory, location, memory.real(copies) as i64 as u64)?,
+                Op::Retire(location) => host.retire(location),
+                Op::Skip(count) => next += count as usize,
+                Op::SkipUnless(condition, count) => {
+                    next += if words[condition.index()] == 0 { count as usize } else { 0 }
+                }
+                _ => self.run_slowly(op, memory, host)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// The instructions that take long anyway. Kept apart, they leave the processor's registers to the others.
+    #[inline(never)]
+    fn run_slowly(self, op: &Op, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
+        let unless_nan = |a: f64, b: f64, x: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { x }.to_bits();
+        match *op {
+            Op::Pow(binary) => on_reals(&mut memory.words, binary, |a, b| a.powf(b).to_bits()),
+            Op::Min(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.min(b))),
+            Op::Max(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.max(b))),
+            Op::Abs(Unary { to, from }) => memory.set_real(to, memory.real(from).abs()),
+            Op::Sqrt(Unary { to, from }) => memory.set_real(to, memory.real(from).sqrt()),
+            Op::Exp(Unary { to, from }) => memory.set_real(to, memory.real(from).exp()),
+            Op::Ln(Unary { to, from }) => memory.set_real(to, memory.real(from).ln()),
+            Op::CountToInt(Unary { to, from }) => memory.words[to.index()] = memory.real(from) as i64 as u64,
+            Op::MoveBoxed(Unary { to, from }) => memory.boxes[to.index()] = memory.boxes[from.index()].clone(),
+            Op::Box(Unary { to, from }, kind) => memory.boxes[to.index()] = memory.value(&Operand::Dynamic(from, kind)),
+            Op::Unbox(Unary { to, from }, kind) => memory.set(to, kind, memory.boxes[from.index()].clone()),
+            Op::BoxedEqual(Binary { to, left, right }) => {
+                memory.words[to.index()] = memory.boxes[left.index()].equals(&memory.boxes[right.index()]).into();
+            }
+            Op::Length(Unary { to, from }) => {
+                memory.words[to.index()] = match &memory.boxes[from.index()] {
+                    Value::Str(text) => text.chars().count() as u64,
+                    list => list.items().len() as u64,
+                };
+            }
+            Op::Element(Binary { to, left, right }, kind, site) => {
+                let element = memory.boxes[left.index()].items().get(memory.words[right.index()] as usize);
+                memory.set(to, kind, element.cloned().ok_or_else(|| self.fault(site, memory))?);
+            }
+            Op::Tail(Unary { to, from }, site) => {
+                let rest = memory.boxes[from.index()].items().get(1..).ok_or_else(|| self.fault(site, memory))?;
+                memory.boxes[to.index()] = Value::List(rest.into());
+            }
+            Op::Append(Binary { to, left, right }, kind, site) => {
+                let items = memory.boxes[left.index()].items();
+                if items.len() >= limits::LIST_LENGTH {
+                    return Err(self.fault(site, memory));
+                }
+                let last = Operand::Dynamic(right, kind);
+                let item = |place: usize| items.get(place).map_or_else(|| memory.value(&last), Value::clone);
+                memory.boxes[to.index()] = Value::List((0..items.len() + 1).map(item).collect());
+            }
+            Op::Apply(to, kind, site) => {
+                let value = self.apply(site, memory)?;
+                memory.set(to, kind, value);
+            }
+            Op::Split(site) => self.split(site, memory, host)?,
+            Op::Draw(to, delay) => {
+                let time = self.draw(delay, memory, host)?;
+                memory.set_real(to, time);
+            }
+            _ => unreachable!("the other instructions are quick"),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn draw(self, delay: Delay, memory: &Memory, host: &mut impl Host) -> Result<f64> {
+        match delay {
+            Delay::Known(sampler) => Ok(host.draw(&self.program.samplers[sampler as usize])),
+            Delay::Held(register, site) => {
+                Ok(host.draw(&self.sampler(&memory.boxes[register.index()], site, memory)?))
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn sampler(self, delay: &Value, site: SiteId, memory: &Memory) -> Result<Sampler> {
+        match delay {
+            Value::Dist(dist) => Ok(Sampler::new(dist)),
+            rate if (0.0..=f64::MAX).contains(&rate.real()) => Ok(Sampler::new(&Dist::exponential(rate.real()))),
+            _ => Err(self.fault(site, memory)),
+        }
+    }
+
+    #[inline(always)]
+    fn checked(
+        self,
+        memory: &mut Memory,
+        Binary { to, left, right }: Binary,
+        site: SiteId,
+        operation: impl Fn(i64, i64) -> Option<i64>,
+    ) -> Result<()> {
+        match operation(memory.words[left.index()] as i64, memory.words[right.index()] as i64) {
+            Some(result) => memory.words[to.index()] = result as u64,
+            None => {
+                let value = self.apply(site, memory)?;
+                memory.set(to, Type::Int, value);
+            }
+        }
+        Ok(())
+    }
+
+    /// Does what a site stands for by the model's evaluator, which also has the words for a failure.
+    #[inline(never)]
+    fn apply(self, site: SiteId, memory: &Memory) -> Result<Value> {
+        let site = &self.program.sites[site.index()];
+        let values = memory.values(&site.operands);
+        let outcome = match site.task {
+            Task::Operation(ref operation, span) => self.model.operate(operation, values, span),
+            Task::Rate(what, span) => values[0].rate(what, span).map(Value::Real),
+            Task::Append(span) => {
+                let lists = vec![values[0].clone(), Value::List(values[1..].into())];
+                self.model.operate(&Operation::Binary(BinaryOp::Concat), lists, span)
+            }
+            Task::Copies(span) => {
+                engine::copies(&values[0], span).and_then(|_| Err(engine::too_many_copies().at(span)))
+            }
+            Task::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
+            Task::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
+            Task::Prob(span, _) => engine::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real),
+        };
+        outcome.map_err(|error| {
+            site.calls.iter().fold(error, |error, call| {
+                error.note(format!("in {}", self.model.show_applied(&call.name, &memory.values(&call.args))))
+            })
+        })
+    }
+
+    #[cold]
+    fn fault(self, site: SiteId, memory: &Memory) -> Error {
+        self.apply(site, memory).expect_err("the evaluator turns down what the code does")
+    }
+
+    fn split(self, id: SiteId, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
+        let site = &self.program.sites[id.index()];
+        let Task::Prob(_, branches) = &site.task else { unreachable!("only a `prob` splits") };
+        let real = |operand: &Operand| match operand {
+            Operand::Constant(value) => value.real(),
+            Operand::Dynamic(register, _) => memory.real(*register),
+        };
+        let total: f64 = site.operands[1..].iter().map(real).sum();
+        if total == 0.0 || total.is_infinite() {
+            return Err(self.fault(id, memory));
+        }
+        let mut possible = SmallVec::<[Register; 8]>::new();
+        let mut probabilities = SmallVec::<[f64; 8]>::new();
+        for (weight, &branch) in site.operands[1..].iter().map(real).zip(branches).filter(|(weight, _)| *weight > 0.0) {
+            possible.push(branch);
+            probabilities.push(weight / total);
+        }
+        let takers = host.split(real(&site.operands[0]) as u64, &probabilities);
+        branches.iter().for_each(|&branch| memory.set_real(branch, 0.0));
+        takers.into_iter().for_each(|(branch, copies)| memory.set_real(possible[branch], copies as f64));
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn on_ints(words: &mut [u64], Binary { to, left, right }: Binary, operation: impl Fn(i64, i64) -> u64) {
+    words[to.index()] = operation(words[left.index()] as i64, words[right.index()] as i64);
+}
+
+#[inline(always)]
+fn on_reals(words: &mut [u64], Binary { to, left, right }: Binary, operation: impl Fn(f64, f64) -> u64) {
+    words[to.index()] = operation(f64::from_bits(words[left.index()]), f64::from_bits(words[right.index()]));
+}

@@ -1,0 +1,357 @@
+//! Laying the code out, once every location is known. Populations that never change are folded into the rates.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::assembler::{Assembler, Statement};
+use super::code::{Op, Operand, Register, Routine, Type, Unary};
+use super::compose::{Commands, Factor, Part, Party, Pool, Source};
+use super::location::Locations;
+use super::offer::Definition;
+use super::query::Totals;
+use super::{Change, Command, Derivation, Derived, Propensity, Purpose};
+
+/// A factor of more commands than this is taken out of them, so that a change of it costs one update. This is the
+/// partial-propensity method of Ramaswamy, González-Segredo and Sbalzarini (2009).
+const HUB: usize = 32;
+
+pub struct Linker<'a> {
+    pub code: &'a mut Assembler,
+    locations: &'a Locations,
+    parts: &'a [Part],
+    totals: &'a Totals,
+    pools: Vec<Pool>,
+    definitions: Vec<Option<Definition>>,
+    /// The registers of the definitions and pools that have been laid out.
+    placed: FxHashMap<Source, Register>,
+    /// The counters that some step changes, and the first values of the others.
+    changing: FxHashSet<Register>,
+    fixed: FxHashMap<Register, f64>,
+    pub derived: Vec<Derived>,
+    /// Those that are members of pools.
+    pub members: Vec<Command>,
+    pub laid_pools: Vec<super::Pool>,
+    /// By pool: its place in `laid_pools`.
+    pool_numbers: FxHashMap<usize, u32>,
+}
+
+/// Whether the timers of a component that leaves are stopped by the command, or have been by the one that ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cause {
+    Step,
+    Timer,
+}
+
+impl<'a> Linker<'a> {
+    pub fn new(
+        code: &'a mut Assembler,
+        locations: &'a Locations,
+        parts: &'a [Part],
+        totals: &'a Totals,
+        pools: Vec<Pool>,
+        definitions: Vec<Definition>,
+        start: &[Statement],
+    ) -> Self {
+        let mut linker = Self {
+            code,
+            locations,
+            parts,
+            totals,
+            pools,
+            definitions: definitions.into_iter().map(Some).collect(),
+            placed: FxHashMap::default(),
+            changing: totals.registers.iter().copied().collect(),
+            fixed: FxHashMap::default(),
+            derived: Vec::new(),
+            members: Vec::new(),
+            laid_pools: Vec::new(),
+            pool_numbers: FxHashMap::default(),
+        };
+        for part in parts {
+            let changes = net(linker.changes(part));
+            linker.changing.extend(changes.iter().map(|change| change.counter));
+            linker.note_conditional(&part.effect, 0);
+        }
+        linker.note_conditional(start, 0);
+        linker.fixed = net(linker.sure_changes(start)).iter().map(|change| (change.counter, change.by)).collect();
+        linker
+    }
+
+    /// The counter that a statement adds to, and how many copies.
+    fn addition<'s>(&self, statement: &'s Statement) -> Option<(Register, &'s Operand)> {
+        match statement {
+            Statement::Enter { location, copies } => Some((self.locations[*location].counter, copies)),
+            Statement::AddTokens { counter, copies } => Some((*counter, copies)),
+            _ => None,
+        }
+    }
+
+    fn note_conditional(&mut self, block: &[Statement], depth: usize) {
+        for statement in block {
+            if let Statement::If { then, otherwise, .. } = statement {
+                [then, otherwise].into_iter().for_each(|branch| self.note_conditional(branch, depth + 1));
+            }
+            let unsure = self.addition(statement).filter(|(_, copies)| depth > 0 || copies.constant().is_none());
+            self.changing.extend(unsure.map(|(counter, _)| counter));
+        }
+    }
+
+    fn sure_changes(&self, block: &[Statement]) -> Vec<Change> {
+        let additions = block.iter().filter_map(|statement| self.addition(statement));
+        additions.filter_map(|(counter, copies)| Some(Change { counter, by: copies.constant()?.real() })).collect()
+    }
+
+    fn changes(&self, part: &Part) -> Vec<Change> {
+        let leaving = part.taken.iter().copied().chain([self.locations[part.location].counter]);
+        leaving.map(|counter| Change { counter, by: -1.0 }).chain(self.sure_changes(&part.effect)).collect()
+    }
+
+    /// With those of the totals that follow the counters.
+    fn with_followers(&self, changes: Vec<Change>) -> Vec<Change> {
+        let mut all = net(changes);
+        for Change { counter, by } in all.clone() {
+            let followers = self.totals.followers.get(&counter).into_iter().flatten();
+            all.extend(followers.map(|&(counter, share)| Change { counter, by: by * share }));
+        }
+        net(all)
+    }
+
+    fn value_of(&self, counter: Register) -> Option<f64> {
+        (!self.changing.contains(&counter)).then(|| self.fixed.get(&counter).copied().unwrap_or(0.0))
+    }
+
+    fn routine(&mut self, write: impl FnOnce(&mut Self)) -> Routine {
+        let start = self.code.program.ops.len() as u32;
+        write(self);
+        Routine { start, end: self.code.program.ops.len() as u32 }
+    }
+
+    /// For code that adds to no counter.
+    pub fn plain(&mut self, block: &[Statement]) -> Routine {
+        self.routine(|this| this.lay(block, 0))
+    }
+
+    fn push(&mut self, op: Op) {
+        self.code.program.ops.push(op);
+    }
+
+    /// What is sure to be added outside all branches is left to the command's [`Change`]s.
+    fn lay(&mut self, block: &[Statement], depth: usize) {
+        for statement in block {
+            match statement {
+                Statement::Op(op) => self.push(*op),
+                Statement::If { condition, then, otherwise } => self.lay_branches(*condition, then, otherwise, depth),
+                Statement::Enter { .. } | Statement::AddTokens { .. } => self.lay_addition(statement, depth),
+            }
+        }
+    }
+
+    fn lay_branches(&mut self, condition: Register, then: &[Statement], otherwise: &[Statement], depth: usize) {
+        let here = |this: &Self| this.code.program.ops.len();
+        let test = here(self);
+        self.push(Op::Skip(0));
+        crate::limits::deeper(|| self.lay(then, depth + 1));
+        let skip = here(self);
+        if !otherwise.is_empty() {
+            self.push(Op::Skip(0));
+            crate::limits::deeper(|| self.lay(otherwise, depth + 1));
+            self.code.program.ops[skip] = Op::Skip((here(self) - skip - 1) as u32);
+        }
+        let length = skip - test - usize::from(otherwise.is_empty());
+        self.code.program.ops[test] = Op::SkipUnless(condition, length as u32);
+    }
+
+    fn lay_addition(&mut self, statement: &Statement, depth: usize) {
+        let Some((counter, copies)) = self.addition(statement) else { return };
+        let from = copies.register().unwrap_or_else(|| self.code.load(copies, Type::Real));
+        if depth > 0 || copies.constant().is_none() {
+            self.push(Op::Count(Unary { to: counter, from }));
+            for &(total, share) in self.totals.followers.get(&counter).into_iter().flatten() {
+                let amount = self.code.times(copies, &Operand::real(share));
+                let from = self.code.load(&amount, Type::Real);
+                let block = std::mem::take(&mut self.code.block);
+                self.lay(&block, depth);
+                self.push(Op::Count(Unary { to: total, from }));
+            }
+        }
+        let Statement::Enter { location: id, .. } = *statement else { return };
+        let location = &self.locations[id];
+        for share in &location.shares {
+            self.lay(&share.code, depth);
+            self.push(Op::Count(Unary { to: share.total, from: share.amount }));
+        }
+        if !location.timers.is_empty() {
+            self.lay(&location.winding, depth);
+            self.push(Op::Start(id, from));
+        }
+    }
+
+    pub fn start(&mut self, block: &[Statement]) -> Command {
+        let changes = self.with_followers(self.sure_changes(block));
+        let effect = self.plain(block);
+        Command { changes, departure: Routine { end: effect.start, ..effect }, effect, ..Command::default() }
+    }
+
+    /// The party without the factors that never change, or nothing if it can never move.
+    fn folded(&self, mut party: Party) -> Option<Party> {
+        party.factors.retain(|factor| {
+            let known = if let Source::Counter(counter) = factor.source { self.value_of(counter) } else { None };
+            party.rate *= known.map_or(1.0, |count| (count - f64::from(factor.less)).max(0.0));
+            known.is_none()
+        });
+        (party.rate > 0.0).then_some(party)
+    }
+
+    fn without_hubs(&mut self, parties: Vec<Party>) -> Vec<Party> {
+        let mut uses = FxHashMap::<Factor, usize>::default();
+        parties.iter().flat_map(|party| &party.factors).for_each(|&factor| *uses.entry(factor).or_default() += 1);
+        let mut groups = std::collections::BTreeMap::<Factor, Vec<Party>>::new();
+        let mut rest = Vec::new();
+        for mut party in parties {
+            match (0..party.factors.len()).max_by_key(|&index| uses[&party.factors[index]]) {
+                Some(index) if uses[&party.factors[index]] > HUB => {
+                    groups.entry(party.factors.remove(index)).or_default().push(party);
+                }
+                _ => rest.push(party),
+            }
+        }
+        for (hub, members) in groups {
+            let pool = self.pools.len();
+            self.pools.push(Pool { total: self.code.fresh(Type::Real), members });
+            let factors = vec![hub, Factor { source: Source::Pool(pool), less: 0 }];
+            rest.push(Party { rate: 1.0, factors, pools: vec![pool], ..Party::default() });
+        }
+        rest
+    }
+
+    /// The commands with rates, the immediate ones, and those of timers.
+    pub fn commands(
+        &mut self,
+        Commands { rates, immediates, timers }: Commands,
+        purpose: Purpose,
+    ) -> [Vec<Command>; 3] {
+        let [rates, immediates] = [rates, immediates].map(|parties| {
+            let parties: Vec<Party> = parties.into_iter().filter_map(|party| self.folded(party)).collect();
+            let parties = if purpose == Purpose::Search { parties } else { self.without_hubs(parties) };
+            parties.into_iter().map(|party| self.command(party, Cause::Step)).collect()
+        });
+        let timers = timers.into_iter().map(|party| self.command(party, Cause::Timer)).collect();
+        // An offer without a partner can still be in error.
+        (0..self.definitions.len()).for_each(|definition| _ = self.register(Source::Definition(definition)));
+        [rates, immediates, timers]
+    }
+
+    fn command(&mut self, party: Party, cause: Cause) -> Command {
+        let pools = party.pools.iter().map(|&pool| self.pool(pool)).collect();
+        let propensity = self.propensity(party.rate, &party.factors);
+        let parts: Vec<&Part> = party.parts.iter().map(|part| &self.parts[part.index()]).collect();
+        let changes = self.with_followers(parts.iter().flat_map(|part| self.changes(part)).collect());
+        let departure = self.routine(|this| {
+            for part in &parts {
+                let location = &this.locations[part.location];
+                if cause == Cause::Step && !location.timers.is_empty() {
+                    this.push(Op::Retire(part.location));
+                }
+                location.shares.iter().for_each(|it| this.push(Op::Count(Unary { to: it.total, from: it.refund })));
+            }
+        });
+        let effect = self.routine(|this| parts.iter().for_each(|part| this.lay(&part.effect, 0)));
+        let movers = parts.iter().map(|part| part.location).collect();
+        let prefix = parts.last().map(|part| part.prefix);
+        Command {
+            propensity,
+            changes,
+            departure,
+            effect,
+            pools,
+            marks: party.marks,
+            caption: party.caption,
+            movers,
+            prefix,
+        }
+    }
+
+    /// Longer products are made of shorter ones, in a balanced tree.
+    fn propensity(&mut self, rate: f64, factors: &[Factor]) -> Propensity {
+        let mut pending: Vec<(Register, u32)> = factors.iter().map(|it| (self.register(it.source), it.less)).collect();
+        let one = (self.code.number(1.0), 0);
+        let is_done =
+            |pending: &[(Register, u32)]| pending.len() <= 2 && pending.iter().filter(|it| it.1 > 0).count() <= 1;
+        while !is_done(&pending) {
+            let mut products = Vec::new();
+            let mut rest = pending.into_iter().peekable();
+            while let Some(first) = rest.next() {
+                let second = rest.next_if(|second| first.1 == 0 || second.1 == 0).unwrap_or(one);
+                products.push(if (first.1, second) == (0, one) { first } else { (self.product([first, second]), 0) });
+            }
+            pending = products;
+        }
+        pending.resize(2, one);
+        Propensity::new(rate, [pending[0], pending[1]])
+    }
+
+    fn product(&mut self, factors: [(Register, u32); 2]) -> Register {
+        let register = self.code.fresh(Type::Real);
+        self.derived.push(Derived { register, derivation: Derivation::Product(Propensity::new(1.0, factors)) });
+        register
+    }
+
+    fn register(&mut self, source: Source) -> Register {
+        match source {
+            Source::Counter(counter) => counter,
+            _ if self.placed.contains_key(&source) => self.placed[&source],
+            Source::Pool(pool) => {
+                self.pool(pool);
+                self.pools[pool].total
+            }
+            Source::Definition(index) => {
+                let definition = self.definitions[index].take().expect("a definition is laid out once");
+                let register = self.definition(definition);
+                self.placed.insert(source, register);
+                register
+            }
+        }
+    }
+
+    fn definition(&mut self, Definition { counter, fragment }: Definition) -> Register {
+        let weight = match self.value_of(counter) {
+            Some(0.0) => return self.code.number(0.0),
+            Some(_) => self.code.inline(fragment),
+            None => self.code.choose(counter, fragment, Operand::real(0.0).into()),
+        };
+        let weight = self.code.load(&weight, Type::Real);
+        let block = std::mem::take(&mut self.code.block);
+        let routine = self.plain(&block);
+        // A weight that is constant, or a counter, is not this definition's to report a change of.
+        let register = if self.code.program.computes(routine, weight) { weight } else { self.code.fresh(Type::Real) };
+        self.derived.push(Derived { register, derivation: Derivation::Code(routine) });
+        weight
+    }
+
+    fn pool(&mut self, pool: usize) -> u32 {
+        if let Some(&known) = self.pool_numbers.get(&pool) {
+            return known;
+        }
+        let total = self.pools[pool].total;
+        let parties = std::mem::take(&mut self.pools[pool].members).into_iter().filter_map(|party| self.folded(party));
+        let parties: Vec<Party> = parties.collect();
+        let commands: Vec<Command> =
+            parties.into_iter().map(|party| crate::limits::deeper(|| self.command(party, Cause::Step))).collect();
+        let number = self.laid_pools.len() as u32;
+        for (index, command) in (0..).zip(&commands) {
+            let derivation = Derivation::Member { pool: number, index, propensity: command.propensity };
+            self.derived.push(Derived { register: total, derivation });
+        }
+        self.laid_pools.push(super::Pool { first: self.members.len() as u32, count: commands.len() as u32 });
+        self.members.extend(commands);
+        self.pool_numbers.insert(pool, number);
+        number
+    }
+}
+
+/// One change for each counter that changes.
+fn net(mut changes: Vec<Change>) -> Vec<Change> {
+    changes.sort_by_key(|change| change.counter);
+    let same = changes.chunk_by(|a, b| a.counter == b.counter);
+    let sums = same.map(|same| Change { counter: same[0].counter, by: same.iter().map(|change| change.by).sum() });
+    sums.filter(|change| change.by != 0.0).collect()
+}

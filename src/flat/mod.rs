@@ -1,0 +1,449 @@
+//! The flat form of a model: typed variables, and guarded commands whose expressions are compiled to register code.
+//!
+//! A *location* is a choice at which components wait, and has a counter of how many do. Equal tokens have a counter
+//! too. A component whose parameters keep changing is a *thread*, which holds them in registers, so nothing is ever
+//! interned for a value. A command's weight is a product of counters and of registers that are *derived* from the
+//! state, such as a guard or a rate law. It adds to some counters, and runs some code.
+//!
+//! The form is found by partial evaluation: `unfold` compiles the way from a prefix to the next locations, `offer`
+//! the way from a location to its prefixes, and `compose` and `rules` make commands of those. A model that makes names,
+//! nodes or operators as it runs has no flat form, and the [`Obstacle`] says why.
+
+mod assembler;
+mod binding;
+mod code;
+mod compose;
+mod expression;
+mod interpreter;
+mod link;
+mod location;
+mod offer;
+mod query;
+mod rules;
+mod unfold;
+
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
+
+use self::assembler::Assembler;
+use self::binding::Bindings;
+use self::code::Call;
+pub use self::code::{Delay, LocationId, Memory, Operand, Program, Register, Routine, Type};
+use self::expression::{Owner, Scope};
+pub use self::interpreter::{Host, Interpreter};
+use self::link::Linker;
+pub use self::location::Location;
+use self::location::Locations;
+use self::unfold::Setting;
+use crate::diagnostic::{Error, Span};
+use crate::engine::{Compiler, Label};
+use crate::graph::{Fact, Facts};
+use crate::limits;
+use crate::model::{BinderId, Expr, FactTypeId, FunctionId, MatchId, Model, ProcId, TermId, Value};
+
+pub struct Flat {
+    pub program: Program,
+    pub locations: Vec<Location>,
+    /// The operators, each after the one above it, and where the private names were made.
+    pub nodes: Vec<compose::Node>,
+    pub names: Vec<BinderId>,
+    /// Those with rates, the immediate ones, those of timers, and the members of pools, in this order.
+    pub commands: Vec<Command>,
+    /// Where each of the last three kinds begins.
+    pub first_immediate: usize,
+    pub first_timer: usize,
+    pub first_member: usize,
+    /// What makes the first state from all counters at 0.
+    pub start: Command,
+    /// Each comes after those that it reads.
+    pub derived: Vec<Derived>,
+    pub pools: Vec<Pool>,
+    /// Of locations, tokens and running totals.
+    pub counters: Vec<Register>,
+    /// The code of each watched expression, and the real that it gives.
+    pub watched: Vec<(Routine, Register)>,
+    /// Is to be set to whether no step is possible, before one of those is read.
+    pub deadlock: Register,
+    /// Some of the first registers, which are 0 and which nothing uses.
+    pub spare: [Register; 4],
+    tokens: rules::Tokens,
+}
+
+#[derive(Default)]
+pub struct Command {
+    /// A rate, or a number of derivations.
+    pub propensity: Propensity,
+    pub changes: Vec<Change>,
+    /// What the components that move give up. All departures of a step come before its effects, or a newcomer could
+    /// be taken for one that leaves. The effect follows it directly.
+    pub departure: Routine,
+    pub effect: Routine,
+    /// A member of each takes part, with its effect before this one.
+    pub pools: Vec<u32>,
+    /// The throughput counters that count it.
+    pub marks: u64,
+    pub caption: Option<Caption>,
+    /// The locations that are left, and the prefix that is taken at the last of them.
+    pub movers: SmallVec<[LocationId; 2]>,
+    pub prefix: Option<TermId>,
+}
+
+/// A mass-action propensity of order at most two (Gillespie, 1977). A missing factor is a register that holds 1.
+#[derive(Clone, Copy, Default)]
+pub struct Propensity {
+    pub rate: f64,
+    /// The copies that are taken from the second factor already, since a molecule cannot meet itself.
+    pub overlap: f64,
+    pub factors: [Register; 2],
+}
+
+impl Propensity {
+    /// At most one of the factors has an overlap.
+    fn new(rate: f64, mut factors: [(Register, u32); 2]) -> Self {
+        factors.sort_by_key(|&(_, overlap)| overlap);
+        debug_assert_eq!(factors[0].1, 0);
+        Self { rate, overlap: factors[1].1.into(), factors: factors.map(|(register, _)| register) }
+    }
+
+    #[inline(always)]
+    pub fn value(&self, real: impl Fn(Register) -> f64) -> f64 {
+        self.rate * (real(self.factors[0]) * (real(self.factors[1]) - self.overlap))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Change {
+    pub counter: Register,
+    pub by: f64,
+}
+
+/// A register that follows the state.
+#[derive(Clone, Copy)]
+pub struct Derived {
+    pub register: Register,
+    pub derivation: Derivation,
+}
+
+#[derive(Clone, Copy)]
+pub enum Derivation {
+    Code(Routine),
+    Product(Propensity),
+    /// The register is the total of a pool, and this is one of its members.
+    Member {
+        pool: u32,
+        index: u32,
+        propensity: Propensity,
+    },
+}
+
+/// Some consecutive members, counted from [`Flat::first_member`].
+pub struct Pool {
+    pub first: u32,
+    pub count: u32,
+}
+
+/// A general delay at a location.
+#[derive(Clone, Copy)]
+pub struct Timer {
+    pub enabled: Register,
+    pub delay: Delay,
+    /// Counted from [`Flat::first_timer`].
+    pub command: u32,
+}
+
+/// An action as it comes up through the operators. A payload that is only known as the model runs is not in the label.
+#[derive(Clone)]
+pub struct Action {
+    pub label: Label,
+    pub payload: Vec<Operand>,
+    is_timed: bool,
+}
+
+/// How a step shows in a trace.
+#[derive(Clone)]
+pub enum Caption {
+    Action(Action),
+    Delay,
+    Handshake(Value, Vec<Operand>),
+    Match(MatchId),
+}
+
+impl Caption {
+    pub fn text(&self, model: &Model, memory: &Memory) -> String {
+        match self {
+            Self::Action(Action { label, payload, .. }) if label.is_visible() => {
+                model.show_applied(&label.text(model), &memory.values(payload))
+            }
+            Self::Action(Action { is_timed: false, .. }) => "tau".to_owned(),
+            Self::Action(_) | Self::Delay => "delay".to_owned(),
+            Self::Handshake(channel, payload) => model.show_applied(&model.show(channel), &memory.values(payload)),
+            Self::Match(id) => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
+        }
+    }
+}
+
+/// Why a model has no flat form.
+#[derive(Clone, Debug)]
+pub struct Obstacle {
+    /// To follow "because".
+    pub reason: &'static str,
+    pub span: Option<Span>,
+    /// Whether it might have one with other [`Threads`].
+    is_of_threads: bool,
+}
+
+type Outcome<T> = Result<T, Obstacle>;
+
+impl Obstacle {
+    fn new(reason: &'static str, span: Span) -> Self {
+        Self { reason, span: Some(span), is_of_threads: false }
+    }
+
+    fn fresh_name(span: Span) -> Self {
+        Self::new("it makes a fresh name as it runs", span)
+    }
+
+    fn operator(span: Span) -> Self {
+        Self::new("an operator comes or goes as it runs", span)
+    }
+
+    fn varies(span: Span) -> Self {
+        Self { is_of_threads: true, ..Self::new("what can happen here is only known as it runs", span) }
+    }
+
+    fn data(span: Span) -> Self {
+        Self {
+            is_of_threads: true,
+            ..Self::new("there is no bound on the different components or tokens that can be here", span)
+        }
+    }
+
+    fn crowded(span: Span) -> Self {
+        Self { is_of_threads: true, ..Self::new("there are too many ways for this to happen", span) }
+    }
+}
+
+/// A run may never come to an error, so it is left to the engine that only meets what it runs.
+impl From<Error> for Obstacle {
+    fn from(error: Error) -> Self {
+        let span = error.diagnostics().first().and_then(|first| first.labels.first()).map(|label| label.0);
+        Self { reason: "it may come to an error", span, is_of_threads: true }
+    }
+}
+
+/// Which components of the first state become threads, if they have parameters that keep changing. The others get a
+/// location for each value.
+#[derive(Clone, Copy, PartialEq)]
+enum Threads {
+    /// Those of which there is one copy.
+    Single,
+    All,
+    None,
+}
+
+/// One side of an operator, or the top.
+pub type Place = Option<(u32, u8)>;
+
+/// What is to be read from the states.
+pub struct Watch<'m> {
+    pub expressions: &'m [Expr],
+    pub purpose: Purpose,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// Runs that read the expressions now and then.
+    Sampling,
+    /// Runs that read them after most steps.
+    Following,
+    /// A search, which comes to states in any order, and takes every step of each. Nothing is kept up to date for it.
+    Search,
+}
+
+struct Flattener<'a, 'm> {
+    model: &'m Model,
+    compiler: &'a mut Compiler<'m>,
+    bindings: &'a Bindings,
+    threads: Threads,
+    purpose: Purpose,
+    code: Assembler,
+    deadlock: Register,
+    spare: [Register; 4],
+    /// The functions that are being written out, each with the call that it stands in.
+    inlined: Vec<(FunctionId, Option<Call>)>,
+    /// Whether the first state is being unfolded, which alone may make names, operators and threads.
+    is_starting: bool,
+    names: Vec<BinderId>,
+    call_depth: usize,
+    branch_depth: usize,
+    work: usize,
+    /// The locations and tokens so far, how many there may be, and what raises that.
+    size: usize,
+    room: usize,
+    widest_choice: usize,
+    locations: Locations,
+    tokens: rules::Tokens,
+    nodes: Vec<compose::Node>,
+    gates: compose::Gates,
+    channels: IndexMap<Value, compose::Channel, FxBuildHasher>,
+    rules: Vec<rules::Rule>,
+    /// Those that match tokens with any attributes, of which more may turn up.
+    open_rules: Vec<rules::Rule>,
+    parts: Vec<compose::Part>,
+    pools: Vec<compose::Pool>,
+    definitions: Vec<offer::Definition>,
+    commands: compose::Commands,
+    callers: FxHashMap<ProcId, query::Callers>,
+    totals: query::Totals,
+}
+
+impl Flat {
+    pub fn new(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Result<Self, Obstacle> {
+        let bindings = Bindings::new(compiler.model, &compiler.code, root)?;
+        let has_threads = bindings.needs_registers(compiler.model[root].body);
+        let mut attempt = |threads| Flattener::new(compiler, &bindings, threads, watch).flatten(root, watch);
+        match attempt(Threads::Single) {
+            Err(first) if first.is_of_threads && has_threads => {
+                attempt(Threads::All).or_else(|_| attempt(Threads::None)).map_err(|_| first)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Each token that there can be, with its counter.
+    pub fn tokens(&self) -> impl Iterator<Item = (Fact, Register)> {
+        self.tokens.iter().zip((0..).map(FactTypeId)).flat_map(|(tokens, kind)| {
+            tokens.iter().map(move |(args, &counter)| (Fact { kind, args: args[..].into() }, counter))
+        })
+    }
+
+    pub fn facts(&self, memory: &Memory) -> Facts {
+        let counted = self.tokens().map(|(token, counter)| (token, memory.real(counter) as u64));
+        counted.filter(|(_, copies)| *copies > 0).collect()
+    }
+}
+
+impl<'a, 'm> Flattener<'a, 'm> {
+    fn new(compiler: &'a mut Compiler<'m>, bindings: &'a Bindings, threads: Threads, watch: &Watch) -> Self {
+        let model = compiler.model;
+        let mut code = Assembler::default();
+        Self {
+            model,
+            compiler,
+            bindings,
+            threads,
+            purpose: watch.purpose,
+            deadlock: code.fresh(Type::Bool),
+            spare: std::array::from_fn(|_| code.fresh(Type::Real)),
+            code,
+            inlined: Vec::new(),
+            is_starting: true,
+            names: Vec::new(),
+            call_depth: 0,
+            branch_depth: 0,
+            work: 0,
+            size: 0,
+            room: usize::MAX / 2,
+            widest_choice: 0,
+            locations: Locations::default(),
+            tokens: vec![Default::default(); model.fact_types.len()],
+            nodes: Vec::new(),
+            gates: Default::default(),
+            channels: Default::default(),
+            rules: Vec::new(),
+            open_rules: Vec::new(),
+            parts: Vec::new(),
+            pools: Vec::new(),
+            definitions: Vec::new(),
+            commands: Default::default(),
+            callers: Default::default(),
+            totals: Default::default(),
+        }
+    }
+
+    fn spend(&mut self, span: Span) -> Outcome<()> {
+        self.work += 1;
+        match self.work > limits::FLAT_WORK + (100 * (self.size + self.widest_choice)).min(limits::UNFOLDING_WORK) {
+            true => Err(Obstacle::crowded(span)),
+            false => Ok(()),
+        }
+    }
+
+    /// Notes a new location or token. The search for them is lost time if there are endlessly many.
+    fn grow(&mut self, span: Span) -> Outcome<()> {
+        self.size += 1;
+        if self.size > self.room + 4 * self.widest_choice { Err(Obstacle::data(span)) } else { Ok(()) }
+    }
+
+    fn flatten(mut self, root: ProcId, watch: &Watch) -> Outcome<Flat> {
+        let mut scope = Scope { owner: Owner::Process(root), slots: Vec::new() };
+        self.unfold(self.model[root].body, &mut scope, &Setting::new(None, None))?;
+        let start = std::mem::take(&mut self.code.block);
+        self.is_starting = false;
+        self.room = limits::FLAT_COUNTERS + 4 * (self.size + self.model.terms.len());
+        let mut expanded = 0;
+        while expanded < self.locations.all.len() || self.match_new_tokens()? {
+            while expanded < self.locations.all.len() {
+                self.expand(LocationId::new(expanded))?;
+                expanded += 1;
+            }
+        }
+        self.synchronise()?;
+        self.shake_hands()?;
+        self.list_callers();
+        self.weigh_rules()?;
+        let mut watched = Vec::new();
+        for expr in watch.expressions {
+            let value = self.expression(expr, &Scope::default())?;
+            let value = self.code.load(&value, Type::Real);
+            watched.push((std::mem::take(&mut self.code.block), value));
+        }
+
+        let Self {
+            mut code,
+            locations,
+            tokens,
+            parts,
+            pools,
+            definitions,
+            commands,
+            totals,
+            deadlock,
+            spare,
+            nodes,
+            names,
+            ..
+        } = self;
+        let mut linker = Linker::new(&mut code, &locations, &parts, &totals, pools, definitions, &start);
+        let [rates, immediates, timers] = linker.commands(commands, watch.purpose);
+        let start = linker.start(&start);
+        let watched = watched.iter().map(|(block, value)| (linker.plain(block), *value)).collect();
+        let Linker { derived, members, laid_pools, .. } = linker;
+        let first_immediate = rates.len();
+        let first_timer = first_immediate + immediates.len();
+        let populations = locations
+            .all
+            .iter()
+            .map(|location| location.counter)
+            .chain(tokens.iter().flat_map(|it| it.values().copied()));
+        Ok(Flat {
+            counters: populations.chain(totals.registers).collect(),
+            first_immediate,
+            first_timer,
+            first_member: first_timer + timers.len(),
+            commands: [rates, immediates, timers, members].into_iter().flatten().collect(),
+            program: code.program,
+            locations: locations.all,
+            nodes,
+            names,
+            start,
+            derived,
+            pools: laid_pools,
+            watched,
+            deadlock,
+            spare,
+            tokens,
+        })
+    }
+}

@@ -1,0 +1,291 @@
+//! What the components at a location can do, and what follows each of those offers.
+
+use super::assembler::{Block, Fragment, Statement};
+use super::code::{LocationId, Op, Operand, Register, Task, Type};
+use super::compose::{Factor, Part, PartId, Party, Source};
+use super::expression::{Scope, operation_of};
+use super::location::Alternative;
+use super::unfold::Setting;
+use super::{Caption, Flattener, Obstacle, Outcome, Purpose, Timer};
+use crate::diagnostic::Span;
+use crate::limits;
+use crate::model::*;
+
+/// The way from a location's choice to one of its alternatives.
+struct Path {
+    location: LocationId,
+    /// The guards that are decided as the model runs, each after the code that leads up to it.
+    guards: Vec<(Block, Register)>,
+}
+
+/// A prefix at a location, with what its variables stand for.
+#[derive(Clone)]
+pub struct Offer {
+    pub location: LocationId,
+    pub prefix: TermId,
+    pub scope: Scope,
+}
+
+/// A register that has to follow the state: the result of some code while `counter` is above 0, and else 0.
+pub struct Definition {
+    pub counter: Register,
+    pub fragment: Fragment,
+}
+
+impl Flattener<'_, '_> {
+    pub(super) fn expand(&mut self, location: LocationId) -> Outcome<()> {
+        let Some(term) = self.locations[location].term else { return Ok(()) };
+        let mut scope = self.locations[location].scope.clone();
+        self.alternatives(term, &mut scope, &mut Path { location, guards: Vec::new() })
+    }
+
+    fn alternatives(&mut self, id: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+        self.spend(self.model[id].span)?;
+        let shared = self.code.block.len();
+        limits::deeper(|| self.alternative(id, scope, path))?;
+        self.code.block.truncate(shared);
+        Ok(())
+    }
+
+    fn alternative(&mut self, id: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+        let Term { kind, span, .. } = &self.model[id];
+        match kind {
+            TermKind::Nil => Ok(()),
+            TermKind::Prefix { prefix, .. } => {
+                self.prefix(prefix, Offer { location: path.location, prefix: id, scope: scope.clone() }, path)
+            }
+            TermKind::Choice(terms) => terms.iter().try_for_each(|&term| self.alternatives(term, scope, path)),
+            TermKind::Sum { var, domain, body } => self.sum(var, domain, *body, scope, path),
+            TermKind::If { condition, then, otherwise } => {
+                let condition = self.expression(condition, scope)?;
+                self.guarded(&condition, *then, scope, path)?;
+                if matches!(self.model[*otherwise].kind, TermKind::Nil) {
+                    return Ok(());
+                }
+                let opposite = self.code.not(&condition);
+                self.guarded(&opposite, *otherwise, scope, path)
+            }
+            TermKind::Case { value, arms } => {
+                self.arm(value, arms, scope)?.map_or(Ok(()), |body| self.alternatives(body, scope, path))
+            }
+            TermKind::Let { var, value, body } => {
+                let value = self.expression(value, scope)?;
+                scope.bind(var, value);
+                self.alternatives(*body, scope, path)
+            }
+            TermKind::Call { .. } | TermKind::Apply { .. } => {
+                self.call(id, scope, |this, proc, scope| this.alternatives(this.model[proc].body, scope, path))
+            }
+            _ => Err(Obstacle::new("an alternative of `+` does not start with a prefix", *span)),
+        }
+    }
+
+    fn guarded(&mut self, condition: &Operand, body: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+        if let Some(truth) = condition.constant() {
+            return if truth.is_true() { self.alternatives(body, scope, path) } else { Ok(()) };
+        }
+        let condition = self.code.load(condition, Type::Bool);
+        path.guards.push((std::mem::take(&mut self.code.block), condition));
+        self.branch(self.model[body].span, |this| this.alternatives(body, scope, path))?;
+        self.code.block = path.guards.pop().map(|(before, _)| before).unwrap_or_default();
+        Ok(())
+    }
+
+    /// A sum whose guard picks one index is that one alternative, however wide its range.
+    fn sum(&mut self, var: &Var, domain: &Domain, body: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+        if let (Domain::Range(first, last), Some(index)) = (domain, self.model.only_index(var, body))
+            && let [Value::Int(first), Value::Int(last)] = [self.constant(first, scope)?, self.constant(last, scope)?]
+            && first <= last
+            && let index = self.expression(index, scope)?
+            && index.kind() == Type::Int
+        {
+            let is_inside = match index {
+                Operand::Constant(Value::Int(index)) => Operand::Constant(Value::Bool((first..=last).contains(&index))),
+                _ => {
+                    let [first, last] = [first, last].map(|end| Operand::Constant(Value::Int(end)));
+                    let above = self.code.binary(Op::IntAtMost, [&first, &index], [Type::Int, Type::Bool]);
+                    let below = self.code.binary(Op::IntAtMost, [&index, &last], [Type::Int, Type::Bool]);
+                    self.code.provided(&above, below.into(), Value::Bool(false))
+                }
+            };
+            scope.bind(var, index);
+            return self.guarded(&is_inside, body, scope, path);
+        }
+        let values = self.domain(domain, scope)?;
+        self.widest_choice = self.widest_choice.max(values.len());
+        values.iter().try_for_each(|value| {
+            scope.bind(var, Operand::Constant(value.clone()));
+            self.alternatives(body, scope, path)
+        })
+    }
+
+    /// The code on the way to the present alternative, which gives `result` if its guards hold and else `otherwise`.
+    fn along(&mut self, path: &Path, result: Operand, otherwise: Value) -> Fragment {
+        let innermost = std::mem::take(&mut self.code.block);
+        let mut fragment = Fragment { block: innermost.clone(), result };
+        for (before, condition) in path.guards.iter().rev() {
+            self.code.block.clone_from(before);
+            let result = self.code.choose(*condition, fragment, Operand::Constant(otherwise.clone()).into());
+            fragment = Fragment { block: std::mem::take(&mut self.code.block), result };
+        }
+        self.code.block = innermost;
+        fragment
+    }
+
+    /// One who makes the present offer with this `weight` for each copy, and has not yet been given a part.
+    fn offerer(&mut self, weight: Operand, path: &Path) -> Party {
+        let counter = self.locations[path.location].counter;
+        let fragment = self.along(path, weight, Value::Real(0.0));
+        match &fragment.result {
+            Operand::Constant(weight) if fragment.block.is_empty() => Party::new(weight.real(), Factor::of(counter)),
+            _ => Party::new(1.0, self.define(Definition { counter, fragment })),
+        }
+    }
+
+    pub(super) fn define(&mut self, definition: Definition) -> Factor {
+        self.definitions.push(definition);
+        Factor { source: Source::Definition(self.definitions.len() - 1), less: 0 }
+    }
+
+    fn list_alternative(&mut self, prefix: &Prefix, offer: &Offer, path: &Path) -> Outcome<()> {
+        let channel = match prefix {
+            Prefix::Send { channel, .. } | Prefix::Receive { channel, .. } => {
+                Some(self.constant(channel, &offer.scope)?)
+            }
+            _ => None,
+        };
+        let code = &self.compiler.code;
+        self.locations[offer.location].alternatives.push(Alternative {
+            prefix: offer.prefix,
+            code: code.id(offer.prefix),
+            values: code.free(offer.prefix).iter().map(|&slot| offer.scope.get(slot).clone()).collect(),
+            guards: path.guards.iter().map(|(_, guard)| *guard).collect(),
+            channel,
+            weight: Operand::real(1.0),
+        });
+        Ok(())
+    }
+
+    /// That of the send or receive which was listed last.
+    fn weight(&mut self, written: Option<&Expr>, offer: &Offer) -> Outcome<Operand> {
+        let weight = written.map_or(Ok(Operand::real(1.0)), |weight| self.rate(weight, "weight", &offer.scope))?;
+        if let Some(alternative) = self.locations[offer.location].alternatives.last_mut() {
+            alternative.weight = weight.clone();
+        }
+        Ok(weight)
+    }
+
+    fn prefix(&mut self, prefix: &Prefix, offer: Offer, path: &Path) -> Outcome<()> {
+        let scope = &offer.scope;
+        if self.purpose == Purpose::Search {
+            self.list_alternative(prefix, &offer, path)?;
+        }
+        match prefix {
+            Prefix::Tau => self.action(None, None, offer, path),
+            Prefix::Action(action) => self.action(Some(action), None, offer, path),
+            Prefix::Timed(action, rate) => {
+                let rate = self.rate(rate, "rate", scope)?;
+                self.action(Some(action), Some(rate), offer, path)
+            }
+            Prefix::Delay(delay) => {
+                if let ExprKind::Builtin(Builtin::Dist(DistKind::Exponential), args) = &delay.kind
+                    && let rate @ Operand::Dynamic(..) = self.expression(&args[0], scope)?
+                {
+                    let rate = self.checked(rate, f64::MAX, Task::Operation(operation_of(delay), delay.span), scope);
+                    return self.action(None, Some(rate), offer, path);
+                }
+                let value = self.expression(delay.as_rate().unwrap_or(delay), scope)?;
+                let rate = match &value {
+                    Operand::Constant(Value::Dist(dist)) => dist.rate().map(Operand::real),
+                    _ if value.kind() == Type::Boxed => None,
+                    _ => Some(self.as_rate(value.clone(), delay, "rate", scope)?),
+                };
+                match rate {
+                    Some(rate) => self.action(None, Some(rate), offer, path),
+                    None => self.timer(value, delay, offer, path),
+                }
+            }
+            Prefix::Send { channel, payload, weight } => {
+                let channel = self.constant(channel, scope)?;
+                let weight = self.weight(weight.as_ref(), &offer)?;
+                let payload = self.expressions(payload, scope)?;
+                let party = self.offerer(weight, path);
+                self.send(channel, payload, party, offer)
+            }
+            Prefix::Receive { channel, weight, .. } => {
+                let channel = self.constant(channel, scope)?;
+                let weight = self.weight(weight.as_ref(), &offer)?;
+                let party = self.offerer(weight, path);
+                self.receive(channel, party, offer)
+            }
+            Prefix::Match(_) if !path.guards.is_empty() || !self.code.block.is_empty() => {
+                Err(Obstacle::varies(self.model[offer.prefix].span))
+            }
+            Prefix::Match(id) => self.rule(*id, offer),
+        }
+    }
+
+    /// An action, which is `tau` if none is given. It is timed if it has a rate.
+    fn action(&mut self, action: Option<&ActionExpr>, rate: Option<Operand>, offer: Offer, path: &Path) -> Outcome<()> {
+        let mut label = crate::engine::Label::TAU;
+        let mut payload = Vec::new();
+        if let Some(action) = action {
+            let head = self.constant(&action.action, &offer.scope)?;
+            payload = self.expressions(&action.payload, &offer.scope)?;
+            let known: Option<Vec<Value>> = payload.iter().map(|operand| operand.constant().cloned()).collect();
+            payload.retain(|_| known.is_none());
+            label = self.compiler.label_of(&head, &known.unwrap_or_default());
+        }
+        let is_timed = rate.is_some();
+        let mut party = self.offerer(rate.unwrap_or(Operand::real(1.0)), path);
+        if party.rate == 0.0 {
+            return Ok(());
+        }
+        party.marks = self.compiler.marks(&label);
+        party.parts.push(self.continuation(&offer, Vec::new())?);
+        let place = self.locations[offer.location].place;
+        self.route(place, super::Action { label, payload, is_timed }, party)
+    }
+
+    fn timer(&mut self, value: Operand, expr: &Expr, offer: Offer, path: &Path) -> Outcome<()> {
+        let delay = self.delay(value, expr, &offer.scope)?;
+        let Fragment { mut block, result } = self.along(path, Operand::Constant(Value::Bool(true)), Value::Bool(false));
+        let enabled = self.code.load(&result, Type::Bool);
+        let parts = vec![self.continuation(&offer, Vec::new())?];
+        let location = &mut self.locations[offer.location];
+        location.winding.append(&mut block);
+        location.timers.push(Timer { enabled, delay, command: self.commands.timers.len() as u32 });
+        self.commands.timers.push(Party { parts, caption: Some(Caption::Delay), ..Party::default() });
+        Ok(())
+    }
+
+    /// What follows an offer whose variables are bound, and which takes these tokens.
+    pub(super) fn continuation(&mut self, offer: &Offer, taken: Vec<Register>) -> Outcome<PartId> {
+        let Term { kind: TermKind::Prefix { next, replicated, .. }, span, .. } = self.model[offer.prefix] else {
+            unreachable!("an offer is a prefix")
+        };
+        let location = &self.locations[offer.location];
+        let setting = Setting::new(location.place, location.thread);
+        let mut scope = offer.scope.clone();
+        let effect = self.branch(span, |this| match replicated {
+            false => this.unfold(next, &mut scope, &setting),
+            true => {
+                this.unfold(next, &mut scope, &Setting::new(setting.place, None))?;
+                this.replicate(offer, &setting, span)
+            }
+        })?;
+        self.parts.push(Part { location: offer.location, prefix: offer.prefix, taken, effect });
+        Ok(PartId::new(self.parts.len() - 1))
+    }
+
+    /// Leaves the bare `replicate` of an offer behind.
+    fn replicate(&mut self, offer: &Offer, setting: &Setting, span: Span) -> Outcome<()> {
+        let location = &self.locations[offer.location];
+        let is_counted = location.call.as_ref().is_some_and(|call| self.compiler.watched.reads(call.proc).is_some());
+        if location.term != Some(offer.prefix) || is_counted {
+            return self.enter(Some(offer.prefix), &offer.scope, setting, span);
+        }
+        self.code.block.push(Statement::Enter { location: offer.location, copies: Operand::real(1.0) });
+        Ok(())
+    }
+}

@@ -1,0 +1,359 @@
+//! From a term to the code that enters its locations, through everything that is not under a prefix or a `+`.
+
+use std::rc::Rc;
+
+use super::assembler::{Block, Statement};
+use super::code::{Delay, Op, Operand, Task, Type};
+use super::expression::{Owner, Scope};
+use super::location::{ThreadId, Unfolded};
+use super::{Flattener, Obstacle, Outcome, Place, Threads};
+use crate::diagnostic::Span;
+use crate::engine::{self, Label, Operator};
+use crate::limits;
+use crate::model::*;
+
+/// Branches that are decided as the model runs, one inside another. A recursion through them may not end.
+const BRANCH_DEPTH: usize = 100;
+/// Copies that are written out one by one, each with names, operators or registers of its own.
+const INDIVIDUALS: f64 = 10_000.0;
+
+/// What the unfolding of a term must know of the terms around it.
+#[derive(Clone)]
+pub struct Setting {
+    pub place: Place,
+    /// A real.
+    pub copies: Operand,
+    /// The thread that goes on here, if any does.
+    pub thread: Option<ThreadId>,
+    /// The last call outside a `+`.
+    pub call: Option<Rc<Unfolded>>,
+    /// Whether some call on the way is counted, which rules out a parallel composition.
+    is_counted: bool,
+}
+
+impl Setting {
+    pub fn new(place: Place, thread: Option<ThreadId>) -> Self {
+        Self { place, copies: Operand::real(1.0), thread, call: None, is_counted: false }
+    }
+
+    pub fn is_single(&self) -> bool {
+        self.copies == Operand::real(1.0)
+    }
+
+    fn in_parallel(&self, span: Span) -> Outcome<Self> {
+        match self.is_counted {
+            true => Err(Obstacle::new("a counted definition may unfold to a parallel composition", span)),
+            false => Ok(Self { thread: None, call: None, ..self.clone() }),
+        }
+    }
+}
+
+impl Flattener<'_, '_> {
+    /// Compiles a branch that is taken, or not, as the model runs.
+    pub(super) fn branch(&mut self, span: Span, compile: impl FnOnce(&mut Self) -> Outcome<()>) -> Outcome<Block> {
+        if self.branch_depth >= BRANCH_DEPTH {
+            return Err(Obstacle::varies(span));
+        }
+        self.branch_depth += 1;
+        let fragment = self.fragment(|this| compile(this).map(|()| Operand::UNSET));
+        self.branch_depth -= 1;
+        Ok(fragment?.block)
+    }
+
+    pub(super) fn unfold(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let span = self.model[id].span;
+        self.spend(span)?;
+        if !setting.is_single() && self.is_individual(id) {
+            let copies = setting.copies.constant().map(Value::real).filter(|&copies| copies <= INDIVIDUALS);
+            let copies =
+                copies.ok_or(Obstacle::new("it has many copies that each need something of their own", span))?;
+            let single = Setting { copies: Operand::real(1.0), ..setting.clone() };
+            return (0..copies as usize).try_for_each(|_| self.unfold(id, scope, &single));
+        }
+        limits::deeper(|| self.sequential(id, scope, setting))
+    }
+
+    fn is_individual(&self, id: TermId) -> bool {
+        match &self.model[id].kind {
+            TermKind::New { .. } | TermKind::Draw { .. } => true,
+            TermKind::Sync { .. } | TermKind::Hide { .. } | TermKind::Rename { .. } => self.is_starting,
+            TermKind::Par { actions, .. } => !actions.is_empty(),
+            TermKind::Prefix { .. } | TermKind::Choice(_) | TermKind::Sum { .. } => {
+                self.is_starting && self.threads == Threads::All && self.bindings.needs_registers(id)
+            }
+            _ => false,
+        }
+    }
+
+    fn sequential(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let Term { kind, span, .. } = &self.model[id];
+        match kind {
+            TermKind::Nil => self.enter(None, scope, setting, *span),
+            TermKind::Prefix { .. } | TermKind::Choice(_) | TermKind::Sum { .. } => {
+                self.enter(Some(id), scope, setting, *span)
+            }
+            TermKind::If { condition, then, otherwise } => match self.expression(condition, scope)? {
+                Operand::Constant(truth) => {
+                    self.unfold(if truth.is_true() { *then } else { *otherwise }, scope, setting)
+                }
+                condition => {
+                    let condition = self.code.load(&condition, Type::Bool);
+                    let then = self.branch(*span, |this| this.unfold(*then, scope, setting))?;
+                    let otherwise = self.branch(*span, |this| this.unfold(*otherwise, scope, setting))?;
+                    self.code.block.push(Statement::If { condition, then, otherwise });
+                    Ok(())
+                }
+            },
+            TermKind::Case { value, arms } => match self.arm(value, arms, scope)? {
+                Some(body) => self.unfold(body, scope, setting),
+                None => self.enter(None, scope, setting, *span),
+            },
+            TermKind::Let { var, value, body } => {
+                let value = self.expression(value, scope)?;
+                scope.bind(var, value);
+                self.unfold(*body, scope, setting)
+            }
+            TermKind::Draw { var, dist, body } => {
+                let value = self.expression(dist, scope)?;
+                let delay = self.delay(value, dist, scope)?;
+                let to = self.code.fresh(Type::Real);
+                self.code.emit(Op::Draw(to, delay));
+                scope.bind(var, Operand::Dynamic(to, Type::Real));
+                self.unfold(*body, scope, setting)
+            }
+            TermKind::Call { .. } | TermKind::Apply { .. } => self.call(id, scope, |this, proc, scope| {
+                let definition = &this.model[proc];
+                let mut inside = setting.clone();
+                if definition.kind != ProcKind::Recursion {
+                    inside.is_counted |= this.compiler.watched.reads(proc).is_some();
+                    inside.call = Some(Rc::new(Unfolded { proc, args: scope.slots[..definition.written].to_vec() }));
+                }
+                this.unfold(definition.body, scope, &inside)
+            }),
+            TermKind::Fact { fact, args } if self.model[*fact].kind == FactKind::Token => {
+                let args = self.constants(args, scope)?;
+                let counter = self.token(*fact, args, *span)?;
+                self.code.block.push(Statement::AddTokens { counter, copies: setting.copies.clone() });
+                self.enter(None, scope, setting, *span)
+            }
+            TermKind::Prob(branches) => self.prob(branches, *span, scope, setting),
+            TermKind::Copies { count, body } => self.copies(count, *body, *span, scope, setting),
+            TermKind::Parallel(terms) => self.parallel(terms, *span, scope, setting),
+            _ => self.structural(id, scope, setting),
+        }
+    }
+
+    /// Goes on in the definition that a term calls.
+    pub(super) fn call(
+        &mut self,
+        id: TermId,
+        scope: &Scope,
+        body: impl FnOnce(&mut Self, ProcId, &mut Scope) -> Outcome<()>,
+    ) -> Outcome<()> {
+        let (proc, args) = match &self.model[id].kind {
+            TermKind::Call { proc, args } => (*proc, args),
+            TermKind::Apply { proc, args } => match self.constant(proc, scope)? {
+                Value::Proc(proc) => (proc, args),
+                _ => unreachable!("the type is `proc`"),
+            },
+            _ => unreachable!("the term is a call"),
+        };
+        if self.call_depth >= limits::UNFOLDING_DEPTH {
+            return Err(Obstacle::new("its recursion is too deep", self.model[id].span));
+        }
+        let slots = self.expressions(args, scope)?;
+        self.call_depth += 1;
+        body(self, proc, &mut Scope { owner: Owner::Process(proc), slots })?;
+        self.call_depth -= 1;
+        Ok(())
+    }
+
+    /// The arm of a `case` that fits, with its variables bound.
+    pub(super) fn arm(
+        &mut self,
+        value: &Expr,
+        arms: &[(Destructure, TermId)],
+        scope: &mut Scope,
+    ) -> Outcome<Option<TermId>> {
+        let subject = self.constant(value, scope)?;
+        for (shape, body) in arms {
+            let mut frame =
+                Frame(scope.slots.iter().map(|slot| slot.constant().cloned().unwrap_or_default()).collect());
+            if scope.slots.iter().any(|slot| slot.constant().is_none()) && shape.compares() {
+                return Err(Obstacle::varies(value.span));
+            } else if self.model.destructure(shape, &subject, &mut frame)? {
+                for (slot, value) in (0..).zip(frame.0).filter(|(_, value)| *value != Value::Unset) {
+                    scope.set(slot, Operand::Constant(value));
+                }
+                return Ok(Some(*body));
+            }
+        }
+        Ok(None)
+    }
+
+    /// For the `value` of an expression that is a distribution or a rate.
+    pub(super) fn delay(&mut self, value: Operand, expr: &Expr, scope: &Scope) -> Outcome<Delay> {
+        Ok(match &value {
+            Operand::Constant(Value::Dist(dist)) => self.code.sampler(dist),
+            Operand::Constant(rate) => self.code.sampler(&Dist::exponential(rate.rate("rate", expr.span)?).into()),
+            Operand::Dynamic(..) => {
+                let held = self.code.load(&value, Type::Boxed);
+                Delay::Held(held, self.site(Task::Rate("rate", expr.span), vec![value], scope))
+            }
+        })
+    }
+
+    fn prob(&mut self, branches: &[(Expr, TermId)], span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let mut operands = vec![setting.copies.clone()];
+        let mut bodies = Vec::new();
+        for (weight, body) in branches {
+            let weight = self.rate(weight, "weight", scope)?;
+            if weight != Operand::real(0.0) {
+                operands.push(weight);
+                bodies.push(*body);
+            }
+        }
+        if let ([_, Operand::Constant(_)], [only]) = (&operands[..], &bodies[..]) {
+            return self.unfold(*only, scope, setting);
+        }
+        let takers: Vec<_> = bodies.iter().map(|_| self.code.fresh(Type::Real)).collect();
+        let site = self.site(Task::Prob(span, takers.clone()), operands, scope);
+        self.code.emit(Op::Split(site));
+        for (body, condition) in bodies.into_iter().zip(takers) {
+            let copies = if setting.is_single() { Operand::real(1.0) } else { Operand::Dynamic(condition, Type::Real) };
+            let then = self.branch(span, |this| this.unfold(body, scope, &Setting { copies, ..setting.clone() }))?;
+            self.code.block.push(Statement::If { condition, then, otherwise: Block::new() });
+        }
+        Ok(())
+    }
+
+    fn copies(&mut self, count: &Expr, body: TermId, span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let value = self.expression(count, scope)?;
+        let copies = match &value {
+            Operand::Constant(value) => match engine::copies(value, count.span)? {
+                0 => return self.enter(None, scope, setting, span),
+                1 => return self.unfold(body, scope, setting),
+                copies => Operand::real(copies as f64),
+            },
+            Operand::Dynamic(..) => self.checked(value, limits::POPULATION as f64, Task::Copies(count.span), scope),
+        };
+        let beside = Setting { copies: self.code.times(&setting.copies, &copies), ..setting.in_parallel(span)? };
+        match copies.register() {
+            None if beside.copies.constant().is_some_and(|all| all.real() > limits::POPULATION as f64) => {
+                Err(engine::too_many_copies().at(span).into())
+            }
+            None => self.unfold(body, scope, &beside),
+            Some(condition) => {
+                let then = self.branch(span, |this| this.unfold(body, scope, &beside))?;
+                self.code.block.push(Statement::If { condition, then, otherwise: Block::new() });
+                Ok(())
+            }
+        }
+    }
+
+    /// A thread goes on in one of the terms. That one comes last, since the others may read the variables that it sets.
+    fn parallel(&mut self, terms: &[TermId], span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let beside = setting.in_parallel(span)?;
+        let claim = |&index: &usize| {
+            let holds = self.compiler.code.free(terms[index]).iter().any(|&slot| scope.get(slot).constant().is_none());
+            (self.bindings.needs_registers(terms[index]), holds)
+        };
+        let heir = setting.thread.and((0..terms.len()).max_by_key(claim));
+        for (_, &term) in terms.iter().enumerate().filter(|(index, _)| Some(*index) != heir) {
+            self.unfold(term, scope, &beside)?;
+        }
+        heir.map_or(Ok(()), |heir| self.unfold(terms[heir], scope, &Setting { thread: setting.thread, ..beside }))
+    }
+
+    /// Fresh names and operators, which a flat model has only at its start, and `par`.
+    fn structural(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        let Term { kind, span, .. } = &self.model[id];
+        let span = *span;
+        match kind {
+            TermKind::New { .. } if !self.is_starting => Err(Obstacle::fresh_name(span)),
+            TermKind::New { var, binder, fresh: fresh @ (Fresh::Channel { .. } | Fresh::Action), body } => {
+                let rate = match fresh {
+                    Fresh::Channel { rate: Some(rate) } => self.constant(rate, scope)?.rate("rate", rate.span)?,
+                    Fresh::Channel { rate: None } => f64::INFINITY,
+                    _ => 0.0,
+                };
+                let name =
+                    Name { id: self.names.len() as u32, binder: *binder, watched: self.model[*binder].watched, rate };
+                self.names.push(*binder);
+                scope.bind(var, Operand::Constant(Value::Name(name)));
+                self.unfold(*body, scope, setting)
+            }
+            TermKind::Sync { left, actions, right } => {
+                let operator = Operator::Sync(self.labels(actions, scope)?);
+                let beside = setting.in_parallel(span)?;
+                let sides = self.open(operator, setting.place, span)?;
+                self.unfold(*left, scope, &Setting { place: sides[0], ..beside.clone() })?;
+                self.unfold(*right, scope, &Setting { place: sides[1], ..beside })
+            }
+            TermKind::Hide { actions, body } => {
+                let operator = Operator::Hide(self.labels(actions, scope)?);
+                let [place, _] = self.open(operator, setting.place, span)?;
+                self.unfold(*body, scope, &Setting { place, ..setting.clone() })
+            }
+            TermKind::Rename { pairs, body } => {
+                let pair =
+                    |(from, to): &(ActionExpr, ActionExpr)| Ok((self.label(from, scope)?, self.label(to, scope)?));
+                let operator = Operator::Rename(pairs.iter().map(pair).collect::<Outcome<_>>()?);
+                let [place, _] = self.open(operator, setting.place, span)?;
+                self.unfold(*body, scope, &Setting { place, ..setting.clone() })
+            }
+            TermKind::Par { var, domain, actions, body } => {
+                let values = self.domain(domain, scope)?;
+                let operator = Operator::Sync(self.labels(actions, scope)?);
+                match values.len() {
+                    0 => self.enter(None, scope, setting, span),
+                    1 => self.members(&values, &operator, var, *body, scope, setting),
+                    _ => self.members(&values, &operator, var, *body, scope, &setting.in_parallel(span)?),
+                }
+            }
+            _ => Err(Obstacle::new("it uses a clock or the graph", span)),
+        }
+    }
+
+    /// With one list throughout, `|[…]|` is associative, so the tree may as well be shallow.
+    fn members(
+        &mut self,
+        values: &[Value],
+        operator: &Operator,
+        var: &Var,
+        body: TermId,
+        scope: &mut Scope,
+        setting: &Setting,
+    ) -> Outcome<()> {
+        if values.len() == 1 || operator.is_empty() {
+            return values.iter().try_for_each(|value| {
+                scope.bind(var, Operand::Constant(value.clone()));
+                self.unfold(body, scope, setting)
+            });
+        }
+        let sides = self.open(operator.clone(), setting.place, self.model[body].span)?;
+        let (left, right) = values.split_at(values.len() / 2);
+        self.members(left, operator, var, body, scope, &Setting { place: sides[0], ..setting.clone() })?;
+        self.members(right, operator, var, body, scope, &Setting { place: sides[1], ..setting.clone() })
+    }
+
+    pub(super) fn domain(&mut self, domain: &Domain, scope: &Scope) -> Outcome<std::sync::Arc<[Value]>> {
+        let mut literal =
+            |expr: &Expr| Outcome::Ok(Expr { kind: ExprKind::Value(self.constant(expr, scope)?), span: expr.span });
+        let known = match domain {
+            Domain::Range(first, last) => Domain::Range(literal(first)?, literal(last)?),
+            Domain::List(list) => Domain::List(literal(list)?),
+        };
+        Ok(self.model.eval_domain(&known, &mut Frame::default())?)
+    }
+
+    fn label(&mut self, action: &ActionExpr, scope: &Scope) -> Outcome<Label> {
+        let head = self.constant(&action.action, scope)?;
+        let payload = self.constants(&action.payload, scope)?;
+        Ok(self.compiler.label_of(&head, &payload))
+    }
+
+    fn labels(&mut self, actions: &[ActionExpr], scope: &Scope) -> Outcome<Vec<Label>> {
+        actions.iter().map(|action| self.label(action, scope)).collect()
+    }
+}
