@@ -2,13 +2,14 @@
 
 use std::io::{self, Write};
 
+use indexmap::IndexSet;
 use serde_json::Value as Json;
 
 use crate::number;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    pub columns: Vec<String>,
+    pub columns: IndexSet<String>,
     pub rows: Vec<Vec<Cell>>,
 }
 
@@ -60,13 +61,14 @@ impl Table {
         while self.columns.contains(&name) {
             name.push('_');
         }
-        self.columns.push(name);
+        self.columns.insert(name);
     }
 
     /// Puts columns of one value each before the others.
     pub fn prepend(&mut self, labels: Vec<(String, Cell)>) {
         labels.iter().for_each(|(name, _)| self.add_column(name));
-        self.columns.rotate_right(labels.len());
+        let added = self.columns.split_off(self.columns.len() - labels.len());
+        self.columns = added.into_iter().chain(self.columns.drain(..)).collect();
         self.rows.iter_mut().for_each(|row| _ = row.splice(..0, labels.iter().map(|(_, cell)| cell.clone())));
     }
 
@@ -75,13 +77,7 @@ impl Table {
         if self.columns.is_empty() {
             return *self = other;
         }
-        let mut place = |name: String| {
-            self.columns.iter().position(|own| *own == name).unwrap_or_else(|| {
-                self.columns.push(name);
-                self.columns.len() - 1
-            })
-        };
-        let places: Vec<_> = other.columns.into_iter().map(&mut place).collect();
+        let places: Vec<_> = other.columns.into_iter().map(|name| self.columns.insert_full(name).0).collect();
         for cells in other.rows {
             let mut row = vec![Cell::Empty; self.columns.len()];
             places.iter().zip(cells).for_each(|(&at, cell)| row[at] = cell);

@@ -1,5 +1,8 @@
 //! Queries over process calls, such as `count(Busy)`, and what components must remember for them.
 
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
 use super::compiler::Compiler;
 use super::component::{Alternative, Call, Component, First};
 use super::intern::{Use, within};
@@ -13,7 +16,7 @@ pub struct Watched {
     /// Those over calls and offers.
     pub queries: Vec<CallQuery>,
     /// Those over facts that use no variable from outside.
-    pub fact_queries: Vec<QueryId>,
+    pub fact_queries: IndexSet<QueryId, FxBuildHasher>,
     /// Whether some query holds something else that reads the state.
     pub nests: bool,
     /// For each query of the model, its place in `queries` if it has one.
@@ -67,7 +70,7 @@ impl Watched {
         let (places, read) = (vec![usize::MAX; model.queries.len()], vec![None; model.procs.len()]);
         let mut watched = Self {
             queries: Vec::new(),
-            fact_queries: Vec::new(),
+            fact_queries: IndexSet::default(),
             nests: false,
             places,
             read,
@@ -107,7 +110,7 @@ impl Watched {
         let (proc, args) = match &model[id].subject {
             Subject::Calls { proc, args, .. } => (Some(*proc), &args[..]),
             Subject::Offers { .. } => (None, &[][..]),
-            _ => return self.fact_queries.extend((!nested && !self.fact_queries.contains(&id)).then_some(id)),
+            _ => return self.fact_queries.extend((!nested).then_some(id)),
         };
         if self.places[id.index()] != usize::MAX {
             return;

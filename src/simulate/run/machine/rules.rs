@@ -61,7 +61,11 @@ impl<'m> Rules<'m> {
             model,
             matcher: Matcher::new(model),
             used: !model.matches.is_empty() || !model.fact_types.is_empty(),
-            tracked: if options.read_often { compiler.watched.fact_queries.clone() } else { Vec::new() },
+            tracked: if options.read_often {
+                compiler.watched.fact_queries.iter().copied().collect()
+            } else {
+                Vec::new()
+            },
             watchers: Vec::new(),
             watches: Vec::new(),
             timers: Vec::new(),
