@@ -14,6 +14,7 @@ mod layout;
 mod lexer;
 mod parser;
 mod printer;
+mod row;
 #[cfg(test)]
 pub mod tests;
 

@@ -170,8 +170,22 @@ fn rows_of_a_hundred_thousand_are_checked_and_printed() {
 }
 
 #[test]
+fn a_long_sum_is_not_deep() {
+    let alternating: String = (1..=20_000).map(|n| format!("{} {n} ", if n % 2 == 0 { '+' } else { '-' })).collect();
+    for (row, value) in [
+        (format!("7 {alternating}"), Value::Int(7 + 10_000)),
+        (format!("{}3", "1 * ".repeat(6000)), Value::Int(3)),
+        (format!("{}true or [1][2] == 0", "false or ".repeat(6000)), Value::Bool(true)),
+        (format!("{}false and [1][2] == 0", "true and ".repeat(6000)), Value::Bool(false)),
+    ] {
+        let model = model(&format!("observe o = {row}"));
+        assert_eq!(model.eval(&model.observables[0].value, &mut Frame::default()), Ok(value));
+    }
+}
+
+#[test]
 fn nesting_works_up_to_the_limit_and_is_refused_beyond() {
-    let sum = |depth| format!("observe o = {}1", "1 + ".repeat(depth));
+    let sum = |depth| format!("observe o = {}1{}", "1 + (".repeat(depth), ")".repeat(depth));
     let deep = model(&sum(limits::NESTING - 1)).clone();
     assert_eq!(deep.eval(&deep.observables[0].value, &mut Frame::default()), Ok(Value::Int(limits::NESTING as i64)));
     let conditions = format!("system = {}0", "if true then 0 else ".repeat(limits::NESTING));

@@ -161,7 +161,7 @@ fn highlighting_knows_a_keyword_by_its_place() {
 fn deep_trees_are_parsed_cloned_printed_and_dropped() {
     let depth = 30_000;
     for text in
-        [format!("{}0{}", "0 + (0 | ".repeat(depth), ")".repeat(depth)), format!("P({}1)", "1 + ".repeat(depth))]
+        [format!("{}0{}", "0 + (0 | ".repeat(depth), ")".repeat(depth)), format!("P({}1)", "1 / ".repeat(depth))]
     {
         assert!(term(&text).clone().to_string() == text);
     }
