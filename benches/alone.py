@@ -25,6 +25,11 @@ def simulated(model: str, events: int, size: int) -> Effort:
     return per("events", simulate(f"{model}.imc", "-D", f"N={size}", "--time", "inf", "--steps", events))
 
 
+def wide(process: str, size: int) -> Effort:
+    options = ["-p", process, "-D", f"N={size}", "--time", "inf", "--steps", 5_000_000]
+    return per("events", simulate("growth.imc", *options))
+
+
 def growth() -> None:
     cases: list[tuple[str, str, tuple[int, int], Callable[[int], Effort]]] = [
         ("generate kanban", "transition", (4, 6), lambda size: per("transitions", generate("kanban", size))),
@@ -44,6 +49,8 @@ def growth() -> None:
         ("repair", 1000, 10_000_000),
     ]:
         cases.append((f"simulate {model}", "event", (size, 10 * size), partial(simulated, model, events)))
+    for process in ["Fan", "Hub", "Guarded(0)"]:
+        cases.append((f"simulate {process}", "event", (3000, 30_000), partial(wide, process)))
     print("\n| Work | Sizes | Nanoseconds | For each | Growth |\n" + "|---" * 5 + "|")
     for name, unit, sizes, effort in cases:
         small, large = (1e9 * seconds / work for seconds, work in map(effort, sizes))

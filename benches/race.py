@@ -7,6 +7,7 @@ from pathlib import Path
 
 import alone
 from rows import Row, exact_rows, sampled_rows
+from spelling import spelling_rows
 
 
 def race(row: Row, repeats: int) -> tuple[str, bool]:
@@ -41,7 +42,7 @@ def main() -> int:
     options = parser.parse_args()
     print("| Work | Peer | Seconds, imc / peer | Speed | MiB, imc / peer | Target | |\n" + "|---" * 7 + "|")
     sound = True
-    for row in [*exact_rows(), *sampled_rows(options.kappa)]:
+    for row in [*exact_rows(), *sampled_rows(options.kappa), *spelling_rows()]:
         if any(word in f"{row.name} {row.peer}" for word in options.words or [""]):
             try:
                 line, same = race(row, options.repeat)

@@ -116,7 +116,7 @@ def sampled_rows(kappa: Path | None) -> Iterator[Row]:
         yield row(f"gillespie {model}", ours, "rebop", theirs, 1)
     epidemic = partial(sir, "sir.imc")
     yield row("gillespie sir", epidemic, "rebop", partial(events_peer, "sir", 20), 1)
-    yield row("gillespie sir", epidemic, "rebop's macro", partial(events_peer, "sir-macro", 20), None)
+    yield row("gillespie sir", epidemic, "rebop's macro", partial(events_peer, "sir-macro", 20), 0.9)
     yield row("gillespie sir with tokens", partial(sir, "sir_tokens.imc"), "imc with channels", epidemic, 0.95)
     for model, network, end in [("ring", twins.ring(1000), 100), ("pairs", twins.pairs(500), 400)]:
         theirs = partial(scripted, "bngsim", network, end)
@@ -137,6 +137,6 @@ def sampled_rows(kappa: Path | None) -> Iterator[Row]:
     delays = [("queues", size, end, (size + 1) / (3 * size + 2)) for size, end in [(1, 5e6), (5, 2e6), (1000, 2e4)]]
     for model, size, horizon, share in [*delays, ("repair", 20, 2e6, 0.5), ("repair", 1000, 2e6, 0.5)]:
         ours, theirs = partial(timed, model, size, horizon, share), partial(events_peer, model, size, horizon)
-        yield row(f"delays {model} {size}", ours, "desque", theirs, 1 / 3)
+        yield row(f"delays {model} {size}", ours, "desque", theirs, 0.7)
     many = partial(sir, "sir.imc", 100)
     yield row("replications, 2 threads", partial(many, 2), "imc on 1 thread", many, 1.8, wall=True)

@@ -47,6 +47,28 @@ def bngsim(network: str, horizon: str) -> Result:
     return {"seconds": time.process_time() - start, "answer": [result.solver_stats["n_steps"]]}
 
 
+def copasi(horizon: str) -> Result:
+    """The twin of laws.imc. The answer is the mean number of proteins."""
+    import basico
+
+    basico.new_model(name="laws", quantity_unit="#")
+    basico.add_function("repression", "0.03 + 30 * 40^2.5 / (40^2.5 + p^2.5)", "irreversible", {"p": "modifier"})
+    basico.add_function("translation", "7 * m", "irreversible", {"m": "modifier"})
+    for gene in range(3):
+        basico.add_species(f"M{gene}", initial_concentration=20 if gene == 1 else 0)
+        basico.add_species(f"P{gene}", initial_concentration=0)
+    for gene in range(3):
+        rna, protein, repressor = f"M{gene}", f"P{gene}", f"P{(gene + 2) % 3}"
+        basico.add_reaction(f"a{gene}", f" -> {rna}; {repressor}", function="repression", mapping={"p": repressor})
+        basico.add_reaction(f"b{gene}", f"{rna} -> ", mapping={"k1": 0.35})
+        basico.add_reaction(f"c{gene}", f" -> {protein}; {rna}", function="translation", mapping={"m": rna})
+        basico.add_reaction(f"d{gene}", f"{protein} -> ", mapping={"k1": 0.07})
+    start = time.process_time()
+    options = {"method": "directMethod", "seed": 1, "use_seed": True, "max_steps": 10**9, "use_numbers": True}
+    series = basico.run_time_course(duration=float(horizon), intervals=2000, automatic=False, **options)
+    return {"seconds": time.process_time() - start, "answer": [series[["P0", "P1", "P2"]].sum(axis=1).mean()]}
+
+
 def descendants(process: str) -> list[str]:
     children = [it for path in Path(f"/proc/{process}/task").glob("*/children") for it in path.read_text().split()]
     return children + [it for child in children for it in descendants(child)]
@@ -81,5 +103,5 @@ def kasim(model: str, horizon: str) -> Result:
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Any] = {"storm": storm, "bngsim": bngsim, "kasim": kasim}
+    jobs: dict[str, Any] = {"storm": storm, "bngsim": bngsim, "copasi": copasi, "kasim": kasim}
     print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))
