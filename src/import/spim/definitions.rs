@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Outcome;
 use super::lower::{Lowering, Meaning};
 use super::names::View;
 use super::tree::{self, Pattern, PatternKind};
 use super::types::{Form, Type};
-use super::waiting;
+use super::waiting::{self, Waits};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::At;
 use crate::limits::{self, deeper};
@@ -19,6 +19,8 @@ use crate::syntax::{Declaration, DeclarationKind, Name, Param, Term};
 pub struct Definitions<'a> {
     pub all: Vec<Definition<'a>>,
     pub numbers: FxHashMap<Arc<str>, usize>,
+    /// The names of those that a plot counts.
+    pub plotted: FxHashSet<Arc<str>>,
     copies: Vec<Copy>,
 }
 
@@ -37,7 +39,7 @@ struct Copy {
     ty: Type,
     variables: FxHashMap<Arc<str>, Type>,
     translated: Option<(Vec<Name>, Term)>,
-    /// The name of the definition that its choices have been moved to.
+    /// If it is plotted and waits only sometimes: the name under which it is counted. Calls then go by another.
     waiting: Option<Arc<str>>,
 }
 
@@ -45,6 +47,12 @@ impl Definitions<'_> {
     /// The name and type of each copy of a definition.
     pub fn copies(&self, definition: usize) -> Vec<(Arc<str>, Type)> {
         self.all[definition].copies.iter().map(|&at| (self.copies[at].name.clone(), self.copies[at].ty)).collect()
+    }
+
+    /// The same, with the names under which they are counted.
+    pub fn counted_copies(&self, definition: usize) -> Vec<(Arc<str>, Type)> {
+        let copies = self.all[definition].copies.iter().map(|&at| &self.copies[at]);
+        copies.map(|copy| (copy.waiting.as_ref().unwrap_or(&copy.name).clone(), copy.ty)).collect()
     }
 }
 
@@ -96,9 +104,14 @@ impl<'a> Lowering<'a> {
     }
 
     fn keep(&mut self, mut copy: Copy) -> (Arc<str>, Type) {
-        let Definitions { all, copies, .. } = &mut self.definitions;
+        let Definitions { all, copies, plotted, .. } = &mut self.definitions;
         if !all[copy.definition].copies.is_empty() {
             copy.name = self.spellings.fresh(&copy.name);
+        }
+        let source = all[copy.definition].source;
+        if plotted.contains(&source.name.text) && Waits::of_definition(&source.body) == Waits::Sometimes {
+            let start = self.spellings.fresh(&format!("{}_start", copy.name));
+            copy.waiting = Some(std::mem::replace(&mut copy.name, start));
         }
         all[copy.definition].copies.push(copies.len());
         let kept = (copy.name.clone(), copy.ty);
@@ -128,7 +141,9 @@ impl<'a> Lowering<'a> {
         let (mut errors, mut next, mut unused) = (Vec::new(), 0, 0..self.definitions.all.len());
         while errors.len() <= limits::MESSAGES {
             if next < self.definitions.copies.len() {
-                errors.extend(self.body(next).err());
+                if self.definitions.copies[next].translated.is_none() {
+                    errors.extend(self.body(next).err());
+                }
                 next += 1;
             } else if let Some(definition) = unused.find(|&at| self.definitions.all[at].copies.is_empty()) {
                 errors.extend(self.new_copy(definition).map(|copy| self.keep(copy)).err());
@@ -144,26 +159,17 @@ impl<'a> Lowering<'a> {
         let Definition { source, item, .. } = self.definitions.all[definition];
         self.look_from(item);
         self.variables = self.definitions.copies[copy].variables.clone();
-        let (params, binders) = self.bind_all(&source.params, &self.types.parts(ty))?;
+        let (mut params, binders) = self.bind_all(&source.params, &self.types.parts(ty))?;
         let body = self.process(&source.body)?;
-        self.definitions.copies[copy].translated = Some((params, binders.around(body)));
-        Ok(())
-    }
-
-    /// For each translated copy of a definition, the name and type of the part of it that waits in a choice.
-    pub(super) fn waiting_copies(&mut self, definition: usize) -> Vec<(Arc<str>, Type)> {
-        let Definitions { all, copies, .. } = &mut self.definitions;
-        for &number in &all[definition].copies {
-            let Copy { name, ty, translated: Some((params, body)), waiting: slot @ None, .. } = &mut copies[number]
-            else {
-                continue;
-            };
-            let name = slot.insert(self.spellings.fresh(&format!("{name}_waiting"))).clone();
-            let translated = Some((params.clone(), waiting::split(params, body, &name, &mut self.spellings)));
-            let part = Copy { definition, name, ty: *ty, variables: FxHashMap::default(), translated, waiting: None };
-            copies.push(part);
+        let mut body = binders.around(body);
+        if let Some(name) = self.definitions.copies[copy].waiting.clone() {
+            let translated = Some((params.clone(), body.clone()));
+            waiting::hand_over(&mut params, &mut body, &name, &mut self.spellings);
+            let variables = FxHashMap::default();
+            self.definitions.copies.push(Copy { definition, name, ty, variables, translated, waiting: None });
         }
-        all[definition].copies.iter().filter_map(|&at| Some((copies[at].waiting.clone()?, copies[at].ty))).collect()
+        self.definitions.copies[copy].translated = Some((params, body));
+        Ok(())
     }
 
     pub(super) fn process_declarations(&mut self) -> Vec<Declaration> {

@@ -56,6 +56,7 @@ pub struct Lowering<'a> {
 /// `words` are all the names in the program's text, which ends at `end`.
 pub fn lower(program: &[Item], words: FxHashSet<Arc<str>>, end: Span) -> Result<Translation> {
     let mut lowering = Lowering::new(program, words);
+    lowering.definitions.plotted.extend(super::plots::plotted(program));
     let mut runs = Vec::new();
     for (number, item) in program.iter().enumerate() {
         lowering.look_from(number);

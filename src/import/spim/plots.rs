@@ -16,6 +16,16 @@ use crate::import::build::{At, join};
 use crate::model::BinaryOp;
 use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Name};
 
+/// The names of the definitions that the first plot of a program counts.
+pub fn plotted(program: &[Item]) -> impl Iterator<Item = Arc<str>> {
+    let points =
+        program.iter().find_map(|item| if let ItemKind::Plot(points) = &item.kind { Some(points) } else { None });
+    points.into_iter().flatten().filter_map(|point| match &point.subject {
+        Plotted::Instance(name, _) => Some(name.text.clone()),
+        Plotted::Action(_) => None,
+    })
+}
+
 impl Lowering<'_> {
     pub(super) fn directives(&mut self, program: &[Item], end: Span) -> Outcome<Vec<Declaration>> {
         let (mut points, mut sample) = (None, None);
@@ -94,15 +104,11 @@ impl Lowering<'_> {
         let Some(&definition) = self.definitions.numbers.get(&name.text) else {
             return Ok(self.always_zero(format!("there is no definition `{}`", name.text), span));
         };
-        let copies = match Waits::of_definition(&self.definitions.all[definition].source.body) {
-            Waits::Always => self.definitions.copies(definition),
-            Waits::Sometimes => self.waiting_copies(definition),
-            Waits::Never => {
-                return Ok(self.always_zero(format!("SPiM counts only choices, and `{}` is none", name.text), span));
-            }
-        };
+        if Waits::of_definition(&self.definitions.all[definition].source.body) == Waits::Never {
+            return Ok(self.always_zero(format!("SPiM counts only choices, and `{}` is none", name.text), span));
+        }
         let (mut counts, mut misfit) = (Vec::new(), None);
-        for (ours, ty) in copies {
+        for (ours, ty) in self.definitions.counted_copies(definition) {
             let params = self.types.parts(ty);
             let count = match args.len() {
                 count if count == 0 || count == params.len() => self.count(&ours, args, &params, At(span)),

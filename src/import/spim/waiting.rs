@@ -1,7 +1,7 @@
 //! Which instances of a definition a plot counts: those that wait in a choice of its own body.
 //!
 //! A body such as `if n > 0 then delay@1.0 else (A() | B())` waits only for some arguments. Our `count` cannot tell those
-//! from the others, so such a definition becomes two: one that decides, and one that waits and is counted.
+//! from the others, so calls go to a second definition, which enters the counted one only where that waits.
 
 use std::sync::Arc;
 
@@ -55,30 +55,26 @@ impl Waits {
     }
 }
 
-/// Moves the choices of a translated definition to one of the name `waiting`, and gives the body of that, which has the
-/// parameters that this one had.
-pub fn split(params: &mut [Name], body: &mut Term, waiting: &str, spellings: &mut Spellings) -> Term {
+/// Replaces the choices of a translated definition by calls of its twin, whose name is `waiting`.
+pub fn hand_over(params: &mut [Name], body: &mut Term, waiting: &str, spellings: &mut Spellings) {
     let at = At(body.span);
-    let mut counted = body.clone();
-    let mut pruning = Replacement { choices: None, others: Some(at.nil()), bound: Vec::new() };
-    pruning.apply(&mut counted);
+    let mut survey = Replacement { choices: None, bound: Vec::new() };
+    survey.apply(body);
 
     let mut aliases = Vec::new();
-    for param in params.iter_mut().filter(|param| param.is_wildcard() || pruning.bound.contains(&param.text)) {
+    for param in params.iter_mut().filter(|param| param.is_wildcard() || survey.bound.contains(&param.text)) {
         let alias = Name { text: spellings.fresh("argument"), span: param.span };
         let hidden = std::mem::replace(param, alias.clone());
         aliases.extend((!hidden.is_wildcard()).then(|| StepKind::Let(hidden, Expr::name(alias))));
     }
     let call = at.run(waiting, params.iter().cloned().map(Expr::name).collect());
-    Replacement { choices: Some(call), others: None, bound: Vec::new() }.apply(body);
+    Replacement { choices: Some(call), bound: Vec::new() }.apply(body);
     *body = aliases.into_iter().fold(std::mem::replace(body, at.nil()), |rest, alias| at.step(alias, rest));
-    counted
 }
 
-/// What is put in place of the terms that a body unfolds to.
+/// What is put in place of the choices that a body unfolds to.
 struct Replacement {
     choices: Option<Term>,
-    others: Option<Term>,
     /// The variables of the `let` and `new` on the way. Those of a shape hide no other.
     bound: Vec<Arc<str>>,
 }
@@ -91,7 +87,7 @@ impl Replacement {
             TermKind::Chain(steps, rest) => {
                 let Some(first) = steps.iter().position(|step| !self.unfolds(step)) else { return self.apply(rest) };
                 let is_choice = matches!(steps[first].kind, StepKind::Prefix { replicated: false, .. });
-                match (if is_choice { &self.choices } else { &self.others }).clone() {
+                match self.choices.clone().filter(|_| is_choice) {
                     Some(new) if first == 0 => *term = new,
                     Some(new) => {
                         steps.truncate(first);
@@ -100,11 +96,8 @@ impl Replacement {
                     None => {}
                 }
             }
-            kind => {
-                if let Some(new) = if matches!(kind, TermKind::Choice(_)) { &self.choices } else { &self.others } {
-                    *term = new.clone();
-                }
-            }
+            TermKind::Choice(_) => self.choices.iter().for_each(|new| *term = new.clone()),
+            _ => {}
         });
     }
 
