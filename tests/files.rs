@@ -13,13 +13,15 @@ fn chain(labels: &[&str]) -> String {
 fn one_file_can_show_that_i_is_an_action_in_all() {
     let folder = model("proc Cell(a: action, b: action) = a.b.0  system = Cell(i, o)")
         .with("hiding.imc", "system = hide i in i.o.0")
+        .with("spare_step.imc", "proc Spare = i.0  system = tau.o.0")
+        .with("spare_hiding.imc", "proc Spare = hide i in i.0  system = rec X. i.o.0")
         .with("both.aut", chain(&["i", "tau", "o"]))
         .with("i.aut", chain(&["i", "o"]))
         .with("tau.aut", chain(&["tau", "o"]));
-    for files in ["both.aut i.aut", "i.aut both.aut", "m.imc i.aut"] {
+    for files in ["both.aut i.aut", "i.aut both.aut", "m.imc i.aut", "spare_hiding.imc i.aut"] {
         assert_eq!(folder.run(&format!("equiv {files} -r branching")).exits(0).err, "");
     }
-    for files in ["i.aut tau.aut", "hiding.imc i.aut"] {
+    for files in ["i.aut tau.aut", "hiding.imc i.aut", "spare_step.imc i.aut"] {
         folder.run(&format!("equiv {files} -r strong")).exits(0).says("the label `i` of i.aut").says("--tau");
         assert_eq!(folder.run(&format!("equiv {files} -r strong --tau tau")).exits(1).err, "");
     }
@@ -33,6 +35,19 @@ fn a_model_has_the_multi_actions_of_its_export() {
     folder.run("explore m.imc -o m.aut").exits(0);
     for files in ["m.imc m.aut", "other.aut m.imc", "other.aut m.aut"] {
         folder.run(&format!("equiv {files} -r strong")).exits(0);
+    }
+}
+
+#[test]
+fn a_plotted_spim_definition_is_counted_alike_by_a_measure() {
+    for rest in ["else B()", "else ()", "else (B() | B())", ""] {
+        let program = format!(
+            "directive sample 1.0 1 directive plot A()
+             let A(n:int) = if n > 0 then delay@1.0 {rest} and B() = delay@1.0 run (3 of A(1) | A(0))"
+        );
+        let folder = model("measure m = at(0, count(A))").with("m.spi", program);
+        assert_eq!(folder.run("solve m.spi --with m.imc --json").json()["measures"]["m"]["value"], 3, "{rest}");
+        assert_eq!(folder.run("simulate m.spi --json").json()["series"]["A()"][0], 3, "{rest}");
     }
 }
 

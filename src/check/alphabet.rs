@@ -46,14 +46,21 @@ fn conceals(term: &TermKind, name: &str) -> bool {
     }
 }
 
-/// Whether some term does this action or passes it to a definition, and none hides or renames it.
+/// Whether some term does this action or passes it to a definition, and none hides or renames it. If the model has a
+/// `system`, only what that can reach counts.
 pub fn does_openly(model: &Model, name: &str) -> bool {
     let is_it = |expr: &Expr| matches!(&expr.kind, ExprKind::Value(Value::Action(label)) if **label == *name);
     let does = |term: &TermKind| match term {
         TermKind::Call { args, .. } => args.iter().any(is_it),
         _ => performed(term).iter().any(|action| action.payload.is_empty() && is_it(&action.action)),
     };
-    flow::terms(model).any(|(_, term)| does(term)) && !flow::terms(model).any(|(_, term)| conceals(term, name))
+    let used = model.system.map(|system| {
+        let mut procs = flow::reachable(model, [system].into_iter()).0;
+        procs.insert(system);
+        procs
+    });
+    let terms = || model.terms.iter().filter(|term| used.as_ref().is_none_or(|used| used.contains(&term.owner)));
+    terms().any(|term| does(&term.kind)) && !terms().any(|term| conceals(&term.kind, name))
 }
 
 fn expectations(term: &TermKind) -> Vec<Expectation<'_>> {
