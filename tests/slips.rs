@@ -89,6 +89,31 @@ fn a_count_in_a_large_system_is_warned_of_too() {
 }
 
 #[test]
+fn a_count_that_makes_an_availability_1_is_warned_of() {
+    let crew = model(
+        "chan c  proc Up = (1).Down  proc Down = new k in c!.(2).Up  proc Crew = c?.Crew
+         proc Tick(n: int) = (1).Tick((n + 1) % 1500)
+         system = Up | Crew | Tick(0)  observe fine = count(Down) == 0  measure m = at(1, fine)",
+    );
+    for command in ANALYSES {
+        crew.run(command).says("no time passes in `Down`");
+    }
+}
+
+#[test]
+fn a_count_of_a_definition_that_only_chooses_a_call_is_warned_of() {
+    let folder = |body: &str| {
+        model(&format!("proc A = (1).Q(0)  proc B = (2).A  proc Q(n: int) = {body}  system = A  observe q = count(Q)"))
+    };
+    for body in ["prob { 1: A; 1: B }", "if n == 0 then A else let m = n in prob { m: A; 1: B }"] {
+        folder(body).run("check m.imc").says("no component is ever at `Q`");
+    }
+    for body in ["prob { 1: A; 1: (1).B }", "[n == 0] A"] {
+        is_silent(folder(body).run("check m.imc"));
+    }
+}
+
+#[test]
 fn a_rate_that_grows_with_the_count_of_what_it_matches_is_warned_of() {
     let folder = |rule: &str| {
         model(&format!(
@@ -104,6 +129,7 @@ fn a_rate_that_grows_with_the_count_of_what_it_matches_is_warned_of() {
         "keep S @ 1 / share(s)",
         "take M(k) @ count(M(k))",
         "take M(1) @ count(M)",
+        "take S @ total(2 for S)",
     ] {
         folder(rule).run("check m.imc").exits(0).says("grows with the count").says("@ shared");
     }
@@ -113,6 +139,8 @@ fn a_rate_that_grows_with_the_count_of_what_it_matches_is_warned_of() {
         "take S @ exp(-s) + s ^ -1",
         "take S @ if s > 2 then 1 else 2",
         "take S @ count(P)",
+        "take S @ 10 * s / (2 + s) / s",
+        "take S @ min(count(S), 3) / (2 * count(S))",
         "take M(1) @ count(M(2))",
     ] {
         is_silent(folder(rule).run("check m.imc").exits(0));
@@ -130,6 +158,12 @@ fn following_a_hint_gives_the_model_that_was_meant() {
             "`a!.P` for CCS's `'a.P`, and `a?.Q`",
             "proc P = new a in a!.b.0 | a?.0",
             "tau.b.0",
+        ),
+        (
+            "proc P = 'a(3).0 | a(x).b(x).0",
+            "`chan a(int)`",
+            "chan a(int) proc P = a!(3).0 | a?(x).b(x).0",
+            "tau.b(3).0",
         ),
         ("proc P = a!.b.0 | a.0", "write `a?.P` in place of `a.P`", "proc P = new a in a!.b.0 | a?.0", "tau.b.0"),
         (

@@ -1,7 +1,7 @@
 //! Warnings of counts that are always 0, because components are at the definition only in vanishing states.
 //!
 //! The text of the model shows which definitions may be left at once. Whether they always are depends on their partners,
-//! so a small system is explored to find out. A large one is looked into only after a result of 0.
+//! so a small system is explored to find out. A large one is looked into only after a suspicious result.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -83,7 +83,7 @@ impl<'s> VanishingCounts<'s> {
         self.warnings(&found, None)
     }
 
-    /// The warnings for the observables or measures with these names, which came out as 0 or as no finite number.
+    /// The warnings for the observables or measures with these names, which came out as if nothing were counted.
     pub fn explain(mut self, names: &[&str], monitor: &dyn Monitor) -> Vec<Warning> {
         self.suspects.retain(|suspect| names.contains(&&*suspect.reader));
         if self.analysis == Analysis::Solve {

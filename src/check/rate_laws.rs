@@ -18,7 +18,9 @@ pub fn laws_for_each_match(model: &Model, exempt: impl Fn(TermId) -> bool) -> Ve
         let Match { pattern, timing: MatchTiming::Each(rate), general: false, .. } = &model[id] else { continue };
         let counted = pattern.atoms.iter().find_map(|atom| {
             let Relation::Fact(fact) = atom.relation else { return None };
-            let grows = model[fact].kind == FactKind::Token && trends.of(rate, &|it| counts(model, it, atom)).rises;
+            let is_count = |it: &Expr| counts(model, it, atom);
+            let grows = model[fact].kind == FactKind::Token && trends.of(rate, &is_count).rises;
+            let grows = grows && !has_factor(rate, Side::Divisor, &is_count);
             grows.then_some((atom, &model[fact].name))
         });
         warnings.extend(counted.map(|(atom, name)| {
@@ -32,10 +34,33 @@ pub fn laws_for_each_match(model: &Model, exempt: impl Fn(TermId) -> bool) -> Ve
     warnings
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Dividend,
+    Divisor,
+}
+
+/// Whether `expr` is a product with the quantity on this side of the fraction bar.
+fn has_factor(expr: &Expr, side: Side, is_quantity: &dyn Fn(&Expr) -> bool) -> bool {
+    let within = |part: &Expr, side: Side| deeper(|| has_factor(part, side, is_quantity));
+    let other = if side == Side::Divisor { Side::Dividend } else { Side::Divisor };
+    match &expr.kind {
+        ExprKind::Binary(BinaryOp::Mul, parts) => parts.iter().any(|part| within(part, side)),
+        ExprKind::Binary(BinaryOp::Div, parts) => within(&parts[0], side) || within(&parts[1], other),
+        ExprKind::Convert(_, inner) => within(inner, side),
+        _ => side == Side::Dividend && is_quantity(expr),
+    }
+}
+
 /// Whether `expr` is a count that includes the token which `matched` stands for.
 fn counts(model: &Model, expr: &Expr, matched: &Atom) -> bool {
     let ExprKind::Query(query) = expr.kind else { return false };
-    let Query { tally: Tally::Count, subject: Subject::Facts(pattern), .. } = &model[query] else { return false };
+    let Query { tally, subject: Subject::Facts(pattern), .. } = &model[query] else { return false };
+    match tally {
+        Tally::Count => {}
+        Tally::Total { value, .. } if constant(model, value).is_some() => {}
+        _ => return false,
+    }
     let covers = |(counted, matched): (&Arg, &Arg)| match (counted, matched) {
         (Arg::Any | Arg::Bind(_), _) => true,
         (Arg::Equal(counted), Arg::Bind(var)) => matches!(&counted.kind, ExprKind::Var(other) if other == var),

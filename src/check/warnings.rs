@@ -8,11 +8,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
 use super::alphabet::absent_actions;
-use super::flow::{Flow, select};
+use super::flow::Flow;
 use super::program::Origin;
 use super::rate_laws::laws_for_each_match;
 use super::scope::Site;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::limits;
 use crate::model::{BinderId, ChannelId, Model, ProcId, ProcKind, Query, Subject, TermId, TermKind};
 use crate::syntax::{self, Name};
 
@@ -170,7 +171,7 @@ impl Checker<'_> {
         warnings.extend(absent_actions(&self.model, flow, usage, is_standard));
         warnings.extend(usage.ports_beside_actions());
         warnings.extend(laws_for_each_match(&self.model, is_standard));
-        warnings.extend(counts_of_nothing(&self.model, flow));
+        warnings.extend(counts_of_nothing(&self.model));
         if self.names.system.is_some() && self.request.terms.is_empty() {
             warnings.extend(self.idle_rules());
         }
@@ -191,14 +192,25 @@ impl Checker<'_> {
     }
 }
 
-/// A component is at the last call that it unfolded, so it is never at a definition that only calls another.
-fn counts_of_nothing(model: &Model, flow: &Flow) -> Vec<Diagnostic> {
+/// One of the calls that a term comes to, if it comes to one whichever way it branches.
+fn passing_call(model: &Model, term: TermId) -> Option<TermId> {
     use TermKind::*;
-    let calls = select(model, |term| matches!(term, Call { proc, .. } if model[*proc].kind != ProcKind::Recursion));
-    let passing = flow.spread(model, calls, |term| matches!(term, New { .. } | Let { .. } | Draw { .. } | Set { .. }));
+    match &model[term].kind {
+        Call { proc, .. } => (model[*proc].kind != ProcKind::Recursion).then_some(term),
+        kind @ (New { .. } | Let { .. } | Draw { .. } | Set { .. } | If { .. } | Prob(_)) => {
+            let calls = kind.children().into_iter().map(|child| limits::deeper(|| passing_call(model, child)));
+            calls.collect::<Option<Vec<_>>>()?.first().copied()
+        }
+        _ => None,
+    }
+}
+
+/// A component is at the last call that it unfolded, so it is never at a definition that only calls others.
+fn counts_of_nothing(model: &Model) -> Vec<Diagnostic> {
+    let mut passing = FxHashMap::default();
     let warning = |query: &Query| {
         let Subject::Calls { proc, .. } = query.subject else { return None };
-        let call = *passing.get(&model[proc].body)?;
+        let call = (*passing.entry(proc).or_insert_with(|| passing_call(model, model[proc].body)))?;
         let warning = Diagnostic::warning(format!("no component is ever at `{}`", model[proc].name)).at(query.span);
         Some(warning.label(model[call].span, "it goes straight on to this call"))
     };

@@ -24,8 +24,15 @@ impl Place<'_> {
     fn co_action(&self) -> Option<String> {
         let [mark @ Lexeme(Token::Invalid, _), name @ Lexeme(Token::Name, _), ..] = self.rest else { return None };
         let name = self.word(name);
-        (matches!(self.word(mark), "'" | "‘" | "’") && self.expects("hide") && !name.ends_with(['\'', '’']))
-            .then(|| format!("write `{name}!.P` for CCS's `'{name}.P`, and `{name}?.Q` for its partner `{name}.Q`"))
+        (matches!(self.word(mark), "'" | "‘" | "’") && self.expects("hide") && !name.ends_with(['\'', '’'])).then(
+            || match self.rest.get(2).map(|next| self.word(next)) {
+                Some("(") => format!(
+                    "write `{name}!(v).P` for CCS's `'{name}(v).P`, and `{name}?(x).Q` for its partner; \
+                     `chan {name}(int)` declares a channel that carries numbers"
+                ),
+                _ => format!("write `{name}!.P` for CCS's `'{name}.P`, and `{name}?.Q` for its partner `{name}.Q`"),
+            },
+        )
     }
 
     /// `x<y>.P`

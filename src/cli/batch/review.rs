@@ -12,15 +12,17 @@ pub trait Reviewed {
     }
 }
 
+/// `count(P)` is then 0, and `count(P) == 0` is 1.
 fn is_empty(value: f64) -> bool {
-    value == 0.0 || !value.is_finite()
+    value.fract() == 0.0 || !value.is_finite()
 }
 
 impl Reviewed for Simulation {
     const ANALYSIS: Analysis = Analysis::Simulate;
 
     fn empty(&self) -> Vec<&str> {
-        self.series.iter().filter(|it| it.values.iter().copied().all(is_empty)).map(|it| &*it.name).collect()
+        let is_constant = |values: &[f64]| values.iter().all(|&it| !it.is_finite() || Some(&it) == values.first());
+        self.series.iter().filter(|it| is_constant(&it.values)).map(|it| &*it.name).collect()
     }
 }
 
