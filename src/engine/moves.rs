@@ -31,13 +31,24 @@ struct Mover {
     received: Option<Rc<[Value]>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Turn {
     item: u32,
     /// Which copy of the item: a handshake can take two.
     copy: u8,
     /// Which side of a node.
     side: u8,
+}
+
+/// Two moves of a state that have the same likeness lead to states that differ only in their private names.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Likeness {
+    place: SmallVec<[Turn; 3]>,
+    shape: u64,
+    copies: u64,
+    offer: usize,
+    /// None for a name that nothing else in the state has.
+    names: SmallVec<[Option<u32>; 4]>,
 }
 
 impl Mover {
@@ -61,6 +72,17 @@ impl Move {
             ([_, _], Kind::Send { channel: Wire::Declared(id), .. }) => Some(*id),
             _ => None,
         }
+    }
+
+    /// If one component takes this move alone, and has a name to itself. `holders` counts the items with each name.
+    pub fn likeness(&self, bag: &Bag, holders: &[u32]) -> Option<Likeness> {
+        let [Mover { path, offer, .. }] = &self.movers[..] else { return None };
+        let (last, place) = path.split_first()?;
+        let bag = place.iter().rfold(bag, |bag, turn| &bag.0[turn.item as usize].0.sides()[turn.side as usize]);
+        let (Item::Component(component), copies) = &bag.0[last.item as usize] else { return None };
+        let names: SmallVec<_> = component.names.iter().map(|&it| (holders[it as usize] > 1).then_some(it)).collect();
+        let shape = component.shape.serial();
+        names.contains(&None).then(|| Likeness { place: place.into(), shape, copies: *copies, offer: *offer, names })
     }
 
     /// The item that this move starts from, in the bag that it has come up to.

@@ -1,5 +1,8 @@
 //! Exploration on whole trees, with private names, clocks and facts.
 
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::observer::Observer;
@@ -79,8 +82,18 @@ impl Search<'_> {
         let urgent = effects.iter().any(|(label, _)| labels.is_urgent(*label, stepper.options.closed));
         effects.retain(|(label, _)| !urgent || labels[*label].timing.is_immediate());
         let mut row = Vec::with_capacity(effects.len());
+        let holders = state.holders();
+        let mut known: FxHashMap<_, Support> = FxHashMap::default();
         for (label, effect) in &effects {
-            let support = self.targets(stepper, state, &outside, effect)?;
+            let likeness = match effect {
+                Effect::Move(moved) if !holders.is_empty() => moved.likeness(&state.bag, &holders),
+                _ => None,
+            };
+            let support = match likeness.map(|likeness| known.entry(likeness)) {
+                Some(Entry::Occupied(entry)) => entry.get().clone(),
+                Some(Entry::Vacant(entry)) => entry.insert(self.targets(stepper, state, &outside, effect)?).clone(),
+                None => self.targets(stepper, state, &outside, effect)?,
+            };
             push_transitions(&mut self.builder, *label, support, &mut row);
         }
         if !self.observer.is_idle() {

@@ -71,6 +71,15 @@ impl State {
         held
     }
 
+    /// For each private name, how often the processes, facts and clocks mention it.
+    pub fn holders(&self) -> Vec<u32> {
+        let mut holders = vec![0; self.names.len()];
+        let mut note = |names: &[u32]| names.iter().for_each(|&name| holders[name as usize] += 1);
+        self.bag.visit(1, &mut |item, _| note(item.names()));
+        self.extras.iter().for_each(|(extra, _)| note(&extra.names));
+        holders
+    }
+
     pub fn parts(&self) -> usize {
         let mut parts = self.extras.len();
         self.bag.visit(1, &mut |_, _| parts += 1);
