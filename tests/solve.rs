@@ -325,3 +325,21 @@ fn arithmetic_is_bounded_between_the_ends_of_its_parts_too() {
         assert_measure(&run(measure).exits(0), "m", expected, 1e-15);
     }
 }
+
+#[test]
+fn states_beyond_a_goal_cost_nothing() {
+    // The second stage is stiff and too large to be squared, but the goal comes before it.
+    let folder = model(
+        "proc Wait = (1e-9).Far(0) + (1e3).Again  proc Again = (1e3).Wait + (1e-9).Far(0)
+         proc Far(n: int) = (1e9).Far((n + 1) % 6000)
+         system = Wait  measure m = reach(exists(Far), 1e9)",
+    );
+    let found = folder.run("solve m.imc --json").exits(0).json()["measures"]["m"]["value"].as_f64().unwrap();
+    assert!((found - (1.0 - (-1f64).exp())).abs() < 1e-8, "{found}");
+}
+
+#[test]
+fn arithmetic_that_underflows_is_not_taken_for_0() {
+    let folder = model("proc B = 0  system = (1).B  measure m = at(1e-200, count(B)) ^ 2 * 1e200 * 1e200");
+    folder.run("solve m.imc").exits(3).says("`m` could not be computed");
+}

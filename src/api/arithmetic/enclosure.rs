@@ -34,10 +34,18 @@ impl Enclosure {
         Some(Self { low: values.iter().min_by(order)?.clone(), high: values.iter().max_by(order)?.clone() })
     }
 
+    /// For an operation that gives 0 only where its result is too small for a real.
+    fn with_underflow(self) -> Option<Self> {
+        let ends = [self.low, self.high];
+        let zeros = ends.iter().filter(|end| matches!(end, Value::Real(0.0)));
+        let lost: Vec<_> = zeros.map(|zero| Value::Real(f64::MIN_POSITIVE.copysign(zero.real()))).collect();
+        Self::around(ends.into_iter().chain(lost).collect())
+    }
+
     /// With room for the rounding of the operation that made it.
     fn rounded_outwards(self) -> Self {
         let moved = |value: Value, step: fn(f64) -> f64| match value {
-            Value::Real(x) if x.is_normal() => Value::Real(step(x)),
+            Value::Real(x) if x.is_finite() && x != 0.0 => Value::Real(step(x)),
             other => other,
         };
         Self { low: moved(self.low, f64::next_down), high: moved(self.high, f64::next_up) }
@@ -123,7 +131,8 @@ impl Encloser<'_> {
             ExprKind::Builtin(Min | Max | Floor | Ceil | Trunc | Len | Head | Tail | List | Construct(_), _) => {
                 rising(self)
             }
-            ExprKind::Builtin(Sqrt | Exp | Ln, _) => Some(rising(self)?.rounded_outwards()),
+            ExprKind::Builtin(Exp, _) => rising(self)?.rounded_outwards().with_underflow(),
+            ExprKind::Builtin(Sqrt | Ln, _) => Some(rising(self)?.rounded_outwards()),
             ExprKind::Builtin(Not | Negate, _) => Some(Enclosure { low: at_highs(self)?, high: at_lows(self)? }),
             ExprKind::Builtin(Abs, _) => {
                 let zero = if let Value::Int(_) = arguments[0].low { Value::Int(0) } else { Value::Real(0.0) };
@@ -158,7 +167,11 @@ impl Encloser<'_> {
             Pow if left.spans(0.0) && right.low.real() < 0.0 => None,
             Pow if left.spans(0.0) => {
                 let zero = if let Value::Int(_) = corners.low { Value::Int(0) } else { Value::Real(0.0) };
-                Some(Enclosure::around(vec![corners.low, corners.high, zero])?.rounded_outwards())
+                let found = Enclosure::around(vec![corners.low, corners.high, zero])?.rounded_outwards();
+                if found.high.real() == 0.0 && !left.is_exact() { found.with_underflow() } else { Some(found) }
+            }
+            Mul | Div | Pow if corners.is_exact() && ![left, right].iter().any(|it| it.is_exact() && it.spans(0.0)) => {
+                corners.rounded_outwards().with_underflow()
             }
             _ => Some(corners.rounded_outwards()),
         }

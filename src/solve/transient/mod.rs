@@ -6,6 +6,7 @@
 mod decay;
 mod envelope;
 mod jumps;
+mod reached;
 mod settling;
 mod squaring;
 #[cfg(test)]
@@ -17,6 +18,7 @@ mod weights;
 
 pub use weights::Weights;
 
+use self::reached::Reached;
 use super::accuracy::{Approximation, Effort, PRECISION, constant, error_floor};
 use super::automaton::Automaton;
 use super::budget::Budget;
@@ -97,11 +99,19 @@ impl<'a> Stopped<'a> {
 
     /// Whether the time can be reached whatever the chain does on the way. If not, a trial has to show it.
     pub fn is_affordable(&self, time: f64) -> bool {
-        self.uniformisation_work(time).min(squaring::work(self, time)) <= limits::SOLVER_WORK
+        let fits = |it: &Stopped| it.uniformisation_work(time).min(squaring::work(it, time)) <= limits::SOLVER_WORK;
+        fits(self) || Reached::of(self).is_some_and(|part| fits(&part.chain(self)))
     }
 
     /// The best that the methods give within their budgets, which may be [`Approximation::UNKNOWN`].
     pub fn answers(&self, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+        let Some(part) = Reached::of(self) else { return self.answers_in_all_states(questions, effort) };
+        let rewards: Vec<_> = questions.iter().map(|question| part.restrict(question.reward)).collect();
+        let asked: Vec<_> = questions.iter().zip(&rewards).map(|(it, reward)| Question { reward, ..*it }).collect();
+        part.chain(self).answers_in_all_states(&asked, effort)
+    }
+
+    fn answers_in_all_states(&self, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
         let mut answers: Vec<_> = questions.iter().map(|question| self.plain_answer(question)).collect();
         for method in [by_settling as Method, by_uniformisation, by_squaring] {
             let is_open = |&index: &usize| !answers[index].is_within(PRECISION / 2.0, questions[index].floor());
