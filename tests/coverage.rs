@@ -150,9 +150,45 @@ fn heavy_tails() -> Vec<Case> {
     ]
 }
 
+/// The measure looks settled long before the state has.
+fn drifts() -> Vec<Case> {
+    let busy = "proc Q(n: int) = (0.999).Q(n + 1) + [n > 0] (1).Q(n - 1)
+        system = Q(0)  measure m = longrun(not exists(Q(0)))";
+    let jobs = "token Job  rule Come = @ 1.002 -> Job
+        proc Idle = match take Job -> Busy  proc Busy = (fixed(1)).Idle
+        system = Come | Idle  measure m = longrun(count(Busy))";
+    let full = "proc Q(n: int, k: int) = [n < k] (taken, 1.5).Q(n + 1, k) + [n > 0] (1).Q(n - 1, k)
+        system = Q(0, 100000)  measure m = throughput(taken)";
+    let ticks = "proc Day(n: int) = if n < 1000000 then (1).Day(n + 1) else Night  proc Night = (1).Night
+        system = Day(0)  measure m = longrun(count(Day))";
+    vec![
+        case("a queue near saturation", 0.999, busy),
+        case("a queue just beyond it", 1.0, jobs),
+        case("a buffer that fills slowly", 1.0, full),
+        case("a million ticks", 0.0, ticks),
+    ]
+}
+
+fn drawn_values() -> Vec<Case> {
+    let restart = "proc Job(x: real) = (fixed(x)).0 + (0.7).Job(x)
+        system = let x ~ exponential(1) in Job(x)  measure m = time_to(deadlock)";
+    let overload = "proc Up = let x ~ normal(10, 1) in (fixed(1)).(if x > 15 then Down else Up)
+        proc Down = (fixed(1e6)).Up  system = Up  measure m = longrun(count(Up))";
+    let branch = "let u ~ uniform(0, 1) in (uniform(0, 2)).if u < 1e-6 then (fixed(1e6)).Done else Done";
+    vec![
+        wait_for("a rare branch by a draw", 2.0, branch),
+        wait_for("a drawn rate", f64::INFINITY, "let r ~ uniform(0, 1) in (r).Done"),
+        wait_for("a power of a draw", 6.0, "let x ~ exponential(1.2) in (fixed(exp(x))).Done"),
+        case("a job that starts again", 1.0 / 0.3, restart),
+        case("a rare overload", 1.0 / (1.0 + 0.286_651_6), overload),
+    ]
+}
+
 fn sound() -> Vec<Case> {
     let timeout =
         |limit: &str| format!("proc Ask = (1).done.Ask + ({limit}).Ask  system = Ask  measure m = throughput(done)");
+    let saturated = "proc Q(n: int, job: int) = (2).Q(n + 1, job) + [n > 0] (done, 1).Q(n - 1, job + 1)
+        system = Q(0, 0)  measure m = throughput(done)";
     let blip = "proc Up = (1).Rest + (1e-9).Away  proc Rest = (uniform(0, 2)).Up  proc Away = (1).Up
         system = Up  measure m = longrun(count(Up))";
     let busy =
@@ -165,6 +201,8 @@ fn sound() -> Vec<Case> {
         wait_for("a Pareto with a variance", 1.5, "(pareto(1, 3)).Done"),
         wait_for("a mild lognormal", 0.5f64.exp(), "(lognormal(0, 1)).Done"),
         case("a server with a variance", 0.625, busy),
+        wait_for("a drawn time", 1.0, "let x ~ exponential(1) in (fixed(x)).Done"),
+        case("a saturated server", 1.0, saturated),
         queue("queue with enough moments", "pareto(1, 5)", pareto_moments(5.0)),
         queue("queue with fixed service", "fixed(1)", [1.0, 1.0]),
     ]
@@ -225,6 +263,26 @@ fn a_rare_branch_that_holds_half_the_mean_is_not_overlooked() {
 }
 
 #[test]
+fn a_state_that_has_not_settled_is_not_overlooked() {
+    assert_none_is_wrong(drifts());
+    drifts()[2].estimate(QUICKLY).exits(3).says("`n` of `Q` is still on its way to 100000");
+}
+
+#[test]
+fn a_drawn_value_with_a_large_effect_is_not_overlooked() {
+    assert_none_is_wrong(drawn_values());
+    drawn_values()[0].estimate(QUICKLY).exits(3).says("a very small value from uniform(0, 1)");
+}
+
+#[test]
+fn a_mean_that_one_run_holds_is_doubted() {
+    let walk = "proc W(n: int) = [n > 0] (fixed(1)).prob { 1: W(n + 1); 1: W(n - 1) }
+        system = W(1)  measure m = time_to(deadlock)";
+    let outcome = case("", 0.0, walk).estimate("--seed 1 --runs 100").exits(3);
+    assert_eq!(real(&outcome.json()["measures"]["m"]["high"]), f64::INFINITY);
+}
+
+#[test]
 fn a_rare_way_to_miss_a_goal_is_not_overlooked() {
     assert_none_is_wrong(missed_goals());
 }
@@ -268,6 +326,8 @@ fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
         ("rare branches", rare_branches()),
         ("missed goals", missed_goals()),
         ("heavy tails", heavy_tails()),
+        ("drifts", drifts()),
+        ("drawn values", drawn_values()),
         ("sound models", sound()),
     ];
     for (kind, cases) in kinds {

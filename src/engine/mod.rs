@@ -39,7 +39,7 @@ pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;
 pub use observe::{Sum, call_within, tally};
 pub use offer::{Behaviour, Kind, Step, Wire, frame_within};
-pub use rigging::{Boost, ForcedDraw, HeavyDraw, Record, Rigging, Tail};
+pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Side, Tail, quantile};
 pub use simplify::simplify_state;
 pub use spawn::{Collector, Site, Split, Surroundings, spawn};
 pub use template::{Birth, Delay, Part, Template, node_name};

@@ -3,21 +3,23 @@
 //! A [`Compiler`](super::Compiler) that has a [`Rigging`] passes each weight, `prob` and distribution through it, so
 //! the simulation engines need not know of it.
 
+mod quantile;
 mod rig;
 mod tail;
 
 use std::sync::Arc;
 
 use rand::SeedableRng;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::quantile::{Side, quantile};
 pub use self::rig::ForcedDraw;
 use self::rig::Rig;
 pub use self::tail::Tail;
 use super::offer::Kind;
 use crate::diagnostic::Span;
 use crate::limits;
-use crate::model::{CounterId, Dist, DistKind, Model, Sampler, TermId};
+use crate::model::{CounterId, Dist, DistKind, Model, Sampler, TermId, TermKind};
 use crate::random::Rng;
 
 /// A tail is heavy if its [extreme](Tail::extreme) is this many times the median. For an exponential it is 12.
@@ -56,27 +58,42 @@ pub struct Record {
     counter: Option<CounterId>,
 }
 
-/// The place of a delay or draw that has had a heavy tail.
+/// The place of a delay or draw, whose values can be replaced.
 #[derive(Clone)]
-pub struct HeavyDraw {
+pub struct RiggedDraw {
     pub span: Span,
-    /// The heaviest that it has had.
+    /// If it has had several with heavy tails, the heaviest.
     pub dist: Arc<Dist>,
     pub rig: Arc<Rig>,
 }
 
 pub struct Rigging {
     pub records: Vec<Record>,
-    pub heavy: Vec<HeavyDraw>,
+    pub heavy: Vec<RiggedDraw>,
+    /// Each `let ~` that has been met, with the first distribution that it had.
+    pub draws: Vec<RiggedDraw>,
     /// A factor on the weight of every step, and on the speed of every delay that has no longest time.
     pub pace: f64,
     pub has_distributions: bool,
     /// How much likelier the branches that were taken are without the boosts than with them.
     pub likelihood: f64,
     boosts: Vec<Boost>,
+    /// Of the distributions of the model's `let ~`.
+    drawn_spans: FxHashSet<Span>,
     places: FxHashMap<Chance, usize>,
     spare_counters: std::ops::Range<usize>,
     samplers: FxHashMap<(Span, Arc<Dist>), Sampler>,
+}
+
+impl RiggedDraw {
+    /// The one for this place, which is added to the list if it is new.
+    fn among<'a>(list: &'a mut Vec<Self>, dist: &Arc<Dist>, span: Span) -> &'a mut Self {
+        let place = list.iter().position(|draw| draw.span == span).unwrap_or_else(|| {
+            list.push(Self { span, dist: dist.clone(), rig: Arc::default() });
+            list.len() - 1
+        });
+        &mut list[place]
+    }
 }
 
 impl Chance {
@@ -118,9 +135,15 @@ fn is_endless(dist: &Dist) -> bool {
 impl Rigging {
     /// There are few counters for steps, and those that are `listed` get them first.
     pub fn new(model: &Model, boosts: Vec<Boost>, listed: &[Record]) -> Self {
+        let drawn_spans = model.terms.iter().filter_map(|term| match &term.kind {
+            TermKind::Draw { dist, .. } => Some(dist.span),
+            _ => None,
+        });
         let mut rigging = Self {
             records: Vec::new(),
             heavy: Vec::new(),
+            draws: Vec::new(),
+            drawn_spans: drawn_spans.collect(),
             pace: 1.0,
             has_distributions: false,
             likelihood: 1.0,
@@ -179,7 +202,7 @@ impl Rigging {
         record.taken = record.taken.saturating_add(copies);
     }
 
-    /// If the tail is heavy, the draws go through the rig of their place.
+    /// If the tail is heavy, or the place is a `let ~`, the draws go through the rig of their place.
     pub fn sampler(&mut self, dist: &Arc<Dist>, span: Span) -> Sampler {
         self.has_distributions = true;
         let key = (span, dist.clone());
@@ -195,6 +218,10 @@ impl Rigging {
             let rig = self.rig(dist, span);
             sampler = sampler.map(move |time| rig.pass(time));
         }
+        if self.drawn_spans.contains(&span) {
+            let rig = RiggedDraw::among(&mut self.draws, dist, span).rig.clone();
+            sampler = sampler.map(move |time| rig.pass(time));
+        }
         if self.samplers.len() >= 4096 {
             self.samplers.clear();
         }
@@ -203,15 +230,11 @@ impl Rigging {
     }
 
     fn rig(&mut self, dist: &Arc<Dist>, span: Span) -> Arc<Rig> {
-        let place = self.heavy.iter().position(|draw| draw.span == span).unwrap_or_else(|| {
-            self.heavy.push(HeavyDraw { span, dist: dist.clone(), rig: Arc::default() });
-            self.heavy.len() - 1
-        });
         let heaviness = |dist: &Dist| {
             let tail = Tail::of(dist);
             (-tail.index(), tail.extreme())
         };
-        let draw = &mut self.heavy[place];
+        let draw = RiggedDraw::among(&mut self.heavy, dist, span);
         if heaviness(dist) > heaviness(&draw.dist) {
             draw.dist = dist.clone();
         }

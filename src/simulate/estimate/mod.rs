@@ -160,6 +160,8 @@ impl<'a> Knowledge<'a> {
             }
             if let Some(exact) = study.exact(family.members[member].basic) {
                 doubt::reconcile(&mut finding, exact, confidence);
+            } else if study.settings.runs.is_some() {
+                transient::doubt_longest_wait(family, member, sample, &mut finding);
             }
             finding
         };

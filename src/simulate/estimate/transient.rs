@@ -141,3 +141,15 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &Plan, con
     };
     Finding { interval, obstacle: Some(format!("{undecided} of {runs} runs {missed} after {cap} events each")) }
 }
+
+/// If one run of many holds much of the mean of a `time_to`, there may be no mean, as for the return of a random walk.
+pub fn doubt_longest_wait(family: &Family, member: usize, sample: &Sample, finding: &mut Finding) {
+    let waits = &sample.columns[column(family, Group::Value, member)];
+    let share = waits.max / (waits.mean * sample.runs as f64);
+    let is_wait = matches!(family.members[member].kind, BasicKind::TimeTo(_)) && finding.interval.value.is_finite();
+    if is_wait && share > (15.0 / sample.runs as f64).max(0.2) {
+        finding.interval.high = f64::INFINITY;
+        let percent = (100.0 * share).round();
+        finding.obstacle.get_or_insert(format!("one run holds {percent} % of the mean, which may be infinite"));
+    }
+}

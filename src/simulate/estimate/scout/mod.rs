@@ -1,10 +1,14 @@
 //! Runs with loaded dice, which find out what ordinary runs could miss.
 //!
 //! A sample cannot show what it lacks, but the model can. So a few runs are made to take each rare step or branch
-//! ([`chances`]) and each common one many times ([`streaks`]), to draw from far out in each heavy tail ([`tails`]), and to climb to states that are seldom reached
-//! ([`wells`]). None of them enters a value. What they find becomes a [`Doubt`], which widens an interval.
+//! ([`chances`]) and each common one many times ([`streaks`]), to draw from far out in each heavy tail ([`tails`]) and
+//! each `let ~` ([`draws`]), and to climb to states that are seldom reached ([`wells`]). Others show whether the state
+//! has settled ([`drift`]). None of them enters a value. What they find becomes a [`Doubt`], which widens an interval.
 
+mod census;
 mod chances;
+mod draws;
+mod drift;
 mod streaks;
 mod tails;
 mod wells;
@@ -19,7 +23,7 @@ use super::sample::Sample;
 use super::trial::Plan;
 use super::{Settings, Study, longrun, transient};
 use crate::diagnostic::{ErrorKind, Result, Span};
-use crate::engine::{Boost, Record, Rigging};
+use crate::engine::{Boost, Record, RiggedDraw, Rigging};
 use crate::model::{Model, ProcId};
 use crate::monitor::Monitor;
 use crate::random::Rng;
@@ -123,10 +127,15 @@ impl<'a> Scout<'a> {
         let Some(mut survey) = self.survey(pilot.as_ref())? else { return Ok(self.report) };
         let baseline = pilot.unwrap_or_else(|| Baseline { sample: survey.sample.clone(), length: 0.0 });
         let records = survey.rigged.rigging.borrow().records.clone();
+        let draws = survey.draws();
         self.try_tails(&mut survey, &baseline)?;
+        self.try_draws(&draws, &mut survey, &baseline)?;
         self.try_chances(&records, &survey, &baseline)?;
         match self.family.horizon {
-            Horizon::Longrun => self.try_wells(&baseline)?,
+            Horizon::Longrun => {
+                self.try_wells(&baseline)?;
+                self.try_drift(&baseline)?;
+            }
             _ => self.try_streaks(&records, survey.course, &baseline)?,
         }
         if self.family.horizon == Horizon::Open && survey.rigged.rigging.borrow().has_distributions {
@@ -251,6 +260,14 @@ impl<'a> Scout<'a> {
             Horizon::Longrun => longrun::count(self.family, sample, longrun::Fate::Cut) > 0,
             _ => self.members.iter().any(|&member| transient::undecided(self.family, member, sample) > 0),
         }
+    }
+}
+
+impl Survey<'_> {
+    /// Each `let ~`, with how often a run makes it.
+    fn draws(&self) -> Vec<(RiggedDraw, f64)> {
+        let rigging = self.rigged.rigging.borrow();
+        rigging.draws.iter().map(|draw| (draw.clone(), draw.rig.draws() as f64 / self.course.runs as f64)).collect()
     }
 }
 

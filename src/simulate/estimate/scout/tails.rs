@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::{Baseline, Course, Scout, Survey, add};
 use crate::diagnostic::Result;
-use crate::engine::{ForcedDraw, HeavyDraw, Tail};
+use crate::engine::{ForcedDraw, RiggedDraw, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
 use crate::simulate::estimate::family::Horizon;
 use crate::simulate::estimate::transient;
@@ -21,7 +21,7 @@ struct Response {
 }
 
 impl Scout<'_> {
-    pub(super) fn is_untried(&self, draw: &HeavyDraw) -> bool {
+    pub(super) fn is_untried(&self, draw: &RiggedDraw) -> bool {
         draw.rig.draws() > 0 && !self.tried_tails.contains(&draw.span)
     }
 
@@ -29,7 +29,7 @@ impl Scout<'_> {
         let mut heavy = survey.rigged.rigging.borrow().heavy.clone();
         heavy.retain(|draw| self.is_untried(draw));
         self.tried_tails.extend(heavy.iter().map(|draw| draw.span));
-        let per_run = |draw: &HeavyDraw| draw.rig.draws() as f64 / survey.course.runs as f64;
+        let per_run = |draw: &RiggedDraw| draw.rig.draws() as f64 / survey.course.runs as f64;
         let mut draws: Vec<_> = heavy.iter().map(|draw| (draw, per_run(draw))).collect();
         draws.sort_by(|(a, _), (b, _)| Tail::of(&a.dist).index().total_cmp(&Tail::of(&b.dist).index()));
         let deadline = self.deadline(baseline) + self.settings.max_events / 64;
@@ -45,7 +45,7 @@ impl Scout<'_> {
     }
 
     /// For transient members. Each run is made as it comes, and then twice more with one of its draws replaced.
-    fn stretch(&mut self, survey: &mut Survey, draw: &HeavyDraw, per_run: f64, baseline: &Baseline) -> Result<()> {
+    fn stretch(&mut self, survey: &mut Survey, draw: &RiggedDraw, per_run: f64, baseline: &Baseline) -> Result<()> {
         let course = Course { cap: 256 * survey.course.cap + 100_000, ..survey.course };
         let deadline = self.deadline(baseline);
         let tail = Tail::of(&draw.dist);
@@ -98,7 +98,7 @@ impl Scout<'_> {
     }
 
     /// For long-run averages. A draw soon after the warm-up lasts for the rest of the run, in runs of two lengths.
-    fn stall(&mut self, survey: &mut Survey, draw: &HeavyDraw, rate: f64, baseline: &Baseline) -> Result<()> {
+    fn stall(&mut self, survey: &mut Survey, draw: &RiggedDraw, rate: f64, baseline: &Baseline) -> Result<()> {
         let end = Tail::of(&draw.dist).end();
         let mut responses = vec![[Response::default(); 2]; self.family.members.len()];
         let mut last = None;
@@ -129,7 +129,14 @@ impl Scout<'_> {
     }
 
     /// There are `frequency` draws in one unit of `exposure`.
-    fn doubt_tail(&mut self, member: usize, draw: &HeavyDraw, frequency: f64, seen: [Response; 2], exposure: Exposure) {
+    fn doubt_tail(
+        &mut self,
+        member: usize,
+        draw: &RiggedDraw,
+        frequency: f64,
+        seen: [Response; 2],
+        exposure: Exposure,
+    ) {
         let [short, long] = seen;
         let growth = (long.change / short.change).abs().log(4.0).round();
         let order = if growth.is_nan() { 0.0 } else { growth.clamp(0.0, if short.change == 0.0 { 1.0 } else { 4.0 }) };

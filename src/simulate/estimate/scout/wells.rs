@@ -5,9 +5,10 @@
 
 use rand::RngExt;
 
+use super::census::{Census, Coordinate, Holder};
 use super::{Baseline, Scout, unless_failed};
 use crate::diagnostic::Result;
-use crate::model::{Expr, ExprKind, FactKind, FactTypeId, Model, Prefix, ProcId, TermKind, Value};
+use crate::model::{Expr, ExprKind, FactKind, Model, Prefix, TermKind, Value};
 use crate::number;
 use crate::random::Rng;
 use crate::simulate::Path;
@@ -20,19 +21,6 @@ const STROLL: u64 = 1024;
 const COORDINATES: usize = 12;
 /// A climb ends after this many tries in a row that set no record.
 const TRIES: u32 = 64;
-
-/// How many there are of something, or the sum of one of their arguments.
-#[derive(Clone, Copy, PartialEq)]
-struct Coordinate {
-    of: Holder,
-    argument: Option<usize>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Holder {
-    Calls(ProcId),
-    Facts(FactTypeId),
-}
 
 /// The values that an ordinary run has given a coordinate.
 struct Spread {
@@ -50,45 +38,6 @@ struct Leg {
     rng: Rng,
     /// The events of the run when the next leg takes over.
     until: u64,
-}
-
-/// The values of all coordinates, or of those that `only` is among, and the work that it took to read them.
-struct Census {
-    values: Vec<(Coordinate, f64)>,
-    work: u64,
-}
-
-impl Census {
-    fn of(run: &Run, only: Option<Holder>) -> Self {
-        let mut census = Self { values: Vec::new(), work: 0 };
-        let mut note = |of: Holder, args: &[Value], copies: u64| {
-            census.work += 1;
-            if only.is_none_or(|only| only == of) {
-                census.add(Coordinate { of, argument: None }, copies as f64);
-                for (at, arg) in args.iter().enumerate().filter(|(_, arg)| arg.real().is_finite()) {
-                    census.add(Coordinate { of, argument: Some(at) }, arg.real() * copies as f64);
-                }
-            }
-        };
-        if !matches!(only, Some(Holder::Facts(_))) {
-            run.calls(&mut |proc, args, copies| note(Holder::Calls(proc), args, copies));
-        }
-        if !matches!(only, Some(Holder::Calls(_))) {
-            run.facts().iter().for_each(|(fact, copies)| note(Holder::Facts(fact.kind), &fact.args, *copies));
-        }
-        census
-    }
-
-    fn add(&mut self, coordinate: Coordinate, value: f64) {
-        match self.values.iter_mut().find(|(other, _)| *other == coordinate) {
-            Some((_, sum)) => *sum += value,
-            None => self.values.push((coordinate, value)),
-        }
-    }
-
-    fn value(&self, coordinate: Coordinate) -> f64 {
-        self.values.iter().find(|(other, _)| *other == coordinate).map_or(0.0, |(_, value)| *value)
-    }
 }
 
 /// The largest whole number among a model's constants, conditions and rates. A second well would hardly lie beyond it.
@@ -163,18 +112,12 @@ impl Scout<'_> {
         Ok(())
     }
 
-    fn census(&mut self, run: &Run, only: Option<Holder>) -> Census {
-        let census = Census::of(run, only);
-        self.report.cost += census.work / 4;
-        census
-    }
-
     /// The coordinates that vary most in an ordinary run.
     fn stroll(&mut self, run: &mut Run, budget: u64) -> Result<Vec<Spread>> {
         let deadline = self.report.cost + budget;
         let mut spreads: Vec<Spread> = Vec::new();
         let mut changes: Vec<u64> = Vec::new();
-        let mut previous = Census { values: Vec::new(), work: 0 };
+        let mut previous = Census::default();
         run.restart(self.fresh_rng())?;
         for look in 0..STROLL {
             let census = self.census(run, None);
