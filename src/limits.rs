@@ -124,7 +124,7 @@ pub const OUTCOMES: usize = 5_000_000;
 pub const STATE_PARTS: usize = 2_000;
 /// Locations and tokens of a flat form, besides four for each term of the model and each one of its first state.
 pub const FLAT_COUNTERS: usize = 2_000;
-/// Terms and operations that are compiled for a flat form, besides a hundred for each of those.
-pub const FLAT_WORK: usize = 1_000_000;
+/// Terms, operations and function calls that are compiled for a flat form, besides a hundred for each of those.
+pub const FLAT_WORK: usize = 300_000;
 /// Steps at one instant of a run, besides 20 for each component and fact that there was before.
 pub const IMMEDIATE_STEPS: u64 = 2_000_000;

@@ -266,3 +266,15 @@ fn the_engine_is_named_with_the_line_that_needs_it() {
         assert!(!folder.run(command).err.contains("engine"));
     }
 }
+
+#[test]
+fn values_that_no_run_comes_to_are_not_worked_out() {
+    let fibonacci = "fn fib(n: int): int = if n < 2 then n else fib(n - 1) + fib(n - 2)
+        proc P(n: int) = grow.(1 + fib(n)).P(n + 1)  const first = 1";
+    let tree = "type t = L | F(t, t)  proc P(s: t) = grow.(1).P(F(s, s))  const first = L";
+    for definitions in [fibonacci, tree] {
+        let folder = model(&format!("{definitions}  system = 2 of P(first) |[grow]| grow.grow.grow.0"));
+        assert_eq!(folder.run("simulate m.imc --time 1000 --json").exits(0).json()["events"], 6);
+        folder.run("explore m.imc").exits(0);
+    }
+}

@@ -5,8 +5,8 @@ mod common;
 use common::model;
 
 /// A model, and a number in its states that is never negative.
-const MODELS: [(&str, &str); 10] = [
-    // A table of reactions, with a query over more species than are quickly added up.
+const MODELS: [(&str, &str); 11] = [
+    // Tokens and counters, with a query over more species than are quickly added up.
     ("proc S(i: int) = (1).S((i + 1) % 50) + (2).S((i + 7) % 50)  system = 9 of S(0)", "total(i for S(i))"),
     // Two definitions that behave alike.
     ("proc A = (1).C  proc B = (1).C  proc C = (2).A + (3).B + (1).(1).C  system = 5 of A | 5 of B", "count(A)"),
@@ -14,11 +14,15 @@ const MODELS: [(&str, &str); 10] = [
         "token T(n: int)  rule R = take T(1) @ 1 -> T(2)  rule S = take T(2) @ 2 -> T(1)  system = R | S | 9 of T(1)",
         "count(T(1), T(2))",
     ),
-    // Automata, with real shares, a query over facts, and processes that have finished from the start.
+    // Timers, with real shares, a query over facts, and processes that have finished from the start.
     ("proc P(x: real) = (uniform(0, x)).P(3 - x) + (1).P(x)  system = 40 of P(1.25)", "total(x for P(x))"),
     ("token T  proc P = (uniform(0, 1)).P + (1).P  system = 9 of P", "count(T) + count(P)"),
     ("proc Done = 0  proc P = (1).a.P + (fixed(1)).P  system = 20000 of Done | 3 of P", "count(Done)"),
-    // The general engine.
+    (
+        "chan c  proc P(n: int) = c!{n}.0 + (1).a.P(n + 1) + (1).Q  proc Q = (1).P(0)  system = P(0) | 2 of Q",
+        "sends(c)",
+    ),
+    // The dynamic engine.
     (
         "chan c(chan) @ 1  proc Done = 0  proc A = new x @ 1 in c!(x).x!.(Done | B)  proc B = (1).(Done | C) + (2).C
          proc C = (3).A + (1).(B | Done)  proc D = c?(x).x?.D  system = A | B | C | 2 of D",

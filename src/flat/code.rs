@@ -3,6 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
 use crate::diagnostic::Span;
 use crate::ids::id_type;
 use crate::model::{Operation, Sampler, Value};
@@ -116,6 +119,8 @@ pub enum Op {
     Append(Binary, Type, SiteId),
     /// Any other operation, by the model's evaluator.
     Apply(Register, Type, SiteId),
+    /// The same, for a function whose results are worth remembering.
+    Recall(Register, Type, SiteId),
     /// Copies `left`, which must lie between 0 and `right`.
     Check(Binary, SiteId),
     /// Adds to a population.
@@ -188,6 +193,8 @@ pub struct Memory {
     pub words: Vec<u64>,
     /// As far as the last boxed register.
     pub boxes: Vec<Value>,
+    /// Some results of [`Op::Recall`], by site and the words of its operands.
+    pub results: FxHashMap<(SiteId, SmallVec<[u64; 3]>), Value>,
 }
 
 impl Memory {
@@ -251,7 +258,7 @@ impl Program {
                 (Op::Select(Binary { left, right, .. }, condition), ..) => read.extend([left, right, condition]),
                 (_, Some(unary), _) => read.push(unary.from),
                 (_, _, Some(binary)) => read.extend([binary.left, binary.right]),
-                (Op::Apply(.., site) | Op::Split(site), ..) => {
+                (Op::Apply(.., site) | Op::Recall(.., site) | Op::Split(site), ..) => {
                     read.extend(self.sites[site.index()].operands.iter().filter_map(Operand::register));
                 }
                 (Op::Draw(_, Delay::Held(from, _)) | Op::Start(_, from) | Op::SkipUnless(from, _), ..) => {
@@ -271,7 +278,7 @@ impl Program {
     /// Whether a routine sets a register by its own instructions.
     pub fn computes(&self, routine: Routine, register: Register) -> bool {
         let target = |op: &Op| match *op {
-            Op::Apply(to, ..) => Some(to),
+            Op::Apply(to, ..) | Op::Recall(to, ..) => Some(to),
             _ => op.unary().map(|unary| unary.to).or(op.binary().map(|binary| binary.to)),
         };
         self.ops[routine.range()].iter().any(|op| target(op) == Some(register))

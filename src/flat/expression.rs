@@ -179,7 +179,7 @@ impl Flattener<'_, '_> {
 
     fn operation(&mut self, expr: &Expr, operands: Vec<Operand>, scope: &Scope) -> Outcome<Operand> {
         if let Some(values) = operands.iter().map(|operand| operand.constant().cloned()).collect() {
-            return Ok(Operand::Constant(self.model.operate(&operation_of(expr), values, expr.span)?));
+            return self.fold(expr, values).map(Operand::Constant);
         }
         let native = match (&expr.kind, &operands[..]) {
             (ExprKind::Call(id, _), _) if self.can_inline(*id) => return self.inline(*id, operands, scope),
@@ -200,10 +200,29 @@ impl Flattener<'_, '_> {
             let kind = result_type(expr, &operands);
             let to = self.code.fresh(kind);
             let site = self.site(Task::Operation(operation_of(expr), expr.span), operands.clone(), scope);
-            let op = self.on_list(expr, &operands, to, site).unwrap_or(Op::Apply(to, kind, site));
+            let is_discrete = |it: &Operand| it.constant().is_some() || !matches!(it.kind(), Type::Real | Type::Boxed);
+            let recurs = matches!(expr.kind, ExprKind::Call(..) | ExprKind::Builtin(Builtin::Dist(_), _))
+                && operands.iter().all(is_discrete);
+            let apply = if recurs { Op::Recall } else { Op::Apply };
+            let op = self.on_list(expr, &operands, to, site).unwrap_or(apply(to, kind, site));
             self.code.emit(op);
             Operand::Dynamic(to, kind)
         }))
+    }
+
+    /// No run may ever need a value after the first state, so its calls and its size count as work.
+    fn fold(&mut self, expr: &Expr, values: Vec<Value>) -> Outcome<Value> {
+        if self.is_starting {
+            return Ok(self.model.operate(&operation_of(expr), values, expr.span)?);
+        }
+        let allowed = self.work_left();
+        let mut left = allowed;
+        let value = self.model.operate_within(&operation_of(expr), values, expr.span, &mut left);
+        if let Ok(value) = &value {
+            charge_for_parts(value, &mut left);
+        }
+        self.work += allowed - left;
+        if left == 0 { Err(Obstacle::crowded(expr.span)) } else { Ok(value?) }
     }
 
     /// An instruction that looks into a list without copying it.
@@ -284,6 +303,17 @@ impl Flattener<'_, '_> {
         };
         let kind = if is_real { Type::Real } else { Type::Int };
         Some(operands[1..].iter().fold(first.clone(), |best, next| self.code.binary(extreme, [&best, next], [kind; 2])))
+    }
+}
+
+/// Takes 1 off what is `left` for each element of a value, and each word of a string. Parts may be shared, so that a
+/// small value has more of them than could ever be gone through.
+fn charge_for_parts(value: &Value, left: &mut usize) {
+    *left = left.saturating_sub(if let Value::Str(text) = value { text.len() / 8 } else { 0 });
+    for item in value.items() {
+        let Some(rest) = left.checked_sub(1) else { return };
+        *left = rest;
+        limits::deeper(|| charge_for_parts(item, left));
     }
 }
 

@@ -11,6 +11,9 @@ use crate::graph;
 use crate::limits;
 use crate::model::{BinaryOp, Dist, Model, Operation, Sampler, Value};
 
+/// Results of functions that are kept at once.
+const REMEMBERED: usize = 1 << 15;
+
 /// What code needs besides its registers: chance, and timers.
 pub trait Host {
     /// Lets each of the copies take a branch.
@@ -131,6 +134,10 @@ impl Interpreter<'_> {
                 let value = self.apply(site, memory)?;
                 memory.set(to, kind, value);
             }
+            Op::Recall(to, kind, site) => {
+                let value = self.recall(site, memory)?;
+                memory.set(to, kind, value);
+            }
             Op::Split(site) => self.split(site, memory, host)?,
             Op::Draw(to, delay) => {
                 let time = self.draw(delay, memory, host)?;
@@ -202,6 +209,22 @@ impl Interpreter<'_> {
                 error.note(format!("in {}", self.model.show_applied(&call.name, &memory.values(&call.args))))
             })
         })
+    }
+
+    fn recall(self, site: SiteId, memory: &mut Memory) -> Result<Value> {
+        let registers = self.program.sites[site.index()].operands.iter().filter_map(Operand::register);
+        let key = (site, registers.map(|register| memory.words[register.index()]).collect());
+        if let Some(known) = memory.results.get(&key) {
+            return Ok(known.clone());
+        }
+        let value = self.apply(site, memory)?;
+        if memory.results.len() >= REMEMBERED {
+            memory.results.clear();
+        }
+        if !matches!(value, Value::List(_) | Value::Data(_) | Value::Str(_)) {
+            memory.results.insert(key, value.clone());
+        }
+        Ok(value)
     }
 
     #[cold]

@@ -364,10 +364,12 @@ impl<'a, 'm> Flattener<'a, 'm> {
 
     fn spend(&mut self, span: Span) -> Outcome<()> {
         self.work += 1;
-        match self.work > limits::FLAT_WORK + (100 * (self.size + self.widest_choice)).min(limits::UNFOLDING_WORK) {
-            true => Err(Obstacle::crowded(span)),
-            false => Ok(()),
-        }
+        if self.work_left() == 0 { Err(Obstacle::crowded(span)) } else { Ok(()) }
+    }
+
+    fn work_left(&self) -> usize {
+        let earned = (100 * (self.size + self.widest_choice)).min(limits::UNFOLDING_WORK);
+        (limits::FLAT_WORK + earned).saturating_sub(self.work)
     }
 
     /// Notes a new location or token. The search for them is lost time if there are endlessly many.

@@ -215,14 +215,14 @@ impl Flattener<'_, '_> {
         for channel in channels {
             let sends = channel.senders.values().flat_map(|message| &message.senders).filter(|_| sending);
             for party in sends.chain(channel.receivers.iter().filter(|_| !sending)).map(|exchange| &exchange.party) {
-                let [Factor { source: Source::Counter(counter), .. }] = party.factors[..] else {
-                    return Err(Obstacle::varies(span));
+                let (counter, share) = match party.factors[..] {
+                    [Factor { source: Source::Counter(counter), .. }] => (counter, Operand::real(party.rate).into()),
+                    [Factor { source: Source::Definition(index), .. }] => {
+                        (self.definitions[index].counter, self.definitions[index].fragment.clone())
+                    }
+                    _ => return Err(Obstacle::varies(span)),
                 };
-                summands.push(Summand {
-                    counters: vec![counter],
-                    share: Operand::real(party.rate).into(),
-                    location: None,
-                });
+                summands.push(Summand { counters: vec![counter], share, location: None });
             }
         }
         Ok(summands)

@@ -6,7 +6,7 @@ use super::assembler::{Block, Statement};
 use super::code::{Delay, Op, Operand, Task, Type};
 use super::expression::{Owner, Scope};
 use super::location::{ThreadId, Unfolded};
-use super::{Flattener, Obstacle, Outcome, Place, Threads};
+use super::{Flattener, Obstacle, Outcome, Place, Purpose, Threads};
 use crate::diagnostic::Span;
 use crate::engine::{self, Label, Operator};
 use crate::limits;
@@ -16,6 +16,7 @@ use crate::model::*;
 const BRANCH_DEPTH: usize = 100;
 /// Copies that are written out one by one, each with names, operators or registers of its own.
 const INDIVIDUALS: f64 = 10_000.0;
+const SUMMED_INDIVIDUALS: f64 = 32.0;
 
 /// What the unfolding of a term must know of the terms around it.
 #[derive(Clone)]
@@ -64,13 +65,20 @@ impl Flattener<'_, '_> {
         let span = self.model[id].span;
         self.spend(span)?;
         if !setting.is_single() && self.is_individual(id) {
-            let copies = setting.copies.constant().map(Value::real).filter(|&copies| copies <= INDIVIDUALS);
+            let copies = setting.copies.constant().map(Value::real).filter(|&copies| copies <= self.most_individuals());
             let copies =
                 copies.ok_or(Obstacle::new("it has many copies that each need something of their own", span))?;
             let single = Setting { copies: Operand::real(1.0), ..setting.clone() };
             return (0..copies as usize).try_for_each(|_| self.unfold(id, scope, &single));
         }
         limits::deeper(|| self.sequential(id, scope, setting))
+    }
+
+    /// A total of reals goes through all threads each time that it is read, and an estimate reads it at every event.
+    fn most_individuals(&self) -> f64 {
+        let watched = &self.compiler.watched;
+        let is_free = self.purpose == Purpose::Following && !watched.keeps_calls_apart;
+        if is_free && watched.queries.iter().any(|query| !query.integral) { SUMMED_INDIVIDUALS } else { INDIVIDUALS }
     }
 
     fn is_individual(&self, id: TermId) -> bool {

@@ -66,7 +66,19 @@ impl Model {
 
     /// Applies the operation of the expression at `span` to the values of its children.
     #[inline]
-    pub fn operate(&self, operation: &Operation, mut args: Vec<Value>, span: Span) -> Result<Value> {
+    pub fn operate(&self, operation: &Operation, args: Vec<Value>, span: Span) -> Result<Value> {
+        self.operate_within(operation, args, span, &mut { limits::FUNCTION_CALLS })
+    }
+
+    /// The same, with at most so many function `calls`. Those that it makes are taken off.
+    #[inline]
+    pub fn operate_within(
+        &self,
+        operation: &Operation,
+        mut args: Vec<Value>,
+        span: Span,
+        calls: &mut usize,
+    ) -> Result<Value> {
         let here = |why: String| Error::input(why).at(span);
         match operation {
             Operation::Binary(BinaryOp::Or) if args[0].is_true() => Ok(args.swap_remove(0)),
@@ -75,9 +87,12 @@ impl Model {
             Operation::Builtin(builtin) => builtin.apply(args, self).map_err(here),
             Operation::Convert(conversion) => convert(conversion, args.swap_remove(0), span),
             Operation::Call(function) => {
-                let world = &mut NoWorld;
-                Evaluation { model: self, world, depth: 0, calls: 0, cycles: CycleFinder::new() }
-                    .call(*function, args, span)
+                let spent = limits::FUNCTION_CALLS.saturating_sub(*calls);
+                let mut evaluation =
+                    Evaluation { model: self, world: &mut NoWorld, depth: 0, calls: spent, cycles: CycleFinder::new() };
+                let value = evaluation.call(*function, args, span);
+                *calls = calls.saturating_sub(evaluation.calls - spent);
+                value
             }
         }
     }
