@@ -22,6 +22,8 @@ const PARTS: usize = 16;
 const FIRST_LOOK: usize = 4;
 /// Von Neumann's ratio is about 1 for independent looks, and 1/4 for those at a random walk.
 const LEAST_RATIO: f64 = 0.5;
+/// Once some number has proved slow, chance must not let it pass at one of the many lengths that are tried.
+const LEAST_LATER_RATIO: f64 = 0.7;
 /// Growth is steady if it is this many times its standard deviation among the runs.
 const STEADY: f64 = 3.0;
 
@@ -112,7 +114,7 @@ fn level(census: &Census, coordinate: Coordinate) -> Option<f64> {
 }
 
 /// `thresholds` are those of the coordinate.
-fn lag(coordinate: Coordinate, thresholds: &[Threshold], tracks: &[Track]) -> Option<Lag> {
+fn lag(coordinate: Coordinate, thresholds: &[Threshold], tracks: &[Track], least_ratio: f64) -> Option<Lag> {
     let levels = |track: &Track| track.iter().filter_map(|census| level(census, coordinate)).collect::<Vec<_>>();
     let series: Vec<_> = tracks.iter().map(levels).filter(|levels| levels.len() > PARTS / 4).collect();
     if series.len() < RUNS / 2 {
@@ -120,7 +122,7 @@ fn lag(coordinate: Coordinate, thresholds: &[Threshold], tracks: &[Track]) -> Op
     }
     let steps = || series.iter().flat_map(|levels| levels.windows(2).map(|pair| pair[1] - pair[0]));
     let spread = mean(series.iter().map(|levels| variance(levels)));
-    if mean(steps().map(|step| step * step / 2.0)) >= LEAST_RATIO * spread {
+    if mean(steps().map(|step| step * step / 2.0)) >= least_ratio * spread {
         return None;
     }
     let growths: Vec<_> = series.iter().map(|levels| levels[levels.len() - 1] - levels[0]).collect();
@@ -162,10 +164,12 @@ impl Scout<'_> {
                     coordinates.push(coordinate);
                 }
             }
+            let least_ratio = if length > baseline.length { LEAST_LATER_RATIO } else { LEAST_RATIO };
             let lags = coordinates.into_iter().filter_map(|coordinate| {
                 let own: Vec<_> = comparisons.iter().filter(|it| it.0 == coordinate).map(|it| it.1).collect();
                 // An argument that no condition reads, such as the number of a job, may wander as it likes.
-                (coordinate.argument.is_none() || !own.is_empty()).then(|| lag(coordinate, &own, &tracks))?
+                (coordinate.argument.is_none() || !own.is_empty())
+                    .then(|| lag(coordinate, &own, &tracks, least_ratio))?
             });
             let Some(lag) = lags.max_by(|a, b| a.factor.total_cmp(&b.factor)) else { return Ok(()) };
             if cost * lag.factor > self.longest_run() as f64 / 2.0 {
