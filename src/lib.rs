@@ -14,10 +14,16 @@
 //! assert_eq!(imc::explore(&system, &ExploreOptions::default(), &Unwatched)?.graph.states(), 101);
 //! # Ok::<(), imc::Error>(())
 //! ```
+//!
+//! With `default-features = false` the program is left out, and with it the crates for the terminal and for plots.
+
+// The program alone uses some parts, such as the REPL's steps and the shards.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod api;
 mod bisim;
 mod check;
+#[cfg(feature = "cli")]
 mod cli;
 mod diagnostic;
 mod engine;
@@ -33,6 +39,7 @@ mod monitor;
 mod number;
 mod question;
 mod random;
+#[cfg(feature = "cli")]
 mod repl;
 mod semantics;
 mod simulate;
@@ -53,12 +60,14 @@ pub use simulate::estimate::{Estimate, Estimates};
 pub use solve::Scheduler;
 
 /// The `imc` program. It is no part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub fn command_line() -> std::process::ExitCode {
     cli::main(repl::run)
 }
 
 /// Ends the `imc` program when so many bytes cannot be had. It is no part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 #[cold]
 pub fn out_of_memory(bytes: usize) -> ! {
