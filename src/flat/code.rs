@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::powers::Powers;
 use crate::diagnostic::Span;
 use crate::ids::id_type;
 use crate::model::{Operation, Sampler, Value};
@@ -193,6 +194,7 @@ pub struct Memory {
     pub words: Vec<u64>,
     /// As far as the last boxed register.
     pub boxes: Vec<Value>,
+    pub powers: Powers,
     /// Some results of [`Op::Recall`], by site and the words of its operands.
     pub results: FxHashMap<(SiteId, SmallVec<[u64; 3]>), Value>,
 }

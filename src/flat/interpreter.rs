@@ -93,7 +93,10 @@ impl Interpreter<'_> {
     fn run_slowly(self, op: &Op, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
         let unless_nan = |a: f64, b: f64, x: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { x }.to_bits();
         match *op {
-            Op::Pow(binary) => on_reals(&mut memory.words, binary, |a, b| a.powf(b).to_bits()),
+            Op::Pow(Binary { to, left, right }) => {
+                let power = memory.powers.of(memory.real(left), memory.real(right));
+                memory.set_real(to, power);
+            }
             Op::Min(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.min(b))),
             Op::Max(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.max(b))),
             Op::Abs(Unary { to, from }) => memory.set_real(to, memory.real(from).abs()),

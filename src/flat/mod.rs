@@ -18,6 +18,7 @@ mod interpreter;
 mod link;
 mod location;
 mod offer;
+mod powers;
 mod query;
 mod rules;
 mod unfold;

@@ -9,8 +9,9 @@ use super::code::{Op, Operand, Register, Type};
 use super::compose::{Factor, PartId, Party, Source};
 use super::expression::Scope;
 use super::offer::{Definition, Offer};
-use super::{Caption, Flattener, Obstacle, Outcome};
+use super::{Caption, Flattener, Obstacle, Outcome, Purpose};
 use crate::diagnostic::Span;
+use crate::limits;
 use crate::model::*;
 
 /// For each type of token, the counter of those with each list of attributes.
@@ -215,12 +216,17 @@ impl Flattener<'_, '_> {
             let is_alone = instances.len() == 1;
             let mut parties = Vec::new();
             for (instance, part) in instances {
+                let is_per_match = !(is_alone && matches!(timing, MatchTiming::Shared(_)));
+                if let Some(mut party) = self.mass_action(id, &instance, is_alone)? {
+                    party.parts.push(part);
+                    parties.push(party);
+                    continue;
+                }
                 let rate = self.fragment(|this| match timing {
                     MatchTiming::Immediate => Ok(Operand::real(1.0)),
                     MatchTiming::Shared(_) if !is_alone => Ok(Operand::real(1.0)),
                     MatchTiming::Each(rate) | MatchTiming::Shared(rate) => this.rate(rate, "rate", &instance.scope),
                 })?;
-                let is_per_match = !(is_alone && matches!(timing, MatchTiming::Shared(_)));
                 let allowed = self.fragment(|this| this.allows(pattern, &instance.scope, rate))?;
                 let mut party = match &allowed.result {
                     Operand::Constant(rate)
@@ -259,6 +265,59 @@ impl Flattener<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// A match whose rate is mass action written out, as in `take A @ shared k * count(A) * count(B)`. It needs no code.
+    /// A search keeps the order of the multiplications, and so their rounding.
+    fn mass_action(&mut self, id: MatchId, instance: &Instance, is_alone: bool) -> Outcome<Option<Party>> {
+        let Match { pattern, timing, .. } = &self.model[id];
+        let (rate, mut factors, needed): (_, Vec<_>, &[_]) = match timing {
+            _ if self.purpose == Purpose::Search || pattern.condition.is_some() || !pattern.unless.is_empty() => {
+                return Ok(None);
+            }
+            MatchTiming::Each(rate) => (rate, falling_factors(&instance.counters).collect(), &[]),
+            MatchTiming::Shared(rate) if is_alone => (rate, Vec::new(), &instance.counters),
+            _ => return Ok(None),
+        };
+        let mut counters = Vec::new();
+        let Some(rate) =
+            reads_state(rate).then(|| self.monomial(rate, &instance.scope, &mut counters)).transpose()?.flatten()
+        else {
+            return Ok(None);
+        };
+        // The product must be 0 wherever there is no match.
+        let is_sound = falling_factors(needed).all(|it| it.less == 0) && needed.iter().all(|it| counters.contains(it));
+        factors.extend(counters.into_iter().map(Factor::of));
+        let party = Party { rate, factors: factors.into_iter().collect(), ..Party::default() };
+        Ok((is_sound && rate.is_normal() && rate > 0.0).then_some(party))
+    }
+
+    /// The constant factor of a product, if the others are numbers of tokens. Those are added to `counters`.
+    fn monomial(&mut self, expr: &Expr, scope: &Scope, counters: &mut Vec<Register>) -> Outcome<Option<f64>> {
+        match &expr.kind {
+            _ if !reads_state(expr) => {
+                Ok(self.fragment(|this| this.expression(expr, scope))?.result.constant().map(Value::real))
+            }
+            ExprKind::Convert(Conversion::Real, inner) => self.monomial(inner, scope, counters),
+            ExprKind::Binary(BinaryOp::Mul, sides) => {
+                let left = limits::deeper(|| self.monomial(&sides[0], scope, counters))?;
+                Ok(left.zip(limits::deeper(|| self.monomial(&sides[1], scope, counters))?).map(|(a, b)| a * b))
+            }
+            &ExprKind::Query(query) => {
+                let Query { tally: Tally::Count, subject: Subject::Facts(pattern), .. } = &self.model[query] else {
+                    return Ok(None);
+                };
+                let mut args = pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten());
+                let is_plain = pattern.condition.is_none() && pattern.unless.is_empty() && pattern.atoms.len() == 1;
+                if !is_plain || args.any(|arg| matches!(arg, Arg::Equal(value) if reads_state(value))) {
+                    return Ok(None);
+                }
+                let [only] = &self.all_instances(pattern, scope)?[..] else { return Ok(None) };
+                counters.extend(&only.counters);
+                Ok(Some(1.0))
+            }
+            _ => Ok(None),
+        }
     }
 
     /// One delay for all the `matches`, which runs while there is any.

@@ -19,9 +19,13 @@ observe second = total(len(xs) + 1 for P1(_, _, xs)) + 10 * exists(P1(1, _, _))
 observe stuck = deadlock
 ";
 
-const RULES: [&str; 12] = [
+const RULES: [&str; 16] = [
     "take A @ 2 -> B(0)",
     "take A, A @ 0.5 -> A",
+    "take A @ shared 0.5 * count(A) * count(B(0)) -> B(0)",
+    "take A, A @ shared 2 * count(A) -> B(0)",
+    "take A keep A, B(0) @ count(A) * 0.25 -> 0",
+    "take B(0) @ shared count(A) * (1 + count(A) ^ 1.5) -> A",
     "keep A, A take A @ 1 -> 0",
     "take B(v) @ 1 + v -> [v < 2] B(v + 1)",
     "take B(v) @ shared 3 / (1 + count(A)) -> v of A",
