@@ -161,11 +161,25 @@ fn drifts() -> Vec<Case> {
         system = Q(0, 100000)  measure m = throughput(taken)";
     let ticks = "proc Day(n: int) = if n < 1000000 then (1).Day(n + 1) else Night  proc Night = (1).Night
         system = Day(0)  measure m = longrun(count(Day))";
+    let stock = "token Stock  rule Sell = take Stock @ shared 1 -> sale.0  rule Supply = @ 0.5 -> Stock
+        system = Sell | Supply | 100000 of Stock  measure m = throughput(sale)";
+    let in_a_rate = "proc Q(n: int) = (taken, if n < 100000 then 2 else 0).Q(n + 1) + [n > 0] (1).Q(n - 1)
+        system = Q(0)  measure m = throughput(taken)";
+    let in_a_function = "fn has_room(jobs: int): bool = jobs < 100000
+        proc Q(n: int) = [has_room(n)] (taken, 2).Q(n + 1) + [n > 0] (1).Q(n - 1)
+        system = Q(0)  measure m = throughput(taken)";
+    let attribute = "node Disk(used: int)  rule Write = keep Disk(d, u) where u < 100000 @ 2 -> Disk(d, u + 1)
+        rule Clear = keep Disk(d, u) where u > 0 @ 1 -> Disk(d, u - 1)
+        system = Write | Clear | new d: Disk(0) in 0  measure m = throughput(Write)";
     vec![
         case("a queue near saturation", 0.999, busy),
         case("a queue just beyond it", 1.0, jobs),
         case("a buffer that fills slowly", 1.0, full),
         case("a million ticks", 0.0, ticks),
+        case("a stock that runs out", 0.5, stock),
+        case("a limit in a rate", 1.0, in_a_rate),
+        case("a limit in a function", 1.0, in_a_function),
+        case("a limit on an attribute", 1.0, attribute),
     ]
 }
 

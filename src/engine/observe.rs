@@ -41,30 +41,6 @@ pub fn call_within(call: &Call, names: &[u32]) -> Call {
     Call { proc: call.proc, args: call.args.iter().map(|arg| within(arg, names)).collect() }
 }
 
-fn parts(query: &Query) -> Vec<&Expr> {
-    fn of_args<'a>(args: impl Iterator<Item = &'a Arg>, found: &mut Vec<&'a Expr>) {
-        found.extend(args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }));
-    }
-    fn of_pattern<'a>(pattern: &'a Pattern, found: &mut Vec<&'a Expr>) {
-        of_args(pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten()), found);
-        found.extend(&pattern.condition);
-        pattern.unless.iter().for_each(|unless| of_pattern(unless, found));
-    }
-    let mut found = Vec::new();
-    match &query.subject {
-        Subject::Calls { args, condition, .. } => {
-            of_args(args.iter(), &mut found);
-            found.extend(condition);
-        }
-        Subject::Facts(pattern) => of_pattern(pattern, &mut found),
-        Subject::Components(_) | Subject::Offers { .. } => {}
-    }
-    if let Tally::Total { value, .. } = &query.tally {
-        found.push(value);
-    }
-    found
-}
-
 impl Watched {
     pub fn new<'e>(model: &Model, exprs: impl IntoIterator<Item = &'e Expr>) -> Self {
         let (places, read) = (vec![usize::MAX; model.queries.len()], vec![None; model.procs.len()]);
@@ -96,7 +72,7 @@ impl Watched {
             ExprKind::Query(id) => {
                 reads = true;
                 let inner =
-                    parts(&model[id]).into_iter().fold(false, |any, part| self.expr(model, part, true, seen) | any);
+                    model[id].parts().into_iter().fold(false, |any, part| self.expr(model, part, true, seen) | any);
                 self.nests |= inner;
                 self.query(model, id, nested, inner);
             }

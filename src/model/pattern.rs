@@ -130,3 +130,30 @@ impl Model {
         }
     }
 }
+
+impl Query {
+    /// The expressions in it.
+    pub fn parts(&self) -> Vec<&Expr> {
+        fn of_args<'a>(args: impl Iterator<Item = &'a Arg>, found: &mut Vec<&'a Expr>) {
+            found.extend(args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }));
+        }
+        fn of_pattern<'a>(pattern: &'a Pattern, found: &mut Vec<&'a Expr>) {
+            of_args(pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten()), found);
+            found.extend(&pattern.condition);
+            pattern.unless.iter().for_each(|unless| of_pattern(unless, found));
+        }
+        let mut found = Vec::new();
+        match &self.subject {
+            Subject::Calls { args, condition, .. } => {
+                of_args(args.iter(), &mut found);
+                found.extend(condition);
+            }
+            Subject::Facts(pattern) => of_pattern(pattern, &mut found),
+            Subject::Components(_) | Subject::Offers { .. } => {}
+        }
+        if let Tally::Total { value, .. } = &self.tally {
+            found.push(value);
+        }
+        found
+    }
+}

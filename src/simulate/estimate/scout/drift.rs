@@ -2,14 +2,14 @@
 //!
 //! The server of a queue near saturation looks equally busy at all times, while the queue is still growing. So the
 //! numbers that steer the model must forget their past within a run, as the members must. One that grows steadily in
-//! all runs has left its past behind for good, unless a condition of the model waits for it further on.
+//! all runs has left its past behind for good, unless it can run out, or the model compares it with a value further on.
 
 use rand::RngExt;
 
 use super::census::{Census, Coordinate, Holder};
+use super::thresholds::{Comparison, Threshold, comparisons};
 use super::{Baseline, Scout, unless_failed};
 use crate::diagnostic::Result;
-use crate::model::{BinaryOp, Expr, ExprKind, Frame, Model, Relation, Subject, Tally, TermKind};
 use crate::number;
 use crate::simulate::Path;
 use crate::simulate::estimate::doubt::Effect;
@@ -27,15 +27,6 @@ const LEAST_LATER_RATIO: f64 = 0.7;
 /// Growth is steady if it is this many times its standard deviation among the runs.
 const STEADY: f64 = 3.0;
 
-/// What a condition compares a coordinate with.
-#[derive(Clone, Copy)]
-enum Threshold {
-    Constant(f64),
-    /// Another argument of the same definition, such as its capacity.
-    Argument(Coordinate),
-    Other,
-}
-
 /// The looks at one run.
 type Track = Vec<Census>;
 
@@ -44,53 +35,6 @@ struct Lag {
     coordinate: Coordinate,
     factor: f64,
     threshold: Option<f64>,
-}
-
-/// The coordinates that the conditions of a model compare, each with what it is compared with.
-fn comparisons(model: &Model) -> Vec<(Coordinate, Threshold)> {
-    let of_terms = model.terms.iter().filter_map(|term| match &term.kind {
-        TermKind::If { condition, .. } => Some((condition, Some(term.owner))),
-        _ => None,
-    });
-    let of_rules = model.matches.iter().filter_map(|rule| Some((rule.pattern.condition.as_ref()?, None)));
-    let mut found = Vec::new();
-    for (condition, owner) in of_terms.chain(of_rules) {
-        let coordinate = |mut expr: &Expr| loop {
-            match &expr.kind {
-                ExprKind::Convert(_, inner) => expr = inner,
-                ExprKind::Var(var) => {
-                    let proc = owner.filter(|&proc| (var.slot as usize) < model[proc].written)?;
-                    return Some(Coordinate { of: Holder::Calls(proc), argument: Some(var.slot as usize) });
-                }
-                ExprKind::Query(query) => {
-                    let (Tally::Count, Subject::Facts(pattern)) = (&model[*query].tally, &model[*query].subject) else {
-                        return None;
-                    };
-                    let [atom] = &pattern.atoms[..] else { return None };
-                    let Relation::Fact(kind) = atom.relation else { return None };
-                    return Some(Coordinate { of: Holder::Facts(kind), argument: None });
-                }
-                _ => return None,
-            }
-        };
-        let threshold = |expr: &Expr| {
-            let mut is_constant = true;
-            expr.walk(&mut |part| is_constant &= !matches!(part.kind, ExprKind::Var(_) | ExprKind::Query(_)));
-            match is_constant.then(|| model.eval(expr, &mut Frame::default())) {
-                Some(Ok(value)) => Threshold::Constant(value.real()),
-                _ => coordinate(expr).filter(|it| it.argument.is_some()).map_or(Threshold::Other, Threshold::Argument),
-            }
-        };
-        condition.walk(&mut |expr| {
-            use BinaryOp::*;
-            if let ExprKind::Binary(Lt | Le | Gt | Ge | Eq | Ne, sides) = &expr.kind {
-                found.extend(
-                    [0, 1].into_iter().filter_map(|at| Some((coordinate(&sides[at])?, threshold(&sides[1 - at])))),
-                );
-            }
-        });
-    }
-    found
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> f64 {
@@ -113,8 +57,7 @@ fn level(census: &Census, coordinate: Coordinate) -> Option<f64> {
     }
 }
 
-/// `thresholds` are those of the coordinate.
-fn lag(coordinate: Coordinate, thresholds: &[Threshold], tracks: &[Track], least_ratio: f64) -> Option<Lag> {
+fn lag(coordinate: Coordinate, comparisons: &[Comparison], tracks: &[Track], least_ratio: f64) -> Option<Lag> {
     let levels = |track: &Track| track.iter().filter_map(|census| level(census, coordinate)).collect::<Vec<_>>();
     let series: Vec<_> = tracks.iter().map(levels).filter(|levels| levels.len() > PARTS / 4).collect();
     if series.len() < RUNS / 2 {
@@ -127,18 +70,22 @@ fn lag(coordinate: Coordinate, thresholds: &[Threshold], tracks: &[Track], least
     }
     let growths: Vec<_> = series.iter().map(|levels| levels[levels.len() - 1] - levels[0]).collect();
     let growth = mean(growths.iter().copied());
-    let is_monotone = steps().all(|step| step * growth >= 0.0);
+    let is_monotone = growth != 0.0 && steps().all(|step| step * growth >= 0.0);
     if !is_monotone && growth.abs() <= STEADY * variance(&growths).sqrt() {
-        return Some(Lag { coordinate, factor: 4.0, threshold: None });
+        // An argument that no condition reads, such as the number of a job, may wander as it likes.
+        let steers = coordinate.argument.is_none() || comparisons.iter().any(|it| it.coordinate == Some(coordinate));
+        return steers.then_some(Lag { coordinate, factor: 4.0, threshold: None });
     }
     let last = mean(series.iter().map(|levels| levels[levels.len() - 1]));
-    let values = thresholds.iter().map(|threshold| match *threshold {
+    let relevant = comparisons.iter().filter(|it| it.coordinate.is_none_or(|compared| compared == coordinate));
+    let values = relevant.map(|comparison| match comparison.threshold {
         Threshold::Constant(value) => value,
         Threshold::Argument(other) => mean(tracks.iter().flatten().filter_map(|census| level(census, other))),
         Threshold::Other => f64::NAN,
     });
     let distance = |value: &f64| (value - last) / growth;
-    let ahead = values.filter(|value| value.is_finite() && distance(value) > 0.0);
+    let running_out = coordinate.argument.is_none().then_some(0.0);
+    let ahead = values.chain(running_out).filter(|value| value.is_finite() && distance(value) > 0.0);
     let nearest = ahead.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
     // It must get there within the warm-up.
     Some(Lag { coordinate, factor: 5.0 * (1.0 + distance(&nearest)), threshold: Some(nearest) })
@@ -149,7 +96,7 @@ impl Scout<'_> {
         if self.members.is_empty() {
             return Ok(());
         }
-        let comparisons = comparisons(self.model);
+        let comparisons = comparisons(self.model, &self.family.watched);
         let mut run = Run::new(self.model, self.root, &self.family.run_options())?.watched_by(self.monitor);
         let mut length = baseline.length;
         loop {
@@ -165,12 +112,7 @@ impl Scout<'_> {
                 }
             }
             let least_ratio = if length > baseline.length { LEAST_LATER_RATIO } else { LEAST_RATIO };
-            let lags = coordinates.into_iter().filter_map(|coordinate| {
-                let own: Vec<_> = comparisons.iter().filter(|it| it.0 == coordinate).map(|it| it.1).collect();
-                // An argument that no condition reads, such as the number of a job, may wander as it likes.
-                (coordinate.argument.is_none() || !own.is_empty())
-                    .then(|| lag(coordinate, &own, &tracks, least_ratio))?
-            });
+            let lags = coordinates.into_iter().filter_map(|it| lag(it, &comparisons, &tracks, least_ratio));
             let Some(lag) = lags.max_by(|a, b| a.factor.total_cmp(&b.factor)) else { return Ok(()) };
             if cost * lag.factor > self.longest_run() as f64 / 2.0 {
                 let reason = self.explain(&lag, length);
@@ -211,7 +153,8 @@ impl Scout<'_> {
                 format!("`{}` of `{}`", self.model[proc].params[at].name, self.model[proc].name)
             }
             (Holder::Calls(proc), None) => format!("the number of `{}`", self.model[proc].name),
-            (Holder::Facts(kind), _) => format!("the number of `{}`", self.model[kind].name),
+            (Holder::Facts(kind), Some(_)) => format!("an attribute of `{}`", self.model[kind].name),
+            (Holder::Facts(kind), None) => format!("the number of `{}`", self.model[kind].name),
         };
         let state = lag.threshold.map_or("has not settled".to_owned(), |value| {
             format!("is still on its way to {}", number::exact(number::round(value, 6)))

@@ -11,6 +11,7 @@ mod draws;
 mod drift;
 mod streaks;
 mod tails;
+mod thresholds;
 mod wells;
 
 use std::cell::RefCell;

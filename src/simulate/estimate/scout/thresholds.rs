@@ -1,0 +1,98 @@
+//! The values at which a model may begin to behave otherwise: those that its expressions compare something with.
+
+use super::census::{Coordinate, Holder};
+use crate::model::*;
+
+#[derive(Clone, Copy)]
+pub enum Threshold {
+    Constant(f64),
+    /// An argument of a definition, such as its capacity.
+    Argument(Coordinate),
+    Other,
+}
+
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    /// Nothing if what is compared is a sum, an attribute or the like. It may then follow any coordinate.
+    pub coordinate: Option<Coordinate>,
+    pub threshold: Threshold,
+}
+
+/// Those of the model, and of the `watched` expressions. `min` and `max` compare too.
+pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<Comparison> {
+    let of_terms = model.terms.iter().flat_map(|term| in_term(&term.kind).into_iter().map(|it| (it, Some(term.owner))));
+    let of_rules = model.matches.iter().flat_map(|rule| {
+        let delay = if let MatchTiming::Each(it) | MatchTiming::Shared(it) = &rule.timing { Some(it) } else { None };
+        rule.pattern.condition.iter().chain(delay)
+    });
+    let of_queries = model.queries.iter().flat_map(Query::parts);
+    let of_definitions = model.functions.iter().map(|it| &it.body).chain(model.observables.iter().map(|it| &it.value));
+    let others = of_rules.chain(of_queries).chain(of_definitions).chain(watched);
+    let mut found = Vec::new();
+    for (whole, owner) in of_terms.chain(others.map(|it| (it, None))) {
+        whole.walk(&mut |expr| {
+            use BinaryOp::*;
+            let [left, right] = match &expr.kind {
+                ExprKind::Binary(Lt | Le | Gt | Ge | Eq | Ne, sides) => sides.each_ref(),
+                ExprKind::Builtin(Builtin::Min | Builtin::Max, args) if args.len() == 2 => [&args[0], &args[1]],
+                _ => return,
+            };
+            for [compared, other] in [[left, right], [right, left]].into_iter().filter(|it| !is_constant(it[0])) {
+                let threshold = threshold(model, other, owner);
+                found.push(Comparison { coordinate: coordinate(model, compared, owner), threshold });
+            }
+        });
+    }
+    found
+}
+
+fn in_term(term: &TermKind) -> Vec<&Expr> {
+    match term {
+        TermKind::If { condition: expr, .. } | TermKind::Let { value: expr, .. } => vec![expr],
+        TermKind::Draw { dist: expr, .. } | TermKind::Set { dist: expr, .. } => vec![expr],
+        TermKind::Prefix { prefix: Prefix::Delay(expr) | Prefix::Timed(_, expr), .. } => vec![expr],
+        TermKind::Prefix { prefix: Prefix::Send { weight, .. } | Prefix::Receive { weight, .. }, .. } => {
+            weight.iter().collect()
+        }
+        TermKind::Call { args, .. } | TermKind::Fact { args, .. } => args.iter().collect(),
+        TermKind::Prob(branches) => branches.iter().map(|(weight, _)| weight).collect(),
+        _ => Vec::new(),
+    }
+}
+
+fn is_constant(expr: &Expr) -> bool {
+    let mut is_constant = true;
+    expr.walk(&mut |part| {
+        use ExprKind::*;
+        is_constant &= !matches!(part.kind, Var(_) | Query(_) | Observable(_) | Deadlock);
+    });
+    is_constant
+}
+
+/// `owner` is the definition whose variables the expression has, if it is one of a process.
+fn coordinate(model: &Model, expr: &Expr, owner: Option<ProcId>) -> Option<Coordinate> {
+    match &expr.kind {
+        ExprKind::Convert(_, inner) => coordinate(model, inner, owner),
+        ExprKind::Var(var) => {
+            let proc = owner.filter(|&proc| (var.slot as usize) < model[proc].written)?;
+            Some(Coordinate { of: Holder::Calls(proc), argument: Some(var.slot as usize) })
+        }
+        &ExprKind::Query(query) => {
+            let Query { tally: Tally::Count, subject: Subject::Facts(pattern), .. } = &model[query] else {
+                return None;
+            };
+            let [Atom { relation: Relation::Fact(kind), .. }] = pattern.atoms[..] else { return None };
+            Some(Coordinate { of: Holder::Facts(kind), argument: None })
+        }
+        _ => None,
+    }
+}
+
+fn threshold(model: &Model, expr: &Expr, owner: Option<ProcId>) -> Threshold {
+    match is_constant(expr).then(|| model.eval(expr, &mut Frame::default())) {
+        Some(Ok(value)) => Threshold::Constant(value.real()),
+        _ => coordinate(model, expr, owner)
+            .filter(|it| it.argument.is_some())
+            .map_or(Threshold::Other, Threshold::Argument),
+    }
+}
