@@ -171,6 +171,9 @@ fn drifts() -> Vec<Case> {
     let attribute = "node Disk(used: int)  rule Write = keep Disk(d, u) where u < 100000 @ 2 -> Disk(d, u + 1)
         rule Clear = keep Disk(d, u) where u > 0 @ 1 -> Disk(d, u - 1)
         system = Write | Clear | new d: Disk(0) in 0  measure m = throughput(Write)";
+    let places = "chan place  chan job  proc Source = (2).place?.taken.(Job | Source)  proc Job = job!.0
+        proc Server = job?.(1).(place!.0 | Server)
+        system = Source | Server | 100000 of place!.0  measure m = throughput(taken)";
     vec![
         case("a queue near saturation", 0.999, busy),
         case("a queue just beyond it", 1.0, jobs),
@@ -180,6 +183,7 @@ fn drifts() -> Vec<Case> {
         case("a limit in a rate", 1.0, in_a_rate),
         case("a limit in a function", 1.0, in_a_function),
         case("a limit on an attribute", 1.0, attribute),
+        case("a pool of places", 1.0, places),
     ]
 }
 

@@ -28,7 +28,16 @@ pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<Comparison> {
     let of_queries = model.queries.iter().flat_map(Query::parts);
     let of_definitions = model.functions.iter().map(|it| &it.body).chain(model.observables.iter().map(|it| &it.value));
     let others = of_rules.chain(of_queries).chain(of_definitions).chain(watched);
-    let mut found = Vec::new();
+    // No coordinate counts the copies of a term without a name, so their running out shows only in what they become.
+    let pools = model.terms.iter().filter_map(|term| match &term.kind {
+        TermKind::Copies { count, body }
+            if matches!(model[*body].kind, TermKind::Prefix { .. } | TermKind::Choice(_)) =>
+        {
+            Some(Comparison { coordinate: None, threshold: threshold(model, count, Some(term.owner)) })
+        }
+        _ => None,
+    });
+    let mut found: Vec<_> = pools.collect();
     for (whole, owner) in of_terms.chain(others.map(|it| (it, None))) {
         whole.walk(&mut |expr| {
             use BinaryOp::*;
