@@ -23,3 +23,13 @@ fn many_states_are_observed_by_their_number() {
         row(200_000, "a").run("simulate row.aut --time 1e6 --until 'state == 50' --seed 1 --json").exits(0).json();
     assert_eq!(json["events"], 50);
 }
+
+#[test]
+fn each_state_keeps_its_column_while_the_samples_allow() {
+    let folder = row(10_100, "a");
+    let columns = |samples: usize| {
+        let line = format!("simulate row.aut --time 1 --seed 1 --json --samples {samples}");
+        folder.run(&line).exits(0).json()["series"].as_object().unwrap().len()
+    };
+    assert_eq!([columns(1), columns(2000)], [10_101, 2]);
+}

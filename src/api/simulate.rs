@@ -142,7 +142,7 @@ pub(super) struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn new(system: &System, options: &'a SimulateOptions, monitor: &'a dyn Monitor) -> Result<Self> {
-        let system = system.for_runs(options.until.as_deref(), monitor)?;
+        let system = system.for_runs(options.until.as_deref(), options.samples.unwrap_or(SAMPLES), monitor)?;
         let (root, columns) = (system.root()?, system.model.observables.len());
         let time = options.time.or(system.model.horizon).filter(|&time| time != f64::INFINITY);
         let runs_out = system.model.horizon == Some(f64::INFINITY);

@@ -75,12 +75,6 @@ impl Specification {
         }
     }
 
-    /// Like [`Self::to_imc`], but a transition system comes as a table if a simulation could not report on each state.
-    pub(crate) fn runnable(&self, monitor: &dyn Monitor) -> Result<String> {
-        // A simulation has a column for each definition, and 101 rows unless it is told otherwise.
-        self.loadable(limits::SERIES_CELLS / 101, monitor)
-    }
-
     /// Like [`Self::to_imc`], but a transition system comes as a table if it has this many states, or if its text would
     /// be too long for a model.
     pub(crate) fn loadable(&self, too_many_states: usize, monitor: &dyn Monitor) -> Result<String> {
@@ -123,7 +117,7 @@ impl Specification {
 
     /// The model as a text that needs no other file.
     pub(crate) fn standalone(&self, monitor: &dyn Monitor) -> Result<String> {
-        let Content::Program(program) = &self.content else { return self.runnable(monitor) };
+        let Content::Program(program) = &self.content else { return self.loadable(usize::MAX, monitor) };
         let module = |declaration: &Declaration| {
             let name = self.sources.name(declaration.span.file);
             crate::check::standard_modules()

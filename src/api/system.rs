@@ -92,12 +92,14 @@ impl System {
     }
 
     /// The same system as a model that has observables, and with a `condition` on its states.
-    pub(crate) fn for_runs(&self, condition: Option<&str>, monitor: &dyn Monitor) -> Result<Self> {
+    /// A transition system has a column for each state, unless so many `samples` of those would be too many numbers.
+    pub(crate) fn for_runs(&self, condition: Option<&str>, samples: usize, monitor: &dyn Monitor) -> Result<Self> {
         let specification = match self.specification.content {
             Content::Program(_) if condition.is_none() && !self.model.observables.is_empty() => return Ok(self.clone()),
             Content::Program(_) => &self.specification,
             Content::Transitions(_) => {
-                &Specification::parse(self.specification.name(), &self.specification.runnable(monitor)?)?
+                let text = self.specification.loadable(crate::limits::SERIES_CELLS / samples.max(1), monitor)?;
+                &Specification::parse(self.specification.name(), &text)?
             }
         };
         Self::new(specification, &self.selection, condition, true)
