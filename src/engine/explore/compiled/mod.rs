@@ -160,6 +160,8 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
         }
     }
     let Search { packed, vector, memory, .. } = search;
+    // It is copied for each state that is shown, which needs none of the results that the search remembered.
+    let memory = Memory { words: memory.words, boxes: memory.boxes, ..Memory::default() };
     let (lts, vectors) = packed.finish();
     Ok((lts, Valuations { flat, vector, memory, vectors }))
 }
