@@ -142,8 +142,7 @@ impl Checker<'_> {
     /// The `n` of `n of P`: an `int`, or a constant `real` that is whole, such as `1e6`.
     pub(super) fn copies(&mut self, written: &syntax::Expr) -> Expr {
         let (count, ty) = self.infer(written, Some(Type::INT));
-        let mut is_constant = true;
-        count.walk(&mut |part| is_constant &= !matches!(part.kind, ExprKind::Var(_)));
+        let is_constant = !count.has(|kind| matches!(kind, ExprKind::Var(_)));
         if self.types.find(ty) == Type::REAL && is_constant {
             let can_evaluate = self.is_sound() || matches!(count.kind, ExprKind::Value(_));
             let value = can_evaluate.then(|| self.model.eval(&count, &mut Frame::default()));

@@ -16,18 +16,11 @@ pub fn terms(model: &Model) -> impl Iterator<Item = (TermId, &TermKind)> {
     model.terms.iter().enumerate().map(|(index, term)| (TermId::new(index), &term.kind))
 }
 
-fn successors(model: &Model, term: &TermKind) -> Vec<TermId> {
-    match term {
-        TermKind::Call { proc, .. } => vec![model[*proc].body],
-        _ => term.children(),
-    }
-}
-
 impl Flow {
     pub fn of(model: &Model) -> Self {
         let mut parents = vec![Vec::new(); model.terms.len()];
-        for (id, term) in terms(model) {
-            successors(model, term).iter().for_each(|child| parents[child.index()].push(id));
+        for (id, _) in terms(model) {
+            model.successors(id).iter().for_each(|child| parents[child.index()].push(id));
         }
         Self { parents }
     }

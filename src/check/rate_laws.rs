@@ -77,8 +77,7 @@ fn counts(model: &Model, expr: &Expr, matched: &Atom) -> bool {
 }
 
 fn constant(model: &Model, expr: &Expr) -> Option<Value> {
-    let mut is_constant = true;
-    expr.walk(&mut |part| is_constant &= !matches!(part.kind, ExprKind::Var(_) | ExprKind::Query(_)));
+    let is_constant = !expr.has(|kind| matches!(kind, ExprKind::Var(_) | ExprKind::Query(_)));
     is_constant.then(|| model.eval(expr, &mut Frame::default()).ok())?
 }
 

@@ -41,7 +41,7 @@ impl Bindings {
 
         let holds =
             |term: &TermId| code.free(*term).iter().any(|&slot| in_registers.contains(&(model[*term].owner, slot)));
-        let leads = reached.iter().flat_map(|&term| successors(model, term).into_iter().map(move |next| (next, term)));
+        let leads = reached.iter().flat_map(|&term| model.successors(term).into_iter().map(move |next| (next, term)));
         let mut needs_registers = vec![false; model.terms.len()];
         for term in closure(reached.iter().copied().filter(holds).collect(), leads) {
             needs_registers[term.index()] = true;
@@ -58,20 +58,13 @@ impl Bindings {
     }
 }
 
-fn successors(model: &Model, term: TermId) -> Vec<TermId> {
-    match model[term].kind {
-        TermKind::Call { proc, .. } => vec![model[proc].body],
-        ref other => other.children(),
-    }
-}
-
 fn reachable(model: &Model, mut open: Vec<TermId>) -> Vec<TermId> {
     let mut seen = vec![false; model.terms.len()];
     let mut found = Vec::new();
     while let Some(term) = open.pop() {
         if !std::mem::replace(&mut seen[term.index()], true) {
             found.push(term);
-            open.extend(successors(model, term));
+            open.extend(model.successors(term));
         }
     }
     found

@@ -41,11 +41,7 @@ pub fn falling_factors(counters: &[Register]) -> impl Iterator<Item = Factor> {
 
 /// Whether an expression looks at the state.
 pub fn reads_state(expr: &Expr) -> bool {
-    let mut reads = false;
-    expr.walk(&mut |part| {
-        reads |= matches!(part.kind, ExprKind::Query(_) | ExprKind::Observable(_) | ExprKind::Deadlock)
-    });
-    reads
+    expr.has(|kind| matches!(kind, ExprKind::Query(_) | ExprKind::Observable(_) | ExprKind::Deadlock))
 }
 
 impl Flattener<'_, '_> {

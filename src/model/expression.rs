@@ -96,6 +96,13 @@ pub enum Operation {
 }
 
 impl Expr {
+    /// Whether it, or any expression in it, is of a kind that passes the test.
+    pub fn has(&self, test: impl Fn(&ExprKind) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&mut |part| found |= test(&part.kind));
+        found
+    }
+
     /// There is none if it has no children, or picks one of them.
     pub fn operation(&self) -> Option<Operation> {
         match &self.kind {

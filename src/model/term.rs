@@ -181,6 +181,14 @@ impl Destructure {
 }
 
 impl Model {
+    /// The terms that a term leads to: its children, or for a call the body of its definition.
+    pub fn successors(&self, term: TermId) -> Vec<TermId> {
+        match &self[term].kind {
+            TermKind::Call { proc, .. } => vec![self[*proc].body],
+            other => other.children(),
+        }
+    }
+
     /// The one value of `var` for which the `body` of a `sum` is not `0`, if its guard names one.
     pub fn only_index(&self, var: &Var, body: TermId) -> Option<&Expr> {
         match &self[body].kind {

@@ -39,10 +39,7 @@ impl Capabilities {
         let mut users = vec![Vec::new(); model.terms.len()];
         let mut open = Vec::new();
         for (id, term) in (0..).map(TermId).zip(&model.terms) {
-            match term.kind {
-                TermKind::Call { proc, .. } => users[model[proc].body.index()].push(id),
-                _ => term.kind.children().iter().for_each(|child| users[child.index()].push(id)),
-            }
+            model.successors(id).iter().for_each(|next| users[next.index()].push(id));
             note_own_uses(id, &term.kind, &mut open);
         }
         let mut grants = FxHashSet::default();

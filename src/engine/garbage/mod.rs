@@ -19,7 +19,7 @@ use super::component::Component;
 use super::intern::Use;
 use super::offer::{Behaviour, Kind, Wire};
 use crate::limits;
-use crate::model::{Model, Sort, TermKind};
+use crate::model::{Model, Sort, TermId, TermKind};
 
 pub struct GarbageFinder {
     capabilities: Capabilities,
@@ -136,10 +136,8 @@ fn may_multiply(model: &Model) -> bool {
     if model.terms.iter().any(|term| matches!(term.kind, Prefix { replicated: true, .. } | Apply { .. })) {
         return true;
     }
-    let edges = (0u32..).zip(&model.terms).flat_map(|(from, term)| {
-        let next = if let Call { proc, .. } = term.kind { vec![model[proc].body] } else { term.kind.children() };
-        next.into_iter().map(move |to| (from, to.0))
-    });
+    let edges = (0..model.terms.len() as u32)
+        .flat_map(|from| model.successors(TermId(from)).into_iter().map(move |to| (from, to.0)));
     let cycles = petgraph::algo::kosaraju_scc(&DiGraph::<(), ()>::from_edges(edges));
     let mut recurring = cycles.iter().filter(|terms| terms.len() > 1).flatten();
     recurring

@@ -70,12 +70,8 @@ fn in_term(term: &TermKind) -> Vec<&Expr> {
 }
 
 fn is_constant(expr: &Expr) -> bool {
-    let mut is_constant = true;
-    expr.walk(&mut |part| {
-        use ExprKind::*;
-        is_constant &= !matches!(part.kind, Var(_) | Query(_) | Observable(_) | Deadlock);
-    });
-    is_constant
+    use ExprKind::*;
+    !expr.has(|kind| matches!(kind, Var(_) | Query(_) | Observable(_) | Deadlock))
 }
 
 /// `owner` is the definition whose variables the expression has, if it is one of a process.
