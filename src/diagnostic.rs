@@ -110,10 +110,29 @@ pub enum Severity {
     Warning,
 }
 
+/// What a message is about. Whatever tells messages apart reads this, so their words are free to change.
+///
+/// A message has the code of its [`ErrorKind`], unless something needs a more specific one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Code {
+    /// Something in the input is wrong or, in a warning, suspect.
+    Input,
+    Limit,
+    Interrupted,
+    /// Nothing of this name is defined.
+    Undefined(Arc<str>),
+    NestedTooDeep,
+    /// A Kappa file is written in the syntax of version 3.
+    Kappa3Syntax,
+    /// Unfolding a call failed, and a note names the call.
+    InCall,
+}
+
 /// One message to the user. Its first label marks the cause.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
     pub severity: Severity,
+    pub code: Code,
     pub message: String,
     pub labels: Vec<(Span, String)>,
     pub notes: Vec<String>,
@@ -121,11 +140,21 @@ pub struct Diagnostic {
 
 impl Diagnostic {
     pub fn error(message: impl Into<String>) -> Self {
-        Self { severity: Severity::Error, message: message.into(), labels: Vec::new(), notes: Vec::new() }
+        Self {
+            severity: Severity::Error,
+            code: Code::Input,
+            message: message.into(),
+            labels: Vec::new(),
+            notes: Vec::new(),
+        }
     }
 
     pub fn warning(message: impl Into<String>) -> Self {
         Self { severity: Severity::Warning, ..Self::error(message) }
+    }
+
+    pub fn with_code(self, code: Code) -> Self {
+        Self { code, ..self }
     }
 
     pub fn at(self, span: Span) -> Self {
@@ -170,6 +199,16 @@ pub enum ErrorKind {
     Interrupted,
 }
 
+impl ErrorKind {
+    fn default_code(self) -> Code {
+        match self {
+            Self::Input => Code::Input,
+            Self::Limit => Code::Limit,
+            Self::Interrupted => Code::Interrupted,
+        }
+    }
+}
+
 /// A failed job, with one or more messages. It is one word wide, so hot loops can return it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error(Box<(ErrorKind, Vec<Diagnostic>)>);
@@ -177,7 +216,8 @@ pub struct Error(Box<(ErrorKind, Vec<Diagnostic>)>);
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
+    pub(crate) fn new(kind: ErrorKind, mut diagnostics: Vec<Diagnostic>) -> Self {
+        diagnostics.iter_mut().filter(|it| it.code == Code::Input).for_each(|it| it.code = kind.default_code());
         Self(Box::new((kind, diagnostics)))
     }
 
@@ -211,6 +251,14 @@ impl Error {
 
     pub(crate) fn diagnostics(&self) -> &[Diagnostic] {
         &self.0.1
+    }
+
+    /// Gives the first message a specific code.
+    pub(crate) fn with_code(mut self, code: Code) -> Self {
+        if let Some(first) = self.0.1.first_mut() {
+            first.code = code;
+        }
+        self
     }
 
     pub(crate) fn at(self, span: Span) -> Self {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::expression::placeholder;
 use super::names::FactForm;
-use super::scope::{Reads, Scope};
+use super::scope::{Reads, Scope, undefined};
 use super::types::Type;
 use super::{Checker, counted};
 use crate::diagnostic::{Diagnostic, Span};
@@ -192,12 +192,10 @@ impl Checker<'_> {
             (_, true, &[root]) => return Some(Assertion { span, expected, claim: Claim::DeadlockFree(root) }),
             (None, false, _) => {
                 let claims = Equivalence::ALL.map(Equivalence::name).into_iter().chain([DEADLOCK_FREE]);
-                Diagnostic::error(format!("unknown assertion `{}`", claim.text)).note(
-                    match syntax::closest(&claim.text, claims.clone()) {
-                        Some(other) => format!("did you mean `{other}`?"),
-                        None => format!("there are {}", claims.collect::<Vec<_>>().join(", ")),
-                    },
-                )
+                undefined("assertion", claim).note(match syntax::closest(&claim.text, claims.clone()) {
+                    Some(other) => format!("did you mean `{other}`?"),
+                    None => format!("there are {}", claims.collect::<Vec<_>>().join(", ")),
+                })
             }
             (relation, ..) => {
                 let wanted = counted(if relation.is_some() { 2 } else { 1 }, "term");

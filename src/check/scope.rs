@@ -9,7 +9,7 @@ use super::capture::{Captured, Restriction};
 use super::names::{Global, Space};
 use super::program::{Origin, standard_module_of};
 use super::types::Type;
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;
 use crate::model::{ProcId, Var};
 use crate::syntax::{self, Name};
@@ -126,6 +126,10 @@ impl Variable {
     }
 }
 
+pub fn undefined(noun: &str, name: &Name) -> Diagnostic {
+    Diagnostic::error(format!("unknown {noun} `{}`", name.text)).with_code(Code::Undefined(name.text.clone()))
+}
+
 impl Checker<'_> {
     /// Checks something that sees none of the present variables.
     pub(super) fn apart<T>(&mut self, scope: Scope, check: impl FnOnce(&mut Self) -> T) -> T {
@@ -174,10 +178,10 @@ impl Checker<'_> {
     }
 
     pub(super) fn too_deep(&mut self, span: Span) {
-        let message = format!("this is nested more than {} levels deep", limits::NESTING);
-        if self.errors.iter().all(|error| error.message != message) {
+        if self.errors.iter().all(|error| error.code != Code::NestedTooDeep) {
+            let error = Diagnostic::error(format!("this is nested more than {} levels deep", limits::NESTING));
             let start = Span { end: span.start, ..span };
-            self.report(Diagnostic::error(message).at(start).note("give its parts names of their own"));
+            self.report(error.with_code(Code::NestedTooDeep).at(start).note("give its parts names of their own"));
         }
     }
 
@@ -204,7 +208,7 @@ impl Checker<'_> {
             let error = Diagnostic::error(format!("`{}` is {}, not {article} {noun}", name.text, global.noun()));
             return error.at(name.span).label(span, "it is defined here");
         }
-        let mut error = Diagnostic::error(format!("unknown {noun} `{}`", name.text)).at(name.span);
+        let mut error = undefined(noun, name).at(name.span);
         let variables = self.scope.by_name.keys().filter(|_| spaces.contains(&Space::Value)).map(|name| &**name);
         let candidates = spaces.iter().flat_map(|&space| self.names.all(space)).chain(variables).chain(extra.to_vec());
         if self.wants_errors() {

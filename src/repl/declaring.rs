@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rand::SeedableRng;
 
 use super::workspace::{Workspace, missing_names};
-use super::{INPUT, Session, editor, settings};
+use super::{INPUT, Note, Session, editor, settings};
 use crate::api::{self, Start};
 use crate::check::Program;
 use crate::cli::Exit;
@@ -30,9 +30,9 @@ impl Session<'_> {
     pub(super) fn adopt(&mut self, program: Program) -> Result<()> {
         let walked = self.now.walk.as_ref().is_some_and(|walk| walk.steps() > 0);
         if !self.now.adopt(program)? {
-            self.notes.push("the current term does not fit the new definitions, and is dropped".to_owned());
+            self.notes.push(Note::CurrentTerm("the current term does not fit the new definitions, and is dropped"));
         } else if walked {
-            self.notes.push("the current term is back at its start".to_owned());
+            self.notes.push(Note::CurrentTerm("the current term is back at its start"));
         }
         Ok(())
     }
@@ -53,7 +53,7 @@ impl Session<'_> {
         self.now.held.clear();
         if let Err(error) = self.add(&added) {
             let missing = missing_names(&error).ok_or(error)?;
-            self.notes.push(format!("waiting for a definition of {}; an empty line gives up", missing.join(", ")));
+            self.note(format!("waiting for a definition of {}; an empty line gives up", missing.join(", ")));
             let kept = if waiting > 0 && self.add(&typed).is_ok() { waiting } else { added.len() };
             self.now.held = added.drain(..kept).collect();
         }

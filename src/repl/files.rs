@@ -101,17 +101,20 @@ impl Session<'_> {
             self.adopt(program).ok().map(|()| replaced(&rest, &alone))
         });
         if let Some(names) = together {
-            self.notes.extend((!names.is_empty()).then(|| format!("this replaces the earlier {names}")));
+            if !names.is_empty() {
+                self.note(format!("this replaces the earlier {names}"));
+            }
             self.now.files.retain(|(file, _)| !same(file));
         } else {
             let others = self.now.program.declarations().any(stays);
             let fresh = Program::from_syntax(&mut self.sources, declarations, None);
             fresh.and_then(|program| self.adopt(program)).or_else(|_| self.adopt(alone))?;
             self.now.files.clear();
-            self.notes.extend(others.then(|| {
-                "the earlier definitions do not fit with this file, and are dropped; `:undo` brings them back"
-                    .to_owned()
-            }));
+            if others {
+                self.note(
+                    "the earlier definitions do not fit with this file, and are dropped; `:undo` brings them back",
+                );
+            }
         }
         self.now.files.push((path.to_owned(), texts));
         Ok(has_system)

@@ -49,13 +49,28 @@ struct Session<'a> {
     continuable: bool,
     rng: Rng,
     /// Remarks that are shown if the line succeeds.
-    notes: Vec<String>,
+    notes: Vec<Note>,
     /// The warnings that have been shown.
     warned: Vec<Diagnostic>,
     /// The files that `:save` has written, with their texts.
     saved: Vec<(PathBuf, String)>,
     /// The file that the session began with and the others of its model, which are read whenever it is.
     model_files: Vec<PathBuf>,
+}
+
+enum Note {
+    /// What new definitions did to the current term. It is not worth telling if the line goes on to pick another.
+    CurrentTerm(&'static str),
+    Other(String),
+}
+
+impl Note {
+    fn text(&self) -> &str {
+        match self {
+            Self::CurrentTerm(text) => text,
+            Self::Other(text) => text,
+        }
+    }
 }
 
 /// Runs a session until its input ends. An error in a line is shown, and does not end it.
@@ -164,13 +179,17 @@ impl Session<'_> {
         let notes = std::mem::take(&mut self.notes);
         match outcome {
             Ok(text) => {
-                notes.iter().for_each(|note| self.terminal.remark(format!("note: {note}")));
+                notes.iter().for_each(|note| self.terminal.remark(format!("note: {}", note.text())));
                 text.strip_suffix('\n').map(|text| self.terminal.print(text)).transpose()?;
             }
             Err(error) => _ = self.terminal.error(&api::Error::new(error, &self.sources)),
         }
         self.terminal.clear_progress();
         Ok(())
+    }
+
+    fn note(&mut self, text: impl Into<String>) {
+        self.notes.push(Note::Other(text.into()));
     }
 
     /// Shows those warnings that have not been shown before.
@@ -227,7 +246,7 @@ impl Session<'_> {
             self.warn(self.now.checked.warnings.clone());
             return Ok(heading);
         }
-        self.notes.retain(|note| !note.starts_with("the current term"));
+        self.notes.retain(|note| !matches!(note, Note::CurrentTerm(_)));
         self.now.select(None)?;
         self.announce(heading)
     }

@@ -36,7 +36,7 @@ impl Session<'_> {
             None => {
                 let walk = Walk::start(&semantics, root, &mut self.rng)?;
                 if outcomes(1, |chance| semantics.start(root, chance)).is_err() {
-                    self.notes.push("the term starts at random, and this is one outcome".to_owned());
+                    self.note("the term starts at random, and this is one outcome");
                 }
                 walk
             }
@@ -54,7 +54,7 @@ impl Session<'_> {
     pub(super) fn arrive(&mut self) -> Result<String> {
         match self.list_steps(self.now.settings.steps) {
             Err(error) if error.kind() == ErrorKind::Limit => {
-                self.notes.push(format!("the steps are not listed, as {}", error.diagnostics()[0].message));
+                self.note(format!("the steps are not listed, as {}", error.diagnostics()[0].message));
                 Ok(String::new())
             }
             listing => listing,

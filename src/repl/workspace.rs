@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::settings::Settings;
 use super::walk::Walk;
 use crate::check::{self, Checked, Program, Request};
-use crate::diagnostic::{Error, Result, Sources};
+use crate::diagnostic::{Code, Diagnostic, Error, Result, Sources};
 use crate::model::ProcId;
 use crate::syntax::{self, Declaration, DeclarationKind, Term};
 
@@ -33,8 +33,11 @@ fn checked(program: &Program, term: Option<&Term>) -> Result<Rc<Checked>> {
 
 /// The names that are not defined, if the checker found nothing else wrong.
 pub fn missing_names(error: &Error) -> Option<Vec<String>> {
-    let name = |message: &str| Some(format!("`{}", message.strip_prefix("unknown ")?.split_once('`')?.1));
-    let mut names: Vec<_> = error.diagnostics().iter().map(|it| name(&it.message)).collect::<Option<_>>()?;
+    let quoted = |diagnostic: &Diagnostic| match &diagnostic.code {
+        Code::Undefined(name) => Some(format!("`{name}`")),
+        _ => None,
+    };
+    let mut names: Vec<_> = error.diagnostics().iter().map(quoted).collect::<Option<_>>()?;
     names.sort();
     names.dedup();
     Some(names)

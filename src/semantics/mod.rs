@@ -31,7 +31,7 @@ pub use resumption::Resumption;
 use rustc_hash::FxHashSet;
 pub use step::{Rule, Step};
 
-use crate::diagnostic::{Error, Result};
+use crate::diagnostic::{Code, Error, Result};
 use crate::graph::Facts;
 use crate::limits;
 pub use crate::model::Spelling;
@@ -136,11 +136,13 @@ impl<'a> Semantics<'a> {
 
     /// Notes in which call an error arose, unless a call further in has been named.
     fn in_call(&self, error: Error, proc: ProcId, args: &[Value]) -> Error {
-        let named = error.diagnostics()[0].notes.iter().any(|note| note.starts_with("in the call "));
+        let named = error.diagnostics()[0].code == Code::InCall;
         let proc = &self.model[proc];
         match named || proc.written == 0 {
             true => error,
-            false => error.note(format!("in the call {}", self.model.show_applied(&proc.name, &args[..proc.written]))),
+            false => error
+                .with_code(Code::InCall)
+                .note(format!("in the call {}", self.model.show_applied(&proc.name, &args[..proc.written]))),
         }
     }
 }

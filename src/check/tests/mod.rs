@@ -3,7 +3,7 @@ mod robustness;
 
 use super::testing::{checked, model, try_model};
 use super::*;
-use crate::diagnostic::Sources;
+use crate::diagnostic::{Code, Sources};
 use crate::model::*;
 
 fn proc<'a>(model: &'a Model, name: &str) -> &'a Proc {
@@ -63,6 +63,14 @@ fn an_override_may_widen_a_constant_unless_its_type_is_written() {
     assert!(message("const k = 2 system = k of 0", ("k", "1.5")).starts_with("expected `int`, but found `real`"));
     assert!(message("const k = 2", ("k", "true")).starts_with("expected `int`, but found `bool`"));
     assert_eq!(message("const rate = 2", ("rat", "1")), "there is no constant `rat` to override\ndid you mean `rate`?");
+}
+
+#[test]
+fn only_a_name_that_nothing_defines_has_the_code_for_that() {
+    let code = |text| try_model(text).unwrap_err().diagnostics()[0].code.clone();
+    assert_eq!(code("system = a.Missing"), Code::Undefined("Missing".into()));
+    assert_eq!(code("const Rate = 1 proc P(n: Rate) = 0"), Code::Input);
+    assert_eq!(Error::limit("too much").diagnostics()[0].code, Code::Limit);
 }
 
 #[test]

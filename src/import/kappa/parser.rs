@@ -7,7 +7,7 @@ use lalrpop_util::ParseError;
 use super::grammar::ModelParser;
 use super::lexer::{Lexeme, Token, lex};
 use super::tree::{Expr, ExprKind, Link, Statement};
-use crate::diagnostic::{Diagnostic, Error, FileId, Result, Span};
+use crate::diagnostic::{Code, Diagnostic, Error, FileId, Result, Span};
 use crate::limits;
 use crate::syntax::Name;
 
@@ -39,7 +39,7 @@ pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, Statement)
             Err(_) => unreachable!("the lexer cannot fail, and a model reaches to the end"),
         };
         // One sign of an older file explains all its other errors.
-        if error.message.ends_with(KAPPA_3) {
+        if error.code == Code::Kappa3Syntax {
             return Err(error.into());
         }
         errors.push(error);
@@ -88,7 +88,10 @@ impl<'a> Reader<'a> {
     /// Kappa 4 would take `x~p` for the name of a site.
     pub(super) fn site(&self, span: Span) -> Result<Name, Diagnostic> {
         match self.slice(span).contains('~') {
-            true => Err(Diagnostic::error(format!("`~` on a site {KAPPA_3}")).at(span).note(SITES)),
+            true => Err(Diagnostic::error(format!("`~` on a site {KAPPA_3}"))
+                .with_code(Code::Kappa3Syntax)
+                .at(span)
+                .note(SITES)),
             false => Ok(self.name(span)),
         }
     }
@@ -124,7 +127,7 @@ impl<'a> Reader<'a> {
             return Diagnostic::error(format!("expected {wanted} after `{}`", self.slice(previous.1))).at(previous.1);
         };
         let word = self.slice(span);
-        let old = |what: &str| Diagnostic::error(format!("{what} {KAPPA_3}"));
+        let old = |what: &str| Diagnostic::error(format!("{what} {KAPPA_3}")).with_code(Code::Kappa3Syntax);
         let after_site = matches!(tokens[..at], [.., Lexeme(Token::Open | Token::Comma, _), Lexeme(Token::Name, _)]);
         let in_braces = matches!(previous.0, Token::OpenState);
         match (token, word) {
