@@ -1,14 +1,15 @@
 //! Errors and warnings, the source text that they point into, and the one place that renders them.
 
+mod error;
 mod excerpt;
 
-use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use codespan_reporting::diagnostic as report;
 use codespan_reporting::term::{self, termcolor};
 
+pub use self::error::{Error, ErrorKind, Result, Warning};
 use self::excerpt::{Excerpt, Excerpts, clipped};
 
 crate::ids::id_type!(
@@ -186,114 +187,3 @@ impl Diagnostic {
             .with_notes(self.notes.iter().map(|note| clipped(note)).collect())
     }
 }
-
-/// Why a job gave no answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// Wrong usage, unreadable input or an error in the model.
-    Input,
-    /// A limit was reached, or the precision asked for was not.
-    Limit,
-    /// The [`Monitor`](crate::monitor::Monitor) cancelled the job.
-    Interrupted,
-}
-
-impl ErrorKind {
-    fn default_code(self) -> Code {
-        match self {
-            Self::Input => Code::Input,
-            Self::Limit => Code::Limit,
-            Self::Interrupted => Code::Interrupted,
-        }
-    }
-}
-
-/// A failed job, with one or more messages. It is one word wide, so hot loops can return it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Error(Box<(ErrorKind, Vec<Diagnostic>)>);
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;
-
-impl Error {
-    pub(crate) fn new(kind: ErrorKind, mut diagnostics: Vec<Diagnostic>) -> Self {
-        diagnostics.iter_mut().filter(|it| it.code == Code::Input).for_each(|it| it.code = kind.default_code());
-        Self(Box::new((kind, diagnostics)))
-    }
-
-    #[cold]
-    pub(crate) fn input(message: impl Into<String>) -> Self {
-        Diagnostic::error(message).into()
-    }
-
-    /// Errors in the input, cut off where more would only bury the first.
-    pub(crate) fn several(mut errors: Vec<Diagnostic>) -> Self {
-        if errors.len() > crate::limits::MESSAGES {
-            errors.truncate(crate::limits::MESSAGES);
-            errors.push(Diagnostic::error("there are more errors than these"));
-        }
-        Self::new(ErrorKind::Input, errors)
-    }
-
-    #[cold]
-    pub(crate) fn limit(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Limit, vec![Diagnostic::error(message)])
-    }
-
-    #[cold]
-    pub(crate) fn interrupted() -> Self {
-        Self::new(ErrorKind::Interrupted, vec![Diagnostic::error("interrupted")])
-    }
-
-    pub fn kind(&self) -> ErrorKind {
-        self.0.0
-    }
-
-    pub(crate) fn diagnostics(&self) -> &[Diagnostic] {
-        &self.0.1
-    }
-
-    /// Gives the first message a specific code.
-    pub(crate) fn with_code(mut self, code: Code) -> Self {
-        if let Some(first) = self.0.1.first_mut() {
-            first.code = code;
-        }
-        self
-    }
-
-    pub(crate) fn at(self, span: Span) -> Self {
-        self.label(span, "")
-    }
-
-    /// Adds a label to the first message.
-    pub(crate) fn label(mut self, span: Span, text: impl Into<String>) -> Self {
-        if let Some(first) = self.0.1.first_mut() {
-            first.labels.push((span, text.into()));
-        }
-        self
-    }
-
-    /// Adds a note to the first message.
-    pub(crate) fn note(mut self, text: impl Into<String>) -> Self {
-        if let Some(first) = self.0.1.first_mut() {
-            first.notes.push(text.into());
-        }
-        self
-    }
-}
-
-impl From<Diagnostic> for Error {
-    fn from(diagnostic: Diagnostic) -> Self {
-        Self::new(ErrorKind::Input, vec![diagnostic])
-    }
-}
-
-/// The messages and notes, without source lines.
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let lines = self.diagnostics().iter().flat_map(|d| std::iter::once(&d.message).chain(&d.notes));
-        f.write_str(&lines.map(String::as_str).collect::<Vec<_>>().join("\n"))
-    }
-}
-
-impl std::error::Error for Error {}

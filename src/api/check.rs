@@ -4,7 +4,7 @@ use super::compare::{Verdict, compare_roots};
 use super::explore::search;
 use super::space::Blueprint;
 use super::{CompareOptions, Error, Result, System, Warning, invisible};
-use crate::diagnostic::{self, Diagnostic};
+use crate::diagnostic::Diagnostic;
 use crate::engine::ChannelUse;
 use crate::model::{self, Claim};
 use crate::monitor::Monitor;
@@ -58,7 +58,7 @@ pub fn check<'a>(
                 let failure = Diagnostic::error("this assertion fails").at(span).note(reason);
                 (Some(false), Some(system.locate(failure.into())))
             }
-            Err(error) => (None, Some(error.label(span, "this assertion could not be decided", &system.sources))),
+            Err(error) => (None, Some(system.locate(error.label(span, "this assertion could not be decided")))),
         };
         Assertion { text: system.sources.slice(span).to_owned(), line, holds, error, warnings }
     })
@@ -93,9 +93,8 @@ fn decide(
             match search(system, blueprint, monitor)?.deadlock {
                 None => Ok((true, "every reachable state has a step".to_owned())),
                 Some(deadlock) if deadlock.only_possible => {
-                    Err(diagnostic::Error::limit("with general delays, timing may or may not rule a deadlock out")
-                        .note(deadlock.to_string())
-                        .into())
+                    Err(Error::limit("with general delays, timing may or may not rule a deadlock out")
+                        .note(deadlock.to_string()))
                 }
                 Some(deadlock) => Ok((false, deadlock.to_string())),
             }

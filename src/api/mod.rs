@@ -8,7 +8,6 @@ mod chain;
 mod check;
 mod compare;
 mod engines;
-mod error;
 mod estimate;
 mod explore;
 mod invisible;
@@ -21,9 +20,9 @@ mod specification;
 mod system;
 mod vanishing;
 
+pub use crate::diagnostic::{Error, Result, Warning};
 pub use check::{Assertion, CheckOptions, check};
 pub use compare::{CompareOptions, Comparison, MinimiseOptions, Reduction, compare, minimise};
-pub use error::{Error, Result, Warning};
 pub use estimate::{EstimateOptions, estimate};
 pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
 #[cfg(test)]

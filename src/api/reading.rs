@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::specification::Content;
 use super::{Error, Result, Selection, Specification, Start};
 use crate::check::{self, Program};
-use crate::diagnostic::{self, Diagnostic, Sources};
+use crate::diagnostic::{Diagnostic, Sources};
 use crate::lts::aut::{self, Internal};
 use crate::monitor::Monitor;
 use crate::{import, limits, syntax};
@@ -32,13 +32,13 @@ pub enum Language {
 
 impl Language {
     /// By the extension. An unknown one is taken for `.imc`.
-    fn of(path: &Path) -> diagnostic::Result<Self> {
+    fn of(path: &Path) -> Result<Self> {
         match &*path.extension().unwrap_or_default().to_string_lossy().to_lowercase() {
             "ka" => Ok(Self::Kappa),
             "spi" => Ok(Self::Spim),
             "aut" => Ok(Self::Aldebaran),
             written @ ("dot" | "drn") => {
-                Err(diagnostic::Error::input(format!("cannot read `{}`: `.{written}` is only written", path.display())))
+                Err(Error::input(format!("cannot read `{}`: `.{written}` is only written", path.display())))
             }
             _ => Ok(Self::Imc),
         }
@@ -65,7 +65,7 @@ impl Text {
         Self { name: name.to_owned(), language, text, folder: None }
     }
 
-    fn read(path: &Path) -> diagnostic::Result<Self> {
+    fn read(path: &Path) -> Result<Self> {
         let text = Self::new(&path.to_string_lossy(), Language::of(path)?, syntax::read(path)?);
         Ok(Self { folder: path.parent().map(Path::to_owned), ..text })
     }
@@ -95,7 +95,7 @@ pub enum Source<'a> {
 }
 
 impl Source<'_> {
-    fn language(&self) -> diagnostic::Result<Language> {
+    fn language(&self) -> Result<Language> {
         if let Self::File(path) = self { Language::of(path) } else { Ok(Language::Imc) }
     }
 }
@@ -132,11 +132,11 @@ pub fn read_together(
 }
 
 /// The files that are to be added to models in these `languages`.
-fn additions(paths: &[PathBuf], languages: &[Language]) -> diagnostic::Result<Vec<Text>> {
+fn additions(paths: &[PathBuf], languages: &[Language]) -> Result<Vec<Text>> {
     let read = |path: &PathBuf| {
         let language = Language::of(path)?;
         if !languages.is_empty() && !languages.iter().any(|model| model.takes(language)) {
-            let error = diagnostic::Error::input(format!("`{}` cannot be added to this model", path.display()));
+            let error = Error::input(format!("`{}` cannot be added to this model", path.display()));
             return Err(error.note("`--with` adds a file in the model's own language or in `.imc`, and none to `.aut`"));
         }
         Text::read(path)
@@ -169,7 +169,7 @@ fn draft(source: Source, additions: &[Text], monitor: &dyn Monitor) -> Result<Dr
         Source::Read(specification) => {
             let Specification { mut sources, mut content, .. } = specification.clone();
             if let (Content::Program(program), [_, ..]) = (&mut content, additions) {
-                include(Arc::make_mut(program), &mut sources, additions).map_err(|it| Error::new(it, &sources))?;
+                include(Arc::make_mut(program), &mut sources, additions).map_err(|it| it.located(&sources))?;
             }
             return Ok(Draft::Done(Specification { sources, content, ..specification.clone() }));
         }
@@ -195,20 +195,20 @@ pub fn read_program(
     path: &Path,
     with: &[PathBuf],
     monitor: &dyn Monitor,
-) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
+) -> Result<(Program, Vec<Diagnostic>)> {
     let language = Language::of(path)?;
     let additions = additions(with, &[language])?;
     if language != Language::Aldebaran {
         return translate(sources, &texts(Text::read(path)?, &additions));
     }
-    let system = Specification::read(path, &ReadOptions::default(), monitor).map_err(Error::into_cause)?;
-    let text = system.loadable(usize::MAX, monitor).map_err(Error::into_cause)?;
+    let system = Specification::read(path, &ReadOptions::default(), monitor)?;
+    let text = system.loadable(usize::MAX, monitor)?;
     Ok((Program::load(sources, &path.to_string_lossy(), &text, None)?, system.warnings))
 }
 
 /// The program that the texts make, and the warnings of their translation. Each is in the language of the first, or in
 /// `.imc`.
-pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> diagnostic::Result<(Program, Vec<Diagnostic>)> {
+pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> Result<(Program, Vec<Diagnostic>)> {
     let foreign = texts.iter().filter(|it| it.language != Language::Imc);
     let files: Vec<_> = foreign.map(|it| sources.add(&it.name, &it.text)).collect();
     let import::Translation { declarations, warnings } = match texts[0].language {
@@ -222,7 +222,7 @@ pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> diagnostic::Re
 }
 
 /// Adds those of the texts that are in `.imc`.
-fn include(program: &mut Program, sources: &mut Sources, texts: &[Text]) -> diagnostic::Result<()> {
+fn include(program: &mut Program, sources: &mut Sources, texts: &[Text]) -> Result<()> {
     let mut own = texts.iter().filter(|it| it.language == Language::Imc);
     own.try_for_each(|it| program.include(sources, &it.name, &it.text, it.folder.as_deref()))
 }

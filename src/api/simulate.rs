@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::engines::Engines;
 use super::{Error, Result, System};
-use crate::diagnostic::{self, ErrorKind};
+use crate::diagnostic::ErrorKind;
 use crate::model::ProcId;
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -114,7 +114,7 @@ pub fn trace(
     monitor: &dyn Monitor,
 ) -> Result<Simulation> {
     let mut tracer = |time, label: &str| {
-        listener(time, label).map_err(|error| diagnostic::Error::input(format!("cannot write the trace: {error}")))
+        listener(time, label).map_err(|error| Error::input(format!("cannot write the trace: {error}")))
     };
     Job::new(system, options, monitor)?.one_run(Some(&mut tracer), |_| ()).map(|(simulation, ())| simulation)
 }
@@ -156,7 +156,7 @@ impl<'a> Job<'a> {
             ));
         } else if samples.saturating_mul(columns + 1) > limits::SERIES_CELLS {
             let message = format!("a simulation can give at most {} numbers", limits::SERIES_CELLS);
-            return Err(diagnostic::Error::limit(message).note("take fewer samples, or observe less").into());
+            return Err(Error::limit(message).note("take fewer samples, or observe less"));
         }
         let course = Course { columns, until: system.condition.is_some(), steps: options.steps };
         Ok(Self {
@@ -181,7 +181,7 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn new_run(&self, trace: bool) -> diagnostic::Result<Run<'_>> {
+    fn new_run(&self, trace: bool) -> Result<Run<'_>> {
         let System { model, condition, .. } = &self.system;
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
         let options =

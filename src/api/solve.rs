@@ -6,7 +6,7 @@ use super::arithmetic::Parts;
 use super::space::{Blueprint, Space};
 use super::{Error, Result, System, Warning};
 use crate::bisim;
-use crate::diagnostic::{self, Diagnostic, ErrorKind};
+use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::model::{BasicId, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -140,13 +140,13 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     })
 }
 
-fn no_value(name: &str, cause: &diagnostic::Error) -> diagnostic::Error {
+fn no_value(name: &str, cause: &Error) -> Error {
     let mut messages = cause.diagnostics().to_vec();
     if let Some(first) = messages.first_mut() {
         let blame = format!("`{name}` could not be computed to a relative {:e}", solve::PRECISION);
         first.notes.insert(0, std::mem::replace(&mut first.message, blame));
     }
-    diagnostic::Error::new(ErrorKind::Limit, messages)
+    Error::new(ErrorKind::Limit, messages)
 }
 
 /// Whether a measure does more than name one basic measure, or a constant.
@@ -154,14 +154,12 @@ fn is_arithmetic(value: &Expr) -> bool {
     !matches!(value.kind, ExprKind::Basic(_)) && !basics_in(value).is_empty()
 }
 
-fn no_bound(measure: &Measure, scheduler: Scheduler) -> diagnostic::Error {
+fn no_bound(measure: &Measure, scheduler: Scheduler) -> Error {
     let (name, scheduler) = (&measure.name, scheduler.name());
-    diagnostic::Error::input(format!(
-        "`--scheduler {scheduler}` cannot bound `{name}`, which is arithmetic over measures"
-    ))
-    .at(measure.value.span)
-    .note("each part would be optimised by a scheduler of its own, and arithmetic over the results is not a bound")
-    .note("pick the basic measures with `--measure`, or move the arithmetic inside, as in `longrun(100 * e)`")
+    Error::input(format!("`--scheduler {scheduler}` cannot bound `{name}`, which is arithmetic over measures"))
+        .at(measure.value.span)
+        .note("each part would be optimised by a scheduler of its own, and arithmetic over the results is not a bound")
+        .note("pick the basic measures with `--measure`, or move the arithmetic inside, as in `longrun(100 * e)`")
 }
 
 /// A basic measure as the solver takes it. The blueprint is made to record what it reads, in one of the `columns`

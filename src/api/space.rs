@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::specification::Content;
-use super::{Result, System, Warning};
+use super::{Error, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::Sources;
 use crate::engine::{self, ChannelUse, Composed, Generation, StateSpace};
@@ -62,7 +62,7 @@ impl<'s> Space<'s> {
             let imported = if generation.closed { Arc::new((**imported).clone().close()?) } else { imported.clone() };
             if imported.lts.state_count() > generation.max_states {
                 let message = format!("the system has more than {} states", generation.max_states);
-                return Err(crate::diagnostic::Error::limit(message).into());
+                return Err(Error::limit(message));
             }
             return Ok(Self::Imported(imported));
         }

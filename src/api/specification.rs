@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::reading::{Language, Source, Text, read_together, translate};
-use super::{Error, ReadOptions, Result, Start, Warning};
+use super::{ReadOptions, Result, Start, Warning};
 use crate::check::Program;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::limits;
@@ -48,7 +48,7 @@ impl Specification {
 
     pub(crate) fn load(name: &str, texts: &[Text]) -> Result<Self> {
         let mut sources = Sources::default();
-        let (program, warnings) = translate(&mut sources, texts).map_err(|error| Error::new(error, &sources))?;
+        let (program, warnings) = translate(&mut sources, texts).map_err(|error| error.located(&sources))?;
         Ok(Self { warnings, ..Self::from_program(name, sources, program) })
     }
 

@@ -3,7 +3,7 @@
 use super::specification::Content;
 use super::{Error, Result, Specification, Warning};
 use crate::check::{self, Checked, Program, Request};
-use crate::diagnostic::{self, Diagnostic, Sources};
+use crate::diagnostic::{Diagnostic, Sources};
 use crate::model::{Expr, MeasureId, Model, ProcId, Value};
 use crate::monitor::Monitor;
 use crate::semantics::Resumption;
@@ -76,7 +76,7 @@ impl System {
             Content::Transitions(_) => nothing_to_check(specification.name(), selection),
         };
         let Checked { mut model, terms, mut conditions, mut warnings } =
-            checked.map_err(|error| Error::new(error, &sources))?;
+            checked.map_err(|error| error.located(&sources))?;
         warnings.retain(|warning| !start.warned.contains(warning));
         let root = match start.state.as_ref().filter(|_| selection.process.is_none()) {
             Some(state) => Some(state.add_to(&mut model)?),
@@ -138,8 +138,8 @@ impl System {
     }
 
     /// Gives an error the texts that it points into.
-    pub(crate) fn locate(&self, error: diagnostic::Error) -> Error {
-        Error::new(error, &self.sources)
+    pub(crate) fn locate(&self, error: Error) -> Error {
+        error.located(&self.sources)
     }
 }
 
@@ -150,7 +150,7 @@ fn check_with(
     start: &Start,
     condition: Option<&str>,
     default_observables: bool,
-) -> diagnostic::Result<Checked> {
+) -> Result<Checked> {
     let mut request = Request { default_observables, ..Request::default() };
     for (name, value) in &selection.defines {
         request.defines.push((name.clone(), syntax::parse_expr(sources, &format!("-D {name}"), value)?));
@@ -165,8 +165,8 @@ fn check_with(
     check::check(program, &request)
 }
 
-fn nothing_to_check(name: &str, selection: &Selection) -> diagnostic::Result<Checked> {
-    let lacks = |what| Err(diagnostic::Error::input(format!("`{name}` is a transition system, and has no {what}")));
+fn nothing_to_check(name: &str, selection: &Selection) -> Result<Checked> {
+    let lacks = |what| Err(Error::input(format!("`{name}` is a transition system, and has no {what}")));
     match (&selection.process, selection.defines.first()) {
         (Some(_), _) => lacks("processes to choose from".to_owned()),
         (_, Some((constant, _))) => lacks(format!("constant `{constant}`")),

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use rand::SeedableRng;
 
-use super::{System, Warning};
+use super::{Result, System, Warning};
 use crate::check::{Haste, Urgency};
-use crate::diagnostic::{self, Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span};
 use crate::engine::{self, Generation};
 use crate::limits;
 use crate::model::*;
@@ -143,7 +143,7 @@ struct Probe {
 }
 
 impl Probe {
-    fn never_tangible(&self, max_states: usize, monitor: &dyn Monitor) -> diagnostic::Result<Vec<ProcId>> {
+    fn never_tangible(&self, max_states: usize, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
         let observe = self.presence.iter().map(|query| (String::new(), query.clone())).collect();
         let generation = Generation { closed: true, symbolic: true, max_states, observe, ..Generation::default() };
         let rows = engine::generate(&self.model, self.root, &generation, monitor)?.lts.observations.rows;
@@ -151,7 +151,7 @@ impl Probe {
     }
 
     /// The definitions that one short run comes to, and never stays at.
-    fn passed_in_a_run(&self, monitor: &dyn Monitor) -> diagnostic::Result<Vec<ProcId>> {
+    fn passed_in_a_run(&self, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
         let options = RunOptions { watched: self.presence.clone(), read_often: true, ..RunOptions::default() };
         let mut run = Run::new(&self.model, self.root, &options)?.watched_by(monitor);
         run.restart(Rng::seed_from_u64(0))?;

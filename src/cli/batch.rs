@@ -189,7 +189,7 @@ impl Publisher {
     pub fn publish<T: Outcome>(&self, results: Results<T>, terminal: &Terminal) -> Result<Exit> {
         let Results { cases, mut failure } = results;
         if terminal.cancelled() && failure.is_none() {
-            failure = Some(crate::diagnostic::Error::interrupted().into());
+            failure = Some(Error::interrupted());
         }
         if cases.is_empty() {
             return Err(failure.expect("a batch has at least one case"));

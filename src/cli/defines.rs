@@ -1,7 +1,7 @@
 //! `-D NAME=VALUE`, and sweeps over several values.
 
 use crate::api::{Error, Result};
-use crate::{diagnostic, limits, number};
+use crate::{limits, number};
 
 #[derive(Clone, Debug)]
 pub struct Define {
@@ -82,7 +82,7 @@ pub fn points(defines: &[Define]) -> Result<Vec<Vec<(String, String)>>> {
     for Define { name, values, .. } in effective(defines) {
         if points.len() * values.len() > limits::SWEEP_POINTS {
             let message = format!("a sweep can have at most {} points", limits::SWEEP_POINTS);
-            return Err(diagnostic::Error::limit(message).into());
+            return Err(Error::limit(message));
         }
         let with = |point: &Vec<_>, value: &String| [&point[..], &[(name.clone(), value.clone())]].concat();
         points = points.iter().flat_map(|point| values.iter().map(move |value| with(point, value))).collect();

@@ -13,7 +13,7 @@ use super::table::{Cell, Table, aligned, json_number};
 use super::terminal::Terminal;
 use super::{Exit, chart};
 use crate::api::{self, Error, EstimateOptions, EstimatePart, Result, System};
-use crate::diagnostic::{self, Diagnostic, ErrorKind};
+use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::simulate::estimate::{Estimate, Estimates};
 use crate::{limits, number};
 
@@ -146,7 +146,7 @@ impl Outcome for Estimates {
             .last_mut()?
             .notes
             .push(format!("the limit is {limit} events; try `--max-events`, `--precision` or `imc solve`"));
-        Some(diagnostic::Error::new(ErrorKind::Limit, messages).into())
+        Some(Error::new(ErrorKind::Limit, messages))
     }
 
     fn chart(results: &[(Case, Self)]) -> Result<Chart> {

@@ -173,7 +173,7 @@ pub(crate) fn out_of_memory(bytes: usize) -> ! {
 
 /// Runs `work` on a large stack, with the pool of threads ready.
 fn with_threads(threads: Option<u16>, work: impl FnOnce() -> Result<Exit> + Send) -> Result<Exit> {
-    let failed = |why: &dyn std::fmt::Display| crate::diagnostic::Error::limit(format!("cannot start a thread: {why}"));
+    let failed = |why: &dyn std::fmt::Display| Error::limit(format!("cannot start a thread: {why}"));
     let threads = threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from);
     let stack = stack_size(64 << 20, threads + 2);
     rayon::ThreadPoolBuilder::new()

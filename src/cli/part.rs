@@ -60,7 +60,7 @@ pub fn make<T>(
     let text = whole.to_string();
     if text.len() as u64 >= limits::PART_BYTES {
         let message = format!("a part can have at most {} MiB", limits::PART_BYTES >> 20);
-        return Err(crate::diagnostic::Error::limit(message).note("take fewer samples, or observe less").into());
+        return Err(Error::limit(message).note("take fewer samples, or observe less"));
     }
     file.write(|out| writeln!(out, "{text}"))?;
     terminal.remark(format!("part {} of {} of {runs} runs, seed {seed}", shard.index, shard.count));

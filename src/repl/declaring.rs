@@ -6,7 +6,7 @@ use rand::SeedableRng;
 
 use super::workspace::{Workspace, missing_names};
 use super::{INPUT, Note, Session, editor, settings};
-use crate::api::{self, Start};
+use crate::api::Start;
 use crate::check::Program;
 use crate::cli::Exit;
 use crate::diagnostic::{Error, Result};
@@ -84,7 +84,7 @@ impl Session<'_> {
     }
 
     /// Drops the declarations that are held, and says what they lack.
-    pub(super) fn give_up(&mut self) -> api::Result<()> {
+    pub(super) fn give_up(&mut self) -> Result<()> {
         let held = std::mem::take(&mut self.now.held);
         if held.is_empty() {
             return Ok(());

@@ -168,8 +168,7 @@ impl Session<'_> {
 }
 
 pub fn write(path: &Path, text: &str) -> Result<()> {
-    let written = Destination::new(path).and_then(|file| file.write(|out| out.write_all(text.as_bytes())));
-    written.map_err(|error| Error::input(error.to_string()))
+    Destination::new(path)?.write(|out| out.write_all(text.as_bytes()))
 }
 
 /// Copies a file to the first of `FILE.bak`, `FILE.bak2` … that is free.

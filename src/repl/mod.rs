@@ -23,7 +23,7 @@ use rand::SeedableRng;
 use self::commands::{Command, Usage};
 use self::input::{Input, Line};
 use self::workspace::Workspace;
-use crate::api::{self, Specification, Start, Warning};
+use crate::api::{Specification, Start, Warning};
 use crate::check::Program;
 use crate::cli::{self, Exit, Terminal};
 use crate::diagnostic::{Diagnostic, Error, Result, Sources};
@@ -74,12 +74,7 @@ impl Note {
 }
 
 /// Runs a session until its input ends. An error in a line is shown, and does not end it.
-pub fn run(
-    file: Option<&Path>,
-    with: &[PathBuf],
-    defines: &[(String, String)],
-    terminal: &Terminal,
-) -> api::Result<Exit> {
+pub fn run(file: Option<&Path>, with: &[PathBuf], defines: &[(String, String)], terminal: &Terminal) -> Result<Exit> {
     let mut input = Input::new(terminal.has_colour())?;
     let mut session = Session {
         terminal,
@@ -98,7 +93,7 @@ pub fn run(
         terminal.remark(format!("imc {}. Type a term, a declaration or :help.", env!("CARGO_PKG_VERSION")));
     }
     if let Some(file) = file {
-        let listing = session.open(file, defines).map_err(|error| api::Error::new(error, &session.sources))?;
+        let listing = session.open(file, defines).map_err(|error| error.located(&session.sources))?;
         session.report(Ok(listing))?;
     }
     loop {
@@ -135,7 +130,7 @@ impl Session<'_> {
     }
 
     /// Acts on one entry, and gives whether the session goes on.
-    fn enter(&mut self, text: &str) -> api::Result<bool> {
+    fn enter(&mut self, text: &str) -> Result<bool> {
         if !text.is_empty() && is_blank(text) {
             return Ok(true);
         }
@@ -175,14 +170,14 @@ impl Session<'_> {
         self.report(outcome).map(|()| true)
     }
 
-    fn report(&mut self, outcome: Result<String>) -> api::Result<()> {
+    fn report(&mut self, outcome: Result<String>) -> Result<()> {
         let notes = std::mem::take(&mut self.notes);
         match outcome {
             Ok(text) => {
                 notes.iter().for_each(|note| self.terminal.remark(format!("note: {}", note.text())));
                 text.strip_suffix('\n').map(|text| self.terminal.print(text)).transpose()?;
             }
-            Err(error) => _ = self.terminal.error(&api::Error::new(error, &self.sources)),
+            Err(error) => _ = self.terminal.error(&error.located(&self.sources)),
         }
         self.terminal.clear_progress();
         Ok(())
