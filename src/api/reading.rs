@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::specification::Content;
 use super::{Error, Result, Selection, Specification, Start};
-use crate::check::{self, Program};
+use crate::check::{self, Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::lts::aut::{self, Internal};
 use crate::monitor::Monitor;
@@ -65,8 +65,8 @@ impl Text {
         Self { name: name.to_owned(), language, text, folder: None }
     }
 
-    fn read(path: &Path) -> Result<Self> {
-        let text = Self::new(&path.to_string_lossy(), Language::of(path)?, syntax::read(path)?);
+    fn read(path: &Path, loader: &dyn Loader) -> Result<Self> {
+        let text = Self::new(&path.to_string_lossy(), Language::of(path)?, loader.read(path)?);
         Ok(Self { folder: path.parent().map(Path::to_owned), ..text })
     }
 
@@ -81,8 +81,8 @@ impl Text {
     }
 
     /// The path of its file, however that was spelt.
-    fn identity(&self) -> Option<PathBuf> {
-        self.folder.as_ref().and_then(|_| Path::new(&self.name).canonicalize().ok())
+    fn identity(&self, loader: &dyn Loader) -> Option<PathBuf> {
+        self.folder.as_ref().and_then(|_| loader.canonical(Path::new(&self.name)))
     }
 }
 
@@ -106,14 +106,17 @@ enum Draft {
 }
 
 /// Reads the files of one command. Fails as a whole only if one of `options.with` is at fault.
+///
+/// An `.aut` file is streamed from the disk, since it may not fit in memory. All others come from the `loader`.
 pub fn read_together(
     sources: Vec<Source>,
     options: &ReadOptions,
+    loader: &dyn Loader,
     monitor: &dyn Monitor,
 ) -> Result<Vec<Result<Specification>>> {
     let languages: Vec<_> = sources.iter().flat_map(Source::language).collect();
-    let additions = additions(&options.with, &languages)?;
-    let drafts: Vec<_> = sources.into_iter().map(|source| draft(source, &additions, monitor)).collect();
+    let additions = additions(&options.with, &languages, loader)?;
+    let drafts: Vec<_> = sources.into_iter().map(|source| draft(source, &additions, loader, monitor)).collect();
     let internal = match &options.tau {
         Some(label) => Internal::Label(label),
         None if is_i_an_action(&drafts) => Internal::Label("tau"),
@@ -132,23 +135,25 @@ pub fn read_together(
 }
 
 /// The files that are to be added to models in these `languages`.
-fn additions(paths: &[PathBuf], languages: &[Language]) -> Result<Vec<Text>> {
+fn additions(paths: &[PathBuf], languages: &[Language], loader: &dyn Loader) -> Result<Vec<Text>> {
     let read = |path: &PathBuf| {
         let language = Language::of(path)?;
         if !languages.is_empty() && !languages.iter().any(|model| model.takes(language)) {
             let error = Error::input(format!("`{}` cannot be added to this model", path.display()));
             return Err(error.note("`--with` adds a file in the model's own language or in `.imc`, and none to `.aut`"));
         }
-        Text::read(path)
+        Text::read(path, loader)
     };
     paths.iter().map(read).collect()
 }
 
 /// The `first` file of a model and those `additions` that fit it, each once.
-fn texts(first: Text, additions: &[Text]) -> Vec<Text> {
+fn texts(first: Text, additions: &[Text], loader: &dyn Loader) -> Vec<Text> {
     let mut texts = vec![first];
     for addition in additions {
-        let is_known = addition.identity().is_some_and(|own| texts.iter().any(|it| it.identity() == Some(own.clone())));
+        let is_known = addition
+            .identity(loader)
+            .is_some_and(|own| texts.iter().any(|it| it.identity(loader) == Some(own.clone())));
         if texts[0].language.takes(addition.language) && !is_known {
             texts.push(addition.clone());
         }
@@ -156,7 +161,7 @@ fn texts(first: Text, additions: &[Text]) -> Vec<Text> {
     texts
 }
 
-fn draft(source: Source, additions: &[Text], monitor: &dyn Monitor) -> Result<Draft> {
+fn draft(source: Source, additions: &[Text], loader: &dyn Loader, monitor: &dyn Monitor) -> Result<Draft> {
     let first = match source {
         Source::File(path) if Language::of(path)? == Language::Aldebaran => {
             let name = path.to_string_lossy();
@@ -164,17 +169,17 @@ fn draft(source: Source, additions: &[Text], monitor: &dyn Monitor) -> Result<Dr
             let parsed = aut::Parsed::new(File::open(path).map_err(unreadable)?, &name, monitor)?;
             return Ok(Draft::Transitions(name.into_owned(), parsed));
         }
-        Source::File(path) => Text::read(path)?,
+        Source::File(path) => Text::read(path, loader)?,
         Source::Text(text) => text?,
         Source::Read(specification) => {
             let Specification { mut sources, mut content, .. } = specification.clone();
             if let (Content::Program(program), [_, ..]) = (&mut content, additions) {
-                include(Arc::make_mut(program), &mut sources, additions).map_err(|it| it.located(&sources))?;
+                include(Arc::make_mut(program), &mut sources, additions, loader).map_err(|it| it.located(&sources))?;
             }
             return Ok(Draft::Done(Specification { sources, content, ..specification.clone() }));
         }
     };
-    Specification::load(&first.name.clone(), &texts(first, additions)).map(Draft::Done)
+    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader).map(Draft::Done)
 }
 
 /// Whether some file has the label `i`, and one shows that this is not the internal action: by having `tau` beside it, or
@@ -197,18 +202,22 @@ pub fn read_program(
     monitor: &dyn Monitor,
 ) -> Result<(Program, Vec<Diagnostic>)> {
     let language = Language::of(path)?;
-    let additions = additions(with, &[language])?;
+    let additions = additions(with, &[language], &Disk)?;
     if language != Language::Aldebaran {
-        return translate(sources, &texts(Text::read(path)?, &additions));
+        return translate(sources, &texts(Text::read(path, &Disk)?, &additions, &Disk), &Disk);
     }
     let system = Specification::read(path, &ReadOptions::default(), monitor)?;
     let text = system.loadable(usize::MAX, monitor)?;
-    Ok((Program::load(sources, &path.to_string_lossy(), &text, None)?, system.warnings))
+    Ok((Program::parse(sources, &path.to_string_lossy(), &text, &Disk)?, system.warnings))
 }
 
 /// The program that the texts make, and the warnings of their translation. Each is in the language of the first, or in
 /// `.imc`.
-pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> Result<(Program, Vec<Diagnostic>)> {
+pub(super) fn translate(
+    sources: &mut Sources,
+    texts: &[Text],
+    loader: &dyn Loader,
+) -> Result<(Program, Vec<Diagnostic>)> {
     let foreign = texts.iter().filter(|it| it.language != Language::Imc);
     let files: Vec<_> = foreign.map(|it| sources.add(&it.name, &it.text)).collect();
     let import::Translation { declarations, warnings } = match texts[0].language {
@@ -216,13 +225,58 @@ pub(super) fn translate(sources: &mut Sources, texts: &[Text]) -> Result<(Progra
         Language::Spim => import::spim::translate(sources, &files)?,
         _ => import::Translation::default(),
     };
-    let mut program = Program::from_syntax(sources, declarations, None)?;
-    include(&mut program, sources, texts)?;
+    let mut program = Program::from_syntax(sources, declarations, loader)?;
+    include(&mut program, sources, texts, loader)?;
     Ok((program, warnings))
 }
 
 /// Adds those of the texts that are in `.imc`.
-fn include(program: &mut Program, sources: &mut Sources, texts: &[Text]) -> Result<()> {
+fn include(program: &mut Program, sources: &mut Sources, texts: &[Text], loader: &dyn Loader) -> Result<()> {
     let mut own = texts.iter().filter(|it| it.language == Language::Imc);
-    own.try_for_each(|it| program.include(sources, &it.name, &it.text, it.folder.as_deref()))
+    own.try_for_each(|it| program.include(sources, &it.name, &it.text, it.folder.as_deref(), loader))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::api::{ExploreOptions, explore};
+    use crate::monitor::Unwatched;
+
+    struct InMemory(&'static [(&'static str, &'static str)]);
+
+    impl Loader for InMemory {
+        fn canonical(&self, path: &Path) -> Option<PathBuf> {
+            self.read(path).ok().map(|_| path.to_owned())
+        }
+
+        fn read(&self, path: &Path) -> Result<String> {
+            let file = self.0.iter().find(|(name, _)| Path::new(name) == path);
+            file.map(|(_, text)| text.to_string()).ok_or_else(|| Error::input("there is no such buffer"))
+        }
+    }
+
+    fn read(loader: &InMemory, with: &[&str]) -> Result<Specification> {
+        let options = ReadOptions { with: with.iter().map(PathBuf::from).collect(), ..ReadOptions::default() };
+        read_together(vec![Source::File(Path::new("app/main.imc"))], &options, loader, &Unwatched)?.remove(0)
+    }
+
+    #[test]
+    fn a_model_and_its_imports_need_not_be_on_disk() {
+        let files = InMemory(&[
+            ("app/main.imc", "import \"lib/left\" import \"lib/right.imc\" system = Left | Cell(put, get)"),
+            ("app/lib/left.imc", "import \"right\" import \"std/buffers\" proc Left = a.Right"),
+            ("app/lib/right.imc", "import \"left\" proc Right = b.c.Left"),
+        ]);
+        for with in [&[][..], &["app/lib/right.imc", "app/main.imc"]] {
+            let system = read(&files, with).unwrap().system(&Selection::default()).unwrap();
+            assert_eq!(explore(&system, &ExploreOptions::default(), &Unwatched).unwrap().graph.states(), 6);
+        }
+    }
+
+    #[test]
+    fn a_file_that_the_loader_lacks_is_not_looked_for_on_disk() {
+        let files = InMemory(&[("app/main.imc", concat!("import \"", env!("CARGO_MANIFEST_DIR"), "/Cargo.toml\""))]);
+        let error = read(&files, &[]).unwrap_err().render(false);
+        assert!(error.contains("there is no file") && error.contains("app/main.imc:1:"), "{error}");
+    }
 }

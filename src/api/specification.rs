@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::reading::{Language, Source, Text, read_together, translate};
 use super::{ReadOptions, Result, Start, Warning};
-use crate::check::Program;
+use crate::check::{Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::limits;
 use crate::lts::aut;
@@ -33,12 +33,12 @@ pub(crate) enum Content {
 impl Specification {
     /// A model in the `.imc` language, which messages call `name`. Its imports are found from the working directory.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        Self::load(name, &[Text::new(name, Language::Imc, syntax::decode(text.as_bytes())?)])
+        Self::load(name, &[Text::new(name, Language::Imc, syntax::decode(text.as_bytes())?)], &Disk)
     }
 
     /// Reads a file in the language that its extension names. Any other is taken as `.imc`.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        read_together(vec![Source::File(path.as_ref())], options, monitor)?.remove(0)
+        read_together(vec![Source::File(path.as_ref())], options, &Disk, monitor)?.remove(0)
     }
 
     pub(crate) fn from_program(name: &str, sources: Sources, program: Program) -> Self {
@@ -46,9 +46,9 @@ impl Specification {
         Self { name: name.to_owned(), sources, content, warnings: Vec::new(), start: Start::default() }
     }
 
-    pub(crate) fn load(name: &str, texts: &[Text]) -> Result<Self> {
+    pub(crate) fn load(name: &str, texts: &[Text], loader: &dyn Loader) -> Result<Self> {
         let mut sources = Sources::default();
-        let (program, warnings) = translate(&mut sources, texts).map_err(|error| error.located(&sources))?;
+        let (program, warnings) = translate(&mut sources, texts, loader).map_err(|error| error.located(&sources))?;
         Ok(Self { warnings, ..Self::from_program(name, sources, program) })
     }
 

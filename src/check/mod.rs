@@ -15,6 +15,7 @@ mod declaration;
 mod dependency;
 mod expression;
 mod flow;
+mod loader;
 mod measure;
 mod names;
 mod operator;
@@ -40,7 +41,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use alphabet::does_openly;
 pub use builtin::builtin_names;
-pub use program::{Program, standard_modules};
+pub use loader::{Disk, Loader, standard_modules};
+pub use program::Program;
 pub use urgency::{Haste, Urgency};
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};

@@ -4,23 +4,10 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::loader::{Loader, Module, locate};
 use super::names::Space;
-use crate::diagnostic::{Diagnostic, Error, Result, Sources};
+use crate::diagnostic::{Error, Result, Sources};
 use crate::syntax::{self, Declaration, DeclarationKind, Name};
-
-/// The name and text of each module that `import "std/NAME"` can load.
-pub fn standard_modules() -> &'static [(&'static str, &'static str)] {
-    include!(concat!(env!("OUT_DIR"), "/stdlib.rs"))
-}
-
-/// The standard module that defines `name`.
-pub(super) fn standard_module_of(name: &str) -> Option<&'static str> {
-    let defines = |line: &str| {
-        let mut words = line.split([' ', '(']);
-        matches!(words.next(), Some("proc" | "fn" | "type" | "node" | "edge")) && words.next() == Some(name)
-    };
-    standard_modules().iter().find(|module| module.1.lines().any(defines)).map(|module| module.0)
-}
 
 /// The declarations of a file and of its imports. Each module is taken once, however many ways lead to it, so
 /// modules may import each other.
@@ -38,46 +25,46 @@ pub(super) enum Origin {
     Standard,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Module {
-    Standard(&'static str, &'static str),
-    /// By its canonical path.
-    File(PathBuf),
-}
-
 impl Program {
-    /// The program in `text`. Its imports are looked for in `folder`, or else in the working directory.
-    pub fn load(sources: &mut Sources, name: &str, text: &str, folder: Option<&Path>) -> Result<Self> {
+    /// The program in `text`. Its imports are looked for in the working directory.
+    pub fn parse(sources: &mut Sources, name: &str, text: &str, loader: &dyn Loader) -> Result<Self> {
+        let declarations = syntax::parse_file(sources, name, text)?;
+        Self::from_syntax(sources, declarations, loader)
+    }
+
+    pub fn from_syntax(sources: &mut Sources, declarations: Vec<Declaration>, loader: &dyn Loader) -> Result<Self> {
         let mut program = Self::default();
-        program.include(sources, name, text, folder)?;
+        program.extend(sources, declarations, None, loader)?;
         Ok(program)
     }
 
-    /// Adds all the declarations of one more file, even if it has been imported before.
-    pub fn include(&mut self, sources: &mut Sources, name: &str, text: &str, folder: Option<&Path>) -> Result<()> {
+    /// Adds all the declarations of one more file, even if it has been imported before. Its imports are looked for in
+    /// `folder`, or else in the working directory.
+    pub fn include(
+        &mut self,
+        sources: &mut Sources,
+        name: &str,
+        text: &str,
+        folder: Option<&Path>,
+        loader: &dyn Loader,
+    ) -> Result<()> {
         let declarations = syntax::parse_file(sources, name, text)?;
-        let itself = folder.zip(Path::new(name).file_name()).and_then(|(at, file)| at.join(file).canonicalize().ok());
+        let itself = folder.zip(Path::new(name).file_name()).and_then(|(at, file)| loader.canonical(&at.join(file)));
         if let Some(itself) = itself {
-            let is_itself = |file| Path::new(sources.name(file)).canonicalize().is_ok_and(|path| path == itself);
+            let is_itself = |file| loader.canonical(Path::new(sources.name(file))).is_some_and(|path| path == itself);
             if self.loaded.contains(&Module::File(itself.clone())) {
                 self.items.retain(|(declaration, origin)| *origin != Origin::File || !is_itself(declaration.span.file));
             }
             self.loaded.push(Module::File(itself));
         }
-        self.extend(sources, declarations, folder)
-    }
-
-    pub fn from_syntax(sources: &mut Sources, declarations: Vec<Declaration>, folder: Option<&Path>) -> Result<Self> {
-        let mut program = Self::default();
-        program.extend(sources, declarations, folder)?;
-        Ok(program)
+        self.extend(sources, declarations, folder, loader)
     }
 
     /// This program with more declarations. Each replaces any that it already has of the same name, and a `system` or
     /// `horizon` replaces the old one.
-    pub fn with(&self, sources: &mut Sources, declarations: Vec<Declaration>, folder: Option<&Path>) -> Result<Self> {
+    pub fn with(&self, sources: &mut Sources, declarations: Vec<Declaration>, loader: &dyn Loader) -> Result<Self> {
         let mut added = Self { items: Vec::new(), loaded: self.loaded.clone() };
-        added.extend(sources, declarations, folder)?;
+        added.extend(sources, declarations, None, loader)?;
         let replaced: rustc_hash::FxHashSet<_> = added.items.iter().filter_map(key).collect();
         let kept = self.items.iter().filter(|item| key(item).is_none_or(|key| !replaced.contains(&key)));
         Ok(Self { items: kept.chain(&added.items).cloned().collect(), loaded: added.loaded.clone() })
@@ -93,13 +80,19 @@ impl Program {
         self.items.iter().filter(|item| item.1 != Origin::Own).map(|item| &*item.0)
     }
 
-    fn extend(&mut self, sources: &mut Sources, declarations: Vec<Declaration>, folder: Option<&Path>) -> Result<()> {
+    fn extend(
+        &mut self,
+        sources: &mut Sources,
+        declarations: Vec<Declaration>,
+        folder: Option<&Path>,
+        loader: &dyn Loader,
+    ) -> Result<()> {
         let mut files = VecDeque::from([(declarations, Origin::Own, folder.unwrap_or(Path::new("")).to_owned())]);
         let mut errors = Vec::new();
         while let Some((declarations, origin, folder)) = files.pop_front() {
             for declaration in declarations {
                 if let DeclarationKind::Import(path) = &declaration.kind {
-                    match self.import(sources, path, &folder) {
+                    match self.import(sources, path, &folder, loader) {
                         Ok(file) => files.extend(file),
                         Err(error) => errors.extend_from_slice(error.diagnostics()),
                     }
@@ -118,47 +111,20 @@ impl Program {
         sources: &mut Sources,
         name: &Name,
         folder: &Path,
+        loader: &dyn Loader,
     ) -> Result<Option<(Vec<Declaration>, Origin, PathBuf)>> {
-        let (module, path) = locate(name, folder)?;
+        let (module, path) = locate(name, folder, loader)?;
         if self.loaded.contains(&module) {
             return Ok(None);
         }
         self.loaded.push(module.clone());
         let (text, origin) = match module {
             Module::Standard(_, text) => (text.to_owned(), Origin::Standard),
-            Module::File(_) => (syntax::read(&path).map_err(|error| error.at(name.span))?, Origin::File),
+            Module::File(_) => (loader.read(&path).map_err(|error| error.at(name.span))?, Origin::File),
         };
         let declarations = syntax::parse_file(sources, &path.to_string_lossy(), &text)?;
         Ok(Some((declarations, origin, path.parent().unwrap_or(folder).to_owned())))
     }
-}
-
-/// The module that an import names, and its path as the user would write it.
-fn locate(name: &Name, folder: &Path) -> Result<(Module, PathBuf), Diagnostic> {
-    let standard = name.text.strip_prefix("std/").map(|module| module.strip_suffix(".imc").unwrap_or(module));
-    if let Some(&(module, text)) = standard_modules().iter().find(|module| Some(module.0) == standard) {
-        return Ok((Module::Standard(module, text), format!("std/{module}").into()));
-    }
-    let paths = [folder.join(&*name.text), folder.join(format!("{}.imc", name.text))];
-    if let Some((canonical, path)) =
-        paths.iter().filter(|path| path.is_file()).find_map(|path| Some((path.canonicalize().ok()?, path)))
-    {
-        return Ok((Module::File(canonical), path.clone()));
-    }
-    let modules = || standard_modules().iter().map(|module| module.0);
-    let mut error = match standard {
-        Some(module) => Diagnostic::error(format!("there is no standard module `{module}`")),
-        None => Diagnostic::error(format!("there is no file `{}` to import", paths[0].display())),
-    };
-    let word = standard.unwrap_or(&name.text);
-    match modules().find(|module| *module == word).or_else(|| syntax::closest(word, modules())) {
-        Some(module) => error = error.note(format!("did you mean `std/{module}`?")),
-        None if standard.is_some() => {
-            error = error.note(format!("there are {}", modules().collect::<Vec<_>>().join(", ")))
-        }
-        None => {}
-    }
-    Err(error.at(name.span))
 }
 
 fn is_exported(declaration: &Declaration) -> bool {

@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::Checker;
 use super::capture::{Captured, Restriction};
+use super::loader::standard_module_of;
 use super::names::{Global, Space};
-use super::program::{Origin, standard_module_of};
+use super::program::Origin;
 use super::types::Type;
 use crate::diagnostic::{Code, Diagnostic, Span};
 use crate::limits;

@@ -1,6 +1,6 @@
 //! Text in, model out: for the unit tests of every part.
 
-use super::{Checked, Program, Request, check};
+use super::{Checked, Disk, Program, Request, check};
 use crate::diagnostic::{Result, Sources};
 use crate::model::Model;
 
@@ -18,5 +18,5 @@ pub fn try_model(text: &str) -> Result<Model> {
 }
 
 pub fn checked(sources: &mut Sources, text: &str, request: &Request) -> Result<Checked> {
-    check(&Program::load(sources, "model.imc", text, None)?, request)
+    check(&Program::parse(sources, "model.imc", text, &Disk)?, request)
 }

@@ -6,6 +6,7 @@ use super::defines;
 use super::options::{Input, Reading, Subject};
 use super::terminal::Terminal;
 use crate::api::{self, ReadOptions, Result, Selection, Source, Specification, System, Text};
+use crate::check::Disk;
 
 /// Reads the files of a command, of which each may fail alone. A file is read once, however often it is named.
 pub fn read_each(
@@ -27,7 +28,8 @@ pub fn read_each(
         None => Source::Text(Text::from_stream("<stdin>", std::io::stdin().lock())),
     };
     let options = ReadOptions { tau: reading.tau.clone(), with: reading.with.clone() };
-    let all = super::waiting(|| api::read_together(distinct.into_iter().map(source).collect(), &options, terminal))?;
+    let all =
+        super::waiting(|| api::read_together(distinct.into_iter().map(source).collect(), &options, &Disk, terminal))?;
     Ok(places.into_iter().map(|place| all[place].clone()).collect())
 }
 

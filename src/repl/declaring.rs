@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use super::workspace::{Workspace, missing_names};
 use super::{INPUT, Note, Session, editor, settings};
 use crate::api::Start;
-use crate::check::Program;
+use crate::check::{Disk, Program};
 use crate::cli::Exit;
 use crate::diagnostic::{Error, Result};
 use crate::random::Rng;
@@ -38,7 +38,7 @@ impl Session<'_> {
     }
 
     fn add(&mut self, declarations: &[Declaration]) -> Result<()> {
-        let program = self.now.program.with(&mut self.sources, declarations.to_vec(), None)?;
+        let program = self.now.program.with(&mut self.sources, declarations.to_vec(), &Disk)?;
         self.adopt(program)
     }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::Session;
 use super::batch::next_word;
 use crate::api;
-use crate::check::{self, Program, Request};
+use crate::check::{self, Disk, Program, Request};
 use crate::cli::Destination;
 use crate::diagnostic::{Error, Result, Span};
 use crate::syntax::{self, Declaration, DeclarationKind};
@@ -97,7 +97,7 @@ impl Session<'_> {
             };
         let rest = self.now.only(&mut self.sources, stays).ok().filter(|rest| !would_capture(rest, &alone));
         let together = rest.and_then(|rest| {
-            let program = rest.with(&mut self.sources, declarations.clone(), None).ok()?;
+            let program = rest.with(&mut self.sources, declarations.clone(), &Disk).ok()?;
             self.adopt(program).ok().map(|()| replaced(&rest, &alone))
         });
         if let Some(names) = together {
@@ -107,7 +107,7 @@ impl Session<'_> {
             self.now.files.retain(|(file, _)| !same(file));
         } else {
             let others = self.now.program.declarations().any(stays);
-            let fresh = Program::from_syntax(&mut self.sources, declarations, None);
+            let fresh = Program::from_syntax(&mut self.sources, declarations, &Disk);
             fresh.and_then(|program| self.adopt(program)).or_else(|_| self.adopt(alone))?;
             self.now.files.clear();
             if others {

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::settings::Settings;
 use super::walk::Walk;
-use crate::check::{self, Checked, Program, Request};
+use crate::check::{self, Checked, Disk, Program, Request};
 use crate::diagnostic::{Code, Diagnostic, Error, Result, Sources};
 use crate::model::ProcId;
 use crate::syntax::{self, Declaration, DeclarationKind, Term};
@@ -91,7 +91,7 @@ impl Workspace {
 
     /// The program with only some of its declarations, and with its imports read again.
     pub fn only(&self, sources: &mut Sources, keep: impl Fn(&Declaration) -> bool) -> Result<Program> {
-        Program::from_syntax(sources, self.program.declarations().filter(|it| keep(it)).cloned().collect(), None)
+        Program::from_syntax(sources, self.program.declarations().filter(|it| keep(it)).cloned().collect(), &Disk)
     }
 
     /// The program's own declarations, and then those that it imports.

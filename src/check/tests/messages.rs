@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::check::{Program, Request, check};
+use crate::check::{Disk, Program, Request, check};
 use crate::diagnostic::Sources;
 
 #[test]
@@ -18,8 +18,9 @@ fn bad_programs_get_their_messages() {
         let Some(name) = file.strip_suffix(".imc") else { continue };
         let text = crate::syntax::read(&folder.join(&file)).unwrap();
         let mut sources = Sources::default();
-        let program = Program::load(&mut sources, &file, &text, Some(folder));
-        let messages = match program.and_then(|program| check(&program, &Request::default())) {
+        let mut program = Program::default();
+        let read = program.include(&mut sources, &file, &text, Some(folder), &Disk);
+        let messages = match read.and_then(|()| check(&program, &Request::default())) {
             Ok(checked) => checked.warnings,
             Err(error) => error.diagnostics().to_vec(),
         };

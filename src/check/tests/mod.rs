@@ -201,7 +201,8 @@ fn each_module_is_taken_once_and_without_its_system() {
     ] {
         std::fs::write(folder.path().join(name), text).unwrap();
     }
-    let program = Program::load(&mut Sources::default(), "main.imc", main, Some(folder.path())).unwrap();
+    let mut program = Program::default();
+    program.include(&mut Sources::default(), "main.imc", main, Some(folder.path()), &Disk).unwrap();
     let model = check(&program, &Request::default()).unwrap().model;
     assert_eq!(model.procs.iter().map(|proc| &*proc.name).collect::<Vec<_>>(), ["Left", "Base", "system"]);
     assert!(model.observables.is_empty() && model.assertions.is_empty() && model.horizon.is_none());
@@ -224,9 +225,9 @@ fn a_users_name_hides_a_standard_one_but_does_not_reach_into_its_module() {
 #[test]
 fn added_declarations_replace_earlier_ones() {
     let mut sources = Sources::default();
-    let first = Program::load(&mut sources, "first", "proc P = a.0 const P = 1 system = P", None).unwrap();
+    let first = Program::parse(&mut sources, "first", "proc P = a.0 const P = 1 system = P", &Disk).unwrap();
     let added = syntax::parse_file(&mut sources, "second", "token P system = 2 of P").unwrap();
-    let second = first.with(&mut sources, added, None).unwrap();
+    let second = first.with(&mut sources, added, &Disk).unwrap();
     assert_eq!(syntax::print_file(second.declarations()), "const P = 1\n\ntoken P\n\nsystem = 2 of P\n");
 }
 

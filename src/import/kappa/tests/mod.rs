@@ -11,7 +11,7 @@ use crate::api::{self, Language, Selection, SimulateOptions, Simulation, SolveOp
 use crate::monitor::Unwatched;
 
 fn read(text: &str) -> api::Result<Specification> {
-    Specification::load("model.ka", &[Text::new("model.ka", Language::Kappa, text.to_owned())])
+    Specification::load("model.ka", &[Text::new("model.ka", Language::Kappa, text.to_owned())], &crate::check::Disk)
 }
 
 #[track_caller]

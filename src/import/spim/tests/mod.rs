@@ -5,7 +5,7 @@ mod refusals;
 mod robustness;
 
 use crate::api::{self, CompareOptions, Selection, SimulateOptions, Specification, System};
-use crate::check::Program;
+use crate::check::{Disk, Program};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::monitor::Unwatched;
 use crate::question::Equivalence;
@@ -16,7 +16,7 @@ fn systems(text: &str) -> [System; 2] {
     let mut sources = Sources::default();
     let file = sources.add("m.spi", text);
     let program = super::translate(&sources, &[file])
-        .and_then(|translation| Program::from_syntax(&mut sources, translation.declarations, None))
+        .and_then(|translation| Program::from_syntax(&mut sources, translation.declarations, &Disk))
         .unwrap_or_else(|error| panic!("{}", sources.render(error.diagnostics(), false)));
     let source = Specification::from_program("m.spi", sources, program);
     let converted = source.to_imc(&Unwatched).unwrap();
@@ -58,7 +58,7 @@ fn messages(text: &str) -> Vec<(String, String)> {
     let mut sources = Sources::default();
     let file = sources.add("m.spi", text);
     let found = super::translate(&sources, &[file]).and_then(|translation| {
-        let program = Program::from_syntax(&mut sources, translation.declarations, None)?;
+        let program = Program::from_syntax(&mut sources, translation.declarations, &Disk)?;
         Ok([translation.warnings, crate::check::check(&program, &Default::default())?.warnings].concat())
     });
     let describe = |message: &Diagnostic| {

@@ -3,7 +3,7 @@
 use super::super::{lexer, translate};
 use super::{converted, messages};
 use crate::check::testing::try_model;
-use crate::check::{Program, Request, check};
+use crate::check::{Disk, Program, Request, check};
 use crate::diagnostic::{FileId, Sources};
 use crate::syntax::print_file;
 use crate::syntax::tests::random::{Generator, seeds};
@@ -44,7 +44,7 @@ fn survives(text: &str) -> bool {
     };
     sources.render(&translation.warnings, false);
     let printed = print_file(&translation.declarations);
-    let program = Program::from_syntax(&mut sources, translation.declarations, None).unwrap();
+    let program = Program::from_syntax(&mut sources, translation.declarations, &Disk).unwrap();
     match check(&program, &Request::default()) {
         Ok(checked) => {
             let again = try_model(&printed).map(|again| again.terms.len());
