@@ -57,14 +57,13 @@ pub struct Variable {
     pub site: Site,
     pub span: Span,
     pub owner: ProcId,
-    /// The variable of the same name that this one hides.
-    hidden: Option<usize>,
 }
 
 #[derive(Default)]
 pub struct Scope {
     pub variables: Vec<Variable>,
-    by_name: FxHashMap<Arc<str>, usize>,
+    /// The innermost variable of each name. An inner scope extends a version of this, and leaves the outer one as it was.
+    by_name: im::OrdMap<Arc<str>, usize>,
     pub slots: FxHashMap<Site, u32>,
     pub next_slot: u32,
     /// The definition whose frame is in use. It means nothing outside processes.
@@ -114,9 +113,10 @@ impl Scope {
         self.next_slot += u32::from(!matches!(role, Role::Recursion(_)));
         let site = Site::of(name);
         self.slots.insert(site, var.slot);
-        let hidden =
-            if name.is_wildcard() { None } else { self.by_name.insert(name.text.clone(), self.variables.len()) };
-        self.variables.push(Variable { var: var.clone(), ty, role, site, span: name.span, owner: self.owner, hidden });
+        if !name.is_wildcard() {
+            self.by_name.insert(name.text.clone(), self.variables.len());
+        }
+        self.variables.push(Variable { var: var.clone(), ty, role, site, span: name.span, owner: self.owner });
         var
     }
 }
@@ -142,19 +142,19 @@ impl Checker<'_> {
 
     /// Checks something whose variables go out of scope after it.
     pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
-        let scope = &self.scope;
-        let (length, matched) = (scope.variables.len(), scope.matched.len());
-        let saved = (scope.next_slot, scope.owner, scope.restriction, scope.reads);
+        let Scope { next_slot, owner, restriction, reads, .. } = self.scope;
+        let by_name = self.scope.by_name.clone();
+        let variables = self.scope.variables.len();
+        let matched = self.scope.matched.len();
         let result = check(self);
         let scope = &mut self.scope;
-        for variable in scope.variables.drain(length..).rev() {
-            match variable.hidden {
-                Some(index) => scope.by_name.insert(variable.var.name, index),
-                None => scope.by_name.remove(&variable.var.name),
-            };
-        }
+        scope.by_name = by_name;
+        scope.variables.truncate(variables);
         scope.matched.truncate(matched);
-        (scope.next_slot, scope.owner, scope.restriction, scope.reads) = saved;
+        scope.next_slot = next_slot;
+        scope.owner = owner;
+        scope.restriction = restriction;
+        scope.reads = reads;
         result
     }
 
