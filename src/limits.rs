@@ -91,8 +91,6 @@ pub const SOLVER_ITERATIONS: usize = 20_000;
 pub const UNIFORMISATION_JUMPS: f64 = 1e9;
 /// Steps that one `:random` takes. The REPL keeps every state on the way.
 pub const RANDOM_STEPS: usize = 100_000;
-/// Lines that `:undo` can take back.
-pub const UNDO_LINES: usize = 200;
 
 /// Steps that each search for the reason of a verdict may take, on systems with this many states and transitions.
 pub fn explanation_work(size: usize) -> usize {

@@ -174,6 +174,23 @@ fn definitions_can_be_replaced_and_the_change_undone() {
 }
 
 #[test]
+fn undo_goes_back_to_the_start_of_a_long_session() {
+    let changes: String = (1..=300).map(|n| format!("const c{n} = {n} ;; const last = {n} ;; ")).collect();
+    let undo = |lines: usize| ":undo ;; ".repeat(lines);
+    ends_with(session(&format!("{changes}{}:list", undo(596))), "const c1 = 1\nconst c2 = 2\nconst last = 2\n");
+    ends_with(session(&format!("{changes}{}:list", undo(601))), "undid `const c1 = 1`\nnothing is defined\n")
+        .says("there is nothing to undo");
+}
+
+#[test]
+fn a_long_walk_can_go_on_after_a_change_of_the_definitions_is_undone() {
+    let lines = "proc P(n: int) = a(n).P(n + 1) ;; P(0) ;; :random 5000 ;; :back 1000 ;; :random 500 ;; \
+        proc Other = b.0 proc P(n: int) = Other ;; :undo ;; 1";
+    ends_with(session(lines), "P(4501)\n  1  a(4501)  → P(4502)\n");
+    ends_with(session(&format!("{lines} ;; :undo ;; :undo ;; :undo")), "P(5000)\n  1  a(5000)  → P(5001)\n");
+}
+
+#[test]
 fn definitions_that_call_each_other_can_be_typed_one_by_one() {
     session("proc A = a.B ;; const r = 2 ;; proc B = (r).A ;; A").prints("defined r\ndefined A, B\nA\n  1  a  → B\n");
     session("proc A = a.Typo ;; :list").says("unknown process `Typo`").prints("nothing is defined");

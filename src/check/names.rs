@@ -119,8 +119,8 @@ pub struct Names<'a> {
 impl<'a> Names<'a> {
     pub fn of(program: &'a Program) -> Self {
         let mut names = Self::default();
-        for (declaration, origin) in &program.items {
-            names.add(declaration, *origin);
+        for item in program.items() {
+            names.add(&item.declaration, item.origin);
         }
         let read_as_values = names.observables.iter().chain(&names.measures);
         let clashes =

@@ -11,10 +11,19 @@ use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
 /// The declarations of a file and of its imports. Each module is taken once, however many ways lead to it, so
 /// modules may import each other.
+///
+/// A clone shares all of its storage, and a program made [`with`](Self::with) more declarations nearly all.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
-    pub(super) items: Vec<(Arc<Declaration>, Origin)>,
+    /// A declaration that is replaced leaves a gap, so that the others stay where they are shared.
+    items: im::Vector<Option<Item>>,
     loaded: Vec<Module>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Item {
+    pub declaration: Arc<Declaration>,
+    pub origin: Origin,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,7 +62,7 @@ impl Program {
         if let Some(itself) = itself {
             let is_itself = |file| loader.canonical(Path::new(sources.name(file))).is_some_and(|path| path == itself);
             if self.loaded.contains(&Module::File(itself.clone())) {
-                self.items.retain(|(declaration, origin)| *origin != Origin::File || !is_itself(declaration.span.file));
+                self.remove(|item| item.origin == Origin::File && is_itself(item.declaration.span.file));
             }
             self.loaded.push(Module::File(itself));
         }
@@ -63,21 +72,34 @@ impl Program {
     /// This program with more declarations. Each replaces any that it already has of the same name, and a `system` or
     /// `horizon` replaces the old one.
     pub fn with(&self, sources: &mut Sources, declarations: Vec<Declaration>, loader: &dyn Loader) -> Result<Self> {
-        let mut added = Self { items: Vec::new(), loaded: self.loaded.clone() };
+        let mut added = Self { items: im::Vector::new(), loaded: self.loaded.clone() };
         added.extend(sources, declarations, None, loader)?;
-        let replaced: rustc_hash::FxHashSet<_> = added.items.iter().filter_map(key).collect();
-        let kept = self.items.iter().filter(|item| key(item).is_none_or(|key| !replaced.contains(&key)));
-        Ok(Self { items: kept.chain(&added.items).cloned().collect(), loaded: added.loaded.clone() })
+        let replaced: rustc_hash::FxHashSet<_> = added.items().filter_map(key).collect();
+        let mut program = Self { items: self.items.clone(), loaded: added.loaded.clone() };
+        program.remove(|item| key(item).is_some_and(|key| replaced.contains(&key)));
+        program.items.extend(added.items().cloned().map(Some));
+        Ok(program)
     }
 
     /// The program's own declarations, its `import` lines among them, as [`syntax::print_file`] takes them.
     pub fn declarations(&self) -> impl Iterator<Item = &Declaration> {
-        self.items.iter().filter(|item| item.1 == Origin::Own).map(|item| &*item.0)
+        self.items().filter(|item| item.origin == Origin::Own).map(|item| &*item.declaration)
     }
 
     /// The declarations that come from imports.
     pub fn imported(&self) -> impl Iterator<Item = &Declaration> {
-        self.items.iter().filter(|item| item.1 != Origin::Own).map(|item| &*item.0)
+        self.items().filter(|item| item.origin != Origin::Own).map(|item| &*item.declaration)
+    }
+
+    pub(super) fn items(&self) -> impl Iterator<Item = &Item> {
+        self.items.iter().flatten()
+    }
+
+    fn remove(&mut self, goes: impl Fn(&Item) -> bool) {
+        let going = self.items.iter().enumerate().filter(|(_, item)| item.as_ref().is_some_and(&goes));
+        for index in going.map(|(index, _)| index).collect::<Vec<_>>() {
+            self.items.set(index, None);
+        }
     }
 
     fn extend(
@@ -98,7 +120,7 @@ impl Program {
                     }
                 }
                 if origin == Origin::Own || is_exported(&declaration) {
-                    self.items.push((Arc::new(declaration), origin));
+                    self.items.push_back(Some(Item { declaration: Arc::new(declaration), origin }));
                 }
             }
         }
@@ -132,7 +154,7 @@ fn is_exported(declaration: &Declaration) -> bool {
 }
 
 /// What two declarations have in common if one replaces the other. A standard one is only ever hidden.
-fn key((declaration, origin): &(Arc<Declaration>, Origin)) -> Option<(Option<Space>, &str)> {
+fn key(Item { declaration, origin }: &Item) -> Option<(Option<Space>, &str)> {
     match &declaration.kind {
         _ if *origin == Origin::Standard => None,
         DeclarationKind::System(_) => Some((None, "system")),

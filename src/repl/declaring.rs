@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use rand::SeedableRng;
 
-use super::workspace::{Workspace, missing_names};
-use super::{INPUT, Note, Session, editor, settings};
+use super::workspace::missing_names;
+use super::{Change, INPUT, Note, Session, editor, settings};
 use crate::api::Start;
 use crate::check::{Disk, Program};
 use crate::cli::Exit;
@@ -37,28 +37,34 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn add(&mut self, declarations: &[Declaration]) -> Result<()> {
-        let program = self.now.program.with(&mut self.sources, declarations.to_vec(), &Disk)?;
+    fn add<'d>(&mut self, declarations: impl IntoIterator<Item = &'d Declaration>) -> Result<()> {
+        let declarations = declarations.into_iter().cloned().collect();
+        let program = self.now.program.with(&mut self.sources, declarations, &Disk)?;
         self.adopt(program)
     }
 
     /// Adds declarations. Those that lack only a name are held, so that definitions which call each other can be
     /// typed one by one.
     pub(super) fn declare(&mut self, text: &str) -> Result<String> {
-        let (before, typed) = (self.now.clone(), syntax::parse_file(&mut self.sources, INPUT, text)?);
+        let before = self.now.clone();
+        let typed = syntax::parse_file(&mut self.sources, INPUT, text)?;
         let is_retyped = |held: &Declaration| name(held).is_some() && typed.iter().any(|it| name(it) == name(held));
-        let mut added: Vec<_> = before.held.iter().filter(|held| !is_retyped(held)).cloned().collect();
+        let mut added = std::mem::take(&mut self.now.held);
+        // `retain` copies all that it looks at, which would then not be shared with the history.
+        if added.iter().any(|held| is_retyped(held)) {
+            added.retain(|held| !is_retyped(held));
+        }
         let waiting = added.len();
-        added.extend_from_slice(&typed);
-        self.now.held.clear();
-        if let Err(error) = self.add(&added) {
+        added.extend(typed.iter().cloned().map(Rc::new));
+        if let Err(error) = self.add(added.iter().map(Rc::as_ref)) {
             let missing = missing_names(&error).ok_or(error)?;
             self.note(format!("waiting for a definition of {}; an empty line gives up", missing.join(", ")));
             let kept = if waiting > 0 && self.add(&typed).is_ok() { waiting } else { added.len() };
-            self.now.held = added.drain(..kept).collect();
+            let adopted = added.split_off(kept);
+            self.now.held = std::mem::replace(&mut added, adopted);
         }
 
-        if added.iter().any(is_assertion) {
+        if added.iter().any(|it| is_assertion(it)) {
             let is_new = |it: &Declaration| !is_assertion(it) || added.iter().any(|new| new.span == it.span);
             let program = self.now.only(&mut self.sources, is_new)?;
             if self.run_batch(
@@ -73,7 +79,7 @@ impl Session<'_> {
             }
         }
         let known = |wanted: &&str| before.declarations().any(|it| name(it) == Some(wanted));
-        let (old, new): (Vec<_>, Vec<_>) = added.iter().filter_map(name).partition(known);
+        let (old, new): (Vec<_>, Vec<_>) = added.iter().filter_map(|it| name(it)).partition(known);
         let lines = [("defined", new), ("redefined", old)].into_iter().filter(|(_, names)| !names.is_empty());
         let heading = lines.map(|(verb, names)| format!("{verb} {}\n", names.join(", "))).collect();
         if !added.iter().any(|it| matches!(it.kind, DeclarationKind::System(_))) {
@@ -90,14 +96,14 @@ impl Session<'_> {
             return Ok(());
         }
         // The lines that were only held leave nothing to undo.
-        let only_held = |(line, before): &(String, Workspace)| {
+        let only_held = |Change { line, before }: &Change| {
             syntax::starts_declaration(line) && Rc::ptr_eq(&before.program, &self.now.program)
         };
-        while self.past.back().is_some_and(only_held) {
-            self.past.pop_back();
+        while self.history.last().is_some_and(only_held) {
+            self.history.pop();
         }
         self.continuable = false;
-        let failure = self.add(&held).map(|()| String::new());
+        let failure = self.add(held.iter().map(Rc::as_ref)).map(|()| String::new());
         self.report(failure)
     }
 
@@ -146,7 +152,7 @@ impl Session<'_> {
     pub(super) fn set_constant(&mut self, name: &str, value: &str) -> Result<()> {
         let mut declare = |value: &str| {
             let declaration = self.now.constant(&mut self.sources, name, value)?;
-            self.add(&[declaration])
+            self.add([&declaration])
         };
         // As with `-D`, `1e6` is an `int` if the model needs one.
         let whole = value.parse::<f64>().ok().filter(|x| x.fract() == 0.0 && x.abs() < i64::MAX as f64);

@@ -15,14 +15,13 @@ mod stepping;
 mod walk;
 mod workspace;
 
-use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 use rand::SeedableRng;
 
 use self::commands::{Command, Usage};
 use self::input::{Input, Line};
-use self::workspace::Workspace;
+use self::workspace::{Snapshot, Workspace};
 use crate::api::{Specification, Start, Warning};
 use crate::check::Program;
 use crate::cli::{self, Exit, Terminal};
@@ -30,7 +29,7 @@ use crate::diagnostic::{Diagnostic, Error, Result, Sources};
 use crate::monitor::Monitor;
 use crate::random::Rng;
 use crate::semantics::Resumption;
-use crate::{limits, syntax};
+use crate::syntax;
 
 /// What messages call typed text.
 const INPUT: &str = "<input>";
@@ -43,8 +42,8 @@ struct Session<'a> {
     /// Every text so far. It only grows, so spans stay valid after `:undo`.
     sources: Sources,
     now: Workspace,
-    /// For `:undo`: the lines that changed something, each with the workspace before it.
-    past: VecDeque<(String, Workspace)>,
+    /// For `:undo`: the lines that changed something, oldest first.
+    history: Vec<Change>,
     /// Whether the last of those was the last line, and was declarations or a term, which the next line may continue.
     continuable: bool,
     rng: Rng,
@@ -56,6 +55,11 @@ struct Session<'a> {
     saved: Vec<(PathBuf, String)>,
     /// The file that the session began with and the others of its model, which are read whenever it is.
     model_files: Vec<PathBuf>,
+}
+
+struct Change {
+    line: String,
+    before: Snapshot,
 }
 
 enum Note {
@@ -81,7 +85,7 @@ pub fn run(file: Option<&Path>, with: &[PathBuf], defines: &[(String, String)], 
         terminal_width: input.width(),
         sources: Sources::default(),
         now: Workspace::new()?,
-        past: VecDeque::new(),
+        history: Vec::new(),
         continuable: false,
         rng: Rng::seed_from_u64(rand::random()),
         notes: Vec::new(),
@@ -134,12 +138,13 @@ impl Session<'_> {
         if !text.is_empty() && is_blank(text) {
             return Ok(true);
         }
-        let continued = self.past.back().filter(|_| self.continuable && text.starts_with(['+', '|'])).cloned();
-        if continued.is_none() && !syntax::starts_declaration(text) {
+        let continues = self.continuable && text.starts_with(['+', '|']);
+        if !continues && !syntax::starts_declaration(text) {
             self.give_up()?;
         }
         let before = self.now.clone();
-        let whole = continued.as_ref().map_or(text.to_owned(), |(start, _)| format!("{start}\n{text}"));
+        let continued = self.history.last().filter(|_| continues);
+        let whole = continued.map_or(text.to_owned(), |change| format!("{}\n{text}", change.line));
         let command = text.strip_prefix(':').map(|line| line.split_once(char::is_whitespace).unwrap_or((line, "")));
         let outcome = match command.map(|(name, rest)| (commands::find(name), rest.trim())) {
             Some((Ok(Usage(Command::Quit, ..)), _)) => return Ok(false),
@@ -151,7 +156,9 @@ impl Session<'_> {
             None if text.is_empty() => Ok(String::new()),
             None if is_step(text) => self.take(text),
             None => {
-                self.now = continued.as_ref().map_or(&before, |(_, earlier)| earlier).clone();
+                if let Some(change) = continued {
+                    self.now = change.before.restore()?;
+                }
                 if syntax::starts_declaration(&whole) {
                     self.declare(&whole)
                 } else {
@@ -161,12 +168,11 @@ impl Session<'_> {
         };
         let changed = outcome.is_ok() && self.now.differs_from(&before);
         self.continuable = changed && command.is_none() && !is_step(text);
-        match self.past.back_mut() {
+        match self.history.last_mut() {
             _ if outcome.is_err() => self.now = before,
-            Some(last) if changed && continued.is_some() => last.0 = whole,
-            _ => self.past.extend(changed.then_some((whole, before))),
+            Some(last) if changed && continues => last.line = whole,
+            _ => self.history.extend(changed.then(|| Change { line: whole, before: Snapshot::of(before) })),
         }
-        self.past.drain(..self.past.len().saturating_sub(limits::UNDO_LINES));
         self.report(outcome).map(|()| true)
     }
 
@@ -253,8 +259,9 @@ impl Session<'_> {
     }
 
     fn undo(&mut self) -> Result<String> {
-        let (line, before) = self.past.pop_back().ok_or_else(|| Error::input("there is nothing to undo"))?;
-        (self.now, self.continuable) = (before, false);
+        let Change { line, before } = self.history.pop().ok_or_else(|| Error::input("there is nothing to undo"))?;
+        self.now = before.restore()?;
+        self.continuable = false;
         self.now.held.clear();
         let heading = format!("undid `{}`\n", line.lines().next().unwrap_or_default());
         Ok(heading + &if self.now.walk.is_some() { self.arrive().unwrap_or_default() } else { String::new() })

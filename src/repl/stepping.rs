@@ -75,7 +75,7 @@ impl Session<'_> {
                     _ => return Err(Error::input(format!("step {number} has no outcome {text}"))),
                 },
             };
-            walk.0.push(Rc::new(stop));
+            walk.0.push_back(Rc::new(stop));
             Ok(())
         })?;
         self.arrive()
@@ -100,7 +100,7 @@ impl Session<'_> {
                 session.monitor().tick("steps", done as u64, Some(steps as u64))?;
                 let menu = walk.menu(semantics)?;
                 let Some(step) = menu.random_step(&mut session.rng)? else { break };
-                walk.0.push(Rc::new(menu.take(step, &mut session.rng)?));
+                walk.0.push_back(Rc::new(menu.take(step, &mut session.rng)?));
             }
             let first = before.max(walk.steps().saturating_sub(RECENT_STEPS)) + 1;
             let skipped = if first > before + 1 { "  …\n" } else { "" };

@@ -18,7 +18,7 @@ const MEAN_DRAWS: usize = 16;
 
 /// The states that have been passed. The last is the current one.
 #[derive(Clone)]
-pub struct Walk(pub Vec<Rc<Stop>>);
+pub struct Walk(pub im::Vector<Rc<Stop>>);
 
 pub struct Stop {
     pub state: State,
@@ -50,11 +50,8 @@ pub enum Outcomes {
 impl Walk {
     pub fn start(semantics: &Semantics, root: ProcId, rng: &mut Rng) -> Result<Self> {
         let state = semantics.start(root, rng)?;
-        Ok(Self(vec![Rc::new(Stop {
-            state,
-            spelling: Spelling::new(semantics.model, root),
-            came_by: "start".to_owned(),
-        })]))
+        let start = Stop { state, spelling: Spelling::new(semantics.model, root), came_by: "start".to_owned() };
+        Ok(Self(im::Vector::unit(Rc::new(start))))
     }
 
     /// How many steps have been taken.

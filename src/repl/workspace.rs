@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use super::settings::Settings;
 use super::walk::Walk;
@@ -17,7 +17,7 @@ pub struct Workspace {
     /// Each with the numbers of the source texts that were read for it.
     pub files: Vec<(PathBuf, Range<u32>)>,
     /// Declarations that wait for names which they use to be defined.
-    pub held: Vec<Declaration>,
+    pub held: im::Vector<Rc<Declaration>>,
     /// The current term, unless that is `system`.
     pub term: Option<Rc<Term>>,
     /// The program with the current term.
@@ -25,6 +25,38 @@ pub struct Workspace {
     /// None until the steps of the current term are asked for.
     pub walk: Option<Walk>,
     pub settings: Settings,
+}
+
+/// A workspace as the history keeps it. It shares its definitions and its walk with the versions before and after it,
+/// so it takes only as much memory as its line changed. The checked model shares nothing, and so is made again.
+pub struct Snapshot {
+    pub program: Rc<Program>,
+    files: Vec<(PathBuf, Range<u32>)>,
+    held: im::Vector<Rc<Declaration>>,
+    term: Option<Rc<Term>>,
+    /// It lives for as long as no line changes the definitions or the term.
+    checked: Weak<Checked>,
+    walk: Option<Walk>,
+    settings: Settings,
+}
+
+impl Snapshot {
+    pub fn of(Workspace { program, files, held, term, checked, walk, settings }: Workspace) -> Self {
+        Self { program, files, held, term, checked: Rc::downgrade(&checked), walk, settings }
+    }
+
+    /// The checker numbers a model's parts in the same way each time, so the states of the walk stay valid.
+    pub fn restore(&self) -> Result<Workspace> {
+        Ok(Workspace {
+            program: self.program.clone(),
+            files: self.files.clone(),
+            held: self.held.clone(),
+            term: self.term.clone(),
+            checked: self.checked.upgrade().map_or_else(|| checked(&self.program, self.term.as_deref()), Ok)?,
+            walk: self.walk.clone(),
+            settings: self.settings.clone(),
+        })
+    }
 }
 
 fn checked(program: &Program, term: Option<&Term>) -> Result<Rc<Checked>> {
@@ -50,7 +82,7 @@ impl Workspace {
         Ok(Self {
             program,
             files: Vec::new(),
-            held: Vec::new(),
+            held: im::Vector::new(),
             term: None,
             checked,
             walk: None,
@@ -119,4 +151,16 @@ impl Workspace {
         let value = syntax::parse_expr(sources, super::INPUT, text)?;
         Ok(Declaration::new(span, DeclarationKind::Const { name: name.clone(), ty: ty.clone(), value }))
     }
+}
+
+#[test]
+fn a_snapshot_does_not_keep_its_model_alive() {
+    let mut sources = Sources::default();
+    let mut workspace = Workspace::new().unwrap();
+    workspace.adopt(Program::parse(&mut sources, "", "const n = 1", &Disk).unwrap()).unwrap();
+    let snapshot = Snapshot::of(workspace.clone());
+    assert!(Rc::ptr_eq(&snapshot.restore().unwrap().checked, &workspace.checked));
+    workspace.adopt(Program::default()).unwrap();
+    assert_eq!(snapshot.checked.strong_count(), 0);
+    assert_eq!(snapshot.restore().unwrap().checked.model.constants.len(), 1);
 }
