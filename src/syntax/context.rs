@@ -4,7 +4,8 @@
 //! almost any word can be a name, and the grammar is still LR(1). To know where it is, the pass follows whether an
 //! operand is due, and whether the innermost open construct holds a process, a value or a list of actions.
 
-use super::lexer::{Lexeme, Token, is_tau};
+use super::driver::Lexeme;
+use super::lexer::{Token, is_tau};
 use crate::diagnostic::Span;
 
 #[rustfmt::skip]
@@ -78,7 +79,7 @@ enum Due {
 }
 
 /// The tokens as the grammar needs them, for text that starts as the token `start` says.
-pub fn classify(text: &str, raw: &[Lexeme], start: Token) -> Vec<Lexeme> {
+pub fn classify(text: &str, raw: &[Lexeme<Token>], start: Token) -> Vec<Lexeme<Token>> {
     let mut pass = Pass {
         text,
         raw,
@@ -99,7 +100,7 @@ pub fn classify(text: &str, raw: &[Lexeme], start: Token) -> Vec<Lexeme> {
 }
 
 /// For each opening bracket, where it closes.
-pub fn partners(tokens: &[Lexeme]) -> Vec<Option<usize>> {
+pub fn partners(tokens: &[Lexeme<Token>]) -> Vec<Option<usize>> {
     use Token::*;
     let mut partners = vec![None; tokens.len()];
     let mut open = Vec::new();
@@ -115,9 +116,9 @@ pub fn partners(tokens: &[Lexeme]) -> Vec<Option<usize>> {
 
 struct Pass<'a> {
     text: &'a str,
-    raw: &'a [Lexeme],
+    raw: &'a [Lexeme<Token>],
     partners: Vec<Option<usize>>,
-    out: Vec<Lexeme>,
+    out: Vec<Lexeme<Token>>,
     frames: Vec<Frame>,
     /// The keyword of the declaration that this is in, or else the start token.
     declaration: Token,

@@ -1,10 +1,8 @@
 //! Syntax errors in the user's words.
 
-use lalrpop_util::ParseError;
-
 use super::context::DECLARATIONS;
-use super::lexer::{Lexeme, Token};
-use super::parser::Reader;
+use super::driver::{Lexeme, Unexpected};
+use super::lexer::Token;
 use crate::diagnostic::{Diagnostic, Span};
 
 pub const DECIMAL_COMMA: &str = "a real is written with a point, as in `0.5`, and digits are not grouped";
@@ -33,19 +31,9 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     scored.min().filter(|best| best.0 <= length / 3).map(|best| best.1)
 }
 
-pub fn explain(reader: &Reader, tokens: &[Lexeme], error: ParseError<usize, Lexeme, Diagnostic>) -> Diagnostic {
-    let (start, expected) = match error {
-        ParseError::User { error } => return error,
-        ParseError::UnrecognizedEof { expected, .. } => (usize::MAX, expected),
-        ParseError::UnrecognizedToken { token, expected } => (token.0, expected),
-        ParseError::ExtraToken { token } => (token.0, Vec::new()),
-        ParseError::InvalidToken { location } => (location, Vec::new()),
-    };
-    let (before, rest) = tokens.split_at(tokens.partition_point(|lexeme| (lexeme.1.start as usize) < start));
-    let expected = expected.iter().map(|terminal| terminal.trim_matches('"')).collect();
-    let place = Place { reader, before, rest, expected };
-    let mut error = place.known_slip().unwrap_or_else(|| place.unexpected());
-    if let Some(hint) = place.habit() {
+pub fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
+    let mut error = unexpected.known_slip().unwrap_or_else(|| unexpected.mismatch());
+    if let Some(hint) = unexpected.habit() {
         error.notes = vec![hint];
     }
     error
@@ -62,24 +50,7 @@ impl Token {
     }
 }
 
-/// Where parsing stopped.
-pub(super) struct Place<'a> {
-    pub reader: &'a Reader<'a>,
-    pub before: &'a [Lexeme],
-    /// From the token that does not fit to the end of the declaration.
-    pub rest: &'a [Lexeme],
-    expected: Vec<&'a str>,
-}
-
-impl Place<'_> {
-    pub fn expects(&self, terminal: &str) -> bool {
-        self.expected.contains(&terminal)
-    }
-
-    pub fn previous(&self) -> Option<Token> {
-        self.before.last().map(|lexeme| lexeme.0)
-    }
-
+impl Unexpected<'_, Token> {
     fn touches_previous(&self) -> bool {
         self.before.last().zip(self.rest.first()).is_some_and(|(last, found)| last.1.end == found.1.start)
     }
@@ -88,26 +59,26 @@ impl Place<'_> {
     fn known_slip(&self) -> Option<Diagnostic> {
         let &Lexeme(token, span) = self.rest.first()?;
         let after_digits = self.before.last().filter(|last| last.0 == Token::Int && last.1.end == span.start);
-        let number = |next: &&Lexeme| matches!(next.0, Token::Int | Token::Real) && next.1.start == span.end;
+        let number = |next: &&Lexeme<Token>| matches!(next.0, Token::Int | Token::Real) && next.1.start == span.end;
         let before_digits = self.rest.get(1).filter(number);
         let half_real = |span, written: String| {
             let error = Diagnostic::error("a real needs digits on both sides of its point").at(span);
             error.note(format!("write `{written}`"))
         };
         match (token, after_digits, before_digits) {
-            (Token::Invalid, ..) => Some(invalid(self.reader.slice(span), span)),
+            (Token::Invalid, ..) => Some(invalid(self.input.slice(span), span)),
             (Token::Comma, Some(_), Some(_)) => Some(decimal_comma(span)),
-            (Token::Int, ..) if follows_digits_and_comma(self.reader.source, span) => Some(decimal_comma(span)),
+            (Token::Int, ..) if follows_digits_and_comma(self.input.source, span) => Some(decimal_comma(span)),
             (Token::Dot, Some(digits), _) if self.expects("*") => {
-                Some(half_real(digits.1.to(span), format!("{}.0", self.reader.slice(digits.1))))
+                Some(half_real(digits.1.to(span), format!("{}.0", self.input.slice(digits.1))))
             }
             (Token::Dot, _, Some(digits)) if self.expects("true") => {
-                Some(half_real(span.to(digits.1), format!("0.{}", self.reader.slice(digits.1))))
+                Some(half_real(span.to(digits.1), format!("0.{}", self.input.slice(digits.1))))
             }
             (Token::Dot, ..) if self.expects("of") && matches!(self.previous(), Some(Token::Int | Token::Real)) => {
                 let rate = self.before.last()?.1;
                 let error = Diagnostic::error("a delay needs brackets around it").at(rate);
-                Some(error.note(format!("write `({}).P`", self.reader.slice(rate))))
+                Some(error.note(format!("write `({}).P`", self.input.slice(rate))))
             }
             (Token::Tau, ..) if self.expects("name") => {
                 Some(Diagnostic::error("`tau` is the internal action, so it cannot name anything else").at(span))
@@ -116,7 +87,7 @@ impl Place<'_> {
         }
     }
 
-    fn unexpected(&self) -> Diagnostic {
+    fn mismatch(&self) -> Diagnostic {
         let wanted = self.wanted();
         let mut error = match (self.rest.first(), self.before.last()) {
             (Some(found), _) => {
@@ -132,14 +103,14 @@ impl Place<'_> {
         error
     }
 
-    fn show(&self, lexeme: &Lexeme) -> String {
-        match self.reader.slice(lexeme.1) {
+    fn show(&self, lexeme: &Lexeme<Token>) -> String {
+        match self.input.slice(lexeme.1) {
             text if text.len() > 60 => "this".to_owned(),
             text => format!("`{text}`"),
         }
     }
 
-    fn open_bracket(&self) -> Option<&Lexeme> {
+    fn open_bracket(&self) -> Option<&Lexeme<Token>> {
         let mut depth = 0;
         self.before.iter().rfind(|lexeme| {
             depth += lexeme.0.nesting();
@@ -152,7 +123,7 @@ impl Place<'_> {
     }
 
     /// Whether all that came before is a whole declaration, or nothing.
-    pub fn between_declarations(&self) -> bool {
+    pub(super) fn between_declarations(&self) -> bool {
         let ended = self.expects(";") || self.expected.is_empty();
         self.expects("proc") || ended && self.open_bracket().is_none()
     }
@@ -177,11 +148,11 @@ impl Place<'_> {
         // A lone name could still become a prefix, but the user took it for a call.
         let complete = self.expects("|");
         let needed = |t: &&str| !(OPTIONAL.split(' ').any(|other| other == *t) || complete && matches!(*t, "." | "of"));
-        let mut terminals: Vec<_> = self.expected.iter().copied().filter(needed).collect();
+        let mut terminals: Vec<_> = self.expected.iter().map(String::as_str).filter(needed).collect();
         if terminals.is_empty() && self.expects("+") || terminals == [","] && complete {
             return "an operator".to_owned();
         } else if terminals.is_empty() {
-            terminals.clone_from(&self.expected);
+            terminals.extend(self.expected.iter().map(String::as_str));
         }
         let quoted: Vec<_> = terminals.iter().map(|terminal| format!("`{terminal}`")).collect();
         match quoted.split_last() {
@@ -226,7 +197,7 @@ impl Place<'_> {
     }
 
     fn declaration_hint(&self) -> Option<String> {
-        let word = self.reader.slice(self.rest[0].1);
+        let word = self.input.slice(self.rest[0].1);
         match closest(word, DECLARATIONS.map(|entry| entry.0)) {
             Some(keyword) => Some(format!("did you mean `{keyword}`?")),
             None if self.rest.iter().any(|lexeme| lexeme.0 == Token::Define) => {

@@ -1,11 +1,11 @@
 //! What to write in place of the notations of CCS, the π-calculus and chemistry.
 
-use super::errors::Place;
-use super::lexer::{Lexeme, Token};
+use super::driver::{Lexeme, Unexpected};
+use super::lexer::Token;
 
 const RESTRICTIONS: [&str; 2] = ["nu", "ν"];
 
-impl Place<'_> {
+impl Unexpected<'_, Token> {
     /// The hint for an error that comes from one of those.
     pub(super) fn habit(&self) -> Option<String> {
         self.co_action()
@@ -16,8 +16,8 @@ impl Place<'_> {
             .or_else(|| self.equation())
     }
 
-    fn word(&self, lexeme: &Lexeme) -> &str {
-        self.reader.slice(lexeme.1)
+    fn word(&self, lexeme: &Lexeme<Token>) -> &str {
+        self.input.slice(lexeme.1)
     }
 
     /// `'a.P`. Both sides must change, as a send does not meet a plain action.
@@ -112,7 +112,7 @@ impl Place<'_> {
         ))
     }
 
-    fn is_misspelt_keyword(&self, lexeme: &Lexeme) -> bool {
+    fn is_misspelt_keyword(&self, lexeme: &Lexeme<Token>) -> bool {
         super::closest(self.word(lexeme), super::context::DECLARATIONS.map(|entry| entry.0)).is_some()
     }
 }

@@ -5,7 +5,8 @@
 use logos::{Lexer, Logos};
 use unicode_ident::{is_xid_continue, is_xid_start};
 
-use crate::diagnostic::{FileId, Span};
+use super::driver::{self, Lexeme};
+use crate::diagnostic::FileId;
 
 const PRIMES: [char; 3] = ['\'', '’', '′'];
 /// A word processor puts these in unseen, so they are plain spaces even in quoted text.
@@ -71,15 +72,9 @@ pub enum Token {
     StartDeclaration, StartTerms, StartValue,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Lexeme(pub Token, pub Span);
-
 /// The tokens of `text`, with its comments.
-pub fn lex(file: FileId, text: &str) -> impl Iterator<Item = Lexeme> {
-    let lexeme = move |(token, range): (Result<Token, ()>, logos::Span)| {
-        Lexeme(token.unwrap_or(Token::Invalid), Span::new(file, range.start, range.end))
-    };
-    Token::lexer(text).spanned().map(lexeme)
+pub fn lex(file: FileId, text: &str) -> impl Iterator<Item = Lexeme<Token>> {
+    driver::lex(file, text, Token::Invalid)
 }
 
 /// Whether `text` can be written as a name, and reads back as itself.

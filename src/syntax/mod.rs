@@ -1,11 +1,13 @@
 //! From text to a syntax tree, and back.
 //!
 //! Bytes are [decoded](decode), cut into tokens (`lexer`), classed by their surroundings (`context`) and parsed by the
-//! grammar in `grammar/imc.lalrpop`. The tree's `Display` is the printer, whose output parses back.
+//! grammar in `grammar/imc.lalrpop`. The tree's `Display` is the printer, whose output parses back. The
+//! importers run their own grammars through the same [`driver`].
 
 mod ast;
 mod build;
 mod context;
+pub mod driver;
 mod encoding;
 mod errors;
 mod habits;

@@ -1,27 +1,27 @@
 //! The entry points of the parser, and the actions of the grammar that read the text or can fail.
 
-use lalrpop_util::ParseError;
-
 use super::ast::*;
+use super::driver::{Input, Lexeme, SyntaxError};
 use super::errors::{self, DECIMAL_COMMA};
-use super::lexer::{self, Lexeme, Token};
+use super::lexer::{self, Token};
 use super::{context, grammar};
 use crate::diagnostic::{Diagnostic, Error, FileId, Result, Sources, Span};
 use crate::limits;
 
 /// The declarations of a file, whose text is added to `sources` under `name`.
 pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<Declaration>> {
-    let reader = Reader::new(sources, name, text)?;
-    let tokens = reader.tokens(Token::StartDeclaration);
+    let file = add_source(sources, name, text)?;
+    let tokens = tokens(file, text, Token::StartDeclaration);
     let (mut declarations, mut errors) = (Vec::new(), Vec::new());
     for tokens in split_declarations(&tokens) {
-        match reader.parse(Token::StartDeclaration, tokens) {
+        let input = Input { file, source: text, tokens };
+        match input.parse_as(Token::StartDeclaration) {
             Ok(Parsed::Declaration(kind)) => {
                 let last = tokens.iter().rfind(|lexeme| lexeme.0 != Token::Semicolon).unwrap_or(&tokens[0]);
                 declarations.push(Declaration::new(tokens[0].1.to(last.1), *kind));
             }
             Ok(_) => unreachable!("the first token decides what is parsed"),
-            Err(error) => errors.push(error),
+            Err(error) => errors.push(error.explained(errors::explain)),
         }
         if errors.len() > limits::MESSAGES {
             break;
@@ -32,7 +32,7 @@ pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<D
 
 /// One or more terms with commas between them.
 pub fn parse_terms(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<Term>> {
-    match Reader::new(sources, name, text)?.parse_all(Token::StartTerms)? {
+    match parse_whole(sources, name, text, Token::StartTerms)? {
         Parsed::Terms(terms) => Ok(terms),
         _ => unreachable!("the first token decides what is parsed"),
     }
@@ -46,13 +46,13 @@ pub fn parse_term(sources: &mut Sources, name: &str, text: &str) -> Result<Term>
 }
 
 pub fn parse_expr(sources: &mut Sources, name: &str, text: &str) -> Result<Expr> {
-    match Reader::new(sources, name, text)?.parse_all(Token::StartValue)? {
+    match parse_whole(sources, name, text, Token::StartValue)? {
         Parsed::Value(expr) => Ok(expr),
         _ => unreachable!("the first token decides what is parsed"),
     }
 }
 
-pub(super) fn split_declarations(tokens: &[Lexeme]) -> impl Iterator<Item = &[Lexeme]> {
+pub(super) fn split_declarations(tokens: &[Lexeme<Token>]) -> impl Iterator<Item = &[Lexeme<Token>]> {
     tokens.chunk_by(|_, next| !next.0.declares())
 }
 
@@ -62,43 +62,32 @@ pub enum Parsed {
     Value(Expr),
 }
 
-pub struct Reader<'a> {
-    pub file: FileId,
-    pub source: &'a str,
+fn add_source(sources: &mut Sources, name: &str, text: &str) -> Result<FileId> {
+    // A file has a lower limit, but a text that stands for a transition system does not.
+    if u32::try_from(text.len()).is_err() {
+        return Err(Error::limit(format!("`{name}` comes to more than 4 GiB of text")));
+    }
+    Ok(sources.add(name, text))
 }
 
-type Outcome<T> = Result<T, Diagnostic>;
+/// The tokens that the grammar sees, if it reads `text` as what the token `start` stands for.
+pub(super) fn tokens(file: FileId, text: &str, start: Token) -> Vec<Lexeme<Token>> {
+    let raw: Vec<_> = lexer::lex(file, text).filter(|lexeme| lexeme.0 != Token::Comment).collect();
+    context::classify(text, &raw, start)
+}
 
-impl<'a> Reader<'a> {
-    fn new(sources: &mut Sources, name: &str, source: &'a str) -> Result<Self> {
-        // A file has a lower limit, but a text that stands for a transition system does not.
-        if u32::try_from(source.len()).is_err() {
-            return Err(Error::limit(format!("`{name}` comes to more than 4 GiB of text")));
-        }
-        Ok(Self { file: sources.add(name, source), source })
-    }
+fn parse_whole(sources: &mut Sources, name: &str, text: &str, start: Token) -> Result<Parsed> {
+    let file = add_source(sources, name, text)?;
+    let tokens = tokens(file, text, start);
+    let input = Input { file, source: text, tokens: &tokens };
+    input.parse_as(start).map_err(|error| error.explained(errors::explain).into())
+}
 
-    pub(super) fn tokens(&self, start: Token) -> Vec<Lexeme> {
-        let raw: Vec<_> = lexer::lex(self.file, self.source).filter(|lexeme| lexeme.0 != Token::Comment).collect();
-        context::classify(self.source, &raw, start)
-    }
-
-    pub(super) fn run(&self, start: Token, tokens: &[Lexeme]) -> Result<Parsed, ParseError<usize, Lexeme, Diagnostic>> {
-        let all = std::iter::once(Lexeme(start, Span::default())).chain(tokens.iter().copied());
-        let located = all.map(|lexeme| Ok((lexeme.1.start as usize, lexeme, lexeme.1.end as usize)));
-        grammar::StartParser::new().parse(self, located)
-    }
-
-    fn parse(&self, start: Token, tokens: &[Lexeme]) -> Outcome<Parsed> {
-        self.run(start, tokens).map_err(|error| errors::explain(self, tokens, error))
-    }
-
-    fn parse_all(&self, start: Token) -> Outcome<Parsed> {
-        self.parse(start, &self.tokens(start))
-    }
-
-    pub(super) fn slice(&self, span: Span) -> &'a str {
-        &self.source[span.range()]
+impl<'a> Input<'a, Token> {
+    /// Parses what the token `start` stands for.
+    pub(super) fn parse_as(&self, start: Token) -> Result<Parsed, SyntaxError<'a, Token>> {
+        let first = std::iter::once(Ok((0, Lexeme(start, Span::default()), 0)));
+        self.parse(|tokens| grammar::StartParser::new().parse(self, first.chain(tokens)))
     }
 
     pub(super) fn name(&self, span: Span) -> Name {
@@ -108,10 +97,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(super) fn text(&self, span: Span) -> Outcome<Name> {
-        let mut chars = self.slice(span).chars();
-        chars.next();
-        chars.next_back();
+    pub(super) fn text(&self, span: Span) -> Result<Name, Diagnostic> {
+        let mut chars = self.unquoted(span).chars();
         let mut text = String::new();
         while let Some(c) = chars.next() {
             text.push(match (c == '\\').then(|| chars.next()).flatten() {
@@ -130,7 +117,7 @@ impl<'a> Reader<'a> {
         Ok(Name::new(&text, span))
     }
 
-    pub(super) fn int(&self, span: Span) -> Outcome<Expr> {
+    pub(super) fn int(&self, span: Span) -> Result<Expr, Diagnostic> {
         let digits = self.slice(span);
         // Nobody starts an argument with a spare zero, so `0,05` and `1,000` are not two numbers.
         if digits.len() > 1 && digits.starts_with('0') && errors::follows_digits_and_comma(self.source, span) {
@@ -144,12 +131,12 @@ impl<'a> Reader<'a> {
         Ok(Expr::new(span, ExprKind::Int(digits.parse().map_err(too_large)?)))
     }
 
-    pub(super) fn real(&self, span: Span) -> Outcome<Expr> {
+    pub(super) fn real(&self, span: Span) -> Result<Expr, Diagnostic> {
         let beyond = |fault| Diagnostic::error(format!("this number is too {fault} for a `real`")).at(span);
         Ok(Expr::new(span, ExprKind::Real(lexer::real(self.slice(span)).map_err(beyond)?)))
     }
 
-    pub(super) fn nil(&self, span: Span) -> Outcome<Term> {
+    pub(super) fn nil(&self, span: Span) -> Result<Term, Diagnostic> {
         match self.slice(span) {
             "0" => Ok(Term::new(span, TermKind::Nil)),
             n => Err(Diagnostic::error(format!("expected a process, but found `{n}`"))
@@ -158,7 +145,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(super) fn timed(&self, action: Expr, rate: Expr) -> Outcome<Prefix> {
+    pub(super) fn timed(&self, action: Expr, rate: Expr) -> Result<Prefix, Diagnostic> {
         match Action::from_expr(&action) {
             Some(action) => Ok(Prefix::Timed(action, rate)),
             None if action.looks_decimal_with(&rate) => Err(errors::decimal_comma(action.span.to(rate.span))),
@@ -177,7 +164,7 @@ impl<'a> Reader<'a> {
         condition: Option<Expr>,
         unless: Vec<Pattern>,
         close: Span,
-    ) -> Outcome<Expr> {
+    ) -> Result<Expr, Diagnostic> {
         let span = name.span.to(close);
         let is_closure = |arg: &Expr| matches!(arg.kind, ExprKind::Binary(..)) && Atom::from_expr(arg).is_some();
         let has_closure = matches!(&*name.text, "count" | "exists") && args.iter().any(is_closure);
@@ -191,7 +178,7 @@ impl<'a> Reader<'a> {
 
 impl Atom {
     /// The atoms that were parsed as the arguments of the query at `span`.
-    pub fn from_arguments(args: &[Expr], span: Span) -> Outcome<Vec<Self>> {
+    pub fn from_arguments(args: &[Expr], span: Span) -> Result<Vec<Self>, Diagnostic> {
         let no_atom = |span| {
             Diagnostic::error("expected a fact or a process to look for")
                 .at(span)

@@ -2,10 +2,8 @@
 
 use logos::{FilterResult, Lexer, Logos};
 
-use crate::diagnostic::{FileId, Span};
-
-#[derive(Clone, Copy, Debug)]
-pub struct Lexeme(pub Token, pub Span);
+use crate::diagnostic::FileId;
+use crate::syntax::driver::{self, Lexeme};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\x1A\u{AD}\u{200B}-\u{200F}\u{2060}\u{FEFF}]+")]
@@ -98,12 +96,8 @@ fn comment(lexer: &mut Lexer<Token>) -> FilterResult<(), ()> {
     if depth == 0 { FilterResult::Skip } else { FilterResult::Emit(()) }
 }
 
-pub fn lex(file: FileId, text: &str) -> Vec<Lexeme> {
-    let lexeme = |(token, at): (Result<Token, ()>, logos::Span)| {
-        let span = Span::new(file, at.start, at.end);
-        Lexeme(token.unwrap_or(Token::Unknown), span)
-    };
-    let raw: Vec<_> = Token::lexer(text).spanned().map(lexeme).collect();
+pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<Token>> {
+    let raw: Vec<_> = driver::lex(file, text, Token::Unknown).collect();
     let (mut tokens, mut rest) = (Vec::new(), &raw[..]);
     while let [first, following @ ..] = rest {
         rest = following;
@@ -129,10 +123,10 @@ pub fn lex(file: FileId, text: &str) -> Vec<Lexeme> {
 }
 
 /// How far an effect reaches. It stops short of any sign of a rule, so that a missing `;` hides none.
-fn argument_count(tokens: &[Lexeme]) -> usize {
+fn argument_count(tokens: &[Lexeme<Token>]) -> usize {
     use self::Token::*;
     let mut depth = 0;
-    let ends = |&Lexeme(token, _): &Lexeme| {
+    let ends = |&Lexeme(token, _): &Lexeme<_>| {
         depth += i32::from(token == Open) - i32::from(token == Close);
         let effect = matches!(token, Add | Delete | Apply | Update | Stop | Output | Gets);
         depth < 0 || effect || token.is_directive() || matches!(token, Semicolon | Repeat | At | Unknown | OpenComment)

@@ -2,74 +2,46 @@
 
 use std::ops::Range;
 
-use lalrpop_util::ParseError;
-
 use super::grammar::ModelParser;
-use super::lexer::{Lexeme, Token, lex};
+use super::lexer::{Token, lex};
 use super::tree::{Expr, ExprKind, Link, Statement};
 use crate::diagnostic::{Code, Diagnostic, Error, FileId, Result, Span};
 use crate::limits;
 use crate::syntax::Name;
+use crate::syntax::driver::{Input, Lexeme, SyntaxError, Unexpected};
 
 const KAPPA_3: &str = "is Kappa 3 syntax, which is not supported";
 const SITES: &str = "Kappa 4 writes `A(x~p!1, y!_, z?, w)` as `A(x{p}[1], y[_], z[#], w[.])`";
 
-pub struct Reader<'a> {
-    file: FileId,
-    source: &'a str,
-}
-
 /// Each statement, after its place in the text.
 pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, Statement)>> {
-    let (reader, tokens) = (Reader { file, source }, lex(file, source));
-    let (mut rest, mut errors) = (&tokens[..], Vec::new());
+    let tokens = lex(file, source);
+    let mut input = Input { file, source, tokens: &tokens };
+    let mut errors = Vec::new();
     while errors.len() <= limits::MESSAGES {
-        let located = rest.iter().map(|lexeme| Ok((lexeme.1.start as usize, *lexeme, lexeme.1.end as usize)));
-        let position = |start: usize| rest.partition_point(|lexeme| (lexeme.1.start as usize) < start);
-        let (at, error) = match ModelParser::new().parse(&reader, located) {
+        let (at, error) = match input.parse(|tokens| ModelParser::new().parse(&input, tokens)) {
             Ok(statements) if errors.is_empty() => return Ok(statements),
             Ok(_) => break,
-            Err(ParseError::User { error }) => (position(error.labels[0].0.start as usize), error),
-            Err(ParseError::UnrecognizedToken { token, expected }) => {
-                (position(token.0), reader.explain(rest, position(token.0), &expected))
-            }
-            Err(ParseError::UnrecognizedEof { expected, .. }) => {
-                (rest.len(), reader.explain(rest, rest.len(), &expected))
-            }
-            Err(_) => unreachable!("the lexer cannot fail, and a model reaches to the end"),
+            Err(SyntaxError::Refused(error)) => (input.tokens_before(error.labels[0].0.start as usize), error),
+            Err(SyntaxError::Unexpected(unexpected)) => (unexpected.before.len(), explain(&unexpected)),
         };
         // One sign of an older file explains all its other errors.
         if error.code == Code::Kappa3Syntax {
             return Err(error.into());
         }
         errors.push(error);
-        rest = &rest[reader.next_statement(rest, at)..];
+        input.tokens = &input.tokens[input.next_statement(at)..];
     }
     Err(Error::several(errors))
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn span(&self, start: usize, end: usize) -> Span {
-        Span::new(self.file, start, end)
-    }
-
-    fn slice(&self, span: Span) -> &'a str {
-        &self.source[span.range()]
-    }
-
-    pub(super) fn name(&self, span: Span) -> Name {
-        Name::new(self.slice(span), span)
-    }
-
-    pub(super) fn unquoted(&self, span: Span) -> Name {
-        let mut text = self.slice(span).chars();
-        text.next();
-        text.next_back();
-        Name::new(text.as_str(), span)
+impl Input<'_, Token> {
+    pub(super) fn label(&self, span: Span) -> Name {
+        Name::new(self.unquoted(span), span)
     }
 
     pub(super) fn primitive(&self, span: Span) -> Name {
-        Name::new(self.unquoted(span).text.trim(), span)
+        Name::new(self.unquoted(span).trim(), span)
     }
 
     pub(super) fn column(&self, value: &Expr) -> Name {
@@ -92,7 +64,7 @@ impl<'a> Reader<'a> {
                 .with_code(Code::Kappa3Syntax)
                 .at(span)
                 .note(SITES)),
-            false => Ok(self.name(span)),
+            false => Ok(self.word(span)),
         }
     }
 
@@ -101,12 +73,13 @@ impl<'a> Reader<'a> {
         self.slice(span).parse().map(Link::Bond).map_err(error)
     }
 
-    fn starts_line(&self, tokens: &[Lexeme], at: usize) -> bool {
-        at > 0 && self.source[tokens[at - 1].1.end as usize..tokens[at].1.start as usize].contains('\n')
+    fn starts_line(&self, at: usize) -> bool {
+        at > 0 && self.source[self.tokens[at - 1].1.end as usize..self.tokens[at].1.start as usize].contains('\n')
     }
 
     /// Where to go on after an error: at a directive, or at a line that follows a rate or starts a labelled rule.
-    fn next_statement(&self, tokens: &[Lexeme], error: usize) -> usize {
+    fn next_statement(&self, error: usize) -> usize {
+        let tokens = self.tokens;
         let mut rated = false;
         let starts = |&at: &usize| {
             rated |= tokens[at].0 == Token::At;
@@ -115,56 +88,55 @@ impl<'a> Reader<'a> {
                 [Lexeme(Token::Name | Token::Dot, _), ..] => rated,
                 _ => false,
             };
-            tokens[at].0.is_directive() || (rule && self.starts_line(tokens, at))
+            tokens[at].0.is_directive() || (rule && self.starts_line(at))
         };
         (error.max(1)..tokens.len()).find(starts).unwrap_or(tokens.len())
     }
+}
 
-    fn explain(&self, tokens: &[Lexeme], at: usize, expected: &[String]) -> Diagnostic {
-        let previous = tokens[at.saturating_sub(1)];
-        let wanted = wanted(expected);
-        let Some(&Lexeme(token, span)) = tokens.get(at).filter(|found| !found.0.is_directive() || at == 0) else {
-            return Diagnostic::error(format!("expected {wanted} after `{}`", self.slice(previous.1))).at(previous.1);
-        };
-        let word = self.slice(span);
-        let old = |what: &str| Diagnostic::error(format!("{what} {KAPPA_3}")).with_code(Code::Kappa3Syntax);
-        let after_site = matches!(tokens[..at], [.., Lexeme(Token::Open | Token::Comma, _), Lexeme(Token::Name, _)]);
-        let in_braces = matches!(previous.0, Token::OpenState);
-        match (token, word) {
-            (_, "=" | ">" | "<" | "+" | "-") if in_braces => Diagnostic::error("counters are not supported"),
-            (_, "!" | "?" | "~") if after_site => old(&format!("`{word}` on a site")).note(SITES),
-            (_, "\\") if !self.source[span.end as usize..].trim_start_matches([' ', '\t']).starts_with('\n') => {
-                Diagnostic::error("`\\` between agents is not supported").note("write `,`")
-            }
-            (_, "\\") => {
-                old("`\\` at the end of a line").note("in Kappa 4 a statement simply goes on in the next line")
-            }
-            (_, "#") => old("a comment after `#`").note("Kappa 4 starts one with `//`"),
-            (_, "until") => old("`until`").note("Kappa 4 writes `%mod: CONDITION do EFFECT; repeat CONDITION`"),
-            (Token::Repeat, _) if previous.0 == Token::Mod => old("`repeat` before the condition"),
-            (_, "=" | ">" | "<") if matches!(previous.0, Token::Less | Token::Greater | Token::Equal) => {
-                Diagnostic::error("Kappa compares with `<`, `>`, `=` and `<>` only")
-            }
-            (_, "$FLUX") => old("`$FLUX`").note("Kappa 4 calls it `$DIN`"),
-            (_, "#[") => Diagnostic::error("guards on rules are not supported"),
-            (Token::OpenComment, _) => {
-                return Diagnostic::error("this comment never ends").at(Span { end: span.start + 2, ..span });
-            }
-            (Token::Unknown, _) if word.starts_with(['\'', '"', '‘', '’', '“', '”']) => {
-                Diagnostic::error("this quotation is empty or never ends")
-            }
-            (Token::Unknown, _) if word.len() > 1 && word.starts_with(['%', '$']) => {
-                Diagnostic::error(format!("`{word}` is not supported"))
-            }
-            _ => Diagnostic::error(format!("expected {wanted}, but found `{word}`")),
+fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
+    let &Unexpected { input, before, rest, .. } = unexpected;
+    let previous = input.tokens[before.len().saturating_sub(1)];
+    let wanted = wanted(unexpected);
+    let Some(&Lexeme(token, span)) = rest.first().filter(|found| !found.0.is_directive() || before.is_empty()) else {
+        return Diagnostic::error(format!("expected {wanted} after `{}`", input.slice(previous.1))).at(previous.1);
+    };
+    let word = input.slice(span);
+    let old = |what: &str| Diagnostic::error(format!("{what} {KAPPA_3}")).with_code(Code::Kappa3Syntax);
+    let after_site = matches!(before, [.., Lexeme(Token::Open | Token::Comma, _), Lexeme(Token::Name, _)]);
+    let in_braces = matches!(previous.0, Token::OpenState);
+    match (token, word) {
+        (_, "=" | ">" | "<" | "+" | "-") if in_braces => Diagnostic::error("counters are not supported"),
+        (_, "!" | "?" | "~") if after_site => old(&format!("`{word}` on a site")).note(SITES),
+        (_, "\\") if !input.source[span.end as usize..].trim_start_matches([' ', '\t']).starts_with('\n') => {
+            Diagnostic::error("`\\` between agents is not supported").note("write `,`")
         }
-        .at(span)
+        (_, "\\") => old("`\\` at the end of a line").note("in Kappa 4 a statement simply goes on in the next line"),
+        (_, "#") => old("a comment after `#`").note("Kappa 4 starts one with `//`"),
+        (_, "until") => old("`until`").note("Kappa 4 writes `%mod: CONDITION do EFFECT; repeat CONDITION`"),
+        (Token::Repeat, _) if previous.0 == Token::Mod => old("`repeat` before the condition"),
+        (_, "=" | ">" | "<") if matches!(previous.0, Token::Less | Token::Greater | Token::Equal) => {
+            Diagnostic::error("Kappa compares with `<`, `>`, `=` and `<>` only")
+        }
+        (_, "$FLUX") => old("`$FLUX`").note("Kappa 4 calls it `$DIN`"),
+        (_, "#[") => Diagnostic::error("guards on rules are not supported"),
+        (Token::OpenComment, _) => {
+            return Diagnostic::error("this comment never ends").at(Span { end: span.start + 2, ..span });
+        }
+        (Token::Unknown, _) if word.starts_with(['\'', '"', '‘', '’', '“', '”']) => {
+            Diagnostic::error("this quotation is empty or never ends")
+        }
+        (Token::Unknown, _) if word.len() > 1 && word.starts_with(['%', '$']) => {
+            Diagnostic::error(format!("`{word}` is not supported"))
+        }
+        _ => Diagnostic::error(format!("expected {wanted}, but found `{word}`")),
     }
+    .at(span)
 }
 
 /// The parser's list of tokens, in a few words.
-fn wanted(expected: &[String]) -> String {
-    let has = |token: &str| expected.iter().any(|it| it.trim_matches('"') == token);
+fn wanted(unexpected: &Unexpected<Token>) -> String {
+    let has = |token: &str| unexpected.expects(token);
     let mut words = Vec::new();
     if has("[constant]") {
         return if has("do") { "a condition or `do`" } else { "a value" }.to_owned();

@@ -1,12 +1,19 @@
 //! The comments of a program, carried over to the declarations that they speak of.
 
-use super::lexer::Lexeme;
+use super::lexer::Token;
 use crate::diagnostic::{FileId, Span};
 use crate::syntax::Declaration;
+use crate::syntax::driver::Lexeme;
 
 /// A comment goes with the declaration that it stands in or ends a line of, and else with the next one. Those that
 /// start the file stay at its start.
-pub fn attach(declarations: &mut [Declaration], file: FileId, comments: &[Span], tokens: &[Lexeme], source: &str) {
+pub fn attach(
+    declarations: &mut [Declaration],
+    file: FileId,
+    comments: &[Span],
+    tokens: &[Lexeme<Token>],
+    source: &str,
+) {
     let mut order: Vec<usize> =
         (0..declarations.len()).filter(|&index| declarations[index].span.file == file).collect();
     let first = order.first().copied();

@@ -3,9 +3,7 @@
 use logos::{Lexer, Logos};
 
 use crate::diagnostic::{FileId, Span};
-
-#[derive(Clone, Copy, Debug)]
-pub struct Lexeme(pub Token, pub Span);
+use crate::syntax::driver::{self, Lexeme};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\x1A\u{AD}\u{200B}-\u{200F}\u{2060}\u{FEFF}]+")]
@@ -85,12 +83,11 @@ pub enum Token {
 }
 
 /// The tokens of `text`, and its comments.
-pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme>, Vec<Span>) {
+pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<Token>>, Vec<Span>) {
     use Token::*;
     let (mut tokens, mut comments) = (Vec::new(), Vec::new());
-    for (token, at) in Token::lexer(text).spanned() {
-        let span = Span::new(file, at.start, at.end);
-        let token = match (token.unwrap_or(Invalid), &mut tokens[..]) {
+    for Lexeme(token, span) in driver::lex(file, text, Invalid) {
+        let token = match (token, &mut tokens[..]) {
             (Comment, _) => {
                 comments.push(span);
                 continue;

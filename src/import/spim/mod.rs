@@ -31,6 +31,7 @@ lalrpop_util::lalrpop_mod!(
 
 use super::Translation;
 use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
+use crate::syntax::driver::Input;
 
 type Outcome<T> = Result<T, Diagnostic>;
 
@@ -42,9 +43,9 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
     let lexed: Vec<_> = files.iter().map(|&file| lexer::lex(file, sources.text(file))).collect();
     for (&file, (tokens, _)) in files.iter().zip(&lexed) {
         let source = sources.text(file);
-        let reader = parser::Reader { file, source, tokens };
-        program.extend(reader.parse()?);
-        words.extend(tokens.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| reader.name(it.1).text));
+        let input = Input { file, source, tokens };
+        program.extend(parser::parse(&input)?);
+        words.extend(tokens.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| input.name(it.1).text));
         end = Span::new(file, source.len(), source.len());
     }
     let mut translation = lower::lower(&program, words, end)?;

@@ -1,56 +1,22 @@
 //! From tokens to a program, or to the reason why they are none.
 
-use lalrpop_util::ParseError;
-
 use super::Outcome;
 use super::grammar::ProgramParser;
-use super::lexer::{Lexeme, Token};
+use super::lexer::Token;
 use super::tree::{Guarded, Item, ProcessKind, Value, ValueKind};
-use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::Name;
+use crate::syntax::driver::{Input, Lexeme, Unexpected};
 
 const END: &str = "the end of the program";
 
-pub struct Reader<'a> {
-    pub file: FileId,
-    pub source: &'a str,
-    pub tokens: &'a [Lexeme],
+pub fn parse(input: &Input<Token>) -> Outcome<Vec<Item>> {
+    input.parse(|tokens| ProgramParser::new().parse(input, tokens)).map_err(|error| error.explained(explain))
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn parse(&self) -> Outcome<Vec<Item>> {
-        let tokens = self.tokens;
-        let located = tokens.iter().map(|lexeme| Ok((lexeme.1.start as usize, *lexeme, lexeme.1.end as usize)));
-        ProgramParser::new().parse(self, located).map_err(|error| match error {
-            ParseError::User { error } => error,
-            ParseError::UnrecognizedToken { token, expected } => {
-                let (before, after) = tokens.split_at(tokens.partition_point(|it| (it.1.start as usize) < token.0));
-                self.explain(before, after, &expected)
-            }
-            ParseError::UnrecognizedEof { expected, .. } => self.explain(tokens, &[], &expected),
-            _ => unreachable!("the lexer cannot fail, and a program reaches to the end"),
-        })
-    }
-
-    /// Where the last part of a construct is left out, the parser puts its `end` at the next token.
-    pub(super) fn span(&self, start: usize, end: usize) -> Span {
-        let last = self.tokens[..self.tokens.partition_point(|it| (it.1.start as usize) < end)].last();
-        Span::new(self.file, start, last.map_or(end, |last| last.1.end as usize))
-    }
-
-    fn slice(&self, span: Span) -> &'a str {
-        &self.source[span.range()]
-    }
-
+impl Input<'_, Token> {
     pub(super) fn name(&self, span: Span) -> Name {
         Name::new(&self.slice(span).replace(['’', '′'], "'"), span)
-    }
-
-    fn unquoted(&self, span: Span) -> &'a str {
-        let mut chars = self.slice(span).chars();
-        chars.next();
-        chars.next_back();
-        chars.as_str()
     }
 
     pub(super) fn text(&self, span: Span) -> Name {
@@ -84,68 +50,64 @@ impl<'a> Reader<'a> {
         let is_number = self.slice(span).starts_with(|c: char| c.is_ascii_digit());
         Ok(Value { kind: if is_number { self.int(span)? } else { ValueKind::Name(self.name(span)) }, span })
     }
+}
 
-    /// Why the tokens `before` cannot go on as `after`.
-    fn explain(&self, before: &[Lexeme], after: &[Lexeme], expected: &[String]) -> Diagnostic {
-        let expects = |token: &str| expected.iter().any(|it| it.trim_matches('"') == token);
-        let bracket = open_bracket(before);
-        let Some(&Lexeme(token, span)) = after.first() else {
-            let last = before.last().expect("the empty text is a program").1;
-            return match bracket.filter(|_| expects(")")) {
-                Some(bracket) => Diagnostic::error("this bracket is never closed").at(bracket),
-                None => {
-                    Diagnostic::error(format!("expected {} after `{}`", wanted(&expects), self.slice(last))).at(last)
-                }
-            };
+fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
+    let &Unexpected { input, before, rest, ref expected } = unexpected;
+    let expects = |token: &str| unexpected.expects(token);
+    let bracket = open_bracket(before);
+    let Some(&Lexeme(token, span)) = rest.first() else {
+        let last = before.last().expect("the empty text is a program").1;
+        return match bracket.filter(|_| expects(")")) {
+            Some(bracket) => Diagnostic::error("this bracket is never closed").at(bracket),
+            None => Diagnostic::error(format!("expected {} after `{}`", wanted(&expects), input.slice(last))).at(last),
         };
-        let word = self.slice(span);
-        if token == Token::Invalid && word.starts_with(['(', '"', '“', '”', '„']) {
-            let (what, signs) = if word.starts_with('(') { ("comment", 2) } else { ("string", 1) };
-            let first =
-                Span { end: span.start + word.chars().take(signs).map(char::len_utf8).sum::<usize>() as u32, ..span };
-            return Diagnostic::error(format!("this {what} never ends")).at(first);
-        }
-        let shown = word.lines().next().unwrap_or_default();
-        let error = Diagnostic::error(format!("expected {}, but found `{shown}`", wanted(&expects))).at(span);
-        let is_keyword = token != Token::Count && word.starts_with(char::is_alphabetic);
-        let previous = before.last().map(|lexeme| lexeme.0);
-        let note = match (token, word) {
-            (_, "//" | "/*" | "#" | "%") => "SPiM writes a comment as `(* … *)`",
-            (_, ".") if previous == Some(Token::Int) || expects("float") => {
-                "a float has digits on both sides of its point"
-            }
-            (_, ".") => "a process follows an action after `;`",
-            (Token::Let, _) if bracket.is_some() && !expects(")") => "`let` stands only outside all brackets",
-            (Token::Let | Token::And | Token::Run | Token::New | Token::Val, _) if expects(")") => {
-                let error = error.label(bracket.unwrap_or(span), "this bracket is still open");
-                return if token == Token::Let { error.note("`let` stands only outside all brackets") } else { error };
-            }
-            _ if matches!(before, [.., Lexeme(Token::Chan, _), Lexeme(Token::OpenArguments, _)]) => {
-                "a bracket after `chan` holds types; put `run` before it if it starts a process"
-            }
-            (Token::Equal, _) if previous == Some(Token::Close) && bracket.is_none() => {
-                "a definition starts with `let` or `and`"
-            }
-            (Token::Let | Token::Run | Token::New | Token::Val | Token::Type, _) if wanted(&expects) == END => {
-                "only the last process of a program can leave out its `run`"
-            }
-            (Token::Comma, _) if expects("as") => "plot points are separated by `;`",
-            (Token::Comma, _) if previous == Some(Token::Int) => "a float is written with a point, as in `0.5`",
-            (Token::Bar, _) => "a parallel composition has brackets of its own, as in `(P() | Q())`",
-            (Token::Plus, _) if expects(";") => "a choice is written `do !x; P() or ?y; Q()`",
-            (Token::Or, _) if !expects("name") || expects("run") => "`or` goes on with a `do` in the same brackets",
-            (Token::Of, _) => "the number of copies is a whole number or a name",
-            (Token::Name, _) if expects("!") && !expects("name") => "here a process must start with an action",
-            _ if previous == Some(Token::Name) && expects("arguments(") && !expects("*") && !expects("=") => {
-                "a process has brackets even if it has no arguments, as in `P()`"
-            }
-            _ if is_keyword && token != Token::Name && expects("name") && expected.len() == 1 => {
-                "this word is one of SPiM's keywords"
-            }
-            _ => return error,
-        };
-        error.note(note)
+    };
+    let word = input.slice(span);
+    if token == Token::Invalid && word.starts_with(['(', '"', '“', '”', '„']) {
+        let (what, signs) = if word.starts_with('(') { ("comment", 2) } else { ("string", 1) };
+        let first =
+            Span { end: span.start + word.chars().take(signs).map(char::len_utf8).sum::<usize>() as u32, ..span };
+        return Diagnostic::error(format!("this {what} never ends")).at(first);
     }
+    let shown = word.lines().next().unwrap_or_default();
+    let error = Diagnostic::error(format!("expected {}, but found `{shown}`", wanted(&expects))).at(span);
+    let is_keyword = token != Token::Count && word.starts_with(char::is_alphabetic);
+    let previous = unexpected.previous();
+    let note = match (token, word) {
+        (_, "//" | "/*" | "#" | "%") => "SPiM writes a comment as `(* … *)`",
+        (_, ".") if previous == Some(Token::Int) || expects("float") => "a float has digits on both sides of its point",
+        (_, ".") => "a process follows an action after `;`",
+        (Token::Let, _) if bracket.is_some() && !expects(")") => "`let` stands only outside all brackets",
+        (Token::Let | Token::And | Token::Run | Token::New | Token::Val, _) if expects(")") => {
+            let error = error.label(bracket.unwrap_or(span), "this bracket is still open");
+            return if token == Token::Let { error.note("`let` stands only outside all brackets") } else { error };
+        }
+        _ if matches!(before, [.., Lexeme(Token::Chan, _), Lexeme(Token::OpenArguments, _)]) => {
+            "a bracket after `chan` holds types; put `run` before it if it starts a process"
+        }
+        (Token::Equal, _) if previous == Some(Token::Close) && bracket.is_none() => {
+            "a definition starts with `let` or `and`"
+        }
+        (Token::Let | Token::Run | Token::New | Token::Val | Token::Type, _) if wanted(&expects) == END => {
+            "only the last process of a program can leave out its `run`"
+        }
+        (Token::Comma, _) if expects("as") => "plot points are separated by `;`",
+        (Token::Comma, _) if previous == Some(Token::Int) => "a float is written with a point, as in `0.5`",
+        (Token::Bar, _) => "a parallel composition has brackets of its own, as in `(P() | Q())`",
+        (Token::Plus, _) if expects(";") => "a choice is written `do !x; P() or ?y; Q()`",
+        (Token::Or, _) if !expects("name") || expects("run") => "`or` goes on with a `do` in the same brackets",
+        (Token::Of, _) => "the number of copies is a whole number or a name",
+        (Token::Name, _) if expects("!") && !expects("name") => "here a process must start with an action",
+        _ if previous == Some(Token::Name) && expects("arguments(") && !expects("*") && !expects("=") => {
+            "a process has brackets even if it has no arguments, as in `P()`"
+        }
+        _ if is_keyword && token != Token::Name && expects("name") && expected.len() == 1 => {
+            "this word is one of SPiM's keywords"
+        }
+        _ => return error,
+    };
+    error.note(note)
 }
 
 impl ProcessKind {
@@ -161,7 +123,7 @@ impl ProcessKind {
 }
 
 /// The innermost bracket that is open after these tokens.
-fn open_bracket(tokens: &[Lexeme]) -> Option<Span> {
+fn open_bracket(tokens: &[Lexeme<Token>]) -> Option<Span> {
     let mut open = Vec::new();
     for &Lexeme(token, span) in tokens {
         match token {
