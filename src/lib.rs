@@ -44,6 +44,7 @@ mod repl;
 mod semantics;
 mod simulate;
 mod solve;
+mod sort;
 mod syntax;
 mod weights;
 

@@ -9,9 +9,10 @@ use super::specification::Content;
 use super::{Error, Result, Selection, Specification, Start};
 use crate::check::{self, Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
+use crate::import::{Importer, Translation};
 use crate::lts::aut::{self, Internal};
 use crate::monitor::Monitor;
-use crate::{import, limits, syntax};
+use crate::{limits, syntax};
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -25,8 +26,7 @@ pub struct ReadOptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {
     Imc,
-    Kappa,
-    Spim,
+    Imported(&'static Importer),
     Aldebaran,
 }
 
@@ -34,13 +34,11 @@ impl Language {
     /// By the extension. An unknown one is taken for `.imc`.
     fn of(path: &Path) -> Result<Self> {
         match &*path.extension().unwrap_or_default().to_string_lossy().to_lowercase() {
-            "ka" => Ok(Self::Kappa),
-            "spi" => Ok(Self::Spim),
             "aut" => Ok(Self::Aldebaran),
             written @ ("dot" | "drn") => {
                 Err(Error::input(format!("cannot read `{}`: `.{written}` is only written", path.display())))
             }
-            _ => Ok(Self::Imc),
+            other => Ok(Importer::for_extension(other).map_or(Self::Imc, Self::Imported)),
         }
     }
 
@@ -220,10 +218,9 @@ pub(super) fn translate(
 ) -> Result<(Program, Vec<Diagnostic>)> {
     let foreign = texts.iter().filter(|it| it.language != Language::Imc);
     let files: Vec<_> = foreign.map(|it| sources.add(&it.name, &it.text)).collect();
-    let import::Translation { declarations, warnings } = match texts[0].language {
-        Language::Kappa => import::kappa::translate(sources, &files)?,
-        Language::Spim => import::spim::translate(sources, &files)?,
-        _ => import::Translation::default(),
+    let Translation { declarations, warnings } = match texts[0].language {
+        Language::Imported(importer) => importer.translate(sources, &files)?,
+        _ => Translation::default(),
     };
     let mut program = Program::from_syntax(sources, declarations, loader)?;
     include(&mut program, sources, texts, loader)?;

@@ -1,9 +1,12 @@
 //! Short ways to make our own syntax. All that is made at a span points there in the file that is translated.
 
+use std::sync::Arc;
+
 use crate::diagnostic::Span;
-use crate::model::BinaryOp;
+use crate::sort::ColdSort;
 use crate::syntax::*;
 
+/// The tree builder, for one span.
 #[derive(Clone, Copy)]
 pub struct At(pub Span);
 
@@ -22,6 +25,32 @@ impl At {
 
     pub fn int(self, value: usize) -> Expr {
         self.expr(ExprKind::Int(value as i64))
+    }
+
+    pub fn real(self, value: f64) -> Expr {
+        self.expr(ExprKind::Real(value))
+    }
+
+    pub fn bool(self, value: bool) -> Expr {
+        self.expr(ExprKind::Bool(value))
+    }
+
+    pub fn text(self, text: Arc<str>) -> Expr {
+        self.expr(ExprKind::Text(text))
+    }
+
+    /// The list of the `first` elements and then those of `rest`.
+    pub fn list(self, first: Vec<Expr>, rest: Expr) -> Expr {
+        let first = self.expr(ExprKind::List(first));
+        match &rest.kind {
+            ExprKind::List(items) if items.is_empty() => first,
+            _ => Expr::binary(BinaryOp::Concat, first, rest),
+        }
+    }
+
+    /// A constructor or a node type with its fields. It has no brackets if there are none.
+    pub fn applied(self, constructor: &str, fields: Vec<Expr>) -> Expr {
+        if fields.is_empty() { self.var(constructor) } else { self.call(constructor, fields) }
     }
 
     pub fn call(self, function: &str, args: Vec<Expr>) -> Expr {
@@ -62,7 +91,7 @@ impl At {
     }
 
     pub fn pattern(self, mut atoms: Vec<Atom>, condition: Option<Expr>) -> Pattern {
-        atoms.sort_by_key(|atom| atom.take);
+        atoms.cold_sort_by_key(|atom| atom.take);
         Pattern { atoms, condition, unless: Vec::new(), span: self.0 }
     }
 
@@ -95,7 +124,12 @@ impl At {
     }
 
     pub fn parallel(self, terms: impl IntoIterator<Item = Term>) -> Term {
-        let flat = terms.into_iter().flat_map(|mut term| match std::mem::replace(&mut term.kind, TermKind::Nil) {
+        self.flat_parallel(&mut terms.into_iter())
+    }
+
+    /// Not generic, so that it is compiled once for its many callers.
+    fn flat_parallel(self, terms: &mut dyn Iterator<Item = Term>) -> Term {
+        let flat = terms.flat_map(|mut term| match std::mem::replace(&mut term.kind, TermKind::Nil) {
             TermKind::Nil => Vec::new(),
             TermKind::Parallel(first, others) => {
                 [*first].into_iter().chain(others.into_iter().map(|it| it.1)).collect()

@@ -1,16 +1,60 @@
 //! Other tools' languages, translated to our own syntax tree.
+//!
+//! An importer is a lexer, a grammar and a lowering to [`Declaration`]s whose spans point into the user's file. It is
+//! listed in [`IMPORTERS`], and takes the rest from this kit:
+//!
+//! | Module | Gives |
+//! |---|---|
+//! | [`syntax::driver`](crate::syntax::driver) | tokens with spans, the run of a parser, and where it stopped |
+//! | [`comments`] | nested comments for a lexer, and the way of comments into a converted model |
+//! | [`names`] | names that are legal in our language and differ from each other |
+//! | [`scope`] | what each name means in a language with lexical scope |
+//! | [`build`] | short ways to make our syntax |
 
 mod build;
-pub mod kappa;
-pub mod spim;
+mod comments;
+mod kappa;
+mod names;
+mod scope;
+mod spim;
 
-use crate::diagnostic::{Diagnostic, FileId};
+use crate::diagnostic::{Diagnostic, FileId, Result, Sources};
+use crate::sort::ColdSort;
 use crate::syntax::Declaration;
 
-/// The file and the position of a message, for putting it in order.
-fn place(message: &Diagnostic) -> Option<(FileId, u32)> {
-    message.labels.first().map(|label| (label.0.file, label.0.start))
+/// A language that can be read.
+#[derive(Debug)]
+pub struct Importer {
+    /// Of its files, in lower case and without the dot.
+    extensions: &'static [&'static str],
+    translate: fn(&Sources, &[FileId]) -> Result<Translation>,
 }
+
+static IMPORTERS: &[Importer] = &[
+    Importer { extensions: &["ka"], translate: kappa::translate },
+    Importer { extensions: &["spi"], translate: spim::translate },
+];
+
+impl Importer {
+    /// The one for files with this extension, in either case.
+    pub fn for_extension(extension: &str) -> Option<&'static Self> {
+        IMPORTERS.iter().find(|importer| importer.extensions.iter().any(|own| own.eq_ignore_ascii_case(extension)))
+    }
+
+    /// The model that one or more files make together.
+    pub fn translate(&self, sources: &Sources, files: &[FileId]) -> Result<Translation> {
+        debug_assert!(!files.is_empty());
+        (self.translate)(sources, files)
+    }
+}
+
+impl PartialEq for Importer {
+    fn eq(&self, other: &Self) -> bool {
+        self.extensions == other.extensions
+    }
+}
+
+impl Eq for Importer {}
 
 #[derive(Default)]
 pub struct Translation {
@@ -18,3 +62,26 @@ pub struct Translation {
     pub declarations: Vec<Declaration>,
     pub warnings: Vec<Diagnostic>,
 }
+
+/// The file and the offset that a message points at.
+fn place(message: &Diagnostic) -> Option<(FileId, u32)> {
+    message.labels.first().map(|label| (label.0.file, label.0.start))
+}
+
+/// Puts messages in the order of the text.
+fn sort_messages(messages: &mut [Diagnostic]) {
+    messages.cold_sort_by_key(place);
+}
+
+/// Lets nodes of a tree be dropped however deeply they nest. Each has a field `kind`, which is given a leaf.
+macro_rules! drop_at_any_depth {
+    ($($node:ident => $leaf:expr,)*) => {$(
+        impl Drop for $node {
+            fn drop(&mut self) {
+                $crate::limits::deeper(|| self.kind = $leaf);
+            }
+        }
+    )*};
+}
+
+use drop_at_any_depth;

@@ -9,6 +9,7 @@ use crate::api;
 use crate::check::{self, Disk, Program, Request};
 use crate::cli::Destination;
 use crate::diagnostic::{Error, Result, Span};
+use crate::import::Importer;
 use crate::syntax::{self, Declaration, DeclarationKind};
 
 /// A path as it was typed: in quotes, or else all of the text. `~` is the home directory.
@@ -145,7 +146,7 @@ impl Session<'_> {
             return Err(Error::input("there is nothing to save"));
         } else if path
             .extension()
-            .is_some_and(|it| ["aut", "spi", "ka"].iter().any(|other| it.eq_ignore_ascii_case(other)))
+            .is_some_and(|it| it.eq_ignore_ascii_case("aut") || it.to_str().and_then(Importer::for_extension).is_some())
         {
             return Err(Error::input("`:save` writes the `.imc` language").note("the file's name should end in .imc"));
         }

@@ -4,14 +4,15 @@
 //! controller, runs them all, in the order of the file, and after them the rules whose rate is infinite. One other
 //! process rings all alarms, since timers that end together would fire in a random order.
 
-use super::build::{At, commented, join};
 use super::lower::Lowering;
-use super::names::Space;
 use super::rules::Reaction;
 use super::tree::{Effect, Expr as Source, ExprKind as Kind, Intervention, Statement};
 use super::values::{Access, Reading, Time};
 use crate::diagnostic::Diagnostic;
-use crate::model::BinaryOp::*;
+use crate::import::build::{At, commented, join};
+use crate::import::names::Namespace;
+use crate::sort::ColdSort;
+use crate::syntax::BinaryOp::*;
 use crate::syntax::{Declaration, DeclarationKind, Expr, Pattern, StepKind, Term, Timing};
 
 /// Something for the controller to do, and when.
@@ -52,7 +53,7 @@ impl Lowering<'_> {
         let interventions = self.interventions(statements);
         let constant = |it: &'s Intervention| Some((it.moment().filter(|time| !self.variables.varies(time))?, it));
         let mut timed: Vec<_> = interventions.iter().copied().filter_map(constant).collect();
-        timed.sort_by(|one, other| {
+        timed.cold_sort_by(|one, other| {
             one.0.literal().unwrap_or(f64::MAX).total_cmp(&other.0.literal().unwrap_or(f64::MAX))
         });
         if let Some((time, _)) = timed.iter().find(|it| it.1.stops() && it.0.literal().is_some_and(|time| time > 0.0)) {
@@ -231,7 +232,7 @@ impl Lowering<'_> {
             return;
         }
         let (name, ring, never) = (self.processes.fresh("Alarms"), self.marker("Ring", at), self.infinity(at));
-        let (mut scope, now) = (Space::default(), self.helpers["now"].clone());
+        let (mut scope, now) = (Namespace::default(), self.helpers["now"].clone());
         let soonest = self.local(&mut scope, "soonest");
         let nexts: Vec<_> =
             alarms.iter().map(|alarm| self.local(&mut scope, &format!("next{}", alarm.number))).collect();

@@ -1,12 +1,12 @@
 //! The effects of an intervention, one after another.
 
-use super::build::{At, commented};
 use super::lower::Lowering;
 use super::mixture::Rewrite;
 use super::tree::{self, Change, Effect};
 use super::values::{Access, Reading, Time};
 use crate::diagnostic::Diagnostic;
-use crate::model::BinaryOp::*;
+use crate::import::build::{At, commented, join};
+use crate::syntax::BinaryOp::*;
 use crate::syntax::{Atom, Expr, ExprKind, StepKind, Term, TermKind};
 
 /// So many of `term`. KaSim rounds up.
@@ -67,7 +67,7 @@ impl Lowering<'_> {
         let wanted = Expr::binary(Gt, at.var(&left), at.int(0));
         let cases = self.cases(&rewrite, change, false, time, at).into_iter();
         let once = cases.map(|case| at.on(case.pattern, at.parallel([case.body, again.clone()]))).reduce(Term::or);
-        let possible = super::build::join(And, [wanted].into_iter().chain(applies)).expect("there is one");
+        let possible = join(And, [wanted].into_iter().chain(applies)).expect("there is one");
         let body = at.branch(possible, once.unwrap_or_else(|| at.nil()), rest);
         self.define(&name, &[&left], time, body, "Applies a rule so many times, or as often as it matches.");
         self.having_read(reading, Vec::new(), self.call(&name, vec![amount], time, at), at)

@@ -3,6 +3,7 @@
 use logos::{FilterResult, Lexer, Logos};
 
 use crate::diagnostic::FileId;
+use crate::import::comments;
 use crate::syntax::driver::{self, Lexeme};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,17 +84,9 @@ impl Token {
 
 /// Skips a comment, with those inside it. One that never ends is a token, which no rule accepts.
 fn comment(lexer: &mut Lexer<Token>) -> FilterResult<(), ()> {
-    let rest = lexer.remainder().as_bytes();
-    let (mut depth, mut at) = (1, 0);
-    while depth > 0 && at < rest.len() {
-        match &rest[at..] {
-            [b'/', b'*', ..] => (depth, at) = (depth + 1, at + 2),
-            [b'*', b'/', ..] => (depth, at) = (depth - 1, at + 2),
-            _ => at += 1,
-        }
-    }
-    lexer.bump(at);
-    if depth == 0 { FilterResult::Skip } else { FilterResult::Emit(()) }
+    let length = comments::nested_length(lexer.remainder(), &["/*"], &["*/"]);
+    lexer.bump(length.unwrap_or(lexer.remainder().len()));
+    if length.is_some() { FilterResult::Skip } else { FilterResult::Emit(()) }
 }
 
 pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<Token>> {

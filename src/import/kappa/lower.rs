@@ -1,34 +1,33 @@
 //! The state of a translation, and the order of its parts.
 
-use std::collections::BTreeMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use rustc_hash::FxHashSet;
-
-use super::build::{At, commented};
 use super::mixture::Rewrite;
-use super::names::Space;
 use super::signature::{Signature, SiteId};
 use super::tree::{self, Statement};
 use super::values::Reading;
 use super::variables::Variables;
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
-use crate::import::{Translation, place};
+use crate::import::build::{At, commented};
+use crate::import::names::Namespace;
+use crate::import::{Translation, place, sort_messages};
 use crate::limits;
+use crate::sort::ColdSort;
 use crate::syntax::{Declaration, DeclarationKind, Name, Term};
 
 pub struct Lowering<'a> {
     pub signature: &'a Signature,
     pub variables: Variables<'a>,
     /// Constants, functions and observables.
-    pub values: Space,
+    pub values: Namespace,
     /// Facts, patterns and processes.
-    pub processes: Space,
+    pub processes: Namespace,
     pub agent_names: Vec<String>,
-    pub edge_names: BTreeMap<[SiteId; 2], String>,
+    pub edge_names: FxHashMap<[SiteId; 2], String>,
     /// By the text of the query that each stands for.
-    pub pattern_names: BTreeMap<String, String>,
+    pub pattern_names: FxHashMap<String, String>,
     /// The names given to what a translation adds, by the names that they would like.
-    pub helpers: BTreeMap<&'static str, String>,
+    pub helpers: FxHashMap<&'static str, String>,
     pub declarations: Vec<Declaration>,
     /// The rules and other processes that run from the start.
     pub running: Vec<Term>,
@@ -47,12 +46,12 @@ pub fn lower(statements: &[Statement], start: Span) -> Result<Translation> {
     let mut lowering = Lowering {
         signature: &signature,
         variables,
-        values: Space::default(),
-        processes: Space::default(),
+        values: Namespace::default(),
+        processes: Namespace::default(),
         agent_names: Vec::new(),
-        edge_names: BTreeMap::new(),
-        pattern_names: BTreeMap::new(),
-        helpers: BTreeMap::new(),
+        edge_names: FxHashMap::default(),
+        pattern_names: FxHashMap::default(),
+        helpers: FxHashMap::default(),
         declarations: Vec::new(),
         running: Vec::new(),
         initial: Vec::new(),
@@ -90,7 +89,7 @@ impl Lowering<'_> {
     }
 
     /// A variable that hides no declaration, and is new in `scope`.
-    pub fn local(&self, scope: &mut Space, label: &str) -> String {
+    pub fn local(&self, scope: &mut Namespace, label: &str) -> String {
         scope.fresh_beside(label, &[&self.values, &self.processes])
     }
 
@@ -131,7 +130,7 @@ impl Lowering<'_> {
         let signature = self.signature;
         for kind in &signature.kinds {
             let at = At(kind.name.span);
-            let (text, mut scope) = (self.processes.fresh(&kind.name.text), Space::default());
+            let (text, mut scope) = (self.processes.fresh(&kind.name.text), Namespace::default());
             let attributes =
                 kind.attributes().map(|(_, site)| at.param(&scope.fresh(&site.name.text), "string")).collect();
             let name = at.name(&text);
@@ -198,13 +197,13 @@ impl Lowering<'_> {
         if !self.errors.is_empty() {
             let mut seen = FxHashSet::default();
             self.errors.retain(|error| seen.insert((place(error), error.message.clone())));
-            self.errors.sort_by_key(place);
+            sort_messages(&mut self.errors);
             return Err(Error::several(self.errors));
         }
-        self.warnings.sort_by_key(place);
+        sort_messages(&mut self.warnings);
         let system = at.parallel(self.running.into_iter().chain(self.initial));
         self.declarations.push(at.declare(DeclarationKind::System(system)));
-        self.declarations.sort_by_key(section);
+        self.declarations.cold_sort_by_key(section);
         Ok(Translation { declarations: self.declarations, warnings: self.warnings })
     }
 }

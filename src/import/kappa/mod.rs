@@ -7,13 +7,11 @@
 //!
 //! The language is that of Boutillier, Feret, Krivine and Fontana, "The Kappa Language and Kappa Tools".
 
-mod comments;
 mod controller;
 mod effects;
 mod lexer;
 mod lower;
 mod mixture;
-mod names;
 mod parser;
 mod patterns;
 mod rules;
@@ -30,8 +28,13 @@ lalrpop_util::lalrpop_mod!(
     "/kappa.rs"
 );
 
-use super::{Translation, build};
+use std::ops::Range;
+
+use self::tree::Statement;
+use super::Translation;
+use super::comments::StatementComments;
 use crate::diagnostic::{Error, FileId, Result, Sources, Span};
+use crate::syntax::{Declaration, DeclarationKind};
 
 /// The model that one or more files make together.
 pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
@@ -54,7 +57,39 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
     // A comment goes before those that a declaration has already, so the last file comes first.
     for (&file, places) in files.iter().zip(&places).rev() {
         let own = statements.split_off(statements.len() - places.len());
-        comments::carry_over(file, sources.text(file), &own, places, &mut translation.declarations);
+        carry_comments_over(file, sources.text(file), &own, places, &mut translation.declarations);
     }
     Ok(translation)
+}
+
+/// Gives each statement's comments to the first declaration that was made of it.
+fn carry_comments_over(
+    file: FileId,
+    text: &str,
+    statements: &[Statement],
+    places: &[Range<usize>],
+    declarations: &mut [Declaration],
+) {
+    let mut comments = StatementComments::new(text, places, &['/', '*']);
+    for declaration in declarations.iter_mut() {
+        match declaration.kind {
+            DeclarationKind::System(_) => {
+                let is_initial = |&number: &usize| matches!(statements[number], Statement::Init(..));
+                comments.give(&(0..statements.len()).filter(is_initial).collect::<Vec<_>>(), declaration);
+            }
+            DeclarationKind::Edge { .. } | DeclarationKind::Pattern { .. } | DeclarationKind::Function { .. } => {}
+            _ => {
+                let start = declaration.span.start as usize;
+                let number = places.partition_point(|place| place.end <= start);
+                let inside =
+                    declaration.span.file == file && places.get(number).is_some_and(|place| place.contains(&start));
+                // What a translation adds for its own needs has a comment already.
+                let own = declaration.comment.is_none() || matches!(declaration.kind, DeclarationKind::Rule { .. });
+                if inside && own {
+                    comments.give(&[number], declaration);
+                }
+            }
+        }
+    }
+    comments.give_heading(declarations);
 }

@@ -1,17 +1,14 @@
 //! Site graphs as patterns and as facts.
 
-use std::collections::BTreeMap;
-
 use petgraph::unionfind::UnionFind;
 
-use super::build::{At, join};
 use super::lower::Lowering;
 use super::mixture::{Agent, End, Graph, Link, Rewrite};
-use super::names::Space;
 use super::signature::SiteId;
 use super::values::{Access, Reading};
-use crate::model::BinaryOp;
-use crate::syntax::{Atom, DeclarationKind, Expr, ExprKind, Fresh, Pattern, StepKind, Term};
+use crate::import::build::{At, join};
+use crate::import::names::Namespace;
+use crate::syntax::{Atom, BinaryOp, DeclarationKind, Expr, Fresh, Pattern, StepKind, Term};
 
 /// A rewrite with a variable for each of its nodes.
 struct Drawing<'a> {
@@ -23,7 +20,7 @@ struct Drawing<'a> {
 }
 
 impl Lowering<'_> {
-    fn drawing<'a>(&'a self, before: &'a Graph, after: &'a Graph, scope: &mut Space, at: At) -> Drawing<'a> {
+    fn drawing<'a>(&'a self, before: &'a Graph, after: &'a Graph, scope: &mut Namespace, at: At) -> Drawing<'a> {
         let name = |(old, new): (&Option<Agent>, &Option<Agent>)| {
             let kind = old.as_ref().or(new.as_ref()).map(|agent| &self.signature.kinds[agent.kind]);
             kind.filter(|it| it.is_node()).map(|it| self.local(scope, &it.name.text.to_lowercase())).unwrap_or_default()
@@ -32,20 +29,20 @@ impl Lowering<'_> {
     }
 
     /// What a rewrite matches, and what it leaves. Each site whose link changes must have a known partner, or none.
-    pub fn sides(&self, before: &Graph, after: &Graph, scope: &mut Space, at: At) -> (Pattern, Term) {
+    pub fn sides(&self, before: &Graph, after: &Graph, scope: &mut Namespace, at: At) -> (Pattern, Term) {
         self.drawing(before, after, scope, at).sides(scope)
     }
 
     /// The agents that a rewrite makes from nothing.
     pub fn products(&self, rewrite: &Rewrite, at: At) -> Term {
-        self.sides(&rewrite.before, &rewrite.after, &mut Space::default(), at).1
+        self.sides(&rewrite.before, &rewrite.after, &mut Namespace::default(), at).1
     }
 
     pub fn has_nodes(&self, graph: &Graph) -> bool {
         graph.agents().any(|(_, agent)| self.signature.kinds[agent.kind].is_node())
     }
 
-    pub fn embeddings(&self, graph: &Graph, scope: &mut Space, at: At) -> Pattern {
+    pub fn embeddings(&self, graph: &Graph, scope: &mut Namespace, at: At) -> Pattern {
         self.sides(graph, graph, scope, at).0
     }
 
@@ -56,7 +53,7 @@ impl Lowering<'_> {
             let pattern = if reading.access == Access::QueryBesideNodes && self.has_nodes(&part) {
                 at.pattern(vec![at.keep(&self.named(&part, at), Vec::new())], None)
             } else {
-                self.embeddings(&part, &mut Space::default(), at)
+                self.embeddings(&part, &mut Namespace::default(), at)
             };
             at.query("count", None, pattern)
         });
@@ -65,7 +62,7 @@ impl Lowering<'_> {
 
     /// A named pattern for a graph of nodes. Unlike a query, it also sees the nodes that a rule has matched.
     fn named(&mut self, graph: &Graph, at: At) -> String {
-        let mut scope = Space::default();
+        let mut scope = Namespace::default();
         let drawing = self.drawing(graph, graph, &mut scope, at);
         let kinds = || graph.agents().map(|(place, agent)| (place, &*self.agent_names[agent.kind]));
         let params = kinds().map(|(place, kind)| at.param(&drawing.nodes[place], kind)).collect();
@@ -93,16 +90,16 @@ fn connected_parts(graph: &Graph) -> Vec<Graph> {
             joined.union(end.place, other.place);
         }
     }
-    let mut parts = BTreeMap::new();
+    let mut parts = vec![None; graph.0.len()];
     for (place, agent) in graph.agents() {
-        let part = parts.entry(joined.find(place)).or_insert_with(|| Graph(vec![None; graph.0.len()]));
+        let part = parts[joined.find(place)].get_or_insert_with(|| Graph(vec![None; graph.0.len()]));
         part.0[place] = Some(agent.clone());
     }
-    parts.into_values().collect()
+    parts.into_iter().flatten().collect()
 }
 
 impl Drawing<'_> {
-    fn sides(&self, scope: &mut Space) -> (Pattern, Term) {
+    fn sides(&self, scope: &mut Namespace) -> (Pattern, Term) {
         let at = self.at;
         let (edges, condition, unless) = self.link_tests();
         let (mut atoms, mut facts, mut fresh) = (Vec::new(), Vec::new(), Vec::new());
@@ -119,7 +116,7 @@ impl Drawing<'_> {
                     if self.nodes[place].is_empty() {
                         facts.push(at.run(name, states));
                     } else {
-                        let ty = if states.is_empty() { at.var(name) } else { at.call(name, states) };
+                        let ty = at.applied(name, states);
                         fresh.push(Fresh { name: at.name(&self.nodes[place]), ty: Some(ty), rate: None });
                     }
                 }
@@ -142,13 +139,19 @@ impl Drawing<'_> {
     }
 
     fn states(&self, agent: &Agent) -> Vec<Option<Expr>> {
-        let text = |name: &crate::syntax::Name| At(agent.span).expr(ExprKind::Text(name.text.clone()));
+        let text = |name: &crate::syntax::Name| At(agent.span).text(name.text.clone());
         let attributes = self.lowering.signature.kinds[agent.kind].attributes();
         attributes.map(|(number, site)| agent.sites[number].state.map(|state| text(&site.states[state]))).collect()
     }
 
     /// The atom that matches an agent, unless an edge says it all, and the fact that gives it new states.
-    fn agent(&self, place: usize, old: &Agent, new: Option<&Agent>, scope: &mut Space) -> (Option<Atom>, Option<Term>) {
+    fn agent(
+        &self,
+        place: usize,
+        old: &Agent,
+        new: Option<&Agent>,
+        scope: &mut Namespace,
+    ) -> (Option<Atom>, Option<Term>) {
         let (at, lowering) = (At(old.span), self.lowering);
         let (kind, name) = (&lowering.signature.kinds[old.kind], &lowering.agent_names[old.kind]);
         let changed = new.filter(|new| old.sites.iter().zip(&new.sites).any(|(old, new)| old.state != new.state));
@@ -213,7 +216,7 @@ impl Drawing<'_> {
                 atoms.extend(edges);
             } else {
                 let bound = join(BinaryOp::Or, tests.map(|edge| at.exists(edge)));
-                conditions.push(bound.unwrap_or_else(|| at.expr(ExprKind::Bool(false))));
+                conditions.push(bound.unwrap_or_else(|| at.bool(false)));
             }
         }
         (atoms, join(BinaryOp::And, conditions), unless)

@@ -1,15 +1,15 @@
 //! Rules, each cut into the cases that our own rules can tell apart.
 
-use super::build::At;
 use super::lower::Lowering;
 use super::mixture::{End, Graph, Link, Rewrite};
-use super::names::{Space, identifier};
 use super::tree::{self, Change};
 use super::values::{Access, Reading, Time};
 use crate::diagnostic::Diagnostic;
+use crate::import::build::{At, join};
+use crate::import::names::{Namespace, identifier};
 use crate::limits;
-use crate::model::BinaryOp;
-use crate::syntax::{Atom, Expr, Pattern, Term};
+use crate::sort::ColdSort;
+use crate::syntax::{Atom, BinaryOp, Expr, Pattern, Term};
 
 /// One direction of a rule.
 pub struct Reaction {
@@ -69,7 +69,7 @@ impl Lowering<'_> {
                 finite = Some(at.choose(infinite, at.int(0), value));
                 tests.push(Expr::binary(BinaryOp::Eq, self.number(rate, &mut Reading::default()), self.infinity(at)));
             }
-            urgent = super::build::join(BinaryOp::And, tests);
+            urgent = join(BinaryOp::And, tests);
             if urgent.is_none() {
                 self.report(
                     Diagnostic::error("a rule that needs no agent would fire for ever at this rate").at(rate.span),
@@ -100,7 +100,7 @@ impl Lowering<'_> {
     /// Whether a rewrite has a match, unless it needs no agent.
     pub fn applies(&self, rewrite: &Rewrite, at: At) -> Option<Expr> {
         let _ = rewrite.before.agents().next()?;
-        Some(at.query("exists", None, self.embeddings(&rewrite.before, &mut Space::default(), at)))
+        Some(at.query("exists", None, self.embeddings(&rewrite.before, &mut Namespace::default(), at)))
     }
 
     pub fn cases(&mut self, rewrite: &Rewrite, change: &Change, backwards: bool, time: &Time, at: At) -> Vec<Case> {
@@ -110,7 +110,7 @@ impl Lowering<'_> {
             let (holders, amounts) = self.token_changes(change, backwards, &mut reading, at);
             let (mut pattern, body) = self.sides(&before, &rewrite.after, &mut reading.scope, at);
             pattern.atoms.extend(holders);
-            pattern.atoms.sort_by_key(|atom| atom.take);
+            pattern.atoms.cold_sort_by_key(|atom| atom.take);
             Case { pattern, body: at.parallel(amounts.into_iter().chain([body])) }
         };
         graphs.into_iter().map(case).collect()

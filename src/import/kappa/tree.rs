@@ -1,9 +1,8 @@
 //! A Kappa model as it was written.
 
 use crate::diagnostic::Span;
-use crate::limits::deeper;
-use crate::model::BinaryOp;
-use crate::syntax::Name;
+use crate::import::drop_at_any_depth;
+use crate::syntax::{BinaryOp, Name};
 
 pub enum Statement {
     Agent(Agent),
@@ -249,8 +248,6 @@ impl Expr {
     }
 }
 
-impl Drop for Expr {
-    fn drop(&mut self) {
-        deeper(|| self.kind = ExprKind::Int(0));
-    }
+drop_at_any_depth! {
+    Expr => ExprKind::Int(0),
 }

@@ -1,13 +1,13 @@
 //! Numbers and conditions.
 
-use super::build::{At, commented, join};
 use super::lower::Lowering;
 use super::mixture;
-use super::names::Space;
 use super::tree::{Expr as Source, ExprKind as Kind};
 use crate::diagnostic::Diagnostic;
+use crate::import::build::{At, commented, join};
+use crate::import::names::Namespace;
 use crate::limits::{self, deeper};
-use crate::model::BinaryOp::{self, *};
+use crate::syntax::BinaryOp::{self, *};
 use crate::syntax::{DeclarationKind, Expr, ExprKind, Name, StepKind, Term};
 
 /// Where an expression stands, and so how it can read the state.
@@ -16,7 +16,7 @@ pub struct Reading {
     pub access: Access,
     pub time: Time,
     /// The variables in use around it.
-    pub scope: Space,
+    pub scope: Namespace,
     /// With [`Access::Bound`], each fact whose value it needs, and the variable that stands for that.
     pub held: Vec<(String, String)>,
     /// Likewise each count.
@@ -84,7 +84,7 @@ impl Lowering<'_> {
         Ok(match &source.kind {
             Kind::Int(n) => at.expr(ExprKind::Int(*n)),
             Kind::Real(f64::INFINITY) => self.infinity(at),
-            Kind::Real(x) => at.expr(ExprKind::Real(*x)),
+            Kind::Real(x) => at.real(*x),
             Kind::Variable(name) => {
                 let variable = self.variables.get(name)?;
                 let (value, switch) = (variable.value, variable.switch.clone());
@@ -134,7 +134,7 @@ impl Lowering<'_> {
     ) -> Result<Expr, Diagnostic> {
         let function = match (&*name.text, &reading.time) {
             ("true" | "false" | "not", _) => return Err(misplaced_condition(at)),
-            ("pi", _) => return Ok(at.expr(ExprKind::Real(std::f64::consts::PI))),
+            ("pi", _) => return Ok(at.real(std::f64::consts::PI)),
             ("-", _) => return Ok(at.negate(self.number(&operands[0], reading))),
             ("E", _) => {
                 let events = at.pattern(vec![at.keep(&self.marker("Event", at), Vec::new())], None);
@@ -157,8 +157,8 @@ impl Lowering<'_> {
     fn try_condition(&mut self, source: &Source, reading: &mut Reading) -> Result<Expr, Diagnostic> {
         let at = At(source.span);
         Ok(match &source.kind {
-            _ if source.is_primitive("true") => at.expr(ExprKind::Bool(true)),
-            _ if source.is_primitive("false") => at.expr(ExprKind::Bool(false)),
+            _ if source.is_primitive("true") => at.bool(true),
+            _ if source.is_primitive("false") => at.bool(false),
             _ if source.is_primitive("not") => at.not(self.condition(&source.operands()[0], reading)),
             Kind::Binary(op @ (And | Or), sides) => {
                 Expr::binary(*op, self.condition(&sides[0], reading), self.condition(&sides[1], reading))
@@ -277,8 +277,8 @@ fn misplaced_condition(at: At) -> Diagnostic {
 fn real(value: Expr) -> Expr {
     let at = At(value.span);
     match value.kind {
-        ExprKind::Int(n) => at.expr(ExprKind::Real(n as f64)),
+        ExprKind::Int(n) => at.real(n as f64),
         ExprKind::Real(_) | ExprKind::Name(_) => value,
-        _ => Expr::binary(Mul, at.expr(ExprKind::Real(1.0)), value),
+        _ => Expr::binary(Mul, at.real(1.0), value),
     }
 }

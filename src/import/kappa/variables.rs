@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::build::{At, join};
 use super::lower::Lowering;
 use super::mixture;
-use super::names::identifier;
 use super::signature::{Signature, twice, unknown};
 use super::tree::{Effect, Expr, ExprKind, Statement};
 use super::values::Reading;
 use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::import::build::{At, join};
+use crate::import::names::identifier;
 use crate::limits::deeper;
-use crate::model::BinaryOp;
-use crate::syntax::{DeclarationKind, Name};
+use crate::sort::ColdSort;
+use crate::syntax::{BinaryOp, DeclarationKind, Name};
 
 #[derive(Default)]
 pub struct Variables<'a> {
@@ -209,7 +209,7 @@ impl Lowering<'_> {
             }
         }
         let mut constants: Vec<_> = self.variables.all.iter_mut().filter(|variable| !variable.varies).collect();
-        constants.sort_by_key(|variable| identifier(&variable.name.text) != *variable.name.text);
+        constants.cold_sort_by_key(|variable| identifier(&variable.name.text) != *variable.name.text);
         for variable in constants {
             let name = identifier(&variable.name.text);
             let free = self.values.reserve(&name);

@@ -13,6 +13,7 @@ use crate::check::builtin_names;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::build::At;
 use crate::limits::deeper;
+use crate::sort::ColdSort;
 use crate::syntax::{Declaration, DeclarationKind, Name, is_keyword};
 
 #[derive(Clone)]
@@ -28,7 +29,7 @@ impl Lowering<'_> {
         let (form, parts) = match &ty.kind {
             TypeKind::Name(name) => {
                 let found = Type::basic(&name.text).or(self.type_scope.find(&name.text).copied());
-                return found.ok_or_else(|| super::lower::unknown("type", name, self.type_scope.visible()));
+                return found.ok_or_else(|| self.type_scope.unknown("type", name));
             }
             TypeKind::Variable(name) => {
                 let fresh = self.types.unknown();
@@ -118,7 +119,7 @@ impl Lowering<'_> {
 
     pub(super) fn type_declarations(&self) -> Vec<Declaration> {
         let mut constructors: Vec<_> = self.constructors.values().collect();
-        constructors.sort_by_key(|constructor| (constructor.name.span.file, constructor.name.span.start));
+        constructors.cold_sort_by_key(|constructor| (constructor.name.span.file, constructor.name.span.start));
         let mut by_type = rustc_hash::FxHashMap::<_, Vec<_>>::default();
         for Constructor { name, fields, ty } in constructors {
             let (at, fields) = (At(name.span), fields.iter().map(|&field| self.types.written(field, name.span)));

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
+use im::OrdMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Outcome;
 use super::lower::{Lowering, Meaning};
-use super::names::View;
 use super::tree::{self, Pattern, PatternKind};
 use super::types::{Form, Type};
 use super::waiting::{self, Waits};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::At;
+use crate::import::scope::LexicalScope;
 use crate::limits::{self, deeper};
 use crate::syntax::{Declaration, DeclarationKind, Name, Param, Term};
 
@@ -26,8 +27,9 @@ pub struct Definitions<'a> {
 
 pub struct Definition<'a> {
     pub source: &'a tree::Definition,
-    /// The number of its `let` among the items.
-    item: usize,
+    /// What its body sees: all that comes before its `let`, and the definitions in that.
+    scope: LexicalScope<Meaning>,
+    type_scope: LexicalScope<Type>,
     name: Arc<str>,
     copies: Vec<usize>,
 }
@@ -37,7 +39,7 @@ struct Copy {
     name: Arc<str>,
     /// A `proc(…)`.
     ty: Type,
-    variables: FxHashMap<Arc<str>, Type>,
+    variables: OrdMap<Arc<str>, Type>,
     translated: Option<(Vec<Name>, Term)>,
     /// If it is plotted and waits only sometimes: the name under which it is counted. Calls then go by another.
     waiting: Option<Arc<str>>,
@@ -57,7 +59,8 @@ impl Definitions<'_> {
 }
 
 impl<'a> Lowering<'a> {
-    pub(super) fn declare_definitions(&mut self, group: &'a [tree::Definition], item: usize) -> Outcome<()> {
+    pub(super) fn declare_definitions(&mut self, group: &'a [tree::Definition]) -> Outcome<()> {
+        let known = self.definitions.all.len();
         for source in group {
             if let Some(first) = self.definitions.numbers.insert(source.name.text.clone(), self.definitions.all.len()) {
                 let error = Diagnostic::error(format!("`{}` is defined twice", source.name.text)).at(source.name.span);
@@ -65,22 +68,26 @@ impl<'a> Lowering<'a> {
             }
             let (number, name) = (self.definitions.all.len(), self.spellings.claim(&source.name.text));
             self.scope.declare(&source.name.text, Meaning::Definition(number));
-            self.definitions.all.push(Definition { source, item, name, copies: Vec::new() });
+            let scope = LexicalScope::default();
+            let type_scope = self.type_scope.clone();
+            self.definitions.all.push(Definition { source, scope, type_scope, name, copies: Vec::new() });
             let copy = self.new_copy(number)?;
             if copy.variables.is_empty() {
                 self.keep(copy);
             }
         }
+        self.definitions.all[known..].iter_mut().for_each(|definition| definition.scope = self.scope.clone());
         Ok(())
     }
 
     fn new_copy(&mut self, definition: usize) -> Outcome<Copy> {
-        let Definition { source, item, ref name, .. } = self.definitions.all[definition];
+        let Definition { source, ref type_scope, ref name, .. } = self.definitions.all[definition];
         let name = name.clone();
-        let outer = (std::mem::replace(&mut self.type_scope.view, View::at(item)), std::mem::take(&mut self.variables));
+        let outer_scope = std::mem::replace(&mut self.type_scope, type_scope.clone());
+        let outer_variables = std::mem::take(&mut self.variables);
         let params: Outcome<Vec<_>> = source.params.iter().map(|param| self.parameter_type(param)).collect();
-        self.type_scope.view = outer.0;
-        let variables = std::mem::replace(&mut self.variables, outer.1);
+        self.type_scope = outer_scope;
+        let variables = std::mem::replace(&mut self.variables, outer_variables);
         Ok(Copy {
             definition,
             name,
@@ -156,8 +163,9 @@ impl<'a> Lowering<'a> {
 
     fn body(&mut self, copy: usize) -> Outcome<()> {
         let Copy { definition, ty, .. } = self.definitions.copies[copy];
-        let Definition { source, item, .. } = self.definitions.all[definition];
-        self.look_from(item);
+        let Definition { source, ref scope, ref type_scope, .. } = self.definitions.all[definition];
+        self.scope = scope.clone();
+        self.type_scope = type_scope.clone();
         self.variables = self.definitions.copies[copy].variables.clone();
         let (mut params, binders) = self.bind_all(&source.params, &self.types.parts(ty))?;
         let body = self.process(&source.body)?;
@@ -165,7 +173,7 @@ impl<'a> Lowering<'a> {
         if let Some(name) = self.definitions.copies[copy].waiting.clone() {
             let translated = Some((params.clone(), body.clone()));
             waiting::hand_over(&mut params, &mut body, &name, &mut self.spellings);
-            let variables = FxHashMap::default();
+            let variables = OrdMap::new();
             self.definitions.copies.push(Copy { definition, name, ty, variables, translated, waiting: None });
         }
         self.definitions.copies[copy].translated = Some((params, body));

@@ -3,6 +3,7 @@
 use logos::{Lexer, Logos};
 
 use crate::diagnostic::{FileId, Span};
+use crate::import::comments;
 use crate::syntax::driver::{self, Lexeme};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,14 +83,14 @@ pub enum Token {
     Count,
 }
 
-/// The tokens of `text`, and its comments.
+/// The tokens of `text`, and its comments without their brackets.
 pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<Token>>, Vec<Span>) {
     use Token::*;
     let (mut tokens, mut comments) = (Vec::new(), Vec::new());
     for Lexeme(token, span) in driver::lex(file, text, Invalid) {
         let token = match (token, &mut tokens[..]) {
             (Comment, _) => {
-                comments.push(span);
+                comments.push(Span { start: span.start + 1, end: span.end - 1, ..span });
                 continue;
             }
             (Open, [.., Lexeme(Directive, _), _]) => Open,
@@ -116,16 +117,7 @@ fn text(lexer: &mut Lexer<Token>) -> bool {
 
 /// Comments nest.
 fn comment(lexer: &mut Lexer<Token>) -> bool {
-    let (mut chars, mut depth) = (lexer.remainder().chars(), 1_usize);
-    while depth > 0 {
-        match (chars.next(), chars.clone().next()) {
-            (Some('('), Some('*' | '∗')) => depth += 1,
-            (Some('*' | '∗'), Some(')')) => depth -= 1,
-            (None, _) => break,
-            _ => continue,
-        }
-        chars.next();
-    }
-    lexer.bump(lexer.remainder().len() - chars.as_str().len());
-    depth == 0
+    let length = comments::nested_length(lexer.remainder(), &["(*", "(∗"], &["*)", "∗)"]);
+    lexer.bump(length.unwrap_or(lexer.remainder().len()));
+    length.is_some()
 }

@@ -2,19 +2,22 @@
 
 use std::sync::Arc;
 
+use im::OrdMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Outcome;
 use super::annotations::Constructor;
 use super::definitions::Definitions;
-use super::names::{Scope, Spellings, View};
 use super::tree::{self, Item, ItemKind, Pattern, PatternKind, ValueKind};
 use super::types::{Form, Type, Types};
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::import::build::At;
-use crate::import::{Translation, place};
+use crate::import::names::Spellings;
+use crate::import::scope::LexicalScope;
+use crate::import::{Translation, sort_messages};
 use crate::limits::{self, deeper};
-use crate::syntax::{self, Declaration, DeclarationKind, Expr, ExprKind, Name, Term};
+use crate::sort::ColdSort;
+use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Name, Term};
 
 #[derive(Clone)]
 pub enum Meaning {
@@ -25,10 +28,10 @@ pub enum Meaning {
 
 pub struct Lowering<'a> {
     pub types: Types,
-    pub scope: Scope<Meaning>,
-    pub type_scope: Scope<Type>,
+    pub scope: LexicalScope<Meaning>,
+    pub type_scope: LexicalScope<Type>,
     /// The type variables of the item, or of the copy of a definition, that is being translated.
-    pub variables: FxHashMap<Arc<str>, Type>,
+    pub variables: OrdMap<Arc<str>, Type>,
     pub spellings: Spellings,
     /// The words that are declared at the top of the program, also further on.
     pub global_words: FxHashSet<Arc<str>>,
@@ -58,34 +61,27 @@ pub fn lower(program: &[Item], words: FxHashSet<Arc<str>>, end: Span) -> Result<
     let mut lowering = Lowering::new(program, words);
     lowering.definitions.plotted.extend(super::plots::plotted(program));
     let mut runs = Vec::new();
-    for (number, item) in program.iter().enumerate() {
-        lowering.look_from(number);
-        runs.extend(lowering.global(item, number)?);
+    for item in program {
+        runs.extend(lowering.global(item)?);
+        lowering.variables.clear();
     }
+    let scope_at_end = lowering.scope.clone();
     let mut errors = lowering.bodies();
-    lowering.look_from(program.len());
+    lowering.scope = scope_at_end;
     let directives = lowering.directives(program, end).map_err(|error| errors.push(error)).unwrap_or_default();
     if !errors.is_empty() {
-        errors.sort_by_key(place);
+        sort_messages(&mut errors);
         errors.dedup();
         return Err(Error::several(errors));
     }
     let mut declarations = lowering.type_declarations();
     declarations.extend(lowering.constants_and_channels());
     declarations.extend(lowering.process_declarations());
-    declarations.sort_by_key(|declaration| (declaration.span.file, declaration.span.start));
+    declarations.cold_sort_by_key(|declaration| (declaration.span.file, declaration.span.start));
     let system = runs.first().map(|run| At(run.span));
     declarations.extend(system.map(|at| at.declare(DeclarationKind::System(at.parallel(runs)))));
     declarations.extend(directives);
     Ok(Translation { declarations, warnings: lowering.all_warnings() })
-}
-
-pub fn unknown(noun: &str, name: &Name, visible: Vec<&str>) -> Diagnostic {
-    let error = Diagnostic::error(format!("unknown {noun} `{}`", name.text)).at(name.span);
-    match syntax::closest(&name.text, visible) {
-        Some(other) => error.note(format!("did you mean `{other}`?")),
-        None => error,
-    }
 }
 
 impl<'a> Lowering<'a> {
@@ -98,9 +94,9 @@ impl<'a> Lowering<'a> {
         });
         Self {
             types: Types::default(),
-            scope: Scope::default(),
-            type_scope: Scope::default(),
-            variables: FxHashMap::default(),
+            scope: LexicalScope::default(),
+            type_scope: LexicalScope::default(),
+            variables: OrdMap::new(),
             spellings: Spellings::new(words),
             global_words: declared.map(|name| name.text.clone()).collect(),
             bound: FxHashSet::default(),
@@ -118,13 +114,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    pub(super) fn look_from(&mut self, item: usize) {
-        (self.scope.view, self.type_scope.view) = (View::at(item), View::at(item));
-        self.variables.clear();
-    }
-
     /// Declares what the item declares, and gives what it runs.
-    fn global(&mut self, item: &'a Item, number: usize) -> Outcome<Option<Term>> {
+    fn global(&mut self, item: &'a Item) -> Outcome<Option<Term>> {
         match &item.kind {
             ItemKind::New { name, rate, ty } => {
                 let (rate, ty) = self.channel(rate.as_ref(), ty)?;
@@ -140,7 +131,7 @@ impl<'a> Lowering<'a> {
                 self.constants(pattern, expr, ty, item.span)?;
             }
             ItemKind::Type { name, ty } => self.declare_type(name, ty, true)?,
-            ItemKind::Let(group) => self.declare_definitions(group, number)?,
+            ItemKind::Let(group) => self.declare_definitions(group)?,
             ItemKind::Run(process) => return self.process(process).map(Some),
             ItemKind::Sample { .. } | ItemKind::Plot(_) | ItemKind::Directive(_) => {}
         }
@@ -199,7 +190,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn all_warnings(mut self) -> Vec<Diagnostic> {
-        self.warnings.sort_by_key(place);
+        sort_messages(&mut self.warnings);
         self.warnings.dedup();
         if self.warnings.len() > limits::MESSAGES {
             self.warnings.truncate(limits::MESSAGES);

@@ -5,12 +5,10 @@
 //! translation checks types as it goes.
 
 mod annotations;
-mod comments;
 mod definitions;
 mod labels;
 mod lexer;
 mod lower;
-mod names;
 mod parser;
 mod patterns;
 mod plots;
@@ -30,6 +28,7 @@ lalrpop_util::lalrpop_mod!(
 );
 
 use super::Translation;
+use super::comments::attach_to_nearest;
 use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
 use crate::syntax::driver::Input;
 
@@ -50,7 +49,8 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
     }
     let mut translation = lower::lower(&program, words, end)?;
     for (&file, (tokens, comments)) in files.iter().zip(&lexed) {
-        comments::attach(&mut translation.declarations, file, comments, tokens, sources.text(file));
+        let input = Input { file, source: sources.text(file), tokens };
+        attach_to_nearest(&mut translation.declarations, &input, comments, &['*', '∗']);
     }
     Ok(translation)
 }

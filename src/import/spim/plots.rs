@@ -1,6 +1,5 @@
 //! Directives. Plot points become observables, in the order and under the labels of SPiM's columns.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -13,8 +12,8 @@ use super::values::wrong_count;
 use super::waiting::Waits;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::build::{At, join};
-use crate::model::BinaryOp;
-use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Name};
+use crate::sort::ColdSort;
+use crate::syntax::{BinaryOp, Declaration, DeclarationKind, Expr, Name};
 
 /// The names of the definitions that the first plot of a program counts.
 pub fn plotted(program: &[Item]) -> impl Iterator<Item = Arc<str>> {
@@ -60,7 +59,7 @@ impl Lowering<'_> {
 
     fn observables(&mut self, points: &[Point]) -> Outcome<Vec<Declaration>> {
         let mut points: Vec<_> = points.iter().collect();
-        points.sort_by_key(|point| matches!(point.subject, Plotted::Instance(..)));
+        points.cold_sort_by_key(|point| matches!(point.subject, Plotted::Instance(..)));
         let (mut declarations, mut uses) = (Vec::new(), FxHashMap::<String, usize>::default());
         for Point { subject, label, span } in points {
             let value = match subject {
@@ -127,9 +126,8 @@ impl Lowering<'_> {
             shapes.push(match &arg.kind {
                 ValueKind::Name(name) if self.types.form(param) == Form::Chan && self.private.contains(&name.text) => {
                     let var = at.var(&self.spellings.fresh("channel"));
-                    let is = |name: Arc<str>| {
-                        Expr::binary(BinaryOp::Eq, at.call("show", vec![var.clone()]), at.expr(ExprKind::Text(name)))
-                    };
+                    let is =
+                        |name: Arc<str>| Expr::binary(BinaryOp::Eq, at.call("show", vec![var.clone()]), at.text(name));
                     tests.extend(join(BinaryOp::Or, self.channels_named(name).into_iter().map(is)));
                     var
                 }
@@ -139,8 +137,11 @@ impl Lowering<'_> {
         Ok(at.query("count", None, at.pattern(vec![at.keep(process, shapes)], join(BinaryOp::And, tests))))
     }
 
-    fn channels_named(&self, name: &Name) -> BTreeSet<Arc<str>> {
-        self.channels.get(&name.text).into_iter().flatten().cloned().collect()
+    fn channels_named(&self, name: &Name) -> Vec<Arc<str>> {
+        let mut names = self.channels.get(&name.text).cloned().unwrap_or_default();
+        names.cold_sort_by(Ord::cmp);
+        names.dedup();
+        names
     }
 
     fn always_zero(&mut self, reason: String, span: Span) -> Expr {

@@ -22,10 +22,11 @@ enum Local {
 
 impl Lowering<'_> {
     fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
-        let depths = (self.scope.depth(), self.type_scope.depth());
+        let scope = self.scope.clone();
+        let type_scope = self.type_scope.clone();
         let result = deeper(|| inside(self));
-        self.scope.unwind(depths.0);
-        self.type_scope.unwind(depths.1);
+        self.scope = scope;
+        self.type_scope = type_scope;
         result
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::diagnostic::Span;
-use crate::limits::deeper;
+use crate::import::drop_at_any_depth;
 use crate::syntax::Name;
 
 /// A declaration or a directive.
@@ -165,16 +165,6 @@ pub enum Infix {
     Greater,
     Cons,
     Divide,
-}
-
-macro_rules! drop_at_any_depth {
-    ($($node:ident => $leaf:expr,)*) => {$(
-        impl Drop for $node {
-            fn drop(&mut self) {
-                deeper(|| self.kind = $leaf);
-            }
-        }
-    )*};
 }
 
 drop_at_any_depth! {

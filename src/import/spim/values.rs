@@ -2,14 +2,13 @@
 
 use super::Outcome;
 use super::annotations::Constructor;
-use super::lower::{Lowering, Meaning, unknown};
+use super::lower::{Lowering, Meaning};
 use super::tree::{Infix, Prefix, Value, ValueKind};
 use super::types::{Form, Type};
 use crate::diagnostic::{Diagnostic, Severity, Span};
 use crate::import::build::At;
 use crate::limits::deeper;
-use crate::model::BinaryOp;
-use crate::syntax::{Expr, ExprKind, Name};
+use crate::syntax::{BinaryOp, Expr, ExprKind, Name};
 
 pub const BUILT_IN: [&str; 3] = ["print", "println", "break"];
 
@@ -24,20 +23,6 @@ impl Value {
             rest = &sides[1];
         }
         (first, rest)
-    }
-}
-
-impl At {
-    pub(super) fn applied(self, constructor: &str, fields: Vec<Expr>) -> Expr {
-        if fields.is_empty() { self.var(constructor) } else { self.call(constructor, fields) }
-    }
-
-    pub(super) fn list(self, first: Vec<Expr>, rest: Expr) -> Expr {
-        let first = self.expr(ExprKind::List(first));
-        match &rest.kind {
-            ExprKind::List(items) if items.is_empty() => first,
-            _ => Expr::binary(BinaryOp::Concat, first, rest),
-        }
     }
 }
 
@@ -70,10 +55,10 @@ impl Lowering<'_> {
         deeper(|| {
             Ok(match &value.kind {
                 ValueKind::Int(n) => (at.expr(ExprKind::Int(*n)), Type::INT),
-                ValueKind::Float(x) => (at.expr(ExprKind::Real(*x)), Type::FLOAT),
-                ValueKind::Bool(b) => (at.expr(ExprKind::Bool(*b)), Type::BOOL),
-                ValueKind::Char(c) => (at.expr(ExprKind::Text(c.to_string().into())), Type::CHAR),
-                ValueKind::Text(text) => (at.expr(ExprKind::Text(text.clone())), Type::STRING),
+                ValueKind::Float(x) => (at.real(*x), Type::FLOAT),
+                ValueKind::Bool(b) => (at.bool(*b), Type::BOOL),
+                ValueKind::Char(c) => (at.text(c.to_string().into()), Type::CHAR),
+                ValueKind::Text(text) => (at.text(text.clone()), Type::STRING),
                 ValueKind::Any => return Err(Diagnostic::error("`_` can stand only in a pattern").at(value.span)),
                 ValueKind::Name(name) => self.reference(name, "name", hint)?,
                 ValueKind::Empty => {
@@ -116,7 +101,7 @@ impl Lowering<'_> {
                     error.note("in SPiM a name comes before its uses; `and` joins definitions that call each other")
                 );
             }
-            None => return Err(unknown(noun, name, self.scope.visible())),
+            None => return Err(self.scope.unknown(noun, name)),
         };
         Ok((At(name.span).var(&ours), ty))
     }
@@ -151,7 +136,7 @@ impl Lowering<'_> {
             Prefix::Sqrt => (at.call("sqrt", vec![self.expect(operand, Type::FLOAT)?]), Type::FLOAT),
             Prefix::IntOfFloat => (at.call("trunc", vec![self.expect(operand, Type::FLOAT)?]), Type::INT),
             Prefix::FloatOfInt => {
-                let one = at.expr(ExprKind::Real(1.0));
+                let one = at.real(1.0);
                 (Expr::binary(BinaryOp::Mul, one, self.expect(operand, Type::INT)?), Type::FLOAT)
             }
             Prefix::Minus => {

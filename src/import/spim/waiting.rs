@@ -5,9 +5,9 @@
 
 use std::sync::Arc;
 
-use super::names::Spellings;
 use super::tree::{Item, ItemKind, Process, ProcessKind};
 use crate::import::build::At;
+use crate::import::names::Spellings;
 use crate::limits::deeper;
 use crate::syntax::{Expr, Name, Step, StepKind, Term, TermKind};
 

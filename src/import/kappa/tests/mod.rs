@@ -8,10 +8,12 @@ mod rules;
 mod twin;
 
 use crate::api::{self, Language, Selection, SimulateOptions, Simulation, SolveOptions, Specification, Text};
+use crate::import::Importer;
 use crate::monitor::Unwatched;
 
 fn read(text: &str) -> api::Result<Specification> {
-    Specification::load("model.ka", &[Text::new("model.ka", Language::Kappa, text.to_owned())], &crate::check::Disk)
+    let language = Language::Imported(Importer::for_extension("ka").unwrap());
+    Specification::load("model.ka", &[Text::new("model.ka", language, text.to_owned())], &crate::check::Disk)
 }
 
 #[track_caller]
