@@ -41,6 +41,7 @@ mod question;
 mod random;
 #[cfg(feature = "cli")]
 mod repl;
+mod rows;
 mod semantics;
 mod simulate;
 mod solve;

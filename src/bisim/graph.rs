@@ -1,8 +1,8 @@
 //! A transition system as refinement sees it: states and distributions as nodes, with their predecessors.
 
-use super::adjacency::Adjacency;
 use super::partition::{BlockId, Node, Partition};
 use crate::lts::{LabelId, Lts, StateId, Target, Timing, Transition};
+use crate::rows::CompressedRows;
 
 impl From<StateId> for Node {
     #[inline(always)]
@@ -15,10 +15,10 @@ pub struct Graph<'a> {
     pub lts: &'a Lts,
     /// Whether `tau` is silent, and not an action like any other.
     pub abstracts: bool,
-    by_tau: Adjacency,
-    by_action: Adjacency,
-    by_rate: Adjacency,
-    containing: Adjacency,
+    by_tau: CompressedRows<Node>,
+    by_action: CompressedRows<Node>,
+    by_rate: CompressedRows<Node>,
+    containing: CompressedRows<Node>,
     /// For each distribution, the block that holds all its states, while there is one.
     homes: Vec<Option<BlockId>>,
 }
@@ -36,13 +36,13 @@ impl<'a> Graph<'a> {
             if !wanted.contains(&true)
                 || !undecided.iter().flat_map(|&s| lts.outgoing(s)).any(|t| wanted[t.label.index()])
             {
-                return Adjacency::default();
+                return CompressedRows::default();
             }
             let pairs = undecided.iter().flat_map(|&source| {
                 let steps = lts.outgoing(source).iter().filter(|t| wanted[t.label.index()]);
                 steps.map(move |t| (node_of(lts, t.target).index(), source.into()))
             });
-            Adjacency::new(node_count, pairs)
+            CompressedRows::grouped(node_count, pairs)
         };
         let memberships = lts.distributions().iter().enumerate().flat_map(|(index, support)| {
             support.iter().map(move |(state, _)| (state.index(), Node::new(lts.state_count() + index)))
@@ -53,7 +53,10 @@ impl<'a> Graph<'a> {
             by_tau: sources(&is_silent),
             by_action: sources(&|label| !is_silent(label) && !is_rate(label)),
             by_rate: sources(&is_rate),
-            containing: Adjacency::new(lts.state_count(), memberships),
+            containing: CompressedRows::grouped(
+                if lts.is_probabilistic() { lts.state_count() } else { 0 },
+                memberships,
+            ),
             homes: lts.distributions().iter().map(|support| find_home(support, partition)).collect(),
         }
     }
@@ -75,23 +78,23 @@ impl<'a> Graph<'a> {
 
     #[inline]
     pub fn tau_sources(&self, node: Node) -> &[Node] {
-        self.by_tau.row(node.index())
+        self.by_tau.row_or_empty(node.index())
     }
 
     #[inline]
     pub fn action_sources(&self, node: Node) -> &[Node] {
-        self.by_action.row(node.index())
+        self.by_action.row_or_empty(node.index())
     }
 
     #[inline]
     pub fn rate_sources(&self, node: Node) -> &[Node] {
-        self.by_rate.row(node.index())
+        self.by_rate.row_or_empty(node.index())
     }
 
     /// The distributions that give this state some probability.
     #[inline]
     pub fn containing(&self, state: Node) -> &[Node] {
-        self.containing.row(state.index())
+        self.containing.row_or_empty(state.index())
     }
 
     pub fn home(&self, distribution: Node) -> Option<BlockId> {

@@ -2,7 +2,6 @@
 //!
 //! `docs/equivalence.md` defines the relations, and `naive.rs` follows it word for word for the tests.
 
-mod adjacency;
 mod comparison;
 mod components;
 mod graph;

@@ -40,7 +40,7 @@ pub fn reduce(lts: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Red
 
 fn collapse(lts: &Lts, classes: Classes, options: &Options, monitor: &dyn Monitor) -> Result<Reduced> {
     let Classes { of_state: class_of, count, cores, .. } = classes;
-    let representatives: Vec<StateId> = (0..count).map(|class| StateId(cores.row(class)[0].0)).collect();
+    let representatives: Vec<StateId> = (0..count).map(|class| StateId(cores[class][0].0)).collect();
     let observations = if options.observe { lts.observations.select(&representatives) } else { Default::default() };
     if count == lts.state_count() && options.relation == Equivalence::Strong {
         let mut lts = lts.clone();
@@ -54,7 +54,7 @@ fn collapse(lts: &Lts, classes: Classes, options: &Options, monitor: &dyn Monito
             monitor.check()?;
         }
         row.clear();
-        for step in cores.row(class.index()).iter().flat_map(|member| lts.outgoing(StateId(member.0))) {
+        for step in cores[class.index()].iter().flat_map(|member| lts.outgoing(StateId(member.0))) {
             let target = builder.image(lts, step.target, |state| class_of[state.index()]);
             row.push(Transition { label: step.label, target });
         }

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Action, ActionId, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, accurate_sum};
 use crate::diagnostic::{Error, Result};
+use crate::rows::CompressedRows;
 
 /// The interned actions and labels of one system.
 #[derive(Clone, Debug)]
@@ -89,8 +90,7 @@ impl std::ops::Index<ActionId> for Labels {
 pub struct Builder {
     pub labels: Labels,
     closed: bool,
-    starts: Vec<u32>,
-    transitions: Vec<Transition>,
+    transitions: CompressedRows<Transition>,
     distributions: Vec<Box<[(StateId, f64)]>>,
     distribution_ids: FxHashMap<Vec<(StateId, u64)>, Target>,
 }
@@ -100,8 +100,7 @@ impl Builder {
         Self {
             labels: Labels::default(),
             closed,
-            starts: vec![0],
-            transitions: Vec::new(),
+            transitions: CompressedRows::default(),
             distributions: Vec::new(),
             distribution_ids: FxHashMap::default(),
         }
@@ -171,10 +170,10 @@ impl Builder {
         if may_repeat_a_target(row) {
             self.merge_parallel(row)?;
         }
-        self.transitions.extend_from_slice(row);
-        let end = u32::try_from(self.transitions.len())
-            .map_err(|_| Error::limit(format!("the system has more than {} transitions", u32::MAX)))?;
-        self.starts.push(end);
+        if u32::try_from(self.transitions.items().len() + row.len()).is_err() {
+            return Err(Error::limit(format!("the system has more than {} transitions", u32::MAX)));
+        }
+        self.transitions.push_row(row);
         Ok(())
     }
 
@@ -210,13 +209,13 @@ impl Builder {
     }
 
     pub fn state_count(&self) -> usize {
-        self.starts.len() - 1
+        self.transitions.row_count()
     }
 
     pub fn finish(mut self, initial: Target, observations: Observations) -> Lts {
-        self.transitions.shrink_to_fit();
-        let Self { labels, closed, starts, transitions, distributions, .. } = self;
-        Lts { initial, closed, labels, observations, starts, transitions, distributions }
+        self.transitions.shrink_items();
+        let Self { labels, closed, transitions, distributions, .. } = self;
+        Lts { initial, closed, labels, observations, transitions, distributions }
     }
 }
 

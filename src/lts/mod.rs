@@ -11,14 +11,13 @@ mod output;
 pub mod samples;
 mod search;
 
-use std::ops::Range;
-
 pub use builder::{Builder, Labels};
 pub use compose::{Composition, Role};
 pub use output::abridge;
 pub use search::Trace;
 
 use crate::ids::id_type;
+use crate::rows::CompressedRows;
 
 id_type!(StateId);
 id_type!(ActionId);
@@ -146,20 +145,19 @@ pub struct Lts {
     pub closed: bool,
     pub labels: Labels,
     pub observations: Observations,
-    /// State `s` has the transitions `starts[s]..starts[s + 1]`.
-    starts: Vec<u32>,
-    transitions: Vec<Transition>,
+    /// A row for each state.
+    transitions: CompressedRows<Transition>,
     /// Each is sorted by state, and its probabilities are positive and add up to 1.
     distributions: Vec<Box<[(StateId, f64)]>>,
 }
 
 impl Lts {
     pub fn state_count(&self) -> usize {
-        self.starts.len() - 1
+        self.transitions.row_count()
     }
 
     pub fn transition_count(&self) -> usize {
-        self.transitions.len()
+        self.transitions().len()
     }
 
     /// States and transitions together, as a measure of the work that one pass takes.
@@ -169,7 +167,7 @@ impl Lts {
 
     /// Of all states, one row after another.
     pub fn transitions(&self) -> &[Transition] {
-        &self.transitions
+        self.transitions.items()
     }
 
     pub fn distributions(&self) -> &[Box<[(StateId, f64)]>] {
@@ -178,13 +176,13 @@ impl Lts {
 
     /// Whether any transition is [`LabelId::TAU`].
     pub fn has_internal_step(&self) -> bool {
-        self.transitions.iter().any(|step| step.label == LabelId::TAU)
+        self.transitions().iter().any(|step| step.label == LabelId::TAU)
     }
 
     /// A label of this kind that some transition carries.
     pub fn find_label(&self, wanted: impl Fn(&Label) -> bool) -> Option<Label> {
         self.labels.all().iter().find(|label| wanted(label))?;
-        self.transitions.iter().map(|step| self.labels[step.label]).find(wanted)
+        self.transitions().iter().map(|step| self.labels[step.label]).find(wanted)
     }
 
     pub fn states(&self) -> impl DoubleEndedIterator<Item = StateId> + ExactSizeIterator + use<> {
@@ -192,13 +190,8 @@ impl Lts {
     }
 
     #[inline]
-    fn row(&self, state: StateId) -> Range<usize> {
-        self.starts[state.index()] as usize..self.starts[state.index() + 1] as usize
-    }
-
-    #[inline]
     pub fn outgoing(&self, state: StateId) -> &[Transition] {
-        &self.transitions[self.row(state)]
+        &self.transitions[state.index()]
     }
 
     /// The states of a target, each with its probability.

@@ -2,27 +2,21 @@
 
 use std::ops::Range;
 
+use crate::rows::CompressedRows;
+
 /// A node's number, with a rate or a probability.
 pub type Entry = (u32, f64);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Matrix {
-    starts: Vec<usize>,
-    columns: Vec<u32>,
+    columns: CompressedRows<u32, usize>,
+    /// One for each item of `columns`. They are kept apart, so that a search of the graph does not read them.
     values: Vec<f64>,
-}
-
-impl Default for Matrix {
-    fn default() -> Self {
-        Self::with_capacity(0, 0)
-    }
 }
 
 impl Matrix {
     pub fn with_capacity(rows: usize, entries: usize) -> Self {
-        let mut starts = Vec::with_capacity(rows + 1);
-        starts.push(0);
-        Self { starts, columns: Vec::with_capacity(entries), values: Vec::with_capacity(entries) }
+        Self { columns: CompressedRows::with_capacity(rows, entries), values: Vec::with_capacity(entries) }
     }
 
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = Entry>) {
@@ -30,35 +24,35 @@ impl Matrix {
             self.columns.push(column);
             self.values.push(value);
         }
-        self.starts.push(self.columns.len());
+        self.columns.end_row();
     }
 
     pub fn row_count(&self) -> usize {
-        self.starts.len() - 1
+        self.columns.row_count()
     }
 
     pub fn entry_count(&self) -> usize {
-        self.columns.len()
+        self.values.len()
     }
 
     pub fn longest_row(&self) -> usize {
-        self.starts.windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0)
+        self.columns.iter().map(<[u32]>::len).max().unwrap_or(0)
     }
 
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = Entry> + Clone {
-        let range = self.starts[row]..self.starts[row + 1];
-        self.columns[range.clone()].iter().copied().zip(self.values[range].iter().copied())
+        let range = self.columns.range(row);
+        self.columns.items()[range.clone()].iter().copied().zip(self.values[range].iter().copied())
     }
 
     #[inline]
     pub fn columns(&self, row: usize) -> &[u32] {
-        self.columns_of(row..row + 1)
+        &self.columns[row]
     }
 
     #[inline]
     pub fn columns_of(&self, rows: Range<usize>) -> &[u32] {
-        &self.columns[self.starts[rows.start]..self.starts[rows.end]]
+        self.columns.items_of(rows)
     }
 
     /// The sum of a row, without the diagonal.
@@ -73,39 +67,30 @@ impl Matrix {
     }
 
     pub fn transposed(&self, column_count: usize) -> Self {
-        let mut starts = vec![0; column_count + 1];
-        for &column in &self.columns {
-            starts[column as usize + 1] += 1;
-        }
-        for column in 0..column_count {
-            starts[column + 1] += starts[column];
-        }
-        let mut free = starts.clone();
-        let (mut columns, mut values) = (vec![0; self.entry_count()], vec![0.0; self.entry_count()]);
+        let mut columns = CompressedRows::default();
+        let mut filler = columns.refill(column_count, self.columns.items().iter().map(|&column| column as usize));
+        let mut values = vec![0.0; self.entry_count()];
         for row in 0..self.row_count() {
             for (column, value) in self.row(row) {
-                let place = &mut free[column as usize];
-                (columns[*place], values[*place]) = (row as u32, value);
-                *place += 1;
+                values[filler.put(column as usize, row as u32)] = value;
             }
         }
-        Self { starts, columns, values }
+        Self { columns, values }
     }
 
     /// Removes the diagonal from the first `rows` rows.
     pub fn drop_diagonal(&mut self, rows: usize) {
-        let (mut kept, mut start) = (0, 0);
-        for row in 0..self.row_count() {
-            for place in start..self.starts[row + 1] {
-                if row >= rows || self.columns[place] as usize != row {
-                    (self.columns[kept], self.values[kept]) = (self.columns[place], self.values[place]);
-                    kept += 1;
-                }
-            }
-            start = std::mem::replace(&mut self.starts[row + 1], kept);
-        }
-        self.columns.truncate(kept);
+        let mut kept = 0;
+        let mut position = 0;
+        self.columns.retain(|row, column| {
+            let keeps = row >= rows || column as usize != row;
+            self.values[kept] = self.values[position];
+            kept += usize::from(keeps);
+            position += 1;
+            keeps
+        });
         self.values.truncate(kept);
+        debug_assert_eq!(self.values.len(), self.columns.items().len());
     }
 }
 

@@ -1,7 +1,8 @@
 //! Sparse matrices for sweeping over, as one stream of entries.
 //!
 //! Rows are short and of varying length, so a loop over each would spend much of its time on mispredicted
-//! branches. Here a bit in the column number marks the end of a row, and a sweep is one loop without any.
+//! branches. Here a bit in the column number marks the end of a row, and a sweep is one loop without any. That
+//! is why these are not [`CompressedRows`](crate::rows::CompressedRows).
 
 use std::ops::Range;
 

@@ -17,7 +17,6 @@
 
 mod propagate;
 
-use super::adjacency::Adjacency;
 use super::components::Components;
 use super::graph::Graph;
 use super::observed::Observed;
@@ -29,6 +28,7 @@ use super::{Equivalence, Options, sweep};
 use crate::diagnostic::Result;
 use crate::lts::{ActionId, Lts, StateId, Timing};
 use crate::monitor::Monitor;
+use crate::rows::CompressedRows;
 
 /// Steps of work between two reports to the monitor.
 pub const WORK_PER_TICK: usize = 1 << 16;
@@ -38,7 +38,7 @@ pub struct Classes {
     pub of_state: Vec<StateId>,
     pub count: usize,
     /// For each class, one bottom component. Its steps are enough to stand for the class.
-    pub cores: Adjacency,
+    pub cores: CompressedRows<Node>,
     pub spread: Spread,
 }
 
@@ -298,6 +298,6 @@ impl<'a> Refiner<'a> {
         let members = leaders.iter().enumerate().flat_map(|(class, leader)| {
             components.members(leader.expect("every block has a bottom component")).map(move |member| (class, member))
         });
-        Classes { of_state, count: leaders.len(), cores: Adjacency::new(leaders.len(), members), spread }
+        Classes { of_state, count: leaders.len(), cores: CompressedRows::grouped(leaders.len(), members), spread }
     }
 }

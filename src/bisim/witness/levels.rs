@@ -4,11 +4,11 @@ use rustc_hash::FxHashMap;
 
 use super::Allowance;
 use super::game::{Game, Place, STARTS, Vertex};
-use crate::bisim::adjacency::Adjacency;
 use crate::bisim::partition::{BlockId, Node, Partition};
 use crate::bisim::signature::{Draft, Entry, Signatures};
 use crate::bisim::tolerance::Spread;
 use crate::lts::ActionId;
+use crate::rows::CompressedRows;
 
 pub struct Levels {
     partition: Partition,
@@ -27,7 +27,7 @@ impl Levels {
         let size = game.vertices.len();
         let edges =
             game.vertices.iter().zip(0..).flat_map(|(v, id)| successors(v).map(move |to| (to.index(), Node(id))));
-        let sources = Adjacency::new(size, edges);
+        let sources = CompressedRows::<Node>::grouped(size, edges);
         let mut levels = Self { partition: Partition::new(size, 0), origins: vec![(BlockId(0), 0); 2] };
         (0..size).for_each(|node| levels.partition.mark(Node::new(node), true));
         let mut signatures = Signatures::default();
@@ -47,7 +47,7 @@ impl Levels {
             let new_blocks = (first_new..levels.origins.len()).map(BlockId::new);
             let moved: Vec<Node> = new_blocks.flat_map(|block| levels.partition.members(block)).copied().collect();
             for node in moved {
-                sources.row(node.index()).iter().for_each(|&source| levels.partition.mark(source, true));
+                sources[node.index()].iter().for_each(|&source| levels.partition.mark(source, true));
             }
         }
         Some(levels)

@@ -12,6 +12,8 @@ mod tests;
 use partition::Partition;
 use search::Workspace;
 
+use crate::rows::CompressedRows;
+
 /// Puts the vertices of a graph in an order that depends on nothing but its shape.
 ///
 /// Hashes only guide the search: orders are compared by the colours and labels themselves. A canoniser
@@ -73,9 +75,8 @@ impl Canoniser {
 struct Graph {
     colours: Vec<u64>,
     edges: Vec<(u32, u32, u64)>,
-    /// Each vertex's arcs start here.
-    starts: Vec<u32>,
-    arcs: Vec<Arc>,
+    /// A row for each vertex.
+    arcs: CompressedRows<Arc>,
 }
 
 /// An edge, seen from one of its ends.
@@ -98,28 +99,16 @@ impl Arc {
 
 impl Graph {
     fn index(&mut self) {
-        self.starts.clear();
-        self.starts.resize(self.colours.len() + 1, 0);
-        for &(from, to, _) in &self.edges {
-            self.starts[from as usize] += 1;
-            self.starts[to as usize] += 1;
-        }
-        let mut total = 0;
-        for start in &mut self.starts {
-            total += *start;
-            *start = total;
-        }
-        self.arcs.resize(total as usize, Arc::default());
-        for &(from, to, label) in &self.edges {
-            for (end, other, outgoing) in [(from, to, true), (to, from, false)] {
-                self.starts[end as usize] -= 1;
-                self.arcs[self.starts[end as usize] as usize] = Arc { other, outgoing, label };
-            }
+        let ends = self.edges.iter().flat_map(|&(from, to, _)| [from as usize, to as usize]);
+        let mut filler = self.arcs.refill(self.colours.len(), ends);
+        for &(from, to, label) in self.edges.iter().rev() {
+            filler.put(to as usize, Arc { other: from, outgoing: false, label });
+            filler.put(from as usize, Arc { other: to, outgoing: true, label });
         }
     }
 
     #[inline]
     fn arcs(&self, vertex: u32) -> &[Arc] {
-        &self.arcs[self.starts[vertex as usize] as usize..self.starts[vertex as usize + 1] as usize]
+        &self.arcs[vertex as usize]
     }
 }

@@ -6,6 +6,7 @@
 use crate::diagnostic::Result;
 use crate::limits;
 use crate::monitor::Monitor;
+use crate::rows::CompressedRows;
 use crate::solve::matrix::{Matrix, merge};
 
 /// Regions up to this size are not cut further.
@@ -43,13 +44,13 @@ impl Dissection {
                 let part = search.levels(start);
                 let nodes = search.separator(&part);
                 let (border, size) = (part.border as f64, (part.border + nodes.len()) as f64);
-                work += (size.powi(3) - border.powi(3)) / 3.0 + 100.0 * part.nodes.len() as f64;
+                work += (size.powi(3) - border.powi(3)) / 3.0 + 100.0 * part.nodes.items().len() as f64;
                 fill += size * size - border * border;
                 if work > budget || size > limits::DENSE_STATES as f64 {
                     return Ok(None);
                 }
                 nodes.iter().for_each(|&node| search.cut[node as usize] = true);
-                regions.push((part.nodes, separators.len()));
+                regions.push((part.nodes.into_items(), separators.len()));
                 separators.push(Separator { nodes, parent });
             }
         }
@@ -80,8 +81,7 @@ struct Search {
 
 /// A connected region, by distance from one of its nodes.
 struct Levels {
-    nodes: Vec<u32>,
-    starts: Vec<usize>,
+    nodes: CompressedRows<u32>,
     /// How many nodes of separators it touches.
     border: usize,
 }
@@ -100,22 +100,23 @@ impl Search {
 
     fn levels(&mut self, start: u32) -> Levels {
         let before = self.clock;
-        let mut levels = Levels { nodes: vec![start], starts: vec![0], border: 0 };
+        let mut levels = Levels { nodes: CompressedRows::default(), border: 0 };
+        levels.nodes.push(start);
         self.clock += 1;
         self.seen[start as usize] = self.clock;
         let mut first = 0;
-        while first < levels.nodes.len() {
-            let end = levels.nodes.len();
+        while first < levels.nodes.items().len() {
+            let end = levels.nodes.items().len();
+            levels.nodes.end_row();
             self.clock += 1;
             for place in first..end {
-                for next in self.graph.columns(levels.nodes[place] as usize).iter().map(|&next| next as usize) {
+                for next in self.graph.columns(levels.nodes.items()[place] as usize).iter().map(|&next| next as usize) {
                     if self.seen[next] <= before {
                         self.seen[next] = self.clock;
                         if self.cut[next] { levels.border += 1 } else { levels.nodes.push(next as u32) }
                     }
                 }
             }
-            levels.starts.push(end);
             first = end;
         }
         levels
@@ -123,24 +124,25 @@ impl Search {
 
     /// A narrow level near the middle of a region, or all of a region that is too small or dense to cut.
     fn separator(&mut self, region: &Levels) -> Vec<u32> {
-        let size = region.nodes.len();
+        let size = region.nodes.items().len();
         if size <= LEAF {
-            return region.nodes.clone();
+            return region.nodes.items().to_vec();
         }
-        let Levels { nodes, starts, .. } = self.levels(region.nodes[size - 1]);
-        let depth = starts.len() - 1;
+        let levels = self.levels(region.nodes.items()[size - 1]).nodes;
+        let depth = levels.row_count();
         if depth < 3 {
-            return nodes;
+            return levels.into_items();
         }
         let badness = |level: usize| {
-            let (below, above) = (starts[level] as f64, (size - starts[level + 1]) as f64);
+            let (below, above) = (levels.range(level).start as f64, (size - levels.range(level).end) as f64);
             (size as f64 - below - above) / (below * above)
         };
-        let central = (1..depth - 1).filter(|&level| 4 * starts[level + 1] >= size && 4 * starts[level] <= 3 * size);
+        let central = (1..depth - 1)
+            .filter(|&level| 4 * levels.range(level).end >= size && 4 * levels.range(level).start <= 3 * size);
         let level = central.min_by(|&a, &b| badness(a).total_cmp(&badness(b))).unwrap_or(depth - 2);
-        let beyond = self.seen[nodes[starts[level + 1]] as usize];
+        let beyond = self.seen[levels[level + 1][0] as usize];
         let is_beyond = |&next: &u32| !self.cut[next as usize] && self.seen[next as usize] == beyond;
         let separates = |&node: &u32| self.graph.columns(node as usize).iter().any(is_beyond);
-        nodes[starts[level]..starts[level + 1]].iter().copied().filter(separates).collect()
+        levels[level].iter().copied().filter(separates).collect()
     }
 }
