@@ -42,6 +42,7 @@ mod random;
 #[cfg(feature = "cli")]
 mod repl;
 mod rows;
+mod scc;
 mod semantics;
 mod simulate;
 mod solve;

@@ -2,9 +2,7 @@
 
 use super::graph::Graph;
 use super::partition::{Node, Partition};
-
-const UNSEEN: u32 = 0;
-const DONE: u32 = u32::MAX;
+use crate::scc::{Successors, Tarjan};
 
 /// The states of a component reach each other silently, so they move between blocks as one, under the name of
 /// their leader. A component falls apart only if it hangs on a `tau` whose distribution comes to be scattered.
@@ -17,14 +15,37 @@ pub struct Components {
     next: Vec<Node>,
     /// For a leader, the number of inert steps out of its component. At 0 it is a bottom component.
     exits: Vec<u32>,
-    order: Vec<u32>,
+    tarjan: Tarjan,
 }
 
-struct Frame {
-    node: Node,
-    /// Where this node's successors start on their stack.
-    successors: usize,
-    lowest: u32,
+/// The graph of the inert steps.
+struct InertSteps<'a> {
+    graph: &'a Graph<'a>,
+    partition: &'a Partition,
+    /// The successors that are left to the nodes on the search's path. They take far less room than an iterator each.
+    pending: Vec<Node>,
+}
+
+impl Successors for InertSteps<'_> {
+    /// Where the node's successors start among the pending ones.
+    type Cursor = usize;
+
+    #[inline]
+    fn enter(&mut self, node: u32) -> usize {
+        let start = self.pending.len();
+        inert_successors(Node(node), self.graph, self.partition).for_each(|next| self.pending.push(next));
+        start
+    }
+
+    #[inline]
+    fn next(&mut self, start: &mut usize) -> Option<u32> {
+        if self.pending.len() > *start { self.pending.pop().map(|node| node.0) } else { None }
+    }
+}
+
+#[inline]
+fn inert_successors(node: Node, graph: &Graph, partition: &Partition) -> impl Iterator<Item = Node> {
+    graph.silent_successors(node).filter(move |&next| partition.block_of(next) == partition.block_of(node))
 }
 
 impl Components {
@@ -33,8 +54,12 @@ impl Components {
             return Self::default();
         }
         let nodes: Vec<Node> = (0..graph.node_count()).map(Node::new).collect();
-        let zeros = vec![0; nodes.len()];
-        let mut components = Self { leader: nodes.clone(), next: nodes.clone(), exits: zeros.clone(), order: zeros };
+        let mut components = Self {
+            leader: nodes.clone(),
+            next: nodes.clone(),
+            exits: vec![0; nodes.len()],
+            tarjan: Tarjan::new(nodes.len()),
+        };
         components.regroup(&nodes, graph, partition);
         components
     }
@@ -65,51 +90,21 @@ impl Components {
         std::iter::successors(Some(first), move |node| self.next.get(node.index()).copied().filter(|&n| n != first))
     }
 
-    /// Finds the components among `nodes` afresh, by Tarjan's algorithm on a stack of its own.
+    /// Finds the components among `nodes` afresh.
     pub fn regroup(&mut self, nodes: &[Node], graph: &Graph, partition: &Partition) {
-        let inert = |node: Node| {
-            graph.silent_successors(node).filter(move |&next| partition.block_of(next) == partition.block_of(node))
-        };
-        nodes.iter().for_each(|node| self.order[node.index()] = UNSEEN);
-        let (mut frames, mut open, mut successors) = (Vec::<Frame>::new(), Vec::new(), Vec::new());
-        for &root in nodes {
-            successors.push(root);
-            while !frames.is_empty() || !successors.is_empty() {
-                let floor = frames.last().map_or(0, |frame| frame.successors);
-                let reached = if successors.len() > floor {
-                    let node = successors.pop().expect("the stack is above its floor");
-                    if self.order[node.index()] == UNSEEN {
-                        open.push(node);
-                        self.order[node.index()] = open.len() as u32;
-                        frames.push(Frame { node, successors: successors.len(), lowest: open.len() as u32 });
-                        inert(node).for_each(|next| successors.push(next));
-                    }
-                    self.order[node.index()]
-                } else {
-                    let Frame { node, lowest, .. } = frames.pop().expect("successors above the floor have a frame");
-                    if lowest == self.order[node.index()] {
-                        self.close(&open[lowest as usize - 1..]);
-                        open.truncate(lowest as usize - 1);
-                    }
-                    lowest
-                };
-                if let Some(frame) = frames.last_mut() {
-                    frame.lowest = frame.lowest.min(reached);
-                }
+        nodes.iter().for_each(|node| self.tarjan.forget(node.0));
+        let steps = InertSteps { graph, partition, pending: Vec::new() };
+        self.tarjan.search(steps, nodes.iter().map(|node| node.0), |members| {
+            for (index, &member) in members.iter().enumerate() {
+                self.leader[member as usize] = Node(members[0]);
+                self.next[member as usize] = Node(*members.get(index + 1).unwrap_or(&members[0]));
+                self.exits[member as usize] = 0;
             }
-        }
+        });
         for &node in nodes {
             let leader = self.leader(node);
-            self.exits[leader.index()] += inert(node).filter(|&next| self.leader(next) != leader).count() as u32;
-        }
-    }
-
-    fn close(&mut self, members: &[Node]) {
-        for (index, member) in members.iter().enumerate() {
-            self.leader[member.index()] = members[0];
-            self.next[member.index()] = *members.get(index + 1).unwrap_or(&members[0]);
-            self.exits[member.index()] = 0;
-            self.order[member.index()] = DONE;
+            let exits = inert_successors(node, graph, partition).filter(|&next| self.leader(next) != leader).count();
+            self.exits[leader.index()] += exits as u32;
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
@@ -10,6 +9,8 @@ use super::names::Global;
 use super::scope::Scope;
 use super::types::Type;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::rows::CompressedRows;
+use crate::scc::Sccs;
 use crate::syntax::Name;
 
 #[derive(Clone, Copy)]
@@ -70,17 +71,13 @@ pub fn describe(cycle: &[&str]) -> String {
 
 /// The strongly connected components, each sorted and after all that it leads to.
 pub fn components(successors: &[Vec<usize>]) -> Vec<Vec<usize>> {
-    let mut graph = DiGraph::<(), ()>::new();
-    let nodes: Vec<NodeIndex> = successors.iter().map(|_| graph.add_node(())).collect();
-    for (from, targets) in successors.iter().enumerate() {
-        graph.extend_with_edges(targets.iter().map(|&to| (nodes[from], nodes[to])));
-    }
-    let sorted = |component: Vec<NodeIndex>| {
-        let mut members: Vec<_> = component.iter().map(|node| node.index()).collect();
-        members.sort_unstable();
-        members
-    };
-    petgraph::algo::kosaraju_scc(&graph).into_iter().map(sorted).collect()
+    // The order decides which error is reported first. It is that of Kosaraju's algorithm: the reverse of the order
+    // in which a search against the edges finishes.
+    let count = successors.len();
+    let edges = successors.iter().zip(0..).flat_map(|(targets, from)| targets.iter().map(move |&to| (to, from)));
+    let predecessors = CompressedRows::<u32>::grouped(count, edges);
+    let components = Sccs::new(count, 0..count as u32, |node| &predecessors[node]);
+    components.iter().rev().map(|members| members.iter().map(|&node| node as usize).collect()).collect()
 }
 
 /// A shortest cycle through the first member of a component, if it has one.

@@ -1,11 +1,11 @@
 //! A closed system as the solver sees it: numbers in place of labels.
 
-use super::components::Components;
 use super::matrix::{Entry, Matrix, merge};
 use super::moves::{Moves, Policy, Selection};
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Lts, StateId, Timing, Transition};
 use crate::monitor::Monitor;
+use crate::scc::Sccs;
 
 /// A closed Markov automaton, all of whose nodes can be reached.
 ///
@@ -124,13 +124,13 @@ impl Automaton {
     }
 
     /// The strongly connected components of the immediate steps, with the stable nodes that they lead to.
-    pub fn immediate_components(&self) -> Components {
+    pub fn immediate_components(&self) -> Sccs {
         let successors = |node| if node < self.stable { &[][..] } else { self.moves.successors(node) };
-        Components::new(self.node_count(), self.immediate_nodes().map(|node| node as u32), successors)
+        Sccs::new(self.node_count(), self.immediate_nodes().map(|node| node as u32), successors)
     }
 
     /// The most roundings on one way through the immediate nodes. A sure step takes none.
-    pub fn immediate_roundings(&self, components: &Components) -> usize {
+    pub fn immediate_roundings(&self, components: &Sccs) -> usize {
         let mut roundings = vec![0; self.node_count()];
         for nodes in components.iter().filter(|nodes| nodes[0] as usize >= self.stable) {
             let longest_row = |&node: &u32| {

@@ -3,9 +3,9 @@
 use super::accuracy::{Approximation, Effort, PRECISION, constant, has_both_signs};
 use super::automaton::Automaton;
 use super::average::averages;
-use super::components::Components;
 use super::matrix::{Entry, Matrix, dot, indicator, largest_magnitude, merge};
 use crate::diagnostic::Result;
+use crate::scc::Sccs;
 
 /// The averages in each bottom component, weighted by the chance of ending up there.
 pub fn long_run(chain: &Automaton, rewards: &[&[f64]], effort: Effort) -> Result<Vec<Approximation>> {
@@ -13,7 +13,7 @@ pub fn long_run(chain: &Automaton, rewards: &[&[f64]], effort: Effort) -> Result
     if is_plainly_irreducible(chain) {
         return averages(rates, rewards, effort);
     }
-    let components = Components::new(chain.stable, chain.initial_nodes(), |state| rates.columns(state));
+    let components = Sccs::new(chain.stable, chain.initial_nodes(), |state| rates.columns(state));
     let mut open = vec![true; chain.stable];
     let mut values = vec![vec![0.0; chain.stable]; rewards.len()];
     let mut outcomes = vec![Vec::new(); rewards.len()];
@@ -102,9 +102,9 @@ impl Fate {
 }
 
 /// The components of the chain when it stops at the goal, and what can become of each state in them.
-fn fates(chain: &Automaton, goal: &[bool]) -> (Components, Vec<Fate>) {
+fn fates(chain: &Automaton, goal: &[bool]) -> (Sccs, Vec<Fate>) {
     let successors = |state: usize| if goal[state] { &[][..] } else { chain.moves.rows.columns(state) };
-    let components = Components::new(chain.stable, chain.initial_nodes(), successors);
+    let components = Sccs::new(chain.stable, chain.initial_nodes(), successors);
     let mut fates = vec![Fate::default(); chain.stable];
     for states in components.iter() {
         let onward = states.iter().flat_map(|&state| successors(state as usize));
@@ -120,7 +120,7 @@ fn fates(chain: &Automaton, goal: &[bool]) -> (Components, Vec<Fate>) {
 /// The open states are left with probability 1.
 fn expected_total(
     chain: &Automaton,
-    components: &Components,
+    components: &Sccs,
     mut open: Vec<bool>,
     mut values: Vec<f64>,
     effort: Effort,

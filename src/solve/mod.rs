@@ -12,7 +12,6 @@ mod budget;
 mod chain;
 mod choices;
 mod compensated;
-mod components;
 mod immediate;
 mod loops;
 mod lumping;

@@ -4,10 +4,10 @@
 
 use std::ops::Range;
 
-use super::components::Components;
 use super::matrix::Matrix;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
+use crate::scc::Sccs;
 
 /// Each node has one or more rows, and a scheduler picks one of them.
 #[derive(Clone, Debug)]
@@ -111,7 +111,7 @@ impl<'a> Selection<'a> {
         loop {
             monitor.check()?;
             let graph: Matrix = (0..nodes).map(|node| self.rows_of(node).flat_map(|row| rows.row(row))).collect();
-            let components = Components::new(nodes, 0..nodes as u32, |node| graph.columns(node));
+            let components = Sccs::new(nodes, 0..nodes as u32, |node| graph.columns(node));
             if !self.drop_rows(|node, successors| successors.iter().any(|&next| !components.together(node, next))) {
                 let alive = components.iter().filter(|members| self.rows_of(members[0] as usize).next().is_some());
                 return Ok(alive.map(<[u32]>::to_vec).collect());

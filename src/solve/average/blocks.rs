@@ -7,7 +7,7 @@ use super::krylov::Pair;
 use super::poisson::Poisson;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
-use crate::solve::components::Components;
+use crate::scc::Sccs;
 use crate::solve::matrix::{Matrix, merge, positive_product};
 
 pub struct Blocks {
@@ -36,7 +36,7 @@ impl Blocks {
             return Ok(None);
         }
         let strong: Matrix = (0..count).map(strong_row).collect();
-        let components = Components::new(count, 0..count as u32, |state| strong.columns(state));
+        let components = Sccs::new(count, 0..count as u32, |state| strong.columns(state));
         let sets: Vec<&[u32]> = components.bottoms(|s| strong.columns(s)).filter(|states| states.len() > 1).collect();
         if sets.len() < 2 {
             return Ok(None);

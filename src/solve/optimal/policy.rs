@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 use crate::diagnostic::{Error, Result};
 use crate::limits;
 use crate::monitor::Monitor;
+use crate::scc::Sccs;
 use crate::solve::accuracy::{Approximation, Effort, UNDERFLOW, constant};
 use crate::solve::average::{Dissection, Elimination, Pair, Poisson, cheap_plan, unsolved};
-use crate::solve::components::Components;
 use crate::solve::matrix::{Entry, Matrix, largest_magnitude, merge};
 use crate::solve::moves::{Moves, Policy, Selection};
 
@@ -125,7 +125,7 @@ impl Ratio {
     /// changed row earns more than the last policy did.
     fn keep_one_class(&self, policy: &mut Policy, changed: &[bool], selection: &Selection) -> Vec<u32> {
         let successors = |node: usize| self.moves.rows.columns(policy[node]);
-        let components = Components::new(policy.len(), 0..policy.len() as u32, successors);
+        let components = Sccs::new(policy.len(), 0..policy.len() as u32, successors);
         let classes = components.bottoms(successors);
         let class = classes.max_by_key(|class| class.iter().any(|&node| changed[node as usize])).unwrap_or_default();
         let mut leads_there = vec![false; policy.len()];

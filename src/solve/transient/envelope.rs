@@ -4,17 +4,17 @@
 //! the greatest value of those. This is the steady-state detection of Sericola (1999), for each state on its own.
 
 use super::Stopped;
-use crate::solve::components::Components;
+use crate::scc::Sccs;
 
 pub struct Envelope<'a> {
     chain: &'a Stopped<'a>,
-    components: Components,
+    components: Sccs,
 }
 
 impl<'a> Envelope<'a> {
     pub fn new(chain: &'a Stopped) -> Self {
         let count = chain.state_count();
-        Self { chain, components: Components::new(count, 0..count as u32, |state| chain.successors(state)) }
+        Self { chain, components: Sccs::new(count, 0..count as u32, |state| chain.successors(state)) }
     }
 
     /// For each state, the value that `pick` takes from all that it can reach.
