@@ -31,6 +31,7 @@ mod flat;
 mod graph;
 mod ids;
 mod import;
+mod interner;
 mod limits;
 mod lts;
 mod memory;

@@ -42,6 +42,8 @@ fn above(key: u32, bit: u32) -> u32 {
     key & !(bit | (bit - 1))
 }
 
+/// It interns its trees itself. A tree and its place in the table take 20 bytes, against 32 in an
+/// [`Interner`](crate::interner::Interner), and there can be many for each state.
 pub struct Sets {
     /// Children come before their parents.
     trees: Vec<Tree>,

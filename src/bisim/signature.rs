@@ -63,6 +63,8 @@ struct Signature {
 }
 
 /// The distinct signatures in the block that is being split.
+///
+/// They lie in one array, since an [`Interner`](crate::interner::Interner) would allocate for each.
 #[derive(Default)]
 pub struct Signatures {
     words: Vec<Entry>,

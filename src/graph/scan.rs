@@ -12,6 +12,7 @@ use super::symmetry::{Symmetry, Touched};
 use super::tally::{self, Sum};
 use super::{Fact, Facts, Taken};
 use crate::diagnostic::Result;
+use crate::interner::InternMap;
 use crate::limits;
 use crate::model::{
     Arg, Atom, Expr, FactKind, Frame, Model, Pattern, PatternId, QueryId, Relation, Subject, Tally, Value, World,
@@ -289,18 +290,12 @@ fn bound_by(atom: &Atom) -> impl Iterator<Item = u32> + '_ {
 }
 
 fn transitive_closure(pairs: &[Tuple]) -> Vec<Tuple> {
-    let (mut sources, mut successors) = (Vec::new(), FxHashMap::<&Value, Vec<&Value>>::default());
+    let mut successors = InternMap::<&Value, Vec<&Value>>::default();
     for pair in pairs {
-        successors
-            .entry(&pair[0])
-            .or_insert_with(|| {
-                sources.push(&pair[0]);
-                Vec::new()
-            })
-            .push(&pair[1]);
+        successors.entry(&pair[0]).or_default().push(&pair[1]);
     }
     let mut closure = Vec::new();
-    for source in sources {
+    for &source in successors.keys() {
         let (mut open, mut seen) = (vec![source], FxHashSet::default());
         while let Some(node) = open.pop() {
             for &next in successors.get(node).into_iter().flatten().filter(|next| seen.insert(**next)) {

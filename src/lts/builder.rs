@@ -4,9 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::{Action, ActionId, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, accurate_sum};
 use crate::diagnostic::{Error, Result};
+use crate::interner::Interner;
 use crate::rows::CompressedRows;
 
 /// The interned actions and labels of one system.
+///
+/// They are not in an [`Interner`], since every pass over the transitions reads them by number. A plain slice takes 24
+/// bytes for a label, where an entry with its key and hash takes 48.
 #[derive(Clone, Debug)]
 pub struct Labels {
     actions: Vec<Action>,
@@ -91,8 +95,8 @@ pub struct Builder {
     pub labels: Labels,
     closed: bool,
     transitions: CompressedRows<Transition>,
-    distributions: Vec<Box<[(StateId, f64)]>>,
-    distribution_ids: FxHashMap<Vec<(StateId, u64)>, Target>,
+    /// With their probabilities as bits.
+    distributions: Interner<Box<[(StateId, u64)]>>,
 }
 
 impl Builder {
@@ -101,8 +105,7 @@ impl Builder {
             labels: Labels::default(),
             closed,
             transitions: CompressedRows::default(),
-            distributions: Vec::new(),
-            distribution_ids: FxHashMap::default(),
+            distributions: Interner::default(),
         }
     }
 
@@ -153,11 +156,8 @@ impl Builder {
         if let [(only, _)] = support[..] {
             return only.into();
         }
-        let key = support.iter().map(|&(state, p)| (state, p.to_bits())).collect();
-        *self.distribution_ids.entry(key).or_insert_with(|| {
-            self.distributions.push(support.into());
-            Target(Target::SPREAD + self.distributions.len() as u32 - 1)
-        })
+        let key = support.into_iter().map(|(state, p)| (state, p.to_bits())).collect();
+        Target(Target::SPREAD + self.distributions.insert_full(key).0 as u32)
     }
 
     /// Adds the next state. Applies maximal progress to `row`, drops its repeated actions, and adds up
@@ -214,7 +214,11 @@ impl Builder {
 
     pub fn finish(mut self, initial: Target, observations: Observations) -> Lts {
         self.transitions.shrink_items();
-        let Self { labels, closed, transitions, distributions, .. } = self;
+        let Self { labels, closed, transitions, distributions } = self;
+        let as_reals = |support: Box<[(StateId, u64)]>| {
+            support.into_iter().map(|(state, bits)| (state, f64::from_bits(bits))).collect()
+        };
+        let distributions = distributions.into_iter().map(as_reals).collect();
         Lts { initial, closed, labels, observations, transitions, distributions }
     }
 }

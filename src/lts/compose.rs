@@ -2,7 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Action, ActionId, Builder, Label, Lts, ObservationId, Observations, StateId, Target, Timing, Transition};
+use super::{
+    Action, ActionId, Builder, DistinctRows, Label, Lts, ObservationId, Observations, StateId, Target, Timing,
+    Transition,
+};
 use crate::diagnostic::{Error, Result};
 use crate::monitor::Monitor;
 
@@ -38,7 +41,7 @@ impl Composition<'_> {
             actions: FxHashMap::default(),
             observations: Observations { names: self.sides[0].observations.names.clone(), ..Observations::default() },
             observed: FxHashMap::default(),
-            rows: FxHashMap::default(),
+            rows: DistinctRows::default(),
         };
         let support = product.support(self.sides.map(|side| side.initial));
         let initial = product.builder.target(support);
@@ -53,6 +56,7 @@ impl Composition<'_> {
                 crate::memory::check()?;
             }
         }
+        product.observations.rows = product.rows.finish();
         Ok((product.builder.finish(initial, product.observations), product.pairs))
     }
 }
@@ -61,11 +65,12 @@ struct Product<'a> {
     of: &'a Composition<'a>,
     builder: Builder,
     pairs: Vec<[StateId; 2]>,
+    /// Every transition is looked up here, which reads one place in memory where an interner would read two.
     numbers: FxHashMap<[StateId; 2], StateId>,
     actions: FxHashMap<[Option<ActionId>; 2], ActionId>,
     observations: Observations,
     observed: FxHashMap<[ObservationId; 2], ObservationId>,
-    rows: FxHashMap<Vec<u64>, ObservationId>,
+    rows: DistinctRows,
 }
 
 impl Product<'_> {
@@ -155,12 +160,7 @@ impl Product<'_> {
         let ids = [0, 1].map(|side| sides[side].of_state[pair[side].index()]);
         *self.observed.entry(ids).or_insert_with(|| {
             let [left, right] = [0, 1].map(|side| &sides[side].rows[ids[side].index()]);
-            let row: Box<[f64]> =
-                (0..left.len()).map(|column| (self.of.join)(column, left[column], right[column])).collect();
-            *self.rows.entry(row.iter().map(|value| value.to_bits()).collect()).or_insert_with(|| {
-                self.observations.rows.push(row);
-                ObservationId::new(self.observations.rows.len() - 1)
-            })
+            self.rows.intern((0..left.len()).map(|column| (self.of.join)(column, left[column], right[column])))
         })
     }
 }

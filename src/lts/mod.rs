@@ -17,6 +17,7 @@ pub use output::abridge;
 pub use search::Trace;
 
 use crate::ids::id_type;
+use crate::interner::Interner;
 use crate::rows::CompressedRows;
 
 id_type!(StateId);
@@ -130,6 +131,20 @@ impl Observations {
     pub fn select(&self, states: &[StateId]) -> Self {
         let of_state = states.iter().filter_map(|state| self.of_state.get(state.index())).copied().collect();
         Self { names: self.names.clone(), rows: self.rows.clone(), of_state }
+    }
+}
+
+/// The distinct rows of some [`Observations`] that are being made. Values are compared bit for bit.
+#[derive(Default)]
+pub struct DistinctRows(Interner<Box<[u64]>>);
+
+impl DistinctRows {
+    pub fn intern(&mut self, row: impl Iterator<Item = f64>) -> ObservationId {
+        ObservationId::new(self.0.insert_full(row.map(f64::to_bits).collect()).0)
+    }
+
+    pub fn finish(self) -> Vec<Box<[f64]>> {
+        self.0.into_iter().map(|row| row.into_iter().map(f64::from_bits).collect()).collect()
     }
 }
 

@@ -5,7 +5,7 @@ use super::matrix::{Entry, merge, relative_difference};
 use super::moves::Moves;
 use crate::bisim;
 use crate::diagnostic::Result;
-use crate::lts::{ActionId, Builder, Lts, ObservationId, Observations, StateId, Timing, Transition};
+use crate::lts::{ActionId, Builder, DistinctRows, Lts, Observations, StateId, Timing, Transition};
 use crate::monitor::Monitor;
 use crate::question::Equivalence;
 
@@ -62,7 +62,7 @@ impl Lumping {
 fn started_anywhere(chain: &Automaton) -> Result<Lts> {
     let columns: Vec<&Vec<f64>> = chain.observed.iter().chain(&chain.counts).collect();
     let mut observations = Observations { names: vec![String::new(); columns.len()], ..Observations::default() };
-    let mut known = rustc_hash::FxHashMap::default();
+    let mut rows = DistinctRows::default();
     let (mut builder, mut row) = (Builder::new(true), Vec::new());
     for state in 0..chain.stable {
         row.clear();
@@ -72,13 +72,10 @@ fn started_anywhere(chain: &Automaton) -> Result<Lts> {
         }
         builder.push_state(&mut row)?;
         if !columns.is_empty() {
-            let key: Vec<u64> = columns.iter().map(|column| column[state].to_bits()).collect();
-            observations.of_state.push(*known.entry(key).or_insert_with(|| {
-                observations.rows.push(columns.iter().map(|column| column[state]).collect());
-                ObservationId::new(observations.rows.len() - 1)
-            }));
+            observations.of_state.push(rows.intern(columns.iter().map(|column| column[state])));
         }
     }
+    observations.rows = rows.finish();
     let share = (chain.stable as f64).recip();
     let initial = builder.target((0..chain.stable).map(|state| (StateId::new(state), share)).collect());
     Ok(builder.finish(initial, observations))

@@ -4,6 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::choices::Choice;
 use crate::diagnostic::Error;
+use crate::interner::Interner;
 use crate::lts::{Lts, StateId, Trace, Transition, abridge};
 
 /// The steps of a path that are shown. The middle of a longer one is left out.
@@ -29,13 +30,17 @@ impl Narrator<'_> {
     pub fn timelock(&self, trapped: &[StateId]) -> Error {
         let trapped: FxHashSet<StateId> = trapped.iter().copied().collect();
         let way = self.way_to(|state| trapped.contains(&state));
-        let (mut state, mut places, mut steps) = (way.end(), FxHashMap::default(), Vec::new());
-        while *places.entry(state).or_insert(steps.len()) == steps.len() {
-            let step = self.lts.outgoing(state)[0];
-            steps.push(step);
-            state = self.lts.support(step.target).next().map_or(state, |outcome| outcome.0);
-        }
-        let round = shortened(&steps[places[&state]..], |&step| self.step(step)).join("\n  ");
+        let first_step = |state: StateId| self.lts.outgoing(state)[0];
+        let mut visited = Interner::default();
+        let mut state = way.end();
+        let loop_start = loop {
+            match visited.insert_full(state) {
+                (place, false) => break place,
+                _ => state = self.lts.support(first_step(state).target).next().map_or(state, |outcome| outcome.0),
+            }
+        };
+        let steps: Vec<_> = visited.into_iter().skip(loop_start).map(first_step).collect();
+        let round = shortened(&steps, |&step| self.step(step)).join("\n  ");
         Error::input("time stops: the system can enter a loop of immediate steps that has no way out (a timelock)")
             .note(self.arrival(&way))
             .note(format!("from there it goes round\n  {round}"))

@@ -13,6 +13,7 @@ use super::levels::Levels;
 use super::{Allowance, Context, Formula, Which, formula};
 use crate::bisim::partition::{BlockId, Node};
 use crate::bisim::tolerance::agree;
+use crate::interner::Interner;
 use crate::limits;
 use crate::lts::{ActionId, ObservationId, accurate_sum};
 
@@ -45,8 +46,7 @@ struct Distinguisher<'a, 'm> {
     game: &'a Game<'a>,
     levels: Levels,
     allowance: &'a mut Allowance<'m>,
-    claims: Vec<Claim>,
-    claim_ids: FxHashMap<Claim, usize>,
+    claims: Interner<Claim>,
     known: FxHashMap<[BlockId; 2], usize>,
     /// For each claim, how deeply its modalities nest. It cannot tell apart the vertices of a block of that round.
     depths: Vec<u32>,
@@ -66,8 +66,15 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<(Which, Ve
             _ => {}
         }
     };
-    let (claims, claim_ids, known, depths, truths) = Default::default();
-    let mut search = Distinguisher { game: &game, levels, allowance, claims, claim_ids, known, depths, truths };
+    let mut search = Distinguisher {
+        game: &game,
+        levels,
+        allowance,
+        claims: Interner::default(),
+        known: FxHashMap::default(),
+        depths: Vec::new(),
+        truths: FxHashMap::default(),
+    };
     search.intern(Claim::All(Vec::new()));
     let root = search.distinguish(STARTS[0], STARTS[1])?;
     let is_certain = STARTS.iter().all(|start| game.vertices[start.index()].weights.len() == 1);
@@ -83,17 +90,17 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<(Which, Ve
 
 impl Distinguisher<'_, '_> {
     fn intern(&mut self, claim: Claim) -> usize {
-        *self.claim_ids.entry(claim).or_insert_with_key(|claim| {
-            self.depths.push(match *claim {
+        let (number, is_new) = self.claims.insert_full(claim);
+        if is_new {
+            self.depths.push(match self.claims[number] {
                 Claim::All(ref parts) => parts.iter().map(|&part| self.depths[part]).max().unwrap_or(0),
                 Claim::Not(inner) => self.depths[inner],
                 Claim::Can { before, after, .. } => 1 + self.depths[before].max(self.depths[after]),
                 Claim::AtLeast { target, .. } => 1 + self.depths[target],
                 Claim::Shows { .. } => 1,
             });
-            self.claims.push(claim.clone());
-            self.claims.len() - 1
-        })
+        }
+        number
     }
 
     fn all(&mut self, parts: Vec<usize>) -> usize {

@@ -8,6 +8,7 @@ use super::distinguish::{Claim, TRUE};
 use super::game::Kind;
 use crate::bisim::Equivalence;
 use crate::bisim::tolerance::agree;
+use crate::interner::Interner;
 use crate::{limits, number, syntax};
 
 /// A place in the list of a formula's nodes.
@@ -87,7 +88,7 @@ impl Formula {
 }
 
 /// The nodes for a claim about the game. The last is the whole.
-pub(super) fn lower(claims: &[Claim], root: usize, context: &Context) -> Vec<Formula> {
+pub(super) fn lower(claims: &Interner<Claim>, root: usize, context: &Context) -> Vec<Formula> {
     let mut lowering = Lowering { claims, context, nodes: Vec::new(), done: FxHashMap::default() };
     let root = lowering.claim(root);
     lowering.nodes.truncate(root + 1);
@@ -95,7 +96,7 @@ pub(super) fn lower(claims: &[Claim], root: usize, context: &Context) -> Vec<For
 }
 
 struct Lowering<'a> {
-    claims: &'a [Claim],
+    claims: &'a Interner<Claim>,
     context: &'a Context<'a>,
     nodes: Vec<Formula>,
     done: FxHashMap<usize, FormulaId>,

@@ -1,11 +1,12 @@
 //! The quotient as a graph in which every relation is strong bisimilarity, unfolded as far from the start as needed.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Allowance, Context, Which, has_tau};
 use crate::bisim::Equivalence;
 use crate::bisim::pair::Root;
 use crate::bisim::partition::Node;
+use crate::interner::InternMap;
 use crate::lts::{ActionId, LabelId, StateId, Target, Timing, Transition};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,8 +59,7 @@ pub const STARTS: [Node; 2] = [Node(0), Node(1)];
 
 pub struct Game<'a> {
     pub context: &'a Context<'a>,
-    pub vertices: Vec<Vertex>,
-    ids: FxHashMap<Place, Node>,
+    pub vertices: InternMap<Place, Vertex>,
     /// The vertices before this one have their moves.
     unfolded: usize,
     pub depth: u32,
@@ -67,7 +67,7 @@ pub struct Game<'a> {
 
 impl<'a> Game<'a> {
     pub fn new(context: &'a Context) -> Self {
-        let mut game = Self { context, vertices: Vec::new(), ids: FxHashMap::default(), unfolded: 0, depth: 0 };
+        let mut game = Self { context, vertices: InternMap::default(), unfolded: 0, depth: 0 };
         game.node(Place::Start(Which::Left));
         game.node(Place::Start(Which::Right));
         game
@@ -94,10 +94,10 @@ impl<'a> Game<'a> {
     }
 
     fn node(&mut self, place: Place) -> Node {
-        *self.ids.entry(place).or_insert_with(|| {
-            self.vertices.push(Vertex { place, moves: Vec::new(), weights: Vec::new() });
-            Node::new(self.vertices.len() - 1)
-        })
+        let entry = self.vertices.entry(place);
+        let node = Node::new(entry.index());
+        entry.or_insert_with(|| Vertex { place, moves: Vec::new(), weights: Vec::new() });
+        node
     }
 
     fn outcome(&mut self, target: Target) -> Node {

@@ -26,7 +26,7 @@ impl Levels {
     pub fn new(game: &Game, allowance: &mut Allowance) -> Option<Self> {
         let size = game.vertices.len();
         let edges =
-            game.vertices.iter().zip(0..).flat_map(|(v, id)| successors(v).map(move |to| (to.index(), Node(id))));
+            game.vertices.values().zip(0..).flat_map(|(v, id)| successors(v).map(move |to| (to.index(), Node(id))));
         let sources = CompressedRows::<Node>::grouped(size, edges);
         let mut levels = Self { partition: Partition::new(size, 0), origins: vec![(BlockId(0), 0); 2] };
         (0..size).for_each(|node| levels.partition.mark(Node::new(node), true));

@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Allowance, Context, Difference, Which, has_tau};
 use crate::bisim::tolerance::agree;
+use crate::interner::InternMap;
 use crate::lts::{ActionId, LabelId, Lts, StateId, Timing, accurate_sum};
 
 /// An action, and whether it is timed.
@@ -74,8 +75,7 @@ const POSITION_COST: usize = 16;
 struct Search<'a, 'm> {
     context: &'a Context<'a>,
     allowance: &'a mut Allowance<'m>,
-    followers: Vec<Followers>,
-    follower_ids: FxHashMap<Rc<[StateId]>, usize>,
+    followers: InternMap<Rc<[StateId]>, Followers>,
     positions: Vec<Position>,
     seen: FxHashSet<(StateId, usize)>,
     /// For each state, the followers with which it was first met.
@@ -99,8 +99,7 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<Found> {
     let mut search = Search {
         context,
         allowance,
-        followers: Vec::new(),
-        follower_ids: FxHashMap::default(),
+        followers: InternMap::default(),
         positions: Vec::new(),
         seen: FxHashSet::default(),
         first_followers: vec![None; context.quotient.state_count()],
@@ -173,7 +172,7 @@ impl Search<'_, '_> {
     fn intern(&mut self, states: Vec<StateId>) -> Option<usize> {
         let lts = self.context.quotient;
         let states = close(lts, states, self.context.abstracts, self.allowance)?;
-        if let Some(&known) = self.follower_ids.get(&states[..]) {
+        if let Some(known) = self.followers.get_index_of(&states[..]) {
             return Some(known);
         }
         let listed = states.iter().flat_map(|&state| lts.outgoing(state)).filter(|step| self.is_listed(step.label));
@@ -182,9 +181,7 @@ impl Search<'_, '_> {
         steps.sort_unstable();
         self.allowance.spend(POSITION_COST + 4 * steps.len())?;
         let states: Rc<[StateId]> = states.into();
-        self.followers.push(Followers { states: states.clone(), steps: steps.into() });
-        self.follower_ids.insert(states, self.followers.len() - 1);
-        Some(self.followers.len() - 1)
+        Some(self.followers.insert_full(states.clone(), Followers { states, steps: steps.into() }).0)
     }
 
     /// Whether a state has no silent step. Each of the others leads to one that has none.

@@ -17,7 +17,6 @@ mod tests;
 use std::sync::Arc;
 
 use program::{Entry, PRESENCE, Passage, Program, Take};
-use rustc_hash::FxHashMap;
 use schema::{KindId, Role};
 use slab::Slab;
 use state::{Owner, ProductId, Release, State, Tuple};
@@ -29,6 +28,7 @@ use super::facts::more_copies;
 use super::{Fact, Facts};
 use crate::diagnostic::{Error, Result};
 use crate::ids::id_type;
+use crate::interner::InternMap;
 use crate::limits;
 use crate::model::{Dist, FactTypeId, Frame, MatchId, Model, Name, NoWorld, QueryId, Value, Var, World};
 use crate::monitor::Monitor;
@@ -175,18 +175,17 @@ impl<'m> Matcher<'m> {
     /// A copy of the graph.
     pub fn facts(&self) -> Facts {
         let (Program { model, schema, .. }, store) = (&self.program, &self.state.store);
-        let (mut list, mut places) = (Vec::<(Fact, u64)>::new(), FxHashMap::default());
+        let mut copies = InternMap::<Fact, u64>::default();
         for kind in (0..model.fact_types.len()).map(FactTypeId::new) {
             let layout = &schema[kind.into()];
             for record in store.all(schema, kind.into()) {
                 let fact =
                     Fact::new(model, kind, (0..layout.arity).map(|column| store.value(store.column(record, column))));
-                let place = *places.entry(fact.clone()).or_insert(list.len());
-                list.extend((place == list.len()).then_some((fact, 0)));
-                list[place].1 += if layout.role == Role::CountedToken { store.copies(record, layout.arity) } else { 1 };
+                *copies.entry(fact).or_default() +=
+                    if layout.role == Role::CountedToken { store.copies(record, layout.arity) } else { 1 };
             }
         }
-        list.into_iter().collect()
+        copies.into_iter().collect()
     }
 
     /// Starts to follow the matches of a prefix. The next `settle` reports its weight, even if that is 0.

@@ -28,6 +28,8 @@ pub fn node(symbol: Symbol) -> u32 {
 }
 
 /// The values that do not fit in a word, each with the number of its uses.
+///
+/// An [`Interner`](crate::interner::Interner) cannot forget a value without renumbering another.
 #[derive(Clone, Debug, Default)]
 pub struct Symbols {
     entries: Slab<(Value, u32)>,

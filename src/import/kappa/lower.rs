@@ -128,7 +128,7 @@ impl Lowering<'_> {
 
     fn declare_agents(&mut self) {
         let signature = self.signature;
-        for kind in &signature.kinds {
+        for kind in signature.kinds.values() {
             let at = At(kind.name.span);
             let (text, mut scope) = (self.processes.fresh(&kind.name.text), Namespace::default());
             let attributes =

@@ -1,6 +1,7 @@
 //! The kinds of agent, their sites, and which sites can be bound to each other.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -8,16 +9,16 @@ use super::mixture::{self, Link, When};
 
 use super::tree::{Agent, Fate, Statement};
 use crate::diagnostic::Diagnostic;
+use crate::interner::InternMap;
 use crate::syntax::{Name, closest};
 
 #[derive(Default)]
 pub struct Signature {
-    pub kinds: Vec<Kind>,
+    pub kinds: InternMap<Arc<str>, Kind>,
     /// Whether the model has no `%agent`, so that all this comes from how the agents are used.
     pub inferred: bool,
     /// Each has its lesser site first.
     pub contacts: BTreeSet<[SiteId; 2]>,
-    numbers: FxHashMap<std::sync::Arc<str>, usize>,
 }
 
 pub struct Kind {
@@ -65,19 +66,16 @@ impl Signature {
     }
 
     fn declare(&mut self, agent: &Agent) -> Result<(), Diagnostic> {
-        if let Some(&first) = self.numbers.get(&agent.name.text) {
-            return Err(twice("agent", &agent.name, &self.kinds[first].name));
+        if let Some(first) = self.kinds.get(&agent.name.text) {
+            return Err(twice("agent", &agent.name, &first.name));
         }
         self.learn(agent)?;
         distinct_sites(agent)
     }
 
     fn learn(&mut self, agent: &Agent) -> Result<(), Diagnostic> {
-        let number = *self.numbers.entry(agent.name.text.clone()).or_insert(self.kinds.len());
-        if number == self.kinds.len() {
-            self.kinds.push(Kind { name: agent.name.clone(), sites: Vec::new() });
-        }
-        let sites = &mut self.kinds[number].sites;
+        let new = || Kind { name: agent.name.clone(), sites: Vec::new() };
+        let sites = &mut self.kinds.entry(agent.name.text.clone()).or_insert_with(new).sites;
         for site in &agent.sites {
             let at = sites.iter().position(|known| known.name.text == site.name.text).unwrap_or(sites.len());
             if at == sites.len() {
@@ -107,9 +105,9 @@ impl Signature {
     }
 
     pub fn kind(&self, name: &Name) -> Result<usize, Diagnostic> {
-        let known = self.kinds.iter().map(|kind| &kind.name);
+        let known = self.kinds.values().map(|kind| &kind.name);
         let complaint = if self.inferred { "no rule or `%init` has the agent" } else { "no `%agent` declares" };
-        self.numbers.get(&name.text).copied().ok_or_else(|| unknown(complaint, name, known))
+        self.kinds.get_index_of(&name.text).ok_or_else(|| unknown(complaint, name, known))
     }
 
     pub fn site(&self, kind: usize, name: &Name) -> Result<SiteId, Diagnostic> {

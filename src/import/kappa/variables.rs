@@ -12,18 +12,18 @@ use super::values::Reading;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::import::build::{At, join};
 use crate::import::names::identifier;
+use crate::interner::InternMap;
 use crate::limits::deeper;
 use crate::sort::ColdSort;
 use crate::syntax::{BinaryOp, DeclarationKind, Name};
 
 #[derive(Default)]
 pub struct Variables<'a> {
-    pub all: Vec<Variable<'a>>,
+    pub all: InternMap<Arc<str>, Variable<'a>>,
     /// Each with the name of the fact that holds its amount.
     pub tokens: Vec<(&'a Name, String)>,
     /// The columns so far.
     pub plotted: FxHashSet<Arc<str>>,
-    numbers: FxHashMap<Arc<str>, usize>,
 }
 
 pub struct Variable<'a> {
@@ -74,21 +74,23 @@ impl<'a> Variables<'a> {
     fn declare(&mut self, statement: &'a Statement) -> Result<(), Diagnostic> {
         match statement {
             Statement::Variable { name, value, .. } => {
-                if let Some(&first) = self.numbers.get(&name.text) {
-                    return Err(twice("variable", name, self.all[first].name));
+                if let Some(first) = self.all.get(&name.text) {
+                    return Err(twice("variable", name, first.name));
                 }
-                self.numbers.insert(name.text.clone(), self.all.len());
                 let updates = Vec::new();
-                self.all.push(Variable {
-                    name,
-                    value,
-                    updates,
-                    varies: false,
-                    may_be_infinite: false,
-                    constant: None,
-                    holder: None,
-                    switch: None,
-                });
+                self.all.insert(
+                    name.text.clone(),
+                    Variable {
+                        name,
+                        value,
+                        updates,
+                        varies: false,
+                        may_be_infinite: false,
+                        constant: None,
+                        holder: None,
+                        switch: None,
+                    },
+                );
             }
             Statement::Token(name) => match self.token_number(name) {
                 Some(first) => return Err(twice("token", name, self.tokens[first].0)),
@@ -106,9 +108,9 @@ impl<'a> Variables<'a> {
             Statement::Intervention(intervention) => {
                 for effect in &intervention.effects {
                     if let Effect::Update(name, value) = effect
-                        && let Some(&number) = self.numbers.get(&name.text)
+                        && let Some(variable) = self.all.get_mut(&name.text)
                     {
-                        self.all[number].updates.push(value);
+                        variable.updates.push(value);
                     }
                 }
             }
@@ -150,7 +152,7 @@ impl<'a> Variables<'a> {
 
     fn spread_infinity(&mut self) {
         let (mut users, mut open) = (vec![Vec::new(); self.all.len()], Vec::new());
-        for (number, variable) in self.all.iter().enumerate() {
+        for (number, variable) in self.all.values().enumerate() {
             for part in variable.updates.iter().chain([&variable.value]).flat_map(|value| parts(value)) {
                 open.extend(part.is_infinity().then_some(number));
                 self.used(part).into_iter().for_each(|used| users[used].push(number));
@@ -163,7 +165,7 @@ impl<'a> Variables<'a> {
     }
 
     fn used(&self, expr: &Expr) -> Option<usize> {
-        if let ExprKind::Variable(name) = &expr.kind { self.numbers.get(&name.text).copied() } else { None }
+        if let ExprKind::Variable(name) = &expr.kind { self.all.get_index_of(&name.text) } else { None }
     }
 
     pub fn varies(&self, expr: &Expr) -> bool {
@@ -179,8 +181,8 @@ impl<'a> Variables<'a> {
     }
 
     pub fn get(&self, name: &Name) -> Result<&Variable<'a>, Diagnostic> {
-        let missing = || unknown("no `%var` or `%obs` declares", name, self.all.iter().map(|it| it.name));
-        self.numbers.get(&name.text).map(|&number| &self.all[number]).ok_or_else(missing)
+        let missing = || unknown("no `%var` or `%obs` declares", name, self.all.values().map(|it| it.name));
+        self.all.get(&name.text).ok_or_else(missing)
     }
 
     fn token_number(&self, name: &Name) -> Option<usize> {
@@ -208,7 +210,7 @@ impl Lowering<'_> {
                 self.values.reserve(&name.text);
             }
         }
-        let mut constants: Vec<_> = self.variables.all.iter_mut().filter(|variable| !variable.varies).collect();
+        let mut constants: Vec<_> = self.variables.all.values_mut().filter(|variable| !variable.varies).collect();
         constants.cold_sort_by_key(|variable| identifier(&variable.name.text) != *variable.name.text);
         for variable in constants {
             let name = identifier(&variable.name.text);

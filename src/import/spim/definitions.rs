@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use im::OrdMap;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::Outcome;
 use super::lower::{Lowering, Meaning};
@@ -13,13 +13,13 @@ use super::waiting::{self, Waits};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::At;
 use crate::import::scope::LexicalScope;
+use crate::interner::InternMap;
 use crate::limits::{self, deeper};
 use crate::syntax::{Declaration, DeclarationKind, Name, Param, Term};
 
 #[derive(Default)]
 pub struct Definitions<'a> {
-    pub all: Vec<Definition<'a>>,
-    pub numbers: FxHashMap<Arc<str>, usize>,
+    pub all: InternMap<Arc<str>, Definition<'a>>,
     /// The names of those that a plot counts.
     pub plotted: FxHashSet<Arc<str>>,
     copies: Vec<Copy>,
@@ -62,21 +62,23 @@ impl<'a> Lowering<'a> {
     pub(super) fn declare_definitions(&mut self, group: &'a [tree::Definition]) -> Outcome<()> {
         let known = self.definitions.all.len();
         for source in group {
-            if let Some(first) = self.definitions.numbers.insert(source.name.text.clone(), self.definitions.all.len()) {
+            if let Some(first) = self.definitions.all.get(&source.name.text) {
                 let error = Diagnostic::error(format!("`{}` is defined twice", source.name.text)).at(source.name.span);
-                return Err(error.at(self.definitions.all[first].source.name.span));
+                return Err(error.at(first.source.name.span));
             }
             let (number, name) = (self.definitions.all.len(), self.spellings.claim(&source.name.text));
             self.scope.declare(&source.name.text, Meaning::Definition(number));
             let scope = LexicalScope::default();
             let type_scope = self.type_scope.clone();
-            self.definitions.all.push(Definition { source, scope, type_scope, name, copies: Vec::new() });
+            self.definitions
+                .all
+                .insert(source.name.text.clone(), Definition { source, scope, type_scope, name, copies: Vec::new() });
             let copy = self.new_copy(number)?;
             if copy.variables.is_empty() {
                 self.keep(copy);
             }
         }
-        self.definitions.all[known..].iter_mut().for_each(|definition| definition.scope = self.scope.clone());
+        self.definitions.all[known..].values_mut().for_each(|definition| definition.scope = self.scope.clone());
         Ok(())
     }
 

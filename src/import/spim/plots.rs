@@ -100,7 +100,7 @@ impl Lowering<'_> {
     }
 
     fn instances(&mut self, name: &Name, args: &[Value], span: Span) -> Outcome<Expr> {
-        let Some(&definition) = self.definitions.numbers.get(&name.text) else {
+        let Some(definition) = self.definitions.all.get_index_of(&name.text) else {
             return Ok(self.always_zero(format!("there is no definition `{}`", name.text), span));
         };
         if Waits::of_definition(&self.definitions.all[definition].source.body) == Waits::Never {
