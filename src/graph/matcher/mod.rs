@@ -7,7 +7,6 @@ mod multiplicity;
 mod program;
 mod reader;
 mod schema;
-mod slab;
 mod state;
 mod store;
 mod symbols;
@@ -192,9 +191,9 @@ impl<'m> Matcher<'m> {
     pub fn watch(&mut self, rule: MatchId, frame: &Frame) -> Result<WatchId> {
         let entry = self.program.matches[rule.index()].as_ref().map_err(Error::clone)?;
         let product = instantiate(&self.program, &mut self.state, entry, frame);
-        self.state.products[product.0].value.clone()?;
-        let watch = WatchId(self.watches.insert(Watch { rule, product }));
-        self.state.products[product.0].owner = Owner::Watch(watch);
+        self.state.products[product.index()].value.clone()?;
+        let watch = WatchId::new(self.watches.insert(Watch { rule, product }));
+        self.state.products[product.index()].owner = Owner::Watch(watch);
         self.is_settled = false;
         Ok(watch)
     }
@@ -209,8 +208,7 @@ impl<'m> Matcher<'m> {
     #[inline]
     pub fn settle(&mut self, changes: &mut Vec<Change>) -> Result<()> {
         for watch in self.leaving.drain(..) {
-            self.state.destroy(&self.program, self.watches[watch.0].product, Release::Idle);
-            self.watches.release(watch.0);
+            self.state.destroy(&self.program, self.watches.remove(watch.index()).product, Release::Idle);
         }
         let outcome = self.state.end_step(&self.program);
         self.program.effort.finish().and(outcome)?;
@@ -226,12 +224,12 @@ impl<'m> Matcher<'m> {
     /// event that was drawn is then a null event, and an immediate choice must be drawn again from the start.
     #[inline]
     pub fn pick(&mut self, watch: WatchId, rng: &mut Rng) -> Option<Picked> {
-        self.state.draw(&self.program, self.watches[watch.0].product, rng).then(|| self.bind(watch))
+        self.state.draw(&self.program, self.watches[watch.index()].product, rng).then(|| self.bind(watch))
     }
 
     /// The match whose timer has run out. That is the end of the timer, and no `Stopped` follows.
     pub fn picked(&mut self, timer: TimerId, rng: &mut Rng) -> Picked {
-        let Owner::Watch(watch) = self.state.products[self.state.timers[timer.0].product.0].owner else {
+        let Owner::Watch(watch) = self.state.products[self.state.timers[timer.index()].product.index()].owner else {
             unreachable!("only watches have timers")
         };
         self.is_settled = false;
@@ -245,7 +243,7 @@ impl<'m> Matcher<'m> {
         let State { store, registers, .. } = &self.state;
         self.chosen.clear();
         self.taken.clear();
-        if let Ok(entry) = &self.program.matches[self.watches[id.0].rule.index()] {
+        if let Ok(entry) = &self.program.matches[self.watches[id.index()].rule.index()] {
             entry.binds.iter().for_each(|(_, register)| self.chosen.push(registers[register.index()]));
             for take in &entry.takes {
                 match *take {
@@ -260,7 +258,7 @@ impl<'m> Matcher<'m> {
     /// The variables that a match binds, each with a way to get its value before the match is taken.
     #[inline(always)]
     pub fn bound(&self, picked: Picked) -> impl Iterator<Item = (&Var, impl FnOnce() -> Value)> {
-        let entry = self.program.matches[self.watches[picked.watch.0].rule.index()].as_ref();
+        let entry = self.program.matches[self.watches[picked.watch.index()].rule.index()].as_ref();
         let binds = entry.map_or(&[][..], |entry| &entry.binds).iter().zip(&self.chosen);
         binds.map(move |((var, _), &symbol)| (*var, move || self.state.store.value(symbol)))
     }
@@ -299,7 +297,7 @@ impl<'m> Matcher<'m> {
     #[inline]
     pub fn query_beside(&mut self, query: QueryId, frame: &mut Frame, rest: &mut dyn World) -> Result<Value> {
         match self.tracked[query.index()] {
-            Some(product) if self.is_settled => self.state.products[product.0].value.clone(),
+            Some(product) if self.is_settled => self.state.products[product.index()].value.clone(),
             _ => self.search(query, frame, rest),
         }
     }
@@ -317,7 +315,7 @@ impl<'m> Matcher<'m> {
         let product = instantiate(program, &mut self.state, entry, frame);
         let outcome = self.state.propagate(program);
         program.effort.finish().and(outcome)?;
-        let value = self.state.products[product.0].value.clone();
+        let value = self.state.products[product.index()].value.clone();
         self.state.destroy(program, product, Release::Drop);
         self.state.propagate(program)?;
         value

@@ -1,9 +1,10 @@
 //! Running search plans and tests against the store.
 
+use slab::Slab;
+
 use super::NONE;
 use super::program::{Access, Body, Factor, FormId, Formula, Local, Nested, Program, Register, Step, Test};
 use super::schema::{Port, Role};
-use super::slab::Slab;
 use super::state::{Product, ProductId};
 use super::store::Store;
 use super::symbols::Symbol;
@@ -283,7 +284,7 @@ impl<'a, 'm> Reader<'a, 'm> {
 
     fn global(&self, form: FormId) -> Result<Value> {
         let (_, product) = self.inputs.iter().find(|(input, _)| *input == form).expect("every global is an input");
-        self.products[product.0].value.clone()
+        self.products[product.index()].value.clone()
     }
 
     pub fn value(&mut self, formula: &Formula<'m>, frame: &mut Frame) -> Result<Value> {

@@ -4,9 +4,9 @@ use std::hash::BuildHasher;
 
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
+use slab::Slab;
 
 use super::NONE;
-use super::slab::Slab;
 use crate::model::{BinderId, Name, Value};
 
 /// Equal symbols stand for equal values. The low two bits say how to read the rest.
@@ -51,7 +51,8 @@ impl Symbols {
     #[inline]
     pub fn find(&self, value: &Value) -> Symbol {
         immediate(value).unwrap_or_else(|| {
-            let entry = self.table.find(FxBuildHasher.hash_one(value), |&entry| self.entries[entry].0 == *value);
+            let entry =
+                self.table.find(FxBuildHasher.hash_one(value), |&entry| self.entries[entry as usize].0 == *value);
             entry.map_or(NONE, |entry| entry << 2 | TABLE)
         })
     }
@@ -69,8 +70,8 @@ impl Symbols {
     }
 
     fn insert(&mut self, value: &Value) -> Symbol {
-        let entry = self.entries.insert((value.clone(), 1));
-        let hash = |entry: &u32| FxBuildHasher.hash_one(&self.entries[*entry].0);
+        let entry = self.entries.insert((value.clone(), 1)) as u32;
+        let hash = |entry: &u32| FxBuildHasher.hash_one(&self.entries[*entry as usize].0);
         self.table.insert_unique(hash(&entry), entry, hash);
         entry << 2 | TABLE
     }
@@ -78,26 +79,25 @@ impl Symbols {
     #[inline]
     pub fn retain(&mut self, symbol: Symbol) {
         if symbol & 3 == TABLE {
-            self.entries[symbol >> 2].1 += 1;
+            self.entries[(symbol >> 2) as usize].1 += 1;
         }
     }
 
     #[inline]
     pub fn release(&mut self, symbol: Symbol) {
         if symbol & 3 == TABLE {
-            self.entries[symbol >> 2].1 -= 1;
-            if self.entries[symbol >> 2].1 == 0 {
+            self.entries[(symbol >> 2) as usize].1 -= 1;
+            if self.entries[(symbol >> 2) as usize].1 == 0 {
                 self.forget(symbol >> 2);
             }
         }
     }
 
     fn forget(&mut self, entry: u32) {
-        let value = std::mem::take(&mut self.entries[entry].0);
+        let (value, _) = self.entries.remove(entry as usize);
         if let Ok(found) = self.table.find_entry(FxBuildHasher.hash_one(&value), |&other| other == entry) {
             found.remove();
         }
-        self.entries.release(entry);
     }
 
     #[inline]
@@ -106,12 +106,12 @@ impl Symbols {
             NAME => Value::Name(Name { id: node(symbol), binder: binder(node(symbol)), watched: false, rate: 0.0 }),
             INT => Value::Int((symbol as i32 >> 2).into()),
             BOOL => Value::Bool(symbol >> 2 == 1),
-            _ => self.entries[symbol >> 2].0.clone(),
+            _ => self.entries[(symbol >> 2) as usize].0.clone(),
         }
     }
 
     #[cfg(test)]
-    pub fn capacity(&self) -> usize {
-        self.entries.capacity()
+    pub fn footprint(&self) -> usize {
+        self.entries.capacity() + self.entries.len()
     }
 }

@@ -3,10 +3,10 @@
 //! A merge relabels the smaller side. A cut is searched from both ends at the same pace, and so costs about as
 //! much as the smaller side too (Even and Shiloach, "An on-line edge-deletion problem", 1981).
 
+use slab::Slab;
 use smallvec::SmallVec;
 
 use super::relations::Edit;
-use crate::graph::matcher::slab::Slab;
 
 #[derive(Default)]
 pub struct Components {
@@ -47,11 +47,11 @@ impl Components {
         let labels = ends.map(|end| {
             *self.nodes[end as usize].label.get_or_insert_with(|| {
                 self.relabelled.push(end);
-                self.sizes.insert(1)
+                self.sizes.insert(1) as u32
             })
         });
         if labels[0] != labels[1] {
-            let smaller = usize::from(self.sizes[labels[1]] < self.sizes[labels[0]]);
+            let smaller = usize::from(self.sizes[labels[1] as usize] < self.sizes[labels[0] as usize]);
             let label = Some(labels[1 - smaller]);
             let mut next = self.relabelled.len();
             self.nodes[ends[smaller] as usize].label = label;
@@ -65,8 +65,7 @@ impl Components {
                     }
                 }
             }
-            self.sizes[labels[1 - smaller]] += self.sizes[labels[smaller]];
-            self.sizes.release(labels[smaller]);
+            self.sizes[labels[1 - smaller] as usize] += self.sizes.remove(labels[smaller] as usize);
             self.joins += 1;
         }
         (0..2).for_each(|end| self.nodes[ends[end] as usize].neighbours.push(ends[1 - end]));
@@ -83,8 +82,8 @@ impl Components {
             && let (Some(old), Some(side)) = (self.label(ends[0]), self.cut_off(ends))
         {
             let size = self.sides[side].len() as u32;
-            self.sizes[old] -= size;
-            let label = Some(self.sizes.insert(size));
+            self.sizes[old as usize] -= size;
+            let label = Some(self.sizes.insert(size) as u32);
             self.sides[side].iter().for_each(|&node| self.nodes[node as usize].label = label);
             self.relabelled.extend(&self.sides[side]);
             self.joins -= 1;
@@ -92,7 +91,7 @@ impl Components {
         for end in ends {
             let node = &mut self.nodes[end as usize];
             if let Some(label) = node.label.take_if(|_| node.neighbours.is_empty()) {
-                self.sizes.release(label);
+                self.sizes.remove(label as usize);
                 self.relabelled.push(end);
             }
         }

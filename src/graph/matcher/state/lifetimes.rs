@@ -41,7 +41,7 @@ impl State {
             Ok(unset)
         });
         let frozen = value.is_err();
-        let id = ProductId(self.products.insert(Product {
+        let id = ProductId::new(self.products.insert(Product {
             form: form_id,
             owner,
             value,
@@ -65,27 +65,27 @@ impl State {
     }
 
     pub fn destroy(&mut self, program: &Program, id: ProductId, release: Release) {
-        if !std::mem::replace(&mut self.products[id.0].frozen, true) {
+        if !std::mem::replace(&mut self.products[id.index()].frozen, true) {
             self.disconnect(program, id, release);
         }
-        self.stop_timer(self.products[id.0].timer);
-        self.products[id.0].params.iter().for_each(|symbol| self.store.symbols.release(*symbol));
+        self.stop_timer(self.products[id.index()].timer);
+        self.products[id.index()].params.iter().for_each(|symbol| self.store.symbols.release(*symbol));
         self.dropped_products.push(id);
     }
 
     /// Gets all that a product's form needs. Its parameters are in the registers.
     pub(super) fn connect(&mut self, program: &Program, id: ProductId) {
-        let form = &program[self.products[id.0].form];
+        let form = &program[self.products[id.index()].form];
         // A bad scale shows as a bad weight, once there is a match.
         let scale = reader!(self, program, &[]).product(&form.scale, &mut self.frame).unwrap_or(f64::NAN);
-        self.products[id.0].scale = scale;
+        self.products[id.index()].scale = scale;
         for (position, part) in (0..).zip(&form.parts) {
             let view = self.acquire(program, part.shape, &part.params);
-            let users = &mut self.views[view.0].users;
-            self.products[id.0].views.push((view, users.len() as u32));
+            let users = &mut self.views[view.index()].users;
+            self.products[id.index()].views.push((view, users.len() as u32));
             users.push((id, position));
         }
-        self.products[id.0].holdings = self.hold(program, &form.needs, Owner::Product(id));
+        self.products[id.index()].holdings = self.hold(program, &form.needs, Owner::Product(id));
         if is_restless(form) {
             self.restless.push(id);
         }
@@ -93,19 +93,19 @@ impl State {
     }
 
     pub(super) fn disconnect(&mut self, program: &Program, id: ProductId, release: Release) {
-        let form = &program[self.products[id.0].form];
+        let form = &program[self.products[id.index()].form];
         if is_restless(form) {
             self.restless.retain(|other| *other != id);
         }
-        while let Some((view, place)) = self.products[id.0].views.pop() {
-            let users = &mut self.views[view.0].users;
+        while let Some((view, place)) = self.products[id.index()].views.pop() {
+            let users = &mut self.views[view.index()].users;
             users.swap_remove(place as usize);
             if let Some(&(moved, position)) = users.get(place as usize) {
-                self.products[moved.0].views[position as usize].1 = place;
+                self.products[moved.index()].views[position as usize].1 = place;
             }
             self.release(program, view, release);
         }
-        let holdings = std::mem::take(&mut self.products[id.0].holdings);
+        let holdings = std::mem::take(&mut self.products[id.index()].holdings);
         self.let_go(program, &form.needs, holdings, release);
     }
 
@@ -138,26 +138,26 @@ impl State {
             let is_first = self.store.count(&program.schema, seeds) == 0;
             let seed = self.store.insert(&program.schema, seeds, &key.1, NONE);
             let rows = Rows::new(shape.cells.len(), shape.bookmark.filter(|_| is_first));
-            let id = ViewId(self.views.insert(View::new(shape_id, shape, seed, rows)));
+            let id = ViewId::new(self.views.insert(View::new(shape_id, shape, seed, rows)));
             let own_view = if shape.has_parameters() { NONE } else { id.0 };
             for trigger in shape.triggers.clone().filter(|_| is_first || own_view != NONE) {
                 self.listeners[program.triggers[trigger].kind.index()].triggers.push((trigger as u32, own_view));
             }
             self.store.set_extra(seed, id.0);
-            self.views[id.0].make_stale(id, &mut self.levels[shape.needs.level]);
-            self.views[id.0].holdings = self.hold(program, &shape.needs, Owner::View(id));
+            self.views[id.index()].make_stale(id, &mut self.levels[shape.needs.level]);
+            self.views[id.index()].holdings = self.hold(program, &shape.needs, Owner::View(id));
             // Each process has timers of its own.
             if !matches!(shape.gives, Gives::Delay(_)) {
                 self.shared.insert(key, id);
             }
             id
         });
-        self.views[id.0].references += 1;
+        self.views[id.index()].references += 1;
         id
     }
 
     fn release(&mut self, program: &Program, id: ViewId, release: Release) {
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         view.references -= 1;
         let shape = &program[view.shape];
         if view.references > 0 {
@@ -174,7 +174,7 @@ impl State {
     }
 
     fn drop_view(&mut self, program: &Program, id: ViewId, release: Release) {
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         let (shape, seed) = (&program[view.shape], view.seed);
         let (rows, holdings) = (std::mem::take(&mut view.rows), std::mem::take(&mut view.holdings));
         (view.dropped, view.weights) = (true, None);
@@ -208,7 +208,7 @@ impl State {
         if self.steps.is_multiple_of(IDLE_STEPS) {
             for list in 0..self.idle.len() {
                 for id in std::mem::take(&mut self.idle[list]) {
-                    match self.views[id.0].expiry > Some(self.steps) {
+                    match self.views[id.index()].expiry > Some(self.steps) {
                         true => self.idle[list].push_back(id),
                         false => self.give_up(program, id),
                     }
@@ -218,8 +218,8 @@ impl State {
     }
 
     fn give_up(&mut self, program: &Program, id: ViewId) {
-        self.views[id.0].expiry = None;
-        if self.views[id.0].references == 0 {
+        self.views[id.index()].expiry = None;
+        if self.views[id.index()].references == 0 {
             self.drop_view(program, id, Release::Drop);
         }
     }

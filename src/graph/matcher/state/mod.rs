@@ -21,12 +21,12 @@ pub use lifetimes::Release;
 pub use products::{Owner, Product};
 use relations::Derived;
 use rustc_hash::FxHashMap;
+use slab::Slab;
 use smallvec::SmallVec;
 use views::View;
 
 use super::program::{FormId, PRESENCE, Passage, Program, RelationId, ShapeId, column_bit};
 use super::schema::{KindId, Role};
-use super::slab::Slab;
 use super::store::{Record, Store};
 use super::symbols::{self, Symbol};
 use super::{Change, NONE};
@@ -205,15 +205,15 @@ impl State {
         }
         self.store.sweep(&program.schema);
         if self.dropped_views.len() + self.dropped_products.len() > 0 {
-            self.dropped_views.drain(..).for_each(|view| self.views.release(view.0));
-            self.dropped_products.drain(..).for_each(|product| self.products.release(product.0));
+            self.dropped_views.drain(..).for_each(|view| _ = self.views.remove(view.index()));
+            self.dropped_products.drain(..).for_each(|product| _ = self.products.remove(product.index()));
         }
         Ok(())
     }
 
     fn stop_timer(&mut self, timer: u32) {
         if timer != NONE {
-            self.timers.release(timer);
+            self.timers.remove(timer as usize);
             self.changes.push(Change::Stopped(super::TimerId(timer)));
         }
     }
@@ -222,6 +222,7 @@ impl State {
     #[cfg(test)]
     pub fn footprint(&self) -> usize {
         let slabs = self.views.capacity() + self.products.capacity() + self.timers.capacity();
-        self.store.size() + self.store.symbols.capacity() + slabs + self.shared.len()
+        let in_use = self.views.len() + self.products.len() + self.timers.len();
+        self.store.size() + self.store.symbols.footprint() + slabs + in_use + self.shared.len()
     }
 }

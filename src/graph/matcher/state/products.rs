@@ -71,21 +71,21 @@ impl Product {
 impl State {
     #[inline(always)]
     pub(super) fn enqueue(&mut self, id: ProductId) {
-        self.products[id.0].enqueue(id, &mut self.levels);
+        self.products[id.index()].enqueue(id, &mut self.levels);
     }
 
     /// False if it stopped early, because a product changed its form.
     #[inline(always)]
     pub(super) fn update_products(&mut self, program: &Program, level: usize) -> Result<bool> {
         while let Some(id) = self.levels[level].products.pop() {
-            let product = &mut self.products[id.0];
+            let product = &mut self.products[id.index()];
             product.queued = false;
             if product.frozen {
                 continue;
             }
             let form = &program[product.form];
             if let (true, Owner::Watch(watch)) = (form.is_mass_action, product.owner) {
-                let size = |(view, _): &(ViewId, u32)| f64::from(self.views[view.0].rows.len());
+                let size = |(view, _): &(ViewId, u32)| f64::from(self.views[view.index()].rows.len());
                 let weight = match &product.views[..] {
                     [only] => size(only),
                     [first, second] => size(first) * size(second),
@@ -109,7 +109,7 @@ impl State {
         if self.change_form(program, id, form, weight.is_err()) {
             return Ok(false);
         }
-        match self.products[id.0].owner {
+        match self.products[id.index()].owner {
             Owner::Watch(watch) => self.report(program, id, watch, weight?)?,
             _ => self.conclude(program, id, weight),
         }
@@ -119,16 +119,20 @@ impl State {
     #[inline]
     pub(super) fn load_params(&mut self, form: &Form, id: ProductId) {
         let registers = form.params.iter().chain(form.computed.iter().map(|(register, _)| register));
-        self.products[id.0].params.iter().zip(registers).for_each(|(symbol, r)| self.registers[r.index()] = *symbol);
+        self.products[id.index()]
+            .params
+            .iter()
+            .zip(registers)
+            .for_each(|(symbol, r)| self.registers[r.index()] = *symbol);
     }
 
     /// The sum over all choices of rows, or exactly 0 if none is a match.
     #[inline]
     fn weigh<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> Result<f64> {
-        let product = &self.products[id.0];
+        let product = &self.products[id.index()];
         let (mut weight, mut fault, scale) = (1.0, None, product.scale);
         for (part, (view, _)) in form.parts.iter().zip(&product.views) {
-            let (view, rivals) = (&self.views[view.0], part.rivals.len() as f64);
+            let (view, rivals) = (&self.views[view.index()], part.rivals.len() as f64);
             if view.rows.len() == 0 || (rivals > 0.0 && view.total() <= rivals) {
                 return Ok(0.0);
             }
@@ -140,7 +144,9 @@ impl State {
         let mut factor = scale;
         if !form.gate.is_empty() {
             self.load_params(form, id);
-            if !reader!(self, program, &self.products[id.0].holdings.inputs).passes(&form.gate, &mut self.frame)? {
+            if !reader!(self, program, &self.products[id.index()].holdings.inputs)
+                .passes(&form.gate, &mut self.frame)?
+            {
                 return Ok(0.0);
             }
         }
@@ -152,8 +158,8 @@ impl State {
         }
         if !form.factors.is_empty() {
             self.load_params(form, id);
-            factor *=
-                reader!(self, program, &self.products[id.0].holdings.inputs).product(&form.factors, &mut self.frame)?;
+            factor *= reader!(self, program, &self.products[id.index()].holdings.inputs)
+                .product(&form.factors, &mut self.frame)?;
         }
         match form.goal {
             Goal::Weight if !(factor >= 0.0 && (weight * factor).is_finite()) => {
@@ -165,14 +171,14 @@ impl State {
 
     /// The number of ways to choose a row from each view.
     pub(super) fn choices(&self, id: ProductId) -> f64 {
-        self.products[id.0].views.iter().map(|(view, _)| f64::from(self.views[view.0].rows.len())).product()
+        self.products[id.index()].views.iter().map(|(view, _)| f64::from(self.views[view.index()].rows.len())).product()
     }
 
     /// Lists the whole matches if the parts have failed, or have wasted as much work as a list would take.
     /// Goes back to the parts once the list has outgrown the reason for it.
     #[inline]
     fn change_form(&mut self, program: &Program, id: ProductId, form: &Form, failed: bool) -> bool {
-        let product = &self.products[id.0];
+        let product = &self.products[id.index()];
         let least = if form.is_symmetric { 0.0 } else { FEW_CHOICES };
         let is_wasteful = product.waste > FEW_CHOICES && (least..4.0 * product.waste).contains(&self.choices(id));
         let (next, retry) = match (form.listed, product.retry) {
@@ -185,7 +191,7 @@ impl State {
             _ => return false,
         };
         self.disconnect(program, id, Release::Drop);
-        let product = &mut self.products[id.0];
+        let product = &mut self.products[id.index()];
         (product.form, product.retry, product.waste) = (next, retry, 0.0);
         product.relapses += i32::from(form.is_symmetric);
         self.load_params(&program[next], id);
@@ -195,33 +201,33 @@ impl State {
 
     #[inline]
     fn report(&mut self, program: &Program, id: ProductId, watch: WatchId, mut weight: f64) -> Result<()> {
-        let form = &program[self.products[id.0].form];
+        let form = &program[self.products[id.index()].form];
         if let Goal::Shared(delay) = &form.goal {
             let has_match = std::mem::take(&mut weight) > 0.0;
             if !has_match {
-                let timer = std::mem::replace(&mut self.products[id.0].timer, NONE);
+                let timer = std::mem::replace(&mut self.products[id.index()].timer, NONE);
                 self.stop_timer(timer);
-            } else if self.products[id.0].timer == NONE {
+            } else if self.products[id.index()].timer == NONE {
                 self.load_params(form, id);
                 let value =
-                    reader!(self, program, &self.products[id.0].holdings.inputs).value(delay, &mut self.frame)?;
+                    reader!(self, program, &self.products[id.index()].holdings.inputs).value(delay, &mut self.frame)?;
                 match rate_or_dist(value, delay.expr.span)? {
                     Ok(rate) => weight = rate,
-                    Err(dist) => self.products[id.0].timer = self.start_timer(id, NONE, dist),
+                    Err(dist) => self.products[id.index()].timer = self.start_timer(id, NONE, dist),
                 }
             }
         }
-        self.products[id.0].announce(watch, weight, &mut self.changes);
+        self.products[id.index()].announce(watch, weight, &mut self.changes);
         Ok(())
     }
 
     fn conclude(&mut self, program: &Program, id: ProductId, weight: Result<f64>) {
-        let product = &self.products[id.0];
+        let product = &self.products[id.index()];
         let form = &program[product.form];
         let value = weight.and_then(|weight| match &form.goal {
             Goal::Exists => Ok(Value::Bool(weight > 0.0)),
             Goal::Total { integral: true } => {
-                tally::whole_sum(self.views[product.views[0].0.0].whole_total(), form.span)
+                tally::whole_sum(self.views[product.views[0].0.index()].whole_total(), form.span)
             }
             Goal::Total { .. } => Ok(Value::Real(weight)),
             Goal::Components(relation, kinds) => {
@@ -234,11 +240,11 @@ impl State {
             return;
         }
         let owner = product.owner;
-        self.products[id.0].value = value;
+        self.products[id.index()].value = value;
         match owner {
             Owner::Product(reader) => self.enqueue(reader),
             Owner::View(reader) => {
-                let view = &mut self.views[reader.0];
+                let view = &mut self.views[reader.index()];
                 view.make_stale(reader, &mut self.levels[program[view.shape].needs.level]);
             }
             Owner::Watch(_) | Owner::Nobody => {}

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::views::View;
-use super::{ProductId, State, reader};
+use super::{ProductId, State, Timer, reader};
 use crate::graph::matcher::program::{Form, Goal, Part, Program, Register};
 use crate::graph::matcher::{NONE, TimerId};
 use crate::random::Rng;
@@ -27,12 +27,12 @@ impl View {
 impl State {
     #[inline]
     fn view_of(&self, id: ProductId, part: usize) -> &View {
-        &self.views[self.products[id.0].views[part].0.0]
+        &self.views[self.products[id.index()].views[part].0.index()]
     }
 
     #[inline]
     fn choose_row(&mut self, id: ProductId, position: usize, part: &Part, row: u32) {
-        let cells = self.views[self.products[id.0].views[position].0.0].rows.cells(row);
+        let cells = self.views[self.products[id.index()].views[position].0.index()].rows.cells(row);
         part.row.iter().zip(cells).for_each(|(register, cell)| self.registers[register.index()] = *cell);
     }
 
@@ -55,7 +55,7 @@ impl State {
 
     #[inline(never)]
     fn spread(&mut self, program: &Program, id: ProductId, position: usize, rng: &mut Rng) {
-        let view = &self.views[self.products[id.0].views[position].0.0];
+        let view = &self.views[self.products[id.index()].views[position].0.index()];
         let shape = &program[view.shape];
         let mut reader = reader!(self, program, &[]);
         reader.set(shape.body.atoms[0].cell, view.seed << 1);
@@ -81,7 +81,7 @@ impl State {
             && reader.passes(&form.across, &mut self.frame) == Ok(true);
         // A list of whole matches would take about the square root of the choices to keep up at each step.
         let waste = if is_match { -self.choices(id).sqrt() } else { 1.0 };
-        self.products[id.0].waste = (self.products[id.0].waste + waste).max(0.0);
+        self.products[id.index()].waste = (self.products[id.index()].waste + waste).max(0.0);
         is_match
     }
 
@@ -128,7 +128,7 @@ impl State {
     /// Puts a random match in the registers, in proportion to its rate. False for a clash, which only a product
     /// whose weight is an upper bound gives.
     pub fn draw(&mut self, program: &Program, id: ProductId, rng: &mut Rng) -> bool {
-        let form = &program[self.products[id.0].form];
+        let form = &program[self.products[id.index()].form];
         loop {
             let is_match = self.draw_rows(program, id, form, rng) && self.is_match(program, id, form);
             if !is_match && !self.clashed.contains(&id) {
@@ -181,18 +181,17 @@ impl State {
 
     /// Puts the match whose timer has run out in the registers. If it goes on matching, it will get a new one.
     pub fn fire(&mut self, program: &Program, timer: TimerId, rng: &mut Rng) {
-        let (id, row) = (self.timers[timer.0].product, self.timers[timer.0].row);
-        self.timers.release(timer.0);
+        let Timer { product: id, row } = self.timers.remove(timer.index());
         if row == NONE {
-            self.products[id.0].timer = NONE;
+            self.products[id.index()].timer = NONE;
             self.enqueue(id);
             self.draw(program, id, rng);
             return;
         }
-        let (form, view_id) = (&program[self.products[id.0].form], self.products[id.0].views[0].0);
+        let (form, view_id) = (&program[self.products[id.index()].form], self.products[id.index()].views[0].0);
         self.choose_row(id, 0, &form.parts[0], row);
         self.is_match(program, id, form);
-        let view = &mut self.views[view_id.0];
+        let view = &mut self.views[view_id.index()];
         view.rows.set_mark(row, NONE);
         let queue = &mut self.levels[program[view.shape].needs.level].rows;
         queue.push(view_id.0);

@@ -21,13 +21,16 @@ impl State {
             let trigger = &program.triggers[trigger as usize];
             let only_harms = trigger.harmful == Some(passage);
             if trigger.columns & columns == 0
-                || (only_harms && own_view != NONE && self.views[own_view].rows.len() == 0)
+                || (only_harms && own_view != NONE && self.views[own_view as usize].rows.len() == 0)
             {
                 continue;
             }
             let shape = &program[trigger.shape];
             let level = &mut self.levels[shape.needs.level];
-            if only_harms && own_view != NONE && reader.probe(trigger, record, own_view, &self.views[own_view], level) {
+            if only_harms
+                && own_view != NONE
+                && reader.probe(trigger, record, own_view, &self.views[own_view as usize], level)
+            {
                 continue;
             }
             let steps = if only_harms { &trigger.steps[..trigger.essential] } else { &trigger.steps };
@@ -38,7 +41,7 @@ impl State {
             let outcome = reader.search(steps, &mut self.frame, &mut |reader, _| {
                 let seed = || reader.store.extra(reader.get(shape.body.atoms[0].cell) >> 1);
                 let id = if own_view == NONE { seed() } else { own_view };
-                let (view, start) = (&mut self.views[id], level.rows.len());
+                let (view, start) = (&mut self.views[id as usize], level.rows.len());
                 if start > LONG_QUEUE {
                     view.make_stale(ViewId(id), level);
                 } else if !view.stale {

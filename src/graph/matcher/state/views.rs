@@ -206,13 +206,13 @@ impl State {
         loop {
             let mut rest = &queue[..];
             while let Some((&id, others)) = rest.split_first() {
-                let shape = &program[self.views[id].shape];
+                let shape = &program[self.views[id as usize].shape];
                 let cells;
                 (cells, rest) = others.split_at(shape.cells.len());
                 if rest.len() > WATCHED_QUEUE {
                     program.effort.spend(|| self.store.size()).inspect_err(|_| program.effort.blame(shape.span))?;
                 }
-                if !self.views[id].dropped {
+                if !self.views[id as usize].dropped {
                     self.check(program, ViewId(id), shape, cells).inspect_err(|_| program.effort.blame(shape.span))?;
                 }
             }
@@ -226,8 +226,8 @@ impl State {
 
     /// Queues all the rows that a view has, and all that it should have.
     fn search_afresh(&mut self, program: &Program, id: ViewId, queue: &mut Vec<u32>) -> Result<()> {
-        self.views[id.0].stale = false;
-        let view = &self.views[id.0];
+        self.views[id.index()].stale = false;
+        let view = &self.views[id.index()];
         if view.dropped {
             return Ok(());
         }
@@ -258,7 +258,7 @@ impl State {
     /// Makes a view right about one row.
     #[inline(always)]
     fn check<'m>(&mut self, program: &Program<'m>, id: ViewId, shape: &Shape<'m>, cells: &[u32]) -> Result<()> {
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         let known = view.rows.find(cells, &self.store);
         let mut reader = reader!(self, program, &view.holdings.inputs);
         if shape.has_parameters() {
@@ -278,7 +278,7 @@ impl State {
             (Some(row), false) => view.rows.swap_remove(row, &mut self.store),
             _ => return Ok(()),
         }
-        view.users.iter().for_each(|&(user, _)| self.products[user.0].enqueue(user, &mut self.levels));
+        view.users.iter().for_each(|&(user, _)| self.products[user.index()].enqueue(user, &mut self.levels));
         Ok(())
     }
 
@@ -294,7 +294,7 @@ impl State {
         known: Option<u32>,
         fits: bool,
     ) -> Result<()> {
-        let view = &self.views[id.0];
+        let view = &self.views[id.index()];
         let old_mark = known.map_or(NONE, |row| view.rows.mark(row));
         let outcome = match fits {
             true => {
@@ -308,7 +308,7 @@ impl State {
             }
             false => Outcome::NoMatch,
         };
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         let row = match (known, &outcome) {
             (None, Outcome::NoMatch) | (_, Outcome::Running) => return Ok(()),
             (None, _) if view.rows.len() >= limits::LISTED_MATCHES => return Err(too_many(shape)),
@@ -319,7 +319,7 @@ impl State {
             Outcome::NoMatch => {
                 view.swap_remove(row, &mut self.store);
                 if matches!(shape.gives, Gives::Delay(_)) && row < view.rows.len() && view.rows.mark(row) != NONE {
-                    self.timers[view.rows.mark(row)].row = row;
+                    self.timers[view.rows.mark(row) as usize].row = row;
                 }
                 true
             }
@@ -333,8 +333,8 @@ impl State {
             self.unmark(program, id, old_mark);
         }
         if changed || known.is_none() {
-            for index in 0..self.views[id.0].users.len() {
-                self.enqueue(self.views[id.0].users[index].0);
+            for index in 0..self.views[id.index()].users.len() {
+                self.enqueue(self.views[id.index()].users[index].0);
             }
         }
         Ok(())
@@ -342,7 +342,7 @@ impl State {
 
     /// Gives a row its weight, and its timer, derived record or fault.
     fn mark(&mut self, program: &Program, id: ViewId, row: u32, outcome: Outcome) {
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         let weight = if let Outcome::Weight(weight) = outcome { weight } else { 0.0 };
         view.weigh(row, weight, if let Outcome::Term(term) = outcome { term } else { 0 });
         let mark = match (outcome, &program[view.shape].gives) {
@@ -366,12 +366,12 @@ impl State {
             }
             _ => NONE,
         };
-        self.views[id.0].rows.set_mark(row, mark);
+        self.views[id.index()].rows.set_mark(row, mark);
     }
 
     /// Lets go of what a row's mark stood for.
     pub(super) fn unmark(&mut self, program: &Program, id: ViewId, mark: u32) {
-        let view = &mut self.views[id.0];
+        let view = &mut self.views[id.index()];
         let shape = &program[view.shape];
         match (mark, &shape.gives) {
             (NONE, _) => {}
@@ -385,8 +385,8 @@ impl State {
     }
 
     pub(super) fn start_timer(&mut self, product: ProductId, row: u32, dist: Arc<Dist>) -> u32 {
-        let timer = self.timers.insert(Timer { product, row });
-        if let Owner::Watch(watch) = self.products[product.0].owner {
+        let timer = self.timers.insert(Timer { product, row }) as u32;
+        if let Owner::Watch(watch) = self.products[product.index()].owner {
             self.changes.push(Change::Started(TimerId(timer), watch, dist));
         }
         timer

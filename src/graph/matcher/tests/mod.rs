@@ -39,7 +39,7 @@ fn weight(matcher: &mut Matcher) -> Result<Option<f64>> {
 }
 
 fn is_listed(matcher: &Matcher, watch: WatchId) -> bool {
-    matcher.program[matcher.state.products[matcher.watches[watch.0].product.0].form].listed.is_none()
+    matcher.program[matcher.state.products[matcher.watches[watch.index()].product.index()].form].listed.is_none()
 }
 
 /// On three nodes with two edges `E(0, 1)`, a loop `E(2, 2)`, `U(0, 1)`, a loop `U(1, 1)`, and ten `A`.

@@ -183,8 +183,8 @@ impl<'m> Twins<'m> {
             }
             _ => (total, Vec::new()),
         };
-        let product = self.matcher.watches[watch.0].product;
-        let is_bound = self.matcher.program[self.matcher.state.products[product.0].form].may_clash
+        let product = self.matcher.watches[watch.index()].product;
+        let is_bound = self.matcher.program[self.matcher.state.products[product.index()].form].may_clash
             && !matches!(rule.timing, MatchTiming::Shared(_));
         let is_right = is_close(offer.weight, weight) || (is_bound && weight > 0.0 && offer.weight > weight);
         assert!(is_right, "{:?} weighs {} and not {weight}", offer.rule, offer.weight);
