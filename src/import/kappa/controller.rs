@@ -4,10 +4,10 @@
 //! controller, runs them all, in the order of the file, and after them the rules whose rate is infinite. One other
 //! process rings all alarms, since timers that end together would fire in a random order.
 
-use super::lower::Lowering;
+use super::lower::KappaLowering;
 use super::rules::Reaction;
-use super::tree::{Effect, Expr as Source, ExprKind as Kind, Intervention, Statement};
-use super::values::{Access, Reading, Time};
+use super::tree::{AlgExpr, AlgExprKind, Intervention, KappaStatement, Modification};
+use super::values::{ExprContext, StateAccess, TimeAccess};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::{At, commented, join};
 use crate::import::names::Namespace;
@@ -16,7 +16,7 @@ use crate::syntax::BinaryOp::*;
 use crate::syntax::{Declaration, DeclarationKind, Expr, Pattern, StepKind, Term, Timing};
 
 /// Something for the controller to do, and when.
-struct Task {
+struct ControlTask {
     ready: Expr,
     run: Term,
 }
@@ -34,22 +34,22 @@ impl Intervention {
     }
 
     /// The time at which it happens, if that is all that it waits for and it is not repeated.
-    fn moment(&self) -> Option<&Source> {
+    fn moment(&self) -> Option<&AlgExpr> {
         match (&self.alarm, self.condition.as_ref().map(|it| &it.kind), &self.repeat) {
             (Some(time), None, None) => Some(time),
-            (None, Some(Kind::Binary(Gt, sides)), None) if sides[0].is_primitive("T") => Some(&sides[1]),
+            (None, Some(AlgExprKind::Binary(Gt, sides)), None) if sides[0].is_primitive("T") => Some(&sides[1]),
             _ => None,
         }
     }
 
     fn stops(&self) -> bool {
-        self.effects.iter().any(|effect| matches!(effect, Effect::Stop(..)))
+        self.effects.iter().any(|effect| matches!(effect, Modification::Stop(..)))
     }
 }
 
-impl Lowering<'_> {
+impl KappaLowering<'_> {
     /// Declares the rules and the interventions, and starts them.
-    pub fn schedule<'s>(&mut self, statements: &'s [Statement], rules: Vec<Reaction>, at: At) {
+    pub fn schedule<'s>(&mut self, statements: &'s [KappaStatement], rules: Vec<Reaction>, at: At) {
         let interventions = self.interventions(statements);
         let constant = |it: &'s Intervention| Some((it.moment().filter(|time| !self.variables.varies(time))?, it));
         let mut timed: Vec<_> = interventions.iter().copied().filter_map(constant).collect();
@@ -57,7 +57,7 @@ impl Lowering<'_> {
             one.0.literal().unwrap_or(f64::MAX).total_cmp(&other.0.literal().unwrap_or(f64::MAX))
         });
         if let Some((time, _)) = timed.iter().find(|it| it.1.stops() && it.0.literal().is_some_and(|time| time > 0.0)) {
-            let horizon = DeclarationKind::Horizon(self.number(time, &mut Reading::initial()));
+            let horizon = DeclarationKind::Horizon(self.number(time, &mut ExprContext::initial()));
             self.declarations.push(At(time.span).declare(horizon));
         }
         let apart = timed.windows(2).all(|pair| pair[0].0.literal() < pair[1].0.literal());
@@ -82,17 +82,19 @@ impl Lowering<'_> {
     }
 
     /// Those that change something.
-    fn interventions<'s>(&mut self, statements: &'s [Statement]) -> Vec<&'s Intervention> {
+    fn interventions<'s>(&mut self, statements: &'s [KappaStatement]) -> Vec<&'s Intervention> {
         let mut kept = Vec::new();
         for statement in statements {
-            let Statement::Intervention(intervention) = statement else { continue };
+            let KappaStatement::Intervention(intervention) = statement else { continue };
             for effect in &intervention.effects {
                 self.warnings.extend(match effect {
-                    Effect::Output(name) => Some(
+                    Modification::Output(name) => Some(
                         Diagnostic::warning(format!("`{}` only writes output, and is skipped", name.text))
                             .at(name.span),
                     ),
-                    Effect::Stop(_, Some(file)) => Some(Diagnostic::warning("`$STOP` writes no snapshot").at(*file)),
+                    Modification::Stop(_, Some(file)) => {
+                        Some(Diagnostic::warning("`$STOP` writes no snapshot").at(*file))
+                    }
                     _ => None,
                 });
             }
@@ -119,12 +121,12 @@ impl Lowering<'_> {
     }
 
     /// Interventions that happen once each, at rising times, cannot get in each other's way.
-    fn one_after_another(&mut self, timed: &[(&Source, &Intervention)]) {
+    fn one_after_another(&mut self, timed: &[(&AlgExpr, &Intervention)]) {
         for &(time, intervention) in timed {
             let (at, name) = (At(intervention.span), self.processes.fresh("Intervention"));
-            let (now, stopped) = (self.number(time, &mut Reading::initial()), self.helpers.contains_key("Stopped"));
+            let (now, stopped) = (self.number(time, &mut ExprContext::initial()), self.helpers.contains_key("Stopped"));
             // One that comes too late is lowered all the same, for its errors.
-            let effects = self.effects(&intervention.effects, &Time::Known(now), at.nil());
+            let effects = self.effects(&intervention.effects, &TimeAccess::Known(now), at.nil());
             if !stopped {
                 let body = self.timer(time, effects);
                 self.declarations.push(at.process(&name, Vec::new(), body));
@@ -141,7 +143,7 @@ impl Lowering<'_> {
             if let Some(alarm) = &intervention.alarm {
                 alarms.push(Alarm {
                     number,
-                    period: self.number(alarm, &mut Reading::initial()),
+                    period: self.number(alarm, &mut ExprContext::initial()),
                     once: intervention.rings_once(),
                 });
             }
@@ -153,7 +155,7 @@ impl Lowering<'_> {
         let first = tasks
             .into_iter()
             .rev()
-            .reduce(|later, task| Task { run: at.branch(task.ready.clone(), task.run, later.run), ..task });
+            .reduce(|later, task| ControlTask { run: at.branch(task.ready.clone(), task.run, later.run), ..task });
         let body =
             at.on(self.unless("Tick", at.pattern(Vec::new(), any)), first.map_or_else(|| at.nil(), |task| task.run));
         let comment = "Does the first thing that is due, and only then looks again.";
@@ -161,17 +163,19 @@ impl Lowering<'_> {
         self.running.push(at.run(&name, Vec::new()));
     }
 
-    fn task(&mut self, intervention: &Intervention, number: usize, done: Term) -> Task {
+    fn task(&mut self, intervention: &Intervention, number: usize, done: Term) -> ControlTask {
         let (at, name) = (At(intervention.span), self.processes.fresh(&format!("Intervention{number}")));
         let now = at.var(&self.helpers["now"]);
-        let time = if intervention.alarm.is_some() { Time::Known(now.clone()) } else { Time::Comparable };
+        let time = if intervention.alarm.is_some() { TimeAccess::Known(now.clone()) } else { TimeAccess::Comparable };
         let mut rest = done.clone();
         if let Some(repeat) = &intervention.repeat {
             let next = self.marker(if intervention.alarm.is_some() { "Armed" } else { "Waiting" }, at);
             let again = at.parallel([at.run(&next, vec![at.int(number)]), done.clone()]);
             rest = match repeat.is_primitive("true") {
                 true => again,
-                false => at.branch(self.condition(repeat, &mut Reading::new(Access::Query, &time)), again, rest),
+                false => {
+                    at.branch(self.condition(repeat, &mut ExprContext::new(StateAccess::Query, &time)), again, rest)
+                }
             };
         }
         let mut body = self.effects(&intervention.effects, &time, rest);
@@ -179,8 +183,10 @@ impl Lowering<'_> {
         if !intervention.rings_once() {
             let armed = self.marker("Armed", at);
             self.initial.push(at.run(&armed, vec![at.int(number)]));
-            let condition =
-                intervention.condition.as_ref().map(|it| self.condition(it, &mut Reading::new(Access::Query, &time)));
+            let condition = intervention
+                .condition
+                .as_ref()
+                .map(|it| self.condition(it, &mut ExprContext::new(StateAccess::Query, &time)));
             ready = join(And, [at.exists(at.keep(&armed, vec![at.int(number)]))].into_iter().chain(condition));
             body = at.on(at.pattern(vec![at.take(&armed, vec![at.int(number)])], None), body);
         }
@@ -193,15 +199,15 @@ impl Lowering<'_> {
             body = at.on(at.pattern(vec![at.take(&ring, vec![at.int(number), now])], None), body);
         }
         self.declarations.push(at.process(&name, Vec::new(), body));
-        Task { ready: ready.expect("it has an alarm, or is armed"), run: at.run(&name, Vec::new()) }
+        ControlTask { ready: ready.expect("it has an alarm, or is armed"), run: at.run(&name, Vec::new()) }
     }
 
     /// Of the rules with an infinite rate that match, each is as likely as any other, however many matches it has.
-    fn urgent_rules(&mut self, rules: &[Reaction], done: &Term) -> Option<Task> {
+    fn urgent_rules(&mut self, rules: &[Reaction], done: &Term) -> Option<ControlTask> {
         let mut choices = Vec::new();
         for Reaction { name, cases, urgent, at, .. } in rules {
             let Some(urgent) = urgent else { continue };
-            let fire = |case: &super::rules::Case| {
+            let fire = |case: &super::rules::RuleCase| {
                 at.on(case.pattern.clone(), at.parallel([done.clone(), self.event(case.body.clone())]))
             };
             let body = cases.iter().map(fire).reduce(Term::or).unwrap_or_else(|| at.nil());
@@ -210,7 +216,7 @@ impl Lowering<'_> {
             choices.push(at.on(at.pattern(Vec::new(), Some(urgent.clone())), at.run(&name, Vec::new())));
         }
         let ready = join(Or, rules.iter().filter_map(|rule| rule.urgent.clone()))?;
-        Some(Task { ready, run: choices.into_iter().reduce(Term::or)? })
+        Some(ControlTask { ready, run: choices.into_iter().reduce(Term::or)? })
     }
 
     /// The rules that arm what waits for an event, and then forget the event.

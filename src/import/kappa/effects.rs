@@ -1,9 +1,9 @@
 //! The effects of an intervention, one after another.
 
-use super::lower::Lowering;
+use super::lower::KappaLowering;
 use super::mixture::Rewrite;
-use super::tree::{self, Change, Effect};
-use super::values::{Access, Reading, Time};
+use super::tree::{AlgExpr, Modification, Transformation};
+use super::values::{ExprContext, StateAccess, TimeAccess};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::{At, commented, join};
 use crate::syntax::BinaryOp::*;
@@ -19,12 +19,12 @@ pub fn copies(amount: Expr, term: Term, at: At) -> Term {
     at.step(StepKind::Copies(whole), term)
 }
 
-impl Lowering<'_> {
+impl KappaLowering<'_> {
     /// `effects`, and then `rest`.
-    pub fn effects(&mut self, effects: &[Effect], time: &Time, rest: Term) -> Term {
+    pub fn effects(&mut self, effects: &[Modification], time: &TimeAccess, rest: Term) -> Term {
         effects.iter().rev().fold(rest, |rest, effect| match effect {
-            Effect::Apply(times, change) => self.apply(times, change, time, rest),
-            Effect::Update(name, value) => {
+            Modification::Apply(times, change) => self.apply(times, change, time, rest),
+            Modification::Update(name, value) => {
                 let facts = self.variables.get(name).map(|it| (it.holder.clone(), it.switch.clone()));
                 let ((holder, switch), at) = (self.accept(facts).unwrap_or_default(), At(name.span));
                 let rest = switch.into_iter().fold(rest, |rest, switch| {
@@ -33,34 +33,34 @@ impl Lowering<'_> {
                 });
                 self.set(&holder.unwrap_or_default(), value, time, rest)
             }
-            Effect::SetToken(name, value) => {
+            Modification::SetToken(name, value) => {
                 let holder = self.accept(self.variables.token(name));
                 self.set(&holder.unwrap_or_default(), value, time, rest)
             }
-            Effect::Stop(span, _) => At(*span).run(&self.marker("Stopped", At(*span)), Vec::new()),
-            Effect::Output(_) => rest,
+            Modification::Stop(span, _) => At(*span).run(&self.marker("Stopped", At(*span)), Vec::new()),
+            Modification::Output(_) => rest,
         })
     }
 
-    fn set(&mut self, holder: &str, value: &tree::Expr, time: &Time, rest: Term) -> Term {
-        let (at, mut reading) = (At(value.span), Reading::new(Access::Bound, time));
-        let value = self.number(value, &mut reading);
-        let old = reading.held.iter().position(|held| held.0 == holder).map(|own| reading.held.remove(own).1);
+    fn set(&mut self, holder: &str, value: &AlgExpr, time: &TimeAccess, rest: Term) -> Term {
+        let (at, mut context) = (At(value.span), ExprContext::new(StateAccess::Bound, time));
+        let value = self.number(value, &mut context);
+        let old = context.held.iter().position(|held| held.0 == holder).map(|own| context.held.remove(own).1);
         let old = at.take(holder, vec![at.var(old.as_deref().unwrap_or("_"))]);
-        self.having_read(reading, vec![old], at.parallel([at.run(holder, vec![value]), rest]), at)
+        self.having_read(context, vec![old], at.parallel([at.run(holder, vec![value]), rest]), at)
     }
 
-    fn apply(&mut self, times: &tree::Expr, change: &Change, time: &Time, rest: Term) -> Term {
-        let (at, mut reading) = (At(times.span), Reading::new(Access::Bound, time));
-        if let Change::Arrow { arrow, reversible: true, .. } = change {
+    fn apply(&mut self, times: &AlgExpr, change: &Transformation, time: &TimeAccess, rest: Term) -> Term {
+        let (at, mut context) = (At(times.span), ExprContext::new(StateAccess::Bound, time));
+        if let Transformation::Arrow { arrow, reversible: true, .. } = change {
             self.report(Diagnostic::error("`$APPLY` takes a rule with one direction").at(*arrow));
         }
-        let amount = self.number(times, &mut reading);
+        let amount = self.number(times, &mut context);
         let Some(rewrite) = self.accept(Rewrite::of(self.signature, change, false)) else { return rest };
         let applies = self.applies(&rewrite, at);
         if applies.is_none() && change.sides().iter().all(|side| side.tokens.is_empty()) {
             let added = copies(amount, self.products(&rewrite, at), at);
-            return self.having_read(reading, Vec::new(), at.parallel([added, rest]), at);
+            return self.having_read(context, Vec::new(), at.parallel([added, rest]), at);
         }
         let (name, left) = (self.processes.fresh("Apply"), self.helper("times").0);
         let again = self.call(&name, vec![Expr::binary(Sub, at.var(&left), at.int(1))], time, at);
@@ -70,18 +70,18 @@ impl Lowering<'_> {
         let possible = join(And, [wanted].into_iter().chain(applies)).expect("there is one");
         let body = at.branch(possible, once.unwrap_or_else(|| at.nil()), rest);
         self.define(&name, &[&left], time, body, "Applies a rule so many times, or as often as it matches.");
-        self.having_read(reading, Vec::new(), self.call(&name, vec![amount], time, at), at)
+        self.having_read(context, Vec::new(), self.call(&name, vec![amount], time, at), at)
     }
 
-    /// `rest`, after a match of `atoms` that also binds what `reading` needs.
-    fn having_read(&mut self, reading: Reading, mut atoms: Vec<Atom>, rest: Term, at: At) -> Term {
-        atoms.extend(reading.held.iter().map(|(holder, variable)| at.keep(holder, vec![at.var(variable)])));
-        for (number, (_, variable)) in reading.counts.iter().enumerate() {
+    /// `rest`, after a match of `atoms` that also binds what `context` needs.
+    fn having_read(&mut self, context: ExprContext, mut atoms: Vec<Atom>, rest: Term, at: At) -> Term {
+        atoms.extend(context.held.iter().map(|(holder, variable)| at.keep(holder, vec![at.var(variable)])));
+        for (number, (_, variable)) in context.counts.iter().enumerate() {
             atoms.push(at.take(&self.marker("Counted", at), vec![at.int(number), at.var(variable)]));
         }
         let rest = if atoms.is_empty() { rest } else { at.on(at.pattern(atoms, None), rest) };
         let searches: Vec<_> =
-            reading.counts.into_iter().enumerate().map(|(number, it)| self.search(number, it.0)).collect();
+            context.counts.into_iter().enumerate().map(|(number, it)| self.search(number, it.0)).collect();
         at.parallel(searches.into_iter().chain([rest]))
     }
 
@@ -96,26 +96,26 @@ impl Lowering<'_> {
         let found = at.run(&self.marker("Counted", at), vec![at.int(number), low]);
         let finer = Term::new(at.0, TermKind::If(Expr::binary(Gt, step, at.int(1)), Box::new([down, found])));
         let body = at.branch(Expr::binary(Ge, count, high), up, finer);
-        self.define(&name, &[&names[0], &names[1]], &Time::Unknown, body, "Finds a count by bisection.");
+        self.define(&name, &[&names[0], &names[1]], &TimeAccess::Unknown, body, "Finds a count by bisection.");
         at.run(&name, vec![at.int(0), at.int(1)])
     }
 
     /// Declares a process with real parameters. The time of a repeating alarm is one more.
-    fn define(&mut self, name: &str, params: &[&str], time: &Time, body: Term, comment: &str) {
+    fn define(&mut self, name: &str, params: &[&str], time: &TimeAccess, body: Term, comment: &str) {
         let at = At(body.span);
         let params = params.iter().copied().chain(time_variable(time)).map(|param| at.param(param, "real")).collect();
         self.declarations.push(commented(at.process(name, params, body), comment));
     }
 
-    fn call(&self, name: &str, mut args: Vec<Expr>, time: &Time, at: At) -> Term {
+    fn call(&self, name: &str, mut args: Vec<Expr>, time: &TimeAccess, at: At) -> Term {
         args.extend(time_variable(time).map(|now| at.var(now)));
         at.run(name, args)
     }
 }
 
-fn time_variable(time: &Time) -> Option<&str> {
+fn time_variable(time: &TimeAccess) -> Option<&str> {
     match time {
-        Time::Known(Expr { kind: ExprKind::Name(now), .. }) => Some(&now.text),
+        TimeAccess::Known(Expr { kind: ExprKind::Name(now), .. }) => Some(&now.text),
         _ => None,
     }
 }

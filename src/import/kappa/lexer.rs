@@ -10,8 +10,7 @@ use crate::syntax::driver::{self, Lexeme};
 #[logos(skip r"[\s\x1A\u{AD}\u{200B}-\u{200F}\u{2060}\u{FEFF}]+")]
 #[logos(skip(r"//[^\r\n]*", allow_greedy = true))]
 #[rustfmt::skip]
-#[expect(clippy::enum_variant_names, reason = "the language has a directive `%token`")]
-pub enum Token {
+pub enum KappaToken {
     #[regex(r"[_~][a-zA-Z0-9_~+-]+|[a-zA-Z][a-zA-Z0-9_~+-]*")] Name,
     #[regex(r"'[^\n']+'|[‘’][^\n‘’]+[‘’]")] Label,
     #[regex(r#""[^\n"]*"|[“”„][^\n“”]*[“”]"#)] Text,
@@ -75,39 +74,42 @@ pub enum Token {
     Arguments,
 }
 
-impl Token {
+impl KappaToken {
     pub fn is_directive(self) -> bool {
-        use self::Token::*;
+        use self::KappaToken::*;
         matches!(self, Agent | Token | Var | Obs | Plot | Init | Def | Mod)
     }
 }
 
 /// Skips a comment, with those inside it. One that never ends is a token, which no rule accepts.
-fn comment(lexer: &mut Lexer<Token>) -> FilterResult<(), ()> {
+fn comment(lexer: &mut Lexer<KappaToken>) -> FilterResult<(), ()> {
     let length = comments::nested_length(lexer.remainder(), &["/*"], &["*/"]);
     lexer.bump(length.unwrap_or(lexer.remainder().len()));
     if length.is_some() { FilterResult::Skip } else { FilterResult::Emit(()) }
 }
 
-pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<Token>> {
-    let raw: Vec<_> = driver::lex(file, text, Token::Unknown).collect();
+pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<KappaToken>> {
+    let raw: Vec<_> = driver::lex(file, text, KappaToken::Unknown).collect();
     let (mut tokens, mut rest) = (Vec::new(), &raw[..]);
     while let [first, following @ ..] = rest {
         rest = following;
         match (first.0, following) {
-            (Token::Name, [Lexeme(Token::Gets, _), after @ ..]) => {
-                tokens.push(Lexeme(Token::Assigned, first.1));
+            (KappaToken::Name, [Lexeme(KappaToken::Gets, _), after @ ..]) => {
+                tokens.push(Lexeme(KappaToken::Assigned, first.1));
                 rest = after;
             }
             // Snapshots number their agents, as in `x0:A()`.
-            (Token::Name, [Lexeme(Token::Colon, _), Lexeme(Token::Name, _), Lexeme(Token::Open, _), ..]) => {
+            (
+                KappaToken::Name,
+                [Lexeme(KappaToken::Colon, _), Lexeme(KappaToken::Name, _), Lexeme(KappaToken::Open, _), ..],
+            ) => {
                 rest = &following[1..];
             }
-            (Token::Output | Token::Stop, _) => {
+            (KappaToken::Output | KappaToken::Stop, _) => {
                 let arguments;
                 (arguments, rest) = following.split_at(argument_count(following));
                 tokens.push(*first);
-                tokens.extend(arguments.last().map(|last| Lexeme(Token::Arguments, arguments[0].1.to(last.1))));
+                tokens.extend(arguments.last().map(|last| Lexeme(KappaToken::Arguments, arguments[0].1.to(last.1))));
             }
             _ => tokens.push(*first),
         }
@@ -116,8 +118,8 @@ pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<Token>> {
 }
 
 /// How far an effect reaches. It stops short of any sign of a rule, so that a missing `;` hides none.
-fn argument_count(tokens: &[Lexeme<Token>]) -> usize {
-    use self::Token::*;
+fn argument_count(tokens: &[Lexeme<KappaToken>]) -> usize {
+    use self::KappaToken::*;
     let mut depth = 0;
     let ends = |&Lexeme(token, _): &Lexeme<_>| {
         depth += i32::from(token == Open) - i32::from(token == Close);

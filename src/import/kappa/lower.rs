@@ -4,8 +4,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::mixture::Rewrite;
 use super::signature::{Signature, SiteId};
-use super::tree::{self, Statement};
-use super::values::Reading;
+use super::tree::{AgentExpr, AlgExpr, AlgExprKind, KappaStatement};
+use super::values::ExprContext;
 use super::variables::Variables;
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::import::build::{At, commented};
@@ -15,7 +15,7 @@ use crate::limits;
 use crate::sort::ColdSort;
 use crate::syntax::{Declaration, DeclarationKind, Name, Term};
 
-pub struct Lowering<'a> {
+pub struct KappaLowering<'a> {
     pub signature: &'a Signature,
     pub variables: Variables<'a>,
     /// Constants, functions and observables.
@@ -39,11 +39,11 @@ pub struct Lowering<'a> {
     pub warnings: Vec<Diagnostic>,
 }
 
-pub fn lower(statements: &[Statement], start: Span) -> Result<Translation> {
+pub fn lower(statements: &[KappaStatement], start: Span) -> Result<Translation> {
     let mut errors = Vec::new();
     let signature = Signature::of(statements, &mut errors);
     let variables = Variables::of(statements, &signature, &mut errors)?;
-    let mut lowering = Lowering {
+    let mut lowering = KappaLowering {
         signature: &signature,
         variables,
         values: Namespace::default(),
@@ -65,11 +65,11 @@ pub fn lower(statements: &[Statement], start: Span) -> Result<Translation> {
     let mut rules = Vec::new();
     for statement in statements {
         match statement {
-            Statement::Variable { name, observed: true, .. } => lowering.observe_variable(name),
-            Statement::Plot(name, value) => lowering.observe(name, value),
-            Statement::Init(amount, agents) => lowering.init(amount, agents),
-            Statement::Rule(rule) => rules.extend(lowering.rule(rule)),
-            Statement::Setting(name, values) => lowering.setting(name, values),
+            KappaStatement::Variable { name, observed: true, .. } => lowering.observe_variable(name),
+            KappaStatement::Plot(name, value) => lowering.observe(name, value),
+            KappaStatement::Init(amount, agents) => lowering.init(amount, agents),
+            KappaStatement::Rule(rule) => rules.extend(lowering.rule(rule)),
+            KappaStatement::Setting(name, values) => lowering.setting(name, values),
             _ => {}
         }
     }
@@ -77,7 +77,7 @@ pub fn lower(statements: &[Statement], start: Span) -> Result<Translation> {
     lowering.finish(At(start))
 }
 
-impl Lowering<'_> {
+impl KappaLowering<'_> {
     pub fn report(&mut self, error: Diagnostic) {
         if self.errors.len() <= limits::MESSAGES && !self.errors.contains(&error) {
             self.errors.push(error);
@@ -153,25 +153,25 @@ impl Lowering<'_> {
     }
 
     fn observe_variable(&mut self, name: &Name) {
-        self.observe(name, &tree::Expr { kind: tree::ExprKind::Variable(name.clone()), span: name.span });
+        self.observe(name, &AlgExpr { kind: AlgExprKind::Variable(name.clone()), span: name.span });
     }
 
-    fn observe(&mut self, name: &Name, value: &tree::Expr) {
+    fn observe(&mut self, name: &Name, value: &AlgExpr) {
         let definition = match &value.kind {
-            tree::ExprKind::Variable(name) => self.variables.get(name).map_or(value, |variable| variable.value),
+            AlgExprKind::Variable(name) => self.variables.get(name).map_or(value, |variable| variable.value),
             _ => value,
         };
         if definition.is_primitive("T") {
             self.warnings
                 .push(Diagnostic::warning("this column is skipped, since the first is the time").at(name.span));
         } else if self.variables.plotted.insert(name.text.clone()) {
-            let value = self.number(value, &mut Reading::default());
+            let value = self.number(value, &mut ExprContext::default());
             self.declarations.push(At(name.span).declare(DeclarationKind::Observe { name: name.clone(), value }));
         }
     }
 
-    fn init(&mut self, amount: &tree::Expr, agents: &[tree::Agent]) {
-        let value = self.number(amount, &mut Reading::initial());
+    fn init(&mut self, amount: &AlgExpr, agents: &[AgentExpr]) {
+        let value = self.number(amount, &mut ExprContext::initial());
         if let Some(rewrite) = self.accept(Rewrite::creation(self.signature, agents)) {
             let at = At(amount.span);
             let complex = self.products(&rewrite, at);

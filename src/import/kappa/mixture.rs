@@ -3,43 +3,41 @@
 use std::collections::BTreeMap;
 
 use super::signature::{Signature, SiteId, distinct_sites};
-use super::tree::{self, Change, Fate};
+use super::tree::{AgentEdit, AgentExpr, LinkExpr, Transformation};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::Name;
 
-type Outcome<T> = Result<T, Diagnostic>;
-
 /// A place is empty where a rule's agent does not exist yet, or no longer.
 #[derive(Clone)]
-pub struct Graph(pub Vec<Option<Agent>>);
+pub struct SiteGraph(pub Vec<Option<Agent>>);
 
 #[derive(Clone)]
 pub struct Agent {
     pub kind: usize,
     /// One for each site of the signature.
-    pub sites: Vec<Site>,
+    pub sites: Vec<SiteState>,
     pub span: Span,
 }
 
 #[derive(Clone, Copy)]
-pub struct Site {
-    pub link: Link,
+pub struct SiteState {
+    pub link: LinkState,
     pub state: Option<usize>,
     span: Span,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Link {
+pub enum LinkState {
     Any,
     Free,
     Bound,
     To(SiteId),
-    Bond(End),
+    Bond(BondEnd),
 }
 
 /// A site of the agent at one place of a graph.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct End {
+pub struct BondEnd {
     pub place: usize,
     pub site: usize,
 }
@@ -53,45 +51,45 @@ pub enum When {
 
 /// Two graphs of the same length. A new agent has all its links and states, and a kept one loses no information.
 pub struct Rewrite {
-    pub before: Graph,
-    pub after: Graph,
+    pub before: SiteGraph,
+    pub after: SiteGraph,
 }
 
-impl Graph {
+impl SiteGraph {
     pub fn agents(&self) -> impl Iterator<Item = (usize, &Agent)> {
         self.0.iter().enumerate().filter_map(|(place, agent)| Some((place, agent.as_ref()?)))
     }
 
-    pub fn links(&self) -> impl Iterator<Item = (End, Link)> {
+    pub fn links(&self) -> impl Iterator<Item = (BondEnd, LinkState)> {
         self.agents().flat_map(|(place, agent)| {
-            agent.sites.iter().enumerate().map(move |(site, it)| (End { place, site }, it.link))
+            agent.sites.iter().enumerate().map(move |(site, it)| (BondEnd { place, site }, it.link))
         })
     }
 
-    pub fn link(&self, end: End) -> Option<Link> {
+    pub fn link(&self, end: BondEnd) -> Option<LinkState> {
         self.0[end.place].as_ref().map(|agent| agent.sites[end.site].link)
     }
 
-    pub fn set_link(&mut self, end: End, link: Link) {
+    pub fn set_link(&mut self, end: BondEnd, link: LinkState) {
         self.0[end.place].as_mut().expect("an end belongs to an agent").sites[end.site].link = link;
     }
 
-    pub fn site_id(&self, end: End) -> SiteId {
+    pub fn site_id(&self, end: BondEnd) -> SiteId {
         SiteId { kind: self.0[end.place].as_ref().expect("an end belongs to an agent").kind, site: end.site }
     }
 }
 
-pub fn resolve(signature: &Signature, agents: &[tree::Agent], when: When) -> Outcome<Graph> {
-    let missing = if when == When::Before { Fate::Created } else { Fate::Erased };
-    let (mut graph, mut bonds) = (Graph(Vec::new()), BTreeMap::<u64, Vec<(End, Span)>>::new());
+pub fn resolve(signature: &Signature, agents: &[AgentExpr], when: When) -> Result<SiteGraph, Diagnostic> {
+    let missing = if when == When::Before { AgentEdit::Created } else { AgentEdit::Erased };
+    let (mut graph, mut bonds) = (SiteGraph(Vec::new()), BTreeMap::<u64, Vec<(BondEnd, Span)>>::new());
     for (place, agent) in agents.iter().enumerate() {
-        if agent.fate == Fate::Absent || agent.fate == missing {
+        if agent.fate == AgentEdit::Absent || agent.fate == missing {
             graph.0.push(None);
             continue;
         }
         distinct_sites(agent)?;
         let kind = signature.kind(&agent.name)?;
-        let untested = Site { link: Link::Any, state: None, span: agent.span };
+        let untested = SiteState { link: LinkState::Any, state: None, span: agent.span };
         let mut sites = vec![untested; signature.kinds[kind].sites.len()];
         for site in &agent.sites {
             let (id, span) = (signature.site(kind, &site.name)?, site.name.span);
@@ -99,18 +97,18 @@ pub fn resolve(signature: &Signature, agents: &[tree::Agent], when: When) -> Out
                 return Err(Diagnostic::error("only `%agent` can list several states or links of a site").at(span));
             }
             let link = match site.new_link.as_ref().filter(|_| when == When::After).or(site.links.first()) {
-                None | Some(tree::Link::Any) => Link::Any,
-                Some(tree::Link::Free) => Link::Free,
-                Some(tree::Link::Bound) => Link::Bound,
-                Some(tree::Link::To(site, agent)) => Link::To(signature.site(signature.kind(agent)?, site)?),
-                Some(tree::Link::Bond(number)) => {
-                    bonds.entry(*number).or_default().push((End { place, site: id.site }, span));
-                    Link::Bound
+                None | Some(LinkExpr::Any) => LinkState::Any,
+                Some(LinkExpr::Free) => LinkState::Free,
+                Some(LinkExpr::Bound) => LinkState::Bound,
+                Some(LinkExpr::To(site, agent)) => LinkState::To(signature.site(signature.kind(agent)?, site)?),
+                Some(LinkExpr::Bond(number)) => {
+                    bonds.entry(*number).or_default().push((BondEnd { place, site: id.site }, span));
+                    LinkState::Bound
                 }
             };
             let state = site.new_state.as_ref().filter(|_| when == When::After).or(site.states.first());
             let state = state.filter(|state| &*state.text != "#").map(|state| signature.state(id, state));
-            sites[id.site] = Site { link, state: state.transpose()?, span };
+            sites[id.site] = SiteState { link, state: state.transpose()?, span };
         }
         graph.0.push(Some(Agent { kind, sites, span: agent.span }));
     }
@@ -119,19 +117,22 @@ pub fn resolve(signature: &Signature, agents: &[tree::Agent], when: When) -> Out
             let error = Diagnostic::error(format!("bond {number} needs two ends, but has {}", ends.len()));
             return Err(ends.iter().fold(error, |error, end| error.at(end.1)));
         };
-        graph.set_link(one, Link::Bond(other));
-        graph.set_link(other, Link::Bond(one));
+        graph.set_link(one, LinkState::Bond(other));
+        graph.set_link(other, LinkState::Bond(one));
     }
     Ok(graph)
 }
 
-fn edited_site(agent: &tree::Agent) -> Option<&Name> {
+fn edited_site(agent: &AgentExpr) -> Option<&Name> {
     agent.sites.iter().find(|site| site.new_link.is_some() || site.new_state.is_some()).map(|site| &site.name)
 }
 
 /// Agents that are only described, with no edit.
-pub fn pattern(signature: &Signature, agents: &[tree::Agent]) -> Outcome<Graph> {
-    match agents.iter().find(|it| matches!(it.fate, Fate::Created | Fate::Erased) || edited_site(it).is_some()) {
+pub fn pattern(signature: &Signature, agents: &[AgentExpr]) -> Result<SiteGraph, Diagnostic> {
+    match agents
+        .iter()
+        .find(|it| matches!(it.fate, AgentEdit::Created | AgentEdit::Erased) || edited_site(it).is_some())
+    {
         Some(agent) => {
             Err(Diagnostic::error("`/`, `+` and `-` can only edit agents in a rule with no arrow").at(agent.span))
         }
@@ -140,10 +141,10 @@ pub fn pattern(signature: &Signature, agents: &[tree::Agent]) -> Outcome<Graph> 
 }
 
 impl Rewrite {
-    pub fn of(signature: &Signature, change: &Change, backwards: bool) -> Outcome<Self> {
+    pub fn of(signature: &Signature, change: &Transformation, backwards: bool) -> Result<Self, Diagnostic> {
         match change {
-            Change::Edit(side) => {
-                if let Some(site) = side.agents.iter().filter(|it| it.fate != Fate::Kept).find_map(edited_site) {
+            Transformation::Edit(side) => {
+                if let Some(site) = side.agents.iter().filter(|it| it.fate != AgentEdit::Kept).find_map(edited_site) {
                     return Err(
                         Diagnostic::error("an agent that is created or deleted cannot be edited too").at(site.span)
                     );
@@ -151,7 +152,7 @@ impl Rewrite {
                 let before = resolve(signature, &side.agents, When::Before)?;
                 Self::new(signature, before, resolve(signature, &side.agents, When::After)?)
             }
-            Change::Arrow { left, arrow, right, .. } => {
+            Transformation::Arrow { left, arrow, right, .. } => {
                 let (before, after) = (pattern(signature, &left.agents)?, pattern(signature, &right.agents)?);
                 align(&left.agents, *arrow, &right.agents)?;
                 if backwards { Self::new(signature, after, before) } else { Self::new(signature, before, after) }
@@ -159,11 +160,11 @@ impl Rewrite {
         }
     }
 
-    pub fn creation(signature: &Signature, agents: &[tree::Agent]) -> Outcome<Self> {
-        Self::new(signature, Graph(vec![None; agents.len()]), pattern(signature, agents)?)
+    pub fn creation(signature: &Signature, agents: &[AgentExpr]) -> Result<Self, Diagnostic> {
+        Self::new(signature, SiteGraph(vec![None; agents.len()]), pattern(signature, agents)?)
     }
 
-    fn new(signature: &Signature, before: Graph, mut after: Graph) -> Outcome<Self> {
+    fn new(signature: &Signature, before: SiteGraph, mut after: SiteGraph) -> Result<Self, Diagnostic> {
         for (old, new) in before.0.iter().zip(&mut after.0) {
             match (old, new) {
                 (Some(old), Some(new)) => {
@@ -177,13 +178,15 @@ impl Rewrite {
     }
 }
 
-fn align(left: &[tree::Agent], arrow: Span, right: &[tree::Agent]) -> Outcome<()> {
+fn align(left: &[AgentExpr], arrow: Span, right: &[AgentExpr]) -> Result<(), Diagnostic> {
     let advice = "write `.` in the place of an agent that is created or deleted, as in `A(), . -> ., B()`";
     if left.len() != right.len() {
         let message = format!("the sides of this rule have {} and {} agents", left.len(), right.len());
         return Err(Diagnostic::error(message).at(arrow).note(advice));
     }
-    for (old, new) in left.iter().zip(right).filter(|(old, new)| old.fate == Fate::Kept && new.fate == Fate::Kept) {
+    for (old, new) in
+        left.iter().zip(right).filter(|(old, new)| old.fate == AgentEdit::Kept && new.fate == AgentEdit::Kept)
+    {
         if old.name.text != new.name.text {
             let message = format!("`{}` stands in the place of `{}`", new.name.text, old.name.text);
             return Err(Diagnostic::error(message).at(new.span).at(old.span).note(advice));
@@ -201,24 +204,24 @@ fn align(left: &[tree::Agent], arrow: Span, right: &[tree::Agent]) -> Outcome<()
     Ok(())
 }
 
-fn follows(old: &Site, new: &Site) -> Outcome<()> {
+fn follows(old: &SiteState, new: &SiteState) -> Result<(), Diagnostic> {
     let vague =
         |what| Err(Diagnostic::error(format!("the rule does not say what becomes of this site's {what}")).at(new.span));
     if old.state.is_some() && new.state.is_none() {
         vague("state")
-    } else if old.link != new.link && !matches!(new.link, Link::Free | Link::Bond(_)) {
+    } else if old.link != new.link && !matches!(new.link, LinkState::Free | LinkState::Bond(_)) {
         vague("link")
     } else {
         Ok(())
     }
 }
 
-fn complete(signature: &Signature, agent: &mut Agent) -> Outcome<()> {
+fn complete(signature: &Signature, agent: &mut Agent) -> Result<(), Diagnostic> {
     for (site, kind) in agent.sites.iter_mut().zip(&signature.kinds[agent.kind].sites) {
         match site.link {
-            Link::Any => site.link = Link::Free,
-            Link::Free | Link::Bond(_) => {}
-            Link::Bound | Link::To(_) => {
+            LinkState::Any => site.link = LinkState::Free,
+            LinkState::Free | LinkState::Bond(_) => {}
+            LinkState::Bound | LinkState::To(_) => {
                 return Err(Diagnostic::error("a new agent can only be bound to an agent that is named").at(site.span));
             }
         }

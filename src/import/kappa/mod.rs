@@ -30,7 +30,7 @@ lalrpop_util::lalrpop_mod!(
 
 use std::ops::Range;
 
-use self::tree::Statement;
+use self::tree::KappaStatement;
 use super::Translation;
 use super::comments::StatementComments;
 use crate::diagnostic::{Error, FileId, Result, Sources, Span};
@@ -66,7 +66,7 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
 fn carry_comments_over(
     file: FileId,
     text: &str,
-    statements: &[Statement],
+    statements: &[KappaStatement],
     places: &[Range<usize>],
     declarations: &mut [Declaration],
 ) {
@@ -74,7 +74,7 @@ fn carry_comments_over(
     for declaration in declarations.iter_mut() {
         match declaration.kind {
             DeclarationKind::System(_) => {
-                let is_initial = |&number: &usize| matches!(statements[number], Statement::Init(..));
+                let is_initial = |&number: &usize| matches!(statements[number], KappaStatement::Init(..));
                 comments.give(&(0..statements.len()).filter(is_initial).collect::<Vec<_>>(), declaration);
             }
             DeclarationKind::Edge { .. } | DeclarationKind::Pattern { .. } | DeclarationKind::Function { .. } => {}

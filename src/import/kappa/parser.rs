@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::grammar::ModelParser;
-use super::lexer::{Token, lex};
-use super::tree::{Expr, ExprKind, Link, Statement};
+use super::lexer::{KappaToken, lex};
+use super::tree::{AlgExpr, AlgExprKind, KappaStatement, LinkExpr};
 use crate::diagnostic::{Code, Diagnostic, Error, FileId, Result, Span};
 use crate::limits;
 use crate::syntax::Name;
@@ -14,7 +14,7 @@ const KAPPA_3: &str = "is Kappa 3 syntax, which is not supported";
 const SITES: &str = "Kappa 4 writes `A(x~p!1, y!_, z?, w)` as `A(x{p}[1], y[_], z[#], w[.])`";
 
 /// Each statement, after its place in the text.
-pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, Statement)>> {
+pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, KappaStatement)>> {
     let tokens = lex(file, source);
     let mut input = Input { file, source, tokens: &tokens };
     let mut errors = Vec::new();
@@ -35,7 +35,7 @@ pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, Statement)
     Err(Error::several(errors))
 }
 
-impl Input<'_, Token> {
+impl Input<'_, KappaToken> {
     pub(super) fn label(&self, span: Span) -> Name {
         Name::new(self.unquoted(span), span)
     }
@@ -44,17 +44,17 @@ impl Input<'_, Token> {
         Name::new(self.unquoted(span).trim(), span)
     }
 
-    pub(super) fn column(&self, value: &Expr) -> Name {
+    pub(super) fn column(&self, value: &AlgExpr) -> Name {
         match &value.kind {
-            ExprKind::Variable(name) => name.clone(),
+            AlgExprKind::Variable(name) => name.clone(),
             _ => Name::new(&self.slice(value.span).split_whitespace().collect::<Vec<_>>().join(" "), value.span),
         }
     }
 
-    pub(super) fn number(&self, span: Span) -> Expr {
+    pub(super) fn number(&self, span: Span) -> AlgExpr {
         let text = self.slice(span).replace(['−', '–'], "-");
-        let real = |_| ExprKind::Real(text.parse().expect("the lexer's numbers are Rust's too"));
-        Expr { kind: text.parse().map_or_else(real, ExprKind::Int), span }
+        let real = |_| AlgExprKind::Real(text.parse().expect("the lexer's numbers are Rust's too"));
+        AlgExpr { kind: text.parse().map_or_else(real, AlgExprKind::Int), span }
     }
 
     /// Kappa 4 would take `x~p` for the name of a site.
@@ -68,9 +68,9 @@ impl Input<'_, Token> {
         }
     }
 
-    pub(super) fn bond(&self, span: Span) -> Result<Link, Diagnostic> {
+    pub(super) fn bond(&self, span: Span) -> Result<LinkExpr, Diagnostic> {
         let error = |_| Diagnostic::error("a bond is named by a small whole number").at(span);
-        self.slice(span).parse().map(Link::Bond).map_err(error)
+        self.slice(span).parse().map(LinkExpr::Bond).map_err(error)
     }
 
     fn starts_line(&self, at: usize) -> bool {
@@ -82,10 +82,10 @@ impl Input<'_, Token> {
         let tokens = self.tokens;
         let mut rated = false;
         let starts = |&at: &usize| {
-            rated |= tokens[at].0 == Token::At;
+            rated |= tokens[at].0 == KappaToken::At;
             let rule = match &tokens[at..] {
-                [Lexeme(Token::Label, _), Lexeme(Token::Name | Token::Dot, _), ..] => at > error,
-                [Lexeme(Token::Name | Token::Dot, _), ..] => rated,
+                [Lexeme(KappaToken::Label, _), Lexeme(KappaToken::Name | KappaToken::Dot, _), ..] => at > error,
+                [Lexeme(KappaToken::Name | KappaToken::Dot, _), ..] => rated,
                 _ => false,
             };
             tokens[at].0.is_directive() || (rule && self.starts_line(at))
@@ -94,7 +94,7 @@ impl Input<'_, Token> {
     }
 }
 
-fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
+fn explain(unexpected: &Unexpected<KappaToken>) -> Diagnostic {
     let &Unexpected { input, before, rest, .. } = unexpected;
     let previous = input.tokens[before.len().saturating_sub(1)];
     let wanted = wanted(unexpected);
@@ -103,8 +103,9 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
     };
     let word = input.slice(span);
     let old = |what: &str| Diagnostic::error(format!("{what} {KAPPA_3}")).with_code(Code::Kappa3Syntax);
-    let after_site = matches!(before, [.., Lexeme(Token::Open | Token::Comma, _), Lexeme(Token::Name, _)]);
-    let in_braces = matches!(previous.0, Token::OpenState);
+    let after_site =
+        matches!(before, [.., Lexeme(KappaToken::Open | KappaToken::Comma, _), Lexeme(KappaToken::Name, _)]);
+    let in_braces = matches!(previous.0, KappaToken::OpenState);
     match (token, word) {
         (_, "=" | ">" | "<" | "+" | "-") if in_braces => Diagnostic::error("counters are not supported"),
         (_, "!" | "?" | "~") if after_site => old(&format!("`{word}` on a site")).note(SITES),
@@ -114,19 +115,19 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
         (_, "\\") => old("`\\` at the end of a line").note("in Kappa 4 a statement simply goes on in the next line"),
         (_, "#") => old("a comment after `#`").note("Kappa 4 starts one with `//`"),
         (_, "until") => old("`until`").note("Kappa 4 writes `%mod: CONDITION do EFFECT; repeat CONDITION`"),
-        (Token::Repeat, _) if previous.0 == Token::Mod => old("`repeat` before the condition"),
-        (_, "=" | ">" | "<") if matches!(previous.0, Token::Less | Token::Greater | Token::Equal) => {
+        (KappaToken::Repeat, _) if previous.0 == KappaToken::Mod => old("`repeat` before the condition"),
+        (_, "=" | ">" | "<") if matches!(previous.0, KappaToken::Less | KappaToken::Greater | KappaToken::Equal) => {
             Diagnostic::error("Kappa compares with `<`, `>`, `=` and `<>` only")
         }
         (_, "$FLUX") => old("`$FLUX`").note("Kappa 4 calls it `$DIN`"),
         (_, "#[") => Diagnostic::error("guards on rules are not supported"),
-        (Token::OpenComment, _) => {
+        (KappaToken::OpenComment, _) => {
             return Diagnostic::error("this comment never ends").at(Span { end: span.start + 2, ..span });
         }
-        (Token::Unknown, _) if word.starts_with(['\'', '"', '‘', '’', '“', '”']) => {
+        (KappaToken::Unknown, _) if word.starts_with(['\'', '"', '‘', '’', '“', '”']) => {
             Diagnostic::error("this quotation is empty or never ends")
         }
-        (Token::Unknown, _) if word.len() > 1 && word.starts_with(['%', '$']) => {
+        (KappaToken::Unknown, _) if word.len() > 1 && word.starts_with(['%', '$']) => {
             Diagnostic::error(format!("`{word}` is not supported"))
         }
         _ => Diagnostic::error(format!("expected {wanted}, but found `{word}`")),
@@ -135,7 +136,7 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
 }
 
 /// The parser's list of tokens, in a few words.
-fn wanted(unexpected: &Unexpected<Token>) -> String {
+fn wanted(unexpected: &Unexpected<KappaToken>) -> String {
     let has = |token: &str| unexpected.expects(token);
     let mut words = Vec::new();
     if has("[constant]") {

@@ -2,25 +2,31 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::lower::Lowering;
-use super::mixture::{Agent, End, Graph, Link, Rewrite};
+use super::lower::KappaLowering;
+use super::mixture::{Agent, BondEnd, LinkState, Rewrite, SiteGraph};
 use super::signature::SiteId;
-use super::values::{Access, Reading};
+use super::values::{ExprContext, StateAccess};
 use crate::import::build::{At, join};
 use crate::import::names::Namespace;
 use crate::syntax::{Atom, BinaryOp, DeclarationKind, Expr, Fresh, Pattern, StepKind, Term};
 
 /// A rewrite with a variable for each of its nodes.
 struct Drawing<'a> {
-    lowering: &'a Lowering<'a>,
-    before: &'a Graph,
-    after: &'a Graph,
+    lowering: &'a KappaLowering<'a>,
+    before: &'a SiteGraph,
+    after: &'a SiteGraph,
     nodes: Vec<String>,
     at: At,
 }
 
-impl Lowering<'_> {
-    fn drawing<'a>(&'a self, before: &'a Graph, after: &'a Graph, scope: &mut Namespace, at: At) -> Drawing<'a> {
+impl KappaLowering<'_> {
+    fn drawing<'a>(
+        &'a self,
+        before: &'a SiteGraph,
+        after: &'a SiteGraph,
+        scope: &mut Namespace,
+        at: At,
+    ) -> Drawing<'a> {
         let name = |(old, new): (&Option<Agent>, &Option<Agent>)| {
             let kind = old.as_ref().or(new.as_ref()).map(|agent| &self.signature.kinds[agent.kind]);
             kind.filter(|it| it.is_node()).map(|it| self.local(scope, &it.name.text.to_lowercase())).unwrap_or_default()
@@ -29,7 +35,7 @@ impl Lowering<'_> {
     }
 
     /// What a rewrite matches, and what it leaves. Each site whose link changes must have a known partner, or none.
-    pub fn sides(&self, before: &Graph, after: &Graph, scope: &mut Namespace, at: At) -> (Pattern, Term) {
+    pub fn sides(&self, before: &SiteGraph, after: &SiteGraph, scope: &mut Namespace, at: At) -> (Pattern, Term) {
         self.drawing(before, after, scope, at).sides(scope)
     }
 
@@ -38,19 +44,19 @@ impl Lowering<'_> {
         self.sides(&rewrite.before, &rewrite.after, &mut Namespace::default(), at).1
     }
 
-    pub fn has_nodes(&self, graph: &Graph) -> bool {
+    pub fn has_nodes(&self, graph: &SiteGraph) -> bool {
         graph.agents().any(|(_, agent)| self.signature.kinds[agent.kind].is_node())
     }
 
-    pub fn embeddings(&self, graph: &Graph, scope: &mut Namespace, at: At) -> Pattern {
+    pub fn embeddings(&self, graph: &SiteGraph, scope: &mut Namespace, at: At) -> Pattern {
         self.sides(graph, graph, scope, at).0
     }
 
     /// The value of `|graph|`. As in KaSim, it is the product of the numbers of embeddings of the connected parts, so
     /// two parts may lie on the same agents.
-    pub fn count(&mut self, graph: &Graph, reading: &Reading, at: At) -> Expr {
+    pub fn count(&mut self, graph: &SiteGraph, context: &ExprContext, at: At) -> Expr {
         let factors = connected_parts(graph).into_iter().map(|part| {
-            let pattern = if reading.access == Access::QueryBesideNodes && self.has_nodes(&part) {
+            let pattern = if context.access == StateAccess::QueryBesideNodes && self.has_nodes(&part) {
                 at.pattern(vec![at.keep(&self.named(&part, at), Vec::new())], None)
             } else {
                 self.embeddings(&part, &mut Namespace::default(), at)
@@ -61,7 +67,7 @@ impl Lowering<'_> {
     }
 
     /// A named pattern for a graph of nodes. Unlike a query, it also sees the nodes that a rule has matched.
-    fn named(&mut self, graph: &Graph, at: At) -> String {
+    fn named(&mut self, graph: &SiteGraph, at: At) -> String {
         let mut scope = Namespace::default();
         let drawing = self.drawing(graph, graph, &mut scope, at);
         let kinds = || graph.agents().map(|(place, agent)| (place, &*self.agent_names[agent.kind]));
@@ -83,16 +89,16 @@ impl Lowering<'_> {
 }
 
 /// Each part has the agents that bonds join, and the other places empty.
-fn connected_parts(graph: &Graph) -> Vec<Graph> {
+fn connected_parts(graph: &SiteGraph) -> Vec<SiteGraph> {
     let mut joined = UnionFind::new(graph.0.len());
     for (end, link) in graph.links() {
-        if let Link::Bond(other) = link {
+        if let LinkState::Bond(other) = link {
             joined.union(end.place, other.place);
         }
     }
     let mut parts = vec![None; graph.0.len()];
     for (place, agent) in graph.agents() {
-        let part = parts[joined.find(place)].get_or_insert_with(|| Graph(vec![None; graph.0.len()]));
+        let part = parts[joined.find(place)].get_or_insert_with(|| SiteGraph(vec![None; graph.0.len()]));
         part.0[place] = Some(agent.clone());
     }
     parts.into_iter().flatten().collect()
@@ -124,7 +130,7 @@ impl Drawing<'_> {
             }
         }
         for (end, link) in self.after.links() {
-            if let Link::Bond(other) = link
+            if let LinkState::Bond(other) = link
                 && end < other
                 && self.before.link(end) != Some(link)
             {
@@ -167,13 +173,13 @@ impl Drawing<'_> {
         }
         let take = new.is_none() || (changed.is_some() && !kind.is_node());
         let implied = old.sites.iter().all(|site| site.state.is_none())
-            && old.sites.iter().any(|site| matches!(site.link, Link::Bond(_)));
+            && old.sites.iter().any(|site| matches!(site.link, LinkState::Bond(_)));
         let atom = (take || changed.is_some() || !implied).then(|| Atom { take, ..at.keep(name, args) });
         (atom, changed.map(|_| at.run(name, results)))
     }
 
     /// The edge type and the arguments of a bond from `end` to a site of the node `other`.
-    fn edge(&self, graph: &Graph, end: End, there: SiteId, other: &str) -> (&str, Vec<Expr>) {
+    fn edge(&self, graph: &SiteGraph, end: BondEnd, there: SiteId, other: &str) -> (&str, Vec<Expr>) {
         let here = graph.site_id(end);
         let mut args = vec![self.at.var(&self.nodes[end.place]), self.at.var(other)];
         if there < here {
@@ -182,7 +188,7 @@ impl Drawing<'_> {
         (&self.lowering.edge_names[&[here.min(there), here.max(there)]], args)
     }
 
-    fn edge_atom(&self, end: End, there: SiteId, other: &str) -> Atom {
+    fn edge_atom(&self, end: BondEnd, there: SiteId, other: &str) -> Atom {
         let (name, args) = self.edge(self.before, end, there, other);
         let take = self.after.link(end).is_some_and(|link| Some(link) != self.before.link(end));
         Atom { take, ..self.at.keep(name, args) }
@@ -192,25 +198,26 @@ impl Drawing<'_> {
         let (at, graph, signature) = (self.at, self.before, self.lowering.signature);
         let (mut atoms, mut conditions, mut unless) = (Vec::new(), Vec::new(), Vec::new());
         let loose: Vec<_> =
-            graph.links().filter(|it| matches!(it.1, Link::Bound | Link::To(_))).map(|it| it.0).collect();
+            graph.links().filter(|it| matches!(it.1, LinkState::Bound | LinkState::To(_))).map(|it| it.0).collect();
         for (end, link) in graph.links() {
             let partners: Vec<_> = match link {
-                Link::Any => continue,
-                Link::Bond(other) => {
+                LinkState::Any => continue,
+                LinkState::Bond(other) => {
                     let atom =
                         (end < other).then(|| self.edge_atom(end, graph.site_id(other), &self.nodes[other.place]));
-                    let broken = self.after.link(end) != Some(link) || self.after.link(other) != Some(Link::Bond(end));
+                    let broken =
+                        self.after.link(end) != Some(link) || self.after.link(other) != Some(LinkState::Bond(end));
                     atoms.extend(atom.map(|atom| Atom { take: broken, ..atom }));
                     continue;
                 }
-                Link::To(there) => vec![there],
-                Link::Free | Link::Bound => signature[graph.site_id(end)].partners.iter().copied().collect(),
+                LinkState::To(there) => vec![there],
+                LinkState::Free | LinkState::Bound => signature[graph.site_id(end)].partners.iter().copied().collect(),
             };
             let edges: Vec<_> = partners.iter().map(|&there| self.edge_atom(end, there, "_")).collect();
             // Two atoms are two edges, but two sites that are merely bound may be bound to each other.
             let shared = || loose.iter().any(|&other| other != end && graph.site_id(other) == partners[0]);
             let tests = edges.iter().map(|edge| Atom { take: false, ..edge.clone() });
-            if link == Link::Free {
+            if link == LinkState::Free {
                 unless.extend(tests.map(|edge| at.pattern(vec![edge], None)));
             } else if edges.len() == 1 && (edges[0].take || !shared()) {
                 atoms.extend(edges);

@@ -1,9 +1,9 @@
 //! Rules, each cut into the cases that our own rules can tell apart.
 
-use super::lower::Lowering;
-use super::mixture::{End, Graph, Link, Rewrite};
-use super::tree::{self, Change};
-use super::values::{Access, Reading, Time};
+use super::lower::KappaLowering;
+use super::mixture::{BondEnd, LinkState, Rewrite, SiteGraph};
+use super::tree::{AlgExpr, KappaRule, Transformation};
+use super::values::{ExprContext, StateAccess, TimeAccess};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::{At, join};
 use crate::import::names::{Namespace, identifier};
@@ -16,7 +16,7 @@ pub struct Reaction {
     pub name: String,
     /// The label, where the name does not tell which it was.
     pub label: Option<String>,
-    pub cases: Vec<Case>,
+    pub cases: Vec<RuleCase>,
     /// Nothing if it is always infinite.
     pub rate: Option<Expr>,
     /// Where the rate is infinite and the rule has a match, if that can be.
@@ -26,14 +26,14 @@ pub struct Reaction {
 
 /// The cases of a rule share out its embeddings.
 #[derive(Clone)]
-pub struct Case {
+pub struct RuleCase {
     pub pattern: Pattern,
     pub body: Term,
 }
 
-impl Lowering<'_> {
-    pub fn rule(&mut self, rule: &tree::Rule) -> Vec<Reaction> {
-        let reversible = matches!(rule.change, Change::Arrow { reversible: true, .. });
+impl KappaLowering<'_> {
+    pub fn rule(&mut self, rule: &KappaRule) -> Vec<Reaction> {
+        let reversible = matches!(rule.change, Transformation::Arrow { reversible: true, .. });
         if rule.rates.len() != 1 + usize::from(reversible) {
             let message =
                 if reversible { "a rule with `<->` needs two rates" } else { "only a rule with `<->` has two rates" };
@@ -52,22 +52,27 @@ impl Lowering<'_> {
         directions.filter_map(|(rate, backwards)| self.reaction(rule, &rate.value, backwards)).collect()
     }
 
-    fn reaction(&mut self, rule: &tree::Rule, rate: &tree::Expr, backwards: bool) -> Option<Reaction> {
+    fn reaction(&mut self, rule: &KappaRule, rate: &AlgExpr, backwards: bool) -> Option<Reaction> {
         let at = At(rule.span);
         let rewrite = self.accept(Rewrite::of(self.signature, &rule.change, backwards))?;
         let label = rule.label.as_ref().map_or_else(|| self.describe(&rewrite), |label| label.text.to_string());
         let label = if backwards && rule.label.is_some() { label + "_op" } else { label };
         let name = self.processes.fresh(&label);
         let label = (rule.label.is_some() && name != identifier(&label)).then(|| format!("'{label}'"));
-        let access = if self.has_nodes(&rewrite.before) { Access::QueryBesideNodes } else { Access::Query };
-        let mut finite = (!rate.is_infinity()).then(|| self.number(rate, &mut Reading::new(access, &Time::Unknown)));
+        let access = if self.has_nodes(&rewrite.before) { StateAccess::QueryBesideNodes } else { StateAccess::Query };
+        let mut finite =
+            (!rate.is_infinity()).then(|| self.number(rate, &mut ExprContext::new(access, &TimeAccess::Unknown)));
         let mut urgent = None;
         if self.variables.may_be_infinite(rate) {
             let mut tests = Vec::from_iter(self.applies(&rewrite, at));
             if let Some(value) = finite {
                 let infinite = Expr::binary(BinaryOp::Eq, value.clone(), self.infinity(at));
                 finite = Some(at.choose(infinite, at.int(0), value));
-                tests.push(Expr::binary(BinaryOp::Eq, self.number(rate, &mut Reading::default()), self.infinity(at)));
+                tests.push(Expr::binary(
+                    BinaryOp::Eq,
+                    self.number(rate, &mut ExprContext::default()),
+                    self.infinity(at),
+                ));
             }
             urgent = join(BinaryOp::And, tests);
             if urgent.is_none() {
@@ -76,15 +81,15 @@ impl Lowering<'_> {
                 );
             }
         }
-        let cases = self.cases(&rewrite, &rule.change, backwards, &Time::Unknown, at);
+        let cases = self.cases(&rewrite, &rule.change, backwards, &TimeAccess::Unknown, at);
         Some(Reaction { name, label, cases, rate: finite, urgent, at })
     }
 
     /// A name for a rule with no label, such as `Bind_A_B`.
     fn describe(&self, Rewrite { before, after }: &Rewrite) -> String {
-        let gains = |from: &Graph, to: &Graph| to.agents().any(|(place, _)| from.0[place].is_none());
-        let binds = |from: &Graph, to: &Graph| {
-            to.links().any(|(end, link)| matches!(link, Link::Bond(_)) && from.link(end) != Some(link))
+        let gains = |from: &SiteGraph, to: &SiteGraph| to.agents().any(|(place, _)| from.0[place].is_none());
+        let binds = |from: &SiteGraph, to: &SiteGraph| {
+            to.links().any(|(end, link)| matches!(link, LinkState::Bond(_)) && from.link(end) != Some(link))
         };
         let verb = match (gains(before, after), gains(after, before), binds(before, after), binds(after, before)) {
             (true, false, ..) => "Make",
@@ -103,23 +108,30 @@ impl Lowering<'_> {
         Some(at.query("exists", None, self.embeddings(&rewrite.before, &mut Namespace::default(), at)))
     }
 
-    pub fn cases(&mut self, rewrite: &Rewrite, change: &Change, backwards: bool, time: &Time, at: At) -> Vec<Case> {
+    pub fn cases(
+        &mut self,
+        rewrite: &Rewrite,
+        change: &Transformation,
+        backwards: bool,
+        time: &TimeAccess,
+        at: At,
+    ) -> Vec<RuleCase> {
         let graphs = self.accept(self.split(rewrite, at)).unwrap_or_default();
-        let case = |before: Graph| {
-            let mut reading = Reading::new(Access::Bound, time);
-            let (holders, amounts) = self.token_changes(change, backwards, &mut reading, at);
-            let (mut pattern, body) = self.sides(&before, &rewrite.after, &mut reading.scope, at);
+        let case = |before: SiteGraph| {
+            let mut context = ExprContext::new(StateAccess::Bound, time);
+            let (holders, amounts) = self.token_changes(change, backwards, &mut context, at);
+            let (mut pattern, body) = self.sides(&before, &rewrite.after, &mut context.scope, at);
             pattern.atoms.extend(holders);
             pattern.atoms.cold_sort_by_key(|atom| atom.take);
-            Case { pattern, body: at.parallel(amounts.into_iter().chain([body])) }
+            RuleCase { pattern, body: at.parallel(amounts.into_iter().chain([body])) }
         };
         graphs.into_iter().map(case).collect()
     }
 
     /// The left side, once for each way in which the sites that it frees without naming a partner can be bound.
-    fn split(&self, rewrite: &Rewrite, at: At) -> Result<Vec<Graph>, Diagnostic> {
-        let freed = |&(end, link): &(End, Link)| {
-            matches!(link, Link::Any | Link::Bound | Link::To(_))
+    fn split(&self, rewrite: &Rewrite, at: At) -> Result<Vec<SiteGraph>, Diagnostic> {
+        let freed = |&(end, link): &(BondEnd, LinkState)| {
+            matches!(link, LinkState::Any | LinkState::Bound | LinkState::To(_))
                 && rewrite.after.link(end).is_some_and(|new| new != link)
         };
         let loose: Vec<_> = rewrite.before.links().filter(freed).map(|it| it.0).collect();
@@ -142,29 +154,29 @@ impl Lowering<'_> {
     }
 
     /// `graph` with each link that `end` can have: none, one to some agent, or one to a `later` site that is freed too.
-    fn bindings(&self, graph: &Graph, end: End, later: &[End]) -> Vec<Graph> {
-        let allows = |end: End, there| match graph.link(end) {
-            Some(Link::To(wanted)) => wanted == there,
-            link => matches!(link, Some(Link::Any | Link::Bound)),
+    fn bindings(&self, graph: &SiteGraph, end: BondEnd, later: &[BondEnd]) -> Vec<SiteGraph> {
+        let allows = |end: BondEnd, there| match graph.link(end) {
+            Some(LinkState::To(wanted)) => wanted == there,
+            link => matches!(link, Some(LinkState::Any | LinkState::Bound)),
         };
         let with = |link| {
             let mut graph = graph.clone();
             graph.set_link(end, link);
-            if let Link::Bond(other) = link {
-                graph.set_link(other, Link::Bond(end));
+            if let LinkState::Bond(other) = link {
+                graph.set_link(other, LinkState::Bond(end));
             }
             graph
         };
         let mut graphs = match graph.link(end) {
-            Some(Link::Bond(_)) => return vec![graph.clone()],
-            Some(Link::Any) => vec![with(Link::Free)],
+            Some(LinkState::Bond(_)) => return vec![graph.clone()],
+            Some(LinkState::Any) => vec![with(LinkState::Free)],
             _ => Vec::new(),
         };
         let here = graph.site_id(end);
         for &there in self.signature[here].partners.iter().filter(|&&there| allows(end, there)) {
-            graphs.push(with(Link::To(there)));
+            graphs.push(with(LinkState::To(there)));
             let mates = later.iter().filter(|&&other| graph.site_id(other) == there && allows(other, here));
-            graphs.extend(mates.map(|&other| with(Link::Bond(other))));
+            graphs.extend(mates.map(|&other| with(LinkState::Bond(other))));
         }
         graphs
     }
@@ -172,9 +184,9 @@ impl Lowering<'_> {
     /// The atoms that read the amounts of tokens, and the facts with their new amounts.
     fn token_changes(
         &mut self,
-        change: &Change,
+        change: &Transformation,
         backwards: bool,
-        reading: &mut Reading,
+        context: &mut ExprContext,
         at: At,
     ) -> (Vec<Atom>, Vec<Term>) {
         let (left, right) = if backwards { (BinaryOp::Add, BinaryOp::Sub) } else { (BinaryOp::Sub, BinaryOp::Add) };
@@ -184,19 +196,19 @@ impl Lowering<'_> {
                 let Some(holder) = self.accept(self.variables.token(token)) else { continue };
                 let so_far = match amounts.iter().position(|it| it.0 == holder) {
                     Some(known) => amounts.remove(known).1,
-                    None => self.held(&holder, reading, at),
+                    None => self.held(&holder, context, at),
                 };
-                amounts.push((holder, Expr::binary(op, so_far, self.number(amount, reading))));
+                amounts.push((holder, Expr::binary(op, so_far, self.number(amount, context))));
             }
         }
-        if let Some((count, _)) = reading.counts.first() {
+        if let Some((count, _)) = context.counts.first() {
             self.report(Diagnostic::error("a count is not supported in the amount of a rule's token").at(count.span));
         }
         let atom = |(holder, variable): &(String, String)| Atom {
             take: amounts.iter().any(|it| it.0 == *holder),
             ..at.keep(holder, vec![at.var(variable)])
         };
-        let atoms = reading.held.iter().map(atom).collect();
+        let atoms = context.held.iter().map(atom).collect();
         (atoms, amounts.into_iter().map(|(holder, amount)| at.run(&holder, vec![amount])).collect())
     }
 }

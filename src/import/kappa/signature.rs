@@ -5,23 +5,23 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::mixture::{self, Link, When};
+use super::mixture::{self, LinkState, When};
 
-use super::tree::{Agent, Fate, Statement};
+use super::tree::{AgentEdit, AgentExpr, KappaStatement};
 use crate::diagnostic::Diagnostic;
 use crate::interner::InternMap;
 use crate::syntax::{Name, closest};
 
 #[derive(Default)]
 pub struct Signature {
-    pub kinds: InternMap<Arc<str>, Kind>,
+    pub kinds: InternMap<Arc<str>, AgentKind>,
     /// Whether the model has no `%agent`, so that all this comes from how the agents are used.
     pub inferred: bool,
     /// Each has its lesser site first.
     pub contacts: BTreeSet<[SiteId; 2]>,
 }
 
-pub struct Kind {
+pub struct AgentKind {
     pub name: Name,
     pub sites: Vec<SiteKind>,
 }
@@ -39,22 +39,25 @@ pub struct SiteId {
 }
 
 impl Signature {
-    pub fn of(statements: &[Statement], errors: &mut Vec<Diagnostic>) -> Self {
+    pub fn of(statements: &[KappaStatement], errors: &mut Vec<Diagnostic>) -> Self {
         let mut signature = Self::default();
         for statement in statements {
-            if let Statement::Agent(agent) = statement {
+            if let KappaStatement::Agent(agent) = statement {
                 errors.extend(signature.declare(agent).err());
             }
         }
 
-        signature.inferred = !statements.iter().any(|statement| matches!(statement, Statement::Agent(_)));
+        signature.inferred = !statements.iter().any(|statement| matches!(statement, KappaStatement::Agent(_)));
         if signature.inferred {
             // Not from what is only counted, where a misspelt name would count 0 for ever.
-            let agents =
-                statements.iter().flat_map(Statement::subjects).flatten().filter(|agent| agent.fate != Fate::Absent);
+            let agents = statements
+                .iter()
+                .flat_map(KappaStatement::subjects)
+                .flatten()
+                .filter(|agent| agent.fate != AgentEdit::Absent);
             errors.extend(agents.filter_map(|agent| signature.learn(agent).err()));
         }
-        for agents in statements.iter().flat_map(Statement::mixtures) {
+        for agents in statements.iter().flat_map(KappaStatement::mixtures) {
             // A mixture with an error is reported where it is lowered.
             for when in [When::Before, When::After] {
                 if let Ok(graph) = mixture::resolve(&signature, agents, when) {
@@ -65,7 +68,7 @@ impl Signature {
         signature
     }
 
-    fn declare(&mut self, agent: &Agent) -> Result<(), Diagnostic> {
+    fn declare(&mut self, agent: &AgentExpr) -> Result<(), Diagnostic> {
         if let Some(first) = self.kinds.get(&agent.name.text) {
             return Err(twice("agent", &agent.name, &first.name));
         }
@@ -73,8 +76,8 @@ impl Signature {
         distinct_sites(agent)
     }
 
-    fn learn(&mut self, agent: &Agent) -> Result<(), Diagnostic> {
-        let new = || Kind { name: agent.name.clone(), sites: Vec::new() };
+    fn learn(&mut self, agent: &AgentExpr) -> Result<(), Diagnostic> {
+        let new = || AgentKind { name: agent.name.clone(), sites: Vec::new() };
         let sites = &mut self.kinds.entry(agent.name.text.clone()).or_insert_with(new).sites;
         for site in &agent.sites {
             let at = sites.iter().position(|known| known.name.text == site.name.text).unwrap_or(sites.len());
@@ -90,13 +93,13 @@ impl Signature {
         Ok(())
     }
 
-    fn learn_contacts(&mut self, graph: &mixture::Graph) {
+    fn learn_contacts(&mut self, graph: &mixture::SiteGraph) {
         for (end, link) in graph.links() {
             let here = graph.site_id(end);
             let there = match link {
-                Link::Bond(other) => graph.site_id(other),
-                Link::To(there) => there,
-                Link::Any | Link::Free | Link::Bound => continue,
+                LinkState::Bond(other) => graph.site_id(other),
+                LinkState::To(there) => there,
+                LinkState::Any | LinkState::Free | LinkState::Bound => continue,
             };
             self.contacts.insert([here.min(there), here.max(there)]);
             self.kinds[here.kind].sites[here.site].partners.insert(there);
@@ -111,7 +114,7 @@ impl Signature {
     }
 
     pub fn site(&self, kind: usize, name: &Name) -> Result<SiteId, Diagnostic> {
-        let Kind { name: agent, sites } = &self.kinds[kind];
+        let AgentKind { name: agent, sites } = &self.kinds[kind];
         let missing = || unknown(&format!("`{}` has no site", agent.text), name, sites.iter().map(|site| &site.name));
         Ok(SiteId { kind, site: sites.iter().position(|site| site.name.text == name.text).ok_or_else(missing)? })
     }
@@ -123,7 +126,7 @@ impl Signature {
     }
 }
 
-impl Kind {
+impl AgentKind {
     /// An agent that never binds needs no identity, and is only counted.
     pub fn is_node(&self) -> bool {
         self.sites.iter().any(|site| !site.partners.is_empty())
@@ -143,7 +146,7 @@ impl std::ops::Index<SiteId> for Signature {
     }
 }
 
-pub fn distinct_sites(agent: &Agent) -> Result<(), Diagnostic> {
+pub fn distinct_sites(agent: &AgentExpr) -> Result<(), Diagnostic> {
     let mut seen = FxHashMap::default();
     for site in &agent.sites {
         if let Some(first) = seen.insert(&site.name.text, &site.name) {

@@ -1,8 +1,8 @@
 //! Numbers and conditions.
 
-use super::lower::Lowering;
+use super::lower::KappaLowering;
 use super::mixture;
-use super::tree::{Expr as Source, ExprKind as Kind};
+use super::tree::{AlgExpr, AlgExprKind};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::{At, commented, join};
 use crate::import::names::Namespace;
@@ -12,19 +12,19 @@ use crate::syntax::{DeclarationKind, Expr, ExprKind, Name, StepKind, Term};
 
 /// Where an expression stands, and so how it can read the state.
 #[derive(Default)]
-pub struct Reading {
-    pub access: Access,
-    pub time: Time,
+pub struct ExprContext {
+    pub access: StateAccess,
+    pub time: TimeAccess,
     /// The variables in use around it.
     pub scope: Namespace,
-    /// With [`Access::Bound`], each fact whose value it needs, and the variable that stands for that.
+    /// With [`StateAccess::Bound`], each fact whose value it needs, and the variable that stands for that.
     pub held: Vec<(String, String)>,
     /// Likewise each count.
     pub counts: Vec<(Expr, String)>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Access {
+pub enum StateAccess {
     #[default]
     Query,
     /// In a match with nodes, from which a query's own nodes would have to differ.
@@ -36,7 +36,7 @@ pub enum Access {
 }
 
 #[derive(Clone, Default)]
-pub enum Time {
+pub enum TimeAccess {
     #[default]
     Unknown,
     /// It can be compared with constants, since a timer marks when each has passed.
@@ -44,28 +44,28 @@ pub enum Time {
     Known(Expr),
 }
 
-impl Reading {
-    pub fn new(access: Access, time: &Time) -> Self {
+impl ExprContext {
+    pub fn new(access: StateAccess, time: &TimeAccess) -> Self {
         Self { access, time: time.clone(), ..Self::default() }
     }
 
     pub fn initial() -> Self {
-        Self::new(Access::Initial, &Time::Unknown)
+        Self::new(StateAccess::Initial, &TimeAccess::Unknown)
     }
 }
 
-impl Lowering<'_> {
-    pub fn number(&mut self, source: &Source, reading: &mut Reading) -> Expr {
-        let outcome = deeper(|| self.try_number(source, reading));
+impl KappaLowering<'_> {
+    pub fn number(&mut self, source: &AlgExpr, context: &mut ExprContext) -> Expr {
+        let outcome = deeper(|| self.try_number(source, context));
         self.accept(outcome).unwrap_or_else(|| At(source.span).int(0))
     }
 
-    pub fn condition(&mut self, source: &Source, reading: &mut Reading) -> Expr {
-        let outcome = deeper(|| self.try_condition(source, reading));
+    pub fn condition(&mut self, source: &AlgExpr, context: &mut ExprContext) -> Expr {
+        let outcome = deeper(|| self.try_condition(source, context));
         self.accept(outcome).unwrap_or_else(|| At(source.span).int(0))
     }
 
-    fn try_number(&mut self, source: &Source, reading: &mut Reading) -> Result<Expr, Diagnostic> {
+    fn try_number(&mut self, source: &AlgExpr, context: &mut ExprContext) -> Result<Expr, Diagnostic> {
         let at = At(source.span);
         self.work += 1;
         if self.work > limits::KAPPA_TERMS {
@@ -77,39 +77,40 @@ impl Lowering<'_> {
                 Ok(at.int(0))
             };
         }
-        let reads_state = matches!(source.kind, Kind::Token(_) | Kind::Count(_)) || source.is_primitive("E");
-        if reads_state && reading.access == Access::Initial {
+        let reads_state =
+            matches!(source.kind, AlgExprKind::Token(_) | AlgExprKind::Count(_)) || source.is_primitive("E");
+        if reads_state && context.access == StateAccess::Initial {
             return Err(Diagnostic::error("an initial amount cannot depend on the state").at(source.span));
         }
         Ok(match &source.kind {
-            Kind::Int(n) => at.expr(ExprKind::Int(*n)),
-            Kind::Real(f64::INFINITY) => self.infinity(at),
-            Kind::Real(x) => at.real(*x),
-            Kind::Variable(name) => {
+            AlgExprKind::Int(n) => at.expr(ExprKind::Int(*n)),
+            AlgExprKind::Real(f64::INFINITY) => self.infinity(at),
+            AlgExprKind::Real(x) => at.real(*x),
+            AlgExprKind::Variable(name) => {
                 let variable = self.variables.get(name)?;
                 let (value, switch) = (variable.value, variable.switch.clone());
-                match (variable.holder.clone().filter(|_| reading.access != Access::Initial), &variable.constant) {
-                    (Some(holder), _) => match (self.held(&holder, reading, at), switch) {
+                match (variable.holder.clone().filter(|_| context.access != StateAccess::Initial), &variable.constant) {
+                    (Some(holder), _) => match (self.held(&holder, context, at), switch) {
                         (held, None) => held,
                         (held, Some(switch)) => {
-                            let updated = Expr::binary(Eq, self.held(&switch, reading, at), at.int(1));
-                            at.choose(updated, held, self.number(value, reading))
+                            let updated = Expr::binary(Eq, self.held(&switch, context, at), at.int(1));
+                            at.choose(updated, held, self.number(value, context))
                         }
                     },
                     (None, Some(constant)) => at.var(constant),
-                    (None, None) => self.number(value, reading),
+                    (None, None) => self.number(value, context),
                 }
             }
-            Kind::Token(name) => self.held(&self.variables.token(name)?, reading, at),
-            Kind::Count(agents) => {
+            AlgExprKind::Token(name) => self.held(&self.variables.token(name)?, context, at),
+            AlgExprKind::Count(agents) => {
                 let graph = mixture::pattern(self.signature, agents)?;
                 self.work += agents.len();
-                let count = self.count(&graph, reading, at);
-                self.counted(count, reading)
+                let count = self.count(&graph, context, at);
+                self.counted(count, context)
             }
-            Kind::Primitive(name, operands) => self.primitive(name, operands, reading, at)?,
-            Kind::Binary(op @ (Add | Sub | Mul | Div | Rem | Pow), sides) => {
-                let (left, right) = (self.number(&sides[0], reading), self.number(&sides[1], reading));
+            AlgExprKind::Primitive(name, operands) => self.primitive(name, operands, context, at)?,
+            AlgExprKind::Binary(op @ (Add | Sub | Mul | Div | Rem | Pow), sides) => {
+                let (left, right) = (self.number(&sides[0], context), self.number(&sides[1], context));
                 match op {
                     Rem => at.call(&self.remainder(at), vec![left, right]),
                     Pow => Expr::binary(Pow, real(left), right),
@@ -117,10 +118,10 @@ impl Lowering<'_> {
                 }
                 .spanning(source.span)
             }
-            Kind::Binary(..) => return Err(misplaced_condition(at)),
-            Kind::If(parts) => {
-                let condition = self.condition(&parts[0], reading);
-                at.choose(condition, self.number(&parts[1], reading), self.number(&parts[2], reading))
+            AlgExprKind::Binary(..) => return Err(misplaced_condition(at)),
+            AlgExprKind::If(parts) => {
+                let condition = self.condition(&parts[0], context);
+                at.choose(condition, self.number(&parts[1], context), self.number(&parts[2], context))
             }
         })
     }
@@ -128,19 +129,19 @@ impl Lowering<'_> {
     fn primitive(
         &mut self,
         name: &Name,
-        operands: &[Source],
-        reading: &mut Reading,
+        operands: &[AlgExpr],
+        context: &mut ExprContext,
         at: At,
     ) -> Result<Expr, Diagnostic> {
-        let function = match (&*name.text, &reading.time) {
+        let function = match (&*name.text, &context.time) {
             ("true" | "false" | "not", _) => return Err(misplaced_condition(at)),
             ("pi", _) => return Ok(at.real(std::f64::consts::PI)),
-            ("-", _) => return Ok(at.negate(self.number(&operands[0], reading))),
+            ("-", _) => return Ok(at.negate(self.number(&operands[0], context))),
             ("E", _) => {
                 let events = at.pattern(vec![at.keep(&self.marker("Event", at), Vec::new())], None);
-                return Ok(self.counted(at.query("count", None, events), reading));
+                return Ok(self.counted(at.query("count", None, events), context));
             }
-            ("T", Time::Known(time)) => return Ok(time.clone()),
+            ("T", TimeAccess::Known(time)) => return Ok(time.clone()),
             ("T", _) => {
                 let advice =
                     "an intervention can compare `[T]` with a constant by `<` or `>`, or use it freely after `alarm`";
@@ -151,35 +152,35 @@ impl Lowering<'_> {
             (word @ ("exp" | "sqrt" | "min" | "max"), _) => word.to_owned(),
             (word, _) => return Err(Diagnostic::error(format!("`[{word}]` is not supported")).at(name.span)),
         };
-        Ok(at.call(&function, operands.iter().map(|operand| self.number(operand, reading)).collect()))
+        Ok(at.call(&function, operands.iter().map(|operand| self.number(operand, context)).collect()))
     }
 
-    fn try_condition(&mut self, source: &Source, reading: &mut Reading) -> Result<Expr, Diagnostic> {
+    fn try_condition(&mut self, source: &AlgExpr, context: &mut ExprContext) -> Result<Expr, Diagnostic> {
         let at = At(source.span);
         Ok(match &source.kind {
             _ if source.is_primitive("true") => at.bool(true),
             _ if source.is_primitive("false") => at.bool(false),
-            _ if source.is_primitive("not") => at.not(self.condition(&source.operands()[0], reading)),
-            Kind::Binary(op @ (And | Or), sides) => {
-                Expr::binary(*op, self.condition(&sides[0], reading), self.condition(&sides[1], reading))
+            _ if source.is_primitive("not") => at.not(self.condition(&source.operands()[0], context)),
+            AlgExprKind::Binary(op @ (And | Or), sides) => {
+                Expr::binary(*op, self.condition(&sides[0], context), self.condition(&sides[1], context))
             }
-            Kind::Binary(op @ (Eq | Ne | Lt | Gt), sides) => match self.time_test(*op, sides, reading, at) {
+            AlgExprKind::Binary(op @ (Eq | Ne | Lt | Gt), sides) => match self.time_test(*op, sides, context, at) {
                 Some(test) => test,
-                None => Expr::binary(*op, self.number(&sides[0], reading), self.number(&sides[1], reading)),
+                None => Expr::binary(*op, self.number(&sides[0], context), self.number(&sides[1], context)),
             },
             _ => return Err(Diagnostic::error("expected a condition, but found a number").at(source.span)),
         })
     }
 
     /// `[T] > c` and its like. They change at `c` itself, whereas KaSim notices at the next event.
-    fn time_test(&mut self, op: BinaryOp, sides: &[Source; 2], reading: &Reading, at: At) -> Option<Expr> {
+    fn time_test(&mut self, op: BinaryOp, sides: &[AlgExpr; 2], context: &ExprContext, at: At) -> Option<Expr> {
         let clock = sides.iter().position(|side| side.is_primitive("T"))?;
         let bound = &sides[1 - clock];
-        let testable = matches!(reading.time, Time::Comparable) && reading.access == Access::Query;
+        let testable = matches!(context.time, TimeAccess::Comparable) && context.access == StateAccess::Query;
         if !testable || !matches!(op, Lt | Gt) || self.variables.varies(bound) {
             return None;
         }
-        let (source, bound) = (bound, self.number(bound, &mut Reading::initial()));
+        let (source, bound) = (bound, self.number(bound, &mut ExprContext::initial()));
         let mark = at.run(&self.marker("Past", at), vec![bound.clone()]);
         let timer = self.timer(source, mark);
         if self.running.iter().all(|running| running.to_string() != timer.to_string()) {
@@ -190,8 +191,8 @@ impl Lowering<'_> {
     }
 
     /// `rest` at a time that is a constant.
-    pub fn timer(&mut self, time: &Source, rest: Term) -> Term {
-        let (at, value) = (At(time.span), self.number(time, &mut Reading::initial()));
+    pub fn timer(&mut self, time: &AlgExpr, rest: Term) -> Term {
+        let (at, value) = (At(time.span), self.number(time, &mut ExprContext::initial()));
         if time.literal().is_some() {
             return at.wait(value, rest);
         }
@@ -203,25 +204,25 @@ impl Lowering<'_> {
     }
 
     /// The value in the one fact of a type.
-    pub fn held(&mut self, holder: &str, reading: &mut Reading, at: At) -> Expr {
-        if reading.access != Access::Bound {
+    pub fn held(&mut self, holder: &str, context: &mut ExprContext, at: At) -> Expr {
+        if context.access != StateAccess::Bound {
             let value = at.var(&self.helpers["value"]);
             return at.query("total", Some(value.clone()), at.pattern(vec![at.keep(holder, vec![value])], None));
         }
-        if let Some((_, variable)) = reading.held.iter().find(|held| held.0 == holder) {
+        if let Some((_, variable)) = context.held.iter().find(|held| held.0 == holder) {
             return at.var(variable);
         }
-        let variable = self.local(&mut reading.scope, &format!("old_{}", holder.trim_start_matches("Current_")));
-        reading.held.push((holder.to_owned(), variable.clone()));
+        let variable = self.local(&mut context.scope, &format!("old_{}", holder.trim_start_matches("Current_")));
+        context.held.push((holder.to_owned(), variable.clone()));
         at.var(&variable)
     }
 
-    fn counted(&mut self, count: Expr, reading: &mut Reading) -> Expr {
-        if reading.access != Access::Bound {
+    fn counted(&mut self, count: Expr, context: &mut ExprContext) -> Expr {
+        if context.access != StateAccess::Bound {
             return count;
         }
-        let (at, variable) = (At(count.span), self.local(&mut reading.scope, "counted"));
-        reading.counts.push((count, variable.clone()));
+        let (at, variable) = (At(count.span), self.local(&mut context.scope, "counted"));
+        context.counts.push((count, variable.clone()));
         at.var(&variable)
     }
 

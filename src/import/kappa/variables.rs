@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lower::Lowering;
+use super::lower::KappaLowering;
 use super::mixture;
 use super::signature::{Signature, twice, unknown};
-use super::tree::{Effect, Expr, ExprKind, Statement};
-use super::values::Reading;
+use super::tree::{AlgExpr, AlgExprKind, KappaStatement, Modification};
+use super::values::ExprContext;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::import::build::{At, join};
 use crate::import::names::identifier;
@@ -19,18 +19,18 @@ use crate::syntax::{BinaryOp, DeclarationKind, Name};
 
 #[derive(Default)]
 pub struct Variables<'a> {
-    pub all: InternMap<Arc<str>, Variable<'a>>,
+    pub all: InternMap<Arc<str>, KappaVariable<'a>>,
     /// Each with the name of the fact that holds its amount.
     pub tokens: Vec<(&'a Name, String)>,
     /// The columns so far.
     pub plotted: FxHashSet<Arc<str>>,
 }
 
-pub struct Variable<'a> {
+pub struct KappaVariable<'a> {
     name: &'a Name,
-    pub value: &'a Expr,
+    pub value: &'a AlgExpr,
     /// The values that interventions give it.
-    updates: Vec<&'a Expr>,
+    updates: Vec<&'a AlgExpr>,
     /// Whether its definition reads the state, directly or not.
     varies: bool,
     may_be_infinite: bool,
@@ -51,7 +51,7 @@ enum Visit {
 
 impl<'a> Variables<'a> {
     /// Fails, with all the errors so far, if a variable is defined by itself.
-    pub fn of(statements: &'a [Statement], signature: &Signature, errors: &mut Vec<Diagnostic>) -> Result<Self> {
+    pub fn of(statements: &'a [KappaStatement], signature: &Signature, errors: &mut Vec<Diagnostic>) -> Result<Self> {
         let mut variables = Self::default();
         for statement in statements {
             errors.extend(variables.declare(statement).err());
@@ -71,16 +71,16 @@ impl<'a> Variables<'a> {
         Ok(variables)
     }
 
-    fn declare(&mut self, statement: &'a Statement) -> Result<(), Diagnostic> {
+    fn declare(&mut self, statement: &'a KappaStatement) -> Result<(), Diagnostic> {
         match statement {
-            Statement::Variable { name, value, .. } => {
+            KappaStatement::Variable { name, value, .. } => {
                 if let Some(first) = self.all.get(&name.text) {
                     return Err(twice("variable", name, first.name));
                 }
                 let updates = Vec::new();
                 self.all.insert(
                     name.text.clone(),
-                    Variable {
+                    KappaVariable {
                         name,
                         value,
                         updates,
@@ -92,7 +92,7 @@ impl<'a> Variables<'a> {
                     },
                 );
             }
-            Statement::Token(name) => match self.token_number(name) {
+            KappaStatement::Token(name) => match self.token_number(name) {
                 Some(first) => return Err(twice("token", name, self.tokens[first].0)),
                 None => self.tokens.push((name, String::new())),
             },
@@ -101,13 +101,13 @@ impl<'a> Variables<'a> {
         Ok(())
     }
 
-    fn note_uses(&mut self, statement: &'a Statement, infer_tokens: bool) {
+    fn note_uses(&mut self, statement: &'a KappaStatement, infer_tokens: bool) {
         let mut tokens: Vec<_> = statement.sides().into_iter().flat_map(|side| &side.tokens).map(|it| &it.1).collect();
         match statement {
-            Statement::InitTokens(_, names) => tokens.extend(names),
-            Statement::Intervention(intervention) => {
+            KappaStatement::InitTokens(_, names) => tokens.extend(names),
+            KappaStatement::Intervention(intervention) => {
                 for effect in &intervention.effects {
-                    if let Effect::Update(name, value) = effect
+                    if let Modification::Update(name, value) = effect
                         && let Some(variable) = self.all.get_mut(&name.text)
                     {
                         variable.updates.push(value);
@@ -124,7 +124,7 @@ impl<'a> Variables<'a> {
     }
 
     fn classify(&mut self, number: usize, visits: &mut [Visit]) -> Result<(), Diagnostic> {
-        let Variable { name, value, .. } = self.all[number];
+        let KappaVariable { name, value, .. } = self.all[number];
         match visits[number] {
             Visit::Done => return Ok(()),
             Visit::Open => return Err(Diagnostic::error(format!("`{}` is defined by itself", name.text)).at(name.span)),
@@ -141,11 +141,11 @@ impl<'a> Variables<'a> {
     }
 
     /// A variable that nothing uses is never lowered, so its names are checked here.
-    fn misspelling(&self, value: &Expr, signature: &Signature) -> Result<(), Diagnostic> {
+    fn misspelling(&self, value: &AlgExpr, signature: &Signature) -> Result<(), Diagnostic> {
         parts(value).try_for_each(|part| match &part.kind {
-            ExprKind::Variable(name) => self.get(name).map(drop),
-            ExprKind::Token(name) => self.token(name).map(drop),
-            ExprKind::Count(agents) => mixture::pattern(signature, agents).map(drop),
+            AlgExprKind::Variable(name) => self.get(name).map(drop),
+            AlgExprKind::Token(name) => self.token(name).map(drop),
+            AlgExprKind::Count(agents) => mixture::pattern(signature, agents).map(drop),
             _ => Ok(()),
         })
     }
@@ -164,23 +164,23 @@ impl<'a> Variables<'a> {
         }
     }
 
-    fn used(&self, expr: &Expr) -> Option<usize> {
-        if let ExprKind::Variable(name) = &expr.kind { self.all.get_index_of(&name.text) } else { None }
+    fn used(&self, expr: &AlgExpr) -> Option<usize> {
+        if let AlgExprKind::Variable(name) = &expr.kind { self.all.get_index_of(&name.text) } else { None }
     }
 
-    pub fn varies(&self, expr: &Expr) -> bool {
+    pub fn varies(&self, expr: &AlgExpr) -> bool {
         parts(expr).any(|part| match &part.kind {
-            ExprKind::Token(_) | ExprKind::Count(_) => true,
-            ExprKind::Primitive(name, _) => name.text.starts_with(['T', 'E']),
+            AlgExprKind::Token(_) | AlgExprKind::Count(_) => true,
+            AlgExprKind::Primitive(name, _) => name.text.starts_with(['T', 'E']),
             _ => self.used(part).is_some_and(|used| self.all[used].varies || !self.all[used].updates.is_empty()),
         })
     }
 
-    pub fn may_be_infinite(&self, expr: &Expr) -> bool {
+    pub fn may_be_infinite(&self, expr: &AlgExpr) -> bool {
         parts(expr).any(|part| part.is_infinity() || self.used(part).is_some_and(|used| self.all[used].may_be_infinite))
     }
 
-    pub fn get(&self, name: &Name) -> Result<&Variable<'a>, Diagnostic> {
+    pub fn get(&self, name: &Name) -> Result<&KappaVariable<'a>, Diagnostic> {
         let missing = || unknown("no `%var` or `%obs` declares", name, self.all.values().map(|it| it.name));
         self.all.get(&name.text).ok_or_else(missing)
     }
@@ -197,16 +197,16 @@ impl<'a> Variables<'a> {
 }
 
 /// An expression and all that is in it.
-fn parts(expr: &Expr) -> impl Iterator<Item = &Expr> {
+fn parts(expr: &AlgExpr) -> impl Iterator<Item = &AlgExpr> {
     let mut open = vec![expr];
     std::iter::from_fn(move || open.pop().inspect(|expr| open.extend(expr.operands())))
 }
 
-impl Lowering<'_> {
+impl KappaLowering<'_> {
     /// Columns keep their labels. Next come the constants whose labels are names already, since `-D` uses them.
-    pub fn name_variables(&mut self, statements: &[Statement]) {
+    pub fn name_variables(&mut self, statements: &[KappaStatement]) {
         for statement in statements {
-            if let Statement::Variable { name, observed: true, .. } | Statement::Plot(name, _) = statement {
+            if let KappaStatement::Variable { name, observed: true, .. } | KappaStatement::Plot(name, _) = statement {
                 self.values.reserve(&name.text);
             }
         }
@@ -222,7 +222,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn declare_variables(&mut self, statements: &[Statement]) {
+    pub fn declare_variables(&mut self, statements: &[KappaStatement]) {
         for (name, holder) in &mut self.variables.tokens {
             *holder = self.processes.fresh(&name.text);
         }
@@ -231,9 +231,9 @@ impl Lowering<'_> {
         }
         let mut amounts = FxHashMap::<String, Vec<_>>::default();
         for statement in statements {
-            let Statement::InitTokens(amount, names) = statement else { continue };
+            let KappaStatement::InitTokens(amount, names) = statement else { continue };
             for name in names {
-                let amount = self.number(amount, &mut Reading::initial());
+                let amount = self.number(amount, &mut ExprContext::initial());
                 if let Some(holder) = self.accept(self.variables.token(name)) {
                     amounts.entry(holder).or_default().push(amount);
                 }
@@ -246,11 +246,11 @@ impl Lowering<'_> {
     }
 
     fn declare_variable(&mut self, number: usize) {
-        let Variable { name, value, ref constant, ref updates, .. } = self.variables.all[number];
+        let KappaVariable { name, value, ref constant, ref updates, .. } = self.variables.all[number];
         let (at, updated) = (At(name.span), !updates.is_empty());
         let constant = constant.clone();
         if let Some(constant) = &constant {
-            let value = self.number(value, &mut Reading::initial());
+            let value = self.number(value, &mut ExprContext::initial());
             let declaration = DeclarationKind::Const { name: at.name(constant), ty: Some(at.var("real")), value };
             self.declarations.push(at.declare(declaration));
         }

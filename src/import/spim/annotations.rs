@@ -5,10 +5,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Outcome;
-use super::lower::Lowering;
-use super::tree::{self, TypeKind};
-use super::types::{Form, Type};
+use super::Fallible;
+use super::lower::SpimLowering;
+use super::tree::{TypeExpr, TypeExprKind};
+use super::types::{SpimType, TypeHead};
 use crate::check::builtin_names;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::build::At;
@@ -20,40 +20,40 @@ use crate::syntax::{Declaration, DeclarationKind, Name, is_keyword};
 pub struct Constructor {
     /// Our name, where it first occurs.
     pub name: Name,
-    pub fields: Rc<[Type]>,
-    pub ty: Type,
+    pub fields: Rc<[SpimType]>,
+    pub ty: SpimType,
 }
 
-impl Lowering<'_> {
-    pub(super) fn annotation(&mut self, ty: &tree::Type) -> Outcome<Type> {
+impl SpimLowering<'_> {
+    pub(super) fn annotation(&mut self, ty: &TypeExpr) -> Fallible<SpimType> {
         let (form, parts) = match &ty.kind {
-            TypeKind::Name(name) => {
-                let found = Type::basic(&name.text).or(self.type_scope.find(&name.text).copied());
+            TypeExprKind::Name(name) => {
+                let found = SpimType::basic(&name.text).or(self.type_scope.find(&name.text).copied());
                 return found.ok_or_else(|| self.type_scope.unknown("type", name));
             }
-            TypeKind::Variable(name) => {
+            TypeExprKind::Variable(name) => {
                 let fresh = self.types.unknown();
                 return Ok(*self.variables.entry(name.text.clone()).or_insert(fresh));
             }
-            TypeKind::Data(constructors) => {
+            TypeExprKind::Data(constructors) => {
                 let known = constructors.iter().find_map(|(name, _)| self.constructors.get(&name.text));
                 let data = known.map(|known| known.ty).unwrap_or_else(|| self.nameless_data(&constructors[0].0));
                 return deeper(|| self.declare_constructors(data, constructors)).map(|()| data);
             }
-            TypeKind::Chan(payload) => (Form::Chan, &payload[..]),
-            TypeKind::Proc(params) => (Form::Proc, &params[..]),
-            TypeKind::Tuple(fields) => (Form::Tuple, &fields[..]),
-            TypeKind::List(element) => (Form::List, std::slice::from_ref(&**element)),
+            TypeExprKind::Chan(payload) => (TypeHead::Chan, &payload[..]),
+            TypeExprKind::Proc(params) => (TypeHead::Proc, &params[..]),
+            TypeExprKind::Tuple(fields) => (TypeHead::Tuple, &fields[..]),
+            TypeExprKind::List(element) => (TypeHead::List, std::slice::from_ref(&**element)),
         };
         let parts = self.annotations(parts)?;
         Ok(self.types.add(form, &parts))
     }
 
-    fn annotations(&mut self, types: &[tree::Type]) -> Outcome<Vec<Type>> {
+    fn annotations(&mut self, types: &[TypeExpr]) -> Fallible<Vec<SpimType>> {
         types.iter().map(|ty| deeper(|| self.annotation(ty))).collect()
     }
 
-    fn named_type(&mut self, form: Form, word: &str, span: Span) -> Type {
+    fn named_type(&mut self, form: TypeHead, word: &str, span: Span) -> SpimType {
         let taken = is_keyword(word) || word.contains('\'') || ["real", "action", "dist", "clock"].contains(&word);
         let name = if taken || !self.type_names.insert(word.into()) { self.spellings.fresh(word) } else { word.into() };
         let ty = self.types.named(form, Arc::clone(&name));
@@ -61,21 +61,21 @@ impl Lowering<'_> {
         ty
     }
 
-    fn nameless_data(&mut self, constructor: &Name) -> Type {
+    fn nameless_data(&mut self, constructor: &Name) -> SpimType {
         let word = self.spellings.fresh(&format!("{}_type", constructor.text));
-        self.named_type(Form::Data, &word, constructor.span)
+        self.named_type(TypeHead::Data, &word, constructor.span)
     }
 
     /// `type name = ty`, in which the name stands for the whole.
-    pub(super) fn declare_type(&mut self, name: &Name, ty: &tree::Type, global: bool) -> Outcome<()> {
-        let form = if matches!(ty.kind, TypeKind::Data(_)) { Form::Data } else { Form::Unknown };
+    pub(super) fn declare_type(&mut self, name: &Name, ty: &TypeExpr, global: bool) -> Fallible<()> {
+        let form = if matches!(ty.kind, TypeExprKind::Data(_)) { TypeHead::Data } else { TypeHead::Unknown };
         let named = self.named_type(form, &name.text, name.span);
         if global {
             self.type_scope.declare(&name.text, named)
         } else {
             self.type_scope.bind(&name.text, named)
         }
-        if let TypeKind::Data(constructors) = &ty.kind {
+        if let TypeExprKind::Data(constructors) = &ty.kind {
             return self.declare_constructors(named, constructors);
         }
         let target = self.annotation(ty)?;
@@ -83,7 +83,7 @@ impl Lowering<'_> {
         self.types.link(named, target).then_some(()).ok_or_else(circular)
     }
 
-    fn declare_constructors(&mut self, data: Type, constructors: &[(Name, Vec<tree::Type>)]) -> Outcome<()> {
+    fn declare_constructors(&mut self, data: SpimType, constructors: &[(Name, Vec<TypeExpr>)]) -> Fallible<()> {
         for (name, _) in constructors {
             if let Some(known) = self.constructors.get(&name.text) {
                 self.types.link(known.ty, data);
@@ -92,7 +92,7 @@ impl Lowering<'_> {
         for (name, fields) in constructors {
             let fields = self.annotations(fields)?;
             let known = self.constructor(name, fields.len(), Some(data));
-            let [now, before] = [&fields[..], &known.fields].map(|fields| self.types.add(Form::Tuple, fields));
+            let [now, before] = [&fields[..], &known.fields].map(|fields| self.types.add(TypeHead::Tuple, fields));
             self.types.link(known.ty, data);
             if !self.types.unify(now, before) {
                 let message = "a constructor with two sets of fields is not supported";
@@ -104,7 +104,7 @@ impl Lowering<'_> {
     }
 
     /// The constructor of this name. A value can be its first mention, as SPiM needs no declaration.
-    pub(super) fn constructor(&mut self, name: &Name, fields: usize, data: Option<Type>) -> Constructor {
+    pub(super) fn constructor(&mut self, name: &Name, fields: usize, data: Option<SpimType>) -> Constructor {
         let word = &name.text;
         if !self.constructors.contains_key(word) {
             let taken = self.bound.contains(word) || self.global_words.contains(word);
@@ -126,7 +126,7 @@ impl Lowering<'_> {
             let alternative = at.call(&name.text, fields.collect());
             by_type.entry(self.types.find(*ty)).or_default().push(alternative);
         }
-        let declare = |(name, ty): &(Name, Type)| {
+        let declare = |(name, ty): &(Name, SpimType)| {
             let alternatives = match self.types.target(*ty) {
                 Some(target) => vec![self.types.written(target, name.span)],
                 None => by_type.remove(ty).expect("a named type stands for another, or has constructors"),

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use im::OrdMap;
 use rustc_hash::FxHashSet;
 
-use super::Outcome;
-use super::lower::{Lowering, Meaning};
-use super::tree::{self, Pattern, PatternKind};
-use super::types::{Form, Type};
+use super::Fallible;
+use super::lower::{Denotation, SpimLowering};
+use super::tree::{PatternKind, SpimDefinition, SpimPattern};
+use super::types::{SpimType, TypeHead};
 use super::waiting::{self, Waits};
 use crate::diagnostic::Diagnostic;
 use crate::import::build::At;
@@ -19,27 +19,27 @@ use crate::syntax::{Declaration, DeclarationKind, Name, Param, Term};
 
 #[derive(Default)]
 pub struct Definitions<'a> {
-    pub all: InternMap<Arc<str>, Definition<'a>>,
+    pub all: InternMap<Arc<str>, DeclaredProcess<'a>>,
     /// The names of those that a plot counts.
     pub plotted: FxHashSet<Arc<str>>,
-    copies: Vec<Copy>,
+    copies: Vec<Instantiation>,
 }
 
-pub struct Definition<'a> {
-    pub source: &'a tree::Definition,
+pub struct DeclaredProcess<'a> {
+    pub source: &'a SpimDefinition,
     /// What its body sees: all that comes before its `let`, and the definitions in that.
-    scope: LexicalScope<Meaning>,
-    type_scope: LexicalScope<Type>,
+    scope: LexicalScope<Denotation>,
+    type_scope: LexicalScope<SpimType>,
     name: Arc<str>,
     copies: Vec<usize>,
 }
 
-struct Copy {
+struct Instantiation {
     definition: usize,
     name: Arc<str>,
     /// A `proc(…)`.
-    ty: Type,
-    variables: OrdMap<Arc<str>, Type>,
+    ty: SpimType,
+    variables: OrdMap<Arc<str>, SpimType>,
     translated: Option<(Vec<Name>, Term)>,
     /// If it is plotted and waits only sometimes: the name under which it is counted. Calls then go by another.
     waiting: Option<Arc<str>>,
@@ -47,19 +47,19 @@ struct Copy {
 
 impl Definitions<'_> {
     /// The name and type of each copy of a definition.
-    pub fn copies(&self, definition: usize) -> Vec<(Arc<str>, Type)> {
+    pub fn copies(&self, definition: usize) -> Vec<(Arc<str>, SpimType)> {
         self.all[definition].copies.iter().map(|&at| (self.copies[at].name.clone(), self.copies[at].ty)).collect()
     }
 
     /// The same, with the names under which they are counted.
-    pub fn counted_copies(&self, definition: usize) -> Vec<(Arc<str>, Type)> {
+    pub fn counted_copies(&self, definition: usize) -> Vec<(Arc<str>, SpimType)> {
         let copies = self.all[definition].copies.iter().map(|&at| &self.copies[at]);
         copies.map(|copy| (copy.waiting.as_ref().unwrap_or(&copy.name).clone(), copy.ty)).collect()
     }
 }
 
-impl<'a> Lowering<'a> {
-    pub(super) fn declare_definitions(&mut self, group: &'a [tree::Definition]) -> Outcome<()> {
+impl<'a> SpimLowering<'a> {
+    pub(super) fn declare_definitions(&mut self, group: &'a [SpimDefinition]) -> Fallible<()> {
         let known = self.definitions.all.len();
         for source in group {
             if let Some(first) = self.definitions.all.get(&source.name.text) {
@@ -67,12 +67,13 @@ impl<'a> Lowering<'a> {
                 return Err(error.at(first.source.name.span));
             }
             let (number, name) = (self.definitions.all.len(), self.spellings.claim(&source.name.text));
-            self.scope.declare(&source.name.text, Meaning::Definition(number));
+            self.scope.declare(&source.name.text, Denotation::Definition(number));
             let scope = LexicalScope::default();
             let type_scope = self.type_scope.clone();
-            self.definitions
-                .all
-                .insert(source.name.text.clone(), Definition { source, scope, type_scope, name, copies: Vec::new() });
+            self.definitions.all.insert(
+                source.name.text.clone(),
+                DeclaredProcess { source, scope, type_scope, name, copies: Vec::new() },
+            );
             let copy = self.new_copy(number)?;
             if copy.variables.is_empty() {
                 self.keep(copy);
@@ -82,37 +83,37 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    fn new_copy(&mut self, definition: usize) -> Outcome<Copy> {
-        let Definition { source, ref type_scope, ref name, .. } = self.definitions.all[definition];
+    fn new_copy(&mut self, definition: usize) -> Fallible<Instantiation> {
+        let DeclaredProcess { source, ref type_scope, ref name, .. } = self.definitions.all[definition];
         let name = name.clone();
         let outer_scope = std::mem::replace(&mut self.type_scope, type_scope.clone());
         let outer_variables = std::mem::take(&mut self.variables);
-        let params: Outcome<Vec<_>> = source.params.iter().map(|param| self.parameter_type(param)).collect();
+        let params: Fallible<Vec<_>> = source.params.iter().map(|param| self.parameter_type(param)).collect();
         self.type_scope = outer_scope;
         let variables = std::mem::replace(&mut self.variables, outer_variables);
-        Ok(Copy {
+        Ok(Instantiation {
             definition,
             name,
-            ty: self.types.add(Form::Proc, &params?),
+            ty: self.types.add(TypeHead::Proc, &params?),
             variables,
             translated: None,
             waiting: None,
         })
     }
 
-    fn parameter_type(&mut self, param: &Pattern) -> Outcome<Type> {
+    fn parameter_type(&mut self, param: &SpimPattern) -> Fallible<SpimType> {
         match &param.kind {
             PatternKind::Name(_, Some(ty)) => self.annotation(ty),
             PatternKind::Tuple(fields) => {
-                let fields: Outcome<Vec<_>> =
+                let fields: Fallible<Vec<_>> =
                     fields.iter().map(|field| deeper(|| self.parameter_type(field))).collect();
-                Ok(self.types.add(Form::Tuple, &fields?))
+                Ok(self.types.add(TypeHead::Tuple, &fields?))
             }
             _ => Err(Diagnostic::error("a parameter needs a type, as in `x:chan`").at(param.span)),
         }
     }
 
-    fn keep(&mut self, mut copy: Copy) -> (Arc<str>, Type) {
+    fn keep(&mut self, mut copy: Instantiation) -> (Arc<str>, SpimType) {
         let Definitions { all, copies, plotted, .. } = &mut self.definitions;
         if !all[copy.definition].copies.is_empty() {
             copy.name = self.spellings.fresh(&copy.name);
@@ -129,7 +130,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// The name and type of a copy that can have the type `wanted`, if any can.
-    pub(super) fn instance(&mut self, definition: usize, wanted: Type, used: &Name) -> Outcome<(Arc<str>, Type)> {
+    pub(super) fn instance(
+        &mut self,
+        definition: usize,
+        wanted: SpimType,
+        used: &Name,
+    ) -> Fallible<(Arc<str>, SpimType)> {
         let copies = self.definitions.copies(definition);
         if let Some(fitting) = copies.iter().find(|copy| self.types.unify(copy.1, wanted)) {
             return Ok(fitting.clone());
@@ -163,9 +169,9 @@ impl<'a> Lowering<'a> {
         errors
     }
 
-    fn body(&mut self, copy: usize) -> Outcome<()> {
-        let Copy { definition, ty, .. } = self.definitions.copies[copy];
-        let Definition { source, ref scope, ref type_scope, .. } = self.definitions.all[definition];
+    fn body(&mut self, copy: usize) -> Fallible<()> {
+        let Instantiation { definition, ty, .. } = self.definitions.copies[copy];
+        let DeclaredProcess { source, ref scope, ref type_scope, .. } = self.definitions.all[definition];
         self.scope = scope.clone();
         self.type_scope = type_scope.clone();
         self.variables = self.definitions.copies[copy].variables.clone();
@@ -176,7 +182,7 @@ impl<'a> Lowering<'a> {
             let translated = Some((params.clone(), body.clone()));
             waiting::hand_over(&mut params, &mut body, &name, &mut self.spellings);
             let variables = OrdMap::new();
-            self.definitions.copies.push(Copy { definition, name, ty, variables, translated, waiting: None });
+            self.definitions.copies.push(Instantiation { definition, name, ty, variables, translated, waiting: None });
         }
         self.definitions.copies[copy].translated = Some((params, body));
         Ok(())
@@ -184,9 +190,9 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn process_declarations(&mut self) -> Vec<Declaration> {
         let Definitions { all, copies, .. } = std::mem::take(&mut self.definitions);
-        let declare = |copy: Copy| {
+        let declare = |copy: Instantiation| {
             let (source, (params, body)) = (all[copy.definition].source, copy.translated?);
-            let param = |(name, &ty): (Name, &Type)| Param { ty: self.types.written(ty, name.span), name };
+            let param = |(name, &ty): (Name, &SpimType)| Param { ty: self.types.written(ty, name.span), name };
             let params = params.into_iter().zip(self.types.parts(copy.ty).iter()).map(param).collect();
             let name = Name { text: copy.name, span: source.name.span };
             Some(At(name.span.to(source.body.span)).declare(DeclarationKind::Process { name, params, body }))

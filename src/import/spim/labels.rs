@@ -1,6 +1,6 @@
 //! The headings that SPiM gives its columns.
 
-use super::tree::{ActionKind, Pattern, Plotted, Prefix, Value, ValueKind};
+use super::tree::{ActionKind, Plotted, PrefixOp, SpimPattern, SpimValue, ValueKind};
 use crate::limits::deeper;
 
 pub fn label(subject: &Plotted) -> String {
@@ -23,7 +23,7 @@ fn write_action(text: &mut String, action: &ActionKind) {
             weight
         }
         ActionKind::Receive { channel, patterns, weight } => {
-            let names: Vec<_> = patterns.iter().flat_map(Pattern::names).map(|name| &*name.text).collect();
+            let names: Vec<_> = patterns.iter().flat_map(SpimPattern::names).map(|name| &*name.text).collect();
             text.extend(["?", &channel.text]);
             text.extend((!patterns.is_empty()).then(|| format!("({})", names.join(","))));
             weight
@@ -35,7 +35,7 @@ fn write_action(text: &mut String, action: &ActionKind) {
     }
 }
 
-fn write_applied(text: &mut String, name: &str, values: &[Value]) {
+fn write_applied(text: &mut String, name: &str, values: &[SpimValue]) {
     text.extend([name, "("]);
     for (index, value) in values.iter().enumerate() {
         text.push_str(if index > 0 { "," } else { "" });
@@ -45,7 +45,7 @@ fn write_applied(text: &mut String, name: &str, values: &[Value]) {
 }
 
 /// A value as SPiM prints it in a label.
-fn write(text: &mut String, value: &Value) {
+fn write(text: &mut String, value: &SpimValue) {
     let (before, between, after, operands) = match &value.kind {
         ValueKind::Int(n) => return text.push_str(&n.to_string()),
         ValueKind::Float(x) => return text.extend([&*x.to_string(), if x.fract() == 0.0 { "." } else { "" }]),
@@ -63,11 +63,11 @@ fn write(text: &mut String, value: &Value) {
         },
         ValueKind::Prefix(op, operand) => {
             let (before, after) = match op {
-                Prefix::Minus => ("-", ""),
-                Prefix::Show => ("show ", ""),
-                Prefix::Sqrt => ("(sqrt ", ")"),
-                Prefix::IntOfFloat => ("(int_of_float ", ")"),
-                Prefix::FloatOfInt => ("(float_of_int ", ")"),
+                PrefixOp::Minus => ("-", ""),
+                PrefixOp::Show => ("show ", ""),
+                PrefixOp::Sqrt => ("(sqrt ", ")"),
+                PrefixOp::IntOfFloat => ("(int_of_float ", ")"),
+                PrefixOp::FloatOfInt => ("(float_of_int ", ")"),
             };
             (before, String::new(), after, std::slice::from_ref(&**operand))
         }

@@ -9,7 +9,7 @@ use crate::syntax::driver::{self, Lexeme};
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[\s\x1A\u{AD}\u{200B}-\u{200F}\u{2060}\u{FEFF}]+")]
 #[rustfmt::skip]
-pub enum Token {
+pub enum SpimToken {
     #[regex("[A-Za-z][A-Za-z0-9_'’′]*|_[A-Za-z0-9_'’′]+")] Name,
     #[regex("[0-9]+")] Int,
     #[regex(r"[0-9]+(\.[0-9]+|(\.[0-9]+)?[eE][-+−–]?[0-9]+)")] Float,
@@ -84,8 +84,8 @@ pub enum Token {
 }
 
 /// The tokens of `text`, and its comments without their brackets.
-pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<Token>>, Vec<Span>) {
-    use Token::*;
+pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<SpimToken>>, Vec<Span>) {
+    use SpimToken::*;
     let (mut tokens, mut comments) = (Vec::new(), Vec::new());
     for Lexeme(token, span) in driver::lex(file, text, Invalid) {
         let token = match (token, &mut tokens[..]) {
@@ -106,7 +106,7 @@ pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<Token>>, Vec<Span>) {
     (tokens, comments)
 }
 
-fn text(lexer: &mut Lexer<Token>) -> bool {
+fn text(lexer: &mut Lexer<SpimToken>) -> bool {
     let curly = lexer.slice() != "\"";
     let rest = lexer.remainder();
     let closes = |&(at, c): &(usize, char)| (c == '"' || curly && "“”".contains(c)) && !rest[..at].ends_with('\\');
@@ -116,7 +116,7 @@ fn text(lexer: &mut Lexer<Token>) -> bool {
 }
 
 /// Comments nest.
-fn comment(lexer: &mut Lexer<Token>) -> bool {
+fn comment(lexer: &mut Lexer<SpimToken>) -> bool {
     let length = comments::nested_length(lexer.remainder(), &["(*", "(∗"], &["*)", "∗)"]);
     lexer.bump(length.unwrap_or(lexer.remainder().len()));
     length.is_some()

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use im::OrdMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Outcome;
+use super::Fallible;
 use super::annotations::Constructor;
 use super::definitions::Definitions;
-use super::tree::{self, Item, ItemKind, Pattern, PatternKind, ValueKind};
-use super::types::{Form, Type, Types};
+use super::tree::{ItemKind, PatternKind, SpimItem, SpimPattern, SpimValue, TypeExpr, ValueKind};
+use super::types::{SpimType, TypeHead, TypeTable};
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::import::build::At;
 use crate::import::names::Spellings;
@@ -20,25 +20,25 @@ use crate::sort::ColdSort;
 use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Name, Term};
 
 #[derive(Clone)]
-pub enum Meaning {
+pub enum Denotation {
     /// A constant, a channel or a variable, under our name.
-    Value(Arc<str>, Type),
+    Value(Arc<str>, SpimType),
     Definition(usize),
 }
 
-pub struct Lowering<'a> {
-    pub types: Types,
-    pub scope: LexicalScope<Meaning>,
-    pub type_scope: LexicalScope<Type>,
+pub struct SpimLowering<'a> {
+    pub types: TypeTable,
+    pub scope: LexicalScope<Denotation>,
+    pub type_scope: LexicalScope<SpimType>,
     /// The type variables of the item, or of the copy of a definition, that is being translated.
-    pub variables: OrdMap<Arc<str>, Type>,
+    pub variables: OrdMap<Arc<str>, SpimType>,
     pub spellings: Spellings,
     /// The words that are declared at the top of the program, also further on.
     pub global_words: FxHashSet<Arc<str>>,
     /// The words that some variable has had.
     pub bound: FxHashSet<Arc<str>>,
     pub type_names: FxHashSet<Arc<str>>,
-    pub named_types: Vec<(Name, Type)>,
+    pub named_types: Vec<(Name, SpimType)>,
     pub constructors: FxHashMap<Arc<str>, Constructor>,
     pub definitions: Definitions<'a>,
     /// For each word, our names of the channels that are made under it.
@@ -51,14 +51,14 @@ pub struct Lowering<'a> {
     pub in_show: bool,
     pub warnings: Vec<Diagnostic>,
     /// Each with its type, which can be written only when all its uses have been seen.
-    globals: Vec<(Declaration, Type)>,
+    globals: Vec<(Declaration, SpimType)>,
     /// The fields of each constant that is a tuple.
     tuples: FxHashMap<Arc<str>, Vec<Expr>>,
 }
 
 /// `words` are all the names in the program's text, which ends at `end`.
-pub fn lower(program: &[Item], words: FxHashSet<Arc<str>>, end: Span) -> Result<Translation> {
-    let mut lowering = Lowering::new(program, words);
+pub fn lower(program: &[SpimItem], words: FxHashSet<Arc<str>>, end: Span) -> Result<Translation> {
+    let mut lowering = SpimLowering::new(program, words);
     lowering.definitions.plotted.extend(super::plots::plotted(program));
     let mut runs = Vec::new();
     for item in program {
@@ -84,8 +84,8 @@ pub fn lower(program: &[Item], words: FxHashSet<Arc<str>>, end: Span) -> Result<
     Ok(Translation { declarations, warnings: lowering.all_warnings() })
 }
 
-impl<'a> Lowering<'a> {
-    fn new(program: &[Item], words: FxHashSet<Arc<str>>) -> Self {
+impl<'a> SpimLowering<'a> {
+    fn new(program: &[SpimItem], words: FxHashSet<Arc<str>>) -> Self {
         let declared = program.iter().flat_map(|item| match &item.kind {
             ItemKind::New { name, .. } => vec![name],
             ItemKind::Val { pattern, .. } => pattern.names(),
@@ -93,7 +93,7 @@ impl<'a> Lowering<'a> {
             _ => Vec::new(),
         });
         Self {
-            types: Types::default(),
+            types: TypeTable::default(),
             scope: LexicalScope::default(),
             type_scope: LexicalScope::default(),
             variables: OrdMap::new(),
@@ -115,12 +115,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// Declares what the item declares, and gives what it runs.
-    fn global(&mut self, item: &'a Item) -> Outcome<Option<Term>> {
+    fn global(&mut self, item: &'a SpimItem) -> Fallible<Option<Term>> {
         match &item.kind {
             ItemKind::New { name, rate, ty } => {
                 let (rate, ty) = self.channel(rate.as_ref(), ty)?;
                 let ours = Name { text: self.spellings.claim(&name.text), span: name.span };
-                self.scope.declare(&name.text, Meaning::Value(ours.text.clone(), ty));
+                self.scope.declare(&name.text, Denotation::Value(ours.text.clone(), ty));
                 self.channels.entry(name.text.clone()).or_default().push(ours.text.clone());
                 let kind = DeclarationKind::Channel { name: ours, payload: Vec::new(), rate };
                 self.globals.push((Declaration::new(item.span, kind), ty));
@@ -139,15 +139,15 @@ impl<'a> Lowering<'a> {
     }
 
     /// The rate and the type of a `new`.
-    pub(super) fn channel(&mut self, rate: Option<&tree::Value>, ty: &tree::Type) -> Outcome<(Option<Expr>, Type)> {
-        let rate = rate.map(|rate| self.expect(rate, Type::FLOAT)).transpose()?;
+    pub(super) fn channel(&mut self, rate: Option<&SpimValue>, ty: &TypeExpr) -> Fallible<(Option<Expr>, SpimType)> {
+        let rate = rate.map(|rate| self.expect(rate, SpimType::FLOAT)).transpose()?;
         match self.annotation(ty)? {
-            channel if self.types.form(channel) == Form::Chan => Ok((rate, channel)),
+            channel if self.types.form(channel) == TypeHead::Chan => Ok((rate, channel)),
             other => Err(self.mismatch("a type of channel", other, ty.span)),
         }
     }
 
-    fn constants(&mut self, pattern: &Pattern, value: Expr, ty: Type, span: Span) -> Outcome<()> {
+    fn constants(&mut self, pattern: &SpimPattern, value: Expr, ty: SpimType, span: Span) -> Fallible<()> {
         // No operator gives a tuple, so at the top of a program each one is written out or named.
         let fields = match &value.kind {
             ExprKind::Tuple(fields) => Some(fields.clone()),
@@ -159,7 +159,7 @@ impl<'a> Lowering<'a> {
             PatternKind::Name(name, _) => {
                 let ty = self.annotated(pattern, ty)?;
                 let ours = Name { text: self.spellings.claim(&name.text), span: name.span };
-                self.scope.declare(&name.text, Meaning::Value(ours.text.clone(), ty));
+                self.scope.declare(&name.text, Denotation::Value(ours.text.clone(), ty));
                 self.tuples.extend(fields.map(|fields| (ours.text.clone(), fields)));
                 let kind = DeclarationKind::Const { name: ours, ty: None, value };
                 self.globals.push((Declaration::new(span, kind), ty));
@@ -175,11 +175,11 @@ impl<'a> Lowering<'a> {
     }
 
     fn constants_and_channels(&mut self) -> Vec<Declaration> {
-        let complete = |(mut declaration, ty): (Declaration, Type)| {
-            let written = |&ty: &Type| self.types.written(ty, declaration.span);
+        let complete = |(mut declaration, ty): (Declaration, SpimType)| {
+            let written = |&ty: &SpimType| self.types.written(ty, declaration.span);
             match &mut declaration.kind {
                 DeclarationKind::Channel { payload, .. } => payload.extend(self.types.parts(ty).iter().map(written)),
-                DeclarationKind::Const { ty: annotation, .. } if self.types.form(ty) == Form::List => {
+                DeclarationKind::Const { ty: annotation, .. } if self.types.form(ty) == TypeHead::List => {
                     *annotation = Some(written(&ty));
                 }
                 _ => {}
@@ -199,22 +199,22 @@ impl<'a> Lowering<'a> {
         self.warnings
     }
 
-    pub(super) fn mismatch(&self, wanted: &str, found: Type, span: Span) -> Diagnostic {
+    pub(super) fn mismatch(&self, wanted: &str, found: SpimType, span: Span) -> Diagnostic {
         Diagnostic::error(format!("expected {wanted}, but found {}", self.types.show(found))).at(span)
     }
 
     /// Fails unless `value`, which has the type `found`, can have the type `wanted`.
-    pub(super) fn agree(&mut self, found: Type, wanted: Type, value: &tree::Value) -> Outcome<()> {
+    pub(super) fn agree(&mut self, found: SpimType, wanted: SpimType, value: &SpimValue) -> Fallible<()> {
         if self.types.unify(found, wanted) {
             return Ok(());
         }
         let error = self.mismatch(&self.types.show(wanted), found, value.span);
-        let is_float = self.types.find(wanted) == Type::FLOAT;
+        let is_float = self.types.find(wanted) == SpimType::FLOAT;
         Err(match &value.kind {
             _ if self.types.is_variable(wanted) => error.note("here a type variable stands for one type in all uses"),
             ValueKind::Int(n) if is_float => error.note(format!("write `{n}.0`")),
             ValueKind::Construct(name, _) if is_float => error.note(format!("SPiM has no function `{}`", name.text)),
-            _ if is_float && self.types.find(found) == Type::INT => error.note("`float_of_int` converts it"),
+            _ if is_float && self.types.find(found) == SpimType::INT => error.note("`float_of_int` converts it"),
             _ => error,
         })
     }

@@ -32,7 +32,7 @@ use super::comments::attach_to_nearest;
 use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
 use crate::syntax::driver::Input;
 
-type Outcome<T> = Result<T, Diagnostic>;
+type Fallible<T> = Result<T, Diagnostic>;
 
 /// The program that has the items of one or more files, in their order.
 pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
@@ -44,7 +44,7 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
         let source = sources.text(file);
         let input = Input { file, source, tokens };
         program.extend(parser::parse(&input)?);
-        words.extend(tokens.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| input.name(it.1).text));
+        words.extend(tokens.iter().filter(|it| it.0 == lexer::SpimToken::Name).map(|it| input.name(it.1).text));
         end = Span::new(file, source.len(), source.len());
     }
     let mut translation = lower::lower(&program, words, end)?;

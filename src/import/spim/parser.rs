@@ -1,20 +1,20 @@
 //! From tokens to a program, or to the reason why they are none.
 
-use super::Outcome;
+use super::Fallible;
 use super::grammar::ProgramParser;
-use super::lexer::Token;
-use super::tree::{Guarded, Item, ProcessKind, Value, ValueKind};
+use super::lexer::SpimToken;
+use super::tree::{Guarded, ProcessKind, SpimItem, SpimValue, ValueKind};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::Name;
 use crate::syntax::driver::{Input, Lexeme, Unexpected};
 
 const END: &str = "the end of the program";
 
-pub fn parse(input: &Input<Token>) -> Outcome<Vec<Item>> {
+pub fn parse(input: &Input<SpimToken>) -> Fallible<Vec<SpimItem>> {
     input.parse(|tokens| ProgramParser::new().parse(input, tokens)).map_err(|error| error.explained(explain))
 }
 
-impl Input<'_, Token> {
+impl Input<'_, SpimToken> {
     pub(super) fn name(&self, span: Span) -> Name {
         Name::new(&self.slice(span).replace(['’', '′'], "'"), span)
     }
@@ -35,24 +35,24 @@ impl Input<'_, Token> {
         }
     }
 
-    pub(super) fn int(&self, span: Span) -> Outcome<ValueKind> {
+    pub(super) fn int(&self, span: Span) -> Fallible<ValueKind> {
         let too_large = |_| Diagnostic::error("this number does not fit in the 64 bits of an `int`").at(span);
         self.slice(span).parse().map(ValueKind::Int).map_err(too_large)
     }
 
-    pub(super) fn float(&self, span: Span) -> Outcome<ValueKind> {
+    pub(super) fn float(&self, span: Span) -> Fallible<ValueKind> {
         let value = crate::syntax::real(self.slice(span));
         let beyond = |fault| Diagnostic::error(format!("this number is too {fault} for a `float`")).at(span);
         value.map(ValueKind::Float).map_err(beyond)
     }
 
-    pub(super) fn count(&self, span: Span) -> Outcome<Value> {
+    pub(super) fn count(&self, span: Span) -> Fallible<SpimValue> {
         let is_number = self.slice(span).starts_with(|c: char| c.is_ascii_digit());
-        Ok(Value { kind: if is_number { self.int(span)? } else { ValueKind::Name(self.name(span)) }, span })
+        Ok(SpimValue { kind: if is_number { self.int(span)? } else { ValueKind::Name(self.name(span)) }, span })
     }
 }
 
-fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
+fn explain(unexpected: &Unexpected<SpimToken>) -> Diagnostic {
     let &Unexpected { input, before, rest, ref expected } = unexpected;
     let expects = |token: &str| unexpected.expects(token);
     let bracket = open_bracket(before);
@@ -64,7 +64,7 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
         };
     };
     let word = input.slice(span);
-    if token == Token::Invalid && word.starts_with(['(', '"', '“', '”', '„']) {
+    if token == SpimToken::Invalid && word.starts_with(['(', '"', '“', '”', '„']) {
         let (what, signs) = if word.starts_with('(') { ("comment", 2) } else { ("string", 1) };
         let first =
             Span { end: span.start + word.chars().take(signs).map(char::len_utf8).sum::<usize>() as u32, ..span };
@@ -72,37 +72,41 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
     }
     let shown = word.lines().next().unwrap_or_default();
     let error = Diagnostic::error(format!("expected {}, but found `{shown}`", wanted(&expects))).at(span);
-    let is_keyword = token != Token::Count && word.starts_with(char::is_alphabetic);
+    let is_keyword = token != SpimToken::Count && word.starts_with(char::is_alphabetic);
     let previous = unexpected.previous();
     let note = match (token, word) {
         (_, "//" | "/*" | "#" | "%") => "SPiM writes a comment as `(* … *)`",
-        (_, ".") if previous == Some(Token::Int) || expects("float") => "a float has digits on both sides of its point",
-        (_, ".") => "a process follows an action after `;`",
-        (Token::Let, _) if bracket.is_some() && !expects(")") => "`let` stands only outside all brackets",
-        (Token::Let | Token::And | Token::Run | Token::New | Token::Val, _) if expects(")") => {
-            let error = error.label(bracket.unwrap_or(span), "this bracket is still open");
-            return if token == Token::Let { error.note("`let` stands only outside all brackets") } else { error };
+        (_, ".") if previous == Some(SpimToken::Int) || expects("float") => {
+            "a float has digits on both sides of its point"
         }
-        _ if matches!(before, [.., Lexeme(Token::Chan, _), Lexeme(Token::OpenArguments, _)]) => {
+        (_, ".") => "a process follows an action after `;`",
+        (SpimToken::Let, _) if bracket.is_some() && !expects(")") => "`let` stands only outside all brackets",
+        (SpimToken::Let | SpimToken::And | SpimToken::Run | SpimToken::New | SpimToken::Val, _) if expects(")") => {
+            let error = error.label(bracket.unwrap_or(span), "this bracket is still open");
+            return if token == SpimToken::Let { error.note("`let` stands only outside all brackets") } else { error };
+        }
+        _ if matches!(before, [.., Lexeme(SpimToken::Chan, _), Lexeme(SpimToken::OpenArguments, _)]) => {
             "a bracket after `chan` holds types; put `run` before it if it starts a process"
         }
-        (Token::Equal, _) if previous == Some(Token::Close) && bracket.is_none() => {
+        (SpimToken::Equal, _) if previous == Some(SpimToken::Close) && bracket.is_none() => {
             "a definition starts with `let` or `and`"
         }
-        (Token::Let | Token::Run | Token::New | Token::Val | Token::Type, _) if wanted(&expects) == END => {
+        (SpimToken::Let | SpimToken::Run | SpimToken::New | SpimToken::Val | SpimToken::Type, _)
+            if wanted(&expects) == END =>
+        {
             "only the last process of a program can leave out its `run`"
         }
-        (Token::Comma, _) if expects("as") => "plot points are separated by `;`",
-        (Token::Comma, _) if previous == Some(Token::Int) => "a float is written with a point, as in `0.5`",
-        (Token::Bar, _) => "a parallel composition has brackets of its own, as in `(P() | Q())`",
-        (Token::Plus, _) if expects(";") => "a choice is written `do !x; P() or ?y; Q()`",
-        (Token::Or, _) if !expects("name") || expects("run") => "`or` goes on with a `do` in the same brackets",
-        (Token::Of, _) => "the number of copies is a whole number or a name",
-        (Token::Name, _) if expects("!") && !expects("name") => "here a process must start with an action",
-        _ if previous == Some(Token::Name) && expects("arguments(") && !expects("*") && !expects("=") => {
+        (SpimToken::Comma, _) if expects("as") => "plot points are separated by `;`",
+        (SpimToken::Comma, _) if previous == Some(SpimToken::Int) => "a float is written with a point, as in `0.5`",
+        (SpimToken::Bar, _) => "a parallel composition has brackets of its own, as in `(P() | Q())`",
+        (SpimToken::Plus, _) if expects(";") => "a choice is written `do !x; P() or ?y; Q()`",
+        (SpimToken::Or, _) if !expects("name") || expects("run") => "`or` goes on with a `do` in the same brackets",
+        (SpimToken::Of, _) => "the number of copies is a whole number or a name",
+        (SpimToken::Name, _) if expects("!") && !expects("name") => "here a process must start with an action",
+        _ if previous == Some(SpimToken::Name) && expects("arguments(") && !expects("*") && !expects("=") => {
             "a process has brackets even if it has no arguments, as in `P()`"
         }
-        _ if is_keyword && token != Token::Name && expects("name") && expected.len() == 1 => {
+        _ if is_keyword && token != SpimToken::Name && expects("name") && expected.len() == 1 => {
             "this word is one of SPiM's keywords"
         }
         _ => return error,
@@ -112,7 +116,7 @@ fn explain(unexpected: &Unexpected<Token>) -> Diagnostic {
 
 impl ProcessKind {
     /// A `do` with one branch has usually lost the others to a `do` inside it.
-    pub(super) fn choice(keyword: Span, mut branches: Vec<Guarded>, last: Guarded) -> Outcome<Self> {
+    pub(super) fn choice(keyword: Span, mut branches: Vec<Guarded>, last: Guarded) -> Fallible<Self> {
         if branches.is_empty() {
             let error = Diagnostic::error("this `do` has only one branch").at(keyword);
             return Err(error.note("an `or` belongs to the nearest `do`, unless brackets close that one"));
@@ -123,12 +127,12 @@ impl ProcessKind {
 }
 
 /// The innermost bracket that is open after these tokens.
-fn open_bracket(tokens: &[Lexeme<Token>]) -> Option<Span> {
+fn open_bracket(tokens: &[Lexeme<SpimToken>]) -> Option<Span> {
     let mut open = Vec::new();
     for &Lexeme(token, span) in tokens {
         match token {
-            Token::Open | Token::OpenArguments => open.push(span),
-            Token::Close => drop(open.pop()),
+            SpimToken::Open | SpimToken::OpenArguments => open.push(span),
+            SpimToken::Close => drop(open.pop()),
             _ => {}
         }
     }

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Outcome;
-use super::lower::{Lowering, Meaning};
-use super::tree::{Infix, Pattern, PatternKind, Prefix, Value, ValueKind};
-use super::types::{Form, Type};
+use super::Fallible;
+use super::lower::{Denotation, SpimLowering};
+use super::tree::{InfixOp, PatternKind, PrefixOp, SpimPattern, SpimValue, ValueKind};
+use super::types::{SpimType, TypeHead};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::import::build::At;
 use crate::limits::deeper;
@@ -23,7 +23,7 @@ impl Unpacking {
     }
 }
 
-impl Pattern {
+impl SpimPattern {
     pub fn names(&self) -> Vec<&Name> {
         let (mut names, mut pending) = (Vec::new(), vec![self]);
         while let Some(pattern) = pending.pop() {
@@ -37,7 +37,7 @@ impl Pattern {
     }
 }
 
-pub fn distinct<'n>(names: impl IntoIterator<Item = &'n Name>) -> Outcome<()> {
+pub fn distinct<'n>(names: impl IntoIterator<Item = &'n Name>) -> Fallible<()> {
     let mut seen = FxHashMap::default();
     names.into_iter().try_for_each(|name| match seen.insert(&name.text, name.span) {
         Some(first) => Err(Diagnostic::error(format!("`{}` is bound twice", name.text)).at(name.span).at(first)),
@@ -45,9 +45,9 @@ pub fn distinct<'n>(names: impl IntoIterator<Item = &'n Name>) -> Outcome<()> {
     })
 }
 
-impl Lowering<'_> {
+impl SpimLowering<'_> {
     /// Binds a variable, and gives our name for it.
-    pub(super) fn bind(&mut self, name: &Name, ty: Type, in_shape: bool) -> Name {
+    pub(super) fn bind(&mut self, name: &Name, ty: SpimType, in_shape: bool) -> Name {
         let word = &name.text;
         let is_constructor = self.spellings.is_claimed(word) && self.constructors.contains_key(word);
         let is_bound = self.global_words.contains(word) || self.scope.local(word).is_some();
@@ -56,13 +56,17 @@ impl Lowering<'_> {
             false => self.spellings.plain(word),
         };
         self.bound.insert(word.clone());
-        self.scope.bind(word, Meaning::Value(text.clone(), ty));
+        self.scope.bind(word, Denotation::Value(text.clone(), ty));
         Name { text, span: name.span }
     }
 
     /// Binds the patterns of a definition or a receive. Gives a name for each value.
-    pub(super) fn bind_all(&mut self, patterns: &[Pattern], types: &[Type]) -> Outcome<(Vec<Name>, Unpacking)> {
-        distinct(patterns.iter().flat_map(Pattern::names))?;
+    pub(super) fn bind_all(
+        &mut self,
+        patterns: &[SpimPattern],
+        types: &[SpimType],
+    ) -> Fallible<(Vec<Name>, Unpacking)> {
+        distinct(patterns.iter().flat_map(SpimPattern::names))?;
         let (mut names, mut tuples) = (Vec::new(), Vec::new());
         for (pattern, &ty) in patterns.iter().zip(types) {
             names.push(match &pattern.kind {
@@ -81,7 +85,7 @@ impl Lowering<'_> {
         Ok((names, Unpacking(tuples)))
     }
 
-    pub(super) fn pattern_shape(&mut self, pattern: &Pattern, ty: Type) -> Outcome<Expr> {
+    pub(super) fn pattern_shape(&mut self, pattern: &SpimPattern, ty: SpimType) -> Fallible<Expr> {
         Ok(match &pattern.kind {
             PatternKind::Any => At(pattern.span).var("_"),
             PatternKind::Name(name, _) => {
@@ -91,42 +95,42 @@ impl Lowering<'_> {
             PatternKind::Tuple(fields) => {
                 let types = self.fields(fields.len(), ty, pattern.span)?;
                 let shapes = fields.iter().zip(types).map(|(field, ty)| deeper(|| self.pattern_shape(field, ty)));
-                At(pattern.span).expr(ExprKind::Tuple(shapes.collect::<Outcome<_>>()?))
+                At(pattern.span).expr(ExprKind::Tuple(shapes.collect::<Fallible<_>>()?))
             }
         })
     }
 
     /// The type of a name that is given a value of type `ty`.
-    pub(super) fn annotated(&mut self, pattern: &Pattern, ty: Type) -> Outcome<Type> {
+    pub(super) fn annotated(&mut self, pattern: &SpimPattern, ty: SpimType) -> Fallible<SpimType> {
         let PatternKind::Name(_, Some(written)) = &pattern.kind else { return Ok(ty) };
         let stated = self.annotation(written)?;
         self.fits(stated, ty, written.span).map(|()| ty)
     }
 
-    fn fits(&mut self, own: Type, ty: Type, span: Span) -> Outcome<()> {
+    fn fits(&mut self, own: SpimType, ty: SpimType, span: Span) -> Fallible<()> {
         if self.types.unify(own, ty) { Ok(()) } else { Err(self.mismatch(&self.types.show(ty), own, span)) }
     }
 
     /// The types of the fields of `ty`, which the pattern at `span` takes for a tuple of so many.
-    pub(super) fn fields(&mut self, count: usize, ty: Type, span: Span) -> Outcome<Vec<Type>> {
+    pub(super) fn fields(&mut self, count: usize, ty: SpimType, span: Span) -> Fallible<Vec<SpimType>> {
         let fields: Vec<_> = (0..count).map(|_| self.types.unknown()).collect();
-        let tuple = self.types.add(Form::Tuple, &fields);
+        let tuple = self.types.add(TypeHead::Tuple, &fields);
         self.fits(tuple, ty, span).map(|()| fields)
     }
 
-    pub(super) fn case_shape(&mut self, shape: &Value, ty: Type) -> Outcome<Expr> {
+    pub(super) fn case_shape(&mut self, shape: &SpimValue, ty: SpimType) -> Fallible<Expr> {
         let mut names = Vec::new();
         let shape = self.shape(shape, ty, &mut names)?;
         distinct(&names).map(|()| shape)
     }
 
-    fn shapes(&mut self, shapes: &[Value], types: &[Type], names: &mut Vec<Name>) -> Outcome<Vec<Expr>> {
+    fn shapes(&mut self, shapes: &[SpimValue], types: &[SpimType], names: &mut Vec<Name>) -> Fallible<Vec<Expr>> {
         shapes.iter().zip(types).map(|(shape, &ty)| deeper(|| self.shape(shape, ty, names))).collect()
     }
 
-    fn shape(&mut self, shape: &Value, ty: Type, names: &mut Vec<Name>) -> Outcome<Expr> {
+    fn shape(&mut self, shape: &SpimValue, ty: SpimType, names: &mut Vec<Name>) -> Fallible<Expr> {
         let at = At(shape.span);
-        let is_number = |value: &Value| matches!(value.kind, ValueKind::Int(_) | ValueKind::Float(_));
+        let is_number = |value: &SpimValue| matches!(value.kind, ValueKind::Int(_) | ValueKind::Float(_));
         match &shape.kind {
             ValueKind::Any => Ok(at.var("_")),
             ValueKind::Name(name) => {
@@ -142,16 +146,16 @@ impl Lowering<'_> {
                 self.fits(constructor.ty, ty, shape.span)?;
                 Ok(at.applied(&constructor.name.text, self.shapes(fields, &constructor.fields, names)?))
             }
-            ValueKind::Infix(Infix::Cons, _) => {
+            ValueKind::Infix(InfixOp::Cons, _) => {
                 let element = self.types.unknown();
-                let list = self.types.add(Form::List, &[element]);
+                let list = self.types.add(TypeHead::List, &[element]);
                 self.fits(list, ty, shape.span)?;
                 let (first, rest) = shape.elements();
                 let first = first.iter().map(|item| deeper(|| self.shape(item, element, names)));
-                let first = first.collect::<Outcome<_>>()?;
+                let first = first.collect::<Fallible<_>>()?;
                 Ok(at.list(first, self.shape(rest, ty, names)?))
             }
-            ValueKind::Prefix(Prefix::Minus, number) if is_number(number) => {
+            ValueKind::Prefix(PrefixOp::Minus, number) if is_number(number) => {
                 let warning = Diagnostic::warning("SPiM itself never takes a case with a negative number");
                 self.warnings.push(warning.label(shape.span, "here it is compared like any other"));
                 self.expect(shape, ty)

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::Outcome;
-use super::lower::Lowering;
-use super::tree::{ActionKind, Item, ItemKind, Plotted, Point, Value, ValueKind};
-use super::types::{Form, Type};
+use super::Fallible;
+use super::lower::SpimLowering;
+use super::tree::{ActionKind, ItemKind, PlotPoint, Plotted, SpimItem, SpimValue, ValueKind};
+use super::types::{SpimType, TypeHead};
 use super::values::wrong_count;
 use super::waiting::Waits;
 use crate::diagnostic::{Diagnostic, Span};
@@ -16,7 +16,7 @@ use crate::sort::ColdSort;
 use crate::syntax::{BinaryOp, Declaration, DeclarationKind, Expr, Name};
 
 /// The names of the definitions that the first plot of a program counts.
-pub fn plotted(program: &[Item]) -> impl Iterator<Item = Arc<str>> {
+pub fn plotted(program: &[SpimItem]) -> impl Iterator<Item = Arc<str>> {
     let points =
         program.iter().find_map(|item| if let ItemKind::Plot(points) = &item.kind { Some(points) } else { None });
     points.into_iter().flatten().filter_map(|point| match &point.subject {
@@ -25,8 +25,8 @@ pub fn plotted(program: &[Item]) -> impl Iterator<Item = Arc<str>> {
     })
 }
 
-impl Lowering<'_> {
-    pub(super) fn directives(&mut self, program: &[Item], end: Span) -> Outcome<Vec<Declaration>> {
+impl SpimLowering<'_> {
+    pub(super) fn directives(&mut self, program: &[SpimItem], end: Span) -> Fallible<Vec<Declaration>> {
         let (mut points, mut sample) = (None, None);
         for item in program {
             let repeated = match &item.kind {
@@ -57,11 +57,11 @@ impl Lowering<'_> {
         Ok(declarations)
     }
 
-    fn observables(&mut self, points: &[Point]) -> Outcome<Vec<Declaration>> {
+    fn observables(&mut self, points: &[PlotPoint]) -> Fallible<Vec<Declaration>> {
         let mut points: Vec<_> = points.iter().collect();
         points.cold_sort_by_key(|point| matches!(point.subject, Plotted::Instance(..)));
         let (mut declarations, mut uses) = (Vec::new(), FxHashMap::<String, usize>::default());
-        for Point { subject, label, span } in points {
+        for PlotPoint { subject, label, span } in points {
             let value = match subject {
                 Plotted::Action(action) => self.offers(&action.kind, *span)?,
                 Plotted::Instance(name, args) => self.instances(name, args, *span)?,
@@ -80,7 +80,7 @@ impl Lowering<'_> {
     }
 
     /// The value of a point such as `!x`.
-    fn offers(&mut self, action: &ActionKind, span: Span) -> Outcome<Expr> {
+    fn offers(&mut self, action: &ActionKind, span: Span) -> Fallible<Expr> {
         let (query, channel) = match action {
             ActionKind::Send { channel, payload, weight: None } if payload.is_empty() => ("sends", channel),
             ActionKind::Receive { channel, patterns, weight: None } if patterns.is_empty() => ("receives", channel),
@@ -99,7 +99,7 @@ impl Lowering<'_> {
         })
     }
 
-    fn instances(&mut self, name: &Name, args: &[Value], span: Span) -> Outcome<Expr> {
+    fn instances(&mut self, name: &Name, args: &[SpimValue], span: Span) -> Fallible<Expr> {
         let Some(definition) = self.definitions.all.get_index_of(&name.text) else {
             return Ok(self.always_zero(format!("there is no definition `{}`", name.text), span));
         };
@@ -120,11 +120,13 @@ impl Lowering<'_> {
     }
 
     /// The number of instances with these arguments, among which a channel stands for all that have its name.
-    fn count(&mut self, process: &str, args: &[Value], params: &[Type], at: At) -> Outcome<Expr> {
+    fn count(&mut self, process: &str, args: &[SpimValue], params: &[SpimType], at: At) -> Fallible<Expr> {
         let (mut shapes, mut tests) = (Vec::new(), Vec::new());
         for (arg, &param) in args.iter().zip(params) {
             shapes.push(match &arg.kind {
-                ValueKind::Name(name) if self.types.form(param) == Form::Chan && self.private.contains(&name.text) => {
+                ValueKind::Name(name)
+                    if self.types.form(param) == TypeHead::Chan && self.private.contains(&name.text) =>
+                {
                     let var = at.var(&self.spellings.fresh("channel"));
                     let is =
                         |name: Arc<str>| Expr::binary(BinaryOp::Eq, at.call("show", vec![var.clone()]), at.text(name));

@@ -1,14 +1,14 @@
 //! SPiM's operators, each of which has a level of its own: `2*3/2` is `2*(3/2)`, and `sqrt x/y` is `sqrt (x/y)`.
 
-use super::tree::{Infix, Prefix, Value, ValueKind};
+use super::tree::{InfixOp, PrefixOp, SpimValue, ValueKind};
 use crate::diagnostic::Span;
 
-pub struct Operand {
-    pub prefixes: Vec<(Prefix, Span)>,
-    pub atom: Value,
+pub struct PrefixedAtom {
+    pub prefixes: Vec<(PrefixOp, Span)>,
+    pub atom: SpimValue,
 }
 
-impl Infix {
+impl InfixOp {
     /// Its sign and its level. A higher level binds tighter.
     pub fn entry(self) -> (&'static str, u8) {
         match self {
@@ -29,33 +29,35 @@ impl Infix {
 
 /// An operator whose right operand is being read.
 enum Open {
-    Prefix(Prefix, Span),
-    Infix(Value, Infix),
+    Prefix(PrefixOp, Span),
+    Infix(SpimValue, InfixOp),
 }
 
 impl Open {
-    fn ends_before(&self, next: Infix) -> bool {
+    fn ends_before(&self, next: InfixOp) -> bool {
         let level = match self {
-            Self::Infix(_, Infix::Cons) if next == Infix::Cons => return false,
+            Self::Infix(_, InfixOp::Cons) if next == InfixOp::Cons => return false,
             Self::Infix(_, op) => op.entry().1,
-            Self::Prefix(Prefix::Minus, _) => Infix::Minus.entry().1,
+            Self::Prefix(PrefixOp::Minus, _) => InfixOp::Minus.entry().1,
             Self::Prefix(..) => 9,
         };
         level >= next.entry().1
     }
 
-    fn close(self, right: Value) -> Value {
+    fn close(self, right: SpimValue) -> SpimValue {
         match self {
-            Self::Prefix(op, span) => Value { span: span.to(right.span), kind: ValueKind::Prefix(op, Box::new(right)) },
+            Self::Prefix(op, span) => {
+                SpimValue { span: span.to(right.span), kind: ValueKind::Prefix(op, Box::new(right)) }
+            }
             Self::Infix(left, op) => {
-                Value { span: left.span.to(right.span), kind: ValueKind::Infix(op, Box::new([left, right])) }
+                SpimValue { span: left.span.to(right.span), kind: ValueKind::Infix(op, Box::new([left, right])) }
             }
         }
     }
 }
 
-pub fn resolve(first: Operand, rest: Vec<(Infix, Operand)>) -> Value {
-    let enter = |open: &mut Vec<Open>, operand: Operand| {
+pub fn resolve(first: PrefixedAtom, rest: Vec<(InfixOp, PrefixedAtom)>) -> SpimValue {
+    let enter = |open: &mut Vec<Open>, operand: PrefixedAtom| {
         open.extend(operand.prefixes.into_iter().map(|(op, span)| Open::Prefix(op, span)));
         operand.atom
     };

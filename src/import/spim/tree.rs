@@ -7,111 +7,111 @@ use crate::import::drop_at_any_depth;
 use crate::syntax::Name;
 
 /// A declaration or a directive.
-pub struct Item {
+pub struct SpimItem {
     pub kind: ItemKind,
     pub span: Span,
 }
 
 pub enum ItemKind {
-    New { name: Name, rate: Option<Value>, ty: Type },
-    Type { name: Name, ty: Type },
-    Val { pattern: Pattern, value: Value },
-    Run(Process),
-    Let(Vec<Definition>),
-    Sample { time: Value, rows: Option<Value> },
-    Plot(Vec<Point>),
+    New { name: Name, rate: Option<SpimValue>, ty: TypeExpr },
+    Type { name: Name, ty: TypeExpr },
+    Val { pattern: SpimPattern, value: SpimValue },
+    Run(SpimProcess),
+    Let(Vec<SpimDefinition>),
+    Sample { time: SpimValue, rows: Option<SpimValue> },
+    Plot(Vec<PlotPoint>),
     Directive(Name),
 }
 
-impl Item {
-    pub fn run(process: Process) -> Self {
+impl SpimItem {
+    pub fn run(process: SpimProcess) -> Self {
         Self { span: process.span, kind: ItemKind::Run(process) }
     }
 }
 
-pub struct Definition {
+pub struct SpimDefinition {
     pub name: Name,
-    pub params: Vec<Pattern>,
-    pub body: Process,
+    pub params: Vec<SpimPattern>,
+    pub body: SpimProcess,
 }
 
-pub struct Point {
+pub struct PlotPoint {
     pub subject: Plotted,
     pub label: Option<Name>,
     pub span: Span,
 }
 
 pub enum Plotted {
-    Action(Action),
-    Instance(Name, Vec<Value>),
+    Action(SpimAction),
+    Instance(Name, Vec<SpimValue>),
 }
 
-pub struct Process {
+pub struct SpimProcess {
     pub kind: ProcessKind,
     pub span: Span,
 }
 
 pub enum ProcessKind {
     /// `()` has no components, and `(P)` has one.
-    Parallel(Vec<Process>),
+    Parallel(Vec<SpimProcess>),
     Choice(Vec<Guarded>),
     Replicate(Box<Guarded>),
     /// `A(); P` does not wait for `A`.
     Call {
         name: Name,
-        args: Vec<Value>,
-        beside: Option<Box<Process>>,
+        args: Vec<SpimValue>,
+        beside: Option<Box<SpimProcess>>,
     },
-    Copies(Value, Box<Process>),
-    If(Value, Box<Process>, Option<Box<Process>>),
-    Match(Value, Vec<(Value, Process)>),
-    Block(Vec<Item>),
+    Copies(SpimValue, Box<SpimProcess>),
+    If(SpimValue, Box<SpimProcess>, Option<Box<SpimProcess>>),
+    Match(SpimValue, Vec<(SpimValue, SpimProcess)>),
+    Block(Vec<SpimItem>),
 }
 
 pub struct Guarded {
-    pub action: Action,
-    pub next: Option<Process>,
+    pub action: SpimAction,
+    pub next: Option<SpimProcess>,
 }
 
-pub struct Action {
+pub struct SpimAction {
     pub kind: ActionKind,
     pub span: Span,
 }
 
 pub enum ActionKind {
-    Send { channel: Name, payload: Vec<Value>, weight: Option<Value> },
-    Receive { channel: Name, patterns: Vec<Pattern>, weight: Option<Value> },
-    Delay(Value),
+    Send { channel: Name, payload: Vec<SpimValue>, weight: Option<SpimValue> },
+    Receive { channel: Name, patterns: Vec<SpimPattern>, weight: Option<SpimValue> },
+    Delay(SpimValue),
 }
 
-pub struct Pattern {
+pub struct SpimPattern {
     pub kind: PatternKind,
     pub span: Span,
 }
 
 pub enum PatternKind {
     Any,
-    Name(Name, Option<Type>),
-    Tuple(Vec<Pattern>),
+    Name(Name, Option<TypeExpr>),
+    Tuple(Vec<SpimPattern>),
 }
 
-pub struct Type {
-    pub kind: TypeKind,
+pub struct TypeExpr {
+    pub kind: TypeExprKind,
     pub span: Span,
 }
 
-pub enum TypeKind {
+pub enum TypeExprKind {
     Name(Name),
     Variable(Name),
-    Chan(Vec<Type>),
-    Proc(Vec<Type>),
-    List(Box<Type>),
-    Tuple(Vec<Type>),
-    Data(Vec<(Name, Vec<Type>)>),
+    Chan(Vec<TypeExpr>),
+    Proc(Vec<TypeExpr>),
+    List(Box<TypeExpr>),
+    Tuple(Vec<TypeExpr>),
+    Data(Vec<(Name, Vec<TypeExpr>)>),
 }
 
 /// Also the shape after a `case`.
-pub struct Value {
+pub struct SpimValue {
     pub kind: ValueKind,
     pub span: Span,
 }
@@ -127,15 +127,15 @@ pub enum ValueKind {
     /// `_`
     Any,
     Name(Name),
-    Construct(Name, Vec<Value>),
-    Tuple(Vec<Value>),
-    Prefix(Prefix, Box<Value>),
-    Infix(Infix, Box<[Value; 2]>),
+    Construct(Name, Vec<SpimValue>),
+    Tuple(Vec<SpimValue>),
+    Prefix(PrefixOp, Box<SpimValue>),
+    Infix(InfixOp, Box<[SpimValue; 2]>),
 }
 
 impl ValueKind {
     /// A tuple, or one value in brackets.
-    pub fn bracketed(mut items: Vec<Value>) -> Self {
+    pub fn bracketed(mut items: Vec<SpimValue>) -> Self {
         match &mut items[..] {
             [only] => std::mem::replace(&mut only.kind, Self::Any),
             _ => Self::Tuple(items),
@@ -144,7 +144,7 @@ impl ValueKind {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Prefix {
+pub enum PrefixOp {
     Minus,
     Show,
     IntOfFloat,
@@ -153,7 +153,7 @@ pub enum Prefix {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Infix {
+pub enum InfixOp {
     Plus,
     Minus,
     Times,
@@ -168,8 +168,8 @@ pub enum Infix {
 }
 
 drop_at_any_depth! {
-    Process => ProcessKind::Parallel(Vec::new()),
-    Pattern => PatternKind::Any,
-    Type => TypeKind::Tuple(Vec::new()),
-    Value => ValueKind::Any,
+    SpimProcess => ProcessKind::Parallel(Vec::new()),
+    SpimPattern => PatternKind::Any,
+    TypeExpr => TypeExprKind::Tuple(Vec::new()),
+    SpimValue => ValueKind::Any,
 }

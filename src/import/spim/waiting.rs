@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::tree::{Item, ItemKind, Process, ProcessKind};
+use super::tree::{ItemKind, ProcessKind, SpimItem, SpimProcess};
 use crate::import::build::At;
 use crate::import::names::Spellings;
 use crate::limits::deeper;
@@ -21,7 +21,7 @@ pub enum Waits {
 
 impl Waits {
     /// SPiM also keeps the instances of a definition that is just `()`, which so counts its calls.
-    pub fn of_definition(mut body: &Process) -> Self {
+    pub fn of_definition(mut body: &SpimProcess) -> Self {
         loop {
             match &body.kind {
                 ProcessKind::Parallel(parts) if parts.is_empty() => return Self::Always,
@@ -35,7 +35,7 @@ impl Waits {
         }
     }
 
-    fn of(body: &Process) -> Self {
+    fn of(body: &SpimProcess) -> Self {
         let either = |one: Self, other: Self| if one == other { one } else { Self::Sometimes };
         deeper(|| match &body.kind {
             ProcessKind::Choice(_) => Self::Always,
@@ -44,7 +44,7 @@ impl Waits {
             // No arm may fit.
             ProcessKind::Match(_, arms) => arms.iter().map(|arm| Self::of(&arm.1)).fold(Self::Never, either),
             ProcessKind::Block(items) => {
-                let mut runs = items.iter().filter_map(|Item { kind, .. }| match kind {
+                let mut runs = items.iter().filter_map(|SpimItem { kind, .. }| match kind {
                     ItemKind::Run(process) => Some(process),
                     _ => None,
                 });

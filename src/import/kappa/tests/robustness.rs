@@ -2,13 +2,13 @@
 
 use logos::Logos;
 
-use super::super::lexer::Token;
+use super::super::lexer::KappaToken;
 use super::*;
 use crate::limits;
 use crate::syntax::tests::random::{Generator, seeds};
 
 fn pieces() -> Vec<&'static str> {
-    Token::lexer(SAMPLE).spanned().map(|(_, range)| &SAMPLE[range]).collect()
+    KappaToken::lexer(SAMPLE).spanned().map(|(_, range)| &SAMPLE[range]).collect()
 }
 
 /// Says whether the text is a model. What is translated must pass our own checks, and again when it is printed.
@@ -33,7 +33,7 @@ fn survives(text: &str) -> bool {
 #[test]
 fn mutated_models_are_accepted_or_refused_at_a_place() {
     let sample = pieces();
-    let kind = |piece: &str| Token::lexer(piece).next();
+    let kind = |piece: &str| KappaToken::lexer(piece).next();
     let mut accepted = 0;
     for seed in seeds(150) {
         let (mut random, mut text) = (Generator::new(seed), sample.clone());

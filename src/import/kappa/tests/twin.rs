@@ -10,98 +10,100 @@ const SITES: [&str; 2] = ["x", "y"];
 const STATES: [&str; 2] = ["u", "p"];
 
 /// An agent, by its place in a mixture or a rule, and one of its sites.
-type End = (usize, usize);
+type TwinEnd = (usize, usize);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Agent {
+struct TwinAgent {
     kind: usize,
     /// Of the site `x`.
     state: usize,
-    links: [Option<End>; 2],
+    links: [Option<TwinEnd>; 2],
 }
 
-type Mixture = Vec<Option<Agent>>;
+type TwinMixture = Vec<Option<TwinAgent>>;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Link {
+enum TwinLink {
     Any,
     Free,
     Bound,
     /// A kind, and a site.
     To(usize, usize),
-    Bond(End),
+    Bond(TwinEnd),
 }
 
 /// One agent of a rule in edit notation, or of a pattern.
 #[derive(Clone, Copy)]
-struct Edit {
+struct TwinEdit {
     kind: usize,
     state: Option<usize>,
     new_state: Option<usize>,
-    links: [Link; 2],
-    new_links: [Option<Link>; 2],
+    links: [TwinLink; 2],
+    new_links: [Option<TwinLink>; 2],
     erased: bool,
 }
 
 /// Up to `most` bonds between different sites of some agents.
-fn bonds(random: &mut Generator, agents: &[usize], most: usize) -> Vec<[End; 2]> {
-    let mut ends: Vec<End> = agents.iter().flat_map(|&agent| [(agent, 0), (agent, 1)]).collect();
+fn bonds(random: &mut Generator, agents: &[usize], most: usize) -> Vec<[TwinEnd; 2]> {
+    let mut ends: Vec<TwinEnd> = agents.iter().flat_map(|&agent| [(agent, 0), (agent, 1)]).collect();
     let count = random.below(most + 1).min(agents.len());
     (0..count).map(|_| [(); 2].map(|()| ends.swap_remove(random.below(ends.len())))).collect()
 }
 
-fn pattern(random: &mut Generator) -> Vec<Edit> {
+fn pattern(random: &mut Generator) -> Vec<TwinEdit> {
     let places: Vec<_> = (0..1 + random.below(2)).collect();
     let mut agent = |_| {
-        let typed = Link::To(random.below(2), random.below(2));
-        let links = [(); 2].map(|()| random.pick(&[Link::Any, Link::Any, Link::Any, Link::Free, Link::Bound, typed]));
+        let typed = TwinLink::To(random.below(2), random.below(2));
+        let links = [(); 2].map(|()| {
+            random.pick(&[TwinLink::Any, TwinLink::Any, TwinLink::Any, TwinLink::Free, TwinLink::Bound, typed])
+        });
         let (kind, state) = (random.pick(&[0, 0, 1]), random.pick(&[None, None, Some(0), Some(1)]));
-        Edit { kind, state, new_state: None, links, new_links: [None; 2], erased: false }
+        TwinEdit { kind, state, new_state: None, links, new_links: [None; 2], erased: false }
     };
     let mut agents: Vec<_> = places.iter().map(&mut agent).collect();
     for [one, other] in bonds(random, &places, 2).into_iter().skip(1) {
-        agents[one.0].links[one.1] = Link::Bond(other);
-        agents[other.0].links[other.1] = Link::Bond(one);
+        agents[one.0].links[one.1] = TwinLink::Bond(other);
+        agents[other.0].links[other.1] = TwinLink::Bond(one);
     }
     agents
 }
 
-fn rule(random: &mut Generator) -> Vec<Edit> {
+fn rule(random: &mut Generator) -> Vec<TwinEdit> {
     let mut agents = pattern(random);
     for agent in &mut agents {
         agent.erased = random.below(8) == 0;
         if !agent.erased {
             agent.new_state = random.pick(&[None, None, Some(0), Some(1)]);
-            agent.new_links = [(); 2].map(|()| (random.below(4) == 0).then_some(Link::Free));
+            agent.new_links = [(); 2].map(|()| (random.below(4) == 0).then_some(TwinLink::Free));
         }
     }
     let kept: Vec<_> = (0..agents.len()).filter(|&place| !agents[place].erased).collect();
     for [one, other] in bonds(random, &kept, 1) {
-        agents[one.0].new_links[one.1] = Some(Link::Bond(other));
-        agents[other.0].new_links[other.1] = Some(Link::Bond(one));
+        agents[one.0].new_links[one.1] = Some(TwinLink::Bond(other));
+        agents[other.0].new_links[other.1] = Some(TwinLink::Bond(one));
     }
     // A bond that is named and broken must be edited at both its ends.
     for &place in &kept {
         for site in 0..2 {
-            if let Link::Bond((other, its)) = agents[place].links[site]
+            if let TwinLink::Bond((other, its)) = agents[place].links[site]
                 && (agents[other].erased || agents[other].new_links[its].is_some())
             {
-                agents[place].new_links[site].get_or_insert(Link::Free);
+                agents[place].new_links[site].get_or_insert(TwinLink::Free);
             }
         }
     }
     agents
 }
 
-fn written(agents: &[Edit]) -> String {
-    let link = |link, here: End, first: usize| match link {
-        Link::Any => "#".to_owned(),
-        Link::Free => ".".to_owned(),
-        Link::Bound => "_".to_owned(),
-        Link::To(kind, site) => format!("{}.{}", SITES[site], KINDS[kind]),
-        Link::Bond(there) => (first + 2 * here.min(there).0 + here.min(there).1).to_string(),
+fn written(agents: &[TwinEdit]) -> String {
+    let link = |link, here: TwinEnd, first: usize| match link {
+        TwinLink::Any => "#".to_owned(),
+        TwinLink::Free => ".".to_owned(),
+        TwinLink::Bound => "_".to_owned(),
+        TwinLink::To(kind, site) => format!("{}.{}", SITES[site], KINDS[kind]),
+        TwinLink::Bond(there) => (first + 2 * here.min(there).0 + here.min(there).1).to_string(),
     };
-    let agent = |(place, it): (usize, &Edit)| {
+    let agent = |(place, it): (usize, &TwinEdit)| {
         let [x, y] = [0, 1].map(|site| {
             let new = it.new_links[site].map(|new| format!("/{}", link(new, (place, site), 10)));
             link(it.links[site], (place, site), 0) + &new.unwrap_or_default()
@@ -113,7 +115,7 @@ fn written(agents: &[Edit]) -> String {
     agents.iter().enumerate().map(agent).collect::<Vec<_>>().join(", ")
 }
 
-fn embeddings(pattern: &[Edit], mixture: &Mixture) -> Vec<Vec<usize>> {
+fn embeddings(pattern: &[TwinEdit], mixture: &TwinMixture) -> Vec<Vec<usize>> {
     let mut maps = vec![Vec::new()];
     for _ in pattern {
         let longer = |map: &Vec<usize>| {
@@ -124,12 +126,14 @@ fn embeddings(pattern: &[Edit], mixture: &Mixture) -> Vec<Vec<usize>> {
     maps.retain(|map| {
         pattern.iter().zip(map).all(|(test, &place)| {
             let Some(agent) = mixture[place] else { return false };
-            let holds = |(test, link): (&Link, Option<End>)| match *test {
-                Link::Any => true,
-                Link::Free => link.is_none(),
-                Link::Bound => link.is_some(),
-                Link::To(kind, site) => link.is_some_and(|end| (mixture[end.0].unwrap().kind, end.1) == (kind, site)),
-                Link::Bond((other, site)) => link == Some((map[other], site)),
+            let holds = |(test, link): (&TwinLink, Option<TwinEnd>)| match *test {
+                TwinLink::Any => true,
+                TwinLink::Free => link.is_none(),
+                TwinLink::Bound => link.is_some(),
+                TwinLink::To(kind, site) => {
+                    link.is_some_and(|end| (mixture[end.0].unwrap().kind, end.1) == (kind, site))
+                }
+                TwinLink::Bond((other, site)) => link == Some((map[other], site)),
             };
             let state = test.state.is_none_or(|state| state == agent.state);
             agent.kind == test.kind && state && test.links.iter().zip(agent.links).all(holds)
@@ -139,18 +143,19 @@ fn embeddings(pattern: &[Edit], mixture: &Mixture) -> Vec<Vec<usize>> {
 }
 
 /// Of a pattern with one or two agents. Two that no bond joins are counted apart.
-fn count(pattern: &[Edit], mixture: &Mixture) -> usize {
-    if pattern[0].links.iter().any(|link| matches!(link, Link::Bond((1, _)))) {
+fn count(pattern: &[TwinEdit], mixture: &TwinMixture) -> usize {
+    if pattern[0].links.iter().any(|link| matches!(link, TwinLink::Bond((1, _)))) {
         return embeddings(pattern, mixture).len();
     }
-    let alone = |agent: &Edit| {
-        let links = agent.links.map(|link| if let Link::Bond((_, site)) = link { Link::Bond((0, site)) } else { link });
-        embeddings(&[Edit { links, ..*agent }], mixture).len()
+    let alone = |agent: &TwinEdit| {
+        let links =
+            agent.links.map(|link| if let TwinLink::Bond((_, site)) = link { TwinLink::Bond((0, site)) } else { link });
+        embeddings(&[TwinEdit { links, ..*agent }], mixture).len()
     };
     pattern.iter().map(alone).product()
 }
 
-fn applied(rule: &[Edit], map: &[usize], mut mixture: Mixture) -> Mixture {
+fn applied(rule: &[TwinEdit], map: &[usize], mut mixture: TwinMixture) -> TwinMixture {
     let sites = || rule.iter().zip(map).flat_map(|(edit, &place)| [0, 1].map(|site| (edit, place, site)));
     for (_, place, site) in sites().filter(|it| it.0.erased || it.0.new_links[it.2].is_some()) {
         if let Some((other, its)) = mixture[place].as_mut().unwrap().links[site].take() {
@@ -160,7 +165,7 @@ fn applied(rule: &[Edit], map: &[usize], mut mixture: Mixture) -> Mixture {
     for (edit, place, site) in sites() {
         let agent = mixture[place].as_mut().unwrap();
         agent.state = edit.new_state.unwrap_or(agent.state);
-        if let Some(Link::Bond((other, its))) = edit.new_links[site] {
+        if let Some(TwinLink::Bond((other, its))) = edit.new_links[site] {
             agent.links[site] = Some((map[other], its));
         }
     }
@@ -169,10 +174,10 @@ fn applied(rule: &[Edit], map: &[usize], mut mixture: Mixture) -> Mixture {
 }
 
 /// The distribution at time 1/4, by uniformisation, if each embedding has rate 1.
-fn distribution(rules: &[Vec<Edit>], start: Mixture) -> BTreeMap<Mixture, f64> {
+fn distribution(rules: &[Vec<TwinEdit>], start: TwinMixture) -> BTreeMap<TwinMixture, f64> {
     let fastest = (rules.len() * start.len() * (start.len() - 1)) as f64;
     let (mut now, mut sum) = (BTreeMap::from([(start, (-fastest / 4.0).exp())]), BTreeMap::new());
-    let mut moves = BTreeMap::<Mixture, Vec<Mixture>>::new();
+    let mut moves = BTreeMap::<TwinMixture, Vec<TwinMixture>>::new();
     for jumps in 1..36 {
         let mut next = BTreeMap::new();
         for (mixture, weight) in now {
@@ -196,20 +201,20 @@ fn random_rules_have_the_means_of_a_plain_interpreter() {
     let mut changed = 0;
     for seed in seeds(60) {
         let random = &mut Generator::new(seed);
-        let mut start = [0, 0, 1].map(|kind| Agent { kind, state: random.below(2), links: [None; 2] });
+        let mut start = [0, 0, 1].map(|kind| TwinAgent { kind, state: random.below(2), links: [None; 2] });
         for [one, other] in bonds(random, &[0, 1, 2], 3) {
             (start[one.0].links[one.1], start[other.0].links[other.1]) = (Some(other), Some(one));
         }
-        let described = start.map(|Agent { kind, state, links }| {
-            let links = links.map(|link| link.map_or(Link::Free, Link::Bond));
-            Edit { kind, state: Some(state), new_state: None, links, new_links: [None; 2], erased: false }
+        let described = start.map(|TwinAgent { kind, state, links }| {
+            let links = links.map(|link| link.map_or(TwinLink::Free, TwinLink::Bond));
+            TwinEdit { kind, state: Some(state), new_state: None, links, new_links: [None; 2], erased: false }
         });
         let (rules, patterns) = ([(); 3].map(|()| rule(random)), [(); 4].map(|()| pattern(random)));
         let mut text = format!("%agent: A(x{{u p}}, y) %agent: B(x{{u p}}, y)\n%init: 1 {}\n", written(&described));
         text.extend(rules.iter().map(|rule| format!("{} @ 1\n", written(rule))));
         text.extend(patterns.iter().enumerate().map(|(number, it)| format!("%obs: o{number} |{}|\n", written(it))));
         let start = start.map(Some).to_vec();
-        let counts = |mixture: &Mixture| patterns.each_ref().map(|it| count(it, mixture) as f64);
+        let counts = |mixture: &TwinMixture| patterns.each_ref().map(|it| count(it, mixture) as f64);
         let mut means = [0.0; 4];
         for (mixture, weight) in distribution(&rules, start.clone()) {
             means.iter_mut().zip(counts(&mixture)).for_each(|(mean, count)| *mean += weight * count);

@@ -85,7 +85,7 @@ fn mutated_programs_are_converted_or_refused_at_a_place() {
 #[test]
 fn names_that_clash_with_ours_or_with_each_other_are_kept_apart() {
     let lexemes = lexer::lex(FileId::default(), SAMPLE).0;
-    let names = lexemes.iter().filter(|it| it.0 == lexer::Token::Name).map(|it| &SAMPLE[it.1.range()]);
+    let names = lexemes.iter().filter(|it| it.0 == lexer::SpimToken::Name).map(|it| &SAMPLE[it.1.range()]);
     let (names, mut accepted) = (names.collect::<Vec<_>>(), 0);
     for seed in seeds(200) {
         let (mut random, mut text) = (Generator::new(seed), pieces(SAMPLE));
