@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::pair::Pair;
+use super::pair::DisjointUnion;
 use super::quotient::{Reduced, reduce};
 use super::refine::WORK_PER_TICK;
 use super::{Equivalence, Options};
@@ -18,12 +18,12 @@ pub struct Comparison {
     /// Whether the relation holds without `timelock` but not with it, whichever of the two was asked for.
     pub only_without_timelock: bool,
     pub(super) options: Options,
-    pub(super) pair: Pair,
+    pub(super) pair: DisjointUnion,
     pub(super) reduced: Reduced,
 }
 
 impl Comparison {
-    pub(super) fn new(pair: Pair, options: &Options, monitor: &dyn Monitor) -> Result<Self> {
+    pub(super) fn new(pair: DisjointUnion, options: &Options, monitor: &dyn Monitor) -> Result<Self> {
         let reduced = reduce(&pair.lts, options, monitor)?;
         let equivalent = pair.disagreements(&reduced, options.relation).is_empty();
         let mut comparison =
@@ -31,7 +31,10 @@ impl Comparison {
         if !equivalent {
             comparison.coarser = comparison.coarser_relations(monitor);
         }
-        if options.relation != Equivalence::Strong && equivalent != options.timelock && can_spin(&comparison.pair.lts) {
+        if options.relation != Equivalence::Strong
+            && equivalent != options.timelock
+            && has_tau_cycle(&comparison.pair.lts)
+        {
             let other = Options { timelock: !options.timelock, ..*options };
             let verdict =
                 comparison.try_to_reduce(&other, monitor).map(|other| comparison.holds(&other, options.relation));
@@ -82,12 +85,12 @@ impl Comparison {
     /// A further reduction is a courtesy, so it is dropped if it fails or takes too long.
     fn try_to_reduce(&self, options: &Options, monitor: &dyn Monitor) -> Option<Reduced> {
         let ticks_left = AtomicUsize::new(limits::explanation_work(self.pair.lts.size()) / WORK_PER_TICK);
-        reduce(&self.pair.lts, options, &Impatient { monitor, ticks_left }).ok()
+        reduce(&self.pair.lts, options, &BoundedMonitor { monitor, ticks_left }).ok()
     }
 }
 
 /// Whether there is a cycle of `tau` steps. Without one, `timelock` makes no difference.
-fn can_spin(lts: &Lts) -> bool {
+fn has_tau_cycle(lts: &Lts) -> bool {
     let successors = |state| {
         let taus = lts.outgoing(state).iter().filter(|step| step.label == LabelId::TAU);
         taus.flat_map(|step| lts.support(step.target)).map(|(next, _)| next)
@@ -107,12 +110,12 @@ fn can_spin(lts: &Lts) -> bool {
 }
 
 /// Cancels after a number of reports. It counts work and not time, so that the outcome is the same on every run.
-struct Impatient<'a> {
+struct BoundedMonitor<'a> {
     monitor: &'a dyn Monitor,
     ticks_left: AtomicUsize,
 }
 
-impl Monitor for Impatient<'_> {
+impl Monitor for BoundedMonitor<'_> {
     fn progress(&self, unit: &str, done: u64, total: Option<u64>) {
         self.ticks_left.store(self.ticks_left.load(Ordering::Relaxed).saturating_sub(1), Ordering::Relaxed);
         self.monitor.progress(unit, done, total);

@@ -1,6 +1,6 @@
 //! The strongly connected components of the inert steps: the silent steps that stay in their block.
 
-use super::graph::Graph;
+use super::graph::RefinementGraph;
 use super::partition::{Node, Partition};
 use crate::scc::{Successors, Tarjan};
 
@@ -9,7 +9,7 @@ use crate::scc::{Successors, Tarjan};
 ///
 /// Where no step is silent the tables are empty, and each node is a component.
 #[derive(Default)]
-pub struct Components {
+pub struct InertComponents {
     leader: Vec<Node>,
     /// Links the members in a ring.
     next: Vec<Node>,
@@ -20,7 +20,7 @@ pub struct Components {
 
 /// The graph of the inert steps.
 struct InertSteps<'a> {
-    graph: &'a Graph<'a>,
+    graph: &'a RefinementGraph<'a>,
     partition: &'a Partition,
     /// The successors that are left to the nodes on the search's path. They take far less room than an iterator each.
     pending: Vec<Node>,
@@ -44,12 +44,12 @@ impl Successors for InertSteps<'_> {
 }
 
 #[inline]
-fn inert_successors(node: Node, graph: &Graph, partition: &Partition) -> impl Iterator<Item = Node> {
+fn inert_successors(node: Node, graph: &RefinementGraph, partition: &Partition) -> impl Iterator<Item = Node> {
     graph.silent_successors(node).filter(move |&next| partition.block_of(next) == partition.block_of(node))
 }
 
-impl Components {
-    pub fn new(graph: &Graph, partition: &Partition) -> Self {
+impl InertComponents {
+    pub fn new(graph: &RefinementGraph, partition: &Partition) -> Self {
         if !graph.abstracts {
             return Self::default();
         }
@@ -91,7 +91,7 @@ impl Components {
     }
 
     /// Finds the components among `nodes` afresh.
-    pub fn regroup(&mut self, nodes: &[Node], graph: &Graph, partition: &Partition) {
+    pub fn regroup(&mut self, nodes: &[Node], graph: &RefinementGraph, partition: &Partition) {
         nodes.iter().for_each(|node| self.tarjan.forget(node.0));
         let steps = InertSteps { graph, partition, pending: Vec::new() };
         self.tarjan.search(steps, nodes.iter().map(|node| node.0), |members| {

@@ -11,7 +11,7 @@ impl From<StateId> for Node {
     }
 }
 
-pub struct Graph<'a> {
+pub struct RefinementGraph<'a> {
     pub lts: &'a Lts,
     /// Whether `tau` is silent, and not an action like any other.
     pub abstracts: bool,
@@ -23,7 +23,7 @@ pub struct Graph<'a> {
     homes: Vec<Option<BlockId>>,
 }
 
-impl<'a> Graph<'a> {
+impl<'a> RefinementGraph<'a> {
     /// A state that is alone in its block already is nobody's predecessor here, as it will never be signed.
     pub fn new(lts: &'a Lts, abstracts: bool, partition: &Partition) -> Self {
         let undecided: Vec<StateId> = lts.states().filter(|&state| partition.can_mark(state.into())).collect();

@@ -68,7 +68,7 @@ pub fn minimise(lts: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Q
 pub fn compare(left: &Lts, right: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Comparison> {
     refuse_other_timings(left)?;
     refuse_other_timings(right)?;
-    Comparison::new(pair::Pair::new([left, right], options.observe)?, options, monitor)
+    Comparison::new(pair::DisjointUnion::new([left, right], options.observe)?, options, monitor)
 }
 
 fn refuse_other_timings(lts: &Lts) -> Result<()> {

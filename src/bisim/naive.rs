@@ -8,29 +8,29 @@ use super::Options;
 use crate::lts::{Lts, Timing};
 use crate::question::Equivalence;
 
-pub type Action = (String, u64);
+pub type MarkedAction = (String, u64);
 pub type Distribution = Vec<(usize, f64)>;
 
 #[derive(Default)]
-pub struct State {
-    pub steps: Vec<(Action, Distribution)>,
-    pub rates: Vec<(Action, f64, usize)>,
+pub struct NaiveState {
+    pub steps: Vec<(MarkedAction, Distribution)>,
+    pub rates: Vec<(MarkedAction, f64, usize)>,
     pub values: Option<BTreeMap<String, f64>>,
 }
 
-impl State {
+impl NaiveState {
     pub fn has_tau(&self) -> bool {
         self.steps.iter().any(|(action, _)| action.0 == "tau")
     }
 }
 
-pub fn is_tau(action: &Action) -> bool {
+pub fn is_tau(action: &MarkedAction) -> bool {
     action.0 == "tau" && action.1 == 0
 }
 
 /// Some systems side by side, with their classes.
 pub struct Naive {
-    pub states: Vec<State>,
+    pub states: Vec<NaiveState>,
     pub starts: Vec<Distribution>,
     pub class: Vec<usize>,
     options: Options,
@@ -58,7 +58,7 @@ impl Naive {
         let support = |target| lts.support(target).map(|(s, p)| (offset + s.index(), p)).collect::<Distribution>();
         self.starts.push(support(lts.initial));
         for id in lts.states() {
-            let mut state = State::default();
+            let mut state = NaiveState::default();
             for step in lts.outgoing(id) {
                 let label = lts.labels[step.label];
                 let action = (lts.labels[label.action].name.clone(), lts.labels[label.action].marks);
@@ -90,7 +90,7 @@ impl Naive {
         per_class(target, &self.class)
     }
 
-    fn gamma(&self, state: usize) -> BTreeMap<(&Action, usize), f64> {
+    fn gamma(&self, state: usize) -> BTreeMap<(&MarkedAction, usize), f64> {
         let mut sums = BTreeMap::new();
         for (action, rate, target) in &self.states[state].rates {
             *sums.entry((action, self.class[*target])).or_insert(0.0) += rate;
@@ -98,7 +98,7 @@ impl Naive {
         sums
     }
 
-    pub fn is_silent(&self, (action, target): &(Action, Distribution)) -> bool {
+    pub fn is_silent(&self, (action, target): &(MarkedAction, Distribution)) -> bool {
         is_tau(action) && self.lift(target).len() == 1
     }
 

@@ -5,7 +5,7 @@ use super::{Equivalence, tolerance};
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Builder, Lts, ObservationId, Observations, StateId, Target, accurate_sum};
 
-pub struct Pair {
+pub struct DisjointUnion {
     pub lts: Lts,
     pub starts: [Target; 2],
     /// For each state, its number on its own side.
@@ -17,7 +17,7 @@ pub struct Pair {
 /// Where a side may start: a class, and whether the congruence sees a first `tau` into that class.
 pub type Root = (StateId, bool);
 
-impl Pair {
+impl DisjointUnion {
     pub fn new(sides: [&Lts; 2], observe: bool) -> Result<Self> {
         let (names, unshared) = if observe { shared_names(sides)? } else { Default::default() };
         let mut observations = Observations { names, ..Default::default() };

@@ -25,7 +25,7 @@ enum Status {
 }
 
 #[derive(Clone, Copy)]
-struct Block {
+struct BlockSpan {
     start: u32,
     /// The end of the front, where the nodes that may leave are gathered.
     front: u32,
@@ -37,12 +37,12 @@ struct Block {
 
 /// The blocks that a split made. The largest part keeps the old number, so that a node changes its number only
 /// logarithmically often.
-pub struct Split {
+pub struct BlockSplit {
     pub old: BlockId,
     pub new: Range<u32>,
 }
 
-impl Split {
+impl BlockSplit {
     #[inline]
     pub fn covers(&self, block: BlockId) -> bool {
         block == self.old || block.0 >= self.new.start
@@ -54,7 +54,7 @@ pub struct Partition {
     position: Vec<u32>,
     block_of: Vec<BlockId>,
     status: Vec<Status>,
-    blocks: Vec<Block>,
+    blocks: Vec<BlockSpan>,
     /// May also list nodes that have since left the block or reached its bottom.
     upper: FxHashMap<BlockId, Vec<Node>>,
     /// The dirty blocks by rank. Cheap ones go first: a block with a wide state then waits until a long chain
@@ -68,7 +68,7 @@ impl Partition {
     /// One block of states and one of distributions.
     pub fn new(states: usize, distributions: usize) -> Self {
         let (states, size) = (states as u32, (states + distributions) as u32);
-        let block = |start, end| Block { start, front: start, end, rank: 0, queued: false };
+        let block = |start, end| BlockSpan { start, front: start, end, rank: 0, queued: false };
         Self {
             nodes: (0..size).map(Node).collect(),
             position: (0..size).collect(),
@@ -92,12 +92,12 @@ impl Partition {
     }
 
     pub fn members(&self, block: BlockId) -> &[Node] {
-        let Block { start, end, .. } = self.blocks[block.index()];
+        let BlockSpan { start, end, .. } = self.blocks[block.index()];
         &self.nodes[start as usize..end as usize]
     }
 
     pub fn front(&self, block: BlockId) -> &[Node] {
-        let Block { start, front, .. } = self.blocks[block.index()];
+        let BlockSpan { start, front, .. } = self.blocks[block.index()];
         &self.nodes[start as usize..front as usize]
     }
 
@@ -187,8 +187,8 @@ impl Partition {
     }
 
     /// Splits off the front, of which `grouped` gives each node a group below `groups`. These become clean.
-    pub fn split_groups(&mut self, id: BlockId, grouped: &[(Node, u32)], groups: usize, work: usize) -> Split {
-        let Block { start, front, end, .. } = self.blocks[id.index()];
+    pub fn split_groups(&mut self, id: BlockId, grouped: &[(Node, u32)], groups: usize, work: usize) -> BlockSplit {
+        let BlockSpan { start, front, end, .. } = self.blocks[id.index()];
         debug_assert_eq!(grouped.len(), (front - start) as usize);
         let mut offsets = std::mem::take(&mut self.offsets);
         offsets.clear();
@@ -213,8 +213,8 @@ impl Partition {
     }
 
     /// Splits off the front, whose dirty nodes stay dirty.
-    pub fn split_front(&mut self, id: BlockId, work: usize) -> Split {
-        let Block { start, front, end, .. } = self.blocks[id.index()];
+    pub fn split_front(&mut self, id: BlockId, work: usize) -> BlockSplit {
+        let BlockSpan { start, front, end, .. } = self.blocks[id.index()];
         let split = self.cut(id, &[start, front, end], work);
         self.move_upper(id, start..front);
         split
@@ -232,15 +232,15 @@ impl Partition {
         }
     }
 
-    fn cut(&mut self, old: BlockId, offsets: &[u32], work: usize) -> Split {
-        let Block { start, front, .. } = self.blocks[old.index()];
+    fn cut(&mut self, old: BlockId, offsets: &[u32], work: usize) -> BlockSplit {
+        let BlockSpan { start, front, .. } = self.blocks[old.index()];
         let work_per_node = work / (front - start).max(1) as usize + 1;
         let parts = offsets.windows(2).map(|pair| (pair[0], pair[1])).filter(|(start, end)| start < end);
         let largest = parts.clone().max_by_key(|(start, end)| end - start);
         let first_new = self.blocks.len() as u32;
         for (start, end) in parts {
             let rank = ((end - start) as usize * work_per_node).min(work).max(1).ilog2() as u8;
-            let block = Block { start, front: start, end, rank, queued: false };
+            let block = BlockSpan { start, front: start, end, rank, queued: false };
             let members = &self.nodes[start as usize..end as usize];
             if let [only] = members {
                 self.status[only.index()] = Status::Alone;
@@ -252,6 +252,6 @@ impl Partition {
                 self.blocks.push(block);
             }
         }
-        Split { old, new: first_new..self.blocks.len() as u32 }
+        BlockSplit { old, new: first_new..self.blocks.len() as u32 }
     }
 }

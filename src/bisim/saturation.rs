@@ -1,16 +1,16 @@
 //! The weak steps of each component, worked out when asked for and kept until a split makes them stale.
 
-use super::components::Components;
-use super::graph::Graph;
+use super::components::InertComponents;
+use super::graph::RefinementGraph;
 use super::partition::{Node, Partition};
-use super::sets::{SetId, Sets};
-use super::signature::Entry;
+use super::sets::{PatriciaSets, SetId};
+use super::signature::SignatureEntry;
 use crate::lts::Timing;
 
 const STALE: SetId = SetId(u32::MAX);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+pub enum WeakPart {
     /// The blocks that silent steps lead to.
     Reach,
     /// For each action, the blocks that it leads to, with silent steps before and after it.
@@ -19,15 +19,20 @@ pub enum Part {
 
 /// Whatever depends on a stale entry is stale too.
 pub struct Saturation {
-    sets: Sets,
+    sets: PatriciaSets,
     known: Vec<[SetId; 2]>,
     collect_at: usize,
-    stack: Vec<(Node, Part)>,
+    stack: Vec<(Node, WeakPart)>,
 }
 
 impl Saturation {
     pub fn new(nodes: usize) -> Self {
-        Self { sets: Sets::new(nodes), known: vec![[STALE; 2]; nodes], collect_at: 8 * nodes, stack: Vec::new() }
+        Self {
+            sets: PatriciaSets::new(nodes),
+            known: vec![[STALE; 2]; nodes],
+            collect_at: 8 * nodes,
+            stack: Vec::new(),
+        }
     }
 
     pub fn take_work(&mut self) -> usize {
@@ -35,8 +40,14 @@ impl Saturation {
     }
 
     /// Equal for two components exactly if they have the same weak steps, until [`Self::collect_garbage`].
-    pub fn summary(&mut self, leader: Node, graph: &Graph, components: &Components, partition: &Partition) -> Entry {
-        self.stack.extend([(leader, Part::Moves), (leader, Part::Reach)]);
+    pub fn summary(
+        &mut self,
+        leader: Node,
+        graph: &RefinementGraph,
+        components: &InertComponents,
+        partition: &Partition,
+    ) -> SignatureEntry {
+        self.stack.extend([(leader, WeakPart::Moves), (leader, WeakPart::Reach)]);
         while let Some(&(node, part)) = self.stack.last() {
             let depth = self.stack.len();
             if self.known[node.index()][part as usize] == STALE {
@@ -49,16 +60,16 @@ impl Saturation {
             self.stack.pop();
         }
         let [reach, moves] = self.known[leader.index()];
-        Entry::summary(reach.0, moves.0)
+        SignatureEntry::summary(reach.0, moves.0)
     }
 
-    fn ask_for_inputs(&mut self, leader: Node, part: Part, graph: &Graph, components: &Components) {
+    fn ask_for_inputs(&mut self, leader: Node, part: WeakPart, graph: &RefinementGraph, components: &InertComponents) {
         for step in components.members(leader).flat_map(|member| graph.outgoing(member)) {
             self.sets.work += 1;
             let is_action = graph.lts.labels[step.label].timing == Timing::Immediate;
             let input = match part {
                 _ if graph.is_silent(step) => part,
-                Part::Moves if is_action && graph.is_united(step.target) => Part::Reach,
+                WeakPart::Moves if is_action && graph.is_united(step.target) => WeakPart::Reach,
                 _ => continue,
             };
             for (state, _) in graph.lts.support(step.target) {
@@ -70,18 +81,26 @@ impl Saturation {
         }
     }
 
-    fn compute(&mut self, leader: Node, part: Part, graph: &Graph, parts: &Components, partition: &Partition) -> SetId {
+    fn compute(
+        &mut self,
+        leader: Node,
+        part: WeakPart,
+        graph: &RefinementGraph,
+        parts: &InertComponents,
+        partition: &Partition,
+    ) -> SetId {
         let Self { sets, known, .. } = self;
-        let mut all = if part == Part::Reach { sets.single(partition.block_of(leader).0) } else { SetId::EMPTY };
+        let mut all = if part == WeakPart::Reach { sets.single(partition.block_of(leader).0) } else { SetId::EMPTY };
         for step in parts.members(leader).flat_map(|member| graph.outgoing(member)) {
             let label = graph.lts.labels[step.label];
             let targets = graph.lts.support(step.target).map(|(state, _)| parts.leader(state.into()));
             if graph.is_silent(step) {
                 let others = targets.filter(|&next| next != leader);
                 all = others.fold(all, |all, next| sets.union(all, known[next.index()][part as usize]));
-            } else if part == Part::Moves && label.timing == Timing::Immediate {
+            } else if part == WeakPart::Moves && label.timing == Timing::Immediate {
                 let blocks = if graph.is_united(step.target) {
-                    targets.fold(SetId::EMPTY, |all, next| sets.union(all, known[next.index()][Part::Reach as usize]))
+                    targets
+                        .fold(SetId::EMPTY, |all, next| sets.union(all, known[next.index()][WeakPart::Reach as usize]))
                 } else {
                     sets.single(graph.block_of(step.target, partition).0)
                 };
@@ -93,7 +112,14 @@ impl Saturation {
     }
 
     /// Makes one entry stale, with all that depend on it, and adds their leaders to `touched`.
-    pub fn forget(&mut self, node: Node, part: Part, graph: &Graph, components: &Components, touched: &mut Vec<Node>) {
+    pub fn forget(
+        &mut self,
+        node: Node,
+        part: WeakPart,
+        graph: &RefinementGraph,
+        components: &InertComponents,
+        touched: &mut Vec<Node>,
+    ) {
         self.stack.push((node, part));
         while let Some((node, part)) = self.stack.pop() {
             let leader = components.leader(node);
@@ -103,8 +129,8 @@ impl Saturation {
             touched.push(leader);
             for target in components.members(leader).flat_map(|member| graph.targets_with(member)) {
                 self.stack.extend(graph.tau_sources(target).iter().map(|&source| (source, part)));
-                if part == Part::Reach {
-                    self.stack.extend(graph.action_sources(target).iter().map(|&source| (source, Part::Moves)));
+                if part == WeakPart::Reach {
+                    self.stack.extend(graph.action_sources(target).iter().map(|&source| (source, WeakPart::Moves)));
                 }
             }
         }

@@ -21,7 +21,7 @@ impl SetId {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Tree {
+struct PatriciaNode {
     /// The bits above `branch` that all keys share. In a leaf, the key.
     prefix: u32,
     /// The bit that parts the two children, or 0 in a leaf.
@@ -32,7 +32,7 @@ struct Tree {
     high: u32,
 }
 
-impl Tree {
+impl PatriciaNode {
     fn covers(self, key: u32) -> bool {
         above(key, self.branch) == self.prefix
     }
@@ -44,18 +44,18 @@ fn above(key: u32, bit: u32) -> u32 {
 
 /// It interns its trees itself. A tree and its place in the table take 20 bytes, against 32 in an
 /// [`Interner`](crate::interner::Interner), and there can be many for each state.
-pub struct Sets {
+pub struct PatriciaSets {
     /// Children come before their parents.
-    trees: Vec<Tree>,
+    trees: Vec<PatriciaNode>,
     table: HashTable<SetId>,
     /// Recent unions, each in the one place that its operands hash to.
     unions: Vec<[SetId; 3]>,
     pub work: usize,
 }
 
-impl Sets {
+impl PatriciaSets {
     pub fn new(expected: usize) -> Self {
-        let empty = Tree { prefix: 0, branch: 0, low: SetId::EMPTY, high: 0 };
+        let empty = PatriciaNode { prefix: 0, branch: 0, low: SetId::EMPTY, high: 0 };
         let unions = vec![[SetId::EMPTY; 3]; expected.clamp(16, 1 << 16).next_power_of_two()];
         Self { trees: vec![empty], table: HashTable::new(), unions, work: 0 }
     }
@@ -65,12 +65,12 @@ impl Sets {
     }
 
     pub fn single(&mut self, element: u32) -> SetId {
-        self.intern(Tree { prefix: element / 32, branch: 0, low: SetId::EMPTY, high: 1 << (element % 32) })
+        self.intern(PatriciaNode { prefix: element / 32, branch: 0, low: SetId::EMPTY, high: 1 << (element % 32) })
     }
 
     /// The map from one key to one set.
     pub fn pair(&mut self, key: u32, value: SetId) -> SetId {
-        self.intern(Tree { prefix: key, branch: 0, low: value, high: 0 })
+        self.intern(PatriciaNode { prefix: key, branch: 0, low: value, high: 0 })
     }
 
     /// Of two sets, or of two maps key by key. It recurses once per bit of a key.
@@ -95,21 +95,21 @@ impl Sets {
                 0 => outer.high | inner.high,
                 _ => self.union(SetId(outer.high), SetId(inner.high)).0,
             };
-            Tree { low: self.union(outer.low, inner.low), high, ..outer }
+            PatriciaNode { low: self.union(outer.low, inner.low), high, ..outer }
         } else if outer.branch > inner.branch && outer.covers(inner.prefix) {
             match inner.prefix & outer.branch {
-                0 => Tree { low: self.union(outer.low, narrow), ..outer },
-                _ => Tree { high: self.union(SetId(outer.high), narrow).0, ..outer },
+                0 => PatriciaNode { low: self.union(outer.low, narrow), ..outer },
+                _ => PatriciaNode { high: self.union(SetId(outer.high), narrow).0, ..outer },
             }
         } else {
             let branch = 1 << (outer.prefix ^ inner.prefix).ilog2();
             let (low, high) = if outer.prefix & branch == 0 { (wide, narrow) } else { (narrow, wide) };
-            Tree { prefix: above(outer.prefix, branch), branch, low, high: high.0 }
+            PatriciaNode { prefix: above(outer.prefix, branch), branch, low, high: high.0 }
         };
         if tree == outer { wide } else { self.intern(tree) }
     }
 
-    fn intern(&mut self, tree: Tree) -> SetId {
+    fn intern(&mut self, tree: PatriciaNode) -> SetId {
         let trees = &mut self.trees;
         let entry = self.table.entry(
             FxBuildHasher.hash_one(tree),
@@ -139,7 +139,7 @@ impl Sets {
         let mut renumbered = vec![SetId::EMPTY; live.len()];
         for (index, tree) in old.into_iter().enumerate().filter(|(index, _)| live[index + 1]) {
             let high = if tree.branch == 0 { tree.high } else { renumbered[tree.high as usize].0 };
-            renumbered[index + 1] = self.intern(Tree { low: renumbered[tree.low.index()], high, ..tree });
+            renumbered[index + 1] = self.intern(PatriciaNode { low: renumbered[tree.low.index()], high, ..tree });
         }
         roots.iter_mut().for_each(|root| **root = renumbered[root.index()]);
     }
@@ -157,7 +157,7 @@ mod tests {
     #[test]
     fn maps_have_the_same_number_exactly_if_they_are_equal() {
         let mut rng = Rng::seed_from_u64(1);
-        let mut sets = Sets::new(0);
+        let mut sets = PatriciaSets::new(0);
         let mut made: Vec<(SetId, BTreeSet<(u32, u32)>)> = vec![(SetId::EMPTY, BTreeSet::new())];
         for key in [0, 5, u32::MAX] {
             for element in [0, 31, 32, 1000, u32::MAX] {

@@ -6,15 +6,15 @@ use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
 use super::partition::BlockId;
-use super::tolerance::{self, Spread};
+use super::tolerance::{self, ValueSpread};
 use crate::diagnostic::{Error, Result};
 use crate::lts::{ActionId, ObservationId, accurate_sum};
 
 /// One thing that a node can do or show. Steps sort before everything else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Entry(u64);
+pub struct SignatureEntry(u64);
 
-impl Entry {
+impl SignatureEntry {
     pub const NO_TAU: Self = Self(u64::MAX);
 
     #[inline(always)]
@@ -39,21 +39,21 @@ impl Entry {
 
 /// The signature that is being put together.
 #[derive(Default)]
-pub struct Draft {
-    pub entries: Vec<Entry>,
+pub struct SignatureDraft {
+    pub entries: Vec<SignatureEntry>,
     /// Rates or probabilities as bits, which sort as the positive numbers do.
-    weights: Vec<(Entry, u64)>,
+    weights: Vec<(SignatureEntry, u64)>,
 }
 
-impl Draft {
+impl SignatureDraft {
     #[inline(always)]
     pub fn add_weight(&mut self, action: ActionId, block: BlockId, weight: f64) {
-        self.weights.push((Entry::weight(action, block), weight.to_bits()));
+        self.weights.push((SignatureEntry::weight(action, block), weight.to_bits()));
     }
 }
 
 #[derive(Clone, Copy)]
-struct Signature {
+struct StoredSignature {
     /// In `words`: the plain entries, the entries that have a weight, and then their weights.
     start: usize,
     plain: u32,
@@ -66,25 +66,25 @@ struct Signature {
 ///
 /// They lie in one array, since an [`Interner`](crate::interner::Interner) would allocate for each.
 #[derive(Default)]
-pub struct Signatures {
-    words: Vec<Entry>,
-    signatures: Vec<Signature>,
+pub struct SignatureTable {
+    words: Vec<SignatureEntry>,
+    signatures: Vec<StoredSignature>,
     table: HashTable<(u64, u32)>,
-    sums: Vec<Entry>,
+    sums: Vec<SignatureEntry>,
     order: Vec<(u64, u32)>,
 }
 
-impl Signature {
-    fn shape(self, words: &[Entry]) -> &[Entry] {
+impl StoredSignature {
+    fn shape(self, words: &[SignatureEntry]) -> &[SignatureEntry] {
         &words[self.start..][..(self.plain + self.weighted) as usize]
     }
 
-    fn whole(self, words: &[Entry]) -> &[Entry] {
+    fn whole(self, words: &[SignatureEntry]) -> &[SignatureEntry] {
         &words[self.start..][..(self.plain + 2 * self.weighted) as usize]
     }
 }
 
-impl Signatures {
+impl SignatureTable {
     pub fn clear(&mut self, expected: usize) {
         self.words.clear();
         self.signatures.clear();
@@ -100,7 +100,7 @@ impl Signatures {
     }
 
     /// Empties the draft, and gives the number of its signature. Weights are compared bit for bit.
-    pub fn intern(&mut self, draft: &mut Draft) -> Result<u32> {
+    pub fn intern(&mut self, draft: &mut SignatureDraft) -> Result<u32> {
         let start = self.words.len();
         draft.entries.sort_unstable();
         draft.entries.dedup();
@@ -116,12 +116,12 @@ impl Signatures {
                 return Err(Error::limit("the rates out of one state add up to more than a real can hold"));
             }
             self.words.push(run[0].0);
-            self.sums.push(Entry(sum.to_bits()));
+            self.sums.push(SignatureEntry(sum.to_bits()));
         }
         draft.weights.clear();
         let shape_hash = FxBuildHasher.hash_one(&self.words[start..]);
         let hash = shape_hash ^ FxBuildHasher.hash_one(&self.sums);
-        let signature = Signature { start, plain, weighted: self.sums.len() as u32, shape_hash };
+        let signature = StoredSignature { start, plain, weighted: self.sums.len() as u32, shape_hash };
         self.words.append(&mut self.sums);
 
         let same = |&(other_hash, id): &(u64, u32)| {
@@ -139,13 +139,13 @@ impl Signatures {
     }
 
     #[inline]
-    pub fn has(&self, id: u32, entry: Entry) -> bool {
+    pub fn has(&self, id: u32, entry: SignatureEntry) -> bool {
         let signature = self.signatures[id as usize];
         self.words[signature.start..][..signature.plain as usize].binary_search(&entry).is_ok()
     }
 
     /// Maps each signature to one that stands for all those that agree with it within the tolerance.
-    pub fn merge_near(&mut self, merged: &mut Vec<u32>, spread: &mut Spread) {
+    pub fn merge_near(&mut self, merged: &mut Vec<u32>, spread: &mut ValueSpread) {
         let Self { words, signatures, order, .. } = self;
         merged.clear();
         merged.extend(0..signatures.len() as u32);
@@ -154,7 +154,7 @@ impl Signatures {
         let shape = |id: u32| (signatures[id as usize].plain, signatures[id as usize].shape(words));
         order.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| shape(a.1).cmp(&shape(b.1))));
         for alike in order.chunk_by_mut(|a, b| a.0 == b.0 && shape(a.1) == shape(b.1)).filter(|run| run.len() > 1) {
-            let Signature { plain, weighted, .. } = signatures[alike[0].1 as usize];
+            let StoredSignature { plain, weighted, .. } = signatures[alike[0].1 as usize];
             let weight = |(_, id): (u64, u32), column: usize| {
                 f64::from_bits(words[signatures[id as usize].start + (plain + weighted) as usize + column].0)
             };

@@ -8,8 +8,8 @@ use rustc_hash::FxHashSet;
 
 use super::observed::Observed;
 use super::partition::{BlockId, Node, Partition};
-use super::signature::{Draft, Entry, Signatures};
-use super::tolerance::Spread;
+use super::signature::{SignatureDraft, SignatureEntry, SignatureTable};
+use super::tolerance::ValueSpread;
 use crate::diagnostic::Result;
 use crate::lts::{Lts, StateId, Timing};
 use crate::monitor::Monitor;
@@ -42,7 +42,7 @@ pub fn split(partition: &mut Partition, lts: &Lts, observed: Option<&Observed>, 
 
 /// By observables and by the total rate of each action, which a hash cannot compare within a tolerance.
 fn first_colours(lts: &Lts, observed: Option<&Observed>) -> Result<Vec<u32>> {
-    let (mut signatures, mut draft, mut merged) = (Signatures::default(), Draft::default(), Vec::new());
+    let (mut signatures, mut draft, mut merged) = (SignatureTable::default(), SignatureDraft::default(), Vec::new());
     let labels = |state: StateId| lts.outgoing(state).iter().map(|step| step.label);
     let observation = |state: StateId| observed.and_then(|observed| observed.of(state));
     // Most states have the very labels of some recent one, and so its signature.
@@ -58,14 +58,14 @@ fn first_colours(lts: &Lts, observed: Option<&Observed>) -> Result<Vec<u32>> {
         for label in labels(state).map(|label| lts.labels[label]) {
             match label.timing {
                 Timing::Rate(rate) => draft.add_weight(label.action, BlockId(0), rate),
-                _ => draft.entries.push(Entry::step(label.action, BlockId(0))),
+                _ => draft.entries.push(SignatureEntry::step(label.action, BlockId(0))),
             }
         }
-        draft.entries.extend(observation(state).map(Entry::observation));
+        draft.entries.extend(observation(state).map(SignatureEntry::observation));
         signatures.intern(&mut draft).inspect(|&id| recent[slot] = Some((state, id)))
     };
     let ids: Vec<u32> = lts.states().map(sign).collect::<Result<_>>()?;
-    signatures.merge_near(&mut merged, &mut Spread::default());
+    signatures.merge_near(&mut merged, &mut ValueSpread::default());
     Ok(ids.into_iter().map(|id| mix(1, merged[id as usize])).collect())
 }
 

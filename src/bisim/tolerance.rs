@@ -26,12 +26,12 @@ pub fn agree(a: f64, b: f64) -> bool {
 
 /// The two values furthest apart that have been taken for equal.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Spread {
+pub struct ValueSpread {
     low: f64,
     high: f64,
 }
 
-impl Spread {
+impl ValueSpread {
     fn width(self) -> f64 {
         distance(self.low, self.high)
     }
@@ -68,19 +68,19 @@ pub fn cluster<T: Copy>(
     items: &mut [T],
     columns: usize,
     value: impl Fn(T, usize) -> f64,
-    spread: &mut Spread,
+    spread: &mut ValueSpread,
     mut found: impl FnMut(&[T]),
 ) {
     let mut pending: Vec<Range<usize>> = Vec::new();
     let mut current = Some(0..items.len());
     while let Some(range) = current.take().or_else(|| pending.pop()) {
         let part = &mut items[range.clone()];
-        let mut widest = Spread::default();
+        let mut widest = ValueSpread::default();
         let has_gap = part.len() > 1
             && (0..columns).any(|column| {
                 let values = part.iter().map(|&item| value(item, column));
                 let (low, high) = values.fold((f64::INFINITY, 0.0f64), |(low, high), x| (low.min(x), high.max(x)));
-                widest.widen(Spread { low, high });
+                widest.widen(ValueSpread { low, high });
                 if agree(low, high) {
                     return false;
                 }

@@ -11,14 +11,14 @@ const STRIDE: u32 = 1 << 12;
 
 /// Counts the partial matches that are tried. Once it has failed it keeps failing, so a search that cannot report an
 /// error may drop it.
-pub struct Effort<'m> {
+pub struct SearchEffort<'m> {
     pub monitor: &'m dyn Monitor,
     until_look: Cell<u32>,
     spent: Cell<u64>,
     failure: RefCell<Option<Error>>,
 }
 
-impl<'m> Effort<'m> {
+impl<'m> SearchEffort<'m> {
     pub fn new(monitor: &'m dyn Monitor) -> Self {
         Self { monitor, until_look: Cell::new(STRIDE), spent: Cell::new(0), failure: RefCell::new(None) }
     }

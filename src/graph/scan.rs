@@ -6,10 +6,10 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::effort::Effort;
+use super::effort::SearchEffort;
 use super::facts::{is_undirected, node_id};
 use super::symmetry::{Symmetry, Touched};
-use super::tally::{self, Sum};
+use super::tally::{self, QueryTotal};
 use super::{Fact, Facts, Taken};
 use crate::diagnostic::Result;
 use crate::interner::InternMap;
@@ -19,16 +19,22 @@ use crate::model::{
 };
 use crate::monitor::{Monitor, Unwatched};
 
-type Tuple = SmallVec<[Value; 3]>;
+type ValueTuple = SmallVec<[Value; 3]>;
 
 /// Is given a match's variables, what it takes, and how many matches it stands for.
 pub type Visitor<'v> = dyn FnMut(&mut Frame, &Taken, f64) -> Result<()> + 'v;
 
-type Found<'a, 'v> = dyn FnMut(&mut FactsWorld<'a>, &mut Frame, &Partial<'a>, f64) -> Result<ControlFlow<()>> + 'v;
+type OnMatch<'a, 'v> = dyn FnMut(&mut FactsWorld<'a>, &mut Frame, &Partial<'a>, f64) -> Result<ControlFlow<()>> + 'v;
 
 impl Facts {
     pub fn world<'a>(&'a self, model: &'a Model) -> FactsWorld<'a> {
-        FactsWorld { model, facts: self, rest: None, relations: FxHashMap::default(), effort: Effort::new(&Unwatched) }
+        FactsWorld {
+            model,
+            facts: self,
+            rest: None,
+            relations: FxHashMap::default(),
+            effort: SearchEffort::new(&Unwatched),
+        }
     }
 }
 
@@ -37,8 +43,8 @@ pub struct FactsWorld<'a> {
     model: &'a Model,
     facts: &'a Facts,
     rest: Option<&'a mut dyn World>,
-    relations: FxHashMap<(Relation, bool), Rc<[Tuple]>>,
-    effort: Effort<'a>,
+    relations: FxHashMap<(Relation, bool), Rc<[ValueTuple]>>,
+    effort: SearchEffort<'a>,
 }
 
 /// The atoms that have been matched so far.
@@ -57,7 +63,7 @@ impl<'a> FactsWorld<'a> {
 
     /// Lets a monitor cancel a long search.
     pub fn watched_by(self, monitor: &'a dyn Monitor) -> Self {
-        Self { effort: Effort::new(monitor), ..self }
+        Self { effort: SearchEffort::new(monitor), ..self }
     }
 
     /// Visits the matches. Those that differ only in which of several equal tokens or edges they use come as one.
@@ -90,7 +96,7 @@ impl<'a> FactsWorld<'a> {
         visit: &mut Visitor,
     ) -> Result<()> {
         let mut taken = Taken::default();
-        let found: &mut Found<'a, '_> = &mut |_, frame, partial, weight| {
+        let found: &mut OnMatch<'a, '_> = &mut |_, frame, partial, weight| {
             taken.0.clear();
             let facts = pattern.atoms.iter().zip(&partial.facts);
             taken.0.extend(facts.filter_map(|(atom, fact)| fact.filter(|_| atom.take).cloned()));
@@ -104,7 +110,7 @@ impl<'a> FactsWorld<'a> {
         pattern: &'a Pattern,
         frame: &mut Frame,
         symmetry: Option<&'a Symmetry>,
-        found: &mut Found<'a, '_>,
+        found: &mut OnMatch<'a, '_>,
     ) -> Result<ControlFlow<()>> {
         let mut partial = Partial { pattern, facts: SmallVec::new(), touched: Touched::new(symmetry) };
         self.extend(&mut partial, frame, 1.0, found)
@@ -132,7 +138,7 @@ impl<'a> FactsWorld<'a> {
         partial: &mut Partial<'a>,
         frame: &mut Frame,
         weight: f64,
-        found: &mut Found<'a, '_>,
+        found: &mut OnMatch<'a, '_>,
     ) -> Result<ControlFlow<()>> {
         limits::deeper(|| match partial.pattern.atoms.get(partial.facts.len()) {
             Some(atom) => self.try_atom(atom, partial, frame, weight, found),
@@ -161,7 +167,7 @@ impl<'a> FactsWorld<'a> {
         partial: &mut Partial<'a>,
         frame: &mut Frame,
         weight: f64,
-        found: &mut Found<'a, '_>,
+        found: &mut OnMatch<'a, '_>,
     ) -> Result<ControlFlow<()>> {
         let mut attempt = |world: &mut Self, fact: Option<(&'a Fact, u64)>, values: &[Value], flipped: bool| {
             world.spend(partial.pattern)?;
@@ -215,11 +221,11 @@ impl<'a> FactsWorld<'a> {
         Ok(true)
     }
 
-    fn tuples(&mut self, relation: Relation, closure: bool) -> Result<Rc<[Tuple]>> {
+    fn tuples(&mut self, relation: Relation, closure: bool) -> Result<Rc<[ValueTuple]>> {
         if let Some(tuples) = self.relations.get(&(relation, closure)) {
             return Ok(tuples.clone());
         }
-        let tuples: Rc<[Tuple]> = match relation {
+        let tuples: Rc<[ValueTuple]> = match relation {
             _ if closure => transitive_closure(&self.tuples(relation, false)?).into(),
             Relation::Named(id) => self.named(id)?.into(),
             Relation::Fact(kind) => {
@@ -236,12 +242,12 @@ impl<'a> FactsWorld<'a> {
         Ok(tuples)
     }
 
-    fn named(&mut self, id: PatternId) -> Result<Vec<Tuple>> {
+    fn named(&mut self, id: PatternId) -> Result<Vec<ValueTuple>> {
         let named = &self.model[id];
         let (mut tuples, mut seen) = (Vec::new(), FxHashSet::default());
         for alternative in &named.alternatives {
             _ = self.search(alternative, &mut Frame::default(), None, &mut |_, frame, _, _| {
-                let tuple: Tuple = named.params.iter().map(|(var, _)| frame.get(var).clone()).collect();
+                let tuple: ValueTuple = named.params.iter().map(|(var, _)| frame.get(var).clone()).collect();
                 if seen.insert(tuple.clone()) {
                     tuples.push(tuple);
                 }
@@ -289,7 +295,7 @@ fn bound_by(atom: &Atom) -> impl Iterator<Item = u32> + '_ {
     atom.args.iter().flatten().filter_map(|arg| if let Arg::Bind(var) = arg { Some(var.slot) } else { None })
 }
 
-fn transitive_closure(pairs: &[Tuple]) -> Vec<Tuple> {
+fn transitive_closure(pairs: &[ValueTuple]) -> Vec<ValueTuple> {
     let mut successors = InternMap::<&Value, Vec<&Value>>::default();
     for pair in pairs {
         successors.entry(&pair[0]).or_default().push(&pair[1]);
@@ -319,7 +325,7 @@ impl World for FactsWorld<'_> {
             (Subject::Facts(pattern), Tally::Count) => (pattern, None),
             (Subject::Facts(pattern), Tally::Total { value, .. }) => (pattern, Some(value)),
         };
-        let mut sum = Sum::new(query);
+        let mut sum = QueryTotal::new(query);
         _ = self.search(pattern, frame, None, &mut |world, frame, _, weight| {
             let term = value.map_or(Ok(Value::Int(1)), |value| world.value(value, frame))?;
             sum.add(&term, weight).map(Continue)

@@ -16,19 +16,19 @@ use crate::model::{FactKind, FactTypeId, Model, Value};
 #[derive(Clone, Debug, Default)]
 pub struct Symmetry {
     /// By node: the place of its component, and its own.
-    places: FxHashMap<u32, [Place; 2]>,
+    places: FxHashMap<u32, [ClassMember; 2]>,
     /// The number of members of each class.
     sizes: Vec<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Place {
+struct ClassMember {
     class: u32,
     member: u32,
 }
 
 /// An edge as one end sees it: its type, which end that is, the other end unless it is a loop, and its copies.
-type Side<'a> = (FactTypeId, bool, Option<usize>, u64, &'a [Value]);
+type HalfEdge<'a> = (FactTypeId, bool, Option<usize>, u64, &'a [Value]);
 
 /// The symmetry of a graph with the nodes that were held, kept from one rule to the next. A copy starts empty,
 /// since graphs are copied in order to be changed.
@@ -55,7 +55,7 @@ impl Symmetry {
         };
         let mut nodes: Vec<_> = of_kind(true).flat_map(|(fact, _)| fact.nodes().map(move |id| (id, fact))).collect();
         nodes.sort_unstable_by_key(|(id, _)| *id);
-        let mut sides: Vec<SmallVec<[Side; 2]>> = vec![SmallVec::new(); nodes.len()];
+        let mut sides: Vec<SmallVec<[HalfEdge; 2]>> = vec![SmallVec::new(); nodes.len()];
         let mut connected = UnionFind::new(nodes.len());
         for (edge, copies) in of_kind(false) {
             let ends: SmallVec<[usize; 2]> = edge.nodes().map(|id| nodes.partition_point(|node| node.0 < id)).collect();
@@ -77,7 +77,7 @@ impl Symmetry {
         members.sort_by_key(|&node| roots[node]);
         let components: Vec<&[usize]> = members.chunk_by(|&a, &b| roots[a] == roots[b]).collect();
         let places = symmetry.classify(components.iter().map(|component| {
-            let local = |side: &Side<'_>| side.2.map(|other| component.partition_point(|&node| node < other));
+            let local = |side: &HalfEdge<'_>| side.2.map(|other| component.partition_point(|&node| node < other));
             let edges = |node: usize| sides[node].iter().map(|s| (s.0, s.1, local(s), s.3, s.4)).collect::<Vec<_>>();
             // Loose nodes are twins already.
             match component {
@@ -96,13 +96,13 @@ impl Symmetry {
     }
 
     /// Makes a class of each set of equal keys.
-    fn classify<K: Eq + Hash>(&mut self, keys: impl Iterator<Item = K>) -> Vec<Place> {
+    fn classify<K: Eq + Hash>(&mut self, keys: impl Iterator<Item = K>) -> Vec<ClassMember> {
         let mut classes = FxHashMap::default();
         let place = |key| {
             let class = *classes.entry(key).or_insert(self.sizes.len());
             self.sizes.resize(self.sizes.len().max(class + 1), 0);
             self.sizes[class] += 1;
-            Place { class: class as u32, member: self.sizes[class] - 1 }
+            ClassMember { class: class as u32, member: self.sizes[class] - 1 }
         };
         keys.map(place).collect()
     }
@@ -111,7 +111,7 @@ impl Symmetry {
 /// The members that a partial match has used. In each class they are the first ones.
 pub(super) struct Touched<'a> {
     symmetry: Option<&'a Symmetry>,
-    places: SmallVec<[Place; 8]>,
+    places: SmallVec<[ClassMember; 8]>,
 }
 
 impl<'a> Touched<'a> {

@@ -7,13 +7,13 @@ use crate::limits;
 use crate::model::{FactKind, FactTypeId, Model, Query, Relation, Tally, Value};
 
 /// The value of a `count` or a `total`, as it is added up. Whole numbers stay exact.
-pub struct Sum {
+pub struct QueryTotal {
     span: Span,
     whole: Option<i128>,
     real: f64,
 }
 
-impl Sum {
+impl QueryTotal {
     pub fn new(query: &Query) -> Self {
         let whole = (!matches!(query.tally, Tally::Total { integral: false, .. })).then_some(0);
         Self { span: query.span, whole, real: 0.0 }

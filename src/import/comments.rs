@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::diagnostic::Span;
 use crate::sort::ColdSort;
 use crate::syntax::Declaration;
-use crate::syntax::driver::Input;
+use crate::syntax::driver::ParserInput;
 
 /// How far a comment reaches into the `rest` of the text after its opening, with the comments inside it. None if it
 /// never ends.
@@ -44,7 +44,7 @@ fn bare_lines<'a>(comments: &'a str, decoration: &'a [char]) -> impl Iterator<It
 /// the file stay at its start. `comments` are the spans of their texts.
 pub fn attach_to_nearest<T: Copy>(
     declarations: &mut [Declaration],
-    input: &Input<T>,
+    input: &ParserInput<T>,
     comments: &[Span],
     decoration: &[char],
 ) {

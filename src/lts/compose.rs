@@ -33,7 +33,7 @@ type Moved = [Option<Target>; 2];
 impl Composition<'_> {
     /// The reachable part of the product, and the pair that each of its states is.
     pub fn build(&self, monitor: &dyn Monitor) -> Result<(Lts, Vec<[StateId; 2]>)> {
-        let mut product = Product {
+        let mut product = SynchronousProduct {
             of: self,
             builder: Builder::new(self.closed),
             pairs: Vec::new(),
@@ -61,7 +61,7 @@ impl Composition<'_> {
     }
 }
 
-struct Product<'a> {
+struct SynchronousProduct<'a> {
     of: &'a Composition<'a>,
     builder: Builder,
     pairs: Vec<[StateId; 2]>,
@@ -73,7 +73,7 @@ struct Product<'a> {
     rows: DistinctRows,
 }
 
-impl Product<'_> {
+impl SynchronousProduct<'_> {
     fn number(&mut self, pair: [StateId; 2]) -> StateId {
         *self.numbers.entry(pair).or_insert_with(|| {
             self.pairs.push(pair);

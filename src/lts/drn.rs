@@ -31,7 +31,7 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
     let names = distinct_words(lts.observations.names.iter().chain(counters));
     let unused = unused_labels(lts, &names);
     let added = usize::from(fresh_start) + usize::from(!unused.is_empty());
-    let mut writer = Writer { lts, out: Output::new(out, monitor), names, is_chain };
+    let mut writer = DrnWriter { lts, out: Output::new(out, monitor), names, is_chain };
     let choices = |state| split(lts, state).0.len().max(1);
     writeln!(
         writer.out,
@@ -72,7 +72,7 @@ fn unused_labels(lts: &Lts, names: &[String]) -> Vec<String> {
     names.iter().zip(holds).filter(|(_, holds)| !holds).map(|(name, _)| name.clone()).collect()
 }
 
-struct Writer<'a> {
+struct DrnWriter<'a> {
     lts: &'a Lts,
     out: Output<'a>,
     /// Of the observables, and then of the counters.
@@ -80,7 +80,7 @@ struct Writer<'a> {
     is_chain: bool,
 }
 
-impl Writer<'_> {
+impl DrnWriter<'_> {
     fn state(&mut self, state: StateId) -> Result<()> {
         let lts = self.lts;
         let (immediate, delays) = split(lts, state);

@@ -7,7 +7,7 @@ use super::{Builder, Lts, ObservationId, Observations, StateId, Timing, Transiti
 use crate::random::Rng;
 
 #[derive(Clone, Debug)]
-pub struct Step {
+pub struct SampleStep {
     /// `tau#` is a `tau` with a mark.
     pub action: String,
     pub rate: Option<f64>,
@@ -18,7 +18,7 @@ pub struct Step {
 #[derive(Clone, Debug, Default)]
 pub struct Sketch {
     pub initial: Vec<(usize, f64)>,
-    pub rows: Vec<Vec<Step>>,
+    pub rows: Vec<Vec<SampleStep>>,
     /// Of the one observable, `x`, if there is one.
     pub values: Vec<f64>,
     pub closed: bool,
@@ -41,19 +41,19 @@ impl Sketch {
             };
             let outcomes = words[2..].iter().map(|word| word.split_once(':').unwrap_or((word, "1")));
             let target = outcomes.map(|(state, p)| (state.parse().unwrap(), p.parse().unwrap())).collect();
-            sketch.push(words[0].parse().unwrap(), Step { action: action.to_owned(), rate, target });
+            sketch.push(words[0].parse().unwrap(), SampleStep { action: action.to_owned(), rate, target });
         }
         sketch
     }
 
-    pub fn push(&mut self, source: usize, step: Step) {
+    pub fn push(&mut self, source: usize, step: SampleStep) {
         let last = step.target.iter().fold(source, |last, outcome| last.max(outcome.0));
         self.rows.resize(self.rows.len().max(last + 1), Vec::new());
         self.rows[source].push(step);
     }
 
     pub fn add(&mut self, source: usize, action: &str, rate: Option<f64>, target: usize) {
-        self.push(source, Step { action: action.to_owned(), rate, target: vec![(target, 1.0)] });
+        self.push(source, SampleStep { action: action.to_owned(), rate, target: vec![(target, 1.0)] });
     }
 
     pub fn build(&self) -> Lts {
@@ -106,7 +106,7 @@ impl Sketch {
                     false => names[rng.random_range(0..names.len())],
                 };
                 let target = outcomes(rng, source, spread && rate.is_none());
-                sketch.push(source, Step { action: action.to_owned(), rate, target });
+                sketch.push(source, SampleStep { action: action.to_owned(), rate, target });
             }
         }
         if rng.random_bool(0.25) {
@@ -124,7 +124,7 @@ impl Sketch {
         let mut other = Self { initial: renumber(&self.initial), ..self.clone() };
         for (state, steps) in self.rows.iter().enumerate() {
             let row = &mut other.rows[numbers[state]];
-            *row = steps.iter().map(|step| Step { target: renumber(&step.target), ..step.clone() }).collect();
+            *row = steps.iter().map(|step| SampleStep { target: renumber(&step.target), ..step.clone() }).collect();
             row.shuffle(rng);
             if let Some(&value) = self.values.get(state) {
                 other.values[numbers[state]] = value;
@@ -145,7 +145,10 @@ impl Sketch {
             other.values.extend(other.values.get(state).copied());
             match rng.random_range(0..9) {
                 0 => {}
-                1 => other.rows[fresh] = vec![Step { action: "tau".into(), rate: None, target: vec![(state, 1.0)] }],
+                1 => {
+                    other.rows[fresh] =
+                        vec![SampleStep { action: "tau".into(), rate: None, target: vec![(state, 1.0)] }]
+                }
                 2 => other.add(fresh, "tau", None, state),
                 3 => other.add(fresh, "tau", None, fresh),
                 4 | 5 => {
@@ -154,7 +157,7 @@ impl Sketch {
                         for second in other.rows[first.target[0].0].clone().iter().filter(|step| step.rate.is_none()) {
                             if first.action == "tau" || second.action == "tau" {
                                 let action = if first.action == "tau" { &second.action } else { &first.action };
-                                other.push(fresh, Step { action: action.clone(), ..second.clone() });
+                                other.push(fresh, SampleStep { action: action.clone(), ..second.clone() });
                             }
                         }
                     }

@@ -91,7 +91,7 @@ pub fn constant(mut values: impl Iterator<Item = f64>) -> Option<f64> {
 
 /// How hard to work, and for whom.
 #[derive(Clone, Copy)]
-pub struct Effort<'a> {
+pub struct SolverEffort<'a> {
     /// The relative error at which an iteration stops. One that can get no further may stop short of it.
     pub aim: f64,
     pub monitor: &'a dyn Monitor,

@@ -1,7 +1,7 @@
 //! A closed system as the solver sees it: numbers in place of labels.
 
-use super::matrix::{Entry, Matrix, merge};
-use super::moves::{Moves, Policy, Selection};
+use super::matrix::{Matrix, SparseEntry, merge};
+use super::moves::{Moves, Policy, SubMdp};
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Lts, StateId, Timing, Transition};
 use crate::monitor::Monitor;
@@ -15,7 +15,7 @@ use crate::scc::Sccs;
 pub struct Automaton {
     pub moves: Moves,
     pub stable: usize,
-    pub initial: Vec<Entry>,
+    pub initial: Vec<SparseEntry>,
     /// For each expression, its value in each stable node.
     pub observed: Vec<Vec<f64>>,
     /// For each counter, what each row adds to it: per unit of time, or for being taken.
@@ -23,11 +23,11 @@ pub struct Automaton {
     /// For each row of an immediate node, the state that it comes from and the place among that state's steps.
     pub origins: Vec<(StateId, u32)>,
     /// A bound on the relative error of the rows, from removing nodes and from taking close values for equal.
-    pub blur: f64,
+    pub perturbation: f64,
 }
 
 /// What to take from a transition system.
-pub struct Reading<'a> {
+pub struct Projection<'a> {
     pub columns: &'a [usize],
     pub counters: &'a [usize],
     /// Whether to settle each choice by the weights of its steps.
@@ -35,7 +35,7 @@ pub struct Reading<'a> {
 }
 
 impl Automaton {
-    pub fn read(lts: &Lts, reading: &Reading, monitor: &dyn Monitor) -> Result<Self> {
+    pub fn read(lts: &Lts, reading: &Projection, monitor: &dyn Monitor) -> Result<Self> {
         if let Some(label) = lts.find_label(|label| label.timing == Timing::General) {
             let name = &lts.labels[label.action].name;
             return Err(Error::input(format!(
@@ -58,7 +58,7 @@ impl Automaton {
             observed: reading.columns.iter().map(column).collect(),
             counts: vec![Vec::new(); reading.counters.len()],
             origins: Vec::new(),
-            blur: 0.0,
+            perturbation: 0.0,
         };
         let weight = |step: &Transition| match lts.labels[step.label].timing {
             Timing::Rate(weight) | Timing::Weighted(weight) => weight,
@@ -154,9 +154,9 @@ impl Automaton {
     }
 
     /// A policy under which time passes with probability 1, given that there is no timelock.
-    pub fn timely_policy(&self) -> Policy {
+    pub fn non_zeno_policy(&self) -> Policy {
         let stable: Vec<bool> = (0..self.node_count()).map(|node| node < self.stable).collect();
-        let ways = Selection::new(&self.moves, |_| true).ways_to(&stable);
+        let ways = SubMdp::new(&self.moves, |_| true).ways_to(&stable);
         ways.into_iter().enumerate().map(|(node, way)| way.unwrap_or(self.moves.rows_of(node).start)).collect()
     }
 
@@ -169,7 +169,7 @@ impl Automaton {
             observed: self.observed.clone(),
             counts: self.counts.iter().map(|counts| policy.iter().map(|&row| counts[row]).collect()).collect(),
             origins: policy[self.stable..].iter().map(|&row| self.origin(row)).collect(),
-            blur: self.blur,
+            perturbation: self.perturbation,
         }
     }
 }

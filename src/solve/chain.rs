@@ -1,14 +1,14 @@
 //! The measures of a Markov chain that have no time bound.
 
-use super::accuracy::{Approximation, Effort, PRECISION, constant, has_both_signs};
+use super::accuracy::{Approximation, PRECISION, SolverEffort, constant, has_both_signs};
 use super::automaton::Automaton;
 use super::average::averages;
-use super::matrix::{Entry, Matrix, dot, indicator, largest_magnitude, merge};
+use super::matrix::{Matrix, SparseEntry, dot, indicator, largest_magnitude, merge};
 use crate::diagnostic::Result;
 use crate::scc::Sccs;
 
 /// The averages in each bottom component, weighted by the chance of ending up there.
-pub fn long_run(chain: &Automaton, rewards: &[&[f64]], effort: Effort) -> Result<Vec<Approximation>> {
+pub fn long_run(chain: &Automaton, rewards: &[&[f64]], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let rates = &chain.moves.rows;
     if is_plainly_irreducible(chain) {
         return averages(rates, rewards, effort);
@@ -68,20 +68,21 @@ pub fn with_errors_of(outcomes: &[Approximation], mean: Approximation) -> Approx
     mean.widened(absolute.min(relative * mean.value.abs() + largest(&mut vague.iter().map(|o| o.error))))
 }
 
-pub fn reach(chain: &Automaton, goal: &[bool], effort: Effort) -> Result<Approximation> {
-    let (components, fates) = fates(chain, goal);
-    let open = fates.iter().map(|fate| fate.may_hit && fate.may_miss).collect();
-    let values: Vec<f64> = fates.iter().map(|fate| f64::from(!fate.may_miss)).collect();
-    let from_start = chain.initial_nodes().map(|state| fates[state as usize]).fold(Fate::default(), Fate::or);
+pub fn reach(chain: &Automaton, goal: &[bool], effort: SolverEffort) -> Result<Approximation> {
+    let (components, prospects) = prospects(chain, goal);
+    let open = prospects.iter().map(|prospect| prospect.may_hit && prospect.may_miss).collect();
+    let values: Vec<f64> = prospects.iter().map(|prospect| f64::from(!prospect.may_miss)).collect();
+    let from_start =
+        chain.initial_nodes().map(|state| prospects[state as usize]).fold(Prospects::default(), Prospects::or);
     match from_start {
-        Fate { may_hit: true, may_miss: true } => expected_total(chain, &components, open, values, effort),
-        Fate { may_hit, .. } => Ok(Approximation::exact(may_hit.into())),
+        Prospects { may_hit: true, may_miss: true } => expected_total(chain, &components, open, values, effort),
+        Prospects { may_hit, .. } => Ok(Approximation::exact(may_hit.into())),
     }
 }
 
-pub fn time_to(chain: &Automaton, goal: &[bool], effort: Effort) -> Result<Approximation> {
-    let (components, fates) = fates(chain, goal);
-    if chain.initial_nodes().any(|state| fates[state as usize].may_miss) {
+pub fn time_to(chain: &Automaton, goal: &[bool], effort: SolverEffort) -> Result<Approximation> {
+    let (components, prospects) = prospects(chain, goal);
+    if chain.initial_nodes().any(|state| prospects[state as usize].may_miss) {
         return Ok(Approximation::exact(f64::INFINITY));
     }
     let open: Vec<bool> = goal.iter().map(|goal| !goal).collect();
@@ -90,30 +91,30 @@ pub fn time_to(chain: &Automaton, goal: &[bool], effort: Effort) -> Result<Appro
 }
 
 #[derive(Clone, Copy, Default)]
-struct Fate {
+struct Prospects {
     may_hit: bool,
     may_miss: bool,
 }
 
-impl Fate {
+impl Prospects {
     fn or(self, other: Self) -> Self {
         Self { may_hit: self.may_hit || other.may_hit, may_miss: self.may_miss || other.may_miss }
     }
 }
 
 /// The components of the chain when it stops at the goal, and what can become of each state in them.
-fn fates(chain: &Automaton, goal: &[bool]) -> (Sccs, Vec<Fate>) {
+fn prospects(chain: &Automaton, goal: &[bool]) -> (Sccs, Vec<Prospects>) {
     let successors = |state: usize| if goal[state] { &[][..] } else { chain.moves.rows.columns(state) };
     let components = Sccs::new(chain.stable, chain.initial_nodes(), successors);
-    let mut fates = vec![Fate::default(); chain.stable];
+    let mut prospects = vec![Prospects::default(); chain.stable];
     for states in components.iter() {
         let onward = states.iter().flat_map(|&state| successors(state as usize));
-        let mut fate = onward.fold(Fate::default(), |fate, &next| fate.or(fates[next as usize]));
-        fate.may_hit |= goal[states[0] as usize];
-        fate.may_miss |= !fate.may_hit;
-        states.iter().for_each(|&state| fates[state as usize] = fate);
+        let mut prospect = onward.fold(Prospects::default(), |prospect, &next| prospect.or(prospects[next as usize]));
+        prospect.may_hit |= goal[states[0] as usize];
+        prospect.may_miss |= !prospect.may_hit;
+        states.iter().for_each(|&state| prospects[state as usize] = prospect);
     }
-    (components, fates)
+    (components, prospects)
 }
 
 /// The expected total of `values`, which an `open` state earns per unit of time, and the first other state once.
@@ -123,7 +124,7 @@ fn expected_total(
     components: &Sccs,
     mut open: Vec<bool>,
     mut values: Vec<f64>,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Approximation> {
     let rates = &chain.moves.rows;
     let signed_size = has_both_signs(&values).then(|| largest_magnitude(&values));
@@ -137,7 +138,7 @@ fn expected_total(
             open[state] = false;
         }
     }
-    let closed = |entry: &Entry| !open[entry.0 as usize];
+    let closed = |entry: &SparseEntry| !open[entry.0 as usize];
     let direct = dot(chain.initial.iter().copied().filter(closed), &values);
     let direct = Approximation { value: direct, error: rounding * signed_size.unwrap_or(direct.abs()) };
     let states: Vec<u32> = components.iter().rev().flatten().copied().filter(|&s| open[s as usize]).collect();

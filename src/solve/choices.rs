@@ -5,14 +5,14 @@
 //! an outcome. For if any lumping suits all schedulers, then it lumps that chain, and so the coarsest one suits too.
 
 use super::automaton::Automaton;
-use super::immediate::{Outcomes, counted_row, slight_difference};
+use super::immediate::{VanishingElimination, counted_row, slight_difference};
 use super::lumping::Lumping;
-use super::matrix::Entry;
+use super::matrix::SparseEntry;
 use crate::diagnostic::Result;
 use crate::lts::StateId;
 use crate::monitor::Monitor;
 
-pub enum Verdict {
+pub enum Nondeterminism {
     /// The chain that every scheduler leads to.
     Harmless(Automaton),
     Real(Vec<Choice>),
@@ -25,13 +25,13 @@ pub struct Choice {
     pub steps: [usize; 2],
 }
 
-pub fn judge(automaton: &Automaton, monitor: &dyn Monitor) -> Result<Verdict> {
-    let policy = automaton.timely_policy();
+pub fn judge(automaton: &Automaton, monitor: &dyn Monitor) -> Result<Nondeterminism> {
+    let policy = automaton.non_zeno_policy();
     let settled = automaton.under(&policy);
-    let mut outcomes = Outcomes::new(&settled, monitor)?;
+    let mut outcomes = VanishingElimination::new(&settled, monitor)?;
     let chain = outcomes.remainder(monitor)?;
     // The choices that make a difference, and the greatest difference among the others.
-    let mut differences = |view: &dyn Fn(Vec<Entry>) -> Vec<Entry>| -> Result<(Vec<Choice>, f64)> {
+    let mut differences = |view: &dyn Fn(Vec<SparseEntry>) -> Vec<SparseEntry>| -> Result<(Vec<Choice>, f64)> {
         let mut choices = Vec::new();
         let mut slight = 0.0f64;
         for node in automaton.immediate_nodes() {
@@ -49,12 +49,14 @@ pub fn judge(automaton: &Automaton, monitor: &dyn Monitor) -> Result<Verdict> {
         }
         Ok((choices, slight))
     };
-    let harmless = |chain: Automaton, slight: f64| Verdict::Harmless(Automaton { blur: chain.blur + slight, ..chain });
+    let harmless = |chain: Automaton, slight: f64| {
+        Nondeterminism::Harmless(Automaton { perturbation: chain.perturbation + slight, ..chain })
+    };
     let (choices, slight) = differences(&|outcome| outcome)?;
     if choices.is_empty() {
         return Ok(harmless(chain, slight));
     }
     let lumping = Lumping::new(&chain, monitor)?;
     let (choices, slight) = differences(&|outcome| lumping.by_class(outcome))?;
-    Ok(if choices.is_empty() { harmless(lumping.quotient(&chain), slight) } else { Verdict::Real(choices) })
+    Ok(if choices.is_empty() { harmless(lumping.quotient(&chain), slight) } else { Nondeterminism::Real(choices) })
 }

@@ -2,12 +2,12 @@
 
 /// However many terms of one sign it has, its total is rounded only once.
 #[derive(Clone, Copy, Default)]
-pub struct Sum {
+pub struct CompensatedSum {
     high: f64,
     low: f64,
 }
 
-impl Sum {
+impl CompensatedSum {
     pub fn of(terms: &[f64]) -> f64 {
         let mut sum = Self::default();
         terms.iter().for_each(|&term| sum.add(term));
@@ -16,7 +16,7 @@ impl Sum {
 
     #[inline]
     pub fn add(&mut self, term: f64) {
-        let (sum, lacking) = exact_sum(self.high, term);
+        let (sum, lacking) = two_sum(self.high, term);
         self.high = sum;
         self.low += lacking;
     }
@@ -35,7 +35,7 @@ impl Sum {
 
 /// A rounded sum, and what it lacks (Knuth).
 #[inline(always)]
-pub fn exact_sum<T: Copy + std::ops::Add<Output = T> + std::ops::Sub<Output = T>>(a: T, b: T) -> (T, T) {
+pub fn two_sum<T: Copy + std::ops::Add<Output = T> + std::ops::Sub<Output = T>>(a: T, b: T) -> (T, T) {
     let sum = a + b;
     let part = sum - a;
     (sum, (a - (sum - part)) + (b - part))

@@ -3,8 +3,8 @@
 use std::collections::BinaryHeap;
 
 use super::automaton::Automaton;
-use super::loops::{open_loops, skip_returns};
-use super::matrix::{Entry, Matrix, merge, positive_product, relative_difference};
+use super::loops::{eliminate_loops, remove_self_loop};
+use super::matrix::{Matrix, SparseEntry, merge, positive_product, relative_difference};
 use super::moves::Moves;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
@@ -17,32 +17,33 @@ const SHORT_ROW: usize = 16;
 /// An *outcome* is a distribution over the nodes that remain, followed by the expected count of each counter,
 /// which is listed as if it were a node after the last. A removed node keeps a row that may lead to nodes
 /// removed before it. Writing out all their outcomes would take quadratic space on a long chain of `prob`s.
-pub struct Outcomes<'a> {
+pub struct VanishingElimination<'a> {
     automaton: &'a Automaton,
     /// For each node and counter, its place in `removed`, if it has one.
     rank: Vec<Option<u32>>,
     removed: Matrix,
     /// The nodes at which a scheduler still has a say.
-    kept: Vec<(u32, Vec<Alternative>)>,
+    kept: Vec<(u32, Vec<RowOutcome>)>,
     /// By rank, the probability that [`Self::follow`] has yet to pass on.
     waiting: Vec<f64>,
     /// The relative error of an outcome.
-    blur: f64,
+    perturbation: f64,
     /// The greatest relative difference between two outcomes that have been taken for one.
     merged: f64,
 }
 
 /// A row of the automaton, and its outcome.
-type Alternative = (usize, Vec<Entry>);
+type RowOutcome = (usize, Vec<SparseEntry>);
 
-impl<'a> Outcomes<'a> {
+impl<'a> VanishingElimination<'a> {
     pub fn new(automaton: &'a Automaton, monitor: &dyn Monitor) -> Result<Self> {
         let rank = vec![None; automaton.node_count() + automaton.counts.len()];
         let components = automaton.immediate_components();
         let roundings = automaton.immediate_roundings(&components) as f64;
-        let blur = automaton.blur + roundings * (f64::EPSILON / 2.0 + automaton.blur);
+        let perturbation = automaton.perturbation + roundings * (f64::EPSILON / 2.0 + automaton.perturbation);
         let removed = Matrix::default();
-        let mut outcomes = Self { automaton, rank, removed, kept: Vec::new(), waiting: Vec::new(), blur, merged: 0.0 };
+        let mut outcomes =
+            Self { automaton, rank, removed, kept: Vec::new(), waiting: Vec::new(), perturbation, merged: 0.0 };
         let mut entered = vec![false; automaton.node_count()];
         for &node in automaton.moves.rows.columns_of(0..automaton.stable) {
             entered[node as usize] = true;
@@ -65,12 +66,12 @@ impl<'a> Outcomes<'a> {
             && rows_of(node).len() == 1
         {
             let mut row = only_row(node);
-            skip_returns(node, &mut row, node_count)?;
+            remove_self_loop(node, &mut row, node_count)?;
             self.remove(node, row, entered[node as usize]);
             return Ok(());
         }
         let (forced, open): (Vec<u32>, Vec<u32>) = members.iter().partition(|&&node| rows_of(node).len() == 1);
-        for (node, row) in open_loops(&forced, only_row, node_count, monitor)? {
+        for (node, row) in eliminate_loops(&forced, only_row, node_count, monitor)? {
             self.remove(node, row, entered[node as usize]);
         }
         for &node in &open {
@@ -84,13 +85,13 @@ impl<'a> Outcomes<'a> {
     }
 
     /// The rows of a node that differ in their outcome.
-    fn alternatives(&mut self, node: u32) -> Result<Vec<Alternative>> {
+    fn alternatives(&mut self, node: u32) -> Result<Vec<RowOutcome>> {
         let node_count = self.automaton.node_count() as u32;
-        let mut alternatives: Vec<Alternative> = Vec::new();
+        let mut alternatives: Vec<RowOutcome> = Vec::new();
         for row in self.automaton.moves.rows_of(node as usize) {
             let mut outcome = self.follow(counted_row(self.automaton, row));
             if outcome.iter().any(|entry| entry.0 != node && entry.0 < node_count) {
-                skip_returns(node, &mut outcome, node_count)?;
+                remove_self_loop(node, &mut outcome, node_count)?;
             } else if outcome.len() == 1 {
                 // It comes straight back, and nothing counts it.
                 continue;
@@ -105,8 +106,9 @@ impl<'a> Outcomes<'a> {
     }
 
     /// Removes a node with one row. The outcome of a node that delays lead to is needed anyway.
-    fn remove(&mut self, node: u32, row: Vec<Entry>, entered: bool) {
-        let length = |entry: &Entry| self.rank[entry.0 as usize].map_or(1, |r| self.removed.columns(r as usize).len());
+    fn remove(&mut self, node: u32, row: Vec<SparseEntry>, entered: bool) {
+        let length =
+            |entry: &SparseEntry| self.rank[entry.0 as usize].map_or(1, |r| self.removed.columns(r as usize).len());
         let row = if entered {
             self.follow(row)
         } else if row.iter().map(length).sum::<usize>() <= SHORT_ROW {
@@ -125,16 +127,16 @@ impl<'a> Outcomes<'a> {
         self.record(node, &row);
     }
 
-    fn record(&mut self, node: u32, row: &[Entry]) {
+    fn record(&mut self, node: u32, row: &[SparseEntry]) {
         self.rank[node as usize] = Some(self.removed.row_count() as u32);
         self.removed.push_row(row.iter().copied());
         self.waiting.push(0.0);
     }
 
     /// The outcome of a row. Each removed node on the way is passed once, after all that lead to it.
-    pub fn follow(&mut self, row: impl IntoIterator<Item = Entry>) -> Vec<Entry> {
+    pub fn follow(&mut self, row: impl IntoIterator<Item = SparseEntry>) -> Vec<SparseEntry> {
         let (mut outcome, mut queue) = (Vec::new(), BinaryHeap::new());
-        let mut arrive = |(node, p): Entry, queue: &mut BinaryHeap<u32>, waiting: &mut [f64]| {
+        let mut arrive = |(node, p): SparseEntry, queue: &mut BinaryHeap<u32>, waiting: &mut [f64]| {
             let Some(rank) = self.rank[node as usize] else { return outcome.push((node, p)) };
             if waiting[rank as usize] == 0.0 {
                 queue.push(rank);
@@ -159,9 +161,9 @@ impl<'a> Outcomes<'a> {
         for (place, (node, _)) in self.kept.iter().enumerate() {
             number[*node as usize] = (old.stable + place) as u32;
         }
-        let renumbered = |&(node, p): &Entry| Some((*number.get(node as usize)?, p));
-        let push_row = |new: &mut Automaton, outcome: &[Entry]| {
-            let mut row: Vec<Entry> = outcome.iter().filter_map(renumbered).collect();
+        let renumbered = |&(node, p): &SparseEntry| Some((*number.get(node as usize)?, p));
+        let push_row = |new: &mut Automaton, outcome: &[SparseEntry]| {
+            let mut row: Vec<SparseEntry> = outcome.iter().filter_map(renumbered).collect();
             for (counter, counts) in new.counts.iter_mut().enumerate() {
                 let count = outcome[row.len()..].iter().find(|entry| entry.0 as usize == number.len() + counter);
                 counts.push(count.map_or(0.0, |entry| entry.1));
@@ -176,7 +178,7 @@ impl<'a> Outcomes<'a> {
             observed: old.observed.clone(),
             counts: vec![Vec::new(); old.counts.len()],
             origins: Vec::new(),
-            blur: self.blur + self.merged,
+            perturbation: self.perturbation + self.merged,
         };
         for node in 0..old.stable {
             monitor.check()?;
@@ -195,12 +197,12 @@ impl<'a> Outcomes<'a> {
 }
 
 /// A row, followed by its counts.
-pub fn counted_row(automaton: &Automaton, row: usize) -> Vec<Entry> {
+pub fn counted_row(automaton: &Automaton, row: usize) -> Vec<SparseEntry> {
     let counts = automaton.counts.iter().zip(automaton.node_count() as u32..).map(|(counts, id)| (id, counts[row]));
     automaton.moves.rows.row(row).chain(counts.filter(|entry| entry.1 > 0.0)).collect()
 }
 
 /// The relative difference between two sorted outcomes, if it is so small that rounding may have made it.
-pub fn slight_difference(a: &[Entry], b: &[Entry]) -> Option<f64> {
+pub fn slight_difference(a: &[SparseEntry], b: &[SparseEntry]) -> Option<f64> {
     Some(relative_difference(a, b)).filter(|&difference| difference <= 1e-11)
 }

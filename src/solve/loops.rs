@@ -1,10 +1,10 @@
-//! Opening loops of immediate steps, by eliminating their nodes one by one.
+//! Removing loops of immediate steps, by eliminating their nodes one by one.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use super::accuracy::UNDERFLOW;
-use super::matrix::{Entry, positive_product};
+use super::matrix::{SparseEntry, positive_product};
 use crate::diagnostic::{Error, Result};
 use crate::monitor::Monitor;
 
@@ -12,12 +12,12 @@ use crate::monitor::Monitor;
 /// the result. Entries from `node_count` on are expected counts, and not probabilities.
 ///
 /// The node whose elimination makes the fewest new entries goes first (Markowitz, 1957).
-pub fn open_loops(
+pub fn eliminate_loops(
     members: &[u32],
-    row_of: impl Fn(u32) -> Vec<Entry>,
+    row_of: impl Fn(u32) -> Vec<SparseEntry>,
     node_count: u32,
     monitor: &dyn Monitor,
-) -> Result<Vec<(u32, Vec<Entry>)>> {
+) -> Result<Vec<(u32, Vec<SparseEntry>)>> {
     let place = |node: u32| members.binary_search(&node).ok();
     let mut rows: Vec<BTreeMap<u32, f64>> = members.iter().map(|&node| row_of(node).into_iter().collect()).collect();
     let mut sources = vec![BTreeSet::new(); members.len()];
@@ -35,8 +35,8 @@ pub fn open_loops(
             continue;
         }
         monitor.check()?;
-        let mut row: Vec<Entry> = std::mem::take(&mut rows[k]).into_iter().collect();
-        skip_returns(members[k], &mut row, node_count)?;
+        let mut row: Vec<SparseEntry> = std::mem::take(&mut rows[k]).into_iter().collect();
+        remove_self_loop(members[k], &mut row, node_count)?;
         let inner: Vec<usize> = row.iter().filter_map(|entry| place(entry.0)).collect();
         for source in std::mem::take(&mut sources[k]) {
             let Some(weight) = rows[source].remove(&members[k]) else { continue };
@@ -58,7 +58,7 @@ pub fn open_loops(
 
 /// Turns a row of `node` into what comes of taking it until it leads elsewhere. The chance of leaving is
 /// a sum, and not 1 less the chance of staying, so nothing cancels (Grassmann, Taksar and Heyman, 1985).
-pub fn skip_returns(node: u32, row: &mut Vec<Entry>, node_count: u32) -> Result<()> {
+pub fn remove_self_loop(node: u32, row: &mut Vec<SparseEntry>, node_count: u32) -> Result<()> {
     row.retain(|entry| entry.0 != node);
     let leaving: f64 = row.iter().filter(|entry| entry.0 < node_count).map(|entry| entry.1).sum();
     if leaving < UNDERFLOW {

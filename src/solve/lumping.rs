@@ -1,7 +1,7 @@
 //! Merging the states of a chain that no measure can tell apart.
 
 use super::automaton::Automaton;
-use super::matrix::{Entry, merge, relative_difference};
+use super::matrix::{SparseEntry, merge, relative_difference};
 use super::moves::Moves;
 use crate::bisim;
 use crate::diagnostic::Result;
@@ -28,8 +28,9 @@ impl Lumping {
     }
 
     /// Adds up entries by class. Those past the chain's states stay as they are.
-    pub fn by_class(&self, entries: impl IntoIterator<Item = Entry>) -> Vec<Entry> {
-        let class = |(state, weight): Entry| (self.class_of.get(state as usize).copied().unwrap_or(state), weight);
+    pub fn by_class(&self, entries: impl IntoIterator<Item = SparseEntry>) -> Vec<SparseEntry> {
+        let class =
+            |(state, weight): SparseEntry| (self.class_of.get(state as usize).copied().unwrap_or(state), weight);
         let mut entries = entries.into_iter().map(class).collect();
         merge(&mut entries);
         entries
@@ -45,14 +46,14 @@ impl Lumping {
             observed: select(&chain.observed),
             counts: select(&chain.counts),
             origins: Vec::new(),
-            blur: chain.blur + self.blur(chain),
+            perturbation: chain.perturbation + self.perturbation(chain),
         }
     }
 
     /// How far the rates of a state are from those of its class, since lumping takes close rates for equal.
-    fn blur(&self, chain: &Automaton) -> f64 {
+    fn perturbation(&self, chain: &Automaton) -> f64 {
         let row = |state: usize| self.by_class(chain.moves.rows.row(state));
-        let rows: Vec<Vec<Entry>> = self.representatives.iter().map(|state| row(state.index())).collect();
+        let rows: Vec<Vec<SparseEntry>> = self.representatives.iter().map(|state| row(state.index())).collect();
         let difference = |state: usize| relative_difference(&row(state), &rows[self.class_of[state] as usize]);
         (0..chain.stable).map(difference).fold(0.0, f64::max)
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::rows::CompressedRows;
 
 /// A node's number, with a rate or a probability.
-pub type Entry = (u32, f64);
+pub type SparseEntry = (u32, f64);
 
 #[derive(Clone, Debug, Default)]
 pub struct Matrix {
@@ -19,7 +19,7 @@ impl Matrix {
         Self { columns: CompressedRows::with_capacity(rows, entries), values: Vec::with_capacity(entries) }
     }
 
-    pub fn push_row(&mut self, entries: impl IntoIterator<Item = Entry>) {
+    pub fn push_row(&mut self, entries: impl IntoIterator<Item = SparseEntry>) {
         for (column, value) in entries {
             self.columns.push(column);
             self.values.push(value);
@@ -40,7 +40,7 @@ impl Matrix {
     }
 
     #[inline(always)]
-    pub fn row(&self, row: usize) -> impl Iterator<Item = Entry> + Clone {
+    pub fn row(&self, row: usize) -> impl Iterator<Item = SparseEntry> + Clone {
         let range = self.columns.range(row);
         self.columns.items()[range.clone()].iter().copied().zip(self.values[range].iter().copied())
     }
@@ -94,7 +94,7 @@ impl Matrix {
     }
 }
 
-impl<Row: IntoIterator<Item = Entry>> FromIterator<Row> for Matrix {
+impl<Row: IntoIterator<Item = SparseEntry>> FromIterator<Row> for Matrix {
     fn from_iter<Rows: IntoIterator<Item = Row>>(rows: Rows) -> Self {
         let mut matrix = Self::default();
         rows.into_iter().for_each(|row| matrix.push_row(row));
@@ -103,7 +103,7 @@ impl<Row: IntoIterator<Item = Entry>> FromIterator<Row> for Matrix {
 }
 
 #[inline(always)]
-pub fn dot(entries: impl IntoIterator<Item = Entry>, vector: &[f64]) -> f64 {
+pub fn dot(entries: impl IntoIterator<Item = SparseEntry>, vector: &[f64]) -> f64 {
     entries.into_iter().fold(0.0, |sum, (column, value)| sum + value * vector[column as usize])
 }
 
@@ -112,7 +112,7 @@ pub fn inner(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// Sorts the entries by node, and adds up those of one node.
-pub fn merge(entries: &mut Vec<Entry>) {
+pub fn merge(entries: &mut Vec<SparseEntry>) {
     entries.sort_by_key(|entry| entry.0);
     entries.dedup_by(|next, kept| {
         if next.0 == kept.0 {
@@ -123,8 +123,9 @@ pub fn merge(entries: &mut Vec<Entry>) {
 }
 
 /// The greatest relative difference between the entries of two sorted rows. It is 1 if they list different nodes.
-pub fn relative_difference(a: &[Entry], b: &[Entry]) -> f64 {
-    let difference = |(a, b): (&Entry, &Entry)| if a.0 == b.0 { (a.1 - b.1).abs() / a.1.max(b.1) } else { 1.0 };
+pub fn relative_difference(a: &[SparseEntry], b: &[SparseEntry]) -> f64 {
+    let difference =
+        |(a, b): (&SparseEntry, &SparseEntry)| if a.0 == b.0 { (a.1 - b.1).abs() / a.1.max(b.1) } else { 1.0 };
     if a.len() == b.len() { a.iter().zip(b).map(difference).fold(0.0, f64::max) } else { 1.0 }
 }
 

@@ -46,14 +46,14 @@ impl Moves {
 
 /// Some of the rows of a [`Moves`], indexed for searching backwards.
 #[derive(Clone)]
-pub struct Selection<'a> {
+pub struct SubMdp<'a> {
     moves: &'a Moves,
     incoming: Matrix,
     owner: Vec<u32>,
     selected: Vec<bool>,
 }
 
-impl<'a> Selection<'a> {
+impl<'a> SubMdp<'a> {
     /// The rows of the nodes that are `wanted`.
     pub fn new(moves: &'a Moves, wanted: impl Fn(usize) -> bool) -> Self {
         let owner: Vec<u32> =
@@ -93,7 +93,7 @@ impl<'a> Selection<'a> {
 
     /// Keeps the rows of the schedulers that reach the `targets` with probability 1. No row of a target
     /// may be selected.
-    pub fn keep_sure_ways_to(&mut self, targets: &[bool], monitor: &dyn Monitor) -> Result<()> {
+    pub fn keep_almost_sure_ways_to(&mut self, targets: &[bool], monitor: &dyn Monitor) -> Result<()> {
         loop {
             monitor.check()?;
             let ways = self.ways_to(targets);

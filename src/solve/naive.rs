@@ -5,21 +5,21 @@ use super::Measure;
 use crate::lts::{Lts, StateId, Timing, Transition};
 use crate::question::BasicKind::*;
 
-type Dense = Vec<Vec<f64>>;
+type DenseMatrix = Vec<Vec<f64>>;
 
 /// No state of the tests is left faster.
 const RATE: f64 = 16.0;
 
-fn product(a: &Dense, b: &Dense) -> Dense {
+fn product(a: &DenseMatrix, b: &DenseMatrix) -> DenseMatrix {
     a.iter().map(|row| (0..b.len()).map(|j| row.iter().zip(b).map(|(x, b)| x * b[j]).sum()).collect()).collect()
 }
 
-fn times(a: &Dense, vector: &[f64]) -> Vec<f64> {
+fn times(a: &DenseMatrix, vector: &[f64]) -> Vec<f64> {
     a.iter().map(|row| row.iter().zip(vector).map(|(x, y)| x * y).sum()).collect()
 }
 
 /// The limit of the powers of a stochastic matrix, which must have one.
-fn limit(jumps: &Dense) -> Dense {
+fn limit(jumps: &DenseMatrix) -> DenseMatrix {
     let normal = |row: Vec<f64>| {
         let sum: f64 = row.iter().sum();
         row.into_iter().map(|x| x / sum).collect()
@@ -28,8 +28,9 @@ fn limit(jumps: &Dense) -> Dense {
 }
 
 /// The sum of the first `2^doublings` powers of a matrix.
-fn series(jumps: &Dense, doublings: usize) -> Dense {
-    let mut sum: Dense = (0..jumps.len()).map(|i| (0..jumps.len()).map(|j| f64::from(i == j)).collect()).collect();
+fn series(jumps: &DenseMatrix, doublings: usize) -> DenseMatrix {
+    let mut sum: DenseMatrix =
+        (0..jumps.len()).map(|i| (0..jumps.len()).map(|j| f64::from(i == j)).collect()).collect();
     let mut power = jumps.clone();
     for _ in 0..doublings {
         if power.iter().flatten().all(|&x| x < 1e-18) {
@@ -78,12 +79,13 @@ pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<
     }
     let by_state = |value: &dyn Fn(usize) -> f64| states.clone().map(value).collect::<Vec<f64>>();
     let visits = series(&immediate, 16);
-    let closure: Dense = visits.iter().map(|row| by_state(&|s| if is_stable(lts, s) { row[s] } else { 0.0 })).collect();
+    let closure: DenseMatrix =
+        visits.iter().map(|row| by_state(&|s| if is_stable(lts, s) { row[s] } else { 0.0 })).collect();
     if lts.reachable().0.iter().any(|state| closure[state.index()].iter().sum::<f64>() < 0.999) {
         return None;
     }
     let mut jumps = product(&timed, &closure);
-    let stay = |jumps: &mut Dense, state: usize| jumps[state] = by_state(&|next| f64::from(next == state));
+    let stay = |jumps: &mut DenseMatrix, state: usize| jumps[state] = by_state(&|next| f64::from(next == state));
     states.clone().filter(|&state| !is_stable(lts, state)).for_each(|state| stay(&mut jumps, state));
     let at_start = |values: &[f64]| {
         let values = times(&closure, values);

@@ -1,14 +1,14 @@
 //! From a transition system to answers: which method each measure gets, and which of them share work.
 
-use super::accuracy::{Approximation, Effort, Found, PRECISION, error_floor, has_both_signs};
-use super::automaton::{Automaton, Reading};
+use super::accuracy::{Approximation, Found, PRECISION, SolverEffort, error_floor, has_both_signs};
+use super::automaton::{Automaton, Projection};
 use super::average::unsolved;
-use super::choices::Verdict;
-use super::immediate::Outcomes;
+use super::choices::Nondeterminism;
+use super::immediate::VanishingElimination;
 use super::lumping::Lumping;
 use super::matrix::{indicator, largest_magnitude};
 use super::refusal::Narrator;
-use super::transient::{Question, Stopped};
+use super::transient::{AbsorbingChain, Question};
 use super::{Measure, Scheduler, chain, choices, optimal};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::lts::{Lts, StateId};
@@ -37,7 +37,7 @@ impl Solver {
         let (mut columns, mut counters) = (Vec::new(), Vec::new());
         let measures = measures.iter().map(|&measure| renumber(measure, &mut columns, &mut counters)).collect();
         let reading =
-            Reading { columns: &columns, counters: &counters, uniform: scheduler == Some(Scheduler::Uniform) };
+            Projection { columns: &columns, counters: &counters, uniform: scheduler == Some(Scheduler::Uniform) };
         let mut automaton = Automaton::read(lts, &reading, monitor)?;
         let narrator = Narrator { lts, describe };
         if let Some(index) = automaton.observed.iter().position(|values| values.iter().any(|x| !x.is_finite())) {
@@ -48,13 +48,13 @@ impl Solver {
             if !trapped.is_empty() {
                 return Err(narrator.timelock(&trapped));
             }
-            automaton = Outcomes::new(&automaton, monitor)?.remainder(monitor)?;
+            automaton = VanishingElimination::new(&automaton, monitor)?.remainder(monitor)?;
         }
         if !automaton.is_chain() {
             match choices::judge(&automaton, monitor)? {
-                Verdict::Harmless(chain) => automaton = chain,
-                Verdict::Real(choices) if scheduler.is_none() => return Err(narrator.real_choice(&choices)),
-                Verdict::Real(_) => {}
+                Nondeterminism::Harmless(chain) => automaton = chain,
+                Nondeterminism::Real(choices) if scheduler.is_none() => return Err(narrator.real_choice(&choices)),
+                Nondeterminism::Real(_) => {}
             }
         }
         automaton.moves.rows.drop_diagonal(automaton.stable);
@@ -70,7 +70,7 @@ impl Solver {
             100_000..2_000_000 => 1e-9,
             _ => PRECISION / 4.0,
         };
-        let effort = Effort { aim, monitor };
+        let effort = SolverEffort { aim, monitor };
         if self.is_long_work() {
             self.lump(monitor)?;
         }
@@ -92,7 +92,7 @@ impl Solver {
 
     /// Narrows a `known` answer as far as that can be done, for arithmetic in which its leading digits cancel.
     pub fn sharpen(&self, index: usize, known: Approximation, monitor: &dyn Monitor) -> Result<Approximation> {
-        let (measure, effort) = (self.measures[index], Effort { aim: 1e-14, monitor });
+        let (measure, effort) = (self.measures[index], SolverEffort { aim: 1e-14, monitor });
         let again = match self.by_complement(measure, known.value, effort) {
             Ok(None) => self.batch(&[measure], effort).map(|answers| answers[0].approximation),
             result => result.map(|lacking| lacking.unwrap_or(Approximation::UNKNOWN)),
@@ -104,7 +104,7 @@ impl Solver {
     }
 
     /// A value close to the greatest possible one, such as an availability, by way of what it lacks.
-    fn by_complement(&self, measure: Measure, roughly: f64, effort: Effort) -> Result<Option<Approximation>> {
+    fn by_complement(&self, measure: Measure, roughly: f64, effort: SolverEffort) -> Result<Option<Approximation>> {
         let chain = &self.automaton;
         let reward = match measure {
             _ if !chain.is_chain() => return Ok(None),
@@ -120,7 +120,7 @@ impl Solver {
             return Ok(None);
         }
         let lacking = match time_bound(&measure) {
-            None => self.blurred(chain::long_run(chain, &[&lack], effort)?[0], &lack),
+            None => self.perturbed(chain::long_run(chain, &[&lack], effort)?[0], &lack),
             Some(_) => self.stopped(measure).answers(&[question], effort)?[0],
         };
         Ok(Some(Approximation { value: greatest - lacking.value, ..lacking }.widened(f64::EPSILON * greatest.abs())))
@@ -149,12 +149,12 @@ impl Solver {
     }
 
     /// The chain as a measure with a time bound sees it.
-    fn stopped(&self, measure: Measure) -> Stopped<'_> {
+    fn stopped(&self, measure: Measure) -> AbsorbingChain<'_> {
         match measure {
             BasicKind::Reach(goal, _) => {
-                Stopped::new(&self.automaton, |state| self.automaton.observed[goal][state] != 0.0)
+                AbsorbingChain::new(&self.automaton, |state| self.automaton.observed[goal][state] != 0.0)
             }
-            _ => Stopped::new(&self.automaton, |_| false),
+            _ => AbsorbingChain::new(&self.automaton, |_| false),
         }
     }
 
@@ -173,7 +173,7 @@ impl Solver {
     }
 
     /// The outcomes of the measures of a batch. Those that fail get a second try if the chain can be lumped.
-    fn answers(&mut self, batch: Vec<usize>, effort: Effort) -> Result<Vec<(usize, Result<Found>)>> {
+    fn answers(&mut self, batch: Vec<usize>, effort: SolverEffort) -> Result<Vec<(usize, Result<Found>)>> {
         let measures: Vec<Measure> = batch.iter().map(|&index| self.measures[index]).collect();
         let outcomes: Vec<Result<Found>> = match self.batch(&measures, effort) {
             Ok(found) => measures.iter().zip(found).map(|(&measure, found)| self.vetted(measure, found)).collect(),
@@ -189,7 +189,7 @@ impl Solver {
     }
 
     /// Computes measures that share their work.
-    fn batch(&self, measures: &[Measure], effort: Effort) -> Result<Vec<Found>> {
+    fn batch(&self, measures: &[Measure], effort: SolverEffort) -> Result<Vec<Found>> {
         let automaton = &self.automaton;
         let first = measures[0];
         let found = match first {
@@ -200,14 +200,14 @@ impl Solver {
             }
             _ => self.of_chain(measures, effort)?.into_iter().map(Found::from).collect(),
         };
-        let blurred = |(&measure, found): (&Measure, Found)| match time_bound(&measure) {
+        let perturbed = |(&measure, found): (&Measure, Found)| match time_bound(&measure) {
             Some(_) => found,
-            None => Found { approximation: self.blurred(found.approximation, self.reward(measure)), ..found },
+            None => Found { approximation: self.perturbed(found.approximation, self.reward(measure)), ..found },
         };
-        Ok(measures.iter().zip(found).map(blurred).collect())
+        Ok(measures.iter().zip(found).map(perturbed).collect())
     }
 
-    fn of_chain(&self, measures: &[Measure], effort: Effort) -> Result<Vec<Approximation>> {
+    fn of_chain(&self, measures: &[Measure], effort: SolverEffort) -> Result<Vec<Approximation>> {
         let chain = &self.automaton;
         match measures[0] {
             BasicKind::Longrun(_) | BasicKind::Throughput(_) => {
@@ -229,12 +229,12 @@ impl Solver {
 
     /// Adds to a measure without a time bound what the errors of the rates can do to it: twice as much for each
     /// row (O'Cinneide, 1993). What was settled on the graph stays exact.
-    fn blurred(&self, answer: Approximation, reward: &[f64]) -> Approximation {
-        if answer.error == 0.0 || self.automaton.blur == 0.0 {
+    fn perturbed(&self, answer: Approximation, reward: &[f64]) -> Approximation {
+        if answer.error == 0.0 || self.automaton.perturbation == 0.0 {
             return answer;
         }
         let size = if has_both_signs(reward) { largest_magnitude(reward) } else { 0.0 }.max(answer.value.abs());
-        answer.widened(2.0 * (self.automaton.node_count() + 1) as f64 * self.automaton.blur * size)
+        answer.widened(2.0 * (self.automaton.node_count() + 1) as f64 * self.automaton.perturbation * size)
     }
 
     fn reward(&self, measure: Measure) -> &[f64] {

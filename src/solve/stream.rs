@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::matrix::Entry;
+use super::matrix::SparseEntry;
 
 const ENDS_ROW: u32 = 1 << 31;
 
@@ -22,7 +22,7 @@ impl Stream {
     }
 
     #[inline]
-    pub fn push_row(&mut self, entries: impl IntoIterator<Item = Entry>) {
+    pub fn push_row(&mut self, entries: impl IntoIterator<Item = SparseEntry>) {
         let start = self.columns.len();
         entries.into_iter().for_each(|entry| self.push(entry));
         if self.columns.len() == start {
@@ -34,7 +34,7 @@ impl Stream {
     }
 
     #[inline]
-    fn push(&mut self, (column, value): Entry) {
+    fn push(&mut self, (column, value): SparseEntry) {
         self.columns.push(column);
         self.values.push(value);
     }

@@ -2,7 +2,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::*;
 use crate::diagnostic::{ErrorKind, Result};
-use crate::lts::samples::{Sketch, Step};
+use crate::lts::samples::{SampleStep, Sketch};
 use crate::lts::{Lts, StateId};
 use crate::monitor::Unwatched;
 use crate::question::BasicKind::*;
@@ -70,7 +70,7 @@ fn random_system(seed: u64, immediate_share: f64) -> Option<Lts> {
             let action = ["tau", "a", "a#"][rng.random_range(0..3)].to_owned();
             let rate = (!immediate).then(|| [0.5, 1.0, 1.0, 3.0][rng.random_range(0..4)]);
             let target = if immediate { spread(rng) } else { vec![(rng.random_range(0..size), 1.0)] };
-            sketch.push(source, Step { action, rate, target });
+            sketch.push(source, SampleStep { action, rate, target });
         }
     }
     sketch.values = (0..size).map(|_| [0.0, 0.0, 0.0, 0.0, 1.0, 2.5, -1.0][rng.random_range(0..7)]).collect();
@@ -220,9 +220,12 @@ fn long_immediate_walks_and_chains_are_removed() {
     let length = 20_000;
     let (mut walk, mut chain) = (Sketch::parse(""), Sketch::parse(""));
     for state in 1..length {
-        walk.push(state, Step { action: "tau".into(), rate: None, target: vec![(state - 1, 0.5), (state + 1, 0.5)] });
+        walk.push(
+            state,
+            SampleStep { action: "tau".into(), rate: None, target: vec![(state - 1, 0.5), (state + 1, 0.5)] },
+        );
         let target = vec![(length + state, 0.0001), (state, 0.9999)];
-        chain.push(state - 1, Step { action: "tau".into(), rate: None, target });
+        chain.push(state - 1, SampleStep { action: "tau".into(), rate: None, target });
     }
     walk.initial = vec![(length / 4, 1.0)];
     assert!(agree(solve(&marking(walk, &[length]), &[Reach(0, None)], None).unwrap()[0].value, 0.25, 1e-9));

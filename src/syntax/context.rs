@@ -58,7 +58,7 @@ enum Mode {
 
 /// An open construct.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Frame {
+enum OpenConstruct {
     Bracket(Token, Mode),
     /// The part of a binder or conditional that ends at this token.
     Header(Token, Mode),
@@ -119,7 +119,7 @@ struct Pass<'a> {
     raw: &'a [Lexeme<Token>],
     partners: Vec<Option<usize>>,
     out: Vec<Lexeme<Token>>,
-    frames: Vec<Frame>,
+    frames: Vec<OpenConstruct>,
     /// The keyword of the declaration that this is in, or else the start token.
     declaration: Token,
     due: Due,
@@ -141,7 +141,7 @@ impl Pass<'_> {
     fn mode(&self) -> Mode {
         use Token::*;
         match self.frames.last() {
-            Some(&(Frame::Bracket(_, mode) | Frame::Header(_, mode))) => mode,
+            Some(&(OpenConstruct::Bracket(_, mode) | OpenConstruct::Header(_, mode))) => mode,
             None if !matches!(self.declaration, Proc | Rule | System | StartTerms) => Mode::Value,
             _ => Mode::Process,
         }
@@ -151,7 +151,7 @@ impl Pass<'_> {
     fn class(&self, at: usize) -> (Token, usize) {
         use Token::*;
         let starts_process = self.due == Due::Operand && self.mode() == Mode::Process;
-        let in_sync = self.frames.last() == Some(&Frame::Bracket(OpenSync, Mode::Actions));
+        let in_sync = self.frames.last() == Some(&OpenConstruct::Bracket(OpenSync, Mode::Actions));
         match (self.raw[at].0, self.token(at + 1)) {
             (Name, _) => (self.class_of_word(at).unwrap_or(Name), 1),
             (Open, _) if starts_process && self.holds_value(at) => (OpenValue, 1),
@@ -209,7 +209,8 @@ impl Pass<'_> {
         use Token::*;
         let next = self.token(at + 1);
         let alone = matches!(next, Some(Comma | Close | Colon));
-        let times_match = self.previous() == Some(At) && self.frames.last() == Some(&Frame::Header(Arrow, Mode::Value));
+        let times_match =
+            self.previous() == Some(At) && self.frames.last() == Some(&OpenConstruct::Header(Arrow, Mode::Value));
         match self.word(at) {
             "true" => Some(True),
             "false" => Some(False),
@@ -270,7 +271,7 @@ impl Pass<'_> {
             self.frames.clear();
             self.declaration = token;
         }
-        if matches!(self.frames.last(), Some(Frame::Header(end, _)) if *end == token) {
+        if matches!(self.frames.last(), Some(OpenConstruct::Header(end, _)) if *end == token) {
             self.frames.pop();
             if token == OpenCurly {
                 return self.open_branches(Arrow);
@@ -278,31 +279,35 @@ impl Pass<'_> {
         }
         let opened = match token {
             OpenCurly if self.previous() == Some(Prob) => return self.open_branches(Colon),
-            Open if self.declaration == Assert && self.frames.is_empty() => Some(Frame::Bracket(token, Mode::Process)),
-            Open if self.due == Due::Operand => Some(Frame::Bracket(token, self.mode())),
-            Open | OpenValue | OpenSquare | OpenGuard | OpenCurly => Some(Frame::Bracket(token, Mode::Value)),
-            OpenSync => Some(Frame::Bracket(token, Mode::Actions)),
-            If => Some(Frame::Header(Then, Mode::Value)),
-            Hide | Rename => Some(Frame::Header(In, Mode::Actions)),
-            New | Let | Set => Some(Frame::Header(In, Mode::Value)),
-            Sum | Par => Some(Frame::Header(Colon, Mode::Value)),
-            When | Match | Rule => Some(Frame::Header(Arrow, Mode::Value)),
-            Case => Some(Frame::Header(OpenCurly, Mode::Value)),
+            Open if self.declaration == Assert && self.frames.is_empty() => {
+                Some(OpenConstruct::Bracket(token, Mode::Process))
+            }
+            Open if self.due == Due::Operand => Some(OpenConstruct::Bracket(token, self.mode())),
+            Open | OpenValue | OpenSquare | OpenGuard | OpenCurly => Some(OpenConstruct::Bracket(token, Mode::Value)),
+            OpenSync => Some(OpenConstruct::Bracket(token, Mode::Actions)),
+            If => Some(OpenConstruct::Header(Then, Mode::Value)),
+            Hide | Rename => Some(OpenConstruct::Header(In, Mode::Actions)),
+            New | Let | Set => Some(OpenConstruct::Header(In, Mode::Value)),
+            Sum | Par => Some(OpenConstruct::Header(Colon, Mode::Value)),
+            When | Match | Rule => Some(OpenConstruct::Header(Arrow, Mode::Value)),
+            Case => Some(OpenConstruct::Header(OpenCurly, Mode::Value)),
             _ => None,
         };
         self.frames.extend(opened);
         self.due = match token {
             Close | CloseSquare | CloseCurly | CloseSync => self.close(),
             Semicolon => match self.frames.last() {
-                Some(&Frame::Branches(end)) => {
-                    self.frames.push(Frame::Header(end, Mode::Value));
+                Some(&OpenConstruct::Branches(end)) => {
+                    self.frames.push(OpenConstruct::Header(end, Mode::Value));
                     Due::Operand
                 }
                 _ => Due::Operator,
             },
             Name | Int | Real | Text | True | False | Tau | Send | Receive | Invalid => Due::Operator,
             Match => Due::Clause,
-            Define if self.declaration == Rule && self.frames == [Frame::Header(Arrow, Mode::Value)] => Due::Clause,
+            Define if self.declaration == Rule && self.frames == [OpenConstruct::Header(Arrow, Mode::Value)] => {
+                Due::Clause
+            }
             Horizon | Samples | Assert => Due::Operand,
             New | Let | Set | Sum | Par | Rec => Due::Name,
             _ if token.declares() => Due::Name,
@@ -311,15 +316,15 @@ impl Pass<'_> {
     }
 
     fn open_branches(&mut self, end: Token) {
-        self.frames.extend([Frame::Branches(end), Frame::Header(end, Mode::Value)]);
+        self.frames.extend([OpenConstruct::Branches(end), OpenConstruct::Header(end, Mode::Value)]);
         self.due = Due::Operand;
     }
 
     fn close(&mut self) -> Due {
         while let Some(frame) = self.frames.pop() {
             match frame {
-                Frame::Header(..) => {}
-                Frame::Bracket(Token::OpenGuard | Token::OpenSync, _) => return Due::Operand,
+                OpenConstruct::Header(..) => {}
+                OpenConstruct::Bracket(Token::OpenGuard | Token::OpenSync, _) => return Due::Operand,
                 _ => break,
             }
         }

@@ -1,7 +1,7 @@
 //! What the parsers of all languages share, ours and the imported ones.
 //!
 //! A language has a `logos` lexer for its tokens `T`, and a LALRPOP grammar whose terminals are [`Lexeme`]s and whose
-//! parameter is the [`Input`]. The actions that read the text are methods in an `impl Input<'_, T>` of the language's
+//! parameter is the [`ParserInput`]. The actions that read the text are methods in an `impl ParserInput<'_, T>` of the language's
 //! own. All that is left to it is to put a [`SyntaxError`] into words.
 
 use lalrpop_util::ParseError;
@@ -25,7 +25,7 @@ where
 
 /// The text of a file, and those of its tokens that are to be parsed.
 #[derive(Clone, Copy)]
-pub struct Input<'a, T> {
+pub struct ParserInput<'a, T> {
     pub file: FileId,
     pub source: &'a str,
     pub tokens: &'a [Lexeme<T>],
@@ -51,7 +51,7 @@ pub enum SyntaxError<'a, T> {
 
 /// Where a parser stopped, as the next token does not fit or there is none.
 pub struct Unexpected<'a, T> {
-    pub input: Input<'a, T>,
+    pub input: ParserInput<'a, T>,
     pub before: &'a [Lexeme<T>],
     /// From the token that does not fit to the end of the input.
     pub rest: &'a [Lexeme<T>],
@@ -59,7 +59,7 @@ pub struct Unexpected<'a, T> {
     pub expected: Vec<String>,
 }
 
-impl<'a, T: Copy> Input<'a, T> {
+impl<'a, T: Copy> ParserInput<'a, T> {
     /// Runs a generated parser on the tokens.
     pub fn parse<Tree>(
         &self,

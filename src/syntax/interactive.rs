@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::context;
-use super::driver::{Input, Lexeme, SyntaxError, Unexpected};
+use super::driver::{Lexeme, ParserInput, SyntaxError, Unexpected};
 use super::lexer::{self, Token};
 use super::parser::{self, split_declarations};
 use crate::diagnostic::FileId;
@@ -51,7 +51,7 @@ pub fn is_incomplete(text: &str) -> bool {
         _ => vec![&tokens],
     };
     let Some((last, others)) = parts.split_last().filter(|_| !tokens.is_empty()) else { return false };
-    let parse = |tokens| Input { file: FileId::default(), source: text, tokens }.parse_as(start);
+    let parse = |tokens| ParserInput { file: FileId::default(), source: text, tokens }.parse_as(start);
     let opens_comment = |next: &Lexeme<Token>| text[next.1.start as usize..].starts_with("/*");
     others.iter().all(|part| parse(part).is_ok())
         && match parse(last) {

@@ -16,12 +16,12 @@ enum Mark {
 }
 
 #[derive(Default)]
-pub struct Layout {
+pub struct LineBreaker {
     text: String,
     marks: Vec<(usize, Mark)>,
 }
 
-impl Layout {
+impl LineBreaker {
     pub fn text(&mut self, text: &str) {
         self.text.push_str(text);
     }

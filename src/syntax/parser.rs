@@ -1,7 +1,7 @@
 //! The entry points of the parser, and the actions of the grammar that read the text or can fail.
 
 use super::ast::*;
-use super::driver::{Input, Lexeme, SyntaxError};
+use super::driver::{Lexeme, ParserInput, SyntaxError};
 use super::errors::{self, DECIMAL_COMMA};
 use super::lexer::{self, Token};
 use super::{context, grammar};
@@ -14,9 +14,9 @@ pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<D
     let tokens = tokens(file, text, Token::StartDeclaration);
     let (mut declarations, mut errors) = (Vec::new(), Vec::new());
     for tokens in split_declarations(&tokens) {
-        let input = Input { file, source: text, tokens };
+        let input = ParserInput { file, source: text, tokens };
         match input.parse_as(Token::StartDeclaration) {
-            Ok(Parsed::Declaration(kind)) => {
+            Ok(StartSymbol::Declaration(kind)) => {
                 let last = tokens.iter().rfind(|lexeme| lexeme.0 != Token::Semicolon).unwrap_or(&tokens[0]);
                 declarations.push(Declaration::new(tokens[0].1.to(last.1), *kind));
             }
@@ -33,7 +33,7 @@ pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<D
 /// One or more terms with commas between them.
 pub fn parse_terms(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<Term>> {
     match parse_whole(sources, name, text, Token::StartTerms)? {
-        Parsed::Terms(terms) => Ok(terms),
+        StartSymbol::Terms(terms) => Ok(terms),
         _ => unreachable!("the first token decides what is parsed"),
     }
 }
@@ -47,7 +47,7 @@ pub fn parse_term(sources: &mut Sources, name: &str, text: &str) -> Result<Term>
 
 pub fn parse_expr(sources: &mut Sources, name: &str, text: &str) -> Result<Expr> {
     match parse_whole(sources, name, text, Token::StartValue)? {
-        Parsed::Value(expr) => Ok(expr),
+        StartSymbol::Value(expr) => Ok(expr),
         _ => unreachable!("the first token decides what is parsed"),
     }
 }
@@ -56,7 +56,7 @@ pub(super) fn split_declarations(tokens: &[Lexeme<Token>]) -> impl Iterator<Item
     tokens.chunk_by(|_, next| !next.0.declares())
 }
 
-pub enum Parsed {
+pub enum StartSymbol {
     Declaration(Box<DeclarationKind>),
     Terms(Vec<Term>),
     Value(Expr),
@@ -76,16 +76,16 @@ pub(super) fn tokens(file: FileId, text: &str, start: Token) -> Vec<Lexeme<Token
     context::classify(text, &raw, start)
 }
 
-fn parse_whole(sources: &mut Sources, name: &str, text: &str, start: Token) -> Result<Parsed> {
+fn parse_whole(sources: &mut Sources, name: &str, text: &str, start: Token) -> Result<StartSymbol> {
     let file = add_source(sources, name, text)?;
     let tokens = tokens(file, text, start);
-    let input = Input { file, source: text, tokens: &tokens };
+    let input = ParserInput { file, source: text, tokens: &tokens };
     input.parse_as(start).map_err(|error| error.explained(errors::explain).into())
 }
 
-impl<'a> Input<'a, Token> {
+impl<'a> ParserInput<'a, Token> {
     /// Parses what the token `start` stands for.
-    pub(super) fn parse_as(&self, start: Token) -> Result<Parsed, SyntaxError<'a, Token>> {
+    pub(super) fn parse_as(&self, start: Token) -> Result<StartSymbol, SyntaxError<'a, Token>> {
         let first = std::iter::once(Ok((0, Lexeme(start, Span::default()), 0)));
         self.parse(|tokens| grammar::StartParser::new().parse(self, first.chain(tokens)))
     }

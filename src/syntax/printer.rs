@@ -11,7 +11,7 @@ use std::mem::discriminant;
 pub use values::operator_text;
 
 use super::ast::*;
-use super::layout::Layout;
+use super::layout::LineBreaker;
 use super::{is_name, quote};
 use crate::limits::deeper;
 
@@ -35,7 +35,7 @@ macro_rules! display {
     ($($node:ty => $write:ident,)*) => {$(
         impl fmt::Display for $node {
             fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                let mut out = Layout::default();
+                let mut out = LineBreaker::default();
                 out.$write(self);
                 f.write_str(&if f.alternate() { out.lines() } else { out.one_line() })
             }
@@ -51,7 +51,7 @@ display! {
 
 /// The loosest operator that can stand somewhere without brackets.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
+enum TermPrecedence {
     Parallel,
     Choice,
     Prefix,
@@ -68,7 +68,7 @@ impl StepKind {
     }
 }
 
-impl Layout {
+impl LineBreaker {
     fn separated<T>(&mut self, items: &[T], separator: &str, write: impl Fn(&mut Self, &T)) {
         for (index, item) in items.iter().enumerate() {
             if index > 0 {
@@ -104,14 +104,14 @@ impl Layout {
     }
 
     fn term(&mut self, term: &Term) {
-        self.term_within(term, Level::Parallel, true);
+        self.term_within(term, TermPrecedence::Parallel, true);
     }
 
     /// `last` says that no operator follows, which an open term would swallow.
-    fn term_within(&mut self, term: &Term, level: Level, last: bool) {
+    fn term_within(&mut self, term: &Term, level: TermPrecedence, last: bool) {
         let bracketed = match &term.kind {
-            TermKind::Parallel(..) => level > Level::Parallel,
-            TermKind::Choice(_) => level > Level::Choice,
+            TermKind::Parallel(..) => level > TermPrecedence::Parallel,
+            TermKind::Choice(_) => level > TermPrecedence::Choice,
             TermKind::If(..) => !last,
             _ => false,
         };
@@ -136,7 +136,11 @@ impl Layout {
                     self.step(&step.kind);
                 }
                 let takes_all = steps.back().is_some_and(|step| step.kind.is_open());
-                self.term_within(rest, if takes_all { Level::Parallel } else { Level::Prefix }, last || open);
+                self.term_within(
+                    rest,
+                    if takes_all { TermPrecedence::Parallel } else { TermPrecedence::Prefix },
+                    last || open,
+                );
                 self.text(if open && !last { ")" } else { "" });
             }
             TermKind::Choice(alternatives) => {
@@ -145,19 +149,19 @@ impl Layout {
                         self.gap();
                         self.text("+ ");
                     }
-                    let level = if index == 0 { Level::Choice } else { Level::Prefix };
+                    let level = if index == 0 { TermPrecedence::Choice } else { TermPrecedence::Prefix };
                     self.term_within(alternative, level, last && index + 1 == alternatives.len());
                 }
             }
             TermKind::Parallel(first, others) => {
-                self.term_within(first, Level::Parallel, false);
+                self.term_within(first, TermPrecedence::Parallel, false);
                 for (index, (actions, component)) in others.iter().enumerate() {
                     self.soft_gap();
                     match actions.is_empty() {
                         true => self.text("| "),
                         false => self.enclosed("|[", actions, "]| ", Self::action),
                     }
-                    self.term_within(component, Level::Choice, last && index + 1 == others.len());
+                    self.term_within(component, TermPrecedence::Choice, last && index + 1 == others.len());
                 }
             }
             TermKind::If(condition, branches) => {

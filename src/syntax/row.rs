@@ -7,7 +7,7 @@ use crate::limits;
 const GROUP: usize = 100;
 
 /// An operand, and the operator before it.
-struct Link {
+struct RowOperand {
     op: BinaryOp,
     operand: Expr,
 }
@@ -43,11 +43,11 @@ pub fn bracketed(mut expr: Expr) -> Expr {
     for _ in 0..operators {
         if let ExprKind::Binary(op, sides) = std::mem::replace(&mut expr.kind, ExprKind::Tau) {
             let [before, operand] = *sides;
-            row.push(Link { op, operand });
+            row.push(RowOperand { op, operand });
             expr = before;
         }
     }
-    row.push(Link { op: kind, operand: expr });
+    row.push(RowOperand { op: kind, operand: expr });
     row.reverse();
     while row.len() > 1 {
         let mut links = row.into_iter();
@@ -57,11 +57,11 @@ pub fn bracketed(mut expr: Expr) -> Expr {
 }
 
 /// `- a + b` is `- (a - b)`.
-fn join(group: Link, next: Link) -> Link {
+fn join(group: RowOperand, next: RowOperand) -> RowOperand {
     let op = match (group.op, next.op) {
         (BinaryOp::Sub, BinaryOp::Sub) => BinaryOp::Add,
         (BinaryOp::Sub, _) => BinaryOp::Sub,
         (_, op) => op,
     };
-    Link { op: group.op, operand: Expr::binary(op, group.operand, next.operand) }
+    RowOperand { op: group.op, operand: Expr::binary(op, group.operand, next.operand) }
 }

@@ -17,13 +17,13 @@
 
 mod propagate;
 
-use super::components::Components;
-use super::graph::Graph;
+use super::components::InertComponents;
+use super::graph::RefinementGraph;
 use super::observed::Observed;
-use super::partition::{BlockId, Node, Partition, Split};
+use super::partition::{BlockId, BlockSplit, Node, Partition};
 use super::saturation::Saturation;
-use super::signature::{Draft, Entry, Signatures};
-use super::tolerance::Spread;
+use super::signature::{SignatureDraft, SignatureEntry, SignatureTable};
+use super::tolerance::ValueSpread;
 use super::{Equivalence, Options, sweep};
 use crate::diagnostic::Result;
 use crate::lts::{ActionId, Lts, StateId, Timing};
@@ -39,7 +39,7 @@ pub struct Classes {
     pub count: usize,
     /// For each class, one bottom component. Its steps are enough to stand for the class.
     pub cores: CompressedRows<Node>,
-    pub spread: Spread,
+    pub spread: ValueSpread,
 }
 
 /// `Congruence` is taken for `Weak`.
@@ -49,7 +49,7 @@ pub fn classes(lts: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Cl
     // A run of near-equal values may since have lost some of its links, so all is checked again until nothing moves.
     while refiner.spread.is_run() {
         let blocks = refiner.partition.block_count();
-        refiner.spread = Spread::default();
+        refiner.spread = ValueSpread::default();
         refiner.stabilise()?;
         if refiner.partition.block_count() == blocks {
             break;
@@ -67,21 +67,21 @@ struct Vote {
 }
 
 struct Refiner<'a> {
-    graph: Graph<'a>,
-    components: Components,
+    graph: RefinementGraph<'a>,
+    components: InertComponents,
     partition: Partition,
     observed: Option<Observed<'a>>,
     /// For each label, whether it is named `tau`. Empty unless timelocks are told apart.
     stops_time: Vec<bool>,
     /// Only for weak bisimilarity.
     saturation: Option<Saturation>,
-    spread: Spread,
+    spread: ValueSpread,
     monitor: &'a dyn Monitor,
     work: usize,
     next_tick: usize,
 
-    signatures: Signatures,
-    draft: Draft,
+    signatures: SignatureTable,
+    draft: SignatureDraft,
     grouped: Vec<(Node, u32)>,
     merged: Vec<u32>,
     votes: Vec<Vote>,
@@ -97,20 +97,20 @@ impl<'a> Refiner<'a> {
         if !abstracts {
             sweep::split(&mut partition, lts, observed.as_ref(), monitor)?;
         }
-        let graph = Graph::new(lts, abstracts, &partition);
+        let graph = RefinementGraph::new(lts, abstracts, &partition);
         let saturates = graph.abstracts && options.relation != Equivalence::Branching;
         let labels = lts.labels.ids().filter(|_| abstracts && options.timelock);
         Ok(Self {
-            components: Components::new(&graph, &partition),
+            components: InertComponents::new(&graph, &partition),
             observed,
             stops_time: labels.map(|label| lts.labels.is_urgent(label, false)).collect(),
             saturation: saturates.then(|| Saturation::new(graph.node_count())),
-            spread: Spread::default(),
+            spread: ValueSpread::default(),
             monitor,
             work: 0,
             next_tick: 0,
-            signatures: Signatures::default(),
-            draft: Draft::default(),
+            signatures: SignatureTable::default(),
+            draft: SignatureDraft::default(),
             grouped: Vec::new(),
             merged: Vec::new(),
             votes: vec![Vote::default(); if graph.abstracts { lts.state_count() } else { 0 }],
@@ -147,7 +147,7 @@ impl<'a> Refiner<'a> {
         Ok(())
     }
 
-    fn split_by_signature(&mut self, block: BlockId) -> Result<Split> {
+    fn split_by_signature(&mut self, block: BlockId) -> Result<BlockSplit> {
         let work_before = self.work;
         let mut grouped = std::mem::take(&mut self.grouped);
         grouped.clear();
@@ -187,7 +187,7 @@ impl<'a> Refiner<'a> {
                 match label.timing {
                     Timing::Rate(rate) => draft.add_weight(label.action, target, rate),
                     _ if self.saturation.is_some() || (graph.is_silent(step) && target == block) => {}
-                    _ => draft.entries.push(Entry::step(label.action, target)),
+                    _ => draft.entries.push(SignatureEntry::step(label.action, target)),
                 }
             }
         }
@@ -195,9 +195,11 @@ impl<'a> Refiner<'a> {
             draft.entries.push(saturation.summary(leader, graph, components, partition));
         }
         if !self.stops_time.is_empty() && !graph.outgoing(leader).iter().any(|t| self.stops_time[t.label.index()]) {
-            draft.entries.push(Entry::NO_TAU);
+            draft.entries.push(SignatureEntry::NO_TAU);
         }
-        draft.entries.extend(self.observed.as_ref().and_then(|o| o.of(StateId(leader.0))).map(Entry::observation));
+        draft
+            .entries
+            .extend(self.observed.as_ref().and_then(|o| o.of(StateId(leader.0))).map(SignatureEntry::observation));
         work
     }
 
@@ -256,11 +258,11 @@ impl<'a> Refiner<'a> {
         components.members(leader).flat_map(|member| graph.outgoing(member)).all(|step| {
             let target = graph.block_of(step.target, partition);
             (graph.is_silent(step) && target == block)
-                || signatures.has(group, Entry::step(graph.lts.labels[step.label].action, target))
+                || signatures.has(group, SignatureEntry::step(graph.lts.labels[step.label].action, target))
         })
     }
 
-    fn split_above_dirty(&mut self, block: BlockId) -> Result<Split> {
+    fn split_above_dirty(&mut self, block: BlockId) -> Result<BlockSplit> {
         let work_before = self.work;
         self.partition.gather_upper(block);
         let mut next = 0;

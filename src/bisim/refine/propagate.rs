@@ -1,13 +1,13 @@
 //! What a split means for the nodes that lead to the ones that moved.
 
 use super::Refiner;
-use crate::bisim::components::Components;
-use crate::bisim::partition::{BlockId, Node, Partition, Split};
-use crate::bisim::saturation::Part;
+use crate::bisim::components::InertComponents;
+use crate::bisim::partition::{BlockId, BlockSplit, Node, Partition};
+use crate::bisim::saturation::WeakPart;
 use crate::lts::LabelId;
 
 #[inline(always)]
-fn mark(node: Node, components: &Components, partition: &mut Partition) {
+fn mark(node: Node, components: &InertComponents, partition: &mut Partition) {
     let leader = components.leader(node);
     if partition.can_mark(leader) {
         partition.mark(leader, components.exits(leader) == 0);
@@ -15,7 +15,7 @@ fn mark(node: Node, components: &Components, partition: &mut Partition) {
 }
 
 impl Refiner<'_> {
-    pub(super) fn propagate(&mut self, split: &Split) {
+    pub(super) fn propagate(&mut self, split: &BlockSplit) {
         // Marking reorders the members of a block, so they are copied first.
         let mut moved = std::mem::take(&mut self.moved);
         moved.clear();
@@ -29,7 +29,7 @@ impl Refiner<'_> {
             if self.graph.distribution(node).is_none() {
                 self.state_moved(node, split, &mut loosened);
             } else if self.graph.home(node).is_none() {
-                self.mark_sources(node, &[Part::Moves]);
+                self.mark_sources(node, &[WeakPart::Moves]);
             }
         }
         self.moved = moved;
@@ -37,7 +37,7 @@ impl Refiner<'_> {
         self.regroup(loosened);
     }
 
-    fn update_distributions(&mut self, state: Node, split: &Split, loosened: &mut Vec<Node>) {
+    fn update_distributions(&mut self, state: Node, split: &BlockSplit, loosened: &mut Vec<Node>) {
         for index in 0..self.graph.containing(state).len() {
             let distribution = self.graph.containing(state)[index];
             mark(distribution, &self.components, &mut self.partition);
@@ -48,15 +48,15 @@ impl Refiner<'_> {
                     let block = self.partition.block_of(source);
                     split.covers(block) && Some(block) != home
                 }));
-                self.mark_sources(distribution, &[Part::Reach, Part::Moves]);
+                self.mark_sources(distribution, &[WeakPart::Reach, WeakPart::Moves]);
             }
         }
     }
 
     /// Marks the states with a step to a distribution that now counts as another block.
-    fn mark_sources(&mut self, distribution: Node, stale_after_tau: &[Part]) {
+    fn mark_sources(&mut self, distribution: Node, stale_after_tau: &[WeakPart]) {
         let Self { graph, components, partition, saturation, touched, .. } = self;
-        let by_action = graph.action_sources(distribution).iter().map(|&source| (source, &[Part::Moves][..]));
+        let by_action = graph.action_sources(distribution).iter().map(|&source| (source, &[WeakPart::Moves][..]));
         let by_tau = graph.tau_sources(distribution).iter().map(|&source| (source, stale_after_tau));
         for (index, (source, stale)) in by_action.chain(by_tau).enumerate() {
             let is_tau = index >= graph.action_sources(distribution).len();
@@ -71,7 +71,7 @@ impl Refiner<'_> {
     }
 
     #[inline]
-    fn state_moved(&mut self, state: Node, split: &Split, loosened: &mut Vec<Node>) {
+    fn state_moved(&mut self, state: Node, split: &BlockSplit, loosened: &mut Vec<Node>) {
         let Self { graph, components, partition, .. } = self;
         graph.action_sources(state).iter().for_each(|&source| mark(source, components, partition));
         graph.rate_sources(state).iter().for_each(|&source| mark(source, components, partition));
@@ -98,7 +98,7 @@ impl Refiner<'_> {
             }
         }
         if let Some(saturation) = &mut self.saturation {
-            saturation.forget(state, Part::Reach, graph, components, &mut self.touched);
+            saturation.forget(state, WeakPart::Reach, graph, components, &mut self.touched);
         }
     }
 
@@ -109,7 +109,7 @@ impl Refiner<'_> {
         states.dedup();
         for leader in states {
             if let Some(saturation) = &mut self.saturation {
-                for part in [Part::Reach, Part::Moves] {
+                for part in [WeakPart::Reach, WeakPart::Moves] {
                     saturation.forget(leader, part, &self.graph, &self.components, &mut self.touched);
                 }
             }

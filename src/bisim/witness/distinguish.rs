@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::game::{Game, Kind, Move, Place, STARTS, Weight};
-use super::levels::Levels;
-use super::{Allowance, Context, Formula, Which, formula};
+use super::game::{Game, GameMove, GamePosition, MoveKind, STARTS, Weight};
+use super::levels::RefinementRounds;
+use super::{ModalFormula, SearchAllowance, Which, WitnessContext, formula};
 use crate::bisim::partition::{BlockId, Node};
 use crate::bisim::tolerance::agree;
 use crate::interner::Interner;
@@ -19,11 +19,11 @@ use crate::lts::{ActionId, ObservationId, accurate_sum};
 
 /// A formula about vertices. Its parts are places in a list of claims.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Claim {
+pub enum VertexFormula {
     All(Vec<usize>),
     Not(usize),
     Can {
-        kind: Kind,
+        kind: MoveKind,
         before: usize,
         after: usize,
     },
@@ -44,9 +44,9 @@ pub const TRUE: usize = 0;
 
 struct Distinguisher<'a, 'm> {
     game: &'a Game<'a>,
-    levels: Levels,
-    allowance: &'a mut Allowance<'m>,
-    claims: Interner<Claim>,
+    levels: RefinementRounds,
+    allowance: &'a mut SearchAllowance<'m>,
+    claims: Interner<VertexFormula>,
     known: FxHashMap<[BlockId; 2], usize>,
     /// For each claim, how deeply its modalities nest. It cannot tell apart the vertices of a block of that round.
     depths: Vec<u32>,
@@ -54,13 +54,13 @@ struct Distinguisher<'a, 'm> {
 }
 
 /// The side on which the last formula holds, and the formulas.
-pub fn search(context: &Context, allowance: &mut Allowance) -> Option<(Which, Vec<Formula>)> {
+pub fn search(context: &WitnessContext, allowance: &mut SearchAllowance) -> Option<(Which, Vec<ModalFormula>)> {
     let mut game = Game::new(context);
     let levels = loop {
         for _ in 0..1 + game.depth / 2 {
             game.deepen(allowance)?;
         }
-        match Levels::new(&game, allowance)? {
+        match RefinementRounds::new(&game, allowance)? {
             levels if levels.starts_differ() => break levels,
             _ if game.is_complete() => return None,
             _ => {}
@@ -75,12 +75,12 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<(Which, Ve
         depths: Vec::new(),
         truths: FxHashMap::default(),
     };
-    search.intern(Claim::All(Vec::new()));
+    search.intern(VertexFormula::All(Vec::new()));
     let root = search.distinguish(STARTS[0], STARTS[1])?;
     let is_certain = STARTS.iter().all(|start| game.vertices[start.index()].weights.len() == 1);
     let (side, root) = match search.claims[root] {
-        Claim::AtLeast { target, .. } if is_certain => match search.claims[target] {
-            Claim::Not(inner) => (Which::Right, inner),
+        VertexFormula::AtLeast { target, .. } if is_certain => match search.claims[target] {
+            VertexFormula::Not(inner) => (Which::Right, inner),
             _ => (Which::Left, target),
         },
         _ => (Which::Left, root),
@@ -89,22 +89,22 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<(Which, Ve
 }
 
 impl Distinguisher<'_, '_> {
-    fn intern(&mut self, claim: Claim) -> usize {
+    fn intern(&mut self, claim: VertexFormula) -> usize {
         let (number, is_new) = self.claims.insert_full(claim);
         if is_new {
             self.depths.push(match self.claims[number] {
-                Claim::All(ref parts) => parts.iter().map(|&part| self.depths[part]).max().unwrap_or(0),
-                Claim::Not(inner) => self.depths[inner],
-                Claim::Can { before, after, .. } => 1 + self.depths[before].max(self.depths[after]),
-                Claim::AtLeast { target, .. } => 1 + self.depths[target],
-                Claim::Shows { .. } => 1,
+                VertexFormula::All(ref parts) => parts.iter().map(|&part| self.depths[part]).max().unwrap_or(0),
+                VertexFormula::Not(inner) => self.depths[inner],
+                VertexFormula::Can { before, after, .. } => 1 + self.depths[before].max(self.depths[after]),
+                VertexFormula::AtLeast { target, .. } => 1 + self.depths[target],
+                VertexFormula::Shows { .. } => 1,
             });
         }
         number
     }
 
     fn all(&mut self, parts: Vec<usize>) -> usize {
-        if let [only] = parts[..] { only } else { self.intern(Claim::All(parts)) }
+        if let [only] = parts[..] { only } else { self.intern(VertexFormula::All(parts)) }
     }
 
     fn distinguish(&mut self, yes: Node, no: Node) -> Option<usize> {
@@ -116,7 +116,7 @@ impl Distinguisher<'_, '_> {
         let vertices = [yes, no].map(|node| &self.game.vertices[node.index()]);
         self.allowance.spend(16 + vertices.iter().map(|v| 4 * (v.moves.len() + v.weights.len())).sum::<usize>())?;
         let claim = limits::deeper(|| match vertices[0].place {
-            Place::State(_) | Place::Root(_) => self.by_moves(yes, no, round - 1),
+            GamePosition::State(_) | GamePosition::Root(_) => self.by_moves(yes, no, round - 1),
             _ => self.by_observables(yes, no).or_else(|| self.by_weights(yes, no, round - 1)),
         })?;
         self.known.insert(key, claim);
@@ -124,9 +124,9 @@ impl Distinguisher<'_, '_> {
     }
 
     /// A move of `mover` that `other` cannot answer within the blocks of `round`, with the number of ways to try.
-    fn unanswered(&self, mover: Node, other: Node, round: u32) -> Option<(usize, Move)> {
+    fn unanswered(&self, mover: Node, other: Node, round: u32) -> Option<(usize, GameMove)> {
         let block = |node| self.levels.block_after(round, node);
-        let outline = |step: &Move| (step.kind, step.before.map(block), block(step.after));
+        let outline = |step: &GameMove| (step.kind, step.before.map(block), block(step.after));
         let answers = &self.game.vertices[other.index()].moves;
         let outlines: FxHashSet<_> = answers.iter().map(outline).collect();
         let ways = |kind| answers.partition_point(|m| m.kind <= kind) - answers.partition_point(|m| m.kind < kind);
@@ -137,12 +137,12 @@ impl Distinguisher<'_, '_> {
     fn by_moves(&mut self, yes: Node, no: Node, round: u32) -> Option<usize> {
         match (self.unanswered(yes, no, round), self.unanswered(no, yes, round)) {
             (Some((ways, step)), other) if other.is_none_or(|other| ways <= other.0) => self.can(step, no, round),
-            (_, other) => self.can(other?.1, yes, round).map(|claim| self.intern(Claim::Not(claim))),
+            (_, other) => self.can(other?.1, yes, round).map(|claim| self.intern(VertexFormula::Not(claim))),
         }
     }
 
-    fn can(&mut self, step: Move, other: Node, round: u32) -> Option<usize> {
-        let mut answers: Vec<Move> = self.game.vertices[other.index()].moves.clone();
+    fn can(&mut self, step: GameMove, other: Node, round: u32) -> Option<usize> {
+        let mut answers: Vec<GameMove> = self.game.vertices[other.index()].moves.clone();
         answers.retain(|answer| answer.kind == step.kind);
         // What tells the most similar answer apart tends to do for the others too.
         answers.sort_by_cached_key(|answer| self.levels.parting(step.after, answer.after).unwrap_or(u32::MAX));
@@ -156,11 +156,11 @@ impl Distinguisher<'_, '_> {
             }
         }
         let (before, after) = (self.all(before), self.all(after));
-        Some(self.intern(Claim::Can { kind: step.kind, before, after }))
+        Some(self.intern(VertexFormula::Can { kind: step.kind, before, after }))
     }
 
     fn observation(&self, node: Node) -> Option<ObservationId> {
-        let Place::Waiting(state) = self.game.vertices[node.index()].place else { return None };
+        let GamePosition::Waiting(state) = self.game.vertices[node.index()].place else { return None };
         self.game.context.observed.as_ref()?.of(state)
     }
 
@@ -171,11 +171,11 @@ impl Distinguisher<'_, '_> {
                 let mut columns = 0..self.game.context.quotient.observations.names.len();
                 let column =
                     columns.find(|&column| other.is_none_or(|other| !observed.agree_in(column, row, other)))?;
-                Some(self.intern(Claim::Shows { column, row }))
+                Some(self.intern(VertexFormula::Shows { column, row }))
             }
             (None, row) => {
-                let shows = self.intern(Claim::Shows { column: 0, row: row? });
-                Some(self.intern(Claim::Not(shows)))
+                let shows = self.intern(VertexFormula::Shows { column: 0, row: row? });
+                Some(self.intern(VertexFormula::Not(shows)))
             }
         }
     }
@@ -193,7 +193,7 @@ impl Distinguisher<'_, '_> {
         if own > other {
             return self.at_least(yes, no, sample, round);
         }
-        self.at_least(no, yes, sample, round).map(|claim| self.intern(Claim::Not(claim)))
+        self.at_least(no, yes, sample, round).map(|claim| self.intern(VertexFormula::Not(claim)))
     }
 
     /// `more` has more weight than `less` into the block of `sample`. Describes no more of that block than it takes.
@@ -204,9 +204,13 @@ impl Distinguisher<'_, '_> {
         loop {
             let [own, other] = [0, 1].map(|index| accurate_sum(left[index].iter().map(|weight| weight.amount)));
             if own > other && !agree(own, other) {
-                let is_rate = matches!(self.game.vertices[more.index()].place, Place::Waiting(_));
+                let is_rate = matches!(self.game.vertices[more.index()].place, GamePosition::Waiting(_));
                 let (target, amounts) = (self.all(parts), [own, other].map(f64::to_bits));
-                return Some(self.intern(Claim::AtLeast { action: is_rate.then_some(sample.action), target, amounts }));
+                return Some(self.intern(VertexFormula::AtLeast {
+                    action: is_rate.then_some(sample.action),
+                    target,
+                    amounts,
+                }));
             }
             let is_outside = |w: &&Weight| self.levels.parting(sample.target, w.target).is_some_and(|k| k <= round);
             let part = self.distinguish(sample.target, left[1].iter().find(is_outside)?.target)?;
@@ -249,9 +253,9 @@ impl Distinguisher<'_, '_> {
         let vertex = &self.game.vertices[node.index()];
         self.allowance.spend(8 + vertex.moves.len() + vertex.weights.len())?;
         Some(match self.claims[claim].clone() {
-            Claim::All(parts) => self.all_hold(&parts, node)?,
-            Claim::Not(inner) => !self.holds(inner, node)?,
-            Claim::Can { kind, before, after } => {
+            VertexFormula::All(parts) => self.all_hold(&parts, node)?,
+            VertexFormula::Not(inner) => !self.holds(inner, node)?,
+            VertexFormula::Can { kind, before, after } => {
                 for step in vertex.moves.iter().filter(|step| step.kind == kind) {
                     if self.holds(after, step.after)? && self.holds(before, step.before.unwrap_or(node))? {
                         return Some(true);
@@ -259,14 +263,14 @@ impl Distinguisher<'_, '_> {
                 }
                 false
             }
-            Claim::AtLeast { action, target, amounts } => {
+            VertexFormula::AtLeast { action, target, amounts } => {
                 let weights =
                     vertex.weights.iter().filter(|weight| action.is_none_or(|action| action == weight.action));
                 let weights = self.weights_into(target, weights.copied().collect())?;
                 let (total, bound) = (accurate_sum(weights.iter().map(|w| w.amount)), f64::from_bits(amounts[0]));
                 total > bound || agree(total, bound)
             }
-            Claim::Shows { column, row } => {
+            VertexFormula::Shows { column, row } => {
                 let observed = self.game.context.observed.as_ref()?;
                 self.observation(node).is_some_and(|own| observed.agree_in(column, own, row))
             }

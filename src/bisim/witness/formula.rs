@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::Context;
-use super::distinguish::{Claim, TRUE};
-use super::game::Kind;
+use super::WitnessContext;
+use super::distinguish::{TRUE, VertexFormula};
+use super::game::MoveKind;
 use crate::bisim::Equivalence;
 use crate::bisim::tolerance::agree;
 use crate::interner::Interner;
@@ -18,7 +18,7 @@ pub type FormulaId = usize;
 /// of a distribution if it holds of all its states.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "op", rename_all = "snake_case")]
-pub enum Formula {
+pub enum ModalFormula {
     True,
     Not {
         of: FormulaId,
@@ -73,9 +73,9 @@ pub enum Formula {
     },
 }
 
-impl Formula {
+impl ModalFormula {
     pub fn parts(&self) -> &[FormulaId] {
-        use Formula::*;
+        use ModalFormula::*;
         match self {
             And { of } => of,
             Not { of } | Chance { of, .. } | Rate { into: of, .. } => std::slice::from_ref(of),
@@ -88,22 +88,22 @@ impl Formula {
 }
 
 /// The nodes for a claim about the game. The last is the whole.
-pub(super) fn lower(claims: &Interner<Claim>, root: usize, context: &Context) -> Vec<Formula> {
-    let mut lowering = Lowering { claims, context, nodes: Vec::new(), done: FxHashMap::default() };
+pub(super) fn lower(claims: &Interner<VertexFormula>, root: usize, context: &WitnessContext) -> Vec<ModalFormula> {
+    let mut lowering = FormulaBuilder { claims, context, nodes: Vec::new(), done: FxHashMap::default() };
     let root = lowering.claim(root);
     lowering.nodes.truncate(root + 1);
     lowering.nodes
 }
 
-struct Lowering<'a> {
-    claims: &'a Interner<Claim>,
-    context: &'a Context<'a>,
-    nodes: Vec<Formula>,
+struct FormulaBuilder<'a> {
+    claims: &'a Interner<VertexFormula>,
+    context: &'a WitnessContext<'a>,
+    nodes: Vec<ModalFormula>,
     done: FxHashMap<usize, FormulaId>,
 }
 
-impl Lowering<'_> {
-    fn push(&mut self, node: Formula) -> FormulaId {
+impl FormulaBuilder<'_> {
+    fn push(&mut self, node: ModalFormula) -> FormulaId {
         self.nodes.push(node);
         self.nodes.len() - 1
     }
@@ -119,72 +119,78 @@ impl Lowering<'_> {
 
     fn translate(&mut self, claim: usize) -> FormulaId {
         let node = match self.claims[claim] {
-            _ if claim == TRUE => Formula::True,
-            Claim::All(ref parts) => Formula::And { of: parts.iter().map(|&part| self.claim(part)).collect() },
-            Claim::Not(inner) => Formula::Not { of: self.claim(inner) },
-            Claim::Can { kind, before, after } => return self.can(kind, before, after),
-            Claim::AtLeast { action, target, amounts } => {
+            _ if claim == TRUE => ModalFormula::True,
+            VertexFormula::All(ref parts) => {
+                ModalFormula::And { of: parts.iter().map(|&part| self.claim(part)).collect() }
+            }
+            VertexFormula::Not(inner) => ModalFormula::Not { of: self.claim(inner) },
+            VertexFormula::Can { kind, before, after } => return self.can(kind, before, after),
+            VertexFormula::AtLeast { action, target, amounts } => {
                 let (of, [at_least, against]) = (self.claim(target), amounts.map(f64::from_bits));
                 match action {
                     Some(action) => {
-                        Formula::Rate { action: self.context.action_name(action), into: of, at_least, against }
+                        ModalFormula::Rate { action: self.context.action_name(action), into: of, at_least, against }
                     }
                     None if at_least == 1.0 && agree(against, 0.0) => return of,
-                    None => Formula::Chance { of, at_least, against },
+                    None => ModalFormula::Chance { of, at_least, against },
                 }
             }
-            Claim::Shows { column, row } => {
+            VertexFormula::Shows { column, row } => {
                 let observations = &self.context.quotient.observations;
                 let value = observations.rows[row.index()][column];
-                Formula::Equals { observable: observations.names[column].clone(), value }
+                ModalFormula::Equals { observable: observations.names[column].clone(), value }
             }
         };
         self.push(node)
     }
 
-    fn can(&mut self, kind: Kind, before: usize, after: usize) -> FormulaId {
+    fn can(&mut self, kind: MoveKind, before: usize, after: usize) -> FormulaId {
         let relation = self.context.comparison.options.relation;
         let last = match kind {
-            Kind::Settle => self.settled(after),
-            Kind::Silent if before == TRUE => self.claim(after),
-            Kind::Silent if after == TRUE => return self.can(kind, TRUE, before),
-            Kind::Silent => self.wrap(after, |then| Formula::MaybeTau { then }),
-            Kind::Toss => self.wrap(after, |then| Formula::Toss { then }),
-            Kind::Action(action) => {
+            MoveKind::Settle => self.settled(after),
+            MoveKind::Silent if before == TRUE => self.claim(after),
+            MoveKind::Silent if after == TRUE => return self.can(kind, TRUE, before),
+            MoveKind::Silent => self.wrap(after, |then| ModalFormula::MaybeTau { then }),
+            MoveKind::Toss => self.wrap(after, |then| ModalFormula::Toss { then }),
+            MoveKind::Action(action) => {
                 let action = self.context.action_name(action);
                 if matches!(relation, Equivalence::Weak | Equivalence::Congruence) {
-                    return self.wrap(after, |then| Formula::WeakStep { action, then });
+                    return self.wrap(after, |then| ModalFormula::WeakStep { action, then });
                 }
-                self.wrap(after, |then| Formula::Step { action, then })
+                self.wrap(after, |then| ModalFormula::Step { action, then })
             }
         };
-        let then =
-            if before == TRUE { last } else { self.wrap(before, |before| Formula::And { of: vec![before, last] }) };
-        if self.context.abstracts { self.push(Formula::Silently { then }) } else { then }
+        let then = if before == TRUE {
+            last
+        } else {
+            self.wrap(before, |before| ModalFormula::And { of: vec![before, last] })
+        };
+        if self.context.abstracts { self.push(ModalFormula::Silently { then }) } else { then }
     }
 
-    fn wrap(&mut self, claim: usize, outer: impl FnOnce(FormulaId) -> Formula) -> FormulaId {
+    fn wrap(&mut self, claim: usize, outer: impl FnOnce(FormulaId) -> ModalFormula) -> FormulaId {
         let inner = self.claim(claim);
         self.push(outer(inner))
     }
 
     /// A claim about rates and observables, which must not come to hold of a state that has neither.
     fn settled(&mut self, claim: usize) -> FormulaId {
-        let parts = if let Claim::All(parts) = &self.claims[claim] { parts } else { std::slice::from_ref(&claim) };
-        if parts.iter().any(|&part| !matches!(self.claims[part], Claim::Not(_))) {
+        let parts =
+            if let VertexFormula::All(parts) = &self.claims[claim] { parts } else { std::slice::from_ref(&claim) };
+        if parts.iter().any(|&part| !matches!(self.claims[part], VertexFormula::Not(_))) {
             return self.claim(claim);
         }
         let guard = self.push(match self.context.observed {
-            _ if self.context.timelock => Formula::Stable,
-            Some(_) => Formula::Observed,
-            None => Formula::Delays,
+            _ if self.context.timelock => ModalFormula::Stable,
+            Some(_) => ModalFormula::Observed,
+            None => ModalFormula::Delays,
         });
-        if claim == TRUE { guard } else { self.wrap(claim, |rest| Formula::And { of: vec![guard, rest] }) }
+        if claim == TRUE { guard } else { self.wrap(claim, |rest| ModalFormula::And { of: vec![guard, rest] }) }
     }
 }
 
 /// The node `root`, then one line for each part that is long or shared and so has been given a name.
-pub(super) fn print(nodes: &[Formula], root: FormulaId) -> Vec<String> {
+pub(super) fn print(nodes: &[ModalFormula], root: FormulaId) -> Vec<String> {
     let mut uses = vec![0; root + 1];
     uses[root] = 1;
     for id in (0..=root).rev() {
@@ -207,33 +213,36 @@ pub(super) fn print(nodes: &[Formula], root: FormulaId) -> Vec<String> {
     lines
 }
 
-fn print_node(node: &Formula, nodes: &[Formula], texts: &[String]) -> String {
+fn print_node(node: &ModalFormula, nodes: &[ModalFormula], texts: &[String]) -> String {
     let is_loose = |id: FormulaId| {
         let is_infix = matches!(
             nodes[id],
-            Formula::And { .. } | Formula::Rate { .. } | Formula::Chance { .. } | Formula::Equals { .. }
+            ModalFormula::And { .. }
+                | ModalFormula::Rate { .. }
+                | ModalFormula::Chance { .. }
+                | ModalFormula::Equals { .. }
         );
         is_infix && texts[id].contains(' ')
     };
     let tight = |id: &FormulaId| if is_loose(*id) { format!("({})", texts[*id]) } else { texts[*id].clone() };
     match node {
-        Formula::True => "true".to_owned(),
-        Formula::Not { of } => format!("not {}", tight(of)),
-        Formula::And { of } => of.iter().map(|&id| texts[id].as_str()).collect::<Vec<_>>().join(" and "),
-        Formula::Step { action, then } => format!("<{}>{}", print_action(action), tight(then)),
-        Formula::WeakStep { action, then } => format!("<<{}>>{}", print_action(action), tight(then)),
-        Formula::Silently { then } => format!("<<>>{}", tight(then)),
-        Formula::MaybeTau { then } => format!("<tau?>{}", tight(then)),
-        Formula::Toss { then } => format!("<prob>{}", tight(then)),
-        Formula::Rate { action, into, at_least, .. } => {
+        ModalFormula::True => "true".to_owned(),
+        ModalFormula::Not { of } => format!("not {}", tight(of)),
+        ModalFormula::And { of } => of.iter().map(|&id| texts[id].as_str()).collect::<Vec<_>>().join(" and "),
+        ModalFormula::Step { action, then } => format!("<{}>{}", print_action(action), tight(then)),
+        ModalFormula::WeakStep { action, then } => format!("<<{}>>{}", print_action(action), tight(then)),
+        ModalFormula::Silently { then } => format!("<<>>{}", tight(then)),
+        ModalFormula::MaybeTau { then } => format!("<tau?>{}", tight(then)),
+        ModalFormula::Toss { then } => format!("<prob>{}", tight(then)),
+        ModalFormula::Rate { action, into, at_least, .. } => {
             let action = if action == "tau" { String::new() } else { print_action(action) + ", " };
             format!("rate({action}{}) >= {}", texts[*into], number::tidy(*at_least))
         }
-        Formula::Chance { of, at_least, .. } => format!("prob({}) >= {}", texts[*of], number::tidy(*at_least)),
-        Formula::Stable => "stable".to_owned(),
-        Formula::Delays => "delays".to_owned(),
-        Formula::Observed => "observed".to_owned(),
-        Formula::Equals { observable, value } => format!("{observable} == {}", print_value(*value)),
+        ModalFormula::Chance { of, at_least, .. } => format!("prob({}) >= {}", texts[*of], number::tidy(*at_least)),
+        ModalFormula::Stable => "stable".to_owned(),
+        ModalFormula::Delays => "delays".to_owned(),
+        ModalFormula::Observed => "observed".to_owned(),
+        ModalFormula::Equals { observable, value } => format!("{observable} == {}", print_value(*value)),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Allowance, Context, Which, has_tau};
+use super::{SearchAllowance, Which, WitnessContext, has_tau};
 use crate::bisim::Equivalence;
 use crate::bisim::pair::Root;
 use crate::bisim::partition::Node;
@@ -10,7 +10,7 @@ use crate::interner::InternMap;
 use crate::lts::{ActionId, LabelId, StateId, Target, Timing, Transition};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum GamePosition {
     Start(Which),
     /// A start that has to answer first `tau` steps.
     Root(Root),
@@ -23,7 +23,7 @@ pub enum Place {
 
 /// Unless the relation is `strong`, any silent steps come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Kind {
+pub enum MoveKind {
     Action(ActionId),
     /// To a state that lets time pass, where the relation can tell that it does.
     Settle,
@@ -34,8 +34,8 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Move {
-    pub kind: Kind,
+pub struct GameMove {
+    pub kind: MoveKind,
     /// The state just before the last step, which only `branching` looks at.
     pub before: Option<Node>,
     pub after: Node,
@@ -49,8 +49,8 @@ pub struct Weight {
 }
 
 pub struct Vertex {
-    pub place: Place,
-    pub moves: Vec<Move>,
+    pub place: GamePosition,
+    pub moves: Vec<GameMove>,
     /// Rates or probabilities.
     pub weights: Vec<Weight>,
 }
@@ -58,18 +58,18 @@ pub struct Vertex {
 pub const STARTS: [Node; 2] = [Node(0), Node(1)];
 
 pub struct Game<'a> {
-    pub context: &'a Context<'a>,
-    pub vertices: InternMap<Place, Vertex>,
+    pub context: &'a WitnessContext<'a>,
+    pub vertices: InternMap<GamePosition, Vertex>,
     /// The vertices before this one have their moves.
     unfolded: usize,
     pub depth: u32,
 }
 
 impl<'a> Game<'a> {
-    pub fn new(context: &'a Context) -> Self {
+    pub fn new(context: &'a WitnessContext) -> Self {
         let mut game = Self { context, vertices: InternMap::default(), unfolded: 0, depth: 0 };
-        game.node(Place::Start(Which::Left));
-        game.node(Place::Start(Which::Right));
+        game.node(GamePosition::Start(Which::Left));
+        game.node(GamePosition::Start(Which::Right));
         game
     }
 
@@ -78,7 +78,7 @@ impl<'a> Game<'a> {
     }
 
     /// Unfolds the vertices that are one step further from the start.
-    pub fn deepen(&mut self, allowance: &mut Allowance) -> Option<()> {
+    pub fn deepen(&mut self, allowance: &mut SearchAllowance) -> Option<()> {
         for index in self.unfolded..self.vertices.len() {
             let place = self.vertices[index].place;
             let mut moves = self.moves(place, allowance)?;
@@ -93,7 +93,7 @@ impl<'a> Game<'a> {
         Some(())
     }
 
-    fn node(&mut self, place: Place) -> Node {
+    fn node(&mut self, place: GamePosition) -> Node {
         let entry = self.vertices.entry(place);
         let node = Node::new(entry.index());
         entry.or_insert_with(|| Vertex { place, moves: Vec::new(), weights: Vec::new() });
@@ -102,62 +102,74 @@ impl<'a> Game<'a> {
 
     fn outcome(&mut self, target: Target) -> Node {
         match target.state() {
-            Some(state) if !self.context.quotient.is_probabilistic() => self.node(Place::State(state)),
-            _ => self.node(Place::Outcome(target)),
+            Some(state) if !self.context.quotient.is_probabilistic() => self.node(GamePosition::State(state)),
+            _ => self.node(GamePosition::Outcome(target)),
         }
     }
 
-    fn weights(&mut self, place: Place) -> Vec<Weight> {
+    fn weights(&mut self, place: GamePosition) -> Vec<Weight> {
         let (context, lts) = (self.context, self.context.quotient);
         let mut weight = |action, place, amount| Weight { action, target: self.node(place), amount };
         match place {
-            Place::Start(side) => {
+            GamePosition::Start(side) => {
                 let (pair, reduced) = (&context.comparison.pair, &context.comparison.reduced);
                 let place = |state: StateId| match context.only_roots_differ() {
-                    true => Place::Root(pair.root(state, reduced, Equivalence::Congruence)),
-                    false => Place::State(reduced.class_of[state.index()]),
+                    true => GamePosition::Root(pair.root(state, reduced, Equivalence::Congruence)),
+                    false => GamePosition::State(reduced.class_of[state.index()]),
                 };
                 pair.lts.support(pair.starts[side as usize]).map(|(s, p)| weight(ActionId::TAU, place(s), p)).collect()
             }
-            Place::Outcome(target) => {
-                lts.support(target).map(|(s, p)| weight(ActionId::TAU, Place::State(s), p)).collect()
+            GamePosition::Outcome(target) => {
+                lts.support(target).map(|(s, p)| weight(ActionId::TAU, GamePosition::State(s), p)).collect()
             }
-            Place::Waiting(state) => {
+            GamePosition::Waiting(state) => {
                 let rate = |step: &Transition| {
                     let Timing::Rate(rate) = lts.labels[step.label].timing else { return None };
-                    Some(weight(lts.labels[step.label].action, Place::State(step.target.state()?), rate))
+                    Some(weight(lts.labels[step.label].action, GamePosition::State(step.target.state()?), rate))
                 };
                 lts.outgoing(state).iter().filter_map(rate).collect()
             }
-            Place::Root(_) | Place::State(_) => Vec::new(),
+            GamePosition::Root(_) | GamePosition::State(_) => Vec::new(),
         }
     }
 
-    fn moves(&mut self, place: Place, allowance: &mut Allowance) -> Option<Vec<Move>> {
-        let (Place::State(start) | Place::Root((start, _))) = place else { return Some(Vec::new()) };
+    fn moves(&mut self, place: GamePosition, allowance: &mut SearchAllowance) -> Option<Vec<GameMove>> {
+        let (GamePosition::State(start) | GamePosition::Root((start, _))) = place else { return Some(Vec::new()) };
         let (lts, relation) = (self.context.quotient, self.context.comparison.options.relation);
         let is_weak = matches!(relation, Equivalence::Weak | Equivalence::Congruence);
         let mut moves = Vec::new();
         for state in self.silently(start, allowance)? {
-            let before = (relation == Equivalence::Branching).then(|| self.node(Place::State(state)));
+            let before = (relation == Equivalence::Branching).then(|| self.node(GamePosition::State(state)));
             if self.settles(state) {
-                moves.push(Move { kind: Kind::Settle, before: None, after: self.node(Place::Waiting(state)) });
+                moves.push(GameMove {
+                    kind: MoveKind::Settle,
+                    before: None,
+                    after: self.node(GamePosition::Waiting(state)),
+                });
             }
             if self.context.abstracts {
-                moves.push(Move { kind: Kind::Silent, before, after: self.node(Place::State(state)) });
+                moves.push(GameMove { kind: MoveKind::Silent, before, after: self.node(GamePosition::State(state)) });
             }
-            if matches!(place, Place::Root((_, stutters)) if stutters || state != start) {
-                moves.push(Move { kind: Kind::Action(ActionId::TAU), before, after: self.outcome(state.into()) });
+            if matches!(place, GamePosition::Root((_, stutters)) if stutters || state != start) {
+                moves.push(GameMove {
+                    kind: MoveKind::Action(ActionId::TAU),
+                    before,
+                    after: self.outcome(state.into()),
+                });
             }
             for step in lts.outgoing(state).iter().filter(|step| lts.labels[step.label].timing.is_immediate()) {
-                let (kind, is_tau) = (Kind::Action(lts.labels[step.label].action), step.label == LabelId::TAU);
+                let (kind, is_tau) = (MoveKind::Action(lts.labels[step.label].action), step.label == LabelId::TAU);
                 match step.target.state() {
                     Some(next) if is_tau && self.context.abstracts => {
-                        moves.push(Move { kind: Kind::Silent, before, after: self.node(Place::State(next)) });
+                        moves.push(GameMove {
+                            kind: MoveKind::Silent,
+                            before,
+                            after: self.node(GamePosition::State(next)),
+                        });
                     }
                     Some(next) if is_weak => {
                         let ends = self.silently(next, allowance)?;
-                        moves.extend(ends.into_iter().map(|end| Move {
+                        moves.extend(ends.into_iter().map(|end| GameMove {
                             kind,
                             before,
                             after: self.outcome(end.into()),
@@ -165,10 +177,14 @@ impl<'a> Game<'a> {
                     }
                     None if is_tau && self.context.abstracts => {
                         let after = self.outcome(step.target);
-                        moves.push(Move { kind: Kind::Toss, before, after });
-                        moves.extend(matches!(place, Place::Root(_)).then_some(Move { kind, before, after }));
+                        moves.push(GameMove { kind: MoveKind::Toss, before, after });
+                        moves.extend(matches!(place, GamePosition::Root(_)).then_some(GameMove {
+                            kind,
+                            before,
+                            after,
+                        }));
                     }
-                    _ => moves.push(Move { kind, before, after: self.outcome(step.target) }),
+                    _ => moves.push(GameMove { kind, before, after: self.outcome(step.target) }),
                 }
             }
         }
@@ -184,7 +200,7 @@ impl<'a> Game<'a> {
         }
     }
 
-    fn silently(&self, start: StateId, allowance: &mut Allowance) -> Option<Vec<StateId>> {
+    fn silently(&self, start: StateId, allowance: &mut SearchAllowance) -> Option<Vec<StateId>> {
         let (mut states, mut seen, mut next) = (vec![start], FxHashSet::default(), 0);
         while let Some(&state) = states.get(next) {
             next += 1;

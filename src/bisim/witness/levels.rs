@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Allowance;
-use super::game::{Game, Place, STARTS, Vertex};
+use super::SearchAllowance;
+use super::game::{Game, GamePosition, STARTS, Vertex};
 use crate::bisim::partition::{BlockId, Node, Partition};
-use crate::bisim::signature::{Draft, Entry, Signatures};
-use crate::bisim::tolerance::Spread;
+use crate::bisim::signature::{SignatureDraft, SignatureEntry, SignatureTable};
+use crate::bisim::tolerance::ValueSpread;
 use crate::lts::ActionId;
 use crate::rows::CompressedRows;
 
-pub struct Levels {
+pub struct RefinementRounds {
     partition: Partition,
     /// For each block, the one that it split from and the round in which it did.
     origins: Vec<(BlockId, u32)>,
@@ -21,16 +21,16 @@ fn successors(vertex: &Vertex) -> impl Iterator<Item = Node> + Clone {
     moves.chain(vertex.weights.iter().map(|weight| weight.target))
 }
 
-impl Levels {
+impl RefinementRounds {
     /// Refines until the two starts part, or for as many rounds as the unfolded part of the game is good for.
-    pub fn new(game: &Game, allowance: &mut Allowance) -> Option<Self> {
+    pub fn new(game: &Game, allowance: &mut SearchAllowance) -> Option<Self> {
         let size = game.vertices.len();
         let edges =
             game.vertices.values().zip(0..).flat_map(|(v, id)| successors(v).map(move |to| (to.index(), Node(id))));
         let sources = CompressedRows::<Node>::grouped(size, edges);
         let mut levels = Self { partition: Partition::new(size, 0), origins: vec![(BlockId(0), 0); 2] };
         (0..size).for_each(|node| levels.partition.mark(Node::new(node), true));
-        let mut signatures = Signatures::default();
+        let mut signatures = SignatureTable::default();
         for round in 1..=if game.is_complete() { u32::MAX } else { game.depth } {
             let mut splits = Vec::new();
             while let Some(block) = levels.partition.next_dirty() {
@@ -57,11 +57,11 @@ impl Levels {
         &self,
         block: BlockId,
         game: &Game,
-        signatures: &mut Signatures,
-        allowance: &mut Allowance,
+        signatures: &mut SignatureTable,
+        allowance: &mut SearchAllowance,
     ) -> Option<Vec<(Node, u32)>> {
         let (front, block_of) = (self.partition.front(block), |node| self.partition.block_of(node));
-        let (mut draft, mut heads, mut grouped) = (Draft::default(), FxHashMap::default(), Vec::new());
+        let (mut draft, mut heads, mut grouped) = (SignatureDraft::default(), FxHashMap::default(), Vec::new());
         signatures.clear(front.len());
         for &node in front {
             let Vertex { place, moves, weights } = &game.vertices[node.index()];
@@ -69,16 +69,16 @@ impl Levels {
             for step in moves {
                 let fresh = ActionId::new(heads.len());
                 let head = *heads.entry((step.kind, step.before.map(block_of))).or_insert(fresh);
-                draft.entries.push(Entry::step(head, block_of(step.after)));
+                draft.entries.push(SignatureEntry::step(head, block_of(step.after)));
             }
             weights.iter().for_each(|weight| draft.add_weight(weight.action, block_of(weight.target), weight.amount));
-            if let (Place::Waiting(state), Some(observed)) = (place, &game.context.observed) {
-                draft.entries.extend(observed.of(*state).map(Entry::observation));
+            if let (GamePosition::Waiting(state), Some(observed)) = (place, &game.context.observed) {
+                draft.entries.extend(observed.of(*state).map(SignatureEntry::observation));
             }
             grouped.push((node, signatures.intern(&mut draft).ok()?));
         }
         let mut merged = Vec::new();
-        signatures.merge_near(&mut merged, &mut Spread::default());
+        signatures.merge_near(&mut merged, &mut ValueSpread::default());
         Some(grouped.into_iter().map(|(node, group)| (node, merged[group as usize])).collect())
     }
 

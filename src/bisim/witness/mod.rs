@@ -15,7 +15,7 @@ mod trace;
 
 use serde::Serialize;
 
-pub use formula::Formula;
+pub use formula::ModalFormula;
 
 use super::observed::Observed;
 use super::refine::WORK_PER_TICK;
@@ -58,12 +58,12 @@ pub struct Witness {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Reason {
-    Trace(Trace),
+    Trace(DistinguishingTrace),
     /// The last of the `nodes` holds on `side` and not on the other. Each node refers to earlier ones only.
     Formula {
         side: Which,
         formula: String,
-        nodes: Vec<Formula>,
+        nodes: Vec<ModalFormula>,
     },
     /// The searches used up their allowance, or were interrupted.
     Unexplained,
@@ -71,9 +71,9 @@ pub enum Reason {
 
 /// Both sides can take the `steps`. Then `side` can be in a `state` that differs from all that the other can be in.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Trace {
+pub struct DistinguishingTrace {
     /// Unless the relation is `strong`, `tau` steps may come anywhere, and are not listed.
-    pub steps: Vec<Step>,
+    pub steps: Vec<TraceStep>,
     pub side: Which,
     pub state: Option<String>,
     /// The first few.
@@ -84,7 +84,7 @@ pub struct Trace {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Step {
+pub enum TraceStep {
     Action(String),
     /// At any rate. A plain delay has the action `tau`.
     Delay(String),
@@ -107,12 +107,12 @@ pub enum Difference {
 }
 
 /// The steps that a search may still take.
-struct Allowance<'a> {
+struct SearchAllowance<'a> {
     left: usize,
     monitor: &'a dyn Monitor,
 }
 
-impl Allowance<'_> {
+impl SearchAllowance<'_> {
     #[inline]
     fn spend(&mut self, work: usize) -> Option<()> {
         let before = self.left / WORK_PER_TICK;
@@ -122,7 +122,7 @@ impl Allowance<'_> {
 }
 
 /// What both searches work on.
-struct Context<'a> {
+struct WitnessContext<'a> {
     comparison: &'a Comparison,
     quotient: &'a Lts,
     observed: Option<Observed<'a>>,
@@ -131,7 +131,7 @@ struct Context<'a> {
     timelock: bool,
 }
 
-impl Context<'_> {
+impl WitnessContext<'_> {
     fn action_name(&self, action: ActionId) -> String {
         match &self.quotient.labels[action] {
             Action { name, marks: 0 } => name.clone(),
@@ -156,7 +156,7 @@ impl Comparison {
             return None;
         }
         let context = self.context();
-        let allowance = || Allowance { left: limits::explanation_work(self.pair.lts.size()), monitor };
+        let allowance = || SearchAllowance { left: limits::explanation_work(self.pair.lts.size()), monitor };
         let (reason, text) = if let Some(found) = trace::search(&context, &mut allowance()) {
             let trace = replay::name_states(found, &context, sides, &mut allowance());
             let text = text::trace(&trace, sides, context.abstracts && self.pair.lts.has_internal_step());
@@ -175,9 +175,9 @@ impl Comparison {
         })
     }
 
-    fn context(&self) -> Context<'_> {
+    fn context(&self) -> WitnessContext<'_> {
         let (quotient, abstracts) = (&self.reduced.lts, self.options.relation != Equivalence::Strong);
         let observed = Observed::new(&quotient.observations, self.options.observe);
-        Context { comparison: self, quotient, observed, abstracts, timelock: abstracts && self.options.timelock }
+        WitnessContext { comparison: self, quotient, observed, abstracts, timelock: abstracts && self.options.timelock }
     }
 }

@@ -1,14 +1,19 @@
 //! A trace of the quotient, run on the two systems to learn the user's names for the states at its end.
 
-use super::trace::{Event, Found, close, event};
-use super::{Allowance, Context, Difference, Side, Step, Trace, Which};
+use super::trace::{Event, FoundTrace, close, event};
+use super::{Difference, DistinguishingTrace, SearchAllowance, Side, TraceStep, Which, WitnessContext};
 use crate::bisim::quotient::stutters;
 use crate::lts::StateId;
 
 const NAMED_STATES: usize = 3;
 
-pub fn name_states(found: Found, context: &Context, sides: [Side; 2], allowance: &mut Allowance) -> Trace {
-    let Found { events, side, class, difference } = found;
+pub fn name_states(
+    found: FoundTrace,
+    context: &WitnessContext,
+    sides: [Side; 2],
+    allowance: &mut SearchAllowance,
+) -> DistinguishingTrace {
+    let FoundTrace { events, side, class, difference } = found;
     let (pair, class_of) = (&context.comparison.pair, &context.comparison.reduced.class_of);
     let abstracts = context.abstracts && difference != Difference::FirstTau;
     let mut ends = |side: Which| {
@@ -19,8 +24,8 @@ pub fn name_states(found: Found, context: &Context, sides: [Side; 2], allowance:
     };
     let (own, others) = (ends(side), ends(side.other()));
     let name = |side: Which, state: &StateId| (sides[side as usize].state_name)(pair.origin[state.index()]);
-    let step = |&(action, timed): &Event| if timed { Step::Delay } else { Step::Action }(context.action_name(action));
-    Trace {
+    let step = |&(action, timed): &Event| if timed { TraceStep::Delay } else { TraceStep::Action }(context.action_name(action));
+    DistinguishingTrace {
         steps: events.iter().map(step).collect(),
         side,
         state: own.iter().find(|state| class_of[state.index()] == class).map(|state| name(side, state)),
@@ -34,8 +39,8 @@ fn replay(
     events: &[Event],
     side: Which,
     abstracts: bool,
-    context: &Context,
-    allowance: &mut Allowance,
+    context: &WitnessContext,
+    allowance: &mut SearchAllowance,
 ) -> Option<Vec<StateId>> {
     let pair = &context.comparison.pair;
     let starts = pair.lts.support(pair.starts[side as usize]).map(|(state, _)| state).collect();

@@ -4,7 +4,7 @@ use super::formula::FormulaId;
 use std::collections::{BTreeSet, HashMap};
 
 use super::*;
-use crate::bisim::naive::{Action as NaiveAction, Distribution, Naive, is_tau};
+use crate::bisim::naive::{Distribution, MarkedAction as NaiveAction, Naive, is_tau};
 use crate::bisim::tests::{by, every_option, seeds};
 use crate::bisim::{Options, compare};
 use crate::lts::samples::{Sketch, lts};
@@ -32,18 +32,20 @@ fn value(naive: &Naive, state: usize, name: &str) -> Option<f64> {
 
 struct Evaluator<'a> {
     naive: &'a Naive,
-    nodes: &'a [Formula],
+    nodes: &'a [ModalFormula],
     known: HashMap<(FormulaId, usize), bool>,
 }
 
 impl Evaluator<'_> {
     fn of_target(&mut self, id: FormulaId, target: &Distribution) -> bool {
         match &self.nodes[id] {
-            Formula::And { of } => of.iter().all(|&part| self.of_target(part, target)),
-            Formula::Chance { of, at_least, .. } => {
+            ModalFormula::And { of } => of.iter().all(|&part| self.of_target(part, target)),
+            ModalFormula::Chance { of, at_least, .. } => {
                 target.iter().filter(|o| self.of_state(*of, o.0)).map(|o| o.1).sum::<f64>() >= *at_least
             }
-            Formula::Not { of } if matches!(self.nodes[*of], Formula::Chance { .. }) => !self.of_target(*of, target),
+            ModalFormula::Not { of } if matches!(self.nodes[*of], ModalFormula::Chance { .. }) => {
+                !self.of_target(*of, target)
+            }
             _ => target.iter().all(|outcome| self.of_state(id, outcome.0)),
         }
     }
@@ -59,39 +61,41 @@ impl Evaluator<'_> {
         };
         let united = |target: &Distribution| target.iter().all(|o| naive.class[o.0] == naive.class[target[0].0]);
         let truth = match &self.nodes[id] {
-            Formula::True => true,
-            Formula::Not { of } => !self.of_state(*of, s),
-            Formula::And { .. } | Formula::Chance { .. } => self.of_target(id, &vec![(s, 1.0)]),
-            Formula::Step { action, then } => steps(s, action).into_iter().any(|t| self.of_target(*then, t)),
-            Formula::WeakStep { action, then } => silently(s).flat_map(|s| steps(s, action)).any(|t| match united(t) {
-                true => t.iter().flat_map(|o| silently(o.0)).any(|end| self.of_state(*then, end)),
-                false => self.of_target(*then, t),
-            }),
-            Formula::Silently { then } => silently(s).any(|end| self.of_state(*then, end)),
-            Formula::MaybeTau { then } => {
+            ModalFormula::True => true,
+            ModalFormula::Not { of } => !self.of_state(*of, s),
+            ModalFormula::And { .. } | ModalFormula::Chance { .. } => self.of_target(id, &vec![(s, 1.0)]),
+            ModalFormula::Step { action, then } => steps(s, action).into_iter().any(|t| self.of_target(*then, t)),
+            ModalFormula::WeakStep { action, then } => {
+                silently(s).flat_map(|s| steps(s, action)).any(|t| match united(t) {
+                    true => t.iter().flat_map(|o| silently(o.0)).any(|end| self.of_state(*then, end)),
+                    false => self.of_target(*then, t),
+                })
+            }
+            ModalFormula::Silently { then } => silently(s).any(|end| self.of_state(*then, end)),
+            ModalFormula::MaybeTau { then } => {
                 self.of_state(*then, s) || steps(s, "tau").into_iter().any(|t| united(t) && self.of_target(*then, t))
             }
-            Formula::Toss { then } => steps(s, "tau").into_iter().any(|t| !united(t) && self.of_target(*then, t)),
-            Formula::Rate { action, into, at_least, .. } => {
+            ModalFormula::Toss { then } => steps(s, "tau").into_iter().any(|t| !united(t) && self.of_target(*then, t)),
+            ModalFormula::Rate { action, into, at_least, .. } => {
                 let rates = state.rates.iter().filter(|rate| is_named(&rate.0, action) && self.of_state(*into, rate.2));
                 rates.map(|rate| rate.1).sum::<f64>() >= *at_least
             }
-            Formula::Stable => !state.has_tau(),
-            Formula::Delays => !state.rates.is_empty(),
-            Formula::Observed => state.values.is_some(),
-            Formula::Equals { observable, value: wanted } => value(naive, s, observable) == Some(*wanted),
+            ModalFormula::Stable => !state.has_tau(),
+            ModalFormula::Delays => !state.rates.is_empty(),
+            ModalFormula::Observed => state.values.is_some(),
+            ModalFormula::Equals { observable, value: wanted } => value(naive, s, observable) == Some(*wanted),
         };
         self.known.insert((id, s), truth);
         truth
     }
 }
 
-fn formula_is_true(naive: &Naive, side: Which, nodes: &[Formula]) -> bool {
+fn formula_is_true(naive: &Naive, side: Which, nodes: &[ModalFormula]) -> bool {
     let mut evaluator = Evaluator { naive, nodes, known: HashMap::new() };
     [side, side.other()].map(|side| evaluator.of_target(nodes.len() - 1, &naive.starts[side as usize])) == [true, false]
 }
 
-fn trace_is_true(naive: &Naive, trace: &Trace, abstracts: bool, left_size: usize) -> bool {
+fn trace_is_true(naive: &Naive, trace: &DistinguishingTrace, abstracts: bool, left_size: usize) -> bool {
     let abstracts = abstracts && trace.difference != Difference::FirstTau;
     let close = |mut states: BTreeSet<usize>| {
         for _ in 0..if abstracts { naive.states.len() } else { 0 } {
@@ -100,12 +104,14 @@ fn trace_is_true(naive: &Naive, trace: &Trace, abstracts: bool, left_size: usize
         }
         states
     };
-    let after = |s: usize, step: &Step| -> Vec<usize> {
+    let after = |s: usize, step: &TraceStep| -> Vec<usize> {
         match (step, &naive.states[s]) {
-            (Step::Action(name), state) => {
+            (TraceStep::Action(name), state) => {
                 state.steps.iter().filter(|t| is_named(&t.0, name)).flat_map(|t| &t.1).map(|o| o.0).collect()
             }
-            (Step::Delay(name), state) => state.rates.iter().filter(|t| is_named(&t.0, name)).map(|t| t.2).collect(),
+            (TraceStep::Delay(name), state) => {
+                state.rates.iter().filter(|t| is_named(&t.0, name)).map(|t| t.2).collect()
+            }
         }
     };
     let [own, others] = [trace.side, trace.side.other()].map(|side| {
@@ -119,7 +125,7 @@ fn trace_is_true(naive: &Naive, trace: &Trace, abstracts: bool, left_size: usize
     let contrast = |has: bool, test: &dyn Fn(usize) -> bool| {
         comes_to(state, test) == has && others.iter().all(|&other| comes_to(other, test) != has)
     };
-    let can = |s: usize, name: &str| !after(s, &Step::Action(name.to_owned())).is_empty();
+    let can = |s: usize, name: &str| !after(s, &TraceStep::Action(name.to_owned())).is_empty();
     let differs = match &trace.difference {
         Difference::Action { action, can: has } => contrast(*has, &|s| can(s, action)),
         Difference::FirstTau => contrast(true, &|s| can(s, "tau")),
@@ -158,7 +164,7 @@ fn every_difference_has_a_true_witness_and_a_true_formula() {
                     traces += 1;
                     assert!(trace_is_true(&naive, trace, options.relation != Strong, left.state_count()), "{context}");
                     let comparison = compare(&left, &right, &options, &Unwatched).unwrap();
-                    let mut allowance = Allowance { left: usize::MAX, monitor: &Unwatched };
+                    let mut allowance = SearchAllowance { left: usize::MAX, monitor: &Unwatched };
                     let (side, nodes) = distinguish::search(&comparison.context(), &mut allowance).expect(&context);
                     assert!(formula_is_true(&naive, side, &nodes), "{context}\n{nodes:?}");
                 }

@@ -1,7 +1,7 @@
 //! Witnesses in plain words.
 
 use super::formula::{self, print_action, print_value};
-use super::{Difference, Formula, Side, Step, Trace, Which};
+use super::{Difference, DistinguishingTrace, ModalFormula, Side, TraceStep, Which};
 use crate::bisim::{Comparison, Equivalence};
 use crate::lts::abridge;
 use crate::number;
@@ -18,15 +18,17 @@ fn names(sides: [Side; 2], first: Which) -> [String; 2] {
     })
 }
 
-fn steps(steps: &[Step]) -> String {
-    let run = |run: &[Step]| match (&run[0], run.len()) {
-        (Step::Delay(action), 1) if action == "tau" => "a delay".to_owned(),
-        (Step::Delay(action), count) if action == "tau" => format!("{count} delays"),
-        (Step::Delay(action) | Step::Action(action), 1) => format!("`{}`", print_action(action)),
-        (Step::Delay(action) | Step::Action(action), count) => format!("`{}` {count} times", print_action(action)),
+fn steps(steps: &[TraceStep]) -> String {
+    let run = |run: &[TraceStep]| match (&run[0], run.len()) {
+        (TraceStep::Delay(action), 1) if action == "tau" => "a delay".to_owned(),
+        (TraceStep::Delay(action), count) if action == "tau" => format!("{count} delays"),
+        (TraceStep::Delay(action) | TraceStep::Action(action), 1) => format!("`{}`", print_action(action)),
+        (TraceStep::Delay(action) | TraceStep::Action(action), count) => {
+            format!("`{}` {count} times", print_action(action))
+        }
     };
-    let runs: Vec<&[Step]> = steps.chunk_by(|a, b| a == b).collect();
-    let list = |runs: &[&[Step]]| runs.iter().map(|steps| run(steps)).collect::<Vec<_>>().join(", ");
+    let runs: Vec<&[TraceStep]> = steps.chunk_by(|a, b| a == b).collect();
+    let list = |runs: &[&[TraceStep]]| runs.iter().map(|steps| run(steps)).collect::<Vec<_>>().join(", ");
     match runs.len() {
         0 => "At the start".to_owned(),
         1..=SHOWN => format!("After {}", list(&runs)),
@@ -48,7 +50,7 @@ fn alternatives(mut items: Vec<String>, count: usize) -> String {
     }
 }
 
-pub fn trace(trace: &Trace, sides: [Side; 2], has_silent_steps: bool) -> String {
+pub fn trace(trace: &DistinguishingTrace, sides: [Side; 2], has_silent_steps: bool) -> String {
     let [own, other] = names(sides, trace.side);
     let quoted = |name: &String| format!("`{}`", abridge(name));
     let state = trace.state.as_ref().map_or("a state".to_owned(), quoted);
@@ -91,7 +93,7 @@ fn contrast(difference: &Difference, silently: bool) -> [String; 2] {
     }
 }
 
-pub fn formula(side: Which, nodes: &[Formula], sides: [Side; 2]) -> String {
+pub fn formula(side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> String {
     let [own, other] = names(sides, side);
     let lines = formula::print(nodes, nodes.len() - 1);
     let mut text = format!("This holds of {own}, but not of {other}:\n  {}", lines[0]);
@@ -105,20 +107,24 @@ pub fn formula(side: Which, nodes: &[Formula], sides: [Side; 2]) -> String {
 }
 
 /// The two rates or probabilities that disagree, if the formula leads straight to them.
-fn amounts(mut side: Which, nodes: &[Formula], sides: [Side; 2]) -> Option<String> {
+fn amounts(mut side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> Option<String> {
     let (mut node, mut path) = (nodes.last()?, Vec::new());
     let (what, target, amounts) = loop {
         match node {
-            Formula::Not { .. } => side = side.other(),
-            Formula::Silently { .. } | Formula::Toss { .. } => {}
-            Formula::Step { action, .. } | Formula::WeakStep { action, .. } => path.push(Step::Action(action.clone())),
-            Formula::Rate { action, against: 0.0, .. } => path.push(Step::Delay(action.clone())),
-            Formula::Chance { against: 0.0, .. } => {}
-            Formula::Rate { action, into, at_least, against } => {
+            ModalFormula::Not { .. } => side = side.other(),
+            ModalFormula::Silently { .. } | ModalFormula::Toss { .. } => {}
+            ModalFormula::Step { action, .. } | ModalFormula::WeakStep { action, .. } => {
+                path.push(TraceStep::Action(action.clone()))
+            }
+            ModalFormula::Rate { action, against: 0.0, .. } => path.push(TraceStep::Delay(action.clone())),
+            ModalFormula::Chance { against: 0.0, .. } => {}
+            ModalFormula::Rate { action, into, at_least, against } => {
                 let of = if action == "tau" { String::new() } else { format!(" of `{}`", print_action(action)) };
                 break (format!("rate{of} into"), into, [at_least, against]);
             }
-            Formula::Chance { of, at_least, against } => break ("probability of".to_owned(), of, [at_least, against]),
+            ModalFormula::Chance { of, at_least, against } => {
+                break ("probability of".to_owned(), of, [at_least, against]);
+            }
             _ => return None,
         }
         node = &nodes[node.parts()[0]];

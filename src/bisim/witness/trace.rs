@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Allowance, Context, Difference, Which, has_tau};
+use super::{Difference, SearchAllowance, Which, WitnessContext, has_tau};
 use crate::bisim::tolerance::agree;
 use crate::interner::InternMap;
 use crate::lts::{ActionId, LabelId, Lts, StateId, Timing, accurate_sum};
@@ -12,7 +12,7 @@ use crate::lts::{ActionId, LabelId, Lts, StateId, Timing, accurate_sum};
 /// An action, and whether it is timed.
 pub type Event = (ActionId, bool);
 
-pub struct Found {
+pub struct FoundTrace {
     pub events: Vec<Event>,
     pub side: Which,
     /// The class that `side` ends in.
@@ -25,7 +25,12 @@ pub fn event(lts: &Lts, label: LabelId) -> Event {
 }
 
 /// Sorted, and with all that `tau` steps lead to if they are not listed in traces.
-pub fn close(lts: &Lts, mut states: Vec<StateId>, abstracts: bool, allowance: &mut Allowance) -> Option<Vec<StateId>> {
+pub fn close(
+    lts: &Lts,
+    mut states: Vec<StateId>,
+    abstracts: bool,
+    allowance: &mut SearchAllowance,
+) -> Option<Vec<StateId>> {
     allowance.spend(4 + states.len())?;
     if abstracts {
         let mut seen = FxHashSet::default();
@@ -72,9 +77,9 @@ struct Position {
 /// What it takes to store and look up a position, against looking at one transition.
 const POSITION_COST: usize = 16;
 
-struct Search<'a, 'm> {
-    context: &'a Context<'a>,
-    allowance: &'a mut Allowance<'m>,
+struct TraceSearch<'a, 'm> {
+    context: &'a WitnessContext<'a>,
+    allowance: &'a mut SearchAllowance<'m>,
     followers: InternMap<Rc<[StateId]>, Followers>,
     positions: Vec<Position>,
     seen: FxHashSet<(StateId, usize)>,
@@ -85,7 +90,7 @@ struct Search<'a, 'm> {
     profiles: Vec<Option<Profile>>,
 }
 
-pub fn search(context: &Context, allowance: &mut Allowance) -> Option<Found> {
+pub fn search(context: &WitnessContext, allowance: &mut SearchAllowance) -> Option<FoundTrace> {
     let (pair, class_of) = (&context.comparison.pair, &context.comparison.reduced.class_of);
     let starts = pair.starts.map(|start| pair.lts.support(start).map(|(state, _)| state).collect::<Vec<_>>());
     let sides = [Which::Left, Which::Right];
@@ -93,10 +98,10 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<Found> {
         let with_tau = |state: &&StateId| pair.lts.outgoing(**state).iter().any(|step| step.label == LabelId::TAU);
         let side = sides.into_iter().find(|side| !starts[side.other() as usize].iter().any(|s| with_tau(&s)))?;
         let class = class_of[starts[side as usize].iter().find(with_tau)?.index()];
-        return Some(Found { events: Vec::new(), side, class, difference: Difference::FirstTau });
+        return Some(FoundTrace { events: Vec::new(), side, class, difference: Difference::FirstTau });
     }
     let classes = starts.map(|states| states.iter().map(|state| class_of[state.index()]).collect::<Vec<_>>());
-    let mut search = Search {
+    let mut search = TraceSearch {
         context,
         allowance,
         followers: InternMap::default(),
@@ -115,8 +120,8 @@ pub fn search(context: &Context, allowance: &mut Allowance) -> Option<Found> {
     search.run()
 }
 
-impl Search<'_, '_> {
-    fn run(&mut self) -> Option<Found> {
+impl TraceSearch<'_, '_> {
+    fn run(&mut self) -> Option<FoundTrace> {
         let lts = self.context.quotient;
         let mut index = 0;
         loop {
@@ -243,15 +248,15 @@ impl Search<'_, '_> {
         Some(observed_difference(context, state, &others))
     }
 
-    fn found(&self, end: Position, difference: Difference) -> Found {
+    fn found(&self, end: Position, difference: Difference) -> FoundTrace {
         let links = std::iter::successors(end.parent, |&(parent, _)| self.positions[parent].parent);
         let mut events: Vec<Event> = links.filter_map(|(_, event)| event).collect();
         events.reverse();
-        Found { events, side: end.side, class: end.state, difference }
+        FoundTrace { events, side: end.side, class: end.state, difference }
     }
 }
 
-fn observed_difference(context: &Context, state: StateId, others: &[StateId]) -> Option<Difference> {
+fn observed_difference(context: &WitnessContext, state: StateId, others: &[StateId]) -> Option<Difference> {
     let (observed, observations) = (context.observed.as_ref()?, &context.quotient.observations);
     let differs = |column, other| match (observed.of(state), observed.of(other)) {
         (Some(own), Some(other)) => !observed.agree_in(column, own, other),

@@ -9,8 +9,8 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use partition::Partition;
-use search::Workspace;
+use partition::OrderedPartition;
+use search::SearchBuffers;
 
 use crate::rows::CompressedRows;
 
@@ -20,9 +20,9 @@ use crate::rows::CompressedRows;
 /// keeps its buffers from one graph to the next.
 #[derive(Clone, Debug, Default)]
 pub struct Canoniser {
-    graph: Graph,
-    partition: Partition,
-    workspace: Workspace,
+    graph: ColouredGraph,
+    partition: OrderedPartition,
+    workspace: SearchBuffers,
     ranks: Vec<u32>,
     next_rank: Vec<u32>,
 }
@@ -72,7 +72,7 @@ impl Canoniser {
 }
 
 #[derive(Clone, Debug, Default)]
-struct Graph {
+struct ColouredGraph {
     colours: Vec<u64>,
     edges: Vec<(u32, u32, u64)>,
     /// A row for each vertex.
@@ -97,7 +97,7 @@ impl Arc {
     }
 }
 
-impl Graph {
+impl ColouredGraph {
     fn index(&mut self) {
         let ends = self.edges.iter().flat_map(|&(from, to, _)| [from as usize, to as usize]);
         let mut filler = self.arcs.refill(self.colours.len(), ends);

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::Graph;
+use super::ColouredGraph;
 
 /// The vertices in a row, cut into cells. A cell is named by the position at which it starts.
 ///
 /// Nothing that is done to the cells depends on how the vertices are numbered, or on their order in a cell.
 #[derive(Clone, Debug, Default)]
-pub struct Partition {
+pub struct OrderedPartition {
     pub vertices: Vec<u32>,
     pub position: Vec<u32>,
     /// By vertex.
@@ -24,7 +24,7 @@ pub struct Partition {
     touched: Vec<(u32, u64, u32)>,
 }
 
-impl Partition {
+impl OrderedPartition {
     /// Makes a cell of each colour.
     pub fn start(&mut self, colours: &[u64]) {
         let size = colours.len();
@@ -108,7 +108,7 @@ impl Partition {
     }
 
     /// Splits cells until the vertices of each have like arcs into every cell.
-    pub fn refine(&mut self, graph: &Graph) {
+    pub fn refine(&mut self, graph: &ColouredGraph) {
         let mut touched = std::mem::take(&mut self.touched);
         while let Some(splitter) = self.splitters.pop() {
             self.waiting[splitter as usize] = false;

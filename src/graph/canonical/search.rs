@@ -5,19 +5,19 @@
 
 use std::ops::Range;
 
-use super::{Graph, Partition};
+use super::{ColouredGraph, OrderedPartition};
 use crate::limits;
 
 /// An exact description of the graph on a range of positions, and of how it is tied to what lies before.
 type Certificate = Vec<(u64, u64)>;
 
 #[derive(Clone, Debug, Default)]
-pub struct Workspace {
+pub struct SearchBuffers {
     /// The automorphisms found so far. Each is a run of pairs of a vertex and its image.
     moves: Vec<(u32, u32)>,
     automorphisms: Vec<Range<usize>>,
     /// The parts of all the splits that are under way.
-    parts: Vec<Part>,
+    parts: Vec<IndependentPart>,
     part_of: Vec<u32>,
     vertices: Vec<u32>,
     arranged: Vec<(u32, u32)>,
@@ -25,7 +25,7 @@ pub struct Workspace {
 }
 
 #[derive(Clone, Debug, Default)]
-struct Part {
+struct IndependentPart {
     positions: Range<usize>,
     certificate: Range<usize>,
 }
@@ -37,7 +37,7 @@ struct Leaf {
     order: Vec<u32>,
 }
 
-struct Tree {
+struct SearchTree {
     positions: Range<usize>,
     first_automorphism: usize,
     /// The vertices that were individualised on the way here.
@@ -49,13 +49,13 @@ struct Tree {
 
 const NO_PART: u32 = u32::MAX;
 
-impl Workspace {
+impl SearchBuffers {
     /// Makes a refined partition discrete.
-    pub fn order(&mut self, graph: &Graph, partition: &mut Partition) {
+    pub fn order(&mut self, graph: &ColouredGraph, partition: &mut OrderedPartition) {
         self.moves.clear();
         self.automorphisms.clear();
         self.part_of.resize(graph.colours.len(), NO_PART);
-        Search { graph, partition, work: self }.order(0..graph.colours.len());
+        LabellingSearch { graph, partition, work: self }.order(0..graph.colours.len());
     }
 
     fn record(&mut self, moves: impl Iterator<Item = (u32, u32)>) {
@@ -65,18 +65,18 @@ impl Workspace {
     }
 }
 
-struct Search<'a> {
-    graph: &'a Graph,
-    partition: &'a mut Partition,
-    work: &'a mut Workspace,
+struct LabellingSearch<'a> {
+    graph: &'a ColouredGraph,
+    partition: &'a mut OrderedPartition,
+    work: &'a mut SearchBuffers,
 }
 
-impl Search<'_> {
+impl LabellingSearch<'_> {
     fn order(&mut self, positions: Range<usize>) {
         if self.partition.target(&positions).is_none() {
             return;
         }
-        let mut tree = Tree {
+        let mut tree = SearchTree {
             positions: positions.clone(),
             first_automorphism: self.work.automorphisms.len(),
             path: Vec::new(),
@@ -90,7 +90,7 @@ impl Search<'_> {
     }
 
     /// Visits the leaves below the present partition. Gives the depth at which the search should go on.
-    fn descend(&mut self, tree: &mut Tree, mut open: Range<usize>) -> usize {
+    fn descend(&mut self, tree: &mut SearchTree, mut open: Range<usize>) -> usize {
         loop {
             while let Some(rest) = self.split(&open) {
                 open = rest;
@@ -109,7 +109,7 @@ impl Search<'_> {
     }
 
     /// Tries each vertex of a cell in turn, save those that an automorphism takes to an earlier one.
-    fn branch(&mut self, tree: &mut Tree, open: Range<usize>, cell: Range<usize>) -> usize {
+    fn branch(&mut self, tree: &mut SearchTree, open: Range<usize>, cell: Range<usize>) -> usize {
         let saved: Vec<_> =
             self.partition.vertices[open.clone()].iter().map(|&v| (v, self.partition.cell[v as usize])).collect();
         let mut orbits: Vec<usize> = (0..cell.len()).collect();
@@ -138,7 +138,7 @@ impl Search<'_> {
     }
 
     fn join_orbits(&self, first_automorphism: usize, cell: &Range<usize>, orbits: &mut [usize]) {
-        let Partition { position, cell: cell_of, .. } = &*self.partition;
+        let OrderedPartition { position, cell: cell_of, .. } = &*self.partition;
         for automorphism in &self.work.automorphisms[first_automorphism..] {
             let moves = &self.work.moves[automorphism.clone()];
             if moves.iter().any(|&(vertex, image)| cell_of[vertex as usize] != cell_of[image as usize]) {
@@ -151,7 +151,7 @@ impl Search<'_> {
         }
     }
 
-    fn leaf(&mut self, tree: &mut Tree) -> usize {
+    fn leaf(&mut self, tree: &mut SearchTree) -> usize {
         if tree.path.is_empty() {
             return 0;
         }
@@ -215,7 +215,7 @@ impl Search<'_> {
 
     /// Notes each part with its size, and gives the number of vertices in all of them.
     fn find_parts(&mut self, open: &Range<usize>) -> usize {
-        let Workspace { parts, part_of, vertices: found, .. } = &mut *self.work;
+        let SearchBuffers { parts, part_of, vertices: found, .. } = &mut *self.work;
         let vertices = &self.partition.vertices[open.clone()];
         vertices.iter().for_each(|&vertex| part_of[vertex as usize] = NO_PART);
         found.clear();
@@ -235,14 +235,14 @@ impl Search<'_> {
                     }
                 }
             }
-            parts.push(Part { positions: start..next, certificate: 0..0 });
+            parts.push(IndependentPart { positions: start..next, certificate: 0..0 });
         }
         found.len()
     }
 
     /// Puts the lone vertices first, then the parts one by one, and the major part last.
     fn arrange(&mut self, open: &Range<usize>, first: usize, shared: usize, major: Option<usize>) {
-        let Workspace { parts, part_of, arranged, .. } = &mut *self.work;
+        let SearchBuffers { parts, part_of, arranged, .. } = &mut *self.work;
         let mut start = open.end - shared;
         for part in (first..parts.len()).filter(|&part| Some(part) != major).chain(major) {
             let size = parts[part].positions.len();
@@ -267,7 +267,7 @@ impl Search<'_> {
     }
 
     fn sort_parts(&mut self, first: usize) {
-        let Workspace { parts, certificates, vertices, moves, automorphisms, .. } = &mut *self.work;
+        let SearchBuffers { parts, certificates, vertices, moves, automorphisms, .. } = &mut *self.work;
         let parts = &mut parts[first..];
         let start = parts[0].positions.start;
         certificates.clear();
@@ -276,8 +276,8 @@ impl Search<'_> {
             certify(self.graph, self.partition, &part.positions, certificates);
             part.certificate = from..certificates.len();
         }
-        let certificate = |part: &Part| &certificates[part.certificate.clone()];
-        let members = |part: &Part| self.partition.vertices[part.positions.clone()].iter().copied();
+        let certificate = |part: &IndependentPart| &certificates[part.certificate.clone()];
+        let members = |part: &IndependentPart| self.partition.vertices[part.positions.clone()].iter().copied();
         parts.sort_unstable_by(|a, b| certificate(a).cmp(certificate(b)));
         for pair in parts.windows(2).filter(|pair| certificate(&pair[0]) == certificate(&pair[1])) {
             let from = moves.len();
@@ -291,7 +291,7 @@ impl Search<'_> {
 }
 
 /// Appends each vertex's colour and arcs. An edge within the range is given once, and by relative position.
-fn certify(graph: &Graph, partition: &Partition, positions: &Range<usize>, out: &mut Certificate) {
+fn certify(graph: &ColouredGraph, partition: &OrderedPartition, positions: &Range<usize>, out: &mut Certificate) {
     for &vertex in &partition.vertices[positions.clone()] {
         let arcs = graph.arcs(vertex);
         let header = out.len();

@@ -15,14 +15,14 @@ mod tests;
 
 use std::sync::Arc;
 
-use program::{Entry, PRESENCE, Passage, Program, Take};
-use schema::{KindId, Role};
+use program::{EntryPoint, MatchProgram, PRESENCE, RecordEvent, Take};
+use schema::{KindId, RecordRole};
 use slab::Slab;
-use state::{Owner, ProductId, Release, State, Tuple};
-use store::Record;
-use symbols::Symbol;
+use state::{MatcherState, ProductId, Release, Subscriber, SymbolTuple};
+use store::RecordId;
+use symbols::ValueSymbol;
 
-use super::effort::Effort;
+use super::effort::SearchEffort;
 use super::facts::more_copies;
 use super::{Fact, Facts};
 use crate::diagnostic::{Error, Result};
@@ -68,28 +68,28 @@ pub struct Picked {
 /// changed and not on the size of the graph. What is picked depends on the sequence of calls alone, and not on
 /// which untracked queries were read. After an error the matcher must be cleared.
 pub struct Matcher<'m> {
-    program: Program<'m>,
-    state: State,
-    watches: Slab<Watch>,
+    program: MatchProgram<'m>,
+    state: MatcherState,
+    watches: Slab<WatchedRule>,
     /// They are dropped when the step settles, so that a prefix which is offered again finds its views alive.
     leaving: Vec<WatchId>,
     /// By query.
     tracked: Vec<Option<ProductId>>,
     is_settled: bool,
     /// Of the match that was last picked: the symbols of its variables, and the records that it takes.
-    chosen: Vec<Symbol>,
-    taken: Vec<Record>,
+    chosen: Vec<ValueSymbol>,
+    taken: Vec<RecordId>,
 }
 
-struct Watch {
+struct WatchedRule {
     rule: MatchId,
     product: ProductId,
 }
 
 impl<'m> Matcher<'m> {
     pub fn new(model: &'m Model) -> Self {
-        let program = Program::new(model);
-        let (state, tracked) = (State::new(&program), vec![None; model.queries.len()]);
+        let program = MatchProgram::new(model);
+        let (state, tracked) = (MatcherState::new(&program), vec![None; model.queries.len()]);
         let (watches, leaving, chosen, taken) = Default::default();
         Self { program, state, watches, leaving, tracked, is_settled: true, chosen, taken }
     }
@@ -105,8 +105,8 @@ impl<'m> Matcher<'m> {
 
     /// Forgets the graph, the watches and the tracked queries.
     pub fn clear(&mut self) {
-        self.program.effort = Effort::new(self.program.effort.monitor);
-        self.state = State::new(&self.program);
+        self.program.effort = SearchEffort::new(self.program.effort.monitor);
+        self.state = MatcherState::new(&self.program);
         self.watches = Slab::default();
         self.leaving.clear();
         self.tracked.fill(None);
@@ -134,18 +134,18 @@ impl<'m> Matcher<'m> {
         let (program, state, kind) = (&self.program, &mut self.state, KindId::from(fact));
         let layout = &program.schema[kind];
         match layout.role {
-            Role::Node => {
+            RecordRole::Node => {
                 if let Some(record) = state.store.node(columns[0], kind) {
                     state.rewrite(program, record, columns);
                 }
             }
-            Role::CountedToken => {
+            RecordRole::CountedToken => {
                 let known = state.store.find(&program.schema, kind, columns);
                 let present = known.map_or(0, |record| state.store.copies(record, layout.arity));
                 let total = more_copies(program.model, fact, present, copies)?;
                 let record = known.unwrap_or_else(|| state.store.insert(&program.schema, kind, columns, 0));
                 state.store.set_copies(record, layout.arity, total);
-                state.notify(program, record, PRESENCE, Passage::Recounted);
+                state.notify(program, record, PRESENCE, RecordEvent::Recounted);
             }
             _ if layout.ends.iter().zip(columns).any(|(port, end)| state.store.node(*end, port.node).is_none()) => {}
             _ if copies.saturating_add(state.store.count(&program.schema, kind) as u64) > limits::LISTED_FACTS => {
@@ -159,9 +159,9 @@ impl<'m> Matcher<'m> {
     }
 
     #[inline]
-    fn intern(&mut self, values: &[Value]) -> Tuple {
+    fn intern(&mut self, values: &[Value]) -> SymbolTuple {
         self.is_settled = false;
-        let mut symbols = Tuple::new();
+        let mut symbols = SymbolTuple::new();
         values.iter().for_each(|value| symbols.push(self.state.store.symbols.intern(value)));
         symbols
     }
@@ -173,7 +173,7 @@ impl<'m> Matcher<'m> {
 
     /// A copy of the graph.
     pub fn facts(&self) -> Facts {
-        let (Program { model, schema, .. }, store) = (&self.program, &self.state.store);
+        let (MatchProgram { model, schema, .. }, store) = (&self.program, &self.state.store);
         let mut copies = InternMap::<Fact, u64>::default();
         for kind in (0..model.fact_types.len()).map(FactTypeId::new) {
             let layout = &schema[kind.into()];
@@ -181,7 +181,7 @@ impl<'m> Matcher<'m> {
                 let fact =
                     Fact::new(model, kind, (0..layout.arity).map(|column| store.value(store.column(record, column))));
                 *copies.entry(fact).or_default() +=
-                    if layout.role == Role::CountedToken { store.copies(record, layout.arity) } else { 1 };
+                    if layout.role == RecordRole::CountedToken { store.copies(record, layout.arity) } else { 1 };
             }
         }
         copies.into_iter().collect()
@@ -192,8 +192,8 @@ impl<'m> Matcher<'m> {
         let entry = self.program.matches[rule.index()].as_ref().map_err(Error::clone)?;
         let product = instantiate(&self.program, &mut self.state, entry, frame);
         self.state.products[product.index()].value.clone()?;
-        let watch = WatchId::new(self.watches.insert(Watch { rule, product }));
-        self.state.products[product.index()].owner = Owner::Watch(watch);
+        let watch = WatchId::new(self.watches.insert(WatchedRule { rule, product }));
+        self.state.products[product.index()].owner = Subscriber::Watch(watch);
         self.is_settled = false;
         Ok(watch)
     }
@@ -229,7 +229,8 @@ impl<'m> Matcher<'m> {
 
     /// The match whose timer has run out. That is the end of the timer, and no `Stopped` follows.
     pub fn picked(&mut self, timer: TimerId, rng: &mut Rng) -> Picked {
-        let Owner::Watch(watch) = self.state.products[self.state.timers[timer.index()].product.index()].owner else {
+        let Subscriber::Watch(watch) = self.state.products[self.state.timers[timer.index()].product.index()].owner
+        else {
             unreachable!("only watches have timers")
         };
         self.is_settled = false;
@@ -240,7 +241,7 @@ impl<'m> Matcher<'m> {
     /// Reads off the match that is in the registers.
     #[inline]
     fn bind(&mut self, id: WatchId) -> Picked {
-        let State { store, registers, .. } = &self.state;
+        let MatcherState { store, registers, .. } = &self.state;
         self.chosen.clear();
         self.taken.clear();
         if let Ok(entry) = &self.program.matches[self.watches[id.index()].rule.index()] {
@@ -270,11 +271,11 @@ impl<'m> Matcher<'m> {
         let (program, state) = (&self.program, &mut self.state);
         for &record in &self.taken {
             let layout = &program.schema[state.store.kind(record)];
-            match (layout.role == Role::CountedToken).then(|| state.store.copies(record, layout.arity)) {
+            match (layout.role == RecordRole::CountedToken).then(|| state.store.copies(record, layout.arity)) {
                 _ if !state.store.is_live(record) => {}
                 Some(copies @ 2..) => {
                     state.store.set_copies(record, layout.arity, copies - 1);
-                    state.notify(program, record, PRESENCE, Passage::Recounted);
+                    state.notify(program, record, PRESENCE, RecordEvent::Recounted);
                 }
                 _ => state.delete(program, record),
             }
@@ -287,7 +288,7 @@ impl<'m> Matcher<'m> {
         if let (Ok(Some(entry)), None) = (&self.program.queries[query.index()], self.tracked[query.index()])
             && entry.params.is_empty()
         {
-            self.tracked[query.index()] = Some(self.state.create(&self.program, entry.form, Owner::Nobody));
+            self.tracked[query.index()] = Some(self.state.create(&self.program, entry.form, Subscriber::Nobody));
             self.is_settled = false;
         }
     }
@@ -329,10 +330,10 @@ impl World for Matcher<'_> {
     }
 }
 
-fn instantiate(program: &Program, state: &mut State, entry: &Entry, frame: &Frame) -> ProductId {
-    let symbols: Tuple = entry.params.iter().map(|(var, _)| state.store.symbols.intern(frame.get(var))).collect();
+fn instantiate(program: &MatchProgram, state: &mut MatcherState, entry: &EntryPoint, frame: &Frame) -> ProductId {
+    let symbols: SymbolTuple = entry.params.iter().map(|(var, _)| state.store.symbols.intern(frame.get(var))).collect();
     entry.params.iter().zip(&symbols).for_each(|((_, register), symbol)| state.registers[register.index()] = *symbol);
-    let product = state.create(program, entry.form, Owner::Nobody);
+    let product = state.create(program, entry.form, Subscriber::Nobody);
     symbols.iter().for_each(|symbol| state.store.symbols.release(*symbol));
     product
 }

@@ -10,15 +10,15 @@ use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::program::{Anchor, Fan, Nested, Reduction};
-use super::reader::Reader;
-use super::schema::Role;
+use super::program::{Anchor, Fan, Nested, SymmetryReduction};
+use super::reader::StoreReader;
+use super::schema::RecordRole;
 use crate::diagnostic::Result;
 use crate::model::Frame;
 use crate::random::Rng;
 
 /// A node, edge or token that arms can have as their anchor.
-struct Site {
+struct AnchorSite {
     /// How many can have it at once.
     copies: u64,
     placements: SmallVec<[Placement; 1]>,
@@ -31,13 +31,13 @@ struct Placement {
 }
 
 /// How the coefficients of a polynomial lie in a list. No power of a fan's variable is above its number of arms.
-struct Powers {
+struct MonomialLayout {
     /// For each fan, how far apart its powers are. The last entry is the length of the list.
     strides: SmallVec<[usize; 4]>,
     arms: usize,
 }
 
-impl Powers {
+impl MonomialLayout {
     fn new(fans: &[Fan]) -> Self {
         let mut strides: SmallVec<_> = [1].into_iter().collect();
         fans.iter().enumerate().for_each(|(at, fan)| strides.push(strides[at] * (fan.cells.len() + 1)));
@@ -58,12 +58,12 @@ impl Powers {
     }
 
     /// The ways to come to a term by one placement at a site.
-    fn arrivals(&self, polynomial: &[f64], term: usize, site: &Site) -> f64 {
+    fn arrivals(&self, polynomial: &[f64], term: usize, site: &AnchorSite) -> f64 {
         site.placements.iter().filter_map(|it| self.without(term, it.fan)).map(|before| polynomial[before]).sum()
     }
 
     /// For 0, 1, 2 … arms at a site: the ways to choose their copies, and the polynomial after their placements.
-    fn binomial_terms(&self, polynomial: &[f64], site: &Site) -> Vec<(f64, Vec<f64>)> {
+    fn binomial_terms(&self, polynomial: &[f64], site: &AnchorSite) -> Vec<(f64, Vec<f64>)> {
         let mut terms = vec![(1.0, polynomial.to_vec())];
         for used in 0..site.copies.min(self.arms as u64) {
             let (choices, last) = &terms[used as usize];
@@ -73,7 +73,7 @@ impl Powers {
         terms
     }
 
-    fn multiply(&self, polynomial: &mut [f64], site: &Site) {
+    fn multiply(&self, polynomial: &mut [f64], site: &AnchorSite) {
         if site.copies == 1 {
             return self.all().rev().for_each(|term| polynomial[term] += self.arrivals(polynomial, term, site));
         }
@@ -97,11 +97,11 @@ fn pick(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
     chosen
 }
 
-impl<'m> Reader<'_, 'm> {
+impl<'m> StoreReader<'_, 'm> {
     /// The number of matches for the row in the registers.
     #[inline(never)]
-    pub fn multiplicity(&mut self, reduction: &Reduction<'m>, frame: &mut Frame) -> Result<f64> {
-        let powers = Powers::new(&reduction.fans);
+    pub fn multiplicity(&mut self, reduction: &SymmetryReduction<'m>, frame: &mut Frame) -> Result<f64> {
+        let powers = MonomialLayout::new(&reduction.fans);
         let mut polynomial = powers.one();
         self.sites(&reduction.fans, frame)?.iter().for_each(|site| powers.multiply(&mut polynomial, site));
         let orders = reduction.fans.iter().flat_map(|fan| 1..=fan.cells.len());
@@ -115,7 +115,7 @@ impl<'m> Reader<'_, 'm> {
     }
 
     /// Turns the row in the registers into one of its matches, each with the same chance. Only the cells are set.
-    pub fn spread(&mut self, reduction: &Reduction<'m>, frame: &mut Frame, rng: &mut Rng) -> Result<()> {
+    pub fn spread(&mut self, reduction: &SymmetryReduction<'m>, frame: &mut Frame, rng: &mut Rng) -> Result<()> {
         for orbit in reduction.orbits.iter().rev() {
             for swap in orbit.others.get(rng.random_range(0..=orbit.others.len())).iter().flat_map(|it| &it.swaps) {
                 let [a, b] = swap.registers.map(|register| self.get(register) ^ swap.turn);
@@ -124,7 +124,7 @@ impl<'m> Reader<'_, 'm> {
             }
         }
         let sites = self.sites(&reduction.fans, frame)?;
-        let mut placements = place(&Powers::new(&reduction.fans), &sites, rng);
+        let mut placements = place(&MonomialLayout::new(&reduction.fans), &sites, rng);
         placements.shuffle(rng);
         for (at, fan) in reduction.fans.iter().enumerate() {
             for (cells, placement) in fan.cells.iter().zip(placements.iter().filter(|it| it.fan == at)) {
@@ -138,8 +138,8 @@ impl<'m> Reader<'_, 'm> {
         self.get(anchor.register()) & anchor.bits()
     }
 
-    fn sites(&mut self, fans: &[Fan<'m>], frame: &mut Frame) -> Result<Vec<Site>> {
-        let mut sites: Vec<Site> = Vec::new();
+    fn sites(&mut self, fans: &[Fan<'m>], frame: &mut Frame) -> Result<Vec<AnchorSite>> {
+        let mut sites: Vec<AnchorSite> = Vec::new();
         let mut places = FxHashMap::default();
         for (at, fan) in fans.iter().enumerate() {
             let Nested::Local(arm) = &fan.arm else { unreachable!("an arm is searched for around its row") };
@@ -148,7 +148,7 @@ impl<'m> Reader<'_, 'm> {
                 if reader.passes(&arm.body.tests, frame)? {
                     let place = *places.entry((fan.anchor.bits(), reader.identity(fan.anchor))).or_insert(sites.len());
                     if place == sites.len() {
-                        sites.push(Site { copies: reader.copies(fan), placements: SmallVec::new() });
+                        sites.push(AnchorSite { copies: reader.copies(fan), placements: SmallVec::new() });
                     }
                     let cells = fan.cells[0].iter().map(|cell| reader.get(*cell)).collect();
                     sites[place].placements.push(Placement { fan: at, cells });
@@ -164,13 +164,13 @@ impl<'m> Reader<'_, 'm> {
         let Anchor::Cell(cell) = fan.anchor else { return 1 };
         let record = self.get(cell) >> 1;
         let kind = &self.program.schema[self.store.kind(record)];
-        let copies = if kind.role == Role::CountedToken { self.store.copies(record, kind.arity) } else { 1 };
+        let copies = if kind.role == RecordRole::CountedToken { self.store.copies(record, kind.arity) } else { 1 };
         copies.saturating_sub(fan.rivals.iter().filter(|rival| self.get(**rival) >> 1 == record).count() as u64)
     }
 }
 
 /// A random placement for every arm. It goes back through the sites, and takes from each as the products before it allow.
-fn place<'a>(powers: &Powers, sites: &'a [Site], rng: &mut Rng) -> Vec<&'a Placement> {
+fn place<'a>(powers: &MonomialLayout, sites: &'a [AnchorSite], rng: &mut Rng) -> Vec<&'a Placement> {
     let mut polynomial = powers.one();
     let mut products = Vec::with_capacity(sites.len() * polynomial.len());
     for site in sites {

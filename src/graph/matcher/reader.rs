@@ -3,24 +3,26 @@
 use slab::Slab;
 
 use super::NONE;
-use super::program::{Access, Body, Factor, FormId, Formula, Local, Nested, Program, Register, Step, Test};
-use super::schema::{Port, Role};
-use super::state::{Product, ProductId};
-use super::store::Store;
-use super::symbols::Symbol;
+use super::program::{
+    AccessPath, Body, FormId, Formula, JoinStep, MatchProgram, Nested, RateFactor, Register, Subquery, Test,
+};
+use super::schema::{Port, RecordRole};
+use super::state::{ProductId, ViewProduct};
+use super::store::RecordStore;
+use super::symbols::ValueSymbol;
 use crate::diagnostic::Result;
-use crate::graph::tally::Sum;
+use crate::graph::tally::QueryTotal;
 use crate::limits;
 use crate::model::{Frame, NoWorld, QueryId, Tally, Value, World};
 
 /// A look at the graph. It changes nothing but the registers.
-pub struct Reader<'a, 'm> {
-    pub program: &'a Program<'m>,
-    pub store: &'a Store,
-    pub registers: &'a mut [Symbol],
+pub struct StoreReader<'a, 'm> {
+    pub program: &'a MatchProgram<'m>,
+    pub store: &'a RecordStore,
+    pub registers: &'a mut [ValueSymbol],
     /// The products that hold the values of the global queries.
     pub inputs: &'a [(FormId, ProductId)],
-    pub products: &'a Slab<Product>,
+    pub products: &'a Slab<ViewProduct>,
     /// The flags that keep a record from matching one of a shape's own atoms.
     pub shunned: u32,
 }
@@ -29,9 +31,9 @@ pub struct Reader<'a, 'm> {
 const FEW_EDGES: u32 = 8;
 
 /// Whether a search should stop.
-pub type Stop = bool;
+pub type ShouldStop = bool;
 
-impl<'a, 'm> Reader<'a, 'm> {
+impl<'a, 'm> StoreReader<'a, 'm> {
     #[inline(always)]
     pub fn get(&self, register: Register) -> u32 {
         self.registers[register.index()]
@@ -44,7 +46,7 @@ impl<'a, 'm> Reader<'a, 'm> {
 
     /// Whether a record, as a cell holds it, fits a step. Binds the step's variables.
     #[inline(always)]
-    fn fits(&mut self, step: &Step, cell: u32) -> bool {
+    fn fits(&mut self, step: &JoinStep, cell: u32) -> bool {
         let (columns, swapped, registers) = (self.store.columns(cell >> 1), cell as usize & 1, &mut *self.registers);
         registers[step.cell.index()] = cell;
         for (position, register) in &step.binds {
@@ -68,7 +70,7 @@ impl<'a, 'm> Reader<'a, 'm> {
 
     /// Whether the records in the steps' cells are all still there, and fit.
     #[inline(always)]
-    pub fn load(&mut self, steps: &[Step]) -> bool {
+    pub fn load(&mut self, steps: &[JoinStep]) -> bool {
         for step in steps {
             let cell = self.get(step.cell);
             if !(self.store.is_live(cell >> 1) && self.fits(step, cell)) {
@@ -80,18 +82,18 @@ impl<'a, 'm> Reader<'a, 'm> {
 
     /// Calls `found` with the registers set to each way of matching the steps.
     #[inline(always)]
-    pub fn search<F>(&mut self, steps: &[Step<'m>], frame: &mut Frame, found: &mut F) -> Result<Stop>
+    pub fn search<F>(&mut self, steps: &[JoinStep<'m>], frame: &mut Frame, found: &mut F) -> Result<ShouldStop>
     where
-        F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
+        F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         let mut steps = steps;
         // A step with one record to try is never come back to.
         while let Some((step, rest)) = steps.split_first() {
             let record = match step.access {
-                Access::Given if !step.both_ways => Some(self.get(step.cell) >> 1),
-                Access::Node(node) if step.computed.is_empty() => self.store.node(self.get(node), step.kind),
-                Access::Given => return self.both_ways(step, rest, frame, found),
-                Access::Ends(ends, ref ports) if step.computed.is_empty() => {
+                AccessPath::Given if !step.both_ways => Some(self.get(step.cell) >> 1),
+                AccessPath::Node(node) if step.computed.is_empty() => self.store.node(self.get(node), step.kind),
+                AccessPath::Given => return self.both_ways(step, rest, frame, found),
+                AccessPath::Ends(ends, ref ports) if step.computed.is_empty() => {
                     return self.along_edges(step, (ends, ports), rest, frame, found);
                 }
                 _ => return self.advance(step, rest, frame, found),
@@ -108,14 +110,14 @@ impl<'a, 'm> Reader<'a, 'm> {
     #[inline(always)]
     fn attempt<F>(
         &mut self,
-        step: &Step<'m>,
+        step: &JoinStep<'m>,
         cell: u32,
-        rest: &[Step<'m>],
+        rest: &[JoinStep<'m>],
         frame: &mut Frame,
         found: &mut F,
-    ) -> Result<Stop>
+    ) -> Result<ShouldStop>
     where
-        F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
+        F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         let is_loop_again = cell & 1 == 1 && self.store.column(cell >> 1, 0) == self.store.column(cell >> 1, 1);
         Ok(!is_loop_again && self.fits(step, cell) && self.search(rest, frame, found)?)
@@ -123,9 +125,15 @@ impl<'a, 'm> Reader<'a, 'm> {
 
     /// Tries an undirected edge that is given.
     #[inline(never)]
-    fn both_ways<F>(&mut self, step: &Step<'m>, rest: &[Step<'m>], frame: &mut Frame, found: &mut F) -> Result<Stop>
+    fn both_ways<F>(
+        &mut self,
+        step: &JoinStep<'m>,
+        rest: &[JoinStep<'m>],
+        frame: &mut Frame,
+        found: &mut F,
+    ) -> Result<ShouldStop>
     where
-        F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
+        F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         let cell = self.get(step.cell) & !1;
         Ok(self.attempt(step, cell, rest, frame, found)? || self.attempt(step, cell | 1, rest, frame, found)?)
@@ -135,14 +143,14 @@ impl<'a, 'm> Reader<'a, 'm> {
     #[inline(never)]
     fn along_edges<F>(
         &mut self,
-        step: &Step<'m>,
+        step: &JoinStep<'m>,
         (ends, ports): ([Option<Register>; 2], &[Port; 2]),
-        rest: &[Step<'m>],
+        rest: &[JoinStep<'m>],
         frame: &mut Frame,
         found: &mut F,
-    ) -> Result<Stop>
+    ) -> Result<ShouldStop>
     where
-        F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
+        F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         self.spend()?;
         let (store, shunned) = (self.store, if step.is_own { self.shunned } else { 0 });
@@ -183,9 +191,15 @@ impl<'a, 'm> Reader<'a, 'm> {
     }
 
     #[inline(never)]
-    fn advance<F>(&mut self, step: &Step<'m>, rest: &[Step<'m>], frame: &mut Frame, found: &mut F) -> Result<Stop>
+    fn advance<F>(
+        &mut self,
+        step: &JoinStep<'m>,
+        rest: &[JoinStep<'m>],
+        frame: &mut Frame,
+        found: &mut F,
+    ) -> Result<ShouldStop>
     where
-        F: FnMut(&mut Self, &mut Frame) -> Result<Stop>,
+        F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         self.spend()?;
         for (register, formula) in &step.computed {
@@ -195,17 +209,19 @@ impl<'a, 'm> Reader<'a, 'm> {
         let (store, given) = (self.store, self.get(step.cell) >> 1);
         for swapped in 0..1 + u32::from(step.both_ways) {
             let ([mut record, len], links) = match &step.access {
-                Access::Ends(ends, ports) => return self.along_edges(step, (*ends, ports), rest, frame, found),
-                Access::Given => ([given, 1], 0),
-                Access::GivenAlone(node, ports) => {
+                AccessPath::Ends(ends, ports) => return self.along_edges(step, (*ends, ports), rest, frame, found),
+                AccessPath::Given => ([given, 1], 0),
+                AccessPath::GivenAlone(node, ports) => {
                     let bound = step.binds.iter().find(|(_, register)| register == node);
                     let node = bound.map_or(NONE, |(position, _)| store.column(given, position[swapped as usize]));
                     let edges: u32 = ports.iter().map(|port| store.edges(node, port)[1]).sum();
                     let is_loop = store.column(given, 0) == store.column(given, 1);
                     ([given, u32::from(edges <= 1 + u32::from(is_loop))], 0)
                 }
-                Access::Node(node) => (store.node(self.get(*node), step.kind).map_or([0, 0], |it| [it, 1]), 0),
-                Access::Index { index, links, key } => (store.lookup(*index, key.iter().map(|r| self.get(*r))), *links),
+                AccessPath::Node(node) => (store.node(self.get(*node), step.kind).map_or([0, 0], |it| [it, 1]), 0),
+                AccessPath::Index { index, links, key } => {
+                    (store.lookup(*index, key.iter().map(|r| self.get(*r))), *links)
+                }
             };
             for _ in 0..len {
                 if self.attempt(step, record << 1 | swapped, rest, frame, found)? {
@@ -256,7 +272,7 @@ impl<'a, 'm> Reader<'a, 'm> {
     /// How many matches of a nested body the registers stand for.
     #[inline(never)]
     fn matches(&mut self, body: &Body<'m>, frame: &mut Frame) -> Result<f64> {
-        let counted = body.atoms.iter().filter(|atom| self.program.schema[atom.kind].role == Role::CountedToken);
+        let counted = body.atoms.iter().filter(|atom| self.program.schema[atom.kind].role == RecordRole::CountedToken);
         let mut ways = self.ways(counted.map(|atom| (atom.cell, atom.columns.len() as u32)));
         if let Some(reduction) = &body.reduction {
             ways *= limits::deeper(|| self.multiplicity(reduction, frame))?;
@@ -266,7 +282,7 @@ impl<'a, 'm> Reader<'a, 'm> {
     }
 
     #[inline(always)]
-    fn exists(&mut self, local: &Local<'m>, frame: &mut Frame) -> Result<bool> {
+    fn exists(&mut self, local: &Subquery<'m>, frame: &mut Frame) -> Result<bool> {
         match &local.any_edge {
             Some((node, ports)) => Ok(match &ports[..] {
                 [port] => self.store.edges(self.get(*node), port)[1] > 0,
@@ -276,7 +292,7 @@ impl<'a, 'm> Reader<'a, 'm> {
         }
     }
 
-    fn look_for(&mut self, local: &Local<'m>, frame: &mut Frame) -> Result<bool> {
+    fn look_for(&mut self, local: &Subquery<'m>, frame: &mut Frame) -> Result<bool> {
         self.search(&local.steps, frame, &mut |reader, frame| {
             Ok(local.is_bare || reader.matches(&local.body, frame)? > 0.0)
         })
@@ -296,7 +312,7 @@ impl<'a, 'm> Reader<'a, 'm> {
     }
 
     #[inline]
-    pub fn product(&mut self, factors: &[Factor<'m>], frame: &mut Frame) -> Result<f64> {
+    pub fn product(&mut self, factors: &[RateFactor<'m>], frame: &mut Frame) -> Result<f64> {
         factors.iter().try_fold(1.0, |product, factor| {
             let value = self.value(&factor.formula, frame)?.real();
             Ok(if factor.divides { product / value } else { product * value })
@@ -306,7 +322,7 @@ impl<'a, 'm> Reader<'a, 'm> {
 
 /// The world of one formula.
 struct Queries<'r, 'a, 'm> {
-    reader: &'r mut Reader<'a, 'm>,
+    reader: &'r mut StoreReader<'a, 'm>,
     formula: &'r Formula<'m>,
 }
 
@@ -320,7 +336,7 @@ impl World for Queries<'_, '_, '_> {
                 self.reader.exists(local, frame).map(Value::Bool)
             }
             Some(Nested::Local(local)) => {
-                let mut sum = Sum::new(query);
+                let mut sum = QueryTotal::new(query);
                 self.reader.search(&local.steps, frame, &mut |reader, frame| {
                     let matches = reader.matches(&local.body, frame)?;
                     if matches > 0.0 {

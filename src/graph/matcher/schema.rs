@@ -17,11 +17,11 @@ impl From<FactTypeId> for KindId {
     }
 }
 
-/// A record starts with its kind and one word whose meaning depends on its [`Role`]. Its columns follow.
+/// A record starts with its kind and one word whose meaning depends on its [`RecordRole`]. Its columns follow.
 pub const HEADER: u32 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub enum RecordRole {
     /// The extra word is the binder.
     Node,
     /// Each of several parallel edges has its own record.
@@ -37,8 +37,8 @@ pub enum Role {
 }
 
 #[derive(Clone, Debug)]
-pub struct Kind {
-    pub role: Role,
+pub struct RecordKind {
+    pub role: RecordRole,
     pub arity: u32,
     /// In words.
     pub size: u32,
@@ -65,7 +65,7 @@ pub struct Port {
 
 /// Lists of the records of a kind that agree in some columns.
 #[derive(Clone, Debug)]
-pub struct Index {
+pub struct RecordIndex {
     pub kind: KindId,
     pub columns: SmallVec<[u32; 4]>,
     pub links: u32,
@@ -75,8 +75,8 @@ pub struct Index {
 
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
-    pub kinds: Vec<Kind>,
-    pub indexes: Vec<Index>,
+    pub kinds: Vec<RecordKind>,
+    pub indexes: Vec<RecordIndex>,
 }
 
 impl Schema {
@@ -84,13 +84,13 @@ impl Schema {
         let mut schema = Self::default();
         for (id, fact) in (0..).map(FactTypeId).zip(&model.fact_types) {
             let (role, nodes) = match fact.kind {
-                FactKind::Token if has_identity(id) => (Role::ListedToken, 0),
-                FactKind::Token => (Role::CountedToken, 0),
-                FactKind::Node => (Role::Node, 1),
-                FactKind::Edge { directed, .. } => (Role::Edge { directed }, 2),
+                FactKind::Token if has_identity(id) => (RecordRole::ListedToken, 0),
+                FactKind::Token => (RecordRole::CountedToken, 0),
+                FactKind::Node => (RecordRole::Node, 1),
+                FactKind::Edge { directed, .. } => (RecordRole::Edge { directed }, 2),
             };
             let arity = nodes + fact.attributes.len();
-            if role == Role::CountedToken {
+            if role == RecordRole::CountedToken {
                 schema.add_keyed_kind(role, arity, arity)
             } else {
                 schema.add_kind(role, arity)
@@ -107,18 +107,18 @@ impl Schema {
         schema
     }
 
-    pub fn add_kind(&mut self, role: Role, arity: usize) -> KindId {
+    pub fn add_kind(&mut self, role: RecordRole, arity: usize) -> KindId {
         let (kind, arity) = (KindId::new(self.kinds.len()), arity as u32);
-        let size = HEADER + arity + u32::from(role == Role::CountedToken);
+        let size = HEADER + arity + u32::from(role == RecordRole::CountedToken);
         let (indexes, ends, ports) = Default::default();
-        self.kinds.push(Kind { role, arity, size, indexes, ends, ports, identity: None, bookmarks: 0 });
+        self.kinds.push(RecordKind { role, arity, size, indexes, ends, ports, identity: None, bookmarks: 0 });
         let all = self.index(kind, &[]);
         self.indexes[all.index()].permanent = true;
         kind
     }
 
     /// Adds a kind that has at most one record for any values of its first `key` columns.
-    pub fn add_keyed_kind(&mut self, role: Role, arity: usize, key: usize) -> KindId {
+    pub fn add_keyed_kind(&mut self, role: RecordRole, arity: usize, key: usize) -> KindId {
         let kind = self.add_kind(role, arity);
         let identity = self.index(kind, &(0..key as u32).collect::<Vec<_>>());
         self.indexes[identity.index()].permanent = true;
@@ -131,7 +131,7 @@ impl Schema {
         let known = self[kind].indexes.iter().find(|index| *self.indexes[index.index()].columns == *columns);
         known.copied().unwrap_or_else(|| {
             let (index, links) = (IndexId::new(self.indexes.len()), self.reserve_pair(kind));
-            self.indexes.push(Index { kind, columns: columns.into(), links, permanent: false });
+            self.indexes.push(RecordIndex { kind, columns: columns.into(), links, permanent: false });
             self.kinds[kind.index()].indexes.push(index);
             index
         })
@@ -151,10 +151,10 @@ impl Schema {
 }
 
 impl std::ops::Index<KindId> for Schema {
-    type Output = Kind;
+    type Output = RecordKind;
 
     #[inline(always)]
-    fn index(&self, kind: KindId) -> &Kind {
+    fn index(&self, kind: KindId) -> &RecordKind {
         &self.kinds[kind.index()]
     }
 }

@@ -10,7 +10,7 @@ use super::NONE;
 use crate::model::{BinderId, Name, Value};
 
 /// Equal symbols stand for equal values. The low two bits say how to read the rest.
-pub type Symbol = u32;
+pub type ValueSymbol = u32;
 
 const NAME: u32 = 0;
 const INT: u32 = 1;
@@ -18,12 +18,12 @@ const BOOL: u32 = 2;
 const TABLE: u32 = 3;
 
 #[inline]
-pub fn of_node(id: u32) -> Symbol {
+pub fn of_node(id: u32) -> ValueSymbol {
     id << 2 | NAME
 }
 
 #[inline]
-pub fn node(symbol: Symbol) -> u32 {
+pub fn node(symbol: ValueSymbol) -> u32 {
     symbol >> 2
 }
 
@@ -37,7 +37,7 @@ pub struct Symbols {
 }
 
 #[inline]
-fn immediate(value: &Value) -> Option<Symbol> {
+fn immediate(value: &Value) -> Option<ValueSymbol> {
     match *value {
         Value::Name(name) => Some(of_node(name.id)),
         Value::Int(n) if (-1 << 29..1 << 29).contains(&n) => Some((n as u32) << 2 | INT),
@@ -49,7 +49,7 @@ fn immediate(value: &Value) -> Option<Symbol> {
 impl Symbols {
     /// A value's symbol, or one that nothing holds if it has none.
     #[inline]
-    pub fn find(&self, value: &Value) -> Symbol {
+    pub fn find(&self, value: &Value) -> ValueSymbol {
         immediate(value).unwrap_or_else(|| {
             let entry =
                 self.table.find(FxBuildHasher.hash_one(value), |&entry| self.entries[entry as usize].0 == *value);
@@ -59,7 +59,7 @@ impl Symbols {
 
     /// A value's symbol, which the caller must release.
     #[inline]
-    pub fn intern(&mut self, value: &Value) -> Symbol {
+    pub fn intern(&mut self, value: &Value) -> ValueSymbol {
         match self.find(value) {
             NONE => self.insert(value),
             symbol => {
@@ -69,7 +69,7 @@ impl Symbols {
         }
     }
 
-    fn insert(&mut self, value: &Value) -> Symbol {
+    fn insert(&mut self, value: &Value) -> ValueSymbol {
         let entry = self.entries.insert((value.clone(), 1)) as u32;
         let hash = |entry: &u32| FxBuildHasher.hash_one(&self.entries[*entry as usize].0);
         self.table.insert_unique(hash(&entry), entry, hash);
@@ -77,14 +77,14 @@ impl Symbols {
     }
 
     #[inline]
-    pub fn retain(&mut self, symbol: Symbol) {
+    pub fn retain(&mut self, symbol: ValueSymbol) {
         if symbol & 3 == TABLE {
             self.entries[(symbol >> 2) as usize].1 += 1;
         }
     }
 
     #[inline]
-    pub fn release(&mut self, symbol: Symbol) {
+    pub fn release(&mut self, symbol: ValueSymbol) {
         if symbol & 3 == TABLE {
             self.entries[(symbol >> 2) as usize].1 -= 1;
             if self.entries[(symbol >> 2) as usize].1 == 0 {
@@ -101,7 +101,7 @@ impl Symbols {
     }
 
     #[inline]
-    pub fn value(&self, symbol: Symbol, binder: impl FnOnce(u32) -> BinderId) -> Value {
+    pub fn value(&self, symbol: ValueSymbol, binder: impl FnOnce(u32) -> BinderId) -> Value {
         match symbol & 3 {
             NAME => Value::Name(Name { id: node(symbol), binder: binder(node(symbol)), watched: false, rate: 0.0 }),
             INT => Value::Int((symbol as i32 >> 2).into()),

@@ -41,7 +41,7 @@ const RELATIONS: [(&str, &str); 18] = [
     ("Near+", "aa"),
 ];
 
-struct Writer<'a> {
+struct PatternWriter<'a> {
     rng: &'a mut Rng,
     scope: Vec<(String, char)>,
     names: usize,
@@ -49,7 +49,7 @@ struct Writer<'a> {
 
 /// Rules whose parameters are a node and a number, and observables.
 pub fn system(rng: &mut Rng) -> String {
-    let mut writer = Writer { rng, scope: Vec::new(), names: 0 };
+    let mut writer = PatternWriter { rng, scope: Vec::new(), names: 0 };
     let mut text = DECLARATIONS.to_owned();
     for index in 0..4 {
         writer.scope = if writer.one_in(2) { vec![("p".into(), 'a'), ("n".into(), 'i')] } else { Vec::new() };
@@ -59,7 +59,7 @@ pub fn system(rng: &mut Rng) -> String {
     (0..3).fold(text, |text, index| text + &format!("observe o{index} = {}\n", writer.query(1)))
 }
 
-impl Writer<'_> {
+impl PatternWriter<'_> {
     fn one_in(&mut self, n: u32) -> bool {
         self.rng.random_ratio(1, n)
     }

@@ -38,14 +38,14 @@ const PIECES: [(&str, &str); 24] = [
 const EXTRAS: [&str; 8] =
     ["", "", "", ", U(h, e, _)", ", D(h, h, _)", ", K(y)", ", U(h, _, _)", ", D(h, e, _), D(h, f, _), D(h, j, _)"];
 
-struct Pattern {
+struct PatternText {
     atoms: String,
     conditions: String,
     /// A number that may depend on the match.
     value: String,
 }
 
-fn pattern(rng: &mut Rng) -> Pattern {
+fn pattern(rng: &mut Rng) -> PatternText {
     let (atoms, condition) = *PIECES.choose(rng).unwrap();
     let copies = *[3, 3, 4].choose(rng).unwrap();
     let repeat = |text: &str, between: &str| {
@@ -58,14 +58,14 @@ fn pattern(rng: &mut Rng) -> Pattern {
     };
     let values = ["2".to_owned(), "1 + x0".to_owned(), format!("1 + {}", repeat("x#", " + "))];
     let value = if atoms.contains("x#") { values.choose(rng).unwrap().clone() } else { "2".to_owned() };
-    Pattern { atoms: repeat(atoms, ", ") + EXTRAS.choose(rng).unwrap(), conditions, value }
+    PatternText { atoms: repeat(atoms, ", ") + EXTRAS.choose(rng).unwrap(), conditions, value }
 }
 
 pub fn system(seed: u64) -> String {
     let rng = &mut Rng::seed_from_u64(seed);
     let mut text = DECLARATIONS.to_owned();
     for index in 0..2 {
-        let Pattern { atoms, conditions, value } = pattern(rng);
+        let PatternText { atoms, conditions, value } = pattern(rng);
         let inner = format!("{atoms} {conditions}");
         let verb = if atoms.contains("Near") { "keep" } else { ["keep", "keep", "take"].choose(rng).unwrap() };
         let rules = [
@@ -77,7 +77,7 @@ pub fn system(seed: u64) -> String {
         ];
         text += &format!("rule R{index}(p: A, n: int) = {} -> 0\n", rules.choose(rng).unwrap());
     }
-    let Pattern { atoms, conditions, value } = pattern(rng);
+    let PatternText { atoms, conditions, value } = pattern(rng);
     let inner = format!("{atoms} {}", conditions.replace("+ n", "+ 0"));
     let queries = [format!("count({inner})"), format!("exists({inner})"), format!("total({value} for {inner})")];
     text + &format!("observe o = {}\n", queries.choose(rng).unwrap())

@@ -8,7 +8,7 @@ use super::tree::{AlgExpr, AlgExprKind, KappaStatement, LinkExpr};
 use crate::diagnostic::{Code, Diagnostic, Error, FileId, Result, Span};
 use crate::limits;
 use crate::syntax::Name;
-use crate::syntax::driver::{Input, Lexeme, SyntaxError, Unexpected};
+use crate::syntax::driver::{Lexeme, ParserInput, SyntaxError, Unexpected};
 
 const KAPPA_3: &str = "is Kappa 3 syntax, which is not supported";
 const SITES: &str = "Kappa 4 writes `A(x~p!1, y!_, z?, w)` as `A(x{p}[1], y[_], z[#], w[.])`";
@@ -16,7 +16,7 @@ const SITES: &str = "Kappa 4 writes `A(x~p!1, y!_, z?, w)` as `A(x{p}[1], y[_], 
 /// Each statement, after its place in the text.
 pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, KappaStatement)>> {
     let tokens = lex(file, source);
-    let mut input = Input { file, source, tokens: &tokens };
+    let mut input = ParserInput { file, source, tokens: &tokens };
     let mut errors = Vec::new();
     while errors.len() <= limits::MESSAGES {
         let (at, error) = match input.parse(|tokens| ModelParser::new().parse(&input, tokens)) {
@@ -35,7 +35,7 @@ pub fn parse(file: FileId, source: &str) -> Result<Vec<(Range<usize>, KappaState
     Err(Error::several(errors))
 }
 
-impl Input<'_, KappaToken> {
+impl ParserInput<'_, KappaToken> {
     pub(super) fn label(&self, span: Span) -> Name {
         Name::new(self.unquoted(span), span)
     }

@@ -30,7 +30,7 @@ lalrpop_util::lalrpop_mod!(
 use super::Translation;
 use super::comments::attach_to_nearest;
 use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
-use crate::syntax::driver::Input;
+use crate::syntax::driver::ParserInput;
 
 type Fallible<T> = Result<T, Diagnostic>;
 
@@ -42,14 +42,14 @@ pub fn translate(sources: &Sources, files: &[FileId]) -> Result<Translation> {
     let lexed: Vec<_> = files.iter().map(|&file| lexer::lex(file, sources.text(file))).collect();
     for (&file, (tokens, _)) in files.iter().zip(&lexed) {
         let source = sources.text(file);
-        let input = Input { file, source, tokens };
+        let input = ParserInput { file, source, tokens };
         program.extend(parser::parse(&input)?);
         words.extend(tokens.iter().filter(|it| it.0 == lexer::SpimToken::Name).map(|it| input.name(it.1).text));
         end = Span::new(file, source.len(), source.len());
     }
     let mut translation = lower::lower(&program, words, end)?;
     for (&file, (tokens, comments)) in files.iter().zip(&lexed) {
-        let input = Input { file, source: sources.text(file), tokens };
+        let input = ParserInput { file, source: sources.text(file), tokens };
         attach_to_nearest(&mut translation.declarations, &input, comments, &['*', '∗']);
     }
     Ok(translation)

@@ -6,15 +6,15 @@ use super::lexer::SpimToken;
 use super::tree::{Guarded, ProcessKind, SpimItem, SpimValue, ValueKind};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::syntax::Name;
-use crate::syntax::driver::{Input, Lexeme, Unexpected};
+use crate::syntax::driver::{Lexeme, ParserInput, Unexpected};
 
 const END: &str = "the end of the program";
 
-pub fn parse(input: &Input<SpimToken>) -> Fallible<Vec<SpimItem>> {
+pub fn parse(input: &ParserInput<SpimToken>) -> Fallible<Vec<SpimItem>> {
     input.parse(|tokens| ProgramParser::new().parse(input, tokens)).map_err(|error| error.explained(explain))
 }
 
-impl Input<'_, SpimToken> {
+impl ParserInput<'_, SpimToken> {
     pub(super) fn name(&self, span: Span) -> Name {
         Name::new(&self.slice(span).replace(['’', '′'], "'"), span)
     }

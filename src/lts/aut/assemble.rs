@@ -1,7 +1,7 @@
 //! From the edges of a file, in any order, to a transition system.
 
-use super::label::{FileLabel, Kind};
-use super::parse::{File, Outcomes, RandomEdge};
+use super::label::{FileLabel, LabelKind};
+use super::parse::{File, FileSupport, RandomEdge};
 use super::{Imported, chance, error_at};
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::lts::{ActionId, Builder, LabelId, Observations, StateId, Target, Timing, Transition, accurate_sum};
@@ -11,7 +11,7 @@ use crate::number;
 /// CADP prints probabilities to six digits, so their sum may be this far from 1.
 const PRINTING_ERROR: f64 = 1e-5;
 
-struct Assembler<'a> {
+struct AutAssembler<'a> {
     name: &'a str,
     builder: Builder,
     /// For each label of the file. A probability is not part of it.
@@ -22,7 +22,7 @@ struct Assembler<'a> {
     /// The one step of each state that is added after those of the file.
     added: Vec<Transition>,
     /// The states that do nothing but `prob`.
-    coins: Vec<StateId>,
+    chance_states: Vec<StateId>,
 }
 
 pub fn assemble(mut file: File, name: &str, internal: &str, monitor: &dyn Monitor) -> Result<Imported> {
@@ -33,8 +33,15 @@ pub fn assemble(mut file: File, name: &str, internal: &str, monitor: &dyn Monito
     file.random_edges.sort_by_key(|edge| edge.source);
     let mut builder = Builder::new(false);
     let labels = intern_labels(&file.labels, internal, &mut builder);
-    let mut assembler =
-        Assembler { name, builder, labels, file_labels: file.labels, numbers, added: Vec::new(), coins: Vec::new() };
+    let mut assembler = AutAssembler {
+        name,
+        builder,
+        labels,
+        file_labels: file.labels,
+        numbers,
+        added: Vec::new(),
+        chance_states: Vec::new(),
+    };
 
     let (mut edges, mut random_edges, mut row) = (&file.edges[..], &file.random_edges[..], Vec::new());
     for state in 0..assembler.numbers.len() as u32 {
@@ -92,30 +99,30 @@ fn intern_labels(labels: &[FileLabel], internal: &str, builder: &mut Builder) ->
             Some("tau") => builder.labels.intern_action("\"tau\"", 0),
             Some(name) => builder.labels.intern_action(name, 0),
         };
-        let timing = if let Kind::Rate(rate) = label.kind { Timing::Rate(rate) } else { Timing::Immediate };
+        let timing = if let LabelKind::Rate(rate) = label.kind { Timing::Rate(rate) } else { Timing::Immediate };
         builder.labels.intern(action, timing)
     };
     labels.iter().map(intern).collect()
 }
 
 /// One outcome of CADP's probabilistic choice.
-type Branch = (LabelId, StateId, f64);
+type ProbBranch = (LabelId, StateId, f64);
 
-fn total(branches: &[Branch]) -> f64 {
+fn total(branches: &[ProbBranch]) -> f64 {
     accurate_sum(branches.iter().map(|branch| branch.2))
 }
 
-impl Assembler<'_> {
-    fn target(&mut self, outcomes: &Outcomes) -> Target {
+impl AutAssembler<'_> {
+    fn target(&mut self, outcomes: &FileSupport) -> Target {
         self.builder.target(outcomes.iter().map(|&(state, p)| (StateId(state), p)).collect())
     }
 
     fn add_random_steps(&mut self, state: StateId, edges: &[RandomEdge], row: &mut Vec<Transition>) -> Result<()> {
-        let mut branches: Vec<Branch> = Vec::new();
+        let mut branches: Vec<ProbBranch> = Vec::new();
         for edge in edges {
             let label = self.labels[edge.label as usize];
             match self.file_labels[edge.label as usize].kind {
-                Kind::Chance(p) => branches.extend(edge.outcomes.iter().map(|&(s, q)| (label, StateId(s), p * q))),
+                LabelKind::Chance(p) => branches.extend(edge.outcomes.iter().map(|&(s, q)| (label, StateId(s), p * q))),
                 _ => {
                     let outcomes = edge.outcomes.iter().map(|&(state, p)| (StateId(state), p)).collect();
                     chance::add_step(&mut self.builder, label, outcomes, row)?;
@@ -123,11 +130,11 @@ impl Assembler<'_> {
             }
         }
         if row.is_empty() && edges.iter().all(|edge| self.file_labels[edge.label as usize].action.is_none()) {
-            self.coins.push(state);
+            self.chance_states.push(state);
         }
         branches.sort_by_key(|branch| branch.0);
-        let by_label: Vec<&[Branch]> = branches.chunk_by(|a, b| a.0 == b.0).collect();
-        let is_whole = |branches: &[Branch]| (total(branches) - 1.0).abs() <= PRINTING_ERROR;
+        let by_label: Vec<&[ProbBranch]> = branches.chunk_by(|a, b| a.0 == b.0).collect();
+        let is_whole = |branches: &[ProbBranch]| (total(branches) - 1.0).abs() <= PRINTING_ERROR;
         if by_label.iter().all(|branches| is_whole(branches)) {
             row.extend(by_label.iter().map(|branches| self.step(branches)));
         } else if is_whole(&branches) {
@@ -139,7 +146,7 @@ impl Assembler<'_> {
                 self.added.push(step);
                 self.numbers.push(self.numbers[state.index()]);
             }
-            self.coins.extend(row.is_empty().then_some(state));
+            self.chance_states.extend(row.is_empty().then_some(state));
             row.push(self.step(&choice));
         } else {
             let (number, sum) = (self.numbers[state.index()], number::tidy(total(&branches)));
@@ -150,23 +157,23 @@ impl Assembler<'_> {
     }
 
     /// From branches with one label, whose probabilities are scaled to add up to 1.
-    fn step(&mut self, branches: &[Branch]) -> Transition {
+    fn step(&mut self, branches: &[ProbBranch]) -> Transition {
         let total = total(branches);
         let target = self.builder.target(branches.iter().map(|&(_, state, p)| (state, p / total)).collect());
         Transition { label: branches[0].0, target }
     }
 
-    fn finish(mut self, initial: &Outcomes, declared: u64) -> Result<Imported> {
+    fn finish(mut self, initial: &FileSupport, declared: u64) -> Result<Imported> {
         let initial = self.target(initial);
-        let Self { name, mut builder, mut numbers, added, coins, .. } = self;
+        let Self { name, mut builder, mut numbers, added, chance_states, .. } = self;
         added.iter().try_for_each(|&step| builder.push_state(&mut vec![step]))?;
         let mut lts = builder.finish(initial, Observations::default());
         let reached = lts.reachable().0;
         let unreached = declared - reached.partition_point(|state| state.index() < numbers.len() - added.len()) as u64;
-        if !coins.is_empty() {
-            lts = chance::dissolve(&lts, &coins)?;
+        if !chance_states.is_empty() {
+            lts = chance::dissolve(&lts, &chance_states)?;
         }
-        if !coins.is_empty() || reached.len() < lts.state_count() {
+        if !chance_states.is_empty() || reached.len() < lts.state_count() {
             let kept;
             (lts, kept) = lts.reachable_part()?;
             numbers = kept.iter().map(|state| numbers[state.index()]).collect();

@@ -7,7 +7,7 @@ use crate::diagnostic::Diagnostic;
 use crate::syntax::NO_BREAK_SPACES;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum LabelKind {
     Action,
     Rate(f64),
     Chance(f64),
@@ -17,7 +17,7 @@ pub enum Kind {
 pub struct FileLabel {
     /// None for `rate 2` and `prob 0.5`.
     pub action: Option<String>,
-    pub kind: Kind,
+    pub kind: LabelKind,
 }
 
 impl FileLabel {
@@ -42,15 +42,15 @@ pub fn parse(field: &str) -> Result<FileLabel, String> {
         None => &field,
     };
     let Some((action, word, value)) = split_weight(text) else {
-        return Ok(FileLabel { action: Some(action_name(text)), kind: Kind::Action });
+        return Ok(FileLabel { action: Some(action_name(text)), kind: LabelKind::Action });
     };
     let kind = match (word, number(value)) {
-        ("rate", Some(rate)) if rate > 0.0 && rate.is_finite() => Kind::Rate(rate),
+        ("rate", Some(rate)) if rate > 0.0 && rate.is_finite() => LabelKind::Rate(rate),
         _ if number(&value.replace(',', ".")).is_some() && value.contains(',') => {
             return Err(format!("a number cannot have a comma in it: write `{}` with a point", excerpt(value)));
         }
         ("rate", _) => return Err(format!("a rate must be a positive, finite number, not `{}`", excerpt(value))),
-        (_, Some(p)) if p > 0.0 && p <= 1.0 => Kind::Chance(p),
+        (_, Some(p)) if p > 0.0 && p <= 1.0 => LabelKind::Chance(p),
         _ => return Err(format!("a probability must be above 0 and at most 1, not `{}`", excerpt(value))),
     };
     Ok(FileLabel { action: action.map(action_name), kind })

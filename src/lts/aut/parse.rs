@@ -5,14 +5,14 @@ use std::io::Read;
 use rustc_hash::FxHashMap;
 
 use super::error_at;
-use super::label::{self, FileLabel, Kind, excerpt};
+use super::label::{self, FileLabel, LabelKind, excerpt};
 use super::lines::{Lines, decode};
 use crate::diagnostic::{Error, Result};
 use crate::lts::accurate_sum;
 use crate::monitor::Monitor;
 
 /// States by their numbers in the file, each with its probability.
-pub type Outcomes = Vec<(u32, f64)>;
+pub type FileSupport = Vec<(u32, f64)>;
 
 #[derive(Clone, Copy)]
 pub struct Edge {
@@ -25,13 +25,13 @@ pub struct Edge {
 pub struct RandomEdge {
     pub source: u32,
     pub label: u32,
-    pub outcomes: Outcomes,
+    pub outcomes: FileSupport,
     pub line: u64,
 }
 
 #[derive(Default)]
 pub struct File {
-    pub initial: Outcomes,
+    pub initial: FileSupport,
     pub declared_states: u64,
     pub labels: Vec<FileLabel>,
     pub edges: Vec<Edge>,
@@ -91,7 +91,7 @@ impl Parser {
         let (first, last) = (inner.iter().position(|&b| b == b',')?, inner.iter().rposition(|&b| b == b',')?);
         let (source, target) = (self.plain_state(&inner[..first])?, self.plain_state(&inner[last + 1..])?);
         let label = *self.label_ids.get(inner.get(first + 1..last)?)?;
-        let is_plain = !matches!(self.file.labels[label as usize].kind, Kind::Chance(_));
+        let is_plain = !matches!(self.file.labels[label as usize].kind, LabelKind::Chance(_));
         is_plain.then(|| self.file.edges.push(Edge { source, label, target }))
     }
 
@@ -122,7 +122,9 @@ impl Parser {
         let raw_field = memchr::memchr(b',', bytes).zip(memchr::memrchr(b',', bytes)).ok_or(FORM)?;
         let label = self.label(field, &bytes[raw_field.0 + 1..raw_field.1])?;
         match (&outcomes[..], self.file.labels[label as usize].kind) {
-            (&[(target, _)], Kind::Action | Kind::Rate(_)) => self.file.edges.push(Edge { source, label, target }),
+            (&[(target, _)], LabelKind::Action | LabelKind::Rate(_)) => {
+                self.file.edges.push(Edge { source, label, target })
+            }
             _ => self.file.random_edges.push(RandomEdge { source, label, outcomes, line }),
         }
         Ok(())
@@ -149,7 +151,7 @@ impl Parser {
     }
 
     /// A state, or mCRL2's `s0 p0 s1 p1 … sn`, where the last state has the probability that is left.
-    fn outcomes(&self, text: &str) -> Result<Outcomes, String> {
+    fn outcomes(&self, text: &str) -> Result<FileSupport, String> {
         let words: Vec<&str> = text.split_whitespace().collect();
         if words.len().is_multiple_of(2) {
             return Err(format!(

@@ -132,11 +132,11 @@ fn rates_add_up_and_yield_to_urgent_steps() {
 
 #[test]
 fn probabilities_are_read_in_the_forms_of_both_tools() {
-    let coin = "0 a 1:0.25 2:0.75, 1 b 2";
-    assert_reads_as("des (0,2,3)\n(0,a,1 1/4 2)\n(1,b,2)", coin);
-    assert_reads_as("des (0,3,3)\n(0,a; prob 0.25,1)\n(0,a; prob 0.75,2)\n(1,b,2)", coin);
+    let chance_state = "0 a 1:0.25 2:0.75, 1 b 2";
+    assert_reads_as("des (0,2,3)\n(0,a,1 1/4 2)\n(1,b,2)", chance_state);
+    assert_reads_as("des (0,3,3)\n(0,a; prob 0.25,1)\n(0,a; prob 0.75,2)\n(1,b,2)", chance_state);
     let nested = "(0,a,3)\n(3,prob 0.5,4)\n(3,prob 0.5,2)\n(4,prob 0.5,1)\n(4,prob 0.5,2)\n(1,b,2)";
-    assert_reads_as(format!("des (0,6,5)\n{nested}"), coin);
+    assert_reads_as(format!("des (0,6,5)\n{nested}"), chance_state);
     assert_reads_as(format!("des (0,6,5)\n{}", nested.replace(",a,", ",rate 4,")), "0 1 1, 0 3 2, 1 b 2");
     assert_reads_as("des (0,3,2)\n(0,prob 0.5,0)\n(0,prob 0.5,1)\n(1,a,1)", "0 tau 0:0.5 1:0.5, 1 a 1");
     assert_reads_as(

@@ -25,7 +25,7 @@ pub fn write(
         return Err(Error::input("a system with general delays cannot be written as `.imc`")
             .note("its timers keep running from state to state; write it as `.dot` to look at it"));
     }
-    let names = Names::new(lts);
+    let names = ExportNames::new(lts);
     let prefixes: Vec<String> = lts.labels.all().iter().map(|&label| names.prefix(label)).collect();
     let mut out = Output::new(out, monitor);
     for state in lts.states() {
@@ -57,7 +57,7 @@ fn join_short_or_long(terms: Vec<String>) -> String {
     }
 }
 
-struct Names<'a> {
+struct ExportNames<'a> {
     lts: &'a Lts,
     /// The names of the actions without their payloads, and of the observables.
     taken: FxHashSet<&'a str>,
@@ -65,7 +65,7 @@ struct Names<'a> {
     stem: String,
 }
 
-impl<'a> Names<'a> {
+impl<'a> ExportNames<'a> {
     fn new(lts: &'a Lts) -> Self {
         let actions = lts.labels.actions().iter().filter_map(|action| action.name.split('(').next());
         let taken: FxHashSet<&str> = actions.chain(lts.observations.names.iter().map(String::as_str)).collect();

@@ -4,7 +4,7 @@
 use std::fmt::Display;
 use std::io::Write;
 
-use super::Names;
+use super::ExportNames;
 use crate::diagnostic::Result;
 use crate::lts::output::Output;
 use crate::lts::{Lts, Target, Timing};
@@ -45,7 +45,7 @@ pub fn write(lts: &Lts, out: &mut dyn Write, monitor: &dyn Monitor) -> Result<()
     list(&mut out, "rests: list(real)", rests.map(number::exact))?;
 
     writeln!(out, "proc S(n_: int) = sum t_ in aut_first[n_]..aut_first[n_ + 1] - 1 : case aut_labels[t_] {{")?;
-    let names = Names::new(lts);
+    let names = ExportNames::new(lts);
     for (at, label) in labels.iter().enumerate().filter(|(_, it)| it.timing.is_immediate() && names.is_offer(name(it)))
     {
         writeln!(out, "  {at} -> {}.AutTarget(aut_targets[t_]);", name(label))?;

@@ -5,8 +5,8 @@
 //! that chain's paths: each unit of its time changes the ratio by no more than the relative imbalance of the
 //! flows. So the error is at most the imbalance times the time that the chain takes to reach one fixed state.
 
-use super::krylov::Pair;
-use super::poisson::Poisson;
+use super::krylov::Lanes;
+use super::poisson::PoissonEquation;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::solve::accuracy::{Approximation, PRECISION};
@@ -45,7 +45,7 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
         let reversed: Matrix = (0..count).map(reversed).collect();
         let imbalances: Vec<f64> = (0..count).map(|state| reversed.exit_rate(state) - 1.0).collect();
         let imbalance = imbalances.iter().fold(0.0, |most: f64, x| most.max(x.abs())) + rounding;
-        let mut poisson = Poisson::new(&reversed);
+        let mut poisson = PoissonEquation::new(&reversed);
         if imbalance < 4.0 * rounding || (imbalance < 1e-12 && imbalance > previous / 2.0) {
             let busiest = (0..count).max_by(|&a, &b| flows[a].total_cmp(&flows[b])).unwrap_or(0);
             let error = 2.0 * imbalance * longest_time_to(busiest, &mut poisson, count, monitor)?;
@@ -54,7 +54,7 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
         // Newton's method on the logarithms of the probabilities.
         let wanted = 1e-6 * imbalance;
         let step =
-            poisson.solve(Pair::zip(&imbalances, &imbalances), &|_, average| average.error <= wanted, monitor)?;
+            poisson.solve(Lanes::zip(&imbalances, &imbalances), &|_, average| average.error <= wanted, monitor)?;
         if step.averages[0].error > imbalance / 8.0 {
             return Ok(None);
         }
@@ -67,11 +67,11 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
 
 /// A bound on the expected time to `target` from any state. The bias of the target's indicator rises at no less
 /// than the lower bound on its average for as long as the chain is elsewhere.
-fn longest_time_to(target: usize, poisson: &mut Poisson, count: usize, monitor: &dyn Monitor) -> Result<f64> {
+fn longest_time_to(target: usize, poisson: &mut PoissonEquation, count: usize, monitor: &dyn Monitor) -> Result<f64> {
     let mut indicator = vec![0.0; count];
     indicator[target] = 1.0;
     let solution =
-        poisson.solve(Pair::zip(&indicator, &indicator), &|_, average| average.is_within(0.1, 0.0), monitor)?;
+        poisson.solve(Lanes::zip(&indicator, &indicator), &|_, average| average.is_within(0.1, 0.0), monitor)?;
     let Approximation { value, error } = solution.averages[0];
     let rise = solution.bias.iter().fold(0.0, |most: f64, bias| most.max(solution.bias[target].0[0] - bias.0[0]));
     Ok(if value > error { rise / (value - error) } else { f64::INFINITY })

@@ -3,14 +3,14 @@
 //! Iteration cannot feel such steps beside the fast ones. So each block is solved on its own, and the slow steps
 //! on a chain with one state per block, as in the method of Koury, McAllister and Stewart (1984).
 
-use super::krylov::Pair;
-use super::poisson::Poisson;
+use super::krylov::Lanes;
+use super::poisson::PoissonEquation;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::scc::Sccs;
 use crate::solve::matrix::{Matrix, merge, positive_product};
 
-pub struct Blocks {
+pub struct Aggregation {
     /// The states of each block, and the steps between them.
     blocks: Vec<(Vec<u32>, Matrix)>,
     /// The blocks come first in it, and then the states that are in none.
@@ -20,7 +20,7 @@ pub struct Blocks {
     shares: Vec<f64>,
 }
 
-impl Blocks {
+impl Aggregation {
     /// The sets that are left only by jumps with a probability below `weak`, if there are several.
     pub fn new(rates: &Matrix, weak: f64, monitor: &dyn Monitor) -> Result<Option<Self>> {
         let count = rates.row_count();
@@ -45,7 +45,7 @@ impl Blocks {
         for (number, states) in (0..).zip(sets) {
             let inside = |(next, rate)| Some((states.binary_search(&next).ok()? as u32, rate));
             let inner: Matrix = states.iter().map(|&state| rates.row(state as usize).filter_map(inside)).collect();
-            for (&state, share) in states.iter().zip(rough_shares(&inner, monitor)?) {
+            for (&state, share) in states.iter().zip(rough_stationary(&inner, monitor)?) {
                 (coarse_state[state as usize], shares[state as usize]) = (number, share);
             }
             blocks.push((states.to_vec(), inner));
@@ -67,30 +67,31 @@ impl Blocks {
     }
 
     /// A bias that evens out the `rewards` within each block, to the `tolerance` of each lane.
-    pub fn within(&self, rewards: &[Pair], tolerance: [f64; 2], monitor: &dyn Monitor) -> Result<Vec<Pair>> {
-        let mut bias = vec![Pair::ZERO; rewards.len()];
+    pub fn within(&self, rewards: &[Lanes], tolerance: [f64; 2], monitor: &dyn Monitor) -> Result<Vec<Lanes>> {
+        let mut bias = vec![Lanes::ZERO; rewards.len()];
         for (states, inner) in &self.blocks {
             let own = states.iter().map(|&state| rewards[state as usize]).collect();
-            let solution = Poisson::new(inner).solve(own, &|lane, found| found.error <= tolerance[lane], monitor)?;
+            let solution =
+                PoissonEquation::new(inner).solve(own, &|lane, found| found.error <= tolerance[lane], monitor)?;
             states.iter().zip(solution.bias).for_each(|(&state, found)| bias[state as usize] = found);
         }
         Ok(bias)
     }
 
     /// A bias, constant on each block, that evens out the blocks' mean rewards.
-    pub fn between(&self, rewards: &[Pair], tolerance: [f64; 2], monitor: &dyn Monitor) -> Result<Vec<Pair>> {
-        let mut means = vec![Pair::ZERO; self.coarse.row_count()];
+    pub fn between(&self, rewards: &[Lanes], tolerance: [f64; 2], monitor: &dyn Monitor) -> Result<Vec<Lanes>> {
+        let mut means = vec![Lanes::ZERO; self.coarse.row_count()];
         for ((&block, &share), &reward) in self.coarse_state.iter().zip(&self.shares).zip(rewards) {
             means[block as usize] = means[block as usize] + reward * share;
         }
         let solution =
-            Poisson::new(&self.coarse).solve(means, &|lane, found| found.error <= tolerance[lane], monitor)?;
+            PoissonEquation::new(&self.coarse).solve(means, &|lane, found| found.error <= tolerance[lane], monitor)?;
         Ok(self.coarse_state.iter().map(|&block| solution.bias[block as usize]).collect())
     }
 }
 
 /// Gauss–Seidel sweeps towards the stationary distribution. How close they get affects only the speed.
-fn rough_shares(rates: &Matrix, monitor: &dyn Monitor) -> Result<Vec<f64>> {
+fn rough_stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Vec<f64>> {
     let count = rates.row_count();
     let exit_rates: Vec<f64> = (0..count).map(|state| rates.exit_rate(state)).collect();
     let mut incoming = rates.transposed(count);

@@ -28,7 +28,8 @@ impl Dissection {
     /// Gives up as soon as elimination is seen to take more than `budget` multiplications.
     pub fn new(rates: &Matrix, budget: f64, monitor: &dyn Monitor) -> Result<Option<Self>> {
         let count = rates.row_count();
-        let mut search = Search { graph: undirected(rates), cut: vec![false; count], seen: vec![0; count], clock: 0 };
+        let mut search =
+            SeparatorSearch { graph: undirected(rates), cut: vec![false; count], seen: vec![0; count], clock: 0 };
         let hubs = search.hubs();
         hubs.iter().for_each(|&hub| search.cut[hub as usize] = true);
         let (mut work, mut fill) = ((hubs.len() as f64).powi(3) / 3.0, (hubs.len() as f64).powi(2));
@@ -70,7 +71,7 @@ fn undirected(rates: &Matrix) -> Matrix {
     graph
 }
 
-struct Search {
+struct SeparatorSearch {
     graph: Matrix,
     /// Whether a node is in a separator.
     cut: Vec<bool>,
@@ -80,13 +81,13 @@ struct Search {
 }
 
 /// A connected region, by distance from one of its nodes.
-struct Levels {
+struct LevelStructure {
     nodes: CompressedRows<u32>,
     /// How many nodes of separators it touches.
     border: usize,
 }
 
-impl Search {
+impl SeparatorSearch {
     /// The nodes with far more neighbours than the rest, through which everything would seem close.
     fn hubs(&self) -> Vec<u32> {
         let count = self.cut.len();
@@ -98,9 +99,9 @@ impl Search {
         hubs
     }
 
-    fn levels(&mut self, start: u32) -> Levels {
+    fn levels(&mut self, start: u32) -> LevelStructure {
         let before = self.clock;
-        let mut levels = Levels { nodes: CompressedRows::default(), border: 0 };
+        let mut levels = LevelStructure { nodes: CompressedRows::default(), border: 0 };
         levels.nodes.push(start);
         self.clock += 1;
         self.seen[start as usize] = self.clock;
@@ -123,7 +124,7 @@ impl Search {
     }
 
     /// A narrow level near the middle of a region, or all of a region that is too small or dense to cut.
-    fn separator(&mut self, region: &Levels) -> Vec<u32> {
+    fn separator(&mut self, region: &LevelStructure) -> Vec<u32> {
         let size = region.nodes.items().len();
         if size <= LEAF {
             return region.nodes.items().to_vec();

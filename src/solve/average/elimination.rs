@@ -14,7 +14,7 @@ use crate::diagnostic::Result;
 use crate::limits;
 use crate::monitor::Monitor;
 use crate::solve::accuracy::{NEGLIGIBLE, SCALE};
-use crate::solve::compensated::Sum;
+use crate::solve::compensated::CompensatedSum;
 use crate::solve::matrix::Matrix;
 
 /// Pivots whose updates are applied together, while their rows are in the cache.
@@ -200,7 +200,7 @@ impl<'a> Elimination<'a> {
                 break;
             }
             let onward = &mut front.cells[k * size..][k + 1..size];
-            let leaving = Sum::of(onward);
+            let leaving = CompensatedSum::of(onward);
             let gathered = &mut self.gathered[front.nodes[k] as usize * self.width..][..self.width];
             onward.iter_mut().for_each(|p| *p = if *p > NEGLIGIBLE * leaving { *p / leaving } else { 0.0 });
             let leaving = leaving / SCALE;

@@ -23,11 +23,11 @@ const PATIENCE: usize = 250;
 
 /// A number for each of two independent problems, which are called lanes.
 #[derive(Clone, Copy, Debug)]
-pub struct Pair(pub [f64; 2]);
+pub struct Lanes(pub [f64; 2]);
 
 macro_rules! by_lane {
     ($($operator:ident $method:ident),*) => {$(
-        impl $operator for Pair {
+        impl $operator for Lanes {
             type Output = Self;
 
             #[inline(always)]
@@ -40,7 +40,7 @@ macro_rules! by_lane {
 
 by_lane!(Add add, Sub sub, Mul mul);
 
-impl Mul<f64> for Pair {
+impl Mul<f64> for Lanes {
     type Output = Self;
 
     #[inline(always)]
@@ -49,7 +49,7 @@ impl Mul<f64> for Pair {
     }
 }
 
-impl Pair {
+impl Lanes {
     pub const ZERO: Self = Self([0.0; 2]);
 
     pub fn zip(first: &[f64], second: &[f64]) -> Vec<Self> {
@@ -85,7 +85,7 @@ impl Pair {
 }
 
 /// Whether the bounds that a lane has come to are narrow enough.
-type Reached<'a> = &'a dyn Fn(usize, Approximation) -> bool;
+type StoppingTest<'a> = &'a dyn Fn(usize, Approximation) -> bool;
 
 pub struct Splitting {
     lower: Stream,
@@ -114,23 +114,18 @@ impl Splitting {
     }
 
     /// A bias that evens out the `rewards`.
-    pub fn stabilised_gradients(
-        &self,
-        rewards: Vec<Pair>,
-        reached: Reached,
-        monitor: &dyn Monitor,
-    ) -> Result<Vec<Pair>> {
+    pub fn bicgstab(&self, rewards: Vec<Lanes>, reached: StoppingTest, monitor: &dyn Monitor) -> Result<Vec<Lanes>> {
         let (mut residual, mut progress) = self.start(rewards);
         let [mut solution, mut direction, mut v, mut t, mut scratch] =
-            [(); 5].map(|()| vec![Pair::ZERO; residual.len()]);
+            [(); 5].map(|()| vec![Lanes::ZERO; residual.len()]);
         let mut rng = Rng::seed_from_u64(0);
         let shadow: Vec<f32> = residual.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
-        let against_shadow = |x: &[Pair]| x.iter().zip(&shadow).fold(Pair::ZERO, |sum, (&x, &s)| sum + x * s as f64);
+        let against_shadow = |x: &[Lanes]| x.iter().zip(&shadow).fold(Lanes::ZERO, |sum, (&x, &s)| sum + x * s as f64);
         let mut rho = against_shadow(&residual);
         direction.copy_from_slice(&residual);
         loop {
             let v_constant = self.apply(&direction, &mut v, &mut scratch);
-            let mut overlap = Pair::ZERO;
+            let mut overlap = Lanes::ZERO;
             for ((v, &c), &s) in v.iter_mut().zip(&self.constant).zip(&shadow) {
                 *v = *v - v_constant * c;
                 overlap = overlap + *v * s as f64;
@@ -138,7 +133,7 @@ impl Splitting {
             let alpha = rho.over(overlap);
             residual.iter_mut().zip(&v).for_each(|(r, &v)| *r = *r - alpha * v);
             let t_constant = self.apply(&residual, &mut t, &mut scratch);
-            let [mut tr, mut tt, mut rr, mut ts, mut rs] = [Pair::ZERO; 5];
+            let [mut tr, mut tt, mut rr, mut ts, mut rs] = [Lanes::ZERO; 5];
             for (((t, &r), &c), &s) in t.iter_mut().zip(&residual).zip(&self.constant).zip(&shadow) {
                 *t = *t - t_constant * c;
                 (tr, tt, rr, ts, rs) = (tr + *t * r, tt + *t * *t, rr + r * r, ts + *t * s as f64, rs + r * s as f64);
@@ -160,10 +155,15 @@ impl Splitting {
     }
 
     /// The same by plain sweeps, which are slower but cannot break down. Damping stops them from cycling.
-    pub fn gauss_seidel(&self, rewards: Vec<Pair>, reached: Reached, monitor: &dyn Monitor) -> Result<Vec<Pair>> {
+    pub fn gauss_seidel(
+        &self,
+        rewards: Vec<Lanes>,
+        reached: StoppingTest,
+        monitor: &dyn Monitor,
+    ) -> Result<Vec<Lanes>> {
         const DAMPING: f64 = 0.9;
         let (mut residual, mut progress) = self.start(rewards);
-        let [mut solution, mut change, mut scratch] = [(); 3].map(|()| vec![Pair::ZERO; residual.len()]);
+        let [mut solution, mut change, mut scratch] = [(); 3].map(|()| vec![Lanes::ZERO; residual.len()]);
         loop {
             let constant = self.apply(&residual, &mut change, &mut scratch);
             for (((x, r), &change), &c) in solution.iter_mut().zip(&mut residual).zip(&change).zip(&self.constant) {
@@ -178,14 +178,14 @@ impl Splitting {
     }
 
     /// The preconditioned residual of a bias of 0.
-    fn start(&self, mut residual: Vec<Pair>) -> (Vec<Pair>, Progress) {
-        let first = Pair::ranges(residual.iter().copied()).map(|range| range.error);
+    fn start(&self, mut residual: Vec<Lanes>) -> (Vec<Lanes>, Convergence) {
+        let first = Lanes::ranges(residual.iter().copied()).map(|range| range.error);
         residual.iter_mut().zip(&self.exit_rates).for_each(|(r, rate)| *r = *r * rate.recip());
         self.sweep_forwards(&mut residual);
-        let taken_off = residual.iter().fold(Pair::ZERO, |sum, &r| sum + r) * self.constant_sum.recip();
+        let taken_off = residual.iter().fold(Lanes::ZERO, |sum, &r| sum + r) * self.constant_sum.recip();
         residual.iter_mut().zip(&self.constant).for_each(|(r, &c)| *r = *r - taken_off * c);
-        let best = vec![Pair::ZERO; residual.len()];
-        let progress = Progress {
+        let best = vec![Lanes::ZERO; residual.len()];
+        let progress = Convergence {
             taken_off,
             iterations: 0,
             first,
@@ -198,12 +198,12 @@ impl Splitting {
     }
 
     /// Multiplies by the preconditioned matrix. Returns the constant reward that is yet to be taken off.
-    fn apply(&self, vector: &[Pair], product: &mut [Pair], scratch: &mut [Pair]) -> Pair {
+    fn apply(&self, vector: &[Lanes], product: &mut [Lanes], scratch: &mut [Lanes]) -> Lanes {
         scratch.copy_from_slice(vector);
         self.sweep_backwards(scratch);
         product.iter_mut().zip(vector).zip(&*scratch).for_each(|((product, &x), &backward)| *product = x - backward);
         self.sweep_forwards(product);
-        let mut sum = Pair::ZERO;
+        let mut sum = Lanes::ZERO;
         for (product, &backward) in product.iter_mut().zip(&*scratch) {
             *product = *product + backward;
             sum = sum + *product;
@@ -212,40 +212,40 @@ impl Splitting {
     }
 
     /// Divides by `I - L`.
-    fn sweep_forwards(&self, x: &mut [Pair]) {
+    fn sweep_forwards(&self, x: &mut [Lanes]) {
         self.lower.forwards(|state, next, p| x[state] = x[state] + x[next] * p);
     }
 
     /// Divides by `I - U`.
-    fn sweep_backwards(&self, x: &mut [Pair]) {
+    fn sweep_backwards(&self, x: &mut [Lanes]) {
         self.upper.backwards(|state, next, p| x[state] = x[state] + x[next] * p);
     }
 
     /// The range of the rewards that a preconditioned residual stands for.
-    fn ranges(&self, residual: &[Pair], scratch: &mut [Pair]) -> [Approximation; 2] {
+    fn ranges(&self, residual: &[Lanes], scratch: &mut [Lanes]) -> [Approximation; 2] {
         scratch.copy_from_slice(residual);
         self.lower.forwards(|state, next, p| scratch[state] = scratch[state] - residual[next] * p);
-        Pair::ranges(scratch.iter().zip(&self.exit_rates).map(|(&x, &exit_rate)| x * exit_rate))
+        Lanes::ranges(scratch.iter().zip(&self.exit_rates).map(|(&x, &exit_rate)| x * exit_rate))
     }
 
-    fn bias(&self, mut solution: Vec<Pair>) -> Vec<Pair> {
+    fn bias(&self, mut solution: Vec<Lanes>) -> Vec<Lanes> {
         self.sweep_backwards(&mut solution);
         solution
     }
 }
 
 /// The step that makes the residual least, kept away from 0 (Sleijpen and van der Vorst, 1995).
-fn stabiliser(tr: Pair, tt: Pair, rr: Pair) -> Pair {
+fn stabiliser(tr: Lanes, tt: Lanes, rr: Lanes) -> Lanes {
     let size = |lane: usize| tr.0[lane].abs().max(0.7 * tt.0[lane].sqrt() * rr.0[lane].sqrt());
-    Pair([0, 1].map(|lane| size(lane).copysign(tr.0[lane]))).over(tt)
+    Lanes([0, 1].map(|lane| size(lane).copysign(tr.0[lane]))).over(tt)
 }
 
 /// The best solution so far, and whether to go on.
-struct Progress {
+struct Convergence {
     /// The constant reward that is no longer in the residual.
-    taken_off: Pair,
+    taken_off: Lanes,
     iterations: usize,
-    best: Vec<Pair>,
+    best: Vec<Lanes>,
     /// The error at the start, and that of `best`.
     first: [f64; 2],
     least: [f64; 2],
@@ -254,12 +254,12 @@ struct Progress {
     over: [bool; 2],
 }
 
-impl Progress {
+impl Convergence {
     fn is_over(
         &mut self,
-        solution: &[Pair],
+        solution: &[Lanes],
         ranges: impl FnOnce() -> [Approximation; 2],
-        reached: Reached,
+        reached: StoppingTest,
         monitor: &dyn Monitor,
     ) -> Result<bool> {
         self.iterations += 1;

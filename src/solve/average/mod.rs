@@ -16,10 +16,10 @@ mod tests;
 
 pub use dissection::Dissection;
 pub use elimination::Elimination;
-pub use krylov::Pair;
-pub use poisson::Poisson;
+pub use krylov::Lanes;
+pub use poisson::PoissonEquation;
 
-use super::accuracy::{Approximation, Effort, PRECISION, UNDERFLOW, constant, error_floor, has_both_signs};
+use super::accuracy::{Approximation, PRECISION, SolverEffort, UNDERFLOW, constant, error_floor, has_both_signs};
 use super::matrix::{Matrix, largest_magnitude};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
@@ -29,13 +29,13 @@ use crate::monitor::Monitor;
 const TOLERANCE: f64 = PRECISION / 3.0;
 
 /// A way to find averages. What it returns may be too rough, or nothing.
-type Method = fn(&Matrix, &[&[f64]], Effort) -> Result<Option<Vec<Approximation>>>;
+type AverageMethod = fn(&Matrix, &[&[f64]], SolverEffort) -> Result<Option<Vec<Approximation>>>;
 
 /// An average that no method finds precisely enough is returned with the least error that was reached.
-pub fn averages(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Vec<Approximation>> {
+pub fn averages(rates: &Matrix, rewards: &[&[f64]], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let plain = |reward: &&[f64]| constant(reward.iter().copied()).map_or(Approximation::UNKNOWN, Approximation::exact);
     let mut found: Vec<_> = rewards.iter().map(plain).collect();
-    for method in [by_cheap_elimination as Method, by_poisson, by_balance, by_dear_elimination] {
+    for method in [by_cheap_elimination as AverageMethod, by_poisson, by_balance, by_dear_elimination] {
         let is_open = |&index: &usize| !found[index].is_within(TOLERANCE, error_floor(rewards[index]));
         let open: Vec<usize> = (0..rewards.len()).filter(is_open).collect();
         if open.is_empty() {
@@ -77,11 +77,15 @@ fn shape(rates: &Matrix) -> (usize, usize) {
     (depth, width)
 }
 
-fn by_cheap_elimination(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Option<Vec<Approximation>>> {
+fn by_cheap_elimination(
+    rates: &Matrix,
+    rewards: &[&[f64]],
+    effort: SolverEffort,
+) -> Result<Option<Vec<Approximation>>> {
     cheap_plan(rates, effort.monitor)?.map_or(Ok(None), |plan| eliminate(rates, rewards, &plan, effort))
 }
 
-fn by_dear_elimination(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Option<Vec<Approximation>>> {
+fn by_dear_elimination(rates: &Matrix, rewards: &[&[f64]], effort: SolverEffort) -> Result<Option<Vec<Approximation>>> {
     let plan = Dissection::new(rates, limits::SOLVER_WORK, effort.monitor)?;
     plan.map_or(Ok(None), |plan| eliminate(rates, rewards, &plan, effort))
 }
@@ -90,7 +94,7 @@ fn eliminate(
     rates: &Matrix,
     rewards: &[&[f64]],
     plan: &Dissection,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Option<Vec<Approximation>>> {
     let sizes = rewards.iter().filter(|reward| has_both_signs(reward));
     let sizes: Vec<Vec<f64>> = sizes.map(|reward| reward.iter().map(|x| x.abs()).collect()).collect();
@@ -105,19 +109,19 @@ fn eliminate(
     Ok(Some(rewards.iter().zip(&cycle.rewards).map(average).collect()))
 }
 
-fn by_poisson(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Option<Vec<Approximation>>> {
-    let mut poisson = Poisson::new(rates);
+fn by_poisson(rates: &Matrix, rewards: &[&[f64]], effort: SolverEffort) -> Result<Option<Vec<Approximation>>> {
+    let mut poisson = PoissonEquation::new(rates);
     let mut averages = Vec::new();
     for two in rewards.chunks(2) {
         let pair = [two[0], two[two.len() - 1]];
         let floors = pair.map(|reward| error_floor(reward) * effort.aim / PRECISION);
         let enough = |lane: usize, average: Approximation| average.is_within(effort.aim, floors[lane]);
-        averages.extend(&poisson.solve(Pair::zip(pair[0], pair[1]), &enough, effort.monitor)?.averages[..two.len()]);
+        averages.extend(&poisson.solve(Lanes::zip(pair[0], pair[1]), &enough, effort.monitor)?.averages[..two.len()]);
     }
     Ok(Some(averages))
 }
 
-fn by_balance(rates: &Matrix, rewards: &[&[f64]], effort: Effort) -> Result<Option<Vec<Approximation>>> {
+fn by_balance(rates: &Matrix, rewards: &[&[f64]], effort: SolverEffort) -> Result<Option<Vec<Approximation>>> {
     let Some((probabilities, error)) = balance::stationary(rates, effort.monitor)? else { return Ok(None) };
     let average = |reward: &&[f64]| {
         let terms = reward.iter().zip(&probabilities).map(|(reward, p)| reward * p);

@@ -5,8 +5,8 @@
 //! entries nearly equal, which is Poisson's equation. However the search goes, the bounds hold: on a nearly
 //! decomposable chain they stay apart until the slow steps have been accounted for.
 
-use super::blocks::Blocks;
-use super::krylov::{Pair, Splitting};
+use super::blocks::Aggregation;
+use super::krylov::{Lanes, Splitting};
 use super::shifted::Shifted;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
@@ -14,7 +14,7 @@ use crate::solve::accuracy::Approximation;
 use crate::solve::matrix::Matrix;
 
 #[derive(Clone, Copy)]
-enum Search {
+enum IterativeMethod {
     /// With the jumps below this probability taken as slow.
     ByBlocks(f64),
     Krylov,
@@ -22,22 +22,27 @@ enum Search {
 }
 
 /// Each is kept to while it halves an error. We give up when none does.
-const SEARCHES: [Search; 4] = [Search::ByBlocks(1e-3), Search::Krylov, Search::ByBlocks(1e-6), Search::GaussSeidel];
+const SEARCHES: [IterativeMethod; 4] = [
+    IterativeMethod::ByBlocks(1e-3),
+    IterativeMethod::Krylov,
+    IterativeMethod::ByBlocks(1e-6),
+    IterativeMethod::GaussSeidel,
+];
 
 /// The solution for two rewards. They are solved for together, as the matrix is then read only once.
-pub struct Solution {
+pub struct GainAndBias {
     pub averages: [Approximation; 2],
-    pub bias: Vec<Pair>,
+    pub bias: Vec<Lanes>,
 }
 
-pub struct Poisson<'a> {
+pub struct PoissonEquation<'a> {
     rates: &'a Matrix,
     splitting: Option<Splitting>,
     /// For each of the searches that has been tried.
-    blocks: [Option<Option<Blocks>>; SEARCHES.len()],
+    blocks: [Option<Option<Aggregation>>; SEARCHES.len()],
 }
 
-impl<'a> Poisson<'a> {
+impl<'a> PoissonEquation<'a> {
     /// For a chain with one bottom component, in which every state can be left.
     pub fn new(rates: &'a Matrix) -> Self {
         Self { rates, splitting: None, blocks: Default::default() }
@@ -46,10 +51,10 @@ impl<'a> Poisson<'a> {
     /// Narrows the bounds on both averages until they are `enough`, or get no narrower.
     pub fn solve(
         &mut self,
-        rewards: Vec<Pair>,
+        rewards: Vec<Lanes>,
         enough: &dyn Fn(usize, Approximation) -> bool,
         monitor: &dyn Monitor,
-    ) -> Result<Solution> {
+    ) -> Result<GainAndBias> {
         let mut known = Shifted::new(rewards);
         let (mut search, mut setbacks) = (0, 0);
         loop {
@@ -57,7 +62,7 @@ impl<'a> Poisson<'a> {
             let settled = |lane: usize, now: Approximation| enough(lane, now) || now.error <= 2.0 * noise[lane];
             let open = [0, 1].map(|lane| !settled(lane, averages[lane]));
             if open == [false; 2] || setbacks == SEARCHES.len() {
-                return Ok(Solution { averages, bias: known.bias });
+                return Ok(GainAndBias { averages, bias: known.bias });
             }
             let reached = |lane: usize, rest: Approximation| {
                 let value = averages[lane].value + rest.value;
@@ -86,16 +91,16 @@ impl<'a> Poisson<'a> {
         let rates = self.rates;
         let split = || Splitting::new(rates);
         let bias = match SEARCHES[index] {
-            Search::Krylov => {
-                self.splitting.get_or_insert_with(split).stabilised_gradients(known.centred(), reached, monitor)
+            IterativeMethod::Krylov => {
+                self.splitting.get_or_insert_with(split).bicgstab(known.centred(), reached, monitor)
             }
-            Search::GaussSeidel => {
+            IterativeMethod::GaussSeidel => {
                 self.splitting.get_or_insert_with(split).gauss_seidel(known.centred(), reached, monitor)
             }
-            Search::ByBlocks(weak) => {
+            IterativeMethod::ByBlocks(weak) => {
                 let blocks = match &mut self.blocks[index] {
                     Some(blocks) => blocks,
-                    untried => untried.insert(Blocks::new(rates, weak, monitor)?),
+                    untried => untried.insert(Aggregation::new(rates, weak, monitor)?),
                 };
                 return blocks.as_ref().map(|blocks| by_blocks(rates, blocks, known, monitor)).transpose();
             }
@@ -106,10 +111,10 @@ impl<'a> Poisson<'a> {
 
 /// The bias between the blocks is huge, and would swallow the one within them, so each is added on its own.
 /// It unsettles the states that slow steps start from, which a second round mends.
-fn by_blocks(rates: &Matrix, blocks: &Blocks, known: &Shifted, monitor: &dyn Monitor) -> Result<Shifted> {
+fn by_blocks(rates: &Matrix, blocks: &Aggregation, known: &Shifted, monitor: &dyn Monitor) -> Result<Shifted> {
     let tolerance = known.averages().map(|range| 1e-4 * range.error);
     let mut next = known.by(rates, blocks.within(&known.centred(), tolerance, monitor)?);
-    for solve in [Blocks::between, Blocks::within, Blocks::between] {
+    for solve in [Aggregation::between, Aggregation::within, Aggregation::between] {
         next = next.by(rates, solve(blocks, &next.centred(), tolerance, monitor)?);
     }
     Ok(next)

@@ -1,7 +1,7 @@
 use super::*;
 use crate::monitor::Unwatched;
 
-const EFFORT: Effort = Effort { aim: 1e-9, monitor: &Unwatched };
+const EFFORT: SolverEffort = SolverEffort { aim: 1e-9, monitor: &Unwatched };
 
 /// Independent parts that go up and down through `levels` levels, each with its own two rates.
 fn product(levels: usize, parts: &[(f64, f64)]) -> Matrix {
@@ -19,7 +19,12 @@ fn product(levels: usize, parts: &[(f64, f64)]) -> Matrix {
 }
 
 /// What a method makes of the chance that the last `count` parts are at the top, and the true chance.
-fn at_the_top(method: Method, levels: usize, parts: &[(f64, f64)], count: usize) -> (Option<Approximation>, f64) {
+fn at_the_top(
+    method: AverageMethod,
+    levels: usize,
+    parts: &[(f64, f64)],
+    count: usize,
+) -> (Option<Approximation>, f64) {
     let rates = product(levels, parts);
     let first = rates.row_count() - levels.pow((parts.len() - count) as u32);
     let reward: Vec<f64> = (0..rates.row_count()).map(|state| f64::from(state >= first)).collect();
@@ -29,7 +34,7 @@ fn at_the_top(method: Method, levels: usize, parts: &[(f64, f64)], count: usize)
 }
 
 #[track_caller]
-fn assert_solves(method: Method, levels: usize, parts: &[(f64, f64)], count: usize) {
+fn assert_solves(method: AverageMethod, levels: usize, parts: &[(f64, f64)], count: usize) {
     let (found, expected) = at_the_top(method, levels, parts, count);
     let found = found.unwrap();
     assert!(found.is_within(TOLERANCE, 0.0), "{found:?}");
@@ -38,7 +43,7 @@ fn assert_solves(method: Method, levels: usize, parts: &[(f64, f64)], count: usi
 
 #[test]
 fn every_method_finds_a_product_form() {
-    for method in [by_cheap_elimination as Method, by_poisson, by_balance] {
+    for method in [by_cheap_elimination as AverageMethod, by_poisson, by_balance] {
         assert_solves(method, 8, &[(1.0, 2.0), (3.0, 2.5), (0.2, 0.3)], 2);
         assert_solves(method, 40, &[(1.0, 1.1), (3.0, 2.5)], 1);
     }
@@ -68,7 +73,7 @@ fn the_error_of_an_iteration_holds_even_where_it_does_not_converge() {
         let row = |s: u32| (s > 0).then(|| (s - 1, down(s))).into_iter().chain((s < 2 * half).then(|| (s + 1, up(s))));
         let rates: Matrix = (0..=2 * half).map(row).collect();
         let side: Vec<f64> = (0..=2 * half).map(|s| f64::from(s.cmp(&half) as i8 + 1)).collect();
-        for method in [by_poisson as Method, by_balance] {
+        for method in [by_poisson as AverageMethod, by_balance] {
             let found = method(&rates, &[&side], EFFORT).unwrap();
             assert!(found.as_ref().is_none_or(|found| (found[0].value - 1.0).abs() <= found[0].error), "{found:?}");
         }

@@ -38,13 +38,13 @@ impl<'a> Bellman<'a> {
         let exit_rates: Vec<f64> = (0..automaton.stable).map(exit_rate).collect();
         let decisions = Decisions::new(automaton);
         let roundings = automaton.moves.rows.longest_row() + decisions.roundings + 4;
-        let blur = (decisions.roundings + 2) as f64 * automaton.blur;
+        let perturbation = (decisions.roundings + 2) as f64 * automaton.perturbation;
         Self {
             automaton,
             question,
             rate: 1.02 * largest_magnitude(&exit_rates),
             exit_rates,
-            rounding: roundings as f64 * f64::EPSILON + blur + decisions.tolerance(),
+            rounding: roundings as f64 * f64::EPSILON + perturbation + decisions.tolerance(),
             greatest: largest_magnitude(question.reward) * question.span(),
             decisions,
             monitor,

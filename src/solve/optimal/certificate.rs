@@ -6,10 +6,10 @@
 //! their turn, as in iterative refinement. A gain and bias that leave no row a positive advantage are the proof
 //! (Odoni, 1969). To make room for their own rounding, they are found for slightly greater rewards.
 
-use super::policy::{Evaluation, Optimum, Ratio, undecided};
+use super::policy::{Optimum, PolicyEvaluation, Ratio, undecided};
 use crate::diagnostic::Result;
-use crate::solve::accuracy::{Approximation, Assurance, Effort, Found};
-use crate::solve::compensated::{Sum, exact_sum};
+use crate::solve::accuracy::{Approximation, Assurance, Found, SolverEffort};
+use crate::solve::compensated::{CompensatedSum, two_sum};
 use crate::solve::moves::Policy;
 
 /// Better policies that the advantages may bring up, one after another.
@@ -17,7 +17,7 @@ const REFINEMENTS: usize = 8;
 /// Tries at a proof, each with more room.
 const TRIES: usize = 6;
 
-pub fn maximum(ratio: Ratio, effort: Effort) -> Result<Found> {
+pub fn maximum(ratio: Ratio, effort: SolverEffort) -> Result<Found> {
     let ratio = ratio.without_idle_loops(effort.monitor)?;
     let mut policy = ratio.first_policy();
     let mut refinements = 0;
@@ -55,15 +55,15 @@ fn endless(ratio: &Ratio, policy: &Policy, class: &[u32]) -> Result<Found> {
 }
 
 /// For each row, its advantage or slightly more.
-fn advantages(ratio: &Ratio, reward: &[f64], known: &Evaluation) -> Vec<f64> {
-    let Evaluation { gain, bias, .. } = known;
+fn advantages(ratio: &Ratio, reward: &[f64], known: &PolicyEvaluation) -> Vec<f64> {
+    let PolicyEvaluation { gain, bias, .. } = known;
     let advantage = |node: usize, row: usize| {
-        let mut sum = Sum::default();
+        let mut sum = CompensatedSum::default();
         sum.add(reward[row]);
         sum.add_product(-gain.value, ratio.per[row]);
         let mut size = reward[row].abs() + gain.value.abs() * ratio.per[row];
         for (next, rate) in ratio.moves.rows.row(row) {
-            let (rise, lacking) = exact_sum(bias[next as usize], -bias[node]);
+            let (rise, lacking) = two_sum(bias[next as usize], -bias[node]);
             sum.add_product(rate, rise);
             sum.add(rate * lacking);
             size += rate * rise.abs();
@@ -83,9 +83,9 @@ fn rows(ratio: &Ratio) -> impl Iterator<Item = (usize, usize)> {
 fn upper_bound(
     ratio: &Ratio,
     reward: &[f64],
-    mut known: Evaluation,
+    mut known: PolicyEvaluation,
     mut policy: Policy,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Option<f64>> {
     let mut raised = reward.to_vec();
     for _ in 0..TRIES {

@@ -4,8 +4,8 @@ use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::solve::accuracy::{Assurance, NEGLIGIBLE};
 use crate::solve::automaton::Automaton;
-use crate::solve::loops::open_loops;
-use crate::solve::matrix::{Entry, dot};
+use crate::solve::loops::eliminate_loops;
+use crate::solve::matrix::{SparseEntry, dot};
 use crate::solve::moves::Policy;
 
 /// The relative gain below which a decision in a loop is left as it is.
@@ -14,17 +14,17 @@ const LOOP_TOLERANCE: f64 = 1e-13;
 pub struct Decisions<'a> {
     automaton: &'a Automaton,
     /// Each leads only to those before it.
-    groups: Vec<Group>,
+    groups: Vec<DecisionGroup>,
     /// The latest decisions. It always leaves the loops, as it starts so and changes there only for the better.
     policy: Policy,
     /// The most roundings on one way through the immediate nodes.
     pub roundings: usize,
 }
 
-enum Group {
+enum DecisionGroup {
     Single(usize),
     /// The nodes, and their rows under the policy with the loops opened.
-    Loop(Vec<u32>, Vec<(u32, Vec<Entry>)>),
+    Loop(Vec<u32>, Vec<(u32, Vec<SparseEntry>)>),
 }
 
 impl<'a> Decisions<'a> {
@@ -32,16 +32,19 @@ impl<'a> Decisions<'a> {
         let components = automaton.immediate_components();
         let groups =
             components.iter().filter(|nodes| nodes[0] as usize >= automaton.stable).map(|nodes| match *nodes {
-                [node] if !automaton.moves.successors(node as usize).contains(&node) => Group::Single(node as usize),
-                _ => Group::Loop(nodes.to_vec(), Vec::new()),
+                [node] if !automaton.moves.successors(node as usize).contains(&node) => {
+                    DecisionGroup::Single(node as usize)
+                }
+                _ => DecisionGroup::Loop(nodes.to_vec(), Vec::new()),
             });
         let roundings = automaton.immediate_roundings(&components);
-        Self { automaton, groups: groups.collect(), policy: automaton.timely_policy(), roundings }
+        Self { automaton, groups: groups.collect(), policy: automaton.non_zeno_policy(), roundings }
     }
 
     /// The relative gain that the decisions on one way can leave unused.
     pub fn tolerance(&self) -> f64 {
-        let sizes = self.groups.iter().map(|group| if let Group::Loop(nodes, _) = group { nodes.len() } else { 0 });
+        let sizes =
+            self.groups.iter().map(|group| if let DecisionGroup::Loop(nodes, _) = group { nodes.len() } else { 0 });
         LOOP_TOLERANCE * sizes.max().unwrap_or(0) as f64
     }
 
@@ -53,7 +56,7 @@ impl<'a> Decisions<'a> {
                 nodes.iter().flat_map(|&node| moves.rows_of(node as usize)).map(|row| moves.rows.columns(row));
             rows.any(|row| row.len() > 1 && row.iter().any(|next| nodes.binary_search(next).is_ok()))
         };
-        match self.groups.iter().any(|group| matches!(group, Group::Loop(nodes, _) if is_chancy(nodes))) {
+        match self.groups.iter().any(|group| matches!(group, DecisionGroup::Loop(nodes, _) if is_chancy(nodes))) {
             true => Assurance::Estimate,
             false => Assurance::Bound,
         }
@@ -63,8 +66,10 @@ impl<'a> Decisions<'a> {
     pub fn repeat(&self, values: &mut [f64]) {
         for group in &self.groups {
             match group {
-                Group::Single(node) => values[*node] = self.automaton.moves.rows.row_times(self.policy[*node], values),
-                Group::Loop(_, opened) => {
+                DecisionGroup::Single(node) => {
+                    values[*node] = self.automaton.moves.rows.row_times(self.policy[*node], values)
+                }
+                DecisionGroup::Loop(_, opened) => {
                     opened.iter().for_each(|(node, row)| values[*node as usize] = dot(row.iter().copied(), values));
                 }
             }
@@ -76,7 +81,7 @@ impl<'a> Decisions<'a> {
         let moves = &self.automaton.moves;
         for group in &mut self.groups {
             match group {
-                Group::Single(node) => {
+                DecisionGroup::Single(node) => {
                     let mut best = f64::NEG_INFINITY;
                     for row in moves.rows_of(*node) {
                         let offer = moves.rows.row_times(row, values);
@@ -87,10 +92,10 @@ impl<'a> Decisions<'a> {
                     }
                     values[*node] = best;
                 }
-                Group::Loop(nodes, opened) => loop {
+                DecisionGroup::Loop(nodes, opened) => loop {
                     if opened.is_empty() {
                         let row_of = |node: u32| moves.rows.row(self.policy[node as usize]).collect();
-                        *opened = open_loops(nodes, row_of, values.len() as u32, monitor)?;
+                        *opened = eliminate_loops(nodes, row_of, values.len() as u32, monitor)?;
                     }
                     for (node, row) in opened.iter() {
                         values[*node as usize] = dot(row.iter().copied(), values);

@@ -14,17 +14,22 @@ mod timed;
 use policy::Ratio;
 pub use timed::is_affordable;
 
-use super::accuracy::{Approximation, Assurance, Effort, Found, constant};
+use super::accuracy::{Approximation, Assurance, Found, SolverEffort, constant};
 use super::automaton::Automaton;
 use super::chain::with_errors_of;
-use super::matrix::{Entry, Matrix, indicator, merge};
-use super::moves::{Moves, Selection};
+use super::matrix::{Matrix, SparseEntry, indicator, merge};
+use super::moves::{Moves, SubMdp};
 use super::transient::Question;
 use crate::diagnostic::Result;
 use crate::question::BasicKind;
 
 /// `sign` is 1 for the maximum, and -1 for the minimum.
-pub fn optimum(automaton: &Automaton, measure: BasicKind<usize, usize>, sign: f64, effort: Effort) -> Result<Found> {
+pub fn optimum(
+    automaton: &Automaton,
+    measure: BasicKind<usize, usize>,
+    sign: f64,
+    effort: SolverEffort,
+) -> Result<Found> {
     let signed = |values: &[f64]| values.iter().map(|value| sign * value).collect::<Vec<_>>();
     let timed = |reward: &[f64], stop: &[bool], time, cumulative| {
         timed::maximum(automaton, stop, &Question { reward: &signed(reward), time, cumulative }, effort)
@@ -47,8 +52,8 @@ pub fn optimum(automaton: &Automaton, measure: BasicKind<usize, usize>, sign: f6
 }
 
 /// `reward` is given for each row, or only for those of the stable nodes.
-fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<Found> {
-    let mut inner = Selection::new(&automaton.moves, |_| true);
+fn long_run(automaton: &Automaton, reward: &[f64], effort: SolverEffort) -> Result<Found> {
+    let mut inner = SubMdp::new(&automaton.moves, |_| true);
     let mut ends = vec![None; automaton.node_count()];
     let mut gains = Vec::new();
     let mut assurance = Assurance::Bound;
@@ -57,7 +62,7 @@ fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<Fou
             Approximation::exact(reward[only as usize])
         } else {
             let mut ratio = Ratio { moves: Moves::new(Matrix::default()), reward: Vec::new(), per: Vec::new() };
-            let place = |(node, weight): Entry| (nodes.partition_point(|&other| other < node) as u32, weight);
+            let place = |(node, weight): SparseEntry| (nodes.partition_point(|&other| other < node) as u32, weight);
             for &node in &nodes {
                 for row in inner.rows_of(node as usize) {
                     ratio.moves.rows.push_row(automaton.moves.rows.row(row).map(place));
@@ -80,17 +85,17 @@ fn long_run(automaton: &Automaton, reward: &[f64], effort: Effort) -> Result<Fou
     Ok(Found { approximation: with_errors_of(&gains, best.approximation), assurance: assurance.max(best.assurance) })
 }
 
-fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Found> {
+fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: SolverEffort) -> Result<Found> {
     let mut ends: Vec<Option<f64>> = goal.iter().map(|&goal| goal.then_some(sign)).collect();
-    let mut before = Selection::new(&automaton.moves, |node| !goal[node]);
+    let mut before = SubMdp::new(&automaton.moves, |node| !goal[node]);
     for node in timed_end_components(automaton, &mut before, effort)?.into_iter().flatten() {
         ends[node as usize] = Some(0.0);
     }
     best_end(automaton, &ends, |node| goal[node], effort)
 }
 
-fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> Result<Found> {
-    let mut allowed = Selection::new(&automaton.moves, |node| !goal[node]);
+fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: SolverEffort) -> Result<Found> {
+    let mut allowed = SubMdp::new(&automaton.moves, |node| !goal[node]);
     let never = if sign > 0.0 {
         let mut lingering = vec![false; goal.len()];
         for node in timed_end_components(automaton, &mut allowed.clone(), effort)?.into_iter().flatten() {
@@ -108,20 +113,20 @@ fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: Effort) -> R
 }
 
 /// The maximal end components in which time can pass. Stable nodes have the lowest numbers.
-fn timed_end_components(automaton: &Automaton, rows: &mut Selection, effort: Effort) -> Result<Vec<Vec<u32>>> {
+fn timed_end_components(automaton: &Automaton, rows: &mut SubMdp, effort: SolverEffort) -> Result<Vec<Vec<u32>>> {
     let mut components = rows.keep_end_components(effort.monitor)?;
     components.retain(|nodes| (nodes[0] as usize) < automaton.stable);
     Ok(components)
 }
 
 /// Whether some scheduler reaches the `targets` with probability 1. Only the rows of such schedulers are kept.
-fn can_make_sure(automaton: &Automaton, rows: &mut Selection, targets: &[bool], effort: Effort) -> Result<bool> {
-    rows.keep_sure_ways_to(targets, effort.monitor)?;
+fn can_make_sure(automaton: &Automaton, rows: &mut SubMdp, targets: &[bool], effort: SolverEffort) -> Result<bool> {
+    rows.keep_almost_sure_ways_to(targets, effort.monitor)?;
     let ways = rows.ways_to(targets);
     Ok(automaton.initial_nodes().all(|node| targets[node as usize] || ways[node as usize].is_some()))
 }
 
-fn reachable(automaton: &Automaton, rows: &Selection) -> Vec<usize> {
+fn reachable(automaton: &Automaton, rows: &SubMdp) -> Vec<usize> {
     let mut seen = vec![false; automaton.node_count()];
     let mut is_new = |node: &usize| !std::mem::replace(&mut seen[*node], true);
     let mut order: Vec<usize> = automaton.initial_nodes().map(|node| node as usize).filter(&mut is_new).collect();
@@ -139,16 +144,16 @@ fn best_end(
     automaton: &Automaton,
     ends: &[Option<f64>],
     halt: impl Fn(usize) -> bool,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Found> {
-    let allowed = Selection::new(&automaton.moves, |node| !halt(node));
+    let allowed = SubMdp::new(&automaton.moves, |node| !halt(node));
     let values: Vec<f64> = reachable(automaton, &allowed).into_iter().filter_map(|node| ends[node]).collect();
     if let Some(value) = constant(values.iter().copied()) {
         return Ok(Approximation::exact(value).into());
     }
     let best = values.into_iter().fold(f64::NEG_INFINITY, f64::max);
     let targets: Vec<bool> = ends.iter().map(|&end| end == Some(best)).collect();
-    let mut toward = Selection::new(&automaton.moves, |node| !halt(node) && !targets[node]);
+    let mut toward = SubMdp::new(&automaton.moves, |node| !halt(node) && !targets[node]);
     if can_make_sure(automaton, &mut toward, &targets, effort)? {
         return Ok(Approximation::exact(best).into());
     }
@@ -159,22 +164,22 @@ fn best_end(
 /// schedulers that end it. A run that ends starts again from node 0, so the total is a ratio per restart.
 fn best_total(
     automaton: &Automaton,
-    allowed: &Selection,
+    allowed: &SubMdp,
     ends: &[Option<f64>],
     earning: f64,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Found> {
     let nodes = reachable(automaton, allowed);
     let mut place = vec![0; automaton.node_count()];
     (1..).zip(&nodes).for_each(|(index, &node)| place[node] = index);
     let mut ratio = Ratio { moves: Moves::new(Matrix::default()), reward: Vec::new(), per: Vec::new() };
-    let push_row = |ratio: &mut Ratio, mut row: Vec<Entry>, reward: f64, per: f64| {
+    let push_row = |ratio: &mut Ratio, mut row: Vec<SparseEntry>, reward: f64, per: f64| {
         merge(&mut row);
         ratio.moves.rows.push_row(row);
         ratio.reward.push(reward);
         ratio.per.push(per);
     };
-    let placed = |(node, weight): Entry| (place[node as usize], weight);
+    let placed = |(node, weight): SparseEntry| (place[node as usize], weight);
     push_row(&mut ratio, automaton.initial.iter().copied().map(placed).collect(), 0.0, 1.0);
     ratio.moves.end_node();
     for node in nodes {

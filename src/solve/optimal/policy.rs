@@ -6,10 +6,10 @@ use crate::diagnostic::{Error, Result};
 use crate::limits;
 use crate::monitor::Monitor;
 use crate::scc::Sccs;
-use crate::solve::accuracy::{Approximation, Effort, UNDERFLOW, constant};
-use crate::solve::average::{Dissection, Elimination, Pair, Poisson, cheap_plan, unsolved};
-use crate::solve::matrix::{Entry, Matrix, largest_magnitude, merge};
-use crate::solve::moves::{Moves, Policy, Selection};
+use crate::solve::accuracy::{Approximation, SolverEffort, UNDERFLOW, constant};
+use crate::solve::average::{Dissection, Elimination, Lanes, PoissonEquation, cheap_plan, unsolved};
+use crate::solve::matrix::{Matrix, SparseEntry, largest_magnitude, merge};
+use crate::solve::moves::{Moves, Policy, SubMdp};
 
 /// A decision process in which each node can be reached from every other.
 ///
@@ -23,16 +23,16 @@ pub struct Ratio {
 }
 
 /// What a policy with one recurrent class earns.
-pub struct Evaluation {
+pub struct PolicyEvaluation {
     pub gain: Approximation,
     /// For each node, how much better it is to start there, and how far off that is likely to be.
     pub bias: Vec<f64>,
     noise: Vec<f64>,
 }
 
-impl Evaluation {
+impl PolicyEvaluation {
     /// How far off the advantage of a row of `node` is likely to be.
-    pub fn margin(&self, node: usize, row: impl Iterator<Item = Entry>) -> f64 {
+    pub fn margin(&self, node: usize, row: impl Iterator<Item = SparseEntry>) -> f64 {
         let away = row.filter(|entry| entry.0 as usize != node);
         away.map(|(next, p)| p * (self.noise[next as usize] + self.noise[node])).sum()
     }
@@ -40,7 +40,7 @@ impl Evaluation {
 
 /// Where policy iteration ends.
 pub enum Optimum {
-    Settled(Evaluation),
+    Settled(PolicyEvaluation),
     /// The policy stays for ever among these nodes, and the divisor does not grow there.
     Timeless(Vec<u32>),
 }
@@ -49,7 +49,7 @@ impl Ratio {
     /// The same problem with one node for each end component in which nothing is earned and the divisor stands still.
     /// A scheduler moves freely within those.
     pub fn without_idle_loops(self, monitor: &dyn Monitor) -> Result<Self> {
-        let mut idle = Selection::new(&self.moves, |_| true);
+        let mut idle = SubMdp::new(&self.moves, |_| true);
         idle.retain(|row| self.reward[row] == 0.0 && self.per[row] == 0.0);
         let loops = idle.keep_end_components(monitor)?;
         if loops.is_empty() {
@@ -81,8 +81,8 @@ impl Ratio {
     }
 
     /// Improves a `policy` for this `reward`, until no row is surely better.
-    pub fn optimise(&self, reward: &[f64], policy: &mut Policy, effort: Effort) -> Result<Optimum> {
-        let selection = Selection::new(&self.moves, |_| true);
+    pub fn optimise(&self, reward: &[f64], policy: &mut Policy, effort: SolverEffort) -> Result<Optimum> {
+        let selection = SubMdp::new(&self.moves, |_| true);
         let mut changed = vec![true; policy.len()];
         let mut seen = FxHashSet::default();
         let mut caution = 1.0;
@@ -114,7 +114,7 @@ impl Ratio {
 
     /// A policy that keeps coming back to one node where the divisor grows.
     pub fn first_policy(&self) -> Policy {
-        let selection = Selection::new(&self.moves, |_| true);
+        let selection = SubMdp::new(&self.moves, |_| true);
         let first_row = |node: usize| self.moves.rows_of(node).start;
         let home = (0..self.moves.node_count()).find(|&node| self.per[first_row(node)] > 0.0);
         let targets: Vec<bool> = (0..self.moves.node_count()).map(|node| Some(node) == home).collect();
@@ -123,7 +123,7 @@ impl Ratio {
 
     /// Picks a recurrent class, and leads to it from the nodes that might end up in another. A class with a
     /// changed row earns more than the last policy did.
-    fn keep_one_class(&self, policy: &mut Policy, changed: &[bool], selection: &Selection) -> Vec<u32> {
+    fn keep_one_class(&self, policy: &mut Policy, changed: &[bool], selection: &SubMdp) -> Vec<u32> {
         let successors = |node: usize| self.moves.rows.columns(policy[node]);
         let components = Sccs::new(policy.len(), 0..policy.len() as u32, successors);
         let classes = components.bottoms(successors);
@@ -142,8 +142,15 @@ impl Ratio {
     }
 
     /// Changes to the rows that are surely better.
-    fn improve(&self, reward: &[f64], policy: &mut Policy, changed: &mut [bool], known: &Evaluation, caution: f64) {
-        let Evaluation { gain, bias, .. } = known;
+    fn improve(
+        &self,
+        reward: &[f64],
+        policy: &mut Policy,
+        changed: &mut [bool],
+        known: &PolicyEvaluation,
+        caution: f64,
+    ) {
+        let PolicyEvaluation { gain, bias, .. } = known;
         for node in 0..policy.len() {
             let current = policy[node];
             // The advantage of the current row is 0, by the definition of the bias.
@@ -160,7 +167,13 @@ impl Ratio {
         }
     }
 
-    fn evaluate(&self, reward: &[f64], policy: &Policy, root: &mut Option<u32>, effort: Effort) -> Result<Evaluation> {
+    fn evaluate(
+        &self,
+        reward: &[f64],
+        policy: &Policy,
+        root: &mut Option<u32>,
+        effort: SolverEffort,
+    ) -> Result<PolicyEvaluation> {
         let rates: Matrix = policy.iter().map(|&row| self.moves.rows.row(row)).collect();
         let [reward, per] = [reward, &self.per].map(|all| policy.iter().map(|&row| all[row]).collect::<Vec<_>>());
         let fits = |plan: &Dissection| plan.fill <= limits::FACTOR_ENTRIES;
@@ -183,8 +196,8 @@ fn by_elimination(
     per: &[f64],
     plan: &Dissection,
     wanted_root: &mut Option<u32>,
-    effort: Effort,
-) -> Result<Option<Evaluation>> {
+    effort: SolverEffort,
+) -> Result<Option<PolicyEvaluation>> {
     for _ in 0..3 {
         let Some((cycle, factors)) = Elimination::factorise(rates, plan, wanted_root.take(), effort.monitor)? else {
             continue;
@@ -209,14 +222,14 @@ fn by_elimination(
         let rounding = (32.0 + (rates.row_count() as f64).sqrt()) * f64::EPSILON;
         let noise: Vec<f64> = size.iter().zip(&spent).map(|(s, t)| rounding * (s + gain.value.abs() * t)).collect();
         let bias = earned.iter().zip(&spent).map(|(earned, spent)| earned - gain.value * spent).collect();
-        return Ok(noise.iter().all(|noise| noise.is_finite()).then_some(Evaluation { gain, bias, noise }));
+        return Ok(noise.iter().all(|noise| noise.is_finite()).then_some(PolicyEvaluation { gain, bias, noise }));
     }
     Ok(None)
 }
 
-fn by_iteration(rates: &Matrix, reward: &[f64], per: &[f64], effort: Effort) -> Result<Option<Evaluation>> {
-    let solution = Poisson::new(rates).solve(
-        Pair::zip(reward, per),
+fn by_iteration(rates: &Matrix, reward: &[f64], per: &[f64], effort: SolverEffort) -> Result<Option<PolicyEvaluation>> {
+    let solution = PoissonEquation::new(rates).solve(
+        Lanes::zip(reward, per),
         &|_, average| average.is_within(1e-12, 0.0),
         effort.monitor,
     )?;
@@ -227,7 +240,7 @@ fn by_iteration(rates: &Matrix, reward: &[f64], per: &[f64], effort: Effort) -> 
     let residual = earned.error + gain.value.abs() * spent.error;
     let noise = bias.iter().map(|bias| 8.0 * residual + 32.0 * f64::EPSILON * bias.abs()).collect();
     let precise = gain.is_within(1e-8, 0.0) || residual <= 1e-13 * largest_magnitude(reward);
-    Ok(precise.then_some(Evaluation { gain, bias, noise }))
+    Ok(precise.then_some(PolicyEvaluation { gain, bias, noise }))
 }
 
 pub fn undecided() -> Error {

@@ -9,7 +9,7 @@ use super::bellman::{Bellman, Choices};
 use crate::diagnostic::Result;
 use crate::solve::accuracy::Approximation;
 use crate::solve::budget::Budget;
-use crate::solve::transient::Weights;
+use crate::solve::transient::PoissonWeights;
 
 /// The ticks that are expected in the shortest step, in the longest that counts as short, and in the longest of all.
 const SHORTEST: f64 = 1e-8;
@@ -34,7 +34,7 @@ pub fn bounds(bellman: &mut Bellman, tolerance: f64, scale: f64) -> Result<Optio
             return Ok(None);
         }
         let end = all_ticks.min(crossed + ticks);
-        let step = Step::new(end - crossed, tolerance * scale / bellman.greatest * (end - crossed) / all_ticks);
+        let step = TimeStep::new(end - crossed, tolerance * scale / bellman.greatest * (end - crossed) / all_ticks);
         let above =
             if ticks > SHORT { step.mixture(bellman, &upper, Choices::Best) } else { step.picard(bellman, &upper) }?;
         let mut midway: Vec<f64> = upper.iter().zip(&above).map(|(a, b)| a + b).collect();
@@ -58,17 +58,17 @@ pub fn bounds(bellman: &mut Bellman, tolerance: f64, scale: f64) -> Result<Optio
     Ok(Some(bellman.between(lower, upper, rounding).widened(cut_off)))
 }
 
-struct Step {
+struct TimeStep {
     /// The expected number of jumps.
     ticks: f64,
-    weights: Weights,
+    weights: PoissonWeights,
     /// The most jumps that are followed.
     jumps: usize,
 }
 
-impl Step {
+impl TimeStep {
     fn new(ticks: f64, negligible: f64) -> Self {
-        let weights = Weights::new(ticks);
+        let weights = PoissonWeights::new(ticks);
         let mut jumps = 1;
         while weights.more_than(jumps - 1) > negligible / 16.0 {
             jumps += 1;
@@ -98,16 +98,16 @@ impl Step {
     /// An upper bound on the values before the step. The curve is that of the values times `exp(ticks so far)`, whose
     /// slope is one jump of it. Integrating a Bézier curve adds up its control points, and raises its degree.
     fn picard(&self, bellman: &mut Bellman, later: &[f64]) -> Result<Vec<f64>> {
-        struct Point {
+        struct ControlPoint {
             values: Vec<f64>,
             /// The same curve for the exponential alone.
             growth: f64,
         }
-        let mut points = vec![Point { values: later.to_vec(), growth: 1.0 }];
+        let mut points = vec![ControlPoint { values: later.to_vec(), growth: 1.0 }];
         let mut slope = vec![0.0; later.len()];
         for degree in 1..=self.jumps {
             let width = self.ticks / degree as f64;
-            let mut sum = Point { values: later.to_vec(), growth: 1.0 };
+            let mut sum = ControlPoint { values: later.to_vec(), growth: 1.0 };
             for point in &mut points {
                 bellman.jump(&mut point.values, Choices::Best, point.growth * Self::earning(bellman), &mut slope)?;
                 let growth = std::mem::replace(&mut point.growth, sum.growth);

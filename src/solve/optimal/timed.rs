@@ -8,9 +8,9 @@ use super::bellman::{Bellman, Choices};
 use super::switching;
 use crate::diagnostic::Result;
 use crate::limits;
-use crate::solve::accuracy::{Approximation, Effort, Found, PRECISION, constant};
+use crate::solve::accuracy::{Approximation, Found, PRECISION, SolverEffort, constant};
 use crate::solve::automaton::Automaton;
-use crate::solve::transient::{Question, Weights};
+use crate::solve::transient::{PoissonWeights, Question};
 
 /// Whether so many jumps of the fastest node can be followed.
 pub fn is_affordable(automaton: &Automaton, jumps: f64) -> bool {
@@ -18,7 +18,7 @@ pub fn is_affordable(automaton: &Automaton, jumps: f64) -> bool {
 }
 
 /// The system stays in the stable nodes that `stop`.
-pub fn maximum(automaton: &Automaton, stop: &[bool], question: &Question, effort: Effort) -> Result<Found> {
+pub fn maximum(automaton: &Automaton, stop: &[bool], question: &Question, effort: SolverEffort) -> Result<Found> {
     if let Some(value) = constant(question.reward.iter().copied()) {
         return Ok(Approximation::exact(value * question.span()).into());
     }
@@ -49,7 +49,7 @@ pub fn maximum(automaton: &Automaton, stop: &[bool], question: &Question, effort
 
 fn by_counting_jumps(bellman: &mut Bellman, floor: f64) -> Result<Approximation> {
     let Question { time, cumulative, .. } = *bellman.question;
-    let weights = Weights::new(bellman.rate * time);
+    let weights = PoissonWeights::new(bellman.rate * time);
     let mut values = bellman.rewards(1.0);
     let mut earlier = bellman.rewards(0.0);
     let mut upper = 0.0;

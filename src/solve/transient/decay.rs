@@ -7,15 +7,15 @@
 //! the chain nears its quasi-stationary distribution.
 
 use super::envelope::Envelope;
-use super::jumps::Jumps;
+use super::jumps::UniformisedChain;
 use super::settling::Outlook;
-use super::{Question, Stopped};
+use super::{AbsorbingChain, Question};
 use crate::solve::accuracy::UNDERFLOW;
-use crate::solve::matrix::{Entry, dot};
+use crate::solve::matrix::{SparseEntry, dot};
 
 pub struct Decay<'a> {
     question: &'a Question<'a>,
-    initial: &'a [Entry],
+    initial: &'a [SparseEntry],
     /// From each state, after `k` jumps.
     alive: Vec<f64>,
     reward_alive: Vec<f64>,
@@ -31,12 +31,12 @@ pub struct Decay<'a> {
 
 impl<'a> Decay<'a> {
     /// There is none if the reward can keep changing for ever.
-    pub fn new(chain: &'a Stopped, question: &'a Question, envelope: &Envelope) -> Option<Self> {
+    pub fn new(chain: &'a AbsorbingChain, question: &'a Question, envelope: &Envelope) -> Option<Self> {
         let reward = question.reward;
         let [least, most] = [f64::min, f64::max].map(|pick| envelope.extremes(reward, pick));
         let alive: Vec<f64> = least.iter().zip(most).map(|(&least, most)| f64::from(least < most)).collect();
         envelope.extremes(&alive, f64::min).iter().all(|&always| always == 0.0).then_some(())?;
-        let leaked = |entry: &Entry| alive[entry.0 as usize] == 0.0;
+        let leaked = |entry: &SparseEntry| alive[entry.0 as usize] == 0.0;
         let leaks = |state: usize| chain.rates.row(state).filter(leaked);
         let by_state =
             |value: &dyn Fn(usize) -> f64| (0..alive.len()).map(|state| alive[state] * value(state)).collect();
@@ -69,7 +69,7 @@ impl<'a> Decay<'a> {
 impl Outlook for Decay<'_> {
     const SWEEPS: f64 = 4.0;
 
-    fn jump(&mut self, matrix: &Jumps) {
+    fn jump(&mut self, matrix: &UniformisedChain) {
         self.early += self.banked + self.at_start(&self.reward_alive);
         self.banked += self.at_start(&self.leak_reward) / matrix.rate;
         for values in [&mut self.alive, &mut self.reward_alive, &mut self.leak, &mut self.leak_reward] {
@@ -77,7 +77,7 @@ impl Outlook for Decay<'_> {
         }
     }
 
-    fn bounds(&self, matrix: &Jumps, jumps: f64, rounding: f64) -> [f64; 2] {
+    fn bounds(&self, matrix: &UniformisedChain, jumps: f64, rounding: f64) -> [f64; 2] {
         let tick = matrix.rate.recip();
         let ticks = matrix.rate * self.question.time;
         let [least_hazard, most_hazard] = self.ratios(&self.leak, tick, rounding);

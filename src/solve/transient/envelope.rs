@@ -3,16 +3,16 @@
 //! A later mean of the values is an average over the states that can be reached, so it lies between the least and
 //! the greatest value of those. This is the steady-state detection of Sericola (1999), for each state on its own.
 
-use super::Stopped;
+use super::AbsorbingChain;
 use crate::scc::Sccs;
 
 pub struct Envelope<'a> {
-    chain: &'a Stopped<'a>,
+    chain: &'a AbsorbingChain<'a>,
     components: Sccs,
 }
 
 impl<'a> Envelope<'a> {
-    pub fn new(chain: &'a Stopped) -> Self {
+    pub fn new(chain: &'a AbsorbingChain) -> Self {
         let count = chain.state_count();
         Self { chain, components: Sccs::new(count, 0..count as u32, |state| chain.successors(state)) }
     }

@@ -2,22 +2,22 @@
 
 use std::ops::Range;
 
-use super::Stopped;
+use super::AbsorbingChain;
 use crate::solve::accuracy::NEGLIGIBLE;
 use crate::solve::stream::Stream;
 
 /// States that are skipped together, if all of them are negligible.
 const GROUP: usize = 16;
 
-pub struct Jumps {
+pub struct UniformisedChain {
     pub rate: f64,
     /// The relative error that one jump can add to a probability or to a mean of rewards of one sign.
     pub rounding: f64,
     stream: Stream,
-    groups: Vec<Group>,
+    groups: Vec<JumpGroup>,
 }
 
-struct Group {
+struct JumpGroup {
     entries: Range<usize>,
     targets: Range<usize>,
 }
@@ -31,9 +31,9 @@ pub struct Jump {
     pub work: usize,
 }
 
-impl Jumps {
+impl UniformisedChain {
     /// The clock ticks `margin` times as often as the fastest state is left.
-    pub fn new(chain: &Stopped, margin: f64) -> Self {
+    pub fn new(chain: &AbsorbingChain, margin: f64) -> Self {
         let count = chain.state_count();
         let rate = margin * chain.fastest;
         let tick = rate.recip();
@@ -52,13 +52,13 @@ impl Jumps {
                 });
                 stream.push_row(away.chain([(state as u32, 1.0 - exit_rate * tick)]));
             }
-            groups.push(Group { entries: start..stream.entry_count(), targets });
+            groups.push(JumpGroup { entries: start..stream.entry_count(), targets });
         }
         // A sum rounds once for each term: that over the sources of a state, and that in its chance of staying.
         let most_sources = sources.into_iter().max().unwrap_or(0) as usize;
         let longest = chain.rates.longest_row();
         let roundings = most_sources.max(longest + 1) + longest + 4;
-        Self { rate, rounding: roundings as f64 * f64::EPSILON / 2.0 + 2.0 * chain.blur, stream, groups }
+        Self { rate, rounding: roundings as f64 * f64::EPSILON / 2.0 + 2.0 * chain.perturbation, stream, groups }
     }
 
     /// Adds to `next` what one jump makes of the distribution `now`, which is 0 outside the `window`, after dropping
@@ -70,7 +70,7 @@ impl Jumps {
         let mut work = window.len();
         for group in window.start / GROUP..window.end.div_ceil(GROUP) {
             let first = group * GROUP;
-            let Group { entries, targets } = &self.groups[group];
+            let JumpGroup { entries, targets } = &self.groups[group];
             let mut kept = 0.0;
             let mut dropped = 0.0;
             for p in now[first..].iter_mut().take(GROUP) {

@@ -16,13 +16,13 @@ pub mod twin;
 mod uniformisation;
 mod weights;
 
-pub use weights::Weights;
+pub use weights::PoissonWeights;
 
-use self::reached::Reached;
-use super::accuracy::{Approximation, Effort, PRECISION, constant, error_floor};
+use self::reached::ReachableChain;
+use super::accuracy::{Approximation, PRECISION, SolverEffort, constant, error_floor};
 use super::automaton::Automaton;
 use super::budget::Budget;
-use super::matrix::{Entry, Matrix, dot, largest_magnitude};
+use super::matrix::{Matrix, SparseEntry, dot, largest_magnitude};
 use crate::diagnostic::Result;
 use crate::limits;
 
@@ -50,22 +50,28 @@ impl Question<'_> {
 }
 
 /// A chain without self-loops that stays in some states for good, whatever their rows say.
-pub struct Stopped<'a> {
+pub struct AbsorbingChain<'a> {
     rates: &'a Matrix,
     /// 0 for the states in which it stays.
     exit_rates: Vec<f64>,
     fastest: f64,
-    initial: &'a [Entry],
+    initial: &'a [SparseEntry],
     /// The relative error of the rates.
-    blur: f64,
+    perturbation: f64,
 }
 
-impl<'a> Stopped<'a> {
+impl<'a> AbsorbingChain<'a> {
     pub fn new(chain: &'a Automaton, stop: impl Fn(usize) -> bool) -> Self {
         let rates = &chain.moves.rows;
         let exit_rate = |state| if stop(state) { 0.0 } else { rates.exit_rate(state) };
         let exit_rates: Vec<f64> = (0..chain.stable).map(exit_rate).collect();
-        Self { rates, fastest: largest_magnitude(&exit_rates), exit_rates, initial: &chain.initial, blur: chain.blur }
+        Self {
+            rates,
+            fastest: largest_magnitude(&exit_rates),
+            exit_rates,
+            initial: &chain.initial,
+            perturbation: chain.perturbation,
+        }
     }
 
     pub fn fastest(&self) -> f64 {
@@ -99,21 +105,22 @@ impl<'a> Stopped<'a> {
 
     /// Whether the time can be reached whatever the chain does on the way. If not, a trial has to show it.
     pub fn is_affordable(&self, time: f64) -> bool {
-        let fits = |it: &Stopped| it.uniformisation_work(time).min(squaring::work(it, time)) <= limits::SOLVER_WORK;
-        fits(self) || Reached::of(self).is_some_and(|part| fits(&part.chain(self)))
+        let fits =
+            |it: &AbsorbingChain| it.uniformisation_work(time).min(squaring::work(it, time)) <= limits::SOLVER_WORK;
+        fits(self) || ReachableChain::of(self).is_some_and(|part| fits(&part.chain(self)))
     }
 
     /// The best that the methods give within their budgets, which may be [`Approximation::UNKNOWN`].
-    pub fn answers(&self, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
-        let Some(part) = Reached::of(self) else { return self.answers_in_all_states(questions, effort) };
+    pub fn answers(&self, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
+        let Some(part) = ReachableChain::of(self) else { return self.answers_in_all_states(questions, effort) };
         let rewards: Vec<_> = questions.iter().map(|question| part.restrict(question.reward)).collect();
         let asked: Vec<_> = questions.iter().zip(&rewards).map(|(it, reward)| Question { reward, ..*it }).collect();
         part.chain(self).answers_in_all_states(&asked, effort)
     }
 
-    fn answers_in_all_states(&self, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+    fn answers_in_all_states(&self, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
         let mut answers: Vec<_> = questions.iter().map(|question| self.plain_answer(question)).collect();
-        for method in [by_settling as Method, by_uniformisation, by_squaring] {
+        for method in [by_settling as TransientMethod, by_uniformisation, by_squaring] {
             let is_open = |&index: &usize| !answers[index].is_within(PRECISION / 2.0, questions[index].floor());
             let open: Vec<usize> = (0..questions.len()).filter(is_open).collect();
             if open.is_empty() {
@@ -134,7 +141,7 @@ impl<'a> Stopped<'a> {
         } else if question.time == 0.0 || stays {
             let mean = dot(self.initial.iter().copied(), question.reward) * question.span();
             let size: f64 = self.initial.iter().map(|&(state, p)| p * question.reward[state as usize].abs()).sum();
-            let rounding = (self.initial.len() - 1) as f64 * (2.0 * f64::EPSILON + self.blur);
+            let rounding = (self.initial.len() - 1) as f64 * (2.0 * f64::EPSILON + self.perturbation);
             Approximation { value: mean, error: rounding * size * question.span() }
         } else {
             Approximation::UNKNOWN
@@ -142,9 +149,9 @@ impl<'a> Stopped<'a> {
     }
 }
 
-type Method = fn(&Stopped, &[Question], Effort) -> Result<Vec<Approximation>>;
+type TransientMethod = fn(&AbsorbingChain, &[Question], SolverEffort) -> Result<Vec<Approximation>>;
 
-fn by_settling(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+fn by_settling(chain: &AbsorbingChain, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let answer = |question: &Question| {
         let otherwise = chain.uniformisation_work(question.time).min(squaring::work(chain, question.time));
         if otherwise <= 10.0 * LITTLE_WORK {
@@ -159,7 +166,11 @@ fn by_settling(chain: &Stopped, questions: &[Question], effort: Effort) -> Resul
     questions.iter().map(answer).collect()
 }
 
-fn by_uniformisation(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+fn by_uniformisation(
+    chain: &AbsorbingChain,
+    questions: &[Question],
+    effort: SolverEffort,
+) -> Result<Vec<Approximation>> {
     let budget = |question: &Question| Budget::WHOLE.below(squaring::work(chain, question.time).max(LITTLE_WORK));
     let is_hopeful = |question: &Question| {
         let least_work = 50.0 * chain.fastest * question.time;
@@ -171,7 +182,7 @@ fn by_uniformisation(chain: &Stopped, questions: &[Question], effort: Effort) ->
     Ok(questions.iter().map(answer).collect())
 }
 
-fn by_squaring(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+fn by_squaring(chain: &AbsorbingChain, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let mut answers = vec![Approximation::UNKNOWN; questions.len()];
     let mut order: Vec<usize> = (0..questions.len()).collect();
     order.retain(|&index| squaring::work(chain, questions[index].time) <= limits::SOLVER_WORK);
@@ -189,7 +200,7 @@ fn by_signs(
     questions: &[Question],
     method: impl FnOnce(&[Question]) -> Result<Vec<Approximation>>,
 ) -> Result<Vec<Approximation>> {
-    struct Part {
+    struct SignedPart {
         question: usize,
         scale: f64,
         reward: Vec<f64>,
@@ -198,7 +209,7 @@ fn by_signs(
     for (question, Question { reward, .. }) in questions.iter().enumerate() {
         let extremes = [f64::min, f64::max].map(|pick| reward.iter().copied().fold(0.0, pick));
         for scale in extremes.into_iter().filter(|&scale| scale != 0.0) {
-            parts.push(Part { question, scale, reward: reward.iter().map(|x| (x / scale).max(0.0)).collect() });
+            parts.push(SignedPart { question, scale, reward: reward.iter().map(|x| (x / scale).max(0.0)).collect() });
         }
     }
     let asked: Vec<_> =

@@ -1,18 +1,18 @@
 //! The states that a stopped chain can come to. Those beyond a goal should not decide what a method costs.
 
-use super::Stopped;
-use crate::solve::matrix::{Entry, Matrix, largest_magnitude};
+use super::AbsorbingChain;
+use crate::solve::matrix::{Matrix, SparseEntry, largest_magnitude};
 
-pub struct Reached {
+pub struct ReachableChain {
     /// In their old order.
     states: Vec<usize>,
     rates: Matrix,
-    initial: Vec<Entry>,
+    initial: Vec<SparseEntry>,
 }
 
-impl Reached {
+impl ReachableChain {
     /// Nothing if they are most of the states, and so not worth a copy.
-    pub fn of(chain: &Stopped) -> Option<Self> {
+    pub fn of(chain: &AbsorbingChain) -> Option<Self> {
         let mut is_reached = vec![false; chain.state_count()];
         let mut open: Vec<u32> = chain.initial.iter().map(|entry| entry.0).collect();
         while let Some(state) = open.pop() {
@@ -24,7 +24,8 @@ impl Reached {
         if 10 * states.len() > 9 * is_reached.len() {
             return None;
         }
-        let renumbered = |(state, weight): Entry| (states.partition_point(|&it| it < state as usize) as u32, weight);
+        let renumbered =
+            |(state, weight): SparseEntry| (states.partition_point(|&it| it < state as usize) as u32, weight);
         let row = |&state: &usize| chain.rates.row(state).take(chain.successors(state).len()).map(renumbered);
         let rates = states.iter().map(row).collect();
         let initial = chain.initial.iter().copied().map(renumbered).collect();
@@ -35,9 +36,15 @@ impl Reached {
         self.states.iter().map(|&state| values[state]).collect()
     }
 
-    pub fn chain(&self, whole: &Stopped) -> Stopped<'_> {
+    pub fn chain(&self, whole: &AbsorbingChain) -> AbsorbingChain<'_> {
         let exit_rates = self.restrict(&whole.exit_rates);
         let fastest = largest_magnitude(&exit_rates);
-        Stopped { rates: &self.rates, exit_rates, fastest, initial: &self.initial, blur: whole.blur }
+        AbsorbingChain {
+            rates: &self.rates,
+            exit_rates,
+            fastest,
+            initial: &self.initial,
+            perturbation: whole.perturbation,
+        }
     }
 }

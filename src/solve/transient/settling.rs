@@ -2,10 +2,10 @@
 
 use super::decay::Decay;
 use super::envelope::Envelope;
-use super::jumps::Jumps;
-use super::{Question, Stopped};
+use super::jumps::UniformisedChain;
+use super::{AbsorbingChain, Question};
 use crate::diagnostic::Result;
-use crate::solve::accuracy::{Approximation, Effort, NEGLIGIBLE, PRECISION, UNDERFLOW};
+use crate::solve::accuracy::{Approximation, NEGLIGIBLE, PRECISION, SolverEffort, UNDERFLOW};
 use crate::solve::budget::Budget;
 use crate::solve::matrix::inner;
 
@@ -14,14 +14,19 @@ pub trait Outlook {
     /// The sweeps over the chain that a jump takes.
     const SWEEPS: f64;
 
-    fn jump(&mut self, matrix: &Jumps);
+    fn jump(&mut self, matrix: &UniformisedChain);
 
     /// After so many `jumps`, when all that was computed has the relative error `rounding`. The ends may have it too.
-    fn bounds(&self, matrix: &Jumps, jumps: f64, rounding: f64) -> [f64; 2];
+    fn bounds(&self, matrix: &UniformisedChain, jumps: f64, rounding: f64) -> [f64; 2];
 }
 
 /// For a reward from 0 to 1.
-pub fn settle(chain: &Stopped, question: &Question, budget: Budget, effort: Effort) -> Result<Approximation> {
+pub fn settle(
+    chain: &AbsorbingChain,
+    question: &Question,
+    budget: Budget,
+    effort: SolverEffort,
+) -> Result<Approximation> {
     let envelope = Envelope::new(chain);
     match Decay::new(chain, question, &envelope) {
         Some(decay) => narrow(chain, question, decay, budget, effort),
@@ -30,13 +35,13 @@ pub fn settle(chain: &Stopped, question: &Question, budget: Budget, effort: Effo
 }
 
 fn narrow<O: Outlook>(
-    chain: &Stopped,
+    chain: &AbsorbingChain,
     question: &Question,
     mut outlook: O,
     budget: Budget,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Approximation> {
-    let matrix = Jumps::new(chain, 1.02);
+    let matrix = UniformisedChain::new(chain, 1.02);
     let floor = question.floor() / 4.0;
     let mut best = Approximation::UNKNOWN;
     let mut jumps = 0u64;
@@ -88,7 +93,7 @@ struct Equilibrium<'a> {
 }
 
 impl<'a> Equilibrium<'a> {
-    fn new(chain: &Stopped, question: &'a Question, envelope: Envelope<'a>) -> Self {
+    fn new(chain: &AbsorbingChain, question: &'a Question, envelope: Envelope<'a>) -> Self {
         let distribution = chain.initial_distribution();
         let scratch = vec![0.0; chain.state_count()];
         Self { question, envelope, distribution, values: question.reward.to_vec(), scratch, early: 0.0 }
@@ -98,7 +103,7 @@ impl<'a> Equilibrium<'a> {
 impl Outlook for Equilibrium<'_> {
     const SWEEPS: f64 = 2.0;
 
-    fn jump(&mut self, matrix: &Jumps) {
+    fn jump(&mut self, matrix: &UniformisedChain) {
         let Self { distribution, values, scratch, .. } = self;
         scratch.fill(0.0);
         matrix.forwards(distribution, 0..values.len(), NEGLIGIBLE, scratch);
@@ -109,7 +114,7 @@ impl Outlook for Equilibrium<'_> {
         matrix.backwards(values, scratch);
     }
 
-    fn bounds(&self, matrix: &Jumps, jumps: f64, _: f64) -> [f64; 2] {
+    fn bounds(&self, matrix: &UniformisedChain, jumps: f64, _: f64) -> [f64; 2] {
         let rest = if self.question.cumulative { self.question.time - 2.0 * jumps / matrix.rate } else { 1.0 };
         let later = |pick| inner(&self.distribution, &self.envelope.extremes(&self.values, pick));
         [f64::min, f64::max].map(|pick| self.early / matrix.rate + rest * later(pick))

@@ -7,7 +7,7 @@
 //! rounding only tilts the probabilities of a step, and tilts mostly cancel along a path. If the logarithms of the
 //! tilts in one row span `w`, the Rényi divergence of order `α` between the true and the computed step is at most
 //! `α w² / 8`, by Hoeffding's lemma. Divergences of steps add up. For a mean `p` of a reward from 0 to 1, it
-//! follows that `√(−ln p)` moves by no more than `w √(m / 8)`. That is the [`Step::divergence`].
+//! follows that `√(−ln p)` moves by no more than `w √(m / 8)`. That is the [`Propagator::divergence`].
 
 use std::f64::consts::SQRT_2;
 
@@ -16,14 +16,14 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use rayon::prelude::*;
 
 use super::envelope::Envelope;
-use super::jumps::Jumps;
-use super::weights::Weights;
-use super::{Question, Stopped};
+use super::jumps::UniformisedChain;
+use super::weights::PoissonWeights;
+use super::{AbsorbingChain, Question};
 use crate::diagnostic::Result;
 use crate::limits;
 use crate::monitor::Monitor;
-use crate::solve::accuracy::{Approximation, Effort, NEGLIGIBLE, SCALE, UNDERFLOW};
-use crate::solve::compensated::Sum;
+use crate::solve::accuracy::{Approximation, NEGLIGIBLE, SCALE, SolverEffort, UNDERFLOW};
+use crate::solve::compensated::CompensatedSum;
 use crate::solve::matrix::inner;
 
 /// The side of the tiles that are multiplied. It keeps sums short, and empty tiles are skipped.
@@ -37,7 +37,7 @@ const HOPELESS: f64 = 1e-4;
 const ROUNDING: f64 = f64::EPSILON / 2.0;
 
 /// In the units of a [`Budget`](crate::solve::budget::Budget). A dense product is some ten times as fast.
-pub fn work(chain: &Stopped, time: f64) -> f64 {
+pub fn work(chain: &AbsorbingChain, time: f64) -> f64 {
     let count = chain.state_count() as f64;
     if chain.state_count() > limits::SQUARED_STATES {
         return f64::INFINITY;
@@ -47,9 +47,9 @@ pub fn work(chain: &Stopped, time: f64) -> f64 {
 }
 
 /// For rewards from 0 to 1, and one time.
-pub fn square(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+pub fn square(chain: &AbsorbingChain, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let time = questions[0].time;
-    let matrix = Jumps::new(chain, MARGIN);
+    let matrix = UniformisedChain::new(chain, MARGIN);
     let envelope = Envelope::new(chain);
     let start = chain.initial_distribution();
     let mut length = time;
@@ -58,7 +58,7 @@ pub fn square(chain: &Stopped, questions: &[Question], effort: Effort) -> Result
         length /= 2.0;
         squarings += 1;
     }
-    let mut step = Step::short(chain, &matrix, length, questions, effort.monitor)?;
+    let mut step = Propagator::short(chain, &matrix, length, questions, effort.monitor)?;
     let mut answers = vec![Approximation::UNKNOWN; questions.len()];
     for done in 0..squarings {
         effort.monitor.tick("squarings", done, Some(squarings))?;
@@ -82,7 +82,7 @@ pub fn square(chain: &Stopped, questions: &[Question], effort: Effort) -> Result
 }
 
 /// What the chain does in some length of time.
-struct Step {
+struct Propagator {
     length: f64,
     /// From each state, the chance of being in each at the end.
     chances: Array2<f64>,
@@ -94,17 +94,17 @@ struct Step {
     rounding: f64,
 }
 
-impl Step {
+impl Propagator {
     fn short(
-        chain: &Stopped,
-        matrix: &Jumps,
+        chain: &AbsorbingChain,
+        matrix: &UniformisedChain,
         length: f64,
         questions: &[Question],
         monitor: &dyn Monitor,
     ) -> Result<Self> {
         let count = chain.state_count();
         let ticks = matrix.rate * length;
-        let weights = Weights::new(ticks);
+        let weights = PoissonWeights::new(ticks);
         let mut cells = Vec::with_capacity(count * count);
         let mut means = vec![Vec::new(); questions.len()];
         let mut most_jumps = 0.0f64;
@@ -207,8 +207,8 @@ struct ShortRow {
 }
 
 impl ShortRow {
-    fn new(matrix: &Jumps, weights: &Weights, start: usize, count: usize) -> Self {
-        let mut sums = vec![Sum::default(); count];
+    fn new(matrix: &UniformisedChain, weights: &PoissonWeights, start: usize, count: usize) -> Self {
+        let mut sums = vec![CompensatedSum::default(); count];
         let [mut now, mut next, mut visits, mut lengths] = [(); 4].map(|()| vec![0.0; count]);
         now[start] = 1.0;
         let mut window = start..start + 1;
@@ -231,7 +231,7 @@ impl ShortRow {
             now[std::mem::replace(&mut window, reached)].fill(0.0);
             std::mem::swap(&mut now, &mut next);
         }
-        let chances: Vec<f64> = sums.into_iter().map(Sum::total).collect();
+        let chances: Vec<f64> = sums.into_iter().map(CompensatedSum::total).collect();
         let mean_lengths = lengths.iter().zip(&chances).filter(|(_, p)| **p > 0.0).map(|(length, p)| length / p);
         Self { most_jumps: mean_lengths.fold(0.0, f64::max), chances, visits }
     }
@@ -239,7 +239,7 @@ impl ShortRow {
 
 /// Scales a row to add up to 1, and drops what is negligible.
 fn normalise(row: &mut [f64]) {
-    let total = Sum::of(row);
+    let total = CompensatedSum::of(row);
     let least = NEGLIGIBLE * total;
     row.iter_mut().for_each(|p| *p = if *p < least { 0.0 } else { *p / total });
 }

@@ -6,14 +6,20 @@ use crate::random::Rng;
 use crate::solve::average::averages;
 use crate::solve::matrix::merge;
 
-const EFFORT: Effort = Effort { aim: 1e-12, monitor: &Unwatched };
+const EFFORT: SolverEffort = SolverEffort { aim: 1e-12, monitor: &Unwatched };
 
-fn started_at_0(rates: &Matrix) -> Stopped<'_> {
+fn started_at_0(rates: &Matrix) -> AbsorbingChain<'_> {
     let exit_rates: Vec<f64> = (0..rates.row_count()).map(|state| rates.exit_rate(state)).collect();
-    Stopped { rates, fastest: largest_magnitude(&exit_rates), exit_rates, initial: &[(0, 1.0)], blur: 0.0 }
+    AbsorbingChain {
+        rates,
+        fastest: largest_magnitude(&exit_rates),
+        exit_rates,
+        initial: &[(0, 1.0)],
+        perturbation: 0.0,
+    }
 }
 
-fn settled(chain: &Stopped, questions: &[Question], effort: Effort) -> Result<Vec<Approximation>> {
+fn settled(chain: &AbsorbingChain, questions: &[Question], effort: SolverEffort) -> Result<Vec<Approximation>> {
     let budget = Budget { trial: 2e5, limit: 2e5 };
     by_signs(questions, |parts| parts.iter().map(|part| settling::settle(chain, part, budget, effort)).collect())
 }
@@ -30,7 +36,7 @@ fn every_method_finds_a_binomial_law() {
     let row = |n: u32| [(n.wrapping_sub(1), f64::from(n)), (n + 1, 0.1 * f64::from(30 - n))];
     let rates: Matrix = (0..=30).map(|n| row(n).into_iter().filter(|entry| entry.1 > 0.0)).collect();
     let none_failed: Vec<f64> = (0..=30).map(|n| f64::from(n == 0)).collect();
-    let cases: [(Method, &[f64]); 3] =
+    let cases: [(TransientMethod, &[f64]); 3] =
         [(by_uniformisation, &[0.01, 1.0, 30.0]), (by_squaring, &[0.01, 30.0, 1e5, 1e300]), (settled, &[1e5, 1e300])];
     for (method, times) in cases {
         for &time in times {
@@ -44,7 +50,7 @@ fn every_method_finds_a_binomial_law() {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Kind {
+enum ChainKind {
     /// A ring of equal rates, in each state of which a fast pair may swap.
     Periodic,
     /// Fast blocks that are joined by slow steps.
@@ -53,16 +59,16 @@ enum Kind {
     Stiff,
 }
 
-fn random_chain(kind: Kind, rng: &mut Rng) -> Matrix {
+fn random_chain(kind: ChainKind, rng: &mut Rng) -> Matrix {
     let size = 2 * rng.random_range(2..7u32);
     let spread = 10f64.powf(rng.random_range(0.0..10.0));
     let row = |state: u32| {
         let mut row = match kind {
-            Kind::Periodic => vec![((state + 2) % size, f64::from(size)), (state ^ 1, spread)],
-            Kind::NearlyDecomposable => {
+            ChainKind::Periodic => vec![((state + 2) % size, f64::from(size)), (state ^ 1, spread)],
+            ChainKind::NearlyDecomposable => {
                 vec![(state ^ 1, spread * rng.random_range(0.5..2.0)), ((state + 1) % size, rng.random_range(0.1..1.0))]
             }
-            Kind::Stiff => {
+            ChainKind::Stiff => {
                 let steps = if state > 0 && rng.random_bool(0.1) { 0 } else { 2 };
                 let mut step =
                     || ((state + rng.random_range(1..size)) % size, spread.powf(rng.random_range(-0.5..1.0)));
@@ -80,7 +86,8 @@ fn random_chain(kind: Kind, rng: &mut Rng) -> Matrix {
 fn errors_are_bounds_on_periodic_nearly_decomposable_and_stiff_chains() {
     let seeds = 25 * std::env::var("IMC_FUZZ").map_or(1, |factor| factor.parse().unwrap());
     let mut precise = [0; 3];
-    for (seed, kind) in (0..3 * seeds).zip([Kind::Periodic, Kind::NearlyDecomposable, Kind::Stiff].into_iter().cycle())
+    for (seed, kind) in
+        (0..3 * seeds).zip([ChainKind::Periodic, ChainKind::NearlyDecomposable, ChainKind::Stiff].into_iter().cycle())
     {
         let rng = &mut Rng::seed_from_u64(seed);
         let rates = random_chain(kind, rng);
@@ -93,7 +100,9 @@ fn errors_are_bounds_on_periodic_nearly_decomposable_and_stiff_chains() {
         let expected = twin::at_and_integral(&rates, chain.initial, &reward, time);
         let case = format!("seed {seed}, {kind:?}");
         let mut best = [Approximation::UNKNOWN; 2];
-        for (method, precise) in [by_uniformisation as Method, by_squaring, settled].into_iter().zip(&mut precise) {
+        for (method, precise) in
+            [by_uniformisation as TransientMethod, by_squaring, settled].into_iter().zip(&mut precise)
+        {
             for (index, found) in method(&chain, &questions, EFFORT).unwrap().into_iter().enumerate() {
                 assert_holds(found, expected[index], &case);
                 best[index] = best[index].or_closer(found);
@@ -137,7 +146,7 @@ fn a_slow_leak_is_followed_without_its_jumps() {
 fn long_run_errors_are_bounds_on_nearly_decomposable_chains() {
     for seed in 0..40 {
         let rng = &mut Rng::seed_from_u64(seed);
-        let rates = random_chain(Kind::NearlyDecomposable, rng);
+        let rates = random_chain(ChainKind::NearlyDecomposable, rng);
         let reward: Vec<f64> = (0..rates.row_count()).map(|state| f64::from(state == 1)).collect();
         let expected = twin::at_and_integral(&rates, &[(0, 1.0)], &reward, 1e4)[0];
         assert_holds(averages(&rates, &[&reward], EFFORT).unwrap()[0], expected, &format!("seed {seed}"));
@@ -149,7 +158,7 @@ fn a_clock_keeps_its_rhythm_beside_a_fast_pair() {
     // 70 phases a day make more states than one tile has. The phase is a Poisson count, modulo 70.
     let rates: Matrix = (0..140).map(|state: u32| [((state + 2) % 140, 70.0), (state ^ 1, 1e9)]).collect();
     let is_day: Vec<f64> = (0..140).map(|state| f64::from(state < 70)).collect();
-    let weights = Weights::new(70.0 * 2.25);
+    let weights = PoissonWeights::new(70.0 * 2.25);
     let expected: f64 = (0..1000).filter(|phase| phase % 70 < 35).map(|phase| weights.exactly(phase)).sum();
     let question = Question { reward: &is_day, time: 2.25, cumulative: false };
     let found = started_at_0(&rates).answers(&[question], EFFORT).unwrap()[0];
@@ -160,8 +169,8 @@ fn a_clock_keeps_its_rhythm_beside_a_fast_pair() {
 #[test]
 fn the_weights_have_the_mean_that_they_were_made_for() {
     for mean in [1e-9, 0.5, 30.0, 1e6] {
-        let weights = Weights::new(mean);
+        let weights = PoissonWeights::new(mean);
         assert!(((weights.more_than(0) + weights.excess(0)) / mean - 1.0).abs() < 1e-12, "{mean}");
     }
-    assert!((Weights::new(600.0).exactly(0) / (-600.0f64).exp() - 1.0).abs() < 1e-12);
+    assert!((PoissonWeights::new(600.0).exactly(0) / (-600.0f64).exp() - 1.0).abs() < 1e-12);
 }

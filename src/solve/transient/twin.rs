@@ -3,15 +3,15 @@
 
 use std::ops::{Add, Mul};
 
-use crate::solve::compensated::exact_sum;
-use crate::solve::matrix::{Entry, Matrix};
+use crate::solve::compensated::two_sum;
+use crate::solve::matrix::{Matrix, SparseEntry};
 
 #[derive(Clone, Copy, Default)]
-struct Wide(f64, f64);
+struct DoubleDouble(f64, f64);
 
-impl Wide {
+impl DoubleDouble {
     fn new(high: f64, low: f64) -> Self {
-        let (high, low) = exact_sum(high, low);
+        let (high, low) = two_sum(high, low);
         Self(high, low)
     }
 
@@ -25,16 +25,16 @@ impl Wide {
     }
 }
 
-impl Add for Wide {
+impl Add for DoubleDouble {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        let (high, low) = exact_sum(self.0, other.0);
+        let (high, low) = two_sum(self.0, other.0);
         Self::new(high, low + self.1 + other.1)
     }
 }
 
-impl Mul for Wide {
+impl Mul for DoubleDouble {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -43,28 +43,30 @@ impl Mul for Wide {
     }
 }
 
-type Dense = Vec<Vec<Wide>>;
+type WideMatrix = Vec<Vec<DoubleDouble>>;
 
-fn product(a: &Dense, b: &Dense) -> Dense {
-    let cell = |row: &[Wide], j: usize| row.iter().zip(b).fold(Wide::default(), |sum, (&x, b)| sum + x * b[j]);
+fn product(a: &WideMatrix, b: &WideMatrix) -> WideMatrix {
+    let cell =
+        |row: &[DoubleDouble], j: usize| row.iter().zip(b).fold(DoubleDouble::default(), |sum, (&x, b)| sum + x * b[j]);
     a.iter().map(|row| (0..b.len()).map(|j| cell(row, j)).collect()).collect()
 }
 
 /// The expected reward at `time`, and its integral. The integral is gathered in one more state (Van Loan, 1978).
-pub fn at_and_integral(rates: &Matrix, initial: &[Entry], reward: &[f64], time: f64) -> [f64; 2] {
+pub fn at_and_integral(rates: &Matrix, initial: &[SparseEntry], reward: &[f64], time: f64) -> [f64; 2] {
     let count = reward.len();
     let fastest = (0..count).map(|state| rates.exit_rate(state)).fold(0.0, f64::max);
     let squarings = (fastest * time).log2().max(0.0) as i32 + 6;
-    let step = Wide::of(time / 2f64.powi(squarings));
-    let mut generator = vec![vec![Wide::default(); count + 1]; count + 1];
+    let step = DoubleDouble::of(time / 2f64.powi(squarings));
+    let mut generator = vec![vec![DoubleDouble::default(); count + 1]; count + 1];
     for (state, row) in generator.iter_mut().enumerate().take(count) {
         for (next, rate) in rates.row(state) {
-            row[next as usize] = row[next as usize] + Wide::of(rate) * step;
-            row[state] = row[state] + Wide::of(-rate) * step;
+            row[next as usize] = row[next as usize] + DoubleDouble::of(rate) * step;
+            row[state] = row[state] + DoubleDouble::of(-rate) * step;
         }
-        row[count] = Wide::of(reward[state]) * step;
+        row[count] = DoubleDouble::of(reward[state]) * step;
     }
-    let mut sum: Dense = (0..=count).map(|i| (0..=count).map(|j| Wide::of(f64::from(i == j))).collect()).collect();
+    let mut sum: WideMatrix =
+        (0..=count).map(|i| (0..=count).map(|j| DoubleDouble::of(f64::from(i == j))).collect()).collect();
     let mut term = sum.clone();
     for order in 1..count + 20 {
         term = product(&term, &generator);
@@ -72,9 +74,16 @@ pub fn at_and_integral(rates: &Matrix, initial: &[Entry], reward: &[f64], time: 
         sum.iter_mut().flatten().zip(term.iter().flatten()).for_each(|(sum, &x)| *sum = *sum + x);
     }
     let power = (0..squarings).fold(sum, |power, _| product(&power, &power));
-    let mean = |values: &dyn Fn(&[Wide]) -> Wide| {
-        initial.iter().fold(Wide::default(), |sum, &(state, p)| sum + Wide::of(p) * values(&power[state as usize])).0
+    let mean = |values: &dyn Fn(&[DoubleDouble]) -> DoubleDouble| {
+        initial
+            .iter()
+            .fold(DoubleDouble::default(), |sum, &(state, p)| {
+                sum + DoubleDouble::of(p) * values(&power[state as usize])
+            })
+            .0
     };
-    let at = |row: &[Wide]| row.iter().zip(reward).fold(Wide::default(), |sum, (&p, &x)| sum + p * Wide::of(x));
+    let at = |row: &[DoubleDouble]| {
+        row.iter().zip(reward).fold(DoubleDouble::default(), |sum, (&p, &x)| sum + p * DoubleDouble::of(x))
+    };
     [mean(&at), mean(&|row| row[count])]
 }

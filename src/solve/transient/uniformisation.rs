@@ -3,11 +3,11 @@
 //! One pass over the distributions after 0, 1, 2, … jumps serves all questions. States of negligible probability
 //! are skipped, and what is lost that way is counted in the error.
 
-use super::jumps::Jumps;
-use super::weights::Weights;
-use super::{Question, Stopped};
+use super::jumps::UniformisedChain;
+use super::weights::PoissonWeights;
+use super::{AbsorbingChain, Question};
 use crate::diagnostic::Result;
-use crate::solve::accuracy::{Approximation, Effort, PRECISION, UNDERFLOW};
+use crate::solve::accuracy::{Approximation, PRECISION, SolverEffort, UNDERFLOW};
 use crate::solve::budget::Budget;
 use crate::solve::matrix::largest_magnitude;
 
@@ -16,22 +16,22 @@ const LOOK_EVERY: usize = 64;
 
 /// A question that turns out to need more than its `budget` gets [`Approximation::UNKNOWN`].
 pub fn uniformise(
-    chain: &Stopped,
+    chain: &AbsorbingChain,
     questions: &[Question],
     budget: &dyn Fn(&Question) -> Budget,
-    effort: Effort,
+    effort: SolverEffort,
 ) -> Result<Vec<Approximation>> {
     let mut answers = vec![Approximation::UNKNOWN; questions.len()];
     if questions.is_empty() {
         return Ok(answers);
     }
     // A little above the fastest exit, so that no chance of staying comes of cancellation, and none is 0.
-    let jumps = Jumps::new(chain, 1.02);
+    let jumps = UniformisedChain::new(chain, 1.02);
     let mut open: Vec<usize> = (0..questions.len()).collect();
     let mut negligible = effort.aim / 16.0;
     loop {
-        let series = |&index: &usize| Series::new(&questions[index], &jumps, budget(&questions[index]));
-        let mut sums: Vec<Series> = open.iter().map(series).collect();
+        let series = |&index: &usize| PoissonSum::new(&questions[index], &jumps, budget(&questions[index]));
+        let mut sums: Vec<PoissonSum> = open.iter().map(series).collect();
         pass(chain, &jumps, &mut sums, negligible, effort)?;
         let mut shortfall = 1.0f64;
         for (index, sum) in std::mem::take(&mut open).into_iter().zip(sums) {
@@ -50,15 +50,15 @@ pub fn uniformise(
 
 /// The probability that the last jump moved, which no later one exceeds, and that which it dropped.
 #[derive(Clone, Copy)]
-struct Change {
+struct JumpChange {
     moved: f64,
     dropped: f64,
 }
 
 /// The weighted sum that answers one question.
-struct Series<'a> {
+struct PoissonSum<'a> {
     question: &'a Question<'a>,
-    weights: Weights,
+    weights: PoissonWeights,
     rate: f64,
     /// The relative error that each jump adds.
     rounding: f64,
@@ -74,11 +74,11 @@ struct Series<'a> {
     ended: Option<f64>,
 }
 
-impl<'a> Series<'a> {
-    fn new(question: &'a Question<'a>, jumps: &Jumps, budget: Budget) -> Self {
+impl<'a> PoissonSum<'a> {
+    fn new(question: &'a Question<'a>, jumps: &UniformisedChain, budget: Budget) -> Self {
         Self {
             question,
-            weights: Weights::new(jumps.rate * question.time),
+            weights: PoissonWeights::new(jumps.rate * question.time),
             rate: jumps.rate,
             rounding: jumps.rounding + f64::EPSILON,
             budget,
@@ -108,7 +108,7 @@ impl<'a> Series<'a> {
     }
 
     /// Takes in the distribution after `jumps`, which is 0 outside the states from `first` on that are given.
-    fn add(&mut self, jumps: usize, first: usize, distribution: &[f64], change: Option<Change>, aim: f64) {
+    fn add(&mut self, jumps: usize, first: usize, distribution: &[f64], change: Option<JumpChange>, aim: f64) {
         let (now, later) = self.weights(jumps);
         if now == 0.0 && change.is_none() {
             return;
@@ -122,7 +122,7 @@ impl<'a> Series<'a> {
         let rest = later * self.largest_reward;
         if rest <= self.allowance(aim) {
             self.ended = Some(rest + rounding(jumps as f64, self.size));
-        } else if let Some(Change { moved, dropped }) = change {
+        } else if let Some(JumpChange { moved, dropped }) = change {
             let jumps_to_come = self.expected_jumps() + 1.0;
             let (drift, value) = (rest * moved * jumps_to_come, self.value + later * mean);
             let rounding = rounding(jumps as f64 + jumps_to_come, self.size + later * size);
@@ -142,8 +142,14 @@ impl<'a> Series<'a> {
 }
 
 /// Ends each of the `sums`.
-fn pass(chain: &Stopped, matrix: &Jumps, sums: &mut [Series], negligible: f64, effort: Effort) -> Result<()> {
-    let expected = sums.iter().map(Series::expected_jumps).fold(0.0, f64::max) as u64;
+fn pass(
+    chain: &AbsorbingChain,
+    matrix: &UniformisedChain,
+    sums: &mut [PoissonSum],
+    negligible: f64,
+    effort: SolverEffort,
+) -> Result<()> {
+    let expected = sums.iter().map(PoissonSum::expected_jumps).fold(0.0, f64::max) as u64;
     let mut now = chain.initial_distribution();
     let mut next = vec![0.0; now.len()];
     // The threshold follows what is dropped, so that each jump loses about its share of `negligible`.
@@ -172,7 +178,7 @@ fn pass(chain: &Stopped, matrix: &Jumps, sums: &mut [Series], negligible: f64, e
         }
         let either = window.start.min(jump.window.start)..window.end.max(jump.window.end);
         change = (jumps % LOOK_EVERY == LOOK_EVERY - 1)
-            .then(|| Change { moved: either.map(|s| (next[s] - now[s]).abs()).sum(), dropped: jump.lost });
+            .then(|| JumpChange { moved: either.map(|s| (next[s] - now[s]).abs()).sum(), dropped: jump.lost });
         now[std::mem::replace(&mut window, jump.window)].fill(0.0);
         std::mem::swap(&mut now, &mut next);
         work += (jump.work + 50) as f64;

@@ -4,14 +4,14 @@
 use crate::solve::accuracy::NEGLIGIBLE;
 
 /// The distribution of the number of jumps, with all of its tails, since a tiny answer can lie in one.
-pub struct Weights {
+pub struct PoissonWeights {
     first: usize,
     exactly: Vec<f64>,
     more_than: Vec<f64>,
     excess: Vec<f64>,
 }
 
-impl Weights {
+impl PoissonWeights {
     pub fn new(mean: f64) -> Self {
         let mode = mean as usize;
         let outwards = |weight: &mut f64, ratio: f64| {

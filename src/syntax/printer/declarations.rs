@@ -1,10 +1,10 @@
 //! Declarations as text.
 
 use crate::syntax::ast::*;
-use crate::syntax::layout::Layout;
+use crate::syntax::layout::LineBreaker;
 use crate::syntax::{is_name, quote};
 
-impl Layout {
+impl LineBreaker {
     fn param(&mut self, param: &Param) {
         self.name(&param.name);
         self.optional(": ", Some(&param.ty));

@@ -3,11 +3,11 @@
 use crate::limits::deeper;
 use crate::syntax::BinaryOp;
 use crate::syntax::ast::*;
-use crate::syntax::layout::Layout;
+use crate::syntax::layout::LineBreaker;
 use crate::syntax::quote;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Level {
+enum ValuePrecedence {
     If,
     Or,
     And,
@@ -44,37 +44,37 @@ pub fn operator_text(op: BinaryOp) -> &'static str {
 }
 
 /// The levels of an operator, its left operand and its right operand.
-fn levels(op: BinaryOp) -> [Level; 3] {
+fn levels(op: BinaryOp) -> [ValuePrecedence; 3] {
     use BinaryOp::*;
     match op {
-        Or => [Level::Or, Level::Or, Level::And],
-        And => [Level::And, Level::And, Level::Not],
-        Eq | Ne | Lt | Le | Gt | Ge => [Level::Comparison, Level::Range, Level::Range],
-        Add | Sub | Concat => [Level::Sum, Level::Sum, Level::Product],
-        Mul | Div | Rem => [Level::Product, Level::Product, Level::Signed],
-        Pow => [Level::Power, Level::Primary, Level::Signed],
-        Index => [Level::Primary, Level::Primary, Level::If],
+        Or => [ValuePrecedence::Or, ValuePrecedence::Or, ValuePrecedence::And],
+        And => [ValuePrecedence::And, ValuePrecedence::And, ValuePrecedence::Not],
+        Eq | Ne | Lt | Le | Gt | Ge => [ValuePrecedence::Comparison, ValuePrecedence::Range, ValuePrecedence::Range],
+        Add | Sub | Concat => [ValuePrecedence::Sum, ValuePrecedence::Sum, ValuePrecedence::Product],
+        Mul | Div | Rem => [ValuePrecedence::Product, ValuePrecedence::Product, ValuePrecedence::Signed],
+        Pow => [ValuePrecedence::Power, ValuePrecedence::Primary, ValuePrecedence::Signed],
+        Index => [ValuePrecedence::Primary, ValuePrecedence::Primary, ValuePrecedence::If],
     }
 }
 
-fn level(expr: &Expr) -> Level {
+fn level(expr: &Expr) -> ValuePrecedence {
     match expr.kind {
-        ExprKind::If(_) => Level::If,
-        ExprKind::Not(_) => Level::Not,
-        ExprKind::Range(_) => Level::Range,
+        ExprKind::If(_) => ValuePrecedence::If,
+        ExprKind::Not(_) => ValuePrecedence::Not,
+        ExprKind::Range(_) => ValuePrecedence::Range,
         ExprKind::Binary(op, _) => levels(op)[0],
-        ExprKind::Negate(_) | ExprKind::Int(..0) => Level::Signed,
-        ExprKind::Real(x) if x.is_sign_negative() => Level::Signed,
-        _ => Level::Primary,
+        ExprKind::Negate(_) | ExprKind::Int(..0) => ValuePrecedence::Signed,
+        ExprKind::Real(x) if x.is_sign_negative() => ValuePrecedence::Signed,
+        _ => ValuePrecedence::Primary,
     }
 }
 
-impl Layout {
+impl LineBreaker {
     pub(super) fn expr(&mut self, expr: &Expr) {
-        self.group(|out| out.operand(expr, Level::If));
+        self.group(|out| out.operand(expr, ValuePrecedence::If));
     }
 
-    fn operand(&mut self, expr: &Expr, least: Level) {
+    fn operand(&mut self, expr: &Expr, least: ValuePrecedence) {
         deeper(|| match level(expr) < least {
             true => self.arguments(std::slice::from_ref(expr), Self::expr),
             false => self.bare_expr(expr),
@@ -108,20 +108,20 @@ impl Layout {
             ExprKind::List(items) => self.enclosed("[", items, "]", Self::expr),
             ExprKind::Tuple(items) => self.enclosed("(", items, ")", Self::expr),
             ExprKind::Range(ends) => {
-                self.operand(&ends[0], Level::Sum);
+                self.operand(&ends[0], ValuePrecedence::Sum);
                 self.text("..");
-                self.operand(&ends[1], Level::Sum);
+                self.operand(&ends[1], ValuePrecedence::Sum);
             }
             ExprKind::Not(inner) => {
                 self.text("not ");
-                self.operand(inner, Level::Not);
+                self.operand(inner, ValuePrecedence::Not);
             }
             ExprKind::Negate(inner) => {
                 self.text("-");
-                self.operand(inner, Level::Signed);
+                self.operand(inner, ValuePrecedence::Signed);
             }
             ExprKind::Binary(BinaryOp::Index, sides) => {
-                self.operand(&sides[0], Level::Primary);
+                self.operand(&sides[0], ValuePrecedence::Primary);
                 self.enclosed("[", &sides[1..], "]", Self::expr);
             }
             ExprKind::Binary(op, sides) => {
@@ -137,7 +137,7 @@ impl Layout {
                 self.optional(" then ", Some(&parts[1]));
                 self.gap();
                 self.text("else ");
-                self.operand(&parts[2], Level::If);
+                self.operand(&parts[2], ValuePrecedence::If);
             }
         }
     }

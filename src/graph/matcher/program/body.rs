@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::FormId;
-use super::plan::Step;
-use super::symmetry::Reduction;
-use crate::graph::matcher::schema::{KindId, Port, Role, Schema};
+use super::plan::JoinStep;
+use super::symmetry::SymmetryReduction;
+use crate::graph::matcher::schema::{KindId, Port, RecordRole, Schema};
 use crate::ids::id_type;
 use crate::model::{BinaryOp, Builtin, Conversion, Expr, ExprKind, QueryId, Value, Var};
 
@@ -18,7 +18,7 @@ id_type!(
 pub type Registers = BTreeSet<Register>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Column {
+pub enum AtomColumn {
     Any,
     /// Equal constants have the same register.
     Constant(Register),
@@ -26,9 +26,9 @@ pub enum Column {
 }
 
 #[derive(Clone, Debug)]
-pub struct Atom {
+pub struct BodyAtom {
     pub kind: KindId,
-    pub columns: Vec<Column>,
+    pub columns: Vec<AtomColumn>,
     /// Whether it also matches with its first two columns swapped.
     pub both_ways: bool,
     /// Gets twice the record, plus one if it is swapped.
@@ -37,7 +37,7 @@ pub struct Atom {
 
 #[derive(Clone, Debug, Default)]
 pub struct Body<'m> {
-    pub atoms: Vec<Atom>,
+    pub atoms: Vec<BodyAtom>,
     /// Variables that must differ.
     pub distinct: Vec<[Register; 2]>,
     /// The cells of atoms that must match different edges or tokens.
@@ -45,7 +45,7 @@ pub struct Body<'m> {
     /// In the order in which the language evaluates them.
     pub tests: Vec<Test<'m>>,
     /// How each of its matches stands for many, if it does.
-    pub reduction: Option<Arc<Reduction<'m>>>,
+    pub reduction: Option<Arc<SymmetryReduction<'m>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -71,15 +71,15 @@ pub enum Nested<'m> {
     /// It is the same for all matches, given these parameters, and so is kept up by itself.
     Global(FormId, Registers),
     /// It is searched for around each match.
-    Local(Arc<Local<'m>>),
+    Local(Arc<Subquery<'m>>),
 }
 
 #[derive(Debug)]
-pub struct Local<'m> {
+pub struct Subquery<'m> {
     pub body: Body<'m>,
     /// What a `total` adds up.
     pub term: Option<Formula<'m>>,
-    pub steps: Vec<Step<'m>>,
+    pub steps: Vec<JoinStep<'m>>,
     /// Whether whatever fits the steps is one match, there being no tests or counted tokens.
     pub is_bare: bool,
     /// If it only asks for an edge at a node: the node, and the lists to look at.
@@ -90,29 +90,32 @@ pub struct Local<'m> {
 
 /// One factor of a rate.
 #[derive(Clone, Debug)]
-pub struct Factor<'m> {
+pub struct RateFactor<'m> {
     pub formula: Formula<'m>,
     pub divides: bool,
 }
 
-impl Atom {
+impl BodyAtom {
     pub fn variables(&self) -> impl Iterator<Item = Register> + '_ {
-        self.columns.iter().filter_map(|column| if let Column::Variable(r) = column { Some(*r) } else { None })
+        self.columns.iter().filter_map(|column| if let AtomColumn::Variable(r) = column { Some(*r) } else { None })
     }
 
     /// The variables for its node or its ends, each with the kind of that node.
     pub fn nodes(&self, schema: &Schema) -> impl Iterator<Item = (Register, KindId)> {
         let kind = &schema[self.kind];
-        let kinds =
-            (kind.role == Role::Node).then_some(self.kind).into_iter().chain(kind.ends.iter().map(|end| end.node));
-        let variable =
-            |(column, kind): (&Column, _)| if let Column::Variable(r) = column { Some((*r, kind)) } else { None };
+        let kinds = (kind.role == RecordRole::Node)
+            .then_some(self.kind)
+            .into_iter()
+            .chain(kind.ends.iter().map(|end| end.node));
+        let variable = |(column, kind): (&AtomColumn, _)| {
+            if let AtomColumn::Variable(r) = column { Some((*r, kind)) } else { None }
+        };
         self.columns.iter().zip(kinds).filter_map(variable)
     }
 
     /// Whether no one record can match both.
-    pub fn excludes(&self, other: &Atom) -> bool {
-        let differ = |pair| matches!(pair, (&Column::Constant(a), &Column::Constant(b)) if a != b);
+    pub fn excludes(&self, other: &BodyAtom) -> bool {
+        let differ = |pair| matches!(pair, (&AtomColumn::Constant(a), &AtomColumn::Constant(b)) if a != b);
         self.kind != other.kind || self.columns.iter().zip(&other.columns).any(differ)
     }
 }
@@ -120,12 +123,12 @@ impl Atom {
 impl<'m> Body<'m> {
     /// Every variable that it binds or reads, save those that are private to what is nested in it.
     pub fn variables(&self) -> Registers {
-        let bound = self.atoms.iter().flat_map(Atom::variables).chain(self.distinct.iter().flatten().copied());
+        let bound = self.atoms.iter().flat_map(BodyAtom::variables).chain(self.distinct.iter().flatten().copied());
         bound.chain(self.tests.iter().flat_map(Test::variables)).collect()
     }
 
     /// Some of the atoms, with all the constraints that need only those and the variables in `given`.
-    pub fn restricted(&self, atoms: Vec<Atom>, given: &Registers) -> Self {
+    pub fn restricted(&self, atoms: Vec<BodyAtom>, given: &Registers) -> Self {
         let own: Registers = atoms.iter().flat_map(|atom| atom.variables().chain([atom.cell])).collect();
         let concerns = |used: &Registers| !used.is_subset(given) && used.difference(given).all(|r| own.contains(r));
         let pairs = |pairs: &[[Register; 2]]| pairs.iter().filter(|pair| concerns(&(**pair).into())).copied().collect();

@@ -2,26 +2,26 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::body::{Atom, Body, Factor, Formula, Register, Registers, Test};
+use super::body::{Body, BodyAtom, Formula, RateFactor, Register, Registers, Test};
 use super::plan::Planner;
-use super::shape::Draft;
-use super::{Compiler, Form, FormId, Gives, Goal, Needs, OnFault, Part};
+use super::shape::ShapeDraft;
+use super::{FormId, FormPart, Gives, Goal, OnFault, PatternCompiler, Prerequisites, ProductForm};
 use crate::diagnostic::Span;
-use crate::graph::matcher::schema::Role;
+use crate::graph::matcher::schema::RecordRole;
 
-pub struct Request<'m> {
+pub struct FormRequest<'m> {
     pub body: Body<'m>,
     /// The parameters.
     pub given: Registers,
     pub goal: Goal<'m>,
     /// What each whole match gives, and if that is a rate, its factors.
     pub gives: Gives<'m>,
-    pub factors: Vec<Factor<'m>>,
+    pub factors: Vec<RateFactor<'m>>,
     pub span: Span,
 }
 
-impl<'m> Form<'m> {
-    fn empty(goal: Goal<'m>, needs: Needs, span: Span) -> Self {
+impl<'m> ProductForm<'m> {
+    fn empty(goal: Goal<'m>, needs: Prerequisites, span: Span) -> Self {
         let (params, computed, parts, load, tokens, across, gate, scale, factors) = Default::default();
         let (may_clash, is_mass_action, listed) = (false, false, None);
         Self {
@@ -45,8 +45,8 @@ impl<'m> Form<'m> {
     }
 }
 
-impl<'m> Compiler<'m> {
-    pub(super) fn form(&mut self, mut request: Request<'m>) -> FormId {
+impl<'m> PatternCompiler<'m> {
+    pub(super) fn form(&mut self, mut request: FormRequest<'m>) -> FormId {
         let params: Vec<Register> = request.given.iter().copied().collect();
         let is_known =
             |test: &mut Test| matches!(test, Test::Equal(_, formula) if formula.follows_from(&request.given));
@@ -82,30 +82,30 @@ impl<'m> Compiler<'m> {
         let level = forms.iter().map(|form| form.needs.level).max().unwrap_or(0);
         let mut listed = None;
         for form in forms {
-            listed = Some(self.add_form(Form { listed, needs: Needs { level, ..form.needs }, ..form }));
+            listed = Some(self.add_form(ProductForm { listed, needs: Prerequisites { level, ..form.needs }, ..form }));
         }
         FormId::new(self.program.forms.len() - 1)
     }
 
     /// A form without a pattern.
-    pub(super) fn bare_form(&mut self, goal: Goal<'m>, needs: Needs, span: Span) -> FormId {
-        self.add_form(Form::empty(goal, needs, span))
+    pub(super) fn bare_form(&mut self, goal: Goal<'m>, needs: Prerequisites, span: Span) -> FormId {
+        self.add_form(ProductForm::empty(goal, needs, span))
     }
 
     /// A form that says whether some tests on the parameters hold.
     pub(super) fn gate_form(&mut self, gate: Vec<Test<'m>>, span: Span) -> FormId {
         let params = gate.iter().flat_map(Test::variables).collect::<Registers>().into_iter().collect();
-        let mut form = Form { params, gate, ..Form::empty(Goal::Exists, Needs::default(), span) };
+        let mut form = ProductForm { params, gate, ..ProductForm::empty(Goal::Exists, Prerequisites::default(), span) };
         self.note_needs(&mut form);
         self.add_form(form)
     }
 
-    fn add_form(&mut self, form: Form<'m>) -> FormId {
+    fn add_form(&mut self, form: ProductForm<'m>) -> FormId {
         self.program.forms.push(form);
         FormId::new(self.program.forms.len() - 1)
     }
 
-    fn note_needs(&self, form: &mut Form<'m>) {
+    fn note_needs(&self, form: &mut ProductForm<'m>) {
         let shared = if let Goal::Shared(delay) = &form.goal { Some(delay) } else { None };
         let formulas = form.factors.iter().map(|factor| &factor.formula).chain(shared);
         for nested in
@@ -117,40 +117,40 @@ impl<'m> Compiler<'m> {
         form.needs.level = levels.fold(form.needs.level, usize::max);
     }
 
-    fn part(&mut self, draft: Draft<'m>, given: &Registers) -> Part {
+    fn part(&mut self, draft: ShapeDraft<'m>, given: &Registers) -> FormPart {
         let cells: Vec<Register> = draft.body.atoms.iter().map(|atom| atom.cell).collect();
         let (shape, params) = self.shape(draft, given);
         let row =
             if self.program[shape].body.reduction.is_some() { &self.program[shape].cells } else { &cells }.clone();
-        Part { shape, params, cells, row, rivals: Vec::new() }
+        FormPart { shape, params, cells, row, rivals: Vec::new() }
     }
 
-    fn listed(&mut self, Request { body, given, goal, gives, span, .. }: &Request<'m>) -> Form<'m> {
+    fn listed(&mut self, FormRequest { body, given, goal, gives, span, .. }: &FormRequest<'m>) -> ProductForm<'m> {
         let on_fault = if matches!(goal, Goal::Weight | Goal::Shared(_)) { OnFault::Raise } else { OnFault::Keep };
-        let part = self.part(Draft { body: body.clone(), gives: gives.clone(), on_fault, span: *span }, given);
-        Form { parts: vec![part], ..Form::empty(goal.clone(), Needs::default(), *span) }
+        let part = self.part(ShapeDraft { body: body.clone(), gives: gives.clone(), on_fault, span: *span }, given);
+        ProductForm { parts: vec![part], ..ProductForm::empty(goal.clone(), Prerequisites::default(), *span) }
     }
 
-    fn split(&mut self, request: &Request<'m>) -> Form<'m> {
-        let Request { body, given, factors, span, .. } = request;
-        let mut form = Form::empty(request.goal.clone(), Needs::default(), *span);
+    fn split(&mut self, request: &FormRequest<'m>) -> ProductForm<'m> {
+        let FormRequest { body, given, factors, span, .. } = request;
+        let mut form = ProductForm::empty(request.goal.clone(), Prerequisites::default(), *span);
         let (mut distinct, mut apart) = (body.distinct.clone(), body.apart.clone());
         // The variables of each part so far, and its atom if it has only one.
-        let mut earlier: Vec<(Registers, Option<Atom>)> = Vec::new();
+        let mut earlier: Vec<(Registers, Option<BodyAtom>)> = Vec::new();
         for atoms in connected(request) {
-            let own = &atoms.iter().flat_map(Atom::variables).collect::<Registers>() - given;
-            let concerns = |factor: &&Factor| !factor.formula.variables().is_disjoint(&own);
-            let factors: Vec<Factor> = factors.iter().filter(concerns).cloned().collect();
+            let own = &atoms.iter().flat_map(BodyAtom::variables).collect::<Registers>() - given;
+            let concerns = |factor: &&RateFactor| !factor.formula.variables().is_disjoint(&own);
+            let factors: Vec<RateFactor> = factors.iter().filter(concerns).cloned().collect();
             let gives = if factors.is_empty() { Gives::One } else { Gives::Rate(factors, *span) };
             let body = body.restricted(atoms, given);
             distinct.retain(|pair| !body.distinct.contains(pair));
             apart.retain(|pair| !body.apart.contains(pair));
             let single = if let [atom] = &body.atoms[..] { Some(atom.clone()) } else { None };
-            let mut part = self.part(Draft { body, gives, on_fault: OnFault::Keep, span: *span }, given);
+            let mut part = self.part(ShapeDraft { body, gives, on_fault: OnFault::Keep, span: *span }, given);
             if let Some(atom) = &single {
                 let alike =
                     form.parts.iter().zip(&earlier).filter(|(p, _)| (p.shape, &p.params) == (part.shape, &part.params));
-                let rivals: Vec<&Atom> = alike.filter_map(|(_, (_, atom))| atom.as_ref()).collect();
+                let rivals: Vec<&BodyAtom> = alike.filter_map(|(_, (_, atom))| atom.as_ref()).collect();
                 if self.settles_rivalry(atom, &rivals, &mut distinct, &mut apart) {
                     part.rivals = rivals.iter().map(|rival| rival.cell).collect();
                 }
@@ -178,17 +178,17 @@ impl<'m> Compiler<'m> {
     /// If so, the constraints that say so are dropped.
     fn settles_rivalry(
         &self,
-        atom: &Atom,
-        rivals: &[&Atom],
+        atom: &BodyAtom,
+        rivals: &[&BodyAtom],
         distinct: &mut Vec<[Register; 2]>,
         apart: &mut Vec<[Register; 2]>,
     ) -> bool {
-        let (constraints, identity): (_, fn(&Atom) -> Register) = match self.program.schema[atom.kind].role {
-            Role::Node => (distinct, |atom| atom.variables().next().unwrap_or(atom.cell)),
-            Role::CountedToken | Role::ListedToken => (apart, |atom| atom.cell),
+        let (constraints, identity): (_, fn(&BodyAtom) -> Register) = match self.program.schema[atom.kind].role {
+            RecordRole::Node => (distinct, |atom| atom.variables().next().unwrap_or(atom.cell)),
+            RecordRole::CountedToken | RecordRole::ListedToken => (apart, |atom| atom.cell),
             _ => return false,
         };
-        let is_about = |pair: &[Register; 2], rival: &Atom| {
+        let is_about = |pair: &[Register; 2], rival: &BodyAtom| {
             [[identity(atom), identity(rival)], [identity(rival), identity(atom)]].contains(pair)
         };
         let all_differ = rivals.iter().all(|rival| constraints.iter().any(|pair| is_about(pair, rival)));
@@ -198,7 +198,7 @@ impl<'m> Compiler<'m> {
 }
 
 /// Groups the atoms that share a variable, a factor, or a test that cannot be left to rejection.
-fn connected(Request { body, given, factors, .. }: &Request) -> Vec<Vec<Atom>> {
+fn connected(FormRequest { body, given, factors, .. }: &FormRequest) -> Vec<Vec<BodyAtom>> {
     // Tests across parts are tried again after every step, which would not do for a form that each process has.
     let binding = body.tests.iter().filter(|test| !test.is_plain() || !given.is_empty()).map(Test::variables);
     let atoms = body.atoms.iter().map(|atom| atom.variables().collect());

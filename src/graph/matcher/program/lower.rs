@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::body::{Atom, Body, Column, Factor, Formula, Local, Nested, Register, Registers, Test};
-use super::form::Request;
-use super::plan::{Planner, Step};
-use super::shape::Draft;
-use super::{Compiler, Derives, Entry, Gives, Goal, Needs, OnFault, Relation, RelationId, Take};
+use super::body::{AtomColumn, Body, BodyAtom, Formula, Nested, RateFactor, Register, Registers, Subquery, Test};
+use super::form::FormRequest;
+use super::plan::{JoinStep, Planner};
+use super::shape::ShapeDraft;
+use super::{
+    DerivedRelation, Derives, EntryPoint, Gives, Goal, OnFault, PatternCompiler, Prerequisites, RelationId, Take,
+};
 use crate::diagnostic::{Error, Result, Span};
 use crate::graph::facts::is_undirected;
 use crate::graph::matcher::NONE;
-use crate::graph::matcher::schema::{KindId, Role};
+use crate::graph::matcher::schema::{KindId, RecordRole};
 use crate::graph::tally;
 use crate::limits;
 use crate::model::{
@@ -22,34 +24,34 @@ use crate::model::{
 
 /// What is known while one `match`, query or alternative is lowered.
 #[derive(Default)]
-struct Scope<'m> {
+struct PatternScope<'m> {
     /// The variables that the patterns around here bind, innermost last.
     bound: Vec<(&'m Var, Register)>,
     /// The variables that come from the frame.
     params: Vec<(&'m Var, Register)>,
     /// The node atoms of the patterns around here.
-    nodes: Vec<Atom>,
+    nodes: Vec<BodyAtom>,
     types: FxHashMap<Register, KindId>,
     reads_processes: bool,
 }
 
-impl Scope<'_> {
+impl PatternScope<'_> {
     fn given(&self) -> Registers {
         self.params.iter().map(|(_, register)| *register).collect()
     }
 
     /// Whether two variables could be the same node, going by their types and attributes.
     fn may_coincide(&self, [a, b]: [Register; 2]) -> bool {
-        let about = |node| self.nodes.iter().filter(move |atom| atom.columns[0] == Column::Variable(node));
+        let about = |node| self.nodes.iter().filter(move |atom| atom.columns[0] == AtomColumn::Variable(node));
         self.types.get(&a).zip(self.types.get(&b)).is_none_or(|(a, b)| a == b)
             && !about(a).any(|ours| about(b).any(|theirs| ours.excludes(theirs)))
     }
 }
 
-impl<'m> Compiler<'m> {
-    pub(super) fn rule(&mut self, rule: &'m Match) -> Result<Entry<'m>> {
+impl<'m> PatternCompiler<'m> {
+    pub(super) fn rule(&mut self, rule: &'m Match) -> Result<EntryPoint<'m>> {
         self.depth = 0;
-        let (mut scope, mut takes, span) = (Scope::default(), Vec::new(), rule.pattern.span);
+        let (mut scope, mut takes, span) = (PatternScope::default(), Vec::new(), rule.pattern.span);
         let body = self.body(&rule.pattern, &mut scope, &mut takes)?;
         let binds = scope.bound.clone();
         let (goal, gives, factors) = match &rule.timing {
@@ -65,19 +67,19 @@ impl<'m> Compiler<'m> {
             MatchTiming::Each(rate) => {
                 let formula = self.formula(rate, &mut scope)?;
                 let factors = factors(&formula);
-                (Goal::Weight, Gives::Rate(vec![Factor { formula, divides: false }], rate.span), factors)
+                (Goal::Weight, Gives::Rate(vec![RateFactor { formula, divides: false }], rate.span), factors)
             }
         };
-        let form = self.form(Request { body, given: scope.given(), goal, gives, factors, span });
-        Ok(Entry { form, params: scope.params, binds, takes })
+        let form = self.form(FormRequest { body, given: scope.given(), goal, gives, factors, span });
+        Ok(EntryPoint { form, params: scope.params, binds, takes })
     }
 
-    pub(super) fn entry_for(&mut self, query: QueryId) -> Result<Option<Entry<'m>>> {
+    pub(super) fn entry_for(&mut self, query: QueryId) -> Result<Option<EntryPoint<'m>>> {
         self.depth = 0;
-        let mut scope = Scope::default();
+        let mut scope = PatternScope::default();
         Ok(match self.query(query, &mut scope)? {
             Some(Nested::Global(form, _)) if !scope.reads_processes => {
-                Some(Entry { form, params: scope.params, binds: Vec::new(), takes: Vec::new() })
+                Some(EntryPoint { form, params: scope.params, binds: Vec::new(), takes: Vec::new() })
             }
             _ => None,
         })
@@ -88,7 +90,7 @@ impl<'m> Compiler<'m> {
         Register::new(self.program.registers.len() - 1)
     }
 
-    fn variable(&mut self, var: &'m Var, scope: &mut Scope<'m>) -> Register {
+    fn variable(&mut self, var: &'m Var, scope: &mut PatternScope<'m>) -> Register {
         let known = scope.bound.iter().rev().chain(&scope.params).find(|(other, _)| other.slot == var.slot);
         known.map(|(_, register)| *register).unwrap_or_else(|| {
             let register = self.register();
@@ -98,7 +100,7 @@ impl<'m> Compiler<'m> {
     }
 
     /// Leaves the pattern's variables in scope.
-    fn body(&mut self, pattern: &'m Pattern, scope: &mut Scope<'m>, takes: &mut Vec<Take>) -> Result<Body<'m>> {
+    fn body(&mut self, pattern: &'m Pattern, scope: &mut PatternScope<'m>, takes: &mut Vec<Take>) -> Result<Body<'m>> {
         if pattern.atoms.len() > limits::PATTERN_ATOMS {
             return Err(
                 Error::limit(format!("this pattern has more than {} atoms", limits::PATTERN_ATOMS)).at(pattern.span)
@@ -131,47 +133,49 @@ impl<'m> Compiler<'m> {
 
     /// An atom that only says that a node exists adds nothing to another that mentions the node.
     fn drop_implied_nodes(&self, body: &mut Body) {
-        let is_bare_node = |atom: &Atom| {
-            self.program.schema[atom.kind].role == Role::Node && atom.columns[1..].iter().all(|c| *c == Column::Any)
+        let is_bare_node = |atom: &BodyAtom| {
+            self.program.schema[atom.kind].role == RecordRole::Node
+                && atom.columns[1..].iter().all(|c| *c == AtomColumn::Any)
         };
         let others = body.atoms.iter().filter(|atom| !is_bare_node(atom));
-        let mentioned: Registers = others.flat_map(Atom::variables).collect();
+        let mentioned: Registers = others.flat_map(BodyAtom::variables).collect();
         body.atoms.retain(|atom| !is_bare_node(atom) || !atom.variables().all(|node| mentioned.contains(&node)));
     }
 
     fn atom(
         &mut self,
         atom: &'m model::Atom,
-        scope: &mut Scope<'m>,
+        scope: &mut PatternScope<'m>,
         body: &mut Body<'m>,
         takes: &mut Vec<Take>,
     ) -> Result<()> {
         let kind = self.kind(atom.relation, atom.closure, atom.span)?;
         let (role, arity) = (self.program.schema[kind].role, self.program.schema[kind].arity);
-        let mut columns = vec![Column::Any; arity as usize];
+        let mut columns = vec![AtomColumn::Any; arity as usize];
         for (column, arg) in columns.iter_mut().zip(atom.args.iter().flatten()) {
             *column = self.column(arg, scope, body)?;
         }
-        let is_anonymous = role == Role::Node && columns[0] == Column::Any;
+        let is_anonymous = role == RecordRole::Node && columns[0] == AtomColumn::Any;
         if is_anonymous {
-            columns[0] = Column::Variable(self.register());
+            columns[0] = AtomColumn::Variable(self.register());
         }
         for (column, kind) in columns.iter().zip(self.node_types(atom.relation)) {
-            if let (Column::Variable(register), Some(kind)) = (column, kind) {
+            if let (AtomColumn::Variable(register), Some(kind)) = (column, kind) {
                 scope.types.insert(*register, kind);
             }
         }
         if atom.closure && matches!(atom.relation, model::Relation::Fact(id) if is_undirected(self.program.model, id)) {
-            let label = Column::Variable(self.register());
-            let labelled = |node| Atom { kind, columns: vec![node, label], both_ways: false, cell: self.register() };
+            let label = AtomColumn::Variable(self.register());
+            let labelled =
+                |node| BodyAtom { kind, columns: vec![node, label], both_ways: false, cell: self.register() };
             body.atoms.extend(columns.into_iter().map(labelled));
             return Ok(());
         }
-        let both_ways = atom.args.is_some() && role == Role::Edge { directed: false };
-        let new = Atom { kind, columns, both_ways, cell: self.register() };
+        let both_ways = atom.args.is_some() && role == RecordRole::Edge { directed: false };
+        let new = BodyAtom { kind, columns, both_ways, cell: self.register() };
         let rivals = body.atoms.iter().filter(|other| !other.excludes(&new));
         match (role, new.variables().next()) {
-            (Role::Node, Some(node)) => {
+            (RecordRole::Node, Some(node)) => {
                 // A node that is not named differs from those of the other node atoms.
                 let is_named = |other| {
                     scope.bound.iter().chain(&scope.params).any(|(_, r)| *r == other)
@@ -183,7 +187,7 @@ impl<'m> Compiler<'m> {
                 scope.nodes.push(new.clone());
                 takes.extend(atom.take.then_some(Take::Node(node, kind)));
             }
-            (Role::Derived, _) => {}
+            (RecordRole::Derived, _) => {}
             _ => {
                 body.apart.extend(rivals.map(|other| [other.cell, new.cell]));
                 takes.extend(atom.take.then_some(Take::Cell(new.cell)));
@@ -205,29 +209,29 @@ impl<'m> Compiler<'m> {
         }
     }
 
-    fn column(&mut self, arg: &'m Arg, scope: &mut Scope<'m>, body: &mut Body<'m>) -> Result<Column> {
+    fn column(&mut self, arg: &'m Arg, scope: &mut PatternScope<'m>, body: &mut Body<'m>) -> Result<AtomColumn> {
         Ok(match arg {
-            Arg::Any => Column::Any,
+            Arg::Any => AtomColumn::Any,
             Arg::Bind(var) => {
                 let register = self.register();
                 scope.bound.push((var, register));
-                Column::Variable(register)
+                AtomColumn::Variable(register)
             }
-            Arg::Equal(Expr { kind: ExprKind::Var(var), .. }) => Column::Variable(self.variable(var, scope)),
+            Arg::Equal(Expr { kind: ExprKind::Var(var), .. }) => AtomColumn::Variable(self.variable(var, scope)),
             Arg::Equal(expr) => {
                 let (formula, register) = (self.formula(expr, scope)?, self.register());
                 if let Some(value) = &formula.constant {
                     let symbol = self.program.symbols.intern(value);
                     self.program.registers[register.index()] = symbol;
-                    return Ok(Column::Constant(*self.constants.entry(symbol).or_insert(register)));
+                    return Ok(AtomColumn::Constant(*self.constants.entry(symbol).or_insert(register)));
                 }
                 body.tests.push(Test::Equal(register, formula));
-                Column::Variable(register)
+                AtomColumn::Variable(register)
             }
         })
     }
 
-    fn formula(&mut self, expr: &'m Expr, scope: &mut Scope<'m>) -> Result<Formula<'m>> {
+    fn formula(&mut self, expr: &'m Expr, scope: &mut PatternScope<'m>) -> Result<Formula<'m>> {
         let model = self.program.model;
         let mut formula = Formula { expr, constant: None, vars: Vec::new(), queries: Vec::new() };
         let (mut open, mut observables) = (vec![expr], FxHashSet::default());
@@ -249,7 +253,7 @@ impl<'m> Compiler<'m> {
         Ok(formula)
     }
 
-    fn query(&mut self, id: QueryId, scope: &mut Scope<'m>) -> Result<Option<Nested<'m>>> {
+    fn query(&mut self, id: QueryId, scope: &mut PatternScope<'m>) -> Result<Option<Nested<'m>>> {
         let query = &self.program.model[id];
         Ok(match &query.subject {
             Subject::Facts(pattern) => Some(self.nested(pattern, &query.tally, query.span, scope)?),
@@ -283,7 +287,7 @@ impl<'m> Compiler<'m> {
         pattern: &'m Pattern,
         tally: &'m Tally,
         span: Span,
-        scope: &mut Scope<'m>,
+        scope: &mut PatternScope<'m>,
     ) -> Result<Nested<'m>> {
         let (bound, nodes, first) = (scope.bound.len(), scope.nodes.len(), Register::new(self.program.registers.len()));
         let (mut body, term) = self.deeper(span, |compiler| {
@@ -306,8 +310,8 @@ impl<'m> Compiler<'m> {
             let steps =
                 Planner::new(&mut self.program.schema, &body, free.clone()).computing(&body).find(&body.atoms, &[]);
             let is_bare = body.tests.is_empty() && body.reduction.is_none() && self.tokens(&body).is_empty();
-            let any_edge = steps.first().filter(|_| is_bare && steps.len() == 1).and_then(Step::any_edge);
-            return Ok(Nested::Local(Arc::new(Local { body, term, steps, is_bare, any_edge, free })));
+            let any_edge = steps.first().filter(|_| is_bare && steps.len() == 1).and_then(JoinStep::any_edge);
+            return Ok(Nested::Local(Arc::new(Subquery { body, term, steps, is_bare, any_edge, free })));
         }
         let (goal, gives) = match (tally, term) {
             (&Tally::Total { integral, .. }, Some(value)) => {
@@ -317,7 +321,7 @@ impl<'m> Compiler<'m> {
             _ => (Goal::Count, Gives::One),
         };
         Ok(Nested::Global(
-            self.form(Request { body, given: free.clone(), goal, gives, factors: Vec::new(), span }),
+            self.form(FormRequest { body, given: free.clone(), goal, gives, factors: Vec::new(), span }),
             free,
         ))
     }
@@ -333,11 +337,11 @@ impl<'m> Compiler<'m> {
             (model::Relation::Named(id), false) => self.deeper(span, |compiler| compiler.named(&model[id]))?,
             (_, true) => {
                 let source = self.kind(relation, false, span)?;
-                let undirected = self.program.schema[source].role == Role::Edge { directed: false };
-                let kind = self.program.schema.add_keyed_kind(Role::Derived, 2, if undirected { 1 } else { 2 });
+                let undirected = self.program.schema[source].role == RecordRole::Edge { directed: false };
+                let kind = self.program.schema.add_keyed_kind(RecordRole::Derived, 2, if undirected { 1 } else { 2 });
                 let (_, needs) =
                     self.relation(source, if undirected { Derives::Labels(kind) } else { Derives::Paths(kind) });
-                (kind, Needs { level: needs.level + 1, ..needs })
+                (kind, Prerequisites { level: needs.level + 1, ..needs })
             }
         };
         self.supplies.insert(kind, needs);
@@ -345,15 +349,15 @@ impl<'m> Compiler<'m> {
         Ok(kind)
     }
 
-    fn named(&mut self, named: &'m model::NamedPattern) -> Result<(KindId, Needs)> {
-        let kind = self.program.schema.add_keyed_kind(Role::Derived, named.params.len(), named.params.len());
-        let mut needs = Needs::default();
+    fn named(&mut self, named: &'m model::NamedPattern) -> Result<(KindId, Prerequisites)> {
+        let kind = self.program.schema.add_keyed_kind(RecordRole::Derived, named.params.len(), named.params.len());
+        let mut needs = Prerequisites::default();
         for alternative in &named.alternatives {
-            let scope = &mut Scope::default();
+            let scope = &mut PatternScope::default();
             let body = self.body(alternative, scope, &mut Vec::new())?;
             let gives =
                 Gives::Tuple(kind, named.params.iter().map(|(var, _)| self.variable(var, scope)).collect(), None);
-            let draft = Draft { body, gives, on_fault: OnFault::Raise, span: alternative.span };
+            let draft = ShapeDraft { body, gives, on_fault: OnFault::Raise, span: alternative.span };
             let (shape, _) = self.shape(draft, &Registers::new());
             needs.include(&self.giving(shape));
         }
@@ -361,12 +365,12 @@ impl<'m> Compiler<'m> {
     }
 
     /// A relation, and what it takes to keep it up.
-    fn relation(&mut self, source: KindId, derives: Derives) -> (RelationId, Needs) {
+    fn relation(&mut self, source: KindId, derives: Derives) -> (RelationId, Prerequisites) {
         let mut needs = self.supplies.get(&source).cloned().unwrap_or_default();
         let relations = &mut self.program.relations;
         let known = relations.iter().position(|relation| (relation.source, relation.derives) == (source, derives));
         let id = RelationId::new(known.unwrap_or_else(|| {
-            relations.push(Relation { source, derives, level: needs.level });
+            relations.push(DerivedRelation { source, derives, level: needs.level });
             relations.len() - 1
         }));
         needs.relations.push(id);
@@ -375,7 +379,7 @@ impl<'m> Compiler<'m> {
 }
 
 /// A rate as a product.
-fn factors<'m>(rate: &Formula<'m>) -> Vec<Factor<'m>> {
+fn factors<'m>(rate: &Formula<'m>) -> Vec<RateFactor<'m>> {
     let (mut open, mut factors) = (vec![(rate.expr, false)], Vec::new());
     while let Some((expr, divides)) = open.pop() {
         match &expr.kind {
@@ -384,7 +388,7 @@ fn factors<'m>(rate: &Formula<'m>) -> Vec<Factor<'m>> {
                 open.extend([(&sides[1], divides != (*op == BinaryOp::Div)), (&sides[0], divides)]);
             }
             _ => factors
-                .push(Factor { formula: Formula { constant: rate.constant.clone(), ..rate.part(expr) }, divides }),
+                .push(RateFactor { formula: Formula { constant: rate.constant.clone(), ..rate.part(expr) }, divides }),
         }
     }
     factors

@@ -1,6 +1,6 @@
 //! A model's patterns, compiled. Nothing here changes during a run, but for the count of its effort.
 //!
-//! A `match` or a query becomes a [`Form`]: a product of connected [`Shape`]s, with whatever concerns no
+//! A `match` or a query becomes a [`ProductForm`]: a product of connected [`ViewShape`]s, with whatever concerns no
 //! single one of them. Shapes, forms and relations have *levels*, and read only what lower levels give.
 
 mod body;
@@ -12,15 +12,15 @@ mod symmetry;
 
 use std::ops::Range;
 
-pub use body::{Body, Factor, Formula, Local, Nested, Register, Test};
-pub use plan::{Access, Step};
+pub use body::{Body, Formula, Nested, RateFactor, Register, Subquery, Test};
+pub use plan::{AccessPath, JoinStep};
 use rustc_hash::FxHashMap;
-pub use symmetry::{Anchor, Fan, Reduction};
+pub use symmetry::{Anchor, Fan, SymmetryReduction};
 
 use super::schema::{IndexId, KindId, Schema};
-use super::symbols::{Symbol, Symbols};
+use super::symbols::{Symbols, ValueSymbol};
 use crate::diagnostic::{Result, Span};
-use crate::graph::effort::Effort;
+use crate::graph::effort::SearchEffort;
 use crate::ids::id_type;
 use crate::model::{self, FactTypeId, Match, MatchTiming, Model, QueryId, Var};
 use crate::monitor::Unwatched;
@@ -29,27 +29,27 @@ id_type!(ShapeId);
 id_type!(FormId);
 id_type!(RelationId);
 
-pub struct Program<'m> {
+pub struct MatchProgram<'m> {
     pub model: &'m Model,
     pub schema: Schema,
     /// Holds the constants.
     pub symbols: Symbols,
     /// What the registers hold at the start.
-    pub registers: Vec<Symbol>,
-    pub shapes: Vec<Shape<'m>>,
+    pub registers: Vec<ValueSymbol>,
+    pub shapes: Vec<ViewShape<'m>>,
     pub triggers: Vec<Trigger<'m>>,
-    pub forms: Vec<Form<'m>>,
-    pub relations: Vec<Relation>,
-    pub matches: Vec<Result<Entry<'m>>>,
+    pub forms: Vec<ProductForm<'m>>,
+    pub relations: Vec<DerivedRelation>,
+    pub matches: Vec<Result<EntryPoint<'m>>>,
     /// Nothing for a query that reads processes.
-    pub queries: Vec<Result<Option<Entry<'m>>>>,
+    pub queries: Vec<Result<Option<EntryPoint<'m>>>>,
     pub levels: usize,
     /// Of the searches that run it.
-    pub effort: Effort<'m>,
+    pub effort: SearchEffort<'m>,
 }
 
 /// A `match` or a query, as it is met from outside.
-pub struct Entry<'m> {
+pub struct EntryPoint<'m> {
     pub form: FormId,
     /// The variables that it reads, and those that a match binds.
     pub params: Vec<(&'m Var, Register)>,
@@ -64,7 +64,7 @@ pub enum Take {
 }
 
 /// A pattern whose matches are listed. There is one list, a view, for each choice of its parameters.
-pub struct Shape<'m> {
+pub struct ViewShape<'m> {
     /// The first atom is the seed: a record that holds the parameters, and stands for the view. A change thus
     /// finds the views that it concerns by the same search that finds the matches. A view without parameters is
     /// concerned by every change, and has the triggers to itself.
@@ -78,17 +78,17 @@ pub struct Shape<'m> {
     /// Whether the tests alone decide if a row that fits is a match, and cannot fail with an error.
     pub is_plain: bool,
     /// Binds the variables of a given row.
-    pub load: Vec<Step<'m>>,
+    pub load: Vec<JoinStep<'m>>,
     /// Finds the rows of a given seed.
-    pub populate: Vec<Step<'m>>,
+    pub populate: Vec<JoinStep<'m>>,
     pub triggers: Range<usize>,
     /// Where the record in a row's first cell has a word for the row's number.
     pub bookmark: Option<u32>,
-    pub needs: Needs,
+    pub needs: Prerequisites,
     pub span: Span,
 }
 
-impl Shape<'_> {
+impl ViewShape<'_> {
     /// Whether a row is simply in or out.
     #[inline]
     pub fn is_set(&self) -> bool {
@@ -105,7 +105,7 @@ impl Shape<'_> {
 #[derive(Clone)]
 pub enum Gives<'m> {
     One,
-    Rate(Vec<Factor<'m>>, Span),
+    Rate(Vec<RateFactor<'m>>, Span),
     /// A timer, or a rate if the distribution is exponential.
     Delay(Formula<'m>),
     Term {
@@ -132,26 +132,26 @@ pub struct Trigger<'m> {
     /// The [`column_bit`]s of the columns that matter, and [`PRESENCE`].
     pub columns: u64,
     /// The change, if any, that can end or alter rows but never make one.
-    pub harmful: Option<Passage>,
+    pub harmful: Option<RecordEvent>,
     /// The first is given the record. Those from `essential` on only spare some rows a needless check.
-    pub steps: Vec<Step<'m>>,
+    pub steps: Vec<JoinStep<'m>>,
     pub essential: usize,
-    pub probe: Probe<'m>,
+    pub probe: RowProbe<'m>,
 }
 
 /// How to tell whether a harmful change concerns a given row. Asking each row of a small view beats a wide search.
-pub enum Probe<'m> {
+pub enum RowProbe<'m> {
     /// The search is never wide.
     Needless,
     /// The record is in this cell of the row.
     Cell(usize),
     /// These steps fit once the row is loaded; the first is given the record. The search branches so many times.
-    Steps(Vec<Step<'m>>, u32),
+    Steps(Vec<JoinStep<'m>>, u32),
 }
 
 /// What is happening to a record, or to the values in some of its columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Passage {
+pub enum RecordEvent {
     Arrives,
     Leaves,
     /// The number of a counted token has gone up or down.
@@ -167,7 +167,7 @@ pub fn column_bit(column: u32) -> u64 {
 
 /// What must be kept up for a view or a product to be right.
 #[derive(Clone, Debug, Default)]
-pub struct Needs {
+pub struct Prerequisites {
     pub level: usize,
     pub indexes: Vec<IndexId>,
     /// The shapes that give derived records.
@@ -177,13 +177,13 @@ pub struct Needs {
     pub inputs: Vec<(FormId, bool)>,
 }
 
-pub struct Form<'m> {
+pub struct ProductForm<'m> {
     pub params: Vec<Register>,
     /// Further parameters: the arguments that are expressions over the others.
     pub computed: Vec<(Register, Formula<'m>)>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<FormPart>,
     /// Binds the variables, given a row of each part, and checks that the rows do not clash.
-    pub load: Vec<Step<'m>>,
+    pub load: Vec<JoinStep<'m>>,
     pub tokens: Vec<(Register, u32)>,
     /// Whether some choices of rows are no match.
     pub may_clash: bool,
@@ -194,19 +194,19 @@ pub struct Form<'m> {
     /// Tests that concern no part.
     pub gate: Vec<Test<'m>>,
     /// The factors of the rate that concern no part: those that never change, and the others.
-    pub scale: Vec<Factor<'m>>,
-    pub factors: Vec<Factor<'m>>,
+    pub scale: Vec<RateFactor<'m>>,
+    pub factors: Vec<RateFactor<'m>>,
     pub goal: Goal<'m>,
     /// The same as one part. It takes over where a part has a fault, to see whether that is an error of the
     /// whole, and where nearly all choices clash.
     pub listed: Option<FormId>,
     /// Whether its weight is its scale times the totals of its parts, and nothing else.
     pub is_mass_action: bool,
-    pub needs: Needs,
+    pub needs: Prerequisites,
     pub span: Span,
 }
 
-pub struct Part {
+pub struct FormPart {
     pub shape: ShapeId,
     pub params: Vec<Register>,
     pub cells: Vec<Register>,
@@ -231,7 +231,7 @@ pub enum Goal<'m> {
 }
 
 /// What is derived from the pairs in the first two columns of a kind.
-pub struct Relation {
+pub struct DerivedRelation {
     pub source: KindId,
     pub derives: Derives,
     pub level: usize,
@@ -247,11 +247,11 @@ pub enum Derives {
 }
 
 /// The program so far, and what helps to build the rest.
-struct Compiler<'m> {
-    program: Program<'m>,
-    constants: FxHashMap<Symbol, Register>,
+struct PatternCompiler<'m> {
+    program: MatchProgram<'m>,
+    constants: FxHashMap<ValueSymbol, Register>,
     /// What it takes to read a derived kind.
-    supplies: FxHashMap<KindId, Needs>,
+    supplies: FxHashMap<KindId, Prerequisites>,
     /// The kinds of named patterns, and of closures.
     derived: FxHashMap<(model::Relation, bool), KindId>,
     /// Shapes without expressions, by their outline.
@@ -261,7 +261,7 @@ struct Compiler<'m> {
     depth: usize,
 }
 
-impl<'m> Program<'m> {
+impl<'m> MatchProgram<'m> {
     pub fn new(model: &'m Model) -> Self {
         let has_timers = |rule: &&Match| rule.general && matches!(rule.timing, MatchTiming::Each(_));
         let has_identity = |kind: FactTypeId| {
@@ -282,11 +282,18 @@ impl<'m> Program<'m> {
             matches,
             queries,
             levels: 0,
-            effort: Effort::new(&Unwatched),
+            effort: SearchEffort::new(&Unwatched),
         };
         let (constants, supplies, derived, plain_shapes) = Default::default();
-        let mut compiler =
-            Compiler { program, constants, supplies, derived, plain_shapes, unlike: Default::default(), depth: 0 };
+        let mut compiler = PatternCompiler {
+            program,
+            constants,
+            supplies,
+            derived,
+            plain_shapes,
+            unlike: Default::default(),
+            depth: 0,
+        };
         let matches = model.matches.iter().map(|rule| compiler.rule(rule)).collect();
         let queries = (0..model.queries.len()).map(|query| compiler.entry_for(QueryId::new(query))).collect();
         let program = compiler.program;
@@ -296,8 +303,8 @@ impl<'m> Program<'m> {
     }
 }
 
-impl Needs {
-    fn include(&mut self, other: &Needs) {
+impl Prerequisites {
+    fn include(&mut self, other: &Prerequisites) {
         fn merge<T: Copy + PartialEq>(ours: &mut Vec<T>, theirs: &[T]) {
             for item in theirs {
                 if !ours.contains(item) {
@@ -311,20 +318,20 @@ impl Needs {
     }
 }
 
-impl<'m> std::ops::Index<ShapeId> for Program<'m> {
-    type Output = Shape<'m>;
+impl<'m> std::ops::Index<ShapeId> for MatchProgram<'m> {
+    type Output = ViewShape<'m>;
 
     #[inline(always)]
-    fn index(&self, id: ShapeId) -> &Shape<'m> {
+    fn index(&self, id: ShapeId) -> &ViewShape<'m> {
         &self.shapes[id.index()]
     }
 }
 
-impl<'m> std::ops::Index<FormId> for Program<'m> {
-    type Output = Form<'m>;
+impl<'m> std::ops::Index<FormId> for MatchProgram<'m> {
+    type Output = ProductForm<'m>;
 
     #[inline(always)]
-    fn index(&self, id: FormId) -> &Form<'m> {
+    fn index(&self, id: FormId) -> &ProductForm<'m> {
         &self.forms[id.index()]
     }
 }

@@ -1,11 +1,11 @@
 //! Search plans: the order in which to match atoms, and where to look for each.
 
-use super::body::{Atom, Body, Column, Formula, Register, Registers, Test};
-use crate::graph::matcher::schema::{IndexId, KindId, Port, Role, Schema};
+use super::body::{AtomColumn, Body, BodyAtom, Formula, Register, Registers, Test};
+use crate::graph::matcher::schema::{IndexId, KindId, Port, RecordRole, Schema};
 
 /// Matches one atom.
 #[derive(Clone, Debug)]
-pub struct Step<'m> {
+pub struct JoinStep<'m> {
     pub kind: KindId,
     pub cell: Register,
     pub both_ways: bool,
@@ -13,7 +13,7 @@ pub struct Step<'m> {
     pub is_own: bool,
     /// Arguments that are worked out before the search, so that they can be looked up.
     pub computed: Vec<(Register, Formula<'m>)>,
-    pub access: Access,
+    pub access: AccessPath,
     /// Each with its column, and with the one that takes its place if the record is swapped.
     pub binds: Vec<([u32; 2], Register)>,
     pub checks: Vec<([u32; 2], Register)>,
@@ -26,7 +26,7 @@ pub struct Step<'m> {
 }
 
 #[derive(Clone, Debug)]
-pub enum Access {
+pub enum AccessPath {
     /// The record is in the cell already.
     Given,
     Node(Register),
@@ -41,16 +41,16 @@ pub enum Access {
     },
 }
 
-impl Step<'_> {
+impl JoinStep<'_> {
     pub fn index(&self) -> Option<IndexId> {
-        if let Access::Index { index, .. } = self.access { Some(index) } else { None }
+        if let AccessPath::Index { index, .. } = self.access { Some(index) } else { None }
     }
 
     /// The node and its lists of edges, if any edge in them will do.
     pub fn any_edge(&self) -> Option<(Register, Vec<Port>)> {
         let (node, end, ports) = match self.access {
-            Access::Ends([Some(node), None], ports) => (node, 0, ports),
-            Access::Ends([None, Some(node)], ports) => (node, 1, ports),
+            AccessPath::Ends([Some(node), None], ports) => (node, 0, ports),
+            AccessPath::Ends([None, Some(node)], ports) => (node, 1, ports),
             _ => return None,
         };
         let lists = if self.both_ways { ports.to_vec() } else { vec![ports[end]] };
@@ -61,7 +61,7 @@ impl Step<'_> {
 /// An atom that a plan may use to get from what it knows to what it must find.
 #[derive(Clone, Debug)]
 pub struct Bridge {
-    pub atom: Atom,
+    pub atom: BodyAtom,
     /// Whether it tabulates an expression: its last column is then a function of the others.
     pub is_table: bool,
 }
@@ -78,7 +78,7 @@ pub struct Planner<'a, 'm> {
     computable: Vec<(Register, Formula<'m>)>,
     /// Whether constants alone are worth an index, as they are for a plan that runs often.
     index_constants: bool,
-    pub steps: Vec<Step<'m>>,
+    pub steps: Vec<JoinStep<'m>>,
 }
 
 /// How much searching an atom is expected to take, least first.
@@ -99,15 +99,16 @@ enum Cost {
 impl<'a, 'm> Planner<'a, 'm> {
     pub fn new(schema: &'a mut Schema, body: &Body, known: Registers) -> Self {
         // Counted tokens share records, and are told apart by counting.
-        let counted = |cell| body.atoms.iter().any(|a| a.cell == cell && schema[a.kind].role == Role::CountedToken);
+        let counted =
+            |cell| body.atoms.iter().any(|a| a.cell == cell && schema[a.kind].role == RecordRole::CountedToken);
         // Two edges differ anyway if one has an end that differs from both ends of the other.
         let ends = |cell| {
             let edge =
-                body.atoms.iter().find(|it| it.cell == cell && matches!(schema[it.kind].role, Role::Edge { .. }));
+                body.atoms.iter().find(|it| it.cell == cell && matches!(schema[it.kind].role, RecordRole::Edge { .. }));
             edge.map(|edge| [edge.columns[0], edge.columns[1]])
         };
-        let differ = |pair: [Column; 2]| match pair {
-            [Column::Variable(a), Column::Variable(b)] => {
+        let differ = |pair: [AtomColumn; 2]| match pair {
+            [AtomColumn::Variable(a), AtomColumn::Variable(b)] => {
                 body.distinct.contains(&[a, b]) || body.distinct.contains(&[b, a])
             }
             _ => false,
@@ -145,18 +146,18 @@ impl<'a, 'm> Planner<'a, 'm> {
         self
     }
 
-    pub fn given<'b>(mut self, atoms: impl IntoIterator<Item = &'b Atom>) -> Self {
-        atoms.into_iter().for_each(|atom| self.push(atom, Vec::new(), Access::Given));
+    pub fn given<'b>(mut self, atoms: impl IntoIterator<Item = &'b BodyAtom>) -> Self {
+        atoms.into_iter().for_each(|atom| self.push(atom, Vec::new(), AccessPath::Given));
         self
     }
 
     /// Adds a step for each of the atoms that has none yet, always taking the cheapest next.
-    pub fn find(self, atoms: &[Atom], bridges: &[Bridge]) -> Vec<Step<'m>> {
+    pub fn find(self, atoms: &[BodyAtom], bridges: &[Bridge]) -> Vec<JoinStep<'m>> {
         self.finding(atoms, bridges).steps
     }
 
     /// Adds a step for each unused bridge that is quick to check.
-    pub fn filtered(mut self, bridges: &[Bridge]) -> Vec<Step<'m>> {
+    pub fn filtered(mut self, bridges: &[Bridge]) -> Vec<JoinStep<'m>> {
         for Bridge { atom, .. } in bridges.iter().filter(|bridge| !bridge.is_table) {
             let is_decided = atom.variables().all(|register| self.known.contains(&register));
             if is_decided && !self.known.contains(&atom.cell) && self.cost(atom, &[]) <= Cost::BothEnds {
@@ -167,9 +168,9 @@ impl<'a, 'm> Planner<'a, 'm> {
         self.steps
     }
 
-    pub fn finding(mut self, atoms: &[Atom], bridges: &[Bridge]) -> Self {
+    pub fn finding(mut self, atoms: &[BodyAtom], bridges: &[Bridge]) -> Self {
         loop {
-            let open: Vec<&Atom> = atoms.iter().filter(|atom| !self.known.contains(&atom.cell)).collect();
+            let open: Vec<&BodyAtom> = atoms.iter().filter(|atom| !self.known.contains(&atom.cell)).collect();
             if open.is_empty() {
                 return self;
             }
@@ -189,19 +190,19 @@ impl<'a, 'm> Planner<'a, 'm> {
         self.computable.iter().find(ready).filter(|_| !self.known.contains(&register))
     }
 
-    fn cost(&self, atom: &Atom, open: &[&Atom]) -> Cost {
-        let is_keyed = |column: &Column| matches!(column, Column::Variable(r) if self.known.contains(r) || self.computation(*r).is_some());
-        let is_constant = |column: &Column| matches!(column, Column::Constant(_));
+    fn cost(&self, atom: &BodyAtom, open: &[&BodyAtom]) -> Cost {
+        let is_keyed = |column: &AtomColumn| matches!(column, AtomColumn::Variable(r) if self.known.contains(r) || self.computation(*r).is_some());
+        let is_constant = |column: &AtomColumn| matches!(column, AtomColumn::Constant(_));
         let keyed = |columns: usize| atom.columns.iter().take(columns).filter(|column| is_keyed(column)).count();
         let shared = |r| open.iter().any(|other| other.cell != atom.cell && other.variables().any(|o| o == r));
         match (self.schema[atom.kind].role, keyed(usize::MAX)) {
-            (Role::Node, _) if keyed(1) == 1 => Cost::OneRecord,
-            (Role::Edge { .. }, _) if keyed(2) == 2 => Cost::BothEnds,
-            (Role::Edge { .. }, _) if keyed(2) == 1 => Cost::OneEnd,
+            (RecordRole::Node, _) if keyed(1) == 1 => Cost::OneRecord,
+            (RecordRole::Edge { .. }, _) if keyed(2) == 2 => Cost::BothEnds,
+            (RecordRole::Edge { .. }, _) if keyed(2) == 1 => Cost::OneEnd,
             (_, 1..) if atom.columns.iter().all(|column| is_keyed(column) || is_constant(column)) => Cost::BothEnds,
             (_, 1..) => Cost::Keyed,
-            (Role::Seed, _) if atom.variables().any(shared) => Cost::UsefulSeeds,
-            (Role::Seed, _) => Cost::OtherSeeds,
+            (RecordRole::Seed, _) if atom.variables().any(shared) => Cost::UsefulSeeds,
+            (RecordRole::Seed, _) => Cost::OtherSeeds,
             _ if atom.columns.iter().any(is_constant) => Cost::Filtered,
             _ => Cost::Everything,
         }
@@ -217,21 +218,21 @@ impl<'a, 'm> Planner<'a, 'm> {
         }
     }
 
-    fn known_register(&self, column: &Column) -> Option<Register> {
+    fn known_register(&self, column: &AtomColumn) -> Option<Register> {
         match *column {
-            Column::Constant(register) => Some(register),
-            Column::Variable(register) => self.known.get(&register).copied(),
-            Column::Any => None,
+            AtomColumn::Constant(register) => Some(register),
+            AtomColumn::Variable(register) => self.known.get(&register).copied(),
+            AtomColumn::Any => None,
         }
     }
 
-    fn access(&mut self, atom: &Atom) -> Access {
+    fn access(&mut self, atom: &BodyAtom) -> AccessPath {
         let known: Vec<Option<Register>> = atom.columns.iter().map(|column| self.known_register(column)).collect();
         let kind = &self.schema[atom.kind];
         match (kind.role, &known[..]) {
-            (Role::Node, [Some(node), ..]) => Access::Node(*node),
-            (Role::Edge { .. }, &[from, to, ..]) if from.or(to).is_some() => {
-                Access::Ends([from, to], [kind.ends[0], kind.ends[1]])
+            (RecordRole::Node, [Some(node), ..]) => AccessPath::Node(*node),
+            (RecordRole::Edge { .. }, &[from, to, ..]) if from.or(to).is_some() => {
+                AccessPath::Ends([from, to], [kind.ends[0], kind.ends[1]])
             }
             _ => {
                 let worth_it = self.index_constants
@@ -240,36 +241,38 @@ impl<'a, 'm> Planner<'a, 'm> {
                 let keyed = (0..).zip(known).filter_map(|(column, r)| Some((column, r.filter(|_| worth_it)?)));
                 let (columns, key): (Vec<u32>, Vec<Register>) = keyed.unzip();
                 let index = self.schema.index(atom.kind, &columns);
-                Access::Index { index, links: self.schema.indexes[index.index()].links, key }
+                AccessPath::Index { index, links: self.schema.indexes[index.index()].links, key }
             }
         }
     }
 
-    fn push(&mut self, atom: &Atom, computed: Vec<(Register, Formula<'m>)>, access: Access) {
+    fn push(&mut self, atom: &BodyAtom, computed: Vec<(Register, Formula<'m>)>, access: AccessPath) {
         let (mut binds, mut checks) = (Vec::new(), Vec::new());
         for (position, column) in (0..).zip(&atom.columns) {
             let position = [position, if position < 2 { position ^ 1 } else { position }];
             match *column {
-                Column::Any => {}
-                Column::Variable(register) if self.known.insert(register) => binds.push((position, register)),
-                Column::Variable(register) | Column::Constant(register) => checks.push((position, register)),
+                AtomColumn::Any => {}
+                AtomColumn::Variable(register) if self.known.insert(register) => binds.push((position, register)),
+                AtomColumn::Variable(register) | AtomColumn::Constant(register) => checks.push((position, register)),
             }
         }
         // The columns that a record was found by need no check.
         match access {
-            Access::Node(_) | Access::Ends([Some(_), None], _) => checks.retain(|&(position, _)| position[0] != 0),
-            Access::Ends([Some(_), Some(_)], _) => checks.retain(|&(position, _)| position[0] > 1),
-            Access::Ends([None, Some(_)], _) => checks.retain(|&(position, _)| position[0] != 1),
+            AccessPath::Node(_) | AccessPath::Ends([Some(_), None], _) => {
+                checks.retain(|&(position, _)| position[0] != 0)
+            }
+            AccessPath::Ends([Some(_), Some(_)], _) => checks.retain(|&(position, _)| position[0] > 1),
+            AccessPath::Ends([None, Some(_)], _) => checks.retain(|&(position, _)| position[0] != 1),
             _ => {}
         }
         self.known.insert(atom.cell);
         let decided = |pair: &mut [Register; 2]| pair.iter().all(|register| self.known.contains(register));
         let distinct = self.distinct.extract_if(.., decided).map(|pair| (pair, !0));
         let differ: Vec<_> = distinct.chain(self.apart.extract_if(.., decided).map(|pair| (pair, !1))).collect();
-        let (&Atom { kind, cell, both_ways, .. }, is_own) = (atom, self.own.contains(&atom.cell));
+        let (&BodyAtom { kind, cell, both_ways, .. }, is_own) = (atom, self.own.contains(&atom.cell));
         let ordered: Vec<_> = self.ordered.extract_if(.., |(pair, _)| decided(pair)).collect();
         let always_fits = checks.is_empty() && differ.is_empty() && ordered.is_empty();
-        self.steps.push(Step {
+        self.steps.push(JoinStep {
             kind,
             cell,
             both_ways,

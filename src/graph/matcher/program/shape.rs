@@ -1,13 +1,16 @@
 //! From a body to a shape: a plan for each way in which a change can reach its matches.
 
-use super::body::{Atom, Body, Column, Formula, Nested, Register, Registers, Test};
-use super::plan::{Access, Bridge, Planner, Step};
-use super::{Compiler, Gives, Needs, OnFault, PRESENCE, Passage, Probe, Shape, ShapeId, Trigger, column_bit};
+use super::body::{AtomColumn, Body, BodyAtom, Formula, Nested, Register, Registers, Test};
+use super::plan::{AccessPath, Bridge, JoinStep, Planner};
+use super::{
+    Gives, OnFault, PRESENCE, PatternCompiler, Prerequisites, RecordEvent, RowProbe, ShapeId, Trigger, ViewShape,
+    column_bit,
+};
 use crate::diagnostic::Span;
-use crate::graph::matcher::schema::Role;
+use crate::graph::matcher::schema::RecordRole;
 use crate::model::{Builtin, DistKind, ExprKind};
 
-pub struct Draft<'m> {
+pub struct ShapeDraft<'m> {
     pub body: Body<'m>,
     pub gives: Gives<'m>,
     pub on_fault: OnFault,
@@ -38,9 +41,9 @@ impl<'m> Gives<'m> {
     }
 }
 
-impl<'m> Compiler<'m> {
+impl<'m> PatternCompiler<'m> {
     /// A shape, and those of the variables in `given` that are its parameters.
-    pub(super) fn shape(&mut self, mut draft: Draft<'m>, given: &Registers) -> (ShapeId, Vec<Register>) {
+    pub(super) fn shape(&mut self, mut draft: ShapeDraft<'m>, given: &Registers) -> (ShapeId, Vec<Register>) {
         let mut used = draft.body.variables();
         used.extend(draft.gives.formulas().into_iter().flat_map(Formula::variables));
         let params: Vec<Register> = used.intersection(given).copied().collect();
@@ -51,9 +54,9 @@ impl<'m> Compiler<'m> {
         if is_plain && let Some(known) = self.plain_shapes.get(&key) {
             return (*known, params);
         }
-        let kind = self.program.schema.add_kind(Role::Seed, params.len());
-        let columns = params.iter().copied().map(Column::Variable).collect();
-        draft.body.atoms.insert(0, Atom { kind, columns, both_ways: false, cell: self.register() });
+        let kind = self.program.schema.add_kind(RecordRole::Seed, params.len());
+        let columns = params.iter().copied().map(AtomColumn::Variable).collect();
+        draft.body.atoms.insert(0, BodyAtom { kind, columns, both_ways: false, cell: self.register() });
         let id = self.build(draft, given);
         if is_plain {
             self.plain_shapes.insert(key, id);
@@ -61,11 +64,11 @@ impl<'m> Compiler<'m> {
         (id, params)
     }
 
-    fn build(&mut self, Draft { body, gives, on_fault, span }: Draft<'m>, given: &Registers) -> ShapeId {
-        let mut needs = Needs::default();
+    fn build(&mut self, ShapeDraft { body, gives, on_fault, span }: ShapeDraft<'m>, given: &Registers) -> ShapeId {
+        let mut needs = Prerequisites::default();
         let tables = self.tables(&body, given, &mut needs, span);
         // Each atom that a change can start from, with the bridges that lead from it to the shape's own atoms.
-        let own = body.atoms[1..].iter().map(|atom| (atom, Some(Passage::Leaves)));
+        let own = body.atoms[1..].iter().map(|atom| (atom, Some(RecordEvent::Leaves)));
         let own = own.chain(tables.iter().map(|table| (&table.atom, None)));
         let mut starts: Vec<_> = own.map(|(atom, harmful)| (atom.clone(), tables.clone(), harmful, None)).collect();
         let forbids = |nested: &Nested<'m>| {
@@ -84,7 +87,7 @@ impl<'m> Compiler<'m> {
                 if let (Nested::Local(local), true) = (nested, followed) {
                     let mut bridges = self.bridges(&local.body, around, given, &mut needs, span);
                     bridges.extend(tables.iter().cloned());
-                    let harmful = forbids(nested).then_some(Passage::Arrives);
+                    let harmful = forbids(nested).then_some(RecordEvent::Arrives);
                     // Whether a node has an edge changes only with its first and its last.
                     let lists = harmful.and(local.any_edge.clone());
                     starts.extend(
@@ -105,22 +108,25 @@ impl<'m> Compiler<'m> {
             let planner = self.planner(&body).given([&atom]).finding(searched, &bridges);
             let (essential, mut steps) = (planner.steps.len(), planner.filtered(&bridges));
             if let Some((node, ports)) =
-                lists.filter(|_| steps[1..].iter().any(|step| !matches!(step.access, Access::Node(_))))
+                lists.filter(|_| steps[1..].iter().any(|step| !matches!(step.access, AccessPath::Node(_))))
             {
-                steps[0].access = Access::GivenAlone(node, ports);
+                steps[0].access = AccessPath::GivenAlone(node, ports);
             }
-            let read = (0..).zip(&atom.columns).filter(|(_, column)| **column != Column::Any);
+            let read = (0..).zip(&atom.columns).filter(|(_, column)| **column != AtomColumn::Any);
             let columns = read.fold(PRESENCE, |bits, (column, _)| bits | column_bit(column));
             self.search_by(&steps, &mut needs);
-            let branches = steps[1..essential].iter().filter(|step| !matches!(step.access, Access::Node(_))).count();
+            let branches =
+                steps[1..essential].iter().filter(|step| !matches!(step.access, AccessPath::Node(_))).count();
             let probe = match body.atoms[1..].iter().position(|own| own.cell == atom.cell) {
-                _ if branches == 0 || harmful.is_none() || !matches!(steps[0].access, Access::Given) => Probe::Needless,
-                Some(position) => Probe::Cell(position),
+                _ if branches == 0 || harmful.is_none() || !matches!(steps[0].access, AccessPath::Given) => {
+                    RowProbe::Needless
+                }
+                Some(position) => RowProbe::Cell(position),
                 None => {
                     let planner = self.planner(&body).given(searched).given([&atom]);
                     let steps = planner.filtered(&bridges).split_off(searched.len());
                     self.search_by(&steps, &mut needs);
-                    Probe::Steps(steps, branches as u32)
+                    RowProbe::Steps(steps, branches as u32)
                 }
             };
             self.program.triggers.push(Trigger {
@@ -135,7 +141,7 @@ impl<'m> Compiler<'m> {
         }
         let populate = self.planner(&body).run_once().given(&body.atoms[..1]).find(&body.atoms, &tables);
         self.search_by(&populate, &mut needs);
-        let shape = Shape {
+        let shape = ViewShape {
             load: self.planner(&body).given(searched).steps,
             bookmark: None,
             is_plain: self.tokens(&body).is_empty()
@@ -160,12 +166,12 @@ impl<'m> Compiler<'m> {
     }
 
     pub(super) fn tokens(&self, body: &Body) -> Vec<(Register, u32)> {
-        let counted = body.atoms.iter().filter(|atom| self.program.schema[atom.kind].role == Role::CountedToken);
+        let counted = body.atoms.iter().filter(|atom| self.program.schema[atom.kind].role == RecordRole::CountedToken);
         counted.map(|atom| (atom.cell, atom.columns.len() as u32)).collect()
     }
 
     /// Notes what it takes to evaluate something nested.
-    pub(super) fn read(&self, nested: &Nested<'m>, followed: bool, needs: &mut Needs) {
+    pub(super) fn read(&self, nested: &Nested<'m>, followed: bool, needs: &mut Prerequisites) {
         nested.walk(&mut Vec::new(), &mut |nested, _| match nested {
             Nested::Local(local) => self.search_by(&local.steps, needs),
             Nested::Global(form, _) => {
@@ -175,7 +181,7 @@ impl<'m> Compiler<'m> {
         });
     }
 
-    fn search_by(&self, steps: &[Step], needs: &mut Needs) {
+    fn search_by(&self, steps: &[JoinStep], needs: &mut Prerequisites) {
         for step in steps {
             let index = step.index().filter(|index| !self.program.schema.indexes[index.index()].permanent);
             needs.indexes.extend(index.filter(|index| !needs.indexes.contains(index)));
@@ -184,12 +190,12 @@ impl<'m> Compiler<'m> {
     }
 
     /// What it takes to read the records that a shape gives.
-    pub(super) fn giving(&self, shape: ShapeId) -> Needs {
-        Needs { level: self.program[shape].needs.level + 1, views: vec![shape], ..Needs::default() }
+    pub(super) fn giving(&self, shape: ShapeId) -> Prerequisites {
+        Prerequisites { level: self.program[shape].needs.level + 1, views: vec![shape], ..Prerequisites::default() }
     }
 
     /// A table for each argument that is an expression over earlier atoms, so that the search can go either way.
-    fn tables(&mut self, body: &Body<'m>, given: &Registers, needs: &mut Needs, span: Span) -> Vec<Bridge> {
+    fn tables(&mut self, body: &Body<'m>, given: &Registers, needs: &mut Prerequisites, span: Span) -> Vec<Bridge> {
         let mut tables = Vec::new();
         for (result, formula) in expressions(body) {
             let before = body.atoms[1..].iter().take_while(|atom| atom.variables().all(|r| r != result));
@@ -208,14 +214,14 @@ impl<'m> Compiler<'m> {
         inner: &Body<'m>,
         around: &[&Body<'m>],
         given: &Registers,
-        needs: &mut Needs,
+        needs: &mut Prerequisites,
         span: Span,
     ) -> Vec<Bridge> {
         let atoms = around[1..].iter().chain([&inner]).flat_map(|body| &body.atoms);
         let mut bridges: Vec<_> = atoms.map(|atom| Bridge { atom: atom.clone(), is_table: false }).collect();
         for (result, formula) in expressions(inner).filter(|(_, formula)| !formula.follows_from(given)) {
             let binds_all =
-                |atom: &&Atom| formula.follows_from(&atom.variables().chain(given.iter().copied()).collect());
+                |atom: &&BodyAtom| formula.follows_from(&atom.variables().chain(given.iter().copied()).collect());
             let Some(atom) = around[0].atoms[1..].iter().find(binds_all) else { continue };
             let source = Body { atoms: vec![atom.clone()], ..Body::default() };
             // If the expression fails where it matters, the search for the nested body reports that.
@@ -231,15 +237,15 @@ impl<'m> Compiler<'m> {
         formula: &Formula<'m>,
         (on_fault, span): (OnFault, Span),
         given: &Registers,
-        needs: &mut Needs,
+        needs: &mut Prerequisites,
     ) -> Bridge {
         let arguments: Vec<Register> = formula.variables().into_iter().collect();
-        let kind = self.program.schema.add_keyed_kind(Role::Derived, arguments.len() + 1, arguments.len());
-        let columns = arguments.iter().chain([&result]).copied().map(Column::Variable).collect();
+        let kind = self.program.schema.add_keyed_kind(RecordRole::Derived, arguments.len() + 1, arguments.len());
+        let columns = arguments.iter().chain([&result]).copied().map(AtomColumn::Variable).collect();
         let gives = Gives::Tuple(kind, arguments, Some(formula.clone()));
-        let (shape, _) = self.shape(Draft { body, gives, on_fault, span }, given);
+        let (shape, _) = self.shape(ShapeDraft { body, gives, on_fault, span }, given);
         needs.include(&self.giving(shape));
-        Bridge { atom: Atom { kind, columns, both_ways: false, cell: self.register() }, is_table: true }
+        Bridge { atom: BodyAtom { kind, columns, both_ways: false, cell: self.register() }, is_table: true }
     }
 }
 
@@ -260,9 +266,9 @@ fn outline(body: &Body, seen: &mut Vec<Register>, out: &mut Vec<u32>) -> bool {
     for atom in &body.atoms {
         out.extend([atom.kind.0, atom.both_ways.into(), number(atom.cell)]);
         out.extend(atom.columns.iter().flat_map(|column| match *column {
-            Column::Any => [0, 0],
-            Column::Constant(register) => [1, register.0],
-            Column::Variable(register) => [2, number(register)],
+            AtomColumn::Any => [0, 0],
+            AtomColumn::Constant(register) => [1, register.0],
+            AtomColumn::Variable(register) => [2, number(register)],
         }));
     }
     out.extend(body.distinct.iter().chain(&body.apart).flatten().map(|register| number(*register)));

@@ -2,10 +2,10 @@
 //!
 //! Only the nodes that reached a changed edge are searched from again, and none if the edge has a way round it.
 
-use super::relations::Edit;
+use super::relations::EdgeEdit;
 
 #[derive(Default)]
-pub struct Closure {
+pub struct TransitiveClosure {
     /// By node: its successors, and its predecessors.
     neighbours: [Vec<Vec<u32>>; 2],
     /// By node: what it reaches, sorted.
@@ -18,13 +18,13 @@ pub struct Closure {
 const FORWARDS: usize = 0;
 const BACKWARDS: usize = 1;
 
-impl Closure {
+impl TransitiveClosure {
     /// Gives the changes of the closure.
-    pub fn apply(&mut self, edits: &[Edit]) -> Vec<Edit> {
+    pub fn apply(&mut self, edits: &[EdgeEdit]) -> Vec<EdgeEdit> {
         let size = edits.iter().map(|edit| edit.from.max(edit.to) as usize + 1).fold(self.visits.len(), usize::max);
         self.visits.resize(size, 0);
         self.neighbours.iter_mut().chain([&mut self.reached]).for_each(|table| table.resize(size, Vec::new()));
-        for &Edit { from, to, added } in edits {
+        for &EdgeEdit { from, to, added } in edits {
             for (table, (node, other)) in self.neighbours.iter_mut().zip([(from, to), (to, from)]) {
                 let list = &mut table[node as usize];
                 if added {
@@ -36,7 +36,7 @@ impl Closure {
         }
         // A node whose reach has changed still has a path to the first edge on its way that makes a difference.
         let mut sources = Vec::new();
-        for &Edit { from, to, added } in edits {
+        for &EdgeEdit { from, to, added } in edits {
             let makes_no_difference = match added {
                 true => self.reached[from as usize].binary_search(&to).is_ok(),
                 false => self.search(FORWARDS, &[from], Some(to)).last() == Some(&to),
@@ -54,7 +54,7 @@ impl Closure {
             let new = &self.reached[from as usize];
             for (ours, theirs, added) in [(&old, new, false), (new, &old, true)] {
                 let missing = ours.iter().filter(|to| theirs.binary_search(to).is_err());
-                changes.extend(missing.map(|&to| Edit { from, to, added }));
+                changes.extend(missing.map(|&to| EdgeEdit { from, to, added }));
             }
         }
         changes

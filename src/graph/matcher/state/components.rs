@@ -6,15 +6,15 @@
 use slab::Slab;
 use smallvec::SmallVec;
 
-use super::relations::Edit;
+use super::relations::EdgeEdit;
 
 #[derive(Default)]
-pub struct Components {
+pub struct DynamicConnectivity {
     /// The number of nodes less the number of components.
     pub joins: usize,
     /// The nodes whose label the last edits may have changed.
     pub relabelled: Vec<u32>,
-    nodes: Vec<Node>,
+    nodes: Vec<ConnectedNode>,
     /// By label.
     sizes: Slab<u32>,
     sides: [Vec<u32>; 2],
@@ -22,7 +22,7 @@ pub struct Components {
 }
 
 #[derive(Clone, Default)]
-struct Node {
+struct ConnectedNode {
     neighbours: SmallVec<[u32; 4]>,
     /// Nothing while it has no edges.
     label: Option<u32>,
@@ -30,20 +30,20 @@ struct Node {
     visit: u64,
 }
 
-impl Components {
+impl DynamicConnectivity {
     pub fn label(&self, node: u32) -> Option<u32> {
         self.nodes[node as usize].label
     }
 
-    pub fn apply(&mut self, edits: &[Edit]) {
+    pub fn apply(&mut self, edits: &[EdgeEdit]) {
         self.relabelled.clear();
-        for &Edit { from, to, added } in edits {
+        for &EdgeEdit { from, to, added } in edits {
             if added { self.connect([from, to]) } else { self.disconnect([from, to]) }
         }
     }
 
     fn connect(&mut self, ends: [u32; 2]) {
-        self.nodes.resize(self.nodes.len().max(ends[0].max(ends[1]) as usize + 1), Node::default());
+        self.nodes.resize(self.nodes.len().max(ends[0].max(ends[1]) as usize + 1), ConnectedNode::default());
         let labels = ends.map(|end| {
             *self.nodes[end as usize].label.get_or_insert_with(|| {
                 self.relabelled.push(end);

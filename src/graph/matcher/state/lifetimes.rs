@@ -4,9 +4,11 @@ use smallvec::SmallVec;
 
 use super::rows::Rows;
 use super::views::View;
-use super::{Holdings, Owner, Product, ProductId, State, Tuple, ViewId, reader};
+use super::{Holdings, MatcherState, ProductId, Subscriber, SymbolTuple, ViewId, ViewProduct, reader};
 use crate::graph::matcher::NONE;
-use crate::graph::matcher::program::{Form, FormId, Gives, Goal, Needs, OnFault, Program, Register, ShapeId};
+use crate::graph::matcher::program::{
+    FormId, Gives, Goal, MatchProgram, OnFault, Prerequisites, ProductForm, Register, ShapeId,
+};
 use crate::graph::matcher::schema::KindId;
 use crate::model::Value;
 
@@ -24,15 +26,15 @@ pub enum Release {
     Drop,
 }
 
-fn is_restless(form: &Form) -> bool {
+fn is_restless(form: &ProductForm) -> bool {
     !form.across.is_empty() || matches!(form.goal, Goal::Components(..))
 }
 
-impl State {
+impl MatcherState {
     /// A product of the form, for the parameters that are in the registers.
-    pub fn create(&mut self, program: &Program, form_id: FormId, owner: Owner) -> ProductId {
+    pub fn create(&mut self, program: &MatchProgram, form_id: FormId, owner: Subscriber) -> ProductId {
         let form = &program[form_id];
-        let mut params: Tuple = form.params.iter().map(|register| self.registers[register.index()]).collect();
+        let mut params: SymbolTuple = form.params.iter().map(|register| self.registers[register.index()]).collect();
         params.iter().for_each(|symbol| self.store.symbols.retain(*symbol));
         let value = form.computed.iter().try_fold(Value::Unset, |unset, (register, formula)| {
             let value = reader!(self, program, &[]).value(formula, &mut self.frame)?;
@@ -41,7 +43,7 @@ impl State {
             Ok(unset)
         });
         let frozen = value.is_err();
-        let id = ProductId::new(self.products.insert(Product {
+        let id = ProductId::new(self.products.insert(ViewProduct {
             form: form_id,
             owner,
             value,
@@ -64,7 +66,7 @@ impl State {
         id
     }
 
-    pub fn destroy(&mut self, program: &Program, id: ProductId, release: Release) {
+    pub fn destroy(&mut self, program: &MatchProgram, id: ProductId, release: Release) {
         if !std::mem::replace(&mut self.products[id.index()].frozen, true) {
             self.disconnect(program, id, release);
         }
@@ -74,7 +76,7 @@ impl State {
     }
 
     /// Gets all that a product's form needs. Its parameters are in the registers.
-    pub(super) fn connect(&mut self, program: &Program, id: ProductId) {
+    pub(super) fn connect(&mut self, program: &MatchProgram, id: ProductId) {
         let form = &program[self.products[id.index()].form];
         // A bad scale shows as a bad weight, once there is a match.
         let scale = reader!(self, program, &[]).product(&form.scale, &mut self.frame).unwrap_or(f64::NAN);
@@ -85,14 +87,14 @@ impl State {
             self.products[id.index()].views.push((view, users.len() as u32));
             users.push((id, position));
         }
-        self.products[id.index()].holdings = self.hold(program, &form.needs, Owner::Product(id));
+        self.products[id.index()].holdings = self.hold(program, &form.needs, Subscriber::Product(id));
         if is_restless(form) {
             self.restless.push(id);
         }
         self.enqueue(id);
     }
 
-    pub(super) fn disconnect(&mut self, program: &Program, id: ProductId, release: Release) {
+    pub(super) fn disconnect(&mut self, program: &MatchProgram, id: ProductId, release: Release) {
         let form = &program[self.products[id.index()].form];
         if is_restless(form) {
             self.restless.retain(|other| *other != id);
@@ -109,7 +111,7 @@ impl State {
         self.let_go(program, &form.needs, holdings, release);
     }
 
-    fn hold(&mut self, program: &Program, needs: &Needs, owner: Owner) -> Holdings {
+    fn hold(&mut self, program: &MatchProgram, needs: &Prerequisites, owner: Subscriber) -> Holdings {
         let mut holdings = Holdings::default();
         needs.indexes.iter().for_each(|index| self.store.acquire_index(&program.schema, *index));
         for &shape in &needs.views {
@@ -118,20 +120,20 @@ impl State {
         }
         needs.relations.iter().for_each(|relation| self.acquire_relation(program, *relation));
         for &(form, followed) in &needs.inputs {
-            holdings.inputs.push((form, self.create(program, form, if followed { owner } else { Owner::Nobody })));
+            holdings.inputs.push((form, self.create(program, form, if followed { owner } else { Subscriber::Nobody })));
         }
         holdings
     }
 
-    fn let_go(&mut self, program: &Program, needs: &Needs, holdings: Holdings, release: Release) {
+    fn let_go(&mut self, program: &MatchProgram, needs: &Prerequisites, holdings: Holdings, release: Release) {
         holdings.inputs.iter().for_each(|(_, input)| self.destroy(program, *input, release));
         needs.relations.iter().for_each(|relation| self.release_relation(program, *relation));
         holdings.views.iter().for_each(|view| self.release(program, *view, release));
         needs.indexes.iter().for_each(|index| self.store.release_index(*index));
     }
 
-    fn acquire(&mut self, program: &Program, shape_id: ShapeId, params: &[Register]) -> ViewId {
-        let key = (shape_id, params.iter().map(|register| self.registers[register.index()]).collect::<Tuple>());
+    fn acquire(&mut self, program: &MatchProgram, shape_id: ShapeId, params: &[Register]) -> ViewId {
+        let key = (shape_id, params.iter().map(|register| self.registers[register.index()]).collect::<SymbolTuple>());
         let id = self.shared.get(&key).copied().unwrap_or_else(|| {
             let shape = &program[shape_id];
             let seeds = shape.body.atoms[0].kind;
@@ -145,7 +147,7 @@ impl State {
             }
             self.store.set_extra(seed, id.0);
             self.views[id.index()].make_stale(id, &mut self.levels[shape.needs.level]);
-            self.views[id.index()].holdings = self.hold(program, &shape.needs, Owner::View(id));
+            self.views[id.index()].holdings = self.hold(program, &shape.needs, Subscriber::View(id));
             // Each process has timers of its own.
             if !matches!(shape.gives, Gives::Delay(_)) {
                 self.shared.insert(key, id);
@@ -156,7 +158,7 @@ impl State {
         id
     }
 
-    fn release(&mut self, program: &Program, id: ViewId, release: Release) {
+    fn release(&mut self, program: &MatchProgram, id: ViewId, release: Release) {
         let view = &mut self.views[id.index()];
         view.references -= 1;
         let shape = &program[view.shape];
@@ -173,7 +175,7 @@ impl State {
         }
     }
 
-    fn drop_view(&mut self, program: &Program, id: ViewId, release: Release) {
+    fn drop_view(&mut self, program: &MatchProgram, id: ViewId, release: Release) {
         let view = &mut self.views[id.index()];
         let (shape, seed) = (&program[view.shape], view.seed);
         let (rows, holdings) = (std::mem::take(&mut view.rows), std::mem::take(&mut view.holdings));
@@ -198,7 +200,7 @@ impl State {
 
     /// Counts a step, and gives up the idle views that are too many or too old.
     #[inline]
-    pub(super) fn age(&mut self, program: &Program) {
+    pub(super) fn age(&mut self, program: &MatchProgram) {
         self.steps += 1;
         while self.idle[1].len() > IDLE_VIEWS
             && let Some(id) = self.idle[1].pop_front()
@@ -217,7 +219,7 @@ impl State {
         }
     }
 
-    fn give_up(&mut self, program: &Program, id: ViewId) {
+    fn give_up(&mut self, program: &MatchProgram, id: ViewId) {
         self.views[id.index()].expiry = None;
         if self.views[id.index()].references == 0 {
             self.drop_view(program, id, Release::Drop);

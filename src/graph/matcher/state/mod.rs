@@ -2,7 +2,7 @@
 //!
 //! A change of a record is made at once. Just before it, or just after, its triggers search outwards from the
 //! record for the rows that it could make, unmake or alter, and queue them. They go by structure alone, so no
-//! expression is evaluated on a half-changed graph. [`State::propagate`] then checks each queued row against
+//! expression is evaluated on a half-changed graph. [`MatcherState::propagate`] then checks each queued row against
 //! the finished graph, level by level.
 
 mod closure;
@@ -18,17 +18,17 @@ mod views;
 use std::collections::VecDeque;
 
 pub use lifetimes::Release;
-pub use products::{Owner, Product};
-use relations::Derived;
+pub use products::{Subscriber, ViewProduct};
+use relations::RelationState;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 use smallvec::SmallVec;
 use views::View;
 
-use super::program::{FormId, PRESENCE, Passage, Program, RelationId, ShapeId, column_bit};
-use super::schema::{KindId, Role};
-use super::store::{Record, Store};
-use super::symbols::{self, Symbol};
+use super::program::{FormId, MatchProgram, PRESENCE, RecordEvent, RelationId, ShapeId, column_bit};
+use super::schema::{KindId, RecordRole};
+use super::store::{RecordId, RecordStore};
+use super::symbols::{self, ValueSymbol};
 use super::{Change, NONE};
 use crate::diagnostic::Result;
 use crate::ids::id_type;
@@ -37,29 +37,29 @@ use crate::model::Frame;
 id_type!(ViewId);
 id_type!(ProductId);
 
-pub type Tuple = SmallVec<[Symbol; 8]>;
+pub type SymbolTuple = SmallVec<[ValueSymbol; 8]>;
 
-pub struct State {
-    pub store: Store,
-    pub registers: Vec<Symbol>,
-    pub products: Slab<Product>,
-    pub timers: Slab<Timer>,
+pub struct MatcherState {
+    pub store: RecordStore,
+    pub registers: Vec<ValueSymbol>,
+    pub products: Slab<ViewProduct>,
+    pub timers: Slab<MatchTimer>,
     /// What the next `settle` will report.
     pub changes: Vec<Change>,
     frame: Frame,
     views: Slab<View>,
     /// The views that can be shared, by shape and parameters.
-    shared: FxHashMap<(ShapeId, Tuple), ViewId>,
+    shared: FxHashMap<(ShapeId, SymbolTuple), ViewId>,
     /// Views that may have no users, oldest first: those without parameters, and those with.
     idle: [VecDeque<ViewId>; 2],
     /// By kind.
     listeners: Vec<Listeners>,
-    relations: Vec<Derived>,
+    relations: Vec<RelationState>,
     /// Products that no view tells of every change.
     restless: Vec<ProductId>,
     /// Products from which a clash has been drawn in this step.
     clashed: Vec<ProductId>,
-    levels: Vec<Level>,
+    levels: Vec<LevelQueues>,
     /// Their places are used again once the queues that may name them are empty.
     dropped_views: Vec<ViewId>,
     dropped_products: Vec<ProductId>,
@@ -67,7 +67,7 @@ pub struct State {
 }
 
 /// The running delay of one row of a product's only view, or with [`NONE`] of all its matches.
-pub struct Timer {
+pub struct MatchTimer {
     pub product: ProductId,
     row: u32,
 }
@@ -81,13 +81,13 @@ struct Listeners {
 
 /// The work that waits at one level, in the order in which it is done.
 #[derive(Clone, Default)]
-struct Level {
+struct LevelQueues {
     relations: Vec<RelationId>,
     stale: Vec<ViewId>,
     /// A view and then the cells of a row, over and over.
     rows: Vec<u32>,
     /// Derived records that may have lost their last match.
-    unsupported: Vec<Record>,
+    unsupported: Vec<RecordId>,
     products: Vec<ProductId>,
 }
 
@@ -101,7 +101,7 @@ struct Holdings {
 /// A reader that leaves the other fields of the state free.
 macro_rules! reader {
     ($state:ident, $program:expr, $inputs:expr) => {
-        $crate::graph::matcher::reader::Reader {
+        $crate::graph::matcher::reader::StoreReader {
             program: $program,
             store: &$state.store,
             registers: &mut $state.registers,
@@ -114,10 +114,10 @@ macro_rules! reader {
 
 use reader;
 
-impl State {
-    pub fn new(program: &Program) -> Self {
+impl MatcherState {
+    pub fn new(program: &MatchProgram) -> Self {
         Self {
-            store: Store::new(&program.schema, program.symbols.clone()),
+            store: RecordStore::new(&program.schema, program.symbols.clone()),
             registers: program.registers.clone(),
             products: Slab::default(),
             timers: Slab::default(),
@@ -127,10 +127,10 @@ impl State {
             shared: FxHashMap::default(),
             idle: Default::default(),
             listeners: vec![Listeners::default(); program.schema.kinds.len()],
-            relations: program.relations.iter().map(|_| Derived::default()).collect(),
+            relations: program.relations.iter().map(|_| RelationState::default()).collect(),
             restless: Vec::new(),
             clashed: Vec::new(),
-            levels: vec![Level::default(); program.levels],
+            levels: vec![LevelQueues::default(); program.levels],
             dropped_views: Vec::new(),
             dropped_products: Vec::new(),
             steps: 0,
@@ -138,17 +138,17 @@ impl State {
     }
 
     #[inline]
-    pub fn insert(&mut self, program: &Program, kind: KindId, columns: &[Symbol], extra: u32) -> Record {
+    pub fn insert(&mut self, program: &MatchProgram, kind: KindId, columns: &[ValueSymbol], extra: u32) -> RecordId {
         let record = self.store.insert(&program.schema, kind, columns, extra);
-        self.notify(program, record, PRESENCE, Passage::Arrives);
+        self.notify(program, record, PRESENCE, RecordEvent::Arrives);
         self.tell_relations(program, record, true);
         record
     }
 
     /// A node goes with its edges.
-    pub fn delete(&mut self, program: &Program, record: Record) {
+    pub fn delete(&mut self, program: &MatchProgram, record: RecordId) {
         let kind = &program.schema[self.store.kind(record)];
-        if kind.role == Role::Node {
+        if kind.role == RecordRole::Node {
             let node = self.store.column(record, 0);
             kind.ports.iter().for_each(|port| self.store.doom(node, port));
             for port in &kind.ports {
@@ -158,25 +158,25 @@ impl State {
             }
             self.changes.push(Change::NodeDeleted(symbols::node(node)));
         }
-        self.notify(program, record, PRESENCE, Passage::Leaves);
+        self.notify(program, record, PRESENCE, RecordEvent::Leaves);
         self.tell_relations(program, record, false);
         self.store.remove(&program.schema, record);
     }
 
     /// Changes a record's columns, and keeps its identity.
-    pub fn rewrite(&mut self, program: &Program, record: Record, columns: &[Symbol]) {
+    pub fn rewrite(&mut self, program: &MatchProgram, record: RecordId, columns: &[ValueSymbol]) {
         let differing = (0..).zip(columns).filter(|&(column, &symbol)| self.store.column(record, column) != symbol);
         let changed = differing.fold(0, |bits, (column, _)| bits | column_bit(column));
-        self.notify(program, record, changed, Passage::Leaves);
+        self.notify(program, record, changed, RecordEvent::Leaves);
         for (column, &symbol) in (0..).zip(columns).filter(|(column, _)| changed & column_bit(*column) != 0) {
             self.store.write(&program.schema, record, column, symbol);
         }
-        self.notify(program, record, changed, Passage::Arrives);
+        self.notify(program, record, changed, RecordEvent::Arrives);
     }
 
     /// Does what is due once in a step, and propagates.
     #[inline]
-    pub fn end_step(&mut self, program: &Program) -> Result<()> {
+    pub fn end_step(&mut self, program: &MatchProgram) -> Result<()> {
         self.age(program);
         for index in 0..self.restless.len() {
             self.enqueue(self.restless[index]);
@@ -188,7 +188,7 @@ impl State {
     }
 
     /// Brings every view and product up to date.
-    pub fn propagate(&mut self, program: &Program) -> Result<()> {
+    pub fn propagate(&mut self, program: &MatchProgram) -> Result<()> {
         let mut level = 0;
         while level < self.levels.len() {
             while let Some(relation) = self.levels[level].relations.pop() {

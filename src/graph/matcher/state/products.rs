@@ -4,9 +4,9 @@ use smallvec::SmallVec;
 
 use super::lifetimes::Release;
 use super::views::rate_or_dist;
-use super::{Holdings, Level, ProductId, State, Tuple, ViewId, reader};
+use super::{Holdings, LevelQueues, MatcherState, ProductId, SymbolTuple, ViewId, reader};
 use crate::diagnostic::{Error, Result};
-use crate::graph::matcher::program::{Form, FormId, Goal, Program};
+use crate::graph::matcher::program::{FormId, Goal, MatchProgram, ProductForm};
 use crate::graph::matcher::{Change, NONE, WatchId};
 use crate::graph::tally;
 use crate::model::Value;
@@ -15,9 +15,9 @@ use crate::model::Value;
 const FEW_CHOICES: f64 = 32.0;
 
 /// A form with values for its parameters.
-pub struct Product {
+pub struct ViewProduct {
     pub form: FormId,
-    pub owner: Owner,
+    pub owner: Subscriber,
     /// A query's value, or the error of a computed parameter.
     pub value: Result<Value>,
     /// The weight that was last reported.
@@ -25,7 +25,7 @@ pub struct Product {
     /// That of its form, and of any that may take its place.
     pub(super) level: usize,
     /// The symbols of the form's parameters, and of those of its computed ones that have a value.
-    pub(super) params: Tuple,
+    pub(super) params: SymbolTuple,
     /// A view for each part, with the place that this product has among its users.
     pub(super) views: SmallVec<[(ViewId, u32); 2]>,
     pub(super) holdings: Holdings,
@@ -45,16 +45,16 @@ pub struct Product {
 
 /// Who hears of a product's changes.
 #[derive(Clone, Copy, Debug)]
-pub enum Owner {
+pub enum Subscriber {
     Watch(WatchId),
     View(ViewId),
     Product(ProductId),
     Nobody,
 }
 
-impl Product {
+impl ViewProduct {
     #[inline(always)]
-    pub(super) fn enqueue(&mut self, id: ProductId, levels: &mut [Level]) {
+    pub(super) fn enqueue(&mut self, id: ProductId, levels: &mut [LevelQueues]) {
         if !std::mem::replace(&mut self.queued, true) {
             levels[self.level].products.push(id);
         }
@@ -68,7 +68,7 @@ impl Product {
     }
 }
 
-impl State {
+impl MatcherState {
     #[inline(always)]
     pub(super) fn enqueue(&mut self, id: ProductId) {
         self.products[id.index()].enqueue(id, &mut self.levels);
@@ -76,7 +76,7 @@ impl State {
 
     /// False if it stopped early, because a product changed its form.
     #[inline(always)]
-    pub(super) fn update_products(&mut self, program: &Program, level: usize) -> Result<bool> {
+    pub(super) fn update_products(&mut self, program: &MatchProgram, level: usize) -> Result<bool> {
         while let Some(id) = self.levels[level].products.pop() {
             let product = &mut self.products[id.index()];
             product.queued = false;
@@ -84,7 +84,7 @@ impl State {
                 continue;
             }
             let form = &program[product.form];
-            if let (true, Owner::Watch(watch)) = (form.is_mass_action, product.owner) {
+            if let (true, Subscriber::Watch(watch)) = (form.is_mass_action, product.owner) {
                 let size = |(view, _): &(ViewId, u32)| f64::from(self.views[view.index()].rows.len());
                 let weight = match &product.views[..] {
                     [only] => size(only),
@@ -104,20 +104,25 @@ impl State {
     }
 
     #[inline(never)]
-    fn update_product<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> Result<bool> {
+    fn update_product<'m>(
+        &mut self,
+        program: &MatchProgram<'m>,
+        id: ProductId,
+        form: &ProductForm<'m>,
+    ) -> Result<bool> {
         let weight = self.weigh(program, id, form);
         if self.change_form(program, id, form, weight.is_err()) {
             return Ok(false);
         }
         match self.products[id.index()].owner {
-            Owner::Watch(watch) => self.report(program, id, watch, weight?)?,
+            Subscriber::Watch(watch) => self.report(program, id, watch, weight?)?,
             _ => self.conclude(program, id, weight),
         }
         Ok(true)
     }
 
     #[inline]
-    pub(super) fn load_params(&mut self, form: &Form, id: ProductId) {
+    pub(super) fn load_params(&mut self, form: &ProductForm, id: ProductId) {
         let registers = form.params.iter().chain(form.computed.iter().map(|(register, _)| register));
         self.products[id.index()]
             .params
@@ -128,7 +133,7 @@ impl State {
 
     /// The sum over all choices of rows, or exactly 0 if none is a match.
     #[inline]
-    fn weigh<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> Result<f64> {
+    fn weigh<'m>(&mut self, program: &MatchProgram<'m>, id: ProductId, form: &ProductForm<'m>) -> Result<f64> {
         let product = &self.products[id.index()];
         let (mut weight, mut fault, scale) = (1.0, None, product.scale);
         for (part, (view, _)) in form.parts.iter().zip(&product.views) {
@@ -177,7 +182,7 @@ impl State {
     /// Lists the whole matches if the parts have failed, or have wasted as much work as a list would take.
     /// Goes back to the parts once the list has outgrown the reason for it.
     #[inline]
-    fn change_form(&mut self, program: &Program, id: ProductId, form: &Form, failed: bool) -> bool {
+    fn change_form(&mut self, program: &MatchProgram, id: ProductId, form: &ProductForm, failed: bool) -> bool {
         let product = &self.products[id.index()];
         let least = if form.is_symmetric { 0.0 } else { FEW_CHOICES };
         let is_wasteful = product.waste > FEW_CHOICES && (least..4.0 * product.waste).contains(&self.choices(id));
@@ -200,7 +205,7 @@ impl State {
     }
 
     #[inline]
-    fn report(&mut self, program: &Program, id: ProductId, watch: WatchId, mut weight: f64) -> Result<()> {
+    fn report(&mut self, program: &MatchProgram, id: ProductId, watch: WatchId, mut weight: f64) -> Result<()> {
         let form = &program[self.products[id.index()].form];
         if let Goal::Shared(delay) = &form.goal {
             let has_match = std::mem::take(&mut weight) > 0.0;
@@ -221,7 +226,7 @@ impl State {
         Ok(())
     }
 
-    fn conclude(&mut self, program: &Program, id: ProductId, weight: Result<f64>) {
+    fn conclude(&mut self, program: &MatchProgram, id: ProductId, weight: Result<f64>) {
         let product = &self.products[id.index()];
         let form = &program[product.form];
         let value = weight.and_then(|weight| match &form.goal {
@@ -242,12 +247,12 @@ impl State {
         let owner = product.owner;
         self.products[id.index()].value = value;
         match owner {
-            Owner::Product(reader) => self.enqueue(reader),
-            Owner::View(reader) => {
+            Subscriber::Product(reader) => self.enqueue(reader),
+            Subscriber::View(reader) => {
                 let view = &mut self.views[reader.index()];
                 view.make_stale(reader, &mut self.levels[program[view.shape].needs.level]);
             }
-            Owner::Watch(_) | Owner::Nobody => {}
+            Subscriber::Watch(_) | Subscriber::Nobody => {}
         }
     }
 }

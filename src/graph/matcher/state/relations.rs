@@ -1,32 +1,32 @@
 //! Closures and components, kept as derived records.
 
-use super::State;
-use super::closure::Closure;
-use super::components::Components;
-use crate::graph::matcher::program::{Derives, Program, RelationId};
+use super::MatcherState;
+use super::closure::TransitiveClosure;
+use super::components::DynamicConnectivity;
+use crate::graph::matcher::program::{Derives, MatchProgram, RelationId};
 use crate::graph::matcher::schema::KindId;
-use crate::graph::matcher::store::Record;
+use crate::graph::matcher::store::RecordId;
 use crate::graph::matcher::symbols::{self, of_node};
 use crate::model::Value;
 
 /// A pair of nodes that has come or gone.
 #[derive(Clone, Copy, Debug)]
-pub struct Edit {
+pub struct EdgeEdit {
     pub from: u32,
     pub to: u32,
     pub added: bool,
 }
 
 #[derive(Default)]
-pub struct Derived {
+pub struct RelationState {
     users: u32,
-    edits: Vec<Edit>,
-    pub components: Components,
-    closure: Closure,
+    edits: Vec<EdgeEdit>,
+    pub components: DynamicConnectivity,
+    closure: TransitiveClosure,
 }
 
-impl State {
-    pub(super) fn acquire_relation(&mut self, program: &Program, id: RelationId) {
+impl MatcherState {
+    pub(super) fn acquire_relation(&mut self, program: &MatchProgram, id: RelationId) {
         self.relations[id.index()].users += 1;
         if self.relations[id.index()].users == 1 {
             let source = program.relations[id.index()].source;
@@ -37,12 +37,12 @@ impl State {
         }
     }
 
-    pub(super) fn release_relation(&mut self, program: &Program, id: RelationId) {
+    pub(super) fn release_relation(&mut self, program: &MatchProgram, id: RelationId) {
         self.relations[id.index()].users -= 1;
         if self.relations[id.index()].users == 0 {
             let relation = &program.relations[id.index()];
             self.listeners[relation.source.index()].relations.retain(|other| *other != id);
-            self.relations[id.index()] = Derived::default();
+            self.relations[id.index()] = RelationState::default();
             if let Derives::Labels(kind) | Derives::Paths(kind) = relation.derives {
                 self.store.all(&program.schema, kind).into_iter().for_each(|r| self.store.remove(&program.schema, r));
             }
@@ -50,24 +50,24 @@ impl State {
     }
 
     #[inline]
-    pub(super) fn tell_relations(&mut self, program: &Program, record: Record, added: bool) {
+    pub(super) fn tell_relations(&mut self, program: &MatchProgram, record: RecordId, added: bool) {
         let kind = self.store.kind(record).index();
         for index in 0..self.listeners[kind].relations.len() {
             self.tell(program, self.listeners[kind].relations[index], record, added);
         }
     }
 
-    fn tell(&mut self, program: &Program, id: RelationId, record: Record, added: bool) {
+    fn tell(&mut self, program: &MatchProgram, id: RelationId, record: RecordId, added: bool) {
         let edits = &mut self.relations[id.index()].edits;
         if edits.is_empty() {
             self.levels[program.relations[id.index()].level].relations.push(id);
         }
         let [from, to] = [0, 1].map(|column| symbols::node(self.store.column(record, column)));
-        edits.push(Edit { from, to, added });
+        edits.push(EdgeEdit { from, to, added });
     }
 
     /// Only the net effect reaches the records, so that a match that lasts keeps its timer.
-    pub(super) fn update_relation(&mut self, program: &Program, id: RelationId) {
+    pub(super) fn update_relation(&mut self, program: &MatchProgram, id: RelationId) {
         let mut derived = std::mem::take(&mut self.relations[id.index()]);
         match program.relations[id.index()].derives {
             Derives::ComponentCount => derived.components.apply(&derived.edits),
@@ -78,7 +78,7 @@ impl State {
                 }
             }
             Derives::Paths(kind) => {
-                for Edit { from, to, added } in derived.closure.apply(&derived.edits) {
+                for EdgeEdit { from, to, added } in derived.closure.apply(&derived.edits) {
                     let pair = [of_node(from), of_node(to)];
                     if added {
                         self.insert(program, kind, &pair, 1);
@@ -92,7 +92,7 @@ impl State {
         self.relations[id.index()] = derived;
     }
 
-    fn label(&mut self, program: &Program, kind: KindId, node: u32, label: Option<u32>) {
+    fn label(&mut self, program: &MatchProgram, kind: KindId, node: u32, label: Option<u32>) {
         let columns = label.map(|label| [of_node(node), self.store.symbols.find(&Value::Int(label.into()))]);
         match (self.store.find(&program.schema, kind, &[of_node(node)]), columns) {
             (Some(record), Some(columns)) => self.rewrite(program, record, &columns),

@@ -3,7 +3,7 @@
 use hashbrown::HashTable;
 
 use crate::graph::matcher::NONE;
-use crate::graph::matcher::store::Store;
+use crate::graph::matcher::store::RecordStore;
 
 /// Rows of cells, each followed by one word, its mark. Removing a row moves the last one into its place.
 ///
@@ -61,7 +61,7 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub fn find(&self, cells: &[u32], store: &Store) -> Option<u32> {
+    pub fn find(&self, cells: &[u32], store: &RecordStore) -> Option<u32> {
         // Rows are too short for a call of `memcmp` to pay.
         let is_it = |&row: &u32| match *cells {
             [only] => self.words[2 * row as usize] == only,
@@ -76,7 +76,7 @@ impl Rows {
 
     /// The row must be new. Its mark is [`NONE`].
     #[inline(always)]
-    pub fn push(&mut self, new: &[u32], store: &mut Store) -> u32 {
+    pub fn push(&mut self, new: &[u32], store: &mut RecordStore) -> u32 {
         let row = self.len;
         let is_free = |&at: &u32| {
             let other = store.bookmark(new[0] >> 1, at);
@@ -93,7 +93,7 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub fn swap_remove(&mut self, row: u32, store: &mut Store) {
+    pub fn swap_remove(&mut self, row: u32, store: &mut RecordStore) {
         let (last, stride) = (self.len - 1, self.width + 1);
         self.renumber(row, NONE, store);
         if row != last {
@@ -110,7 +110,7 @@ impl Rows {
 
     /// Makes a search for a row find another number, or with [`NONE`] nothing.
     #[inline(always)]
-    fn renumber(&mut self, row: u32, new: u32, store: &mut Store) {
+    fn renumber(&mut self, row: u32, new: u32, store: &mut RecordStore) {
         let cells = cells(&self.words, self.width, row);
         if let Some(at) = self.bookmark.filter(|&at| store.bookmark(cells[0] >> 1, at) == row) {
             store.set_bookmark(cells[0] >> 1, at, new);

@@ -3,8 +3,8 @@
 use rand::{RngExt, SeedableRng};
 
 use super::views::View;
-use super::{ProductId, State, Timer, reader};
-use crate::graph::matcher::program::{Form, Goal, Part, Program, Register};
+use super::{MatchTimer, MatcherState, ProductId, reader};
+use crate::graph::matcher::program::{FormPart, Goal, MatchProgram, ProductForm, Register};
 use crate::graph::matcher::{NONE, TimerId};
 use crate::random::Rng;
 
@@ -24,14 +24,14 @@ impl View {
     }
 }
 
-impl State {
+impl MatcherState {
     #[inline]
     fn view_of(&self, id: ProductId, part: usize) -> &View {
         &self.views[self.products[id.index()].views[part].0.index()]
     }
 
     #[inline]
-    fn choose_row(&mut self, id: ProductId, position: usize, part: &Part, row: u32) {
+    fn choose_row(&mut self, id: ProductId, position: usize, part: &FormPart, row: u32) {
         let cells = self.views[self.products[id.index()].views[position].0.index()].rows.cells(row);
         part.row.iter().zip(cells).for_each(|(register, cell)| self.registers[register.index()] = *cell);
     }
@@ -40,10 +40,10 @@ impl State {
     #[inline]
     fn choose_match(
         &mut self,
-        program: &Program,
+        program: &MatchProgram,
         id: ProductId,
         position: usize,
-        part: &Part,
+        part: &FormPart,
         row: u32,
         rng: &mut Rng,
     ) {
@@ -54,7 +54,7 @@ impl State {
     }
 
     #[inline(never)]
-    fn spread(&mut self, program: &Program, id: ProductId, position: usize, rng: &mut Rng) {
+    fn spread(&mut self, program: &MatchProgram, id: ProductId, position: usize, rng: &mut Rng) {
         let view = &self.views[self.products[id.index()].views[position].0.index()];
         let shape = &program[view.shape];
         let mut reader = reader!(self, program, &[]);
@@ -69,7 +69,7 @@ impl State {
 
     /// Whether the chosen rows make a match. Binds its variables.
     #[inline]
-    fn is_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> bool {
+    fn is_match<'m>(&mut self, program: &MatchProgram<'m>, id: ProductId, form: &ProductForm<'m>) -> bool {
         self.load_params(form, id);
         let mut reader = reader!(self, program, &[]);
         let fits = reader.load(&form.load);
@@ -87,7 +87,12 @@ impl State {
 
     /// Whether some choice of rows that have weight is a match, unless only the list of whole matches can tell. Every
     /// view has such a row.
-    pub(super) fn has_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> Option<bool> {
+    pub(super) fn has_match<'m>(
+        &mut self,
+        program: &MatchProgram<'m>,
+        id: ProductId,
+        form: &ProductForm<'m>,
+    ) -> Option<bool> {
         let guesses = match form.is_symmetric {
             true if form.parts.iter().any(|part| program[part.shape].body.reduction.is_some()) => 4 * GUESSES,
             true if self.choices(id) > f64::from(MANY_GUESSES) => MANY_GUESSES,
@@ -97,7 +102,7 @@ impl State {
         (0..guesses).any(|_| self.draw_rows(program, id, form, rng) && self.is_match(program, id, form)).then_some(true)
     }
 
-    fn finds_match<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>) -> bool {
+    fn finds_match<'m>(&mut self, program: &MatchProgram<'m>, id: ProductId, form: &ProductForm<'m>) -> bool {
         let mut scatter = 0u64;
         for _ in 0..GUESSES.min(self.choices(id) as u32 - 1) {
             for (position, part) in form.parts.iter().enumerate() {
@@ -112,7 +117,13 @@ impl State {
         self.completes(program, id, form, 0)
     }
 
-    fn completes<'m>(&mut self, program: &Program<'m>, id: ProductId, form: &Form<'m>, position: usize) -> bool {
+    fn completes<'m>(
+        &mut self,
+        program: &MatchProgram<'m>,
+        id: ProductId,
+        form: &ProductForm<'m>,
+        position: usize,
+    ) -> bool {
         let Some(part) = form.parts.get(position) else { return self.is_match(program, id, form) };
         if program.effort.spend(|| self.store.size()).is_err() {
             program.effort.blame(form.span);
@@ -127,7 +138,7 @@ impl State {
 
     /// Puts a random match in the registers, in proportion to its rate. False for a clash, which only a product
     /// whose weight is an upper bound gives.
-    pub fn draw(&mut self, program: &Program, id: ProductId, rng: &mut Rng) -> bool {
+    pub fn draw(&mut self, program: &MatchProgram, id: ProductId, rng: &mut Rng) -> bool {
         let form = &program[self.products[id.index()].form];
         loop {
             let is_match = self.draw_rows(program, id, form, rng) && self.is_match(program, id, form);
@@ -141,7 +152,7 @@ impl State {
     }
 
     #[inline]
-    fn draw_rows(&mut self, program: &Program, id: ProductId, form: &Form, rng: &mut Rng) -> bool {
+    fn draw_rows(&mut self, program: &MatchProgram, id: ProductId, form: &ProductForm, rng: &mut Rng) -> bool {
         for (position, part) in form.parts.iter().enumerate() {
             // Rivals are already left out of the weight, so meeting one calls for another draw.
             loop {
@@ -172,7 +183,7 @@ impl State {
     }
 
     /// Whether the node or token in `cell` is not one that its rivals have.
-    fn is_unused(&self, cell: Register, rivals: &[Register], form: &Form, rng: &mut Rng) -> bool {
+    fn is_unused(&self, cell: Register, rivals: &[Register], form: &ProductForm, rng: &mut Rng) -> bool {
         let used = rivals.iter().filter(|rival| self.word(**rival) == self.word(cell)).count() as u64;
         let token = form.tokens.iter().find(|(other, _)| *other == cell);
         let copies = token.map_or(1, |(_, arity)| self.store.copies(self.word(cell) >> 1, *arity));
@@ -180,8 +191,8 @@ impl State {
     }
 
     /// Puts the match whose timer has run out in the registers. If it goes on matching, it will get a new one.
-    pub fn fire(&mut self, program: &Program, timer: TimerId, rng: &mut Rng) {
-        let Timer { product: id, row } = self.timers.remove(timer.index());
+    pub fn fire(&mut self, program: &MatchProgram, timer: TimerId, rng: &mut Rng) {
+        let MatchTimer { product: id, row } = self.timers.remove(timer.index());
         if row == NONE {
             self.products[id.index()].timer = NONE;
             self.enqueue(id);

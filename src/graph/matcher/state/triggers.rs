@@ -1,11 +1,11 @@
 //! From a changed record to the rows that must be checked.
 
 use super::views::View;
-use super::{Level, State, ViewId, reader};
+use super::{LevelQueues, MatcherState, ViewId, reader};
 use crate::graph::matcher::NONE;
-use crate::graph::matcher::program::{Passage, Probe, Program, Trigger};
-use crate::graph::matcher::reader::Reader;
-use crate::graph::matcher::store::{DOOMED, Record};
+use crate::graph::matcher::program::{MatchProgram, RecordEvent, RowProbe, Trigger};
+use crate::graph::matcher::reader::StoreReader;
+use crate::graph::matcher::store::{DOOMED, RecordId};
 use crate::model::Frame;
 
 /// Past this many words in a queue, a view is searched afresh instead.
@@ -13,10 +13,10 @@ const LONG_QUEUE: usize = 1 << 22;
 /// A view with more rows is never probed.
 const FEW_ROWS: u32 = 32;
 
-impl State {
+impl MatcherState {
     /// Queues the rows that depend on these columns of a record.
-    pub fn notify(&mut self, program: &Program, record: Record, columns: u64, passage: Passage) {
-        let mut reader: Reader = reader!(self, program, &[]);
+    pub fn notify(&mut self, program: &MatchProgram, record: RecordId, columns: u64, passage: RecordEvent) {
+        let mut reader: StoreReader = reader!(self, program, &[]);
         for &(trigger, own_view) in &self.listeners[self.store.kind(record).index()].triggers {
             let trigger = &program.triggers[trigger as usize];
             let only_harms = trigger.harmful == Some(passage);
@@ -65,15 +65,22 @@ impl State {
     }
 }
 
-impl<'m> Reader<'_, 'm> {
+impl<'m> StoreReader<'_, 'm> {
     /// Queues the rows that a harmful change concerns by asking each of them, unless a search would be quicker.
     #[inline(always)]
-    fn probe(&mut self, trigger: &Trigger<'m>, record: Record, id: u32, view: &View, level: &mut Level) -> bool {
+    fn probe(
+        &mut self,
+        trigger: &Trigger<'m>,
+        record: RecordId,
+        id: u32,
+        view: &View,
+        level: &mut LevelQueues,
+    ) -> bool {
         let is_quicker = view.rows.len() <= FEW_ROWS
             && match trigger.probe {
-                Probe::Needless => false,
-                Probe::Cell(_) => true,
-                Probe::Steps(_, branches) => {
+                RowProbe::Needless => false,
+                RowProbe::Cell(_) => true,
+                RowProbe::Steps(_, branches) => {
                     let ends = (0..).zip(&self.program.schema[trigger.kind].ends);
                     let degree: u32 =
                         ends.map(|(end, port)| self.store.edges(self.store.column(record, end), port)[1]).sum();
@@ -87,15 +94,15 @@ impl<'m> Reader<'_, 'm> {
     }
 
     #[inline(never)]
-    fn ask_each(&mut self, trigger: &Trigger<'m>, record: Record, id: u32, view: &View, level: &mut Level) {
+    fn ask_each(&mut self, trigger: &Trigger<'m>, record: RecordId, id: u32, view: &View, level: &mut LevelQueues) {
         let shape = &self.program[trigger.shape];
         self.shunned = 0;
         for cells in (0..view.rows.len()).map(|row| view.rows.cells(row)) {
             let is_concerned = match &trigger.probe {
-                Probe::Needless => true,
-                Probe::Cell(position) => cells[*position] >> 1 == record,
+                RowProbe::Needless => true,
+                RowProbe::Cell(position) => cells[*position] >> 1 == record,
                 // A row that no longer fits has been queued by the change that ended it.
-                Probe::Steps(steps, _) => {
+                RowProbe::Steps(steps, _) => {
                     shape.cells.iter().zip(cells).for_each(|(register, cell)| self.set(*register, *cell));
                     self.set(steps[0].cell, record << 1);
                     self.load(&shape.load)

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::rows::Rows;
-use super::{Holdings, Level, Owner, ProductId, State, Timer, Tuple, ViewId, reader};
+use super::{Holdings, LevelQueues, MatchTimer, MatcherState, ProductId, Subscriber, SymbolTuple, ViewId, reader};
 use crate::diagnostic::{Error, Result};
-use crate::graph::matcher::program::{Gives, OnFault, Program, Shape, ShapeId, Test};
-use crate::graph::matcher::reader::Reader;
-use crate::graph::matcher::store::{Record, Store};
+use crate::graph::matcher::program::{Gives, MatchProgram, OnFault, ShapeId, Test, ViewShape};
+use crate::graph::matcher::reader::StoreReader;
+use crate::graph::matcher::store::{RecordId, RecordStore};
 use crate::graph::matcher::{Change, NONE, TimerId};
 use crate::graph::tally;
 use crate::limits;
@@ -24,7 +24,7 @@ const WATCHED_QUEUE: usize = 1 << 16;
 /// The matches of a shape for one choice of its parameters.
 pub struct View {
     pub shape: ShapeId,
-    pub seed: Record,
+    pub seed: RecordId,
     pub rows: Rows,
     /// Nothing if every row weighs 1.
     pub weights: Option<Box<WeightTree>>,
@@ -45,7 +45,7 @@ pub struct View {
 }
 
 /// What a row turns out to be.
-enum Outcome {
+enum RowVerdict {
     NoMatch,
     Weight(f64),
     Running,
@@ -57,7 +57,7 @@ enum Outcome {
 }
 
 impl View {
-    pub fn new(id: ShapeId, shape: &Shape, seed: Record, rows: Rows) -> Self {
+    pub fn new(id: ShapeId, shape: &ViewShape, seed: RecordId, rows: Rows) -> Self {
         let is_integral = matches!(shape.gives, Gives::Term { integral: true, .. });
         let is_weighted = match shape.gives {
             Gives::One => !shape.tokens.is_empty() || shape.body.reduction.is_some(),
@@ -90,14 +90,14 @@ impl View {
         self.terms.as_ref().map_or(0, |terms| terms.1)
     }
 
-    pub(super) fn make_stale(&mut self, id: ViewId, level: &mut Level) {
+    pub(super) fn make_stale(&mut self, id: ViewId, level: &mut LevelQueues) {
         if !std::mem::replace(&mut self.stale, true) {
             level.stale.push(id);
         }
     }
 
     #[inline]
-    fn push(&mut self, cells: &[u32], store: &mut Store) -> u32 {
+    fn push(&mut self, cells: &[u32], store: &mut RecordStore) -> u32 {
         if let Some(weights) = &mut self.weights {
             weights.push(0.0);
         }
@@ -108,7 +108,7 @@ impl View {
     }
 
     #[inline]
-    fn swap_remove(&mut self, row: u32, store: &mut Store) {
+    fn swap_remove(&mut self, row: u32, store: &mut RecordStore) {
         if let Some(weights) = &mut self.weights {
             weights.swap_remove(row as usize);
         }
@@ -133,19 +133,19 @@ impl View {
     }
 }
 
-impl<'m> Reader<'_, 'm> {
+impl<'m> StoreReader<'_, 'm> {
     /// Judges the row in the registers, whose atoms are known to fit.
     #[inline]
     fn outcome(
         &mut self,
-        shape: &Shape<'m>,
+        shape: &ViewShape<'m>,
         tests: &[Test<'m>],
         has_timer: bool,
         frame: &mut Frame,
-    ) -> Result<Outcome> {
+    ) -> Result<RowVerdict> {
         match self.evaluate(shape, tests, has_timer, frame).inspect_err(|_| self.program.effort.blame(shape.span)) {
-            Err(error) if shape.on_fault == OnFault::Keep => Ok(Outcome::Fault(error)),
-            Err(_) if shape.on_fault == OnFault::Skip => Ok(Outcome::NoMatch),
+            Err(error) if shape.on_fault == OnFault::Keep => Ok(RowVerdict::Fault(error)),
+            Err(_) if shape.on_fault == OnFault::Skip => Ok(RowVerdict::NoMatch),
             outcome => outcome,
         }
     }
@@ -153,32 +153,33 @@ impl<'m> Reader<'_, 'm> {
     #[inline]
     fn evaluate(
         &mut self,
-        shape: &Shape<'m>,
+        shape: &ViewShape<'m>,
         tests: &[Test<'m>],
         has_timer: bool,
         frame: &mut Frame,
-    ) -> Result<Outcome> {
+    ) -> Result<RowVerdict> {
         let mut ways = if shape.tokens.is_empty() { 1.0 } else { self.ways(shape.tokens.iter().copied()) };
         if let Some(reduction) = &shape.body.reduction {
             ways *= self.multiplicity(reduction, frame)?;
         }
         if ways == 0.0 || !self.passes(tests, frame)? {
-            return Ok(Outcome::NoMatch);
+            return Ok(RowVerdict::NoMatch);
         }
         Ok(match &shape.gives {
-            Gives::One => Outcome::Weight(ways),
+            Gives::One => RowVerdict::Weight(ways),
             Gives::Rate(factors, span) => {
-                Outcome::Weight(ways * Value::Real(self.product(factors, frame)?).rate("rate", *span)?)
+                RowVerdict::Weight(ways * Value::Real(self.product(factors, frame)?).rate("rate", *span)?)
             }
-            Gives::Delay(_) if has_timer => Outcome::Running,
-            Gives::Delay(delay) => {
-                rate_or_dist(self.value(delay, frame)?, delay.expr.span)?.map_or_else(Outcome::Delay, Outcome::Weight)
-            }
+            Gives::Delay(_) if has_timer => RowVerdict::Running,
+            Gives::Delay(delay) => rate_or_dist(self.value(delay, frame)?, delay.expr.span)?
+                .map_or_else(RowVerdict::Delay, RowVerdict::Weight),
             Gives::Term { value, integral: true } => {
-                Outcome::Term(tally::whole_term(&self.value(value, frame)?, ways, shape.span)?)
+                RowVerdict::Term(tally::whole_term(&self.value(value, frame)?, ways, shape.span)?)
             }
-            Gives::Term { value, .. } => Outcome::Weight(ways * self.value(value, frame)?.real()),
-            Gives::Tuple(_, _, last) => Outcome::Tuple(last.as_ref().map(|last| self.value(last, frame)).transpose()?),
+            Gives::Term { value, .. } => RowVerdict::Weight(ways * self.value(value, frame)?.real()),
+            Gives::Tuple(_, _, last) => {
+                RowVerdict::Tuple(last.as_ref().map(|last| self.value(last, frame)).transpose()?)
+            }
         })
     }
 }
@@ -192,7 +193,7 @@ pub fn rate_or_dist(delay: Value, span: crate::diagnostic::Span) -> Result<Resul
 }
 
 #[cold]
-fn too_many(shape: &Shape) -> Error {
+fn too_many(shape: &ViewShape) -> Error {
     Error::limit(format!(
         "this pattern has more than {} matches, which must be listed one by one",
         limits::LISTED_MATCHES
@@ -200,8 +201,8 @@ fn too_many(shape: &Shape) -> Error {
     .at(shape.span)
 }
 
-impl State {
-    pub(super) fn update_views(&mut self, program: &Program, level: usize) -> Result<()> {
+impl MatcherState {
+    pub(super) fn update_views(&mut self, program: &MatchProgram, level: usize) -> Result<()> {
         let mut queue = std::mem::take(&mut self.levels[level].rows);
         loop {
             let mut rest = &queue[..];
@@ -225,7 +226,7 @@ impl State {
     }
 
     /// Queues all the rows that a view has, and all that it should have.
-    fn search_afresh(&mut self, program: &Program, id: ViewId, queue: &mut Vec<u32>) -> Result<()> {
+    fn search_afresh(&mut self, program: &MatchProgram, id: ViewId, queue: &mut Vec<u32>) -> Result<()> {
         self.views[id.index()].stale = false;
         let view = &self.views[id.index()];
         if view.dropped {
@@ -236,14 +237,14 @@ impl State {
             queue.extend(view.rows.cells(row));
         }
         let (shape, mut reader) = (&program[view.shape], reader!(self, program, &view.holdings.inputs));
-        let (mut cells, mut found) = (Tuple::new(), 0);
+        let (mut cells, mut found) = (SymbolTuple::new(), 0);
         reader.set(shape.body.atoms[0].cell, view.seed << 1);
         reader
             .search(&shape.populate, &mut self.frame, &mut |reader, frame| {
                 cells.clear();
                 cells.extend(shape.cells.iter().map(|cell| reader.get(*cell)));
                 if view.rows.find(&cells, reader.store).is_none()
-                    && !matches!(reader.outcome(shape, &shape.body.tests, true, frame)?, Outcome::NoMatch)
+                    && !matches!(reader.outcome(shape, &shape.body.tests, true, frame)?, RowVerdict::NoMatch)
                 {
                     queue.push(id.0);
                     queue.extend(&cells);
@@ -257,7 +258,13 @@ impl State {
 
     /// Makes a view right about one row.
     #[inline(always)]
-    fn check<'m>(&mut self, program: &Program<'m>, id: ViewId, shape: &Shape<'m>, cells: &[u32]) -> Result<()> {
+    fn check<'m>(
+        &mut self,
+        program: &MatchProgram<'m>,
+        id: ViewId,
+        shape: &ViewShape<'m>,
+        cells: &[u32],
+    ) -> Result<()> {
         let view = &mut self.views[id.index()];
         let known = view.rows.find(cells, &self.store);
         let mut reader = reader!(self, program, &view.holdings.inputs);
@@ -287,9 +294,9 @@ impl State {
     #[inline(never)]
     fn judge<'m>(
         &mut self,
-        program: &Program<'m>,
+        program: &MatchProgram<'m>,
         id: ViewId,
-        shape: &Shape<'m>,
+        shape: &ViewShape<'m>,
         cells: &[u32],
         known: Option<u32>,
         fits: bool,
@@ -306,24 +313,24 @@ impl State {
                     &mut self.frame,
                 )?
             }
-            false => Outcome::NoMatch,
+            false => RowVerdict::NoMatch,
         };
         let view = &mut self.views[id.index()];
         let row = match (known, &outcome) {
-            (None, Outcome::NoMatch) | (_, Outcome::Running) => return Ok(()),
+            (None, RowVerdict::NoMatch) | (_, RowVerdict::Running) => return Ok(()),
             (None, _) if view.rows.len() >= limits::LISTED_MATCHES => return Err(too_many(shape)),
             (None, _) => view.push(cells, &mut self.store),
             (Some(row), _) => row,
         };
         let changed = match outcome {
-            Outcome::NoMatch => {
+            RowVerdict::NoMatch => {
                 view.swap_remove(row, &mut self.store);
                 if matches!(shape.gives, Gives::Delay(_)) && row < view.rows.len() && view.rows.mark(row) != NONE {
                     self.timers[view.rows.mark(row) as usize].row = row;
                 }
                 true
             }
-            Outcome::Weight(weight) if old_mark == NONE => view.weigh(row, weight, 0),
+            RowVerdict::Weight(weight) if old_mark == NONE => view.weigh(row, weight, 0),
             outcome => {
                 self.mark(program, id, row, outcome);
                 true
@@ -341,23 +348,23 @@ impl State {
     }
 
     /// Gives a row its weight, and its timer, derived record or fault.
-    fn mark(&mut self, program: &Program, id: ViewId, row: u32, outcome: Outcome) {
+    fn mark(&mut self, program: &MatchProgram, id: ViewId, row: u32, outcome: RowVerdict) {
         let view = &mut self.views[id.index()];
-        let weight = if let Outcome::Weight(weight) = outcome { weight } else { 0.0 };
-        view.weigh(row, weight, if let Outcome::Term(term) = outcome { term } else { 0 });
+        let weight = if let RowVerdict::Weight(weight) = outcome { weight } else { 0.0 };
+        view.weigh(row, weight, if let RowVerdict::Term(term) = outcome { term } else { 0 });
         let mark = match (outcome, &program[view.shape].gives) {
-            (Outcome::Fault(error), _) => {
+            (RowVerdict::Fault(error), _) => {
                 view.faults += 1;
                 view.last_fault = Some(error);
                 FAULTY
             }
-            (Outcome::Delay(dist), _) => {
+            (RowVerdict::Delay(dist), _) => {
                 let product = view.users[0].0;
                 self.start_timer(product, row, dist)
             }
-            (Outcome::Tuple(last), Gives::Tuple(kind, variables, _)) => {
+            (RowVerdict::Tuple(last), Gives::Tuple(kind, variables, _)) => {
                 let last = last.map(|value| self.store.symbols.intern(&value));
-                let columns: Tuple = variables.iter().map(|r| self.registers[r.index()]).chain(last).collect();
+                let columns: SymbolTuple = variables.iter().map(|r| self.registers[r.index()]).chain(last).collect();
                 let known = self.store.find(&program.schema, *kind, &columns[..variables.len()]);
                 let record = known.unwrap_or_else(|| self.insert(program, *kind, &columns, 0));
                 self.store.set_extra(record, self.store.extra(record) + 1);
@@ -370,7 +377,7 @@ impl State {
     }
 
     /// Lets go of what a row's mark stood for.
-    pub(super) fn unmark(&mut self, program: &Program, id: ViewId, mark: u32) {
+    pub(super) fn unmark(&mut self, program: &MatchProgram, id: ViewId, mark: u32) {
         let view = &mut self.views[id.index()];
         let shape = &program[view.shape];
         match (mark, &shape.gives) {
@@ -385,8 +392,8 @@ impl State {
     }
 
     pub(super) fn start_timer(&mut self, product: ProductId, row: u32, dist: Arc<Dist>) -> u32 {
-        let timer = self.timers.insert(Timer { product, row }) as u32;
-        if let Owner::Watch(watch) = self.products[product.index()].owner {
+        let timer = self.timers.insert(MatchTimer { product, row }) as u32;
+        if let Subscriber::Watch(watch) = self.products[product.index()].owner {
             self.changes.push(Change::Started(TimerId(timer), watch, dist));
         }
         timer

@@ -11,7 +11,7 @@ use crate::graph::{Change, Fact, Facts, Matcher, Picked, Taken, TimerId, WatchId
 use crate::model::{Arg, FactTypeId, Frame, MatchId, MatchTiming, Model, Pattern, QueryId, Value, Var, World};
 use crate::random::Rng;
 
-struct Offer {
+struct TwinOffer {
     rule: MatchId,
     frame: Frame,
     weight: f64,
@@ -19,7 +19,7 @@ struct Offer {
     since: BTreeMap<String, u32>,
 }
 
-struct Match {
+struct TwinMatch {
     values: String,
     identity: String,
     taken: Taken,
@@ -32,7 +32,7 @@ struct Twins<'m> {
     matcher: Matcher<'m>,
     facts: Facts,
     rng: Rng,
-    offers: BTreeMap<WatchId, Offer>,
+    offers: BTreeMap<WatchId, TwinOffer>,
     /// Each with the step at which it started.
     timers: BTreeMap<TimerId, (WatchId, u32)>,
     step: u32,
@@ -63,7 +63,7 @@ impl<'m> Twins<'m> {
         frame
     }
 
-    fn matches(&self, offer: &Offer) -> Vec<Match> {
+    fn matches(&self, offer: &TwinOffer) -> Vec<TwinMatch> {
         let (model, rule, mut found) = (self.model, &self.model[offer.rule], Vec::new());
         let mut world = self.facts.world(model);
         let visited =
@@ -74,7 +74,7 @@ impl<'m> Twins<'m> {
                     MatchTiming::Each(rate) if !rule.general => model.eval_in(rate, frame, &mut world)?.real(),
                     _ => 1.0,
                 };
-                found.push(Match { values, identity, taken: taken.clone(), copies, rate });
+                found.push(TwinMatch { values, identity, taken: taken.clone(), copies, rate });
                 Ok(())
             });
         visited.map(|()| found).unwrap()
@@ -114,7 +114,9 @@ impl<'m> Twins<'m> {
         let frame =
             Frame(vec![Value::Name(name(2 * self.rng.random_range(0..3))), Value::Int(self.rng.random_range(0..3))]);
         let watch = self.matcher.watch(rule, &frame).unwrap();
-        assert!(self.offers.insert(watch, Offer { rule, frame, weight: f64::NAN, since: BTreeMap::new() }).is_none());
+        assert!(
+            self.offers.insert(watch, TwinOffer { rule, frame, weight: f64::NAN, since: BTreeMap::new() }).is_none()
+        );
     }
 
     /// Fires a timer or a rate, if there is one. Says whether a node went.
@@ -133,7 +135,7 @@ impl<'m> Twins<'m> {
         let values = show(&rule.pattern, &self.frame(picked), |_| true);
         self.matcher.take(picked);
         let after = sorted(&self.matcher.facts());
-        let explains = |found: &Match| {
+        let explains = |found: &TwinMatch| {
             let mut facts = self.facts.clone();
             facts.remove(self.model, &found.taken);
             found.values == values && found.rate > 0.0 && sorted(&facts) == after

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::key::Renaming;
 use super::{Anchor, Fan, Pairs};
-use crate::graph::matcher::program::body::{Atom, Body, Column, Local, Nested, Register, Registers, Test};
+use crate::graph::matcher::program::body::{AtomColumn, Body, BodyAtom, Nested, Register, Registers, Subquery, Test};
 use crate::graph::matcher::program::plan::Planner;
-use crate::graph::matcher::program::{Compiler, Gives};
-use crate::graph::matcher::schema::Role;
+use crate::graph::matcher::program::{Gives, PatternCompiler};
+use crate::graph::matcher::schema::RecordRole;
 
 /// Fewer arms are quicker to list.
 pub const LEAST_ARMS: usize = 3;
@@ -41,7 +41,7 @@ fn partners(pairs: &[[Register; 2]], register: Register) -> Registers {
     pairs.iter().filter(|pair| pair.contains(&register)).flatten().copied().filter(|it| *it != register).collect()
 }
 
-impl<'m> Compiler<'m> {
+impl<'m> PatternCompiler<'m> {
     /// Takes the fans out of a body. What is left binds all the variables that they share.
     pub(super) fn take_fans(&mut self, body: &mut Body<'m>, given: &Registers, gives: &Gives<'m>) -> Vec<Fan<'m>> {
         let mut chosen: Vec<Vec<Arm>> = Vec::new();
@@ -65,9 +65,9 @@ impl<'m> Compiler<'m> {
             tests: tests.map(|(_, test)| test.clone()).collect(),
             reduction: None,
         };
-        let shared = arms().flat_map(|arm| &arm.body.atoms).flat_map(Atom::variables);
+        let shared = arms().flat_map(|arm| &arm.body.atoms).flat_map(BodyAtom::variables);
         for variable in &(&shared.collect::<Registers>() - &taken) - given {
-            if core.atoms.iter().flat_map(Atom::variables).all(|bound| bound != variable) {
+            if core.atoms.iter().flat_map(BodyAtom::variables).all(|bound| bound != variable) {
                 let Some(atom) = self.node_atom(body, variable) else { return Vec::new() };
                 core.atoms.insert(0, atom);
             }
@@ -80,13 +80,14 @@ impl<'m> Compiler<'m> {
     /// The sets of arms that are alike, largest first.
     fn groups(&self, body: &Body<'m>, given: &Registers, gives: &Gives<'m>) -> Vec<Vec<Arm<'m>>> {
         let nodes = body.nodes(&self.program.schema);
-        let facts = body.atoms.iter().filter(|atom| !matches!(self.role(atom), Role::Node | Role::Derived));
+        let facts = body.atoms.iter().filter(|atom| !matches!(self.role(atom), RecordRole::Node | RecordRole::Derived));
         let anchors =
             nodes.difference(given).map(|node| Anchor::Node(*node)).chain(facts.map(|it| Anchor::Cell(it.cell)));
         let read = gives.variables();
         let mut groups: Vec<(String, Vec<Arm>)> = Vec::new();
         for arm in anchors.map(|anchor| arm_at(anchor, body, given)) {
-            let is_counted = |atom: &Atom| self.role(atom) == Role::CountedToken && atom.cell != arm.anchor.register();
+            let is_counted =
+                |atom: &BodyAtom| self.role(atom) == RecordRole::CountedToken && atom.cell != arm.anchor.register();
             // A test that can fail with an error must not be tried where the whole does not match.
             if arm.private.intersection(&nodes).all(|node| *node == arm.anchor.register())
                 && arm.private.is_disjoint(&read)
@@ -108,7 +109,7 @@ impl<'m> Compiler<'m> {
 
     /// Whether one such arm must be listed, since it joins several variables, or binds one that is no node.
     fn must_stay(&self, arm: &Arm, given: &Registers) -> bool {
-        let variables: Registers = arm.body.atoms.iter().flat_map(Atom::variables).collect();
+        let variables: Registers = arm.body.atoms.iter().flat_map(BodyAtom::variables).collect();
         let shared = &(&variables - &arm.private) - given;
         shared.len() > 1 || !shared.is_subset(&arm.body.nodes(&self.program.schema))
     }
@@ -118,14 +119,14 @@ impl<'m> Compiler<'m> {
         let distinct = Pairs::of(&body.distinct);
         let apart = Pairs::of(&body.apart);
         // The edges of a node are none of those whose ends are other nodes.
-        let avoids = |arm: &Arm, theirs: &Atom| {
-            let is_other = |end: &Column| matches!(end, Column::Variable(it) if self.differ(&distinct, [*it, arm.anchor.register()]));
+        let avoids = |arm: &Arm, theirs: &BodyAtom| {
+            let is_other = |end: &AtomColumn| matches!(end, AtomColumn::Variable(it) if self.differ(&distinct, [*it, arm.anchor.register()]));
             matches!(arm.anchor, Anchor::Node(_))
-                && matches!(self.role(theirs), Role::Edge { .. })
+                && matches!(self.role(theirs), RecordRole::Edge { .. })
                 && theirs.columns[..2].iter().all(is_other)
         };
         let are_compatible = |a: &Arm, b: &Arm| {
-            let stay_apart = |ours: &Atom, theirs: &Atom| {
+            let stay_apart = |ours: &BodyAtom, theirs: &BodyAtom| {
                 !apart.contains([ours.cell, theirs.cell]) || avoids(a, theirs) || avoids(b, ours)
             };
             match (a.anchor, b.anchor) {
@@ -144,12 +145,12 @@ impl<'m> Compiler<'m> {
     }
 
     /// An atom that only says that a variable is a node.
-    fn node_atom(&mut self, body: &Body, variable: Register) -> Option<Atom> {
+    fn node_atom(&mut self, body: &Body, variable: Register) -> Option<BodyAtom> {
         let schema = &self.program.schema;
         let (_, kind) = body.atoms.iter().flat_map(|atom| atom.nodes(schema)).find(|(node, _)| *node == variable)?;
-        let mut columns = vec![Column::Any; schema[kind].arity as usize];
-        columns[0] = Column::Variable(variable);
-        Some(Atom { kind, columns, both_ways: false, cell: self.register() })
+        let mut columns = vec![AtomColumn::Any; schema[kind].arity as usize];
+        columns[0] = AtomColumn::Variable(variable);
+        Some(BodyAtom { kind, columns, both_ways: false, cell: self.register() })
     }
 
     /// `taken` has the cells and the private variables of all arms.
@@ -161,23 +162,23 @@ impl<'m> Compiler<'m> {
         let mut rivals = Vec::new();
         body.distinct.extend(outside(&whole.distinct, anchor));
         match self.role(&body.atoms[0]) {
-            Role::CountedToken => rivals.extend(outside(&whole.apart, anchor).map(|[_, rival]| rival)),
+            RecordRole::CountedToken => rivals.extend(outside(&whole.apart, anchor).map(|[_, rival]| rival)),
             _ => body.apart.extend(first.cells().flat_map(|cell| outside(&whole.apart, cell))),
         }
         let free =
             &body.variables().into_iter().chain(body.apart.iter().flatten().copied()).collect::<Registers>() - taken;
         let steps = Planner::new(&mut self.program.schema, &body, free.clone()).find(&body.atoms, &[]);
-        let local = Local { body, term: None, steps, is_bare: false, any_edge: None, free };
+        let local = Subquery { body, term: None, steps, is_bare: false, any_edge: None, free };
         let cells = group.iter().map(|arm| arm.cells().collect()).collect();
         Fan { arm: Nested::Local(Arc::new(local)), anchor: first.anchor, cells, rivals }
     }
 }
 
 fn arm_at<'m>(anchor: Anchor, whole: &Body<'m>, given: &Registers) -> Arm<'m> {
-    let is_own = |atom: &&Atom| atom.variables().chain([atom.cell]).any(|register| register == anchor.register());
-    let atoms: Vec<Atom> = whole.atoms.iter().filter(is_own).cloned().collect();
-    let elsewhere: Registers = whole.atoms.iter().filter(|atom| !is_own(atom)).flat_map(Atom::variables).collect();
-    let private = &(&atoms.iter().flat_map(Atom::variables).collect::<Registers>() - &elsewhere) - given;
+    let is_own = |atom: &&BodyAtom| atom.variables().chain([atom.cell]).any(|register| register == anchor.register());
+    let atoms: Vec<BodyAtom> = whole.atoms.iter().filter(is_own).cloned().collect();
+    let elsewhere: Registers = whole.atoms.iter().filter(|atom| !is_own(atom)).flat_map(BodyAtom::variables).collect();
+    let private = &(&atoms.iter().flat_map(BodyAtom::variables).collect::<Registers>() - &elsewhere) - given;
     let tests: Vec<usize> =
         (0..whole.tests.len()).filter(|&place| !whole.tests[place].variables().is_disjoint(&private)).collect();
     let cells: Registers = atoms.iter().map(|atom| atom.cell).collect();

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Fan;
 use crate::graph::matcher::program::Gives;
-use crate::graph::matcher::program::body::{Atom, Body, Column, Formula, Nested, Register, Registers, Test};
+use crate::graph::matcher::program::body::{AtomColumn, Body, BodyAtom, Formula, Nested, Register, Registers, Test};
 use crate::limits;
 use crate::model::{BinaryOp, Builtin, Expr, ExprKind, Model};
 
@@ -34,7 +34,7 @@ impl<'m> Renaming<'m> {
     }
 
     /// The same, but with the cells and the `private` variables of some atoms numbered as they come.
-    fn numbering(&self, atoms: &[Atom], is_private: impl Fn(&Register) -> bool) -> Self {
+    fn numbering(&self, atoms: &[BodyAtom], is_private: impl Fn(&Register) -> bool) -> Self {
         let mut inner = self.clone();
         let mut seen = Registers::new();
         let registers = atoms.iter().flat_map(|atom| atom.variables().filter(&is_private).chain([atom.cell]));
@@ -79,10 +79,10 @@ impl<'m> Renaming<'m> {
         format!("#{} ", self.of(register).0)
     }
 
-    fn atom(&self, atom: &Atom) -> String {
-        let column = |column: &Column| match *column {
-            Column::Any => "_ ".to_owned(),
-            Column::Constant(register) | Column::Variable(register) => self.register(register),
+    fn atom(&self, atom: &BodyAtom) -> String {
+        let column = |column: &AtomColumn| match *column {
+            AtomColumn::Any => "_ ".to_owned(),
+            AtomColumn::Constant(register) | AtomColumn::Variable(register) => self.register(register),
         };
         format!("{} {}({})", atom.kind.0, atom.both_ways, atom.columns.iter().map(column).collect::<String>())
     }

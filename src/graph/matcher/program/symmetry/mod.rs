@@ -11,12 +11,12 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::body::{Atom, Body, Column, Formula, Nested, Register, Registers};
-use super::{Compiler, Gives};
-use crate::graph::matcher::schema::{Role, Schema};
+use super::body::{AtomColumn, Body, BodyAtom, Formula, Nested, Register, Registers};
+use super::{Gives, PatternCompiler};
+use crate::graph::matcher::schema::{RecordRole, Schema};
 
 #[derive(Debug)]
-pub struct Reduction<'m> {
+pub struct SymmetryReduction<'m> {
     pub fans: Vec<Fan<'m>>,
     pub orbits: Vec<Orbit>,
 }
@@ -113,7 +113,7 @@ impl Pairs {
     }
 }
 
-impl<'m> Compiler<'m> {
+impl<'m> PatternCompiler<'m> {
     /// Reduces a body if it is symmetric enough for that to pay. The variables in `given` stay put.
     pub(super) fn reduce(&mut self, body: &mut Body<'m>, given: &Registers, gives: &Gives<'m>) {
         // Each match of a general delay has a timer of its own.
@@ -123,7 +123,7 @@ impl<'m> Compiler<'m> {
         let fans = self.take_fans(body, given, gives);
         let orbits = self.orbits(body, &fans, given, gives);
         if !fans.is_empty() || !orbits.is_empty() {
-            body.reduction = Some(Arc::new(Reduction { fans, orbits }));
+            body.reduction = Some(Arc::new(SymmetryReduction { fans, orbits }));
         }
     }
 
@@ -136,8 +136,8 @@ impl<'m> Compiler<'m> {
             let first = *firsts.entry(identity.formula(formula)).or_insert(*register);
             let columns = body.atoms.iter_mut().flat_map(|atom| &mut atom.columns);
             columns
-                .filter(|column| **column == Column::Variable(*register))
-                .for_each(|column| *column = Column::Variable(first));
+                .filter(|column| **column == AtomColumn::Variable(*register))
+                .for_each(|column| *column = AtomColumn::Variable(first));
         }
     }
 
@@ -146,7 +146,7 @@ impl<'m> Compiler<'m> {
         distinct.contains(pair) || self.unlike.contains(pair)
     }
 
-    fn role(&self, atom: &Atom) -> Role {
+    fn role(&self, atom: &BodyAtom) -> RecordRole {
         self.program.schema[atom.kind].role
     }
 }

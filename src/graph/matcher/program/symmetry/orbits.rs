@@ -8,9 +8,9 @@ use smallvec::SmallVec;
 
 use super::key::Renaming;
 use super::{Anchor, Fan, Image, Orbit, Pairs, Swap};
-use crate::graph::matcher::program::body::{Atom, Body, Column, Register, Registers};
-use crate::graph::matcher::program::{Compiler, Gives};
-use crate::graph::matcher::schema::Role;
+use crate::graph::matcher::program::body::{AtomColumn, Body, BodyAtom, Register, Registers};
+use crate::graph::matcher::program::{Gives, PatternCompiler};
+use crate::graph::matcher::schema::RecordRole;
 
 /// Matches with fewer symmetries are quicker to list.
 const LEAST_SYMMETRIES: f64 = 24.0;
@@ -19,7 +19,7 @@ const COMPARISONS: usize = 20_000_000;
 
 /// A symmetry that is its own inverse, as far as it has been decided.
 #[derive(Clone)]
-struct Exchange<'m> {
+struct Involution<'m> {
     renaming: Renaming<'m>,
     swaps: Vec<[Register; 2]>,
     /// The cells of the edges that are turned round.
@@ -28,7 +28,7 @@ struct Exchange<'m> {
 
 type Links = SmallVec<[[Register; 2]; 4]>;
 
-impl Exchange<'_> {
+impl Involution<'_> {
     fn link(&mut self, [a, b]: [Register; 2]) {
         self.renaming.images.extend([(a, b), (b, a)]);
         self.swaps.push([a, b]);
@@ -43,14 +43,14 @@ impl Exchange<'_> {
     }
 
     /// The further pairs of variables that it takes to exchange two atoms, with the ends of one `turn`ed if that is 1.
-    fn links(&self, [a, b]: [&Atom; 2], turn: usize) -> Option<Links> {
+    fn links(&self, [a, b]: [&BodyAtom; 2], turn: usize) -> Option<Links> {
         if a.kind != b.kind || a.both_ways != b.both_ways || self.is_decided(b.cell) {
             return None;
         }
         let mut links = Links::new();
         for (position, ours) in a.columns.iter().enumerate() {
             match (*ours, b.columns[if position < 2 { position ^ turn } else { position }]) {
-                (Column::Variable(r), Column::Variable(s)) => {
+                (AtomColumn::Variable(r), AtomColumn::Variable(s)) => {
                     let earlier = links.iter().find(|link| link.contains(&r) || link.contains(&s));
                     match earlier {
                         Some(link) => (*link == [r, s] || *link == [s, r]).then_some(())?,
@@ -67,7 +67,7 @@ impl Exchange<'_> {
     }
 
     /// Exchanges an atom for the one of the `others` that moves the fewest further variables.
-    fn pair(&mut self, atom: &Atom, others: &[Atom]) -> Option<()> {
+    fn pair(&mut self, atom: &BodyAtom, others: &[BodyAtom]) -> Option<()> {
         let ways = others.iter().flat_map(|other| (0..=usize::from(atom.both_ways)).map(move |turn| (other, turn)));
         let fitting = ways.filter_map(|(other, turn)| Some((self.links([atom, other], turn)?, other, turn)));
         let (links, other, turn) = fitting.min_by_key(|(links, ..)| links.iter().filter(|[a, b]| a != b).count())?;
@@ -88,41 +88,41 @@ impl Exchange<'_> {
     }
 }
 
-struct Search<'a, 'm> {
-    compiler: &'a Compiler<'m>,
+struct OrbitSearch<'a, 'm> {
+    compiler: &'a PatternCompiler<'m>,
     body: &'a Body<'m>,
     fans: &'a [Fan<'m>],
     gives: &'a Gives<'m>,
     distinct: Pairs,
     apart: Pairs,
     /// It keeps the parameters, and the anchors that have had their turn, in place.
-    settled: Exchange<'m>,
+    settled: Involution<'m>,
     orbits: Vec<Orbit>,
     comparisons: usize,
 }
 
-impl<'m> Compiler<'m> {
+impl<'m> PatternCompiler<'m> {
     pub(super) fn orbits(&self, body: &Body<'m>, fans: &[Fan<'m>], given: &Registers, gives: &Gives<'m>) -> Vec<Orbit> {
         let mut renaming = Renaming::identity(self.program.model);
         renaming.images.extend(given.iter().map(|&register| (register, register)));
-        let mut search = Search {
+        let mut search = OrbitSearch {
             compiler: self,
             body,
             fans,
             gives,
             distinct: Pairs::of(&body.distinct),
             apart: Pairs::of(&body.apart),
-            settled: Exchange { renaming, swaps: Vec::new(), turned: Registers::new() },
+            settled: Involution { renaming, swaps: Vec::new(), turned: Registers::new() },
             orbits: Vec::new(),
             comparisons: 0,
         };
-        let bound: Registers = body.atoms.iter().flat_map(Atom::variables).collect();
+        let bound: Registers = body.atoms.iter().flat_map(BodyAtom::variables).collect();
         let nodes = &(&body.nodes(&self.program.schema) & &bound) - given;
-        let cells = |wanted: fn(Role) -> bool| {
+        let cells = |wanted: fn(RecordRole) -> bool| {
             body.atoms.iter().filter(move |atom| wanted(self.role(atom))).map(|atom| Anchor::Cell(atom.cell))
         };
-        let listed = cells(|role| matches!(role, Role::Edge { .. } | Role::ListedToken));
-        let counted = cells(|role| role == Role::CountedToken);
+        let listed = cells(|role| matches!(role, RecordRole::Edge { .. } | RecordRole::ListedToken));
+        let counted = cells(|role| role == RecordRole::CountedToken);
         let anchors: Vec<Anchor> = nodes.into_iter().map(Anchor::Node).chain(listed).chain(counted).collect();
         for (place, &first) in anchors.iter().enumerate() {
             search.add_orbit(first, &anchors[place + 1..]);
@@ -135,7 +135,7 @@ impl<'m> Compiler<'m> {
     }
 }
 
-impl<'m> Search<'_, 'm> {
+impl<'m> OrbitSearch<'_, 'm> {
     fn add_orbit(&mut self, first: Anchor, later: &[Anchor]) {
         let mut found: Vec<_> = later.iter().filter_map(|&other| Some((other, self.exchange(first, other)?))).collect();
         while let Some(stray) = found.iter().position(|(_, it)| !it.keeps(first, found.iter().map(|(other, _)| *other)))
@@ -151,7 +151,7 @@ impl<'m> Search<'_, 'm> {
         }
     }
 
-    fn exchange(&mut self, first: Anchor, other: Anchor) -> Option<Exchange<'m>> {
+    fn exchange(&mut self, first: Anchor, other: Anchor) -> Option<Involution<'m>> {
         let atoms = &self.body.atoms;
         let pair = [first.register(), other.register()];
         let mut exchange = self.settled.clone();
@@ -160,7 +160,7 @@ impl<'m> Search<'_, 'm> {
             (Anchor::Node(_), Anchor::Node(_)) if self.compiler.differ(&self.distinct, pair) => exchange.link(pair),
             (Anchor::Cell(_), Anchor::Cell(_)) if self.apart.contains(pair) => {
                 let [ours, theirs] = pair.map(|cell| atoms.iter().find(|atom| atom.cell == cell));
-                is_counted = self.compiler.role(ours?) == Role::CountedToken;
+                is_counted = self.compiler.role(ours?) == RecordRole::CountedToken;
                 exchange.pair(ours?, std::slice::from_ref(theirs?))?;
             }
             _ => return None,
@@ -177,7 +177,7 @@ impl<'m> Search<'_, 'm> {
     }
 
     /// Of an exchange that takes the atoms to each other.
-    fn is_symmetry(&self, exchange: &Exchange) -> bool {
+    fn is_symmetry(&self, exchange: &Involution) -> bool {
         let keeps_pairs = |list: &[[Register; 2]], set: &Pairs| {
             list.iter().all(|pair| set.contains(pair.map(|register| exchange.renaming.of(register))))
         };
