@@ -45,7 +45,8 @@ fn levels(observations: &Observations, column: usize) -> Vec<u32> {
     let mut rows: Vec<usize> = (0..observations.rows.len()).collect();
     rows.sort_unstable_by(|&a, &b| value(a).is_nan().cmp(&value(b).is_nan()).then(value(a).total_cmp(&value(b))));
     let mut levels = vec![0; rows.len()];
-    let (mut level, mut lowest) = (0, f64::NAN);
+    let mut level = 0;
+    let mut lowest = f64::NAN;
     for row in rows {
         // Measuring from the lowest value of a level keeps a run of near-equal values from growing without bound.
         if !same_value(lowest, value(row)) {

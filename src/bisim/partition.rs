@@ -67,7 +67,8 @@ pub struct Partition {
 impl Partition {
     /// One block of states and one of distributions.
     pub fn new(states: usize, distributions: usize) -> Self {
-        let (states, size) = (states as u32, (states + distributions) as u32);
+        let size = (states + distributions) as u32;
+        let states = states as u32;
         let block = |start, end| BlockSpan { start, front: start, end, rank: 0, queued: false };
         Self {
             nodes: (0..size).map(Node).collect(),
@@ -159,7 +160,8 @@ impl Partition {
 
     #[inline]
     fn swap(&mut self, node: Node, to: u32) {
-        let (from, other) = (self.position[node.index()], self.nodes[to as usize]);
+        let from = self.position[node.index()];
+        let other = self.nodes[to as usize];
         self.nodes.swap(from as usize, to as usize);
         self.position[other.index()] = from;
         self.position[node.index()] = to;

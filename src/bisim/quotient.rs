@@ -69,7 +69,8 @@ fn collapse(lts: &Lts, classes: Classes, options: &Options, monitor: &dyn Monito
 
 /// A loop stays where the class would otherwise come to let time pass, or to have observables, and that can be told.
 fn drop_inert_steps(row: &mut Vec<Transition>, class: StateId, lts: &Lts, timelock: bool, observed: bool) {
-    let (self_loop, before) = (Transition { label: LabelId::TAU, target: class.into() }, row.len());
+    let self_loop = Transition { label: LabelId::TAU, target: class.into() };
+    let before = row.len();
     row.retain(|&step| step != self_loop);
     let is_stable = |closed| !row.iter().any(|step| lts.labels.is_urgent(step.label, closed));
     if row.len() < before && ((timelock && is_stable(false)) || (observed && is_stable(lts.closed))) {

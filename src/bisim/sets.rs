@@ -75,7 +75,7 @@ impl PatriciaSets {
 
     /// Of two sets, or of two maps key by key. It recurses once per bit of a key.
     pub fn union(&mut self, a: SetId, b: SetId) -> SetId {
-        let (a, b) = (a.min(b), a.max(b));
+        let (a, b) = if a <= b { (a, b) } else { (b, a) };
         if a == b || a == SetId::EMPTY {
             return b;
         }
@@ -89,7 +89,8 @@ impl PatriciaSets {
     fn merge(&mut self, a: SetId, b: SetId) -> SetId {
         self.work += 1;
         let (wide, narrow) = if self.trees[a.index()].branch >= self.trees[b.index()].branch { (a, b) } else { (b, a) };
-        let (outer, inner) = (self.trees[wide.index()], self.trees[narrow.index()]);
+        let outer = self.trees[wide.index()];
+        let inner = self.trees[narrow.index()];
         let tree = if (outer.branch, outer.prefix) == (inner.branch, inner.prefix) {
             let high = match outer.branch {
                 0 => outer.high | inner.high,

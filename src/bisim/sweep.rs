@@ -20,7 +20,8 @@ const WORTHWHILE_GROWTH: f64 = 1.25;
 /// Splits the one block of states of a new partition.
 pub fn split(partition: &mut Partition, lts: &Lts, observed: Option<&Observed>, monitor: &dyn Monitor) -> Result<()> {
     let mut colours = first_colours(lts, observed)?;
-    let (mut count, mut count_before) = (estimate_distinct(&colours), 1.0);
+    let mut count = estimate_distinct(&colours);
+    let mut count_before = 1.0;
     while count >= count_before * WORTHWHILE_GROWTH && count < 0.95 * colours.len() as f64 {
         monitor.tick("classes", count as u64, None)?;
         colours = sweep(lts, &colours);
@@ -42,7 +43,9 @@ pub fn split(partition: &mut Partition, lts: &Lts, observed: Option<&Observed>, 
 
 /// By observables and by the total rate of each action, which a hash cannot compare within a tolerance.
 fn first_colours(lts: &Lts, observed: Option<&Observed>) -> Result<Vec<u32>> {
-    let (mut signatures, mut draft, mut merged) = (SignatureTable::default(), SignatureDraft::default(), Vec::new());
+    let mut signatures = SignatureTable::default();
+    let mut draft = SignatureDraft::default();
+    let mut merged = Vec::new();
     let labels = |state: StateId| lts.outgoing(state).iter().map(|step| step.label);
     let observation = |state: StateId| observed.and_then(|observed| observed.of(state));
     // Most states have the very labels of some recent one, and so its signature.
@@ -90,14 +93,16 @@ fn sweep(lts: &Lts, colours: &[u32]) -> Vec<u32> {
 #[inline]
 fn sum_of_distinct(hashes: &mut Vec<u32>) -> u32 {
     // Repeats are rare, and one bit per hash mostly shows that there is none without comparing all pairs.
-    let (mut bits, mut sum) = ([0u64; 4], 0u32);
+    let mut bits = [0u64; 4];
+    let mut sum = 0u32;
     if hashes.len() > 64 {
         hashes.sort_unstable();
         hashes.dedup();
         return hashes.iter().fold(0, |sum, &hash| sum.wrapping_add(hash));
     }
     for (index, &hash) in hashes.iter().enumerate() {
-        let (word, bit) = (&mut bits[hash as usize / 64 % 4], 1 << (hash % 64));
+        let word = &mut bits[hash as usize / 64 % 4];
+        let bit = 1 << (hash % 64);
         if *word & bit == 0 || !hashes[..index].contains(&hash) {
             sum = sum.wrapping_add(hash);
         }
@@ -115,7 +120,8 @@ fn mix(high: u32, low: u32) -> u32 {
 
 /// Counts only the colours below a bound, which is halved whenever they become many (Wegman's adaptive sampling).
 fn estimate_distinct(colours: &[u32]) -> f64 {
-    let (mut sample, mut halvings) = (FxHashSet::default(), 0);
+    let mut sample = FxHashSet::default();
+    let mut halvings = 0;
     for &colour in colours {
         if colour.leading_zeros() >= halvings && sample.insert(colour) && sample.len() > 1 << 14 {
             halvings += 1;

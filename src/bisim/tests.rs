@@ -57,7 +57,8 @@ fn verdicts_and_remarks_are_those_of_the_definitions() {
     let mut verdicts = [0, 0];
     for seed in seeds(150) {
         let sketch = Sketch::random(seed, 5);
-        let (left, right) = (sketch.build(), sketch.varied(seed).shuffled(seed).build());
+        let left = sketch.build();
+        let right = sketch.varied(seed).shuffled(seed).build();
         let truth: Vec<_> = every_option().map(|o| (o, Naive::new(&[&left, &right], &o).equivalent())).collect();
         let holds = |relation, timelock| truth.contains(&(Options { relation, timelock, observe: true }, true));
         for &(options @ Options { relation, timelock, .. }, expected) in &truth {

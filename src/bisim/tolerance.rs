@@ -56,7 +56,8 @@ impl ValueSpread {
         if self.width() < DIFFERENT {
             return Ok(());
         }
-        let (low, high) = (number::exact(self.low), number::exact(self.high));
+        let low = number::exact(self.low);
+        let high = number::exact(self.high);
         Err(Error::limit(format!("cannot decide which of the rates or probabilities from {low} to {high} are equal"))
             .note("each agrees with the next to a relative 1e-12, but the first and the last differ by 1e-9 or more")
             .note("make these values either equal or further apart"))
@@ -85,7 +86,8 @@ pub fn cluster<T: Copy>(
                     return false;
                 }
                 part.sort_unstable_by(|&a, &b| value(a, column).total_cmp(&value(b, column)));
-                let (before, mut start) = (pending.len(), range.start);
+                let before = pending.len();
+                let mut start = range.start;
                 for run in part.chunk_by(|&a, &b| agree(value(a, column), value(b, column))) {
                     if run.len() < part.len() {
                         pending.push(start..start + run.len());

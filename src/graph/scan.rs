@@ -244,7 +244,8 @@ impl<'a> FactsWorld<'a> {
 
     fn named(&mut self, id: PatternId) -> Result<Vec<ValueTuple>> {
         let named = &self.model[id];
-        let (mut tuples, mut seen) = (Vec::new(), FxHashSet::default());
+        let mut tuples = Vec::new();
+        let mut seen = FxHashSet::default();
         for alternative in &named.alternatives {
             _ = self.search(alternative, &mut Frame::default(), None, &mut |_, frame, _, _| {
                 let tuple: ValueTuple = named.params.iter().map(|(var, _)| frame.get(var).clone()).collect();
@@ -302,7 +303,8 @@ fn transitive_closure(pairs: &[ValueTuple]) -> Vec<ValueTuple> {
     }
     let mut closure = Vec::new();
     for &source in successors.keys() {
-        let (mut open, mut seen) = (vec![source], FxHashSet::default());
+        let mut open = vec![source];
+        let mut seen = FxHashSet::default();
         while let Some(node) = open.pop() {
             for &next in successors.get(node).into_iter().flatten().filter(|next| seen.insert(**next)) {
                 closure.push([source.clone(), next.clone()].into_iter().collect());

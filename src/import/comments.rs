@@ -109,7 +109,9 @@ impl<'a> StatementComments<'a> {
 
     /// Puts the heading above the first declaration, and apart from its own comment.
     pub fn give_heading(mut self, declarations: &mut [Declaration]) {
-        if let (Some(first), false) = (declarations.first_mut(), self.heading.is_empty()) {
+        if let Some(first) = declarations.first_mut()
+            && !self.heading.is_empty()
+        {
             self.heading.extend(first.comment.as_ref().map(|_| ""));
             prepend(self.heading, first);
         }

@@ -187,7 +187,8 @@ impl Builder {
             Label { action, timing: Timing::Weighted(weight) } => ((t.target, action, 3), weight.to_bits()),
         };
         row.sort_unstable_by_key(|t| key(labels, t));
-        let (mut kept, mut next) = (0, 0);
+        let mut kept = 0;
+        let mut next = 0;
         while next < row.len() {
             let mut merged = row[next];
             let run = row[next..].iter().take_while(|t| key(labels, t).0 == key(labels, &merged).0).count();

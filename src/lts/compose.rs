@@ -45,7 +45,8 @@ impl Composition<'_> {
         };
         let support = product.support(self.sides.map(|side| side.initial));
         let initial = product.builder.target(support);
-        let (mut steps, mut row) = (Vec::new(), Vec::new());
+        let mut steps = Vec::new();
+        let mut row = Vec::new();
         while let Some(&pair) = product.pairs.get(product.builder.state_count()) {
             product.expand(pair, &mut steps, &mut row)?;
             if product.pairs.len() > self.max_states {

@@ -137,7 +137,8 @@ impl DrnWriter<'_> {
 
 /// The immediate steps of a state, or else its delays with their rates.
 fn split(lts: &Lts, state: StateId) -> (Vec<Transition>, Vec<(Transition, f64)>) {
-    let (mut immediate, mut delays) = (Vec::new(), Vec::new());
+    let mut immediate = Vec::new();
+    let mut delays = Vec::new();
     for &step in lts.outgoing(state) {
         match lts.labels[step.label].timing {
             Timing::Rate(rate) => delays.push((step, rate)),
@@ -178,7 +179,8 @@ mod tests {
 
     fn text(steps: &str, values: &[f64], counters: &[&str]) -> String {
         let lts = Sketch { values: values.to_vec(), closed: true, ..Sketch::parse(steps) }.build();
-        let (mut out, counters) = (Vec::new(), counters.iter().map(|&name| name.to_owned()).collect::<Vec<_>>());
+        let mut out = Vec::new();
+        let counters = counters.iter().map(|&name| name.to_owned()).collect::<Vec<_>>();
         write(&lts, &mut out, &counters, &Unwatched).unwrap();
         String::from_utf8(out).unwrap()
     }

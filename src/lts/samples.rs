@@ -87,7 +87,8 @@ impl Sketch {
         let rng = &mut Rng::seed_from_u64(seed);
         let size = rng.random_range(1..=most_states);
         let [rates, spread, marks] = [0.5, 0.4, 0.1].map(|p| rng.random_bool(p));
-        let (silence, forwards) = (rng.random_range(0.0..0.8), rng.random_bool(0.5));
+        let silence = rng.random_range(0.0..0.8);
+        let forwards = rng.random_bool(0.5);
         let names = &["a", "b"][..rng.random_range(1..=2)];
         let outcomes = |rng: &mut Rng, source: usize, may_spread: bool| {
             let first = if forwards && rng.random_bool(0.9) { (source + 1).min(size - 1) } else { 0 };
@@ -138,7 +139,8 @@ impl Sketch {
         let rng = &mut Rng::seed_from_u64(!seed);
         let mut other = self.clone();
         for _ in 0..rng.random_range(1..=4) {
-            let (state, fresh) = (rng.random_range(0..other.rows.len()), other.rows.len());
+            let state = rng.random_range(0..other.rows.len());
+            let fresh = other.rows.len();
             let anywhere = rng.random_range(0..fresh);
             let row = other.rows[state].clone();
             other.rows.push(row.clone());

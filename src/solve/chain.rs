@@ -151,7 +151,8 @@ fn expected_total(
     let restart_rate = rates.exit_rate(first as usize);
     let mut cyclic = Matrix::default();
     cyclic.push_row(chain.initial.iter().filter(|e| !closed(e)).map(|&(s, p)| (place[s as usize], p * restart_rate)));
-    let (mut rewards, mut restarts) = (vec![0.0], vec![0.0; states.len() + 1]);
+    let mut rewards = vec![0.0];
+    let mut restarts = vec![0.0; states.len() + 1];
     restarts[0] = restart_rate;
     let mut row = Vec::new();
     for state in states.iter().map(|&state| state as usize) {

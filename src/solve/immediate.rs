@@ -59,7 +59,8 @@ impl<'a> VanishingElimination<'a> {
 
     /// Deals with a strongly connected component, after all those that it leads to.
     fn settle(&mut self, members: &[u32], entered: &[bool], monitor: &dyn Monitor) -> Result<()> {
-        let (automaton, node_count) = (self.automaton, self.automaton.node_count() as u32);
+        let automaton = self.automaton;
+        let node_count = self.automaton.node_count() as u32;
         let rows_of = |node: u32| automaton.moves.rows_of(node as usize);
         let only_row = |node: u32| counted_row(automaton, rows_of(node).start);
         if let [node] = *members
@@ -135,7 +136,8 @@ impl<'a> VanishingElimination<'a> {
 
     /// The outcome of a row. Each removed node on the way is passed once, after all that lead to it.
     pub fn follow(&mut self, row: impl IntoIterator<Item = SparseEntry>) -> Vec<SparseEntry> {
-        let (mut outcome, mut queue) = (Vec::new(), BinaryHeap::new());
+        let mut outcome = Vec::new();
+        let mut queue = BinaryHeap::new();
         let mut arrive = |(node, p): SparseEntry, queue: &mut BinaryHeap<u32>, waiting: &mut [f64]| {
             let Some(rank) = self.rank[node as usize] else { return outcome.push((node, p)) };
             if waiting[rank as usize] == 0.0 {

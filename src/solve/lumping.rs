@@ -64,7 +64,8 @@ fn started_anywhere(chain: &Automaton) -> Result<Lts> {
     let columns: Vec<&Vec<f64>> = chain.observed.iter().chain(&chain.counts).collect();
     let mut observations = Observations { names: vec![String::new(); columns.len()], ..Observations::default() };
     let mut rows = DistinctRows::default();
-    let (mut builder, mut row) = (Builder::new(true), Vec::new());
+    let mut builder = Builder::new(true);
+    let mut row = Vec::new();
     for state in 0..chain.stable {
         row.clear();
         for (next, rate) in chain.moves.rows.row(state) {

@@ -107,7 +107,8 @@ impl<'a> SubMdp<'a> {
     /// The maximal end components: the sets in which a scheduler can stay for ever, and visit every node.
     /// Only their rows are kept.
     pub fn keep_end_components(&mut self, monitor: &dyn Monitor) -> Result<Vec<Vec<u32>>> {
-        let (nodes, rows) = (self.moves.node_count(), &self.moves.rows);
+        let nodes = self.moves.node_count();
+        let rows = &self.moves.rows;
         loop {
             monitor.check()?;
             let graph: Matrix = (0..nodes).map(|node| self.rows_of(node).flat_map(|row| rows.row(row))).collect();

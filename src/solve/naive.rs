@@ -60,10 +60,12 @@ fn value(lts: &Lts, state: usize, column: usize) -> f64 {
 pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<f64> {
     let states = 0..lts.state_count();
     let zero = vec![vec![0.0; states.len()]; states.len()];
-    let (mut immediate, mut timed) = (zero.clone(), zero);
+    let mut immediate = zero.clone();
+    let mut timed = zero;
     let mut counted = vec![0.0; states.len()];
     for state in states.clone() {
-        let (stable, mut steps) = (is_stable(lts, state), lts.outgoing(StateId::new(state)));
+        let stable = is_stable(lts, state);
+        let mut steps = lts.outgoing(StateId::new(state));
         if let (false, Some(policy)) = (stable, policy) {
             steps = &steps[policy[state]..][..1];
         }
@@ -111,7 +113,10 @@ pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<
             at_start(&times(&series(&jumps, 24), &by_state(&|s| (1.0 - rewards[s]) / RATE)))
         }
         At(time, _) | Integral(time, _) | Reach(_, Some(time)) => {
-            let (mut values, mut weight, mut tail, mut sum) = (rewards, (-RATE * time).exp(), 1.0, 0.0);
+            let mut values = rewards;
+            let mut weight = (-RATE * time).exp();
+            let mut tail = 1.0;
+            let mut sum = 0.0;
             for count in 1..(50.0 + 3.0 * RATE * time) as usize {
                 tail -= weight;
                 sum += at_start(&values) * if matches!(measure, Integral(..)) { tail / RATE } else { weight };
@@ -137,7 +142,8 @@ pub fn under_every_policy(lts: &Lts, wanted: Measure) -> Vec<f64> {
 /// `sign` is -1 for the least. The error is in proportion to the length of a slice.
 pub fn timed_optimum(lts: &Lts, measure: Measure, sign: f64, slices: usize) -> f64 {
     let (At(time, e) | Integral(time, e) | Reach(e, Some(time))) = measure else { panic!("it has no time bound") };
-    let (slice, integral) = (time / slices as f64, matches!(measure, Integral(..)));
+    let slice = time / slices as f64;
+    let integral = matches!(measure, Integral(..));
     let (stable, immediate): (Vec<usize>, Vec<usize>) = (0..lts.state_count()).partition(|&s| is_stable(lts, s));
     let reward = |s| sign * if let Reach(..) = measure { f64::from(value(lts, s, e) != 0.0) } else { value(lts, s, e) };
     let after = |values: &[f64], target| lts.support(target).map(|(next, p)| p * values[next.index()]).sum::<f64>();

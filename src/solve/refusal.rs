@@ -87,7 +87,8 @@ fn shortened<T>(items: &[T], show: impl Fn(&T) -> String) -> Vec<String> {
     if items.len() <= SHOWN_STEPS {
         return items.iter().map(show).collect();
     }
-    let (first, last) = (&items[..SHOWN_STEPS / 2], &items[items.len() - SHOWN_STEPS / 2..]);
+    let first = &items[..SHOWN_STEPS / 2];
+    let last = &items[items.len() - SHOWN_STEPS / 2..];
     let gap = format!("… {} more …", items.len() - SHOWN_STEPS);
     first.iter().map(&show).chain([gap]).chain(last.iter().map(&show)).collect()
 }

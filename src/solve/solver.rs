@@ -34,7 +34,8 @@ impl Solver {
         describe: &dyn Fn(StateId) -> String,
         monitor: &dyn Monitor,
     ) -> Result<Self> {
-        let (mut columns, mut counters) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut counters = Vec::new();
         let measures = measures.iter().map(|&measure| renumber(measure, &mut columns, &mut counters)).collect();
         let reading =
             Projection { columns: &columns, counters: &counters, uniform: scheduler == Some(Scheduler::Uniform) };
@@ -92,7 +93,8 @@ impl Solver {
 
     /// Narrows a `known` answer as far as that can be done, for arithmetic in which its leading digits cancel.
     pub fn sharpen(&self, index: usize, known: Approximation, monitor: &dyn Monitor) -> Result<Approximation> {
-        let (measure, effort) = (self.measures[index], SolverEffort { aim: 1e-14, monitor });
+        let measure = self.measures[index];
+        let effort = SolverEffort { aim: 1e-14, monitor };
         let again = match self.by_complement(measure, known.value, effort) {
             Ok(None) => self.batch(&[measure], effort).map(|answers| answers[0].approximation),
             result => result.map(|lacking| lacking.unwrap_or(Approximation::UNKNOWN)),
@@ -128,8 +130,8 @@ impl Solver {
 
     /// Lumping costs as much as some hundred sweeps over the chain, which most measures do not exceed.
     fn is_long_work(&self) -> bool {
-        let (rates, time) =
-            (&self.automaton.moves.rows, self.measures.iter().filter_map(time_bound).fold(0.0, f64::max));
+        let rates = &self.automaton.moves.rows;
+        let time = self.measures.iter().filter_map(time_bound).fold(0.0, f64::max);
         rates.entry_count() > 10_000 && (0..self.automaton.stable).any(|state| rates.exit_rate(state) * time > 3000.0)
     }
 
@@ -286,7 +288,8 @@ fn time_bound(measure: &Measure) -> Option<f64> {
 }
 
 fn question(measure: Measure, reward: &[f64]) -> Question<'_> {
-    let (time, cumulative) = (time_bound(&measure).unwrap_or_default(), matches!(measure, BasicKind::Integral(..)));
+    let time = time_bound(&measure).unwrap_or_default();
+    let cumulative = matches!(measure, BasicKind::Integral(..));
     Question { reward, time, cumulative }
 }
 

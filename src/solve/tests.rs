@@ -104,8 +104,8 @@ fn the_extremes_are_those_of_all_policies() {
             .map(|scheduler| solve(&lts, &UNBOUNDED, Some(scheduler)).unwrap_or_else(|e| panic!("seed {seed}: {e}")));
         for ((measure, least), greatest) in UNBOUNDED.into_iter().zip(least).zip(greatest) {
             let all = naive::under_every_policy(&lts, measure);
-            let (low, high) =
-                (all.iter().copied().reduce(f64::min).unwrap(), all.iter().copied().reduce(f64::max).unwrap());
+            let low = all.iter().copied().reduce(f64::min).unwrap();
+            let high = all.iter().copied().reduce(f64::max).unwrap();
             assert!(agree(least.value, low, 1e-8), "seed {seed}, {measure:?}: {least:?}, not {low}");
             // Going round a counted loop ever more often is no single policy.
             let endless = measure == Throughput(0) && greatest.value.is_infinite() && has_counted_loop(&lts);
@@ -161,7 +161,8 @@ fn the_best_choice_changes_with_the_time_left() {
     // with chance (1 - e^-t) / 2 and 1 - e^-t (1 + t), and so the sure way is better once e^t > 1 + 2t.
     let lts = system("0 1 1, 1 a 2, 1 b 3, 2 0.5 5, 2 0.5 6, 3 1 4, 4 1 5", &[5]);
     let switch = (0..200).fold(2.0f64, |t, _| (1.0 + 2.0 * t).ln());
-    let (gamble, sure) = (|t: f64| (t.exp() - t) / 2.0, |t: f64| t.exp() - t - t * t / 2.0);
+    let gamble = |t: f64| (t.exp() - t) / 2.0;
+    let sure = |t: f64| t.exp() - t - t * t / 2.0;
     let best = (-3.0f64).exp() * (gamble(switch) - gamble(0.0) + sure(3.0) - sure(switch));
     let worst = (-3.0f64).exp() * (sure(switch) - sure(0.0) + gamble(3.0) - gamble(switch));
     assert_value(&lts, Reach(0, Some(3.0)), Some(Scheduler::Max), best);
@@ -218,7 +219,8 @@ fn loops_of_immediate_steps_keep_their_counts() {
 #[test]
 fn long_immediate_walks_and_chains_are_removed() {
     let length = 20_000;
-    let (mut walk, mut chain) = (Sketch::parse(""), Sketch::parse(""));
+    let mut walk = Sketch::parse("");
+    let mut chain = Sketch::parse("");
     for state in 1..length {
         walk.push(
             state,
@@ -256,7 +258,8 @@ fn probabilities_beyond_the_range_of_a_real_do_no_harm() {
 #[test]
 fn two_deep_wells_are_weighed_rightly_or_not_at_all() {
     let wells = |half: usize| {
-        let (up, down) = (move |s| if s < half { 1.0 } else { 10.0 }, move |s| if s <= half { 10.0 } else { 1.0 });
+        let up = move |s| if s < half { 1.0 } else { 10.0 };
+        let down = move |s| if s <= half { 10.0 } else { 1.0 };
         marking(birth_and_death(2 * half, up, down), &[0])
     };
     assert_value(&wells(200), Longrun(0), None, 0.45);

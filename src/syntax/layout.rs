@@ -78,7 +78,9 @@ impl LineBreaker {
         let mut out = String::with_capacity(self.text.len());
         // For each open group, the indentation of its later lines and whether it fits on one.
         let mut groups = vec![(INDENT, false)];
-        let (mut written, mut line_start, mut line_indent) = (0, 0, 0);
+        let mut written = 0;
+        let mut line_start = 0;
+        let mut line_indent = 0;
         for (&(at, mark), reach) in self.marks.iter().zip(self.reaches()) {
             out.push_str(&self.text[written.min(at)..at]);
             written = written.max(at);

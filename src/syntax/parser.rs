@@ -12,7 +12,8 @@ use crate::limits;
 pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<Declaration>> {
     let file = add_source(sources, name, text)?;
     let tokens = tokens(file, text, Token::StartDeclaration);
-    let (mut declarations, mut errors) = (Vec::new(), Vec::new());
+    let mut declarations = Vec::new();
+    let mut errors = Vec::new();
     for tokens in split_declarations(&tokens) {
         let input = ParserInput { file, source: text, tokens };
         match input.parse_as(Token::StartDeclaration) {

@@ -183,7 +183,8 @@ impl<'a> Refiner<'a> {
         for member in components.members(leader) {
             work += graph.outgoing(member).len();
             for step in graph.outgoing(member) {
-                let (label, target) = (graph.lts.labels[step.label], graph.block_of(step.target, partition));
+                let label = graph.lts.labels[step.label];
+                let target = graph.block_of(step.target, partition);
                 match label.timing {
                     Timing::Rate(rate) => draft.add_weight(label.action, target, rate),
                     _ if self.saturation.is_some() || (graph.is_silent(step) && target == block) => {}
@@ -213,7 +214,8 @@ impl<'a> Refiner<'a> {
         let mut next = 0;
         while let Some(&(node, group)) = grouped.get(next) {
             next += 1;
-            let (own, mut work) = (self.components.leader(node), 1);
+            let own = self.components.leader(node);
+            let mut work = 1;
             self.graph.silent_predecessors(node).for_each(|source| {
                 work += 1;
                 let leader = self.components.leader(source);

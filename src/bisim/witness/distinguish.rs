@@ -146,7 +146,8 @@ impl Distinguisher<'_, '_> {
         answers.retain(|answer| answer.kind == step.kind);
         // What tells the most similar answer apart tends to do for the others too.
         answers.sort_by_cached_key(|answer| self.levels.parting(step.after, answer.after).unwrap_or(u32::MAX));
-        let (mut before, mut after) = (Vec::new(), Vec::new());
+        let mut before = Vec::new();
+        let mut after = Vec::new();
         for answer in answers.into_iter().rev() {
             if self.all_hold(&after, answer.after)? && self.all_hold(&before, answer.before.unwrap_or(other))? {
                 match self.levels.parting(step.after, answer.after) {
@@ -155,7 +156,8 @@ impl Distinguisher<'_, '_> {
                 }
             }
         }
-        let (before, after) = (self.all(before), self.all(after));
+        let before = self.all(before);
+        let after = self.all(after);
         Some(self.intern(VertexFormula::Can { kind: step.kind, before, after }))
     }
 
@@ -205,7 +207,8 @@ impl Distinguisher<'_, '_> {
             let [own, other] = [0, 1].map(|index| accurate_sum(left[index].iter().map(|weight| weight.amount)));
             if own > other && !agree(own, other) {
                 let is_rate = matches!(self.game.vertices[more.index()].place, GamePosition::Waiting(_));
-                let (target, amounts) = (self.all(parts), [own, other].map(f64::to_bits));
+                let target = self.all(parts);
+                let amounts = [own, other].map(f64::to_bits);
                 return Some(self.intern(VertexFormula::AtLeast {
                     action: is_rate.then_some(sample.action),
                     target,
@@ -267,7 +270,8 @@ impl Distinguisher<'_, '_> {
                 let weights =
                     vertex.weights.iter().filter(|weight| action.is_none_or(|action| action == weight.action));
                 let weights = self.weights_into(target, weights.copied().collect())?;
-                let (total, bound) = (accurate_sum(weights.iter().map(|w| w.amount)), f64::from_bits(amounts[0]));
+                let total = accurate_sum(weights.iter().map(|w| w.amount));
+                let bound = f64::from_bits(amounts[0]);
                 total > bound || agree(total, bound)
             }
             VertexFormula::Shows { column, row } => {

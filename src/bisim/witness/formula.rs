@@ -126,7 +126,8 @@ impl FormulaBuilder<'_> {
             VertexFormula::Not(inner) => ModalFormula::Not { of: self.claim(inner) },
             VertexFormula::Can { kind, before, after } => return self.can(kind, before, after),
             VertexFormula::AtLeast { action, target, amounts } => {
-                let (of, [at_least, against]) = (self.claim(target), amounts.map(f64::from_bits));
+                let of = self.claim(target);
+                let [at_least, against] = amounts.map(f64::from_bits);
                 match action {
                     Some(action) => {
                         ModalFormula::Rate { action: self.context.action_name(action), into: of, at_least, against }
@@ -198,7 +199,8 @@ pub(super) fn print(nodes: &[ModalFormula], root: FormulaId) -> Vec<String> {
             nodes[id].parts().iter().for_each(|&part| uses[part] += 1);
         }
     }
-    let (mut texts, mut lines) = (Vec::<String>::new(), Vec::new());
+    let mut texts = Vec::<String>::new();
+    let mut lines = Vec::new();
     for (id, node) in nodes[..=root].iter().enumerate() {
         let text = if uses[id] == 0 { String::new() } else { print_node(node, nodes, &texts) };
         if id < root && text.len() > if uses[id] > 1 { 24 } else { 72 } {

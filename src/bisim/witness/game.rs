@@ -108,11 +108,13 @@ impl<'a> Game<'a> {
     }
 
     fn weights(&mut self, place: GamePosition) -> Vec<Weight> {
-        let (context, lts) = (self.context, self.context.quotient);
+        let context = self.context;
+        let lts = self.context.quotient;
         let mut weight = |action, place, amount| Weight { action, target: self.node(place), amount };
         match place {
             GamePosition::Start(side) => {
-                let (pair, reduced) = (&context.comparison.pair, &context.comparison.reduced);
+                let pair = &context.comparison.pair;
+                let reduced = &context.comparison.reduced;
                 let place = |state: StateId| match context.only_roots_differ() {
                     true => GamePosition::Root(pair.root(state, reduced, Equivalence::Congruence)),
                     false => GamePosition::State(reduced.class_of[state.index()]),
@@ -135,7 +137,8 @@ impl<'a> Game<'a> {
 
     fn moves(&mut self, place: GamePosition, allowance: &mut SearchAllowance) -> Option<Vec<GameMove>> {
         let (GamePosition::State(start) | GamePosition::Root((start, _))) = place else { return Some(Vec::new()) };
-        let (lts, relation) = (self.context.quotient, self.context.comparison.options.relation);
+        let lts = self.context.quotient;
+        let relation = self.context.comparison.options.relation;
         let is_weak = matches!(relation, Equivalence::Weak | Equivalence::Congruence);
         let mut moves = Vec::new();
         for state in self.silently(start, allowance)? {
@@ -158,7 +161,8 @@ impl<'a> Game<'a> {
                 });
             }
             for step in lts.outgoing(state).iter().filter(|step| lts.labels[step.label].timing.is_immediate()) {
-                let (kind, is_tau) = (MoveKind::Action(lts.labels[step.label].action), step.label == LabelId::TAU);
+                let kind = MoveKind::Action(lts.labels[step.label].action);
+                let is_tau = step.label == LabelId::TAU;
                 match step.target.state() {
                     Some(next) if is_tau && self.context.abstracts => {
                         moves.push(GameMove {
@@ -201,7 +205,9 @@ impl<'a> Game<'a> {
     }
 
     fn silently(&self, start: StateId, allowance: &mut SearchAllowance) -> Option<Vec<StateId>> {
-        let (mut states, mut seen, mut next) = (vec![start], FxHashSet::default(), 0);
+        let mut states = vec![start];
+        let mut seen = FxHashSet::default();
+        let mut next = 0;
         while let Some(&state) = states.get(next) {
             next += 1;
             let steps = self.context.quotient.outgoing(state);

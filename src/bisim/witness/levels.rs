@@ -60,8 +60,11 @@ impl RefinementRounds {
         signatures: &mut SignatureTable,
         allowance: &mut SearchAllowance,
     ) -> Option<Vec<(Node, u32)>> {
-        let (front, block_of) = (self.partition.front(block), |node| self.partition.block_of(node));
-        let (mut draft, mut heads, mut grouped) = (SignatureDraft::default(), FxHashMap::default(), Vec::new());
+        let front = self.partition.front(block);
+        let block_of = |node| self.partition.block_of(node);
+        let mut draft = SignatureDraft::default();
+        let mut heads = FxHashMap::default();
+        let mut grouped = Vec::new();
         signatures.clear(front.len());
         for &node in front {
             let Vertex { place, moves, weights } = &game.vertices[node.index()];
@@ -96,7 +99,9 @@ impl RefinementRounds {
 
     /// The round in which two vertices parted.
     pub fn parting(&self, a: Node, b: Node) -> Option<u32> {
-        let (mut a, mut b, mut round) = (self.partition.block_of(a), self.partition.block_of(b), None);
+        let mut a = self.partition.block_of(a);
+        let mut b = self.partition.block_of(b);
+        let mut round = None;
         while a != b {
             let (parent, born) = self.origins[a.max(b).index()];
             (a, b, round) = (a.min(b), parent, Some(born));

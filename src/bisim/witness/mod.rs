@@ -176,7 +176,8 @@ impl Comparison {
     }
 
     fn context(&self) -> WitnessContext<'_> {
-        let (quotient, abstracts) = (&self.reduced.lts, self.options.relation != Equivalence::Strong);
+        let quotient = &self.reduced.lts;
+        let abstracts = self.options.relation != Equivalence::Strong;
         let observed = Observed::new(&quotient.observations, self.options.observe);
         WitnessContext { comparison: self, quotient, observed, abstracts, timelock: abstracts && self.options.timelock }
     }

@@ -14,7 +14,8 @@ pub fn name_states(
     allowance: &mut SearchAllowance,
 ) -> DistinguishingTrace {
     let FoundTrace { events, side, class, difference } = found;
-    let (pair, class_of) = (&context.comparison.pair, &context.comparison.reduced.class_of);
+    let pair = &context.comparison.pair;
+    let class_of = &context.comparison.reduced.class_of;
     let abstracts = context.abstracts && difference != Difference::FirstTau;
     let mut ends = |side: Which| {
         let ends = replay(&events, side, abstracts, context, allowance).unwrap_or_default();
@@ -22,7 +23,8 @@ pub fn name_states(
         let (passing, settled): (Vec<_>, Vec<_>) = ends.into_iter().partition(|&s| stutters(&pair.lts, s, class_of));
         if abstracts { [settled, passing].concat() } else { [passing, settled].concat() }
     };
-    let (own, others) = (ends(side), ends(side.other()));
+    let own = ends(side);
+    let others = ends(side.other());
     let name = |side: Which, state: &StateId| (sides[side as usize].state_name)(pair.origin[state.index()]);
     let step = |&(action, timed): &Event| if timed { TraceStep::Delay } else { TraceStep::Action }(context.action_name(action));
     DistinguishingTrace {

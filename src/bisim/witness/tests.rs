@@ -54,7 +54,8 @@ impl Evaluator<'_> {
         if let Some(&truth) = self.known.get(&(id, s)) {
             return truth;
         }
-        let (naive, state) = (self.naive, &self.naive.states[s]);
+        let naive = self.naive;
+        let state = &self.naive.states[s];
         let silently = |s| naive.silently(s, |_| true).into_iter();
         let steps = |s: usize, name: &str| -> Vec<&Distribution> {
             naive.states[s].steps.iter().filter(|step| is_named(&step.0, name)).map(|step| &step.1).collect()
@@ -151,10 +152,12 @@ fn trace_is_true(naive: &Naive, trace: &DistinguishingTrace, abstracts: bool, le
 
 #[test]
 fn every_difference_has_a_true_witness_and_a_true_formula() {
-    let (mut traces, mut formulas) = (0, 0);
+    let mut traces = 0;
+    let mut formulas = 0;
     for seed in seeds(250) {
         let sketch = Sketch::random(seed, 6).varied(seed + 1);
-        let (left, right) = (sketch.build(), sketch.varied(seed).shuffled(seed).build());
+        let left = sketch.build();
+        let right = sketch.varied(seed).shuffled(seed).build();
         for options in every_option() {
             let Some(witness) = explain(&left, &right, options) else { continue };
             let naive = Naive::new(&[&left, &right], &options);

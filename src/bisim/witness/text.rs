@@ -33,7 +33,8 @@ fn steps(steps: &[TraceStep]) -> String {
         0 => "At the start".to_owned(),
         1..=SHOWN => format!("After {}", list(&runs)),
         count => {
-            let (first, last) = (list(&runs[..SHOWN / 2]), list(&runs[count - SHOWN / 2..]));
+            let first = list(&runs[..SHOWN / 2]);
+            let last = list(&runs[count - SHOWN / 2..]);
             format!("After {first}, …, {last} ({} steps)", steps.len())
         }
     }
@@ -108,7 +109,8 @@ pub fn formula(side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> String 
 
 /// The two rates or probabilities that disagree, if the formula leads straight to them.
 fn amounts(mut side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> Option<String> {
-    let (mut node, mut path) = (nodes.last()?, Vec::new());
+    let mut node = nodes.last()?;
+    let mut path = Vec::new();
     let (what, target, amounts) = loop {
         match node {
             ModalFormula::Not { .. } => side = side.other(),
@@ -129,7 +131,8 @@ fn amounts(mut side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> Option<
         }
         node = &nodes[node.parts()[0]];
     };
-    let ([own, other], [more, less]) = (names(sides, side), amounts.map(|&amount| number::tidy(amount)));
+    let [own, other] = names(sides, side);
+    let [more, less] = amounts.map(|&amount| number::tidy(amount));
     let [condition] = &formula::print(nodes, *target)[..] else { return None };
     let states =
         if condition == "true" { "any state".to_owned() } else { format!("a state where `{condition}` holds") };

@@ -91,7 +91,8 @@ struct TraceSearch<'a, 'm> {
 }
 
 pub fn search(context: &WitnessContext, allowance: &mut SearchAllowance) -> Option<FoundTrace> {
-    let (pair, class_of) = (&context.comparison.pair, &context.comparison.reduced.class_of);
+    let pair = &context.comparison.pair;
+    let class_of = &context.comparison.reduced.class_of;
     let starts = pair.starts.map(|start| pair.lts.support(start).map(|(state, _)| state).collect::<Vec<_>>());
     let sides = [Which::Left, Which::Right];
     if context.only_roots_differ() {
@@ -196,7 +197,8 @@ impl TraceSearch<'_, '_> {
     }
 
     fn profile(&mut self, state: StateId) -> Profile {
-        let (lts, abstracts) = (self.context.quotient, self.context.abstracts);
+        let lts = self.context.quotient;
+        let abstracts = self.context.abstracts;
         let profile = self.profiles[state.index()].get_or_insert_with(|| {
             let listed = lts.outgoing(state).iter().filter(|step| !abstracts || step.label != LabelId::TAU);
             let weight = |label: LabelId| if let Timing::Rate(rate) = lts.labels[label].timing { rate } else { 1.0 };
@@ -216,7 +218,8 @@ impl TraceSearch<'_, '_> {
 
     /// The outer None means that the allowance is used up.
     fn difference(&mut self, Position { state, followers, .. }: Position) -> Option<Option<Difference>> {
-        let (context, own) = (self.context, self.profile(state));
+        let context = self.context;
+        let own = self.profile(state);
         let is_unanswered = |event: &Event| !event.1 && self.followers[followers].after(*event).next().is_none();
         if let Some((action, _)) = own.iter().map(|entry| entry.0).find(is_unanswered) {
             return Some(Some(Difference::Action { action: context.action_name(action), can: true }));
@@ -257,7 +260,8 @@ impl TraceSearch<'_, '_> {
 }
 
 fn observed_difference(context: &WitnessContext, state: StateId, others: &[StateId]) -> Option<Difference> {
-    let (observed, observations) = (context.observed.as_ref()?, &context.quotient.observations);
+    let observed = context.observed.as_ref()?;
+    let observations = &context.quotient.observations;
     let differs = |column, other| match (observed.of(state), observed.of(other)) {
         (Some(own), Some(other)) => !observed.agree_in(column, own, other),
         (own, other) => own != other,

@@ -94,7 +94,8 @@ impl OrderedPartition {
 
     #[inline]
     fn move_to(&mut self, vertex: u32, position: usize) {
-        let (from, displaced) = (self.position[vertex as usize], self.vertices[position]);
+        let from = self.position[vertex as usize];
+        let displaced = self.vertices[position];
         self.vertices.swap(from as usize, position);
         self.position[displaced as usize] = from;
         self.position[vertex as usize] = position as u32;

@@ -113,7 +113,9 @@ impl LabellingSearch<'_> {
         let saved: Vec<_> =
             self.partition.vertices[open.clone()].iter().map(|&v| (v, self.partition.cell[v as usize])).collect();
         let mut orbits: Vec<usize> = (0..cell.len()).collect();
-        let (depth, landmarks, mut applied) = (tree.path.len(), tree.landmarks.len(), tree.first_automorphism);
+        let depth = tree.path.len();
+        let landmarks = tree.landmarks.len();
+        let mut applied = tree.first_automorphism;
         for candidate in 0..cell.len() {
             if root(&mut orbits, candidate) != candidate {
                 continue;
@@ -175,7 +177,8 @@ impl LabellingSearch<'_> {
 
     /// Whether swapping any two vertices of the cell is an automorphism.
     fn are_twins(&mut self, cell: &Range<usize>) -> bool {
-        let (first, arcs) = (self.partition.vertices[cell.start], &mut self.work.certificates);
+        let first = self.partition.vertices[cell.start];
+        let arcs = &mut self.work.certificates;
         self.partition.vertices[cell.start + 1..cell.end].iter().all(|&second| {
             arcs.clear();
             for (vertex, twin) in [(first, second), (second, first)] {
@@ -223,7 +226,8 @@ impl LabellingSearch<'_> {
             if part_of[seed as usize] != NO_PART || self.partition.is_alone(seed) {
                 continue;
             }
-            let (start, mut next) = (found.len(), found.len());
+            let start = found.len();
+            let mut next = found.len();
             part_of[seed as usize] = parts.len() as u32;
             found.push(seed);
             while let Some(&vertex) = found.get(next) {
@@ -256,7 +260,8 @@ impl LabellingSearch<'_> {
             arranged[*next - open.start] = (vertex, self.partition.cell[vertex as usize]);
             *next += 1;
         }
-        let (mut cell, mut previous) = (0, None);
+        let mut cell = 0;
+        let mut previous = None;
         for (position, &(vertex, old_cell)) in open.clone().zip(&*arranged) {
             let origin = Some((part_of[vertex as usize], old_cell));
             if std::mem::replace(&mut previous, origin) != origin {

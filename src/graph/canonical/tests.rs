@@ -104,8 +104,10 @@ fn simple_graphs_are_counted_up_to_isomorphism() {
 
 #[test]
 fn forms_are_equal_exactly_when_the_least_renamings_are() {
-    let (rng, canoniser) = (&mut Rng::seed_from_u64(1), &mut Canoniser::default());
-    let (mut forms, mut repeats) = (BTreeMap::new(), 0);
+    let rng = &mut Rng::seed_from_u64(1);
+    let canoniser = &mut Canoniser::default();
+    let mut forms = BTreeMap::new();
+    let mut repeats = 0;
     for _ in 0..3000 {
         let size = rng.random_range(1..=5);
         let colours = (0..size).map(|_| u64::from(rng.random_bool(0.15))).collect();
@@ -126,7 +128,8 @@ fn forms_are_equal_exactly_when_the_least_renamings_are() {
 #[test]
 fn highly_symmetric_graphs_have_one_form() {
     let petersen = ring(0, 5).chain((0..5).flat_map(|i| [(i, i + 5), (i + 5, (i + 2) % 5 + 5)]));
-    let (rook, shrikhande) = (torus(&[(0, 1), (0, 2), (1, 0), (2, 0)]), torus(&[(0, 1), (1, 0), (1, 1)]));
+    let rook = torus(&[(0, 1), (0, 2), (1, 0), (2, 0)]);
+    let shrikhande = torus(&[(0, 1), (1, 0), (1, 1)]);
     let both = rook.iter().copied().chain(shrikhande.iter().map(|&(a, b)| (a + 16, b + 16)));
     let families: Vec<(u32, Vec<(u32, u32)>)> = vec![
         (100, vec![]),
@@ -154,7 +157,8 @@ fn highly_symmetric_graphs_have_one_form() {
 fn regular_graphs_and_their_copies_have_one_form() {
     let rng = &mut Rng::seed_from_u64(3);
     for _ in 0..400 {
-        let (size, copies) = (rng.random_range(2..10), rng.random_range(1..4));
+        let size = rng.random_range(2..10);
+        let copies = rng.random_range(1..4);
         let mut edges = Vec::new();
         // Each permutation adds one edge in and one out everywhere, so refinement alone sees nothing.
         for _ in 0..rng.random_range(1..3) {

@@ -89,9 +89,18 @@ struct WatchedRule {
 impl<'m> Matcher<'m> {
     pub fn new(model: &'m Model) -> Self {
         let program = MatchProgram::new(model);
-        let (state, tracked) = (MatcherState::new(&program), vec![None; model.queries.len()]);
-        let (watches, leaving, chosen, taken) = Default::default();
-        Self { program, state, watches, leaving, tracked, is_settled: true, chosen, taken }
+        let state = MatcherState::new(&program);
+        let tracked = vec![None; model.queries.len()];
+        Self {
+            program,
+            state,
+            watches: Default::default(),
+            leaving: Default::default(),
+            tracked,
+            is_settled: true,
+            chosen: Default::default(),
+            taken: Default::default(),
+        }
     }
 
     pub fn monitor(&self) -> &'m dyn Monitor {
@@ -131,7 +140,9 @@ impl<'m> Matcher<'m> {
 
     #[inline]
     fn add_copies(&mut self, fact: FactTypeId, columns: &[u32], copies: u64) -> Result<()> {
-        let (program, state, kind) = (&self.program, &mut self.state, KindId::from(fact));
+        let program = &self.program;
+        let state = &mut self.state;
+        let kind = KindId::from(fact);
         let layout = &program.schema[kind];
         match layout.role {
             RecordRole::Node => {
@@ -173,7 +184,8 @@ impl<'m> Matcher<'m> {
 
     /// A copy of the graph.
     pub fn facts(&self) -> Facts {
-        let (MatchProgram { model, schema, .. }, store) = (&self.program, &self.state.store);
+        let MatchProgram { model, schema, .. } = &self.program;
+        let store = &self.state.store;
         let mut copies = InternMap::<Fact, u64>::default();
         for kind in (0..model.fact_types.len()).map(FactTypeId::new) {
             let layout = &schema[kind.into()];
@@ -268,7 +280,8 @@ impl<'m> Matcher<'m> {
     #[inline]
     pub fn take(&mut self, _: Picked) {
         self.is_settled = false;
-        let (program, state) = (&self.program, &mut self.state);
+        let program = &self.program;
+        let state = &mut self.state;
         for &record in &self.taken {
             let layout = &program.schema[state.store.kind(record)];
             match (layout.role == RecordRole::CountedToken).then(|| state.store.copies(record, layout.arity)) {
@@ -304,7 +317,8 @@ impl<'m> Matcher<'m> {
     }
 
     fn search(&mut self, query: QueryId, frame: &mut Frame, rest: &mut dyn World) -> Result<Value> {
-        let (program, entry) = (&self.program, self.program.queries[query.index()].as_ref().map_err(Error::clone)?);
+        let program = &self.program;
+        let entry = self.program.queries[query.index()].as_ref().map_err(Error::clone)?;
         let Some(entry) = entry.as_ref().filter(|_| self.is_settled) else {
             return self
                 .facts()

@@ -47,7 +47,9 @@ impl<'a, 'm> StoreReader<'a, 'm> {
     /// Whether a record, as a cell holds it, fits a step. Binds the step's variables.
     #[inline(always)]
     fn fits(&mut self, step: &JoinStep, cell: u32) -> bool {
-        let (columns, swapped, registers) = (self.store.columns(cell >> 1), cell as usize & 1, &mut *self.registers);
+        let columns = self.store.columns(cell >> 1);
+        let swapped = cell as usize & 1;
+        let registers = &mut *self.registers;
         registers[step.cell.index()] = cell;
         for (position, register) in &step.binds {
             registers[register.index()] = columns[position[swapped] as usize];
@@ -153,8 +155,10 @@ impl<'a, 'm> StoreReader<'a, 'm> {
         F: FnMut(&mut Self, &mut Frame) -> Result<ShouldStop>,
     {
         self.spend()?;
-        let (store, shunned) = (self.store, if step.is_own { self.shunned } else { 0 });
-        let (mut end, mut other) = (usize::from(ends[0].is_none()), NONE);
+        let store = self.store;
+        let shunned = if step.is_own { self.shunned } else { 0 };
+        let mut end = usize::from(ends[0].is_none());
+        let mut other = NONE;
         let symbol = ends[end].map_or(NONE, |node| self.get(node));
         let Some(mut node) = store.named(symbol) else { return Ok(false) };
         if let [Some(_), Some(second)] = ends {
@@ -172,7 +176,8 @@ impl<'a, 'm> StoreReader<'a, 'm> {
             }
         }
         for swapped in 0..1 + usize::from(step.both_ways) {
-            let (port, far) = (&ports[(end ^ swapped) & 1], !(end ^ swapped) & 1);
+            let port = &ports[(end ^ swapped) & 1];
+            let far = !(end ^ swapped) & 1;
             let [mut record, _] = store.list(node, port);
             while record != NONE {
                 let (flags, ends, next) = store.edge(record, port);
@@ -206,7 +211,8 @@ impl<'a, 'm> StoreReader<'a, 'm> {
             let value = self.value(formula, frame)?;
             self.set(*register, self.store.symbols.find(&value));
         }
-        let (store, given) = (self.store, self.get(step.cell) >> 1);
+        let store = self.store;
+        let given = self.get(step.cell) >> 1;
         for swapped in 0..1 + u32::from(step.both_ways) {
             let ([mut record, len], links) = match &step.access {
                 AccessPath::Ends(ends, ports) => return self.along_edges(step, (*ends, ports), rest, frame, found),

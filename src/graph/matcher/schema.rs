@@ -108,10 +108,19 @@ impl Schema {
     }
 
     pub fn add_kind(&mut self, role: RecordRole, arity: usize) -> KindId {
-        let (kind, arity) = (KindId::new(self.kinds.len()), arity as u32);
+        let kind = KindId::new(self.kinds.len());
+        let arity = arity as u32;
         let size = HEADER + arity + u32::from(role == RecordRole::CountedToken);
-        let (indexes, ends, ports) = Default::default();
-        self.kinds.push(RecordKind { role, arity, size, indexes, ends, ports, identity: None, bookmarks: 0 });
+        self.kinds.push(RecordKind {
+            role,
+            arity,
+            size,
+            indexes: Default::default(),
+            ends: Default::default(),
+            ports: Default::default(),
+            identity: None,
+            bookmarks: 0,
+        });
         let all = self.index(kind, &[]);
         self.indexes[all.index()].permanent = true;
         kind
@@ -130,7 +139,8 @@ impl Schema {
     pub fn index(&mut self, kind: KindId, columns: &[u32]) -> IndexId {
         let known = self[kind].indexes.iter().find(|index| *self.indexes[index.index()].columns == *columns);
         known.copied().unwrap_or_else(|| {
-            let (index, links) = (IndexId::new(self.indexes.len()), self.reserve_pair(kind));
+            let index = IndexId::new(self.indexes.len());
+            let links = self.reserve_pair(kind);
             self.indexes.push(RecordIndex { kind, columns: columns.into(), links, permanent: false });
             self.kinds[kind.index()].indexes.push(index);
             index

@@ -65,7 +65,8 @@ impl PatternWriter<'_> {
     }
 
     fn rule(&mut self) -> String {
-        let (outside, timing) = (self.scope.len(), self.rng.random_range(0..8));
+        let outside = self.scope.len();
+        let timing = self.rng.random_range(0..8);
         let pattern = self.pattern(2, true, timing < 2);
         if timing == 2 || timing == 3 {
             self.scope.truncate(outside);

@@ -27,7 +27,8 @@ fn class(model: &Model, facts: &Facts, pattern: &Pattern, frame: &Frame, taken: 
         args.filter_map(|arg| if let Arg::Bind(var) = arg { Some(frame.get(var)) } else { None }).collect();
     let mut after = facts.clone();
     after.remove(model, taken);
-    let (mut canoniser, mut edges) = (Canoniser::default(), Vec::new());
+    let mut canoniser = Canoniser::default();
+    let mut edges = Vec::new();
     let mut colours = BTreeMap::new();
     for (fact, copies) in after.iter() {
         let ends: Vec<u32> = fact.nodes().collect();
@@ -58,7 +59,8 @@ fn one_match_stands_for_exactly_those_that_are_like_it() {
     for seed in 0..60 {
         let rng = &mut Rng::seed_from_u64(seed);
         let text = generate::system(rng);
-        let (model, mut facts) = (&testing::model(&text), Facts::default());
+        let model = &testing::model(&text);
+        let mut facts = Facts::default();
         // Copies of one small graph, each with two equal leaves, and two loose nodes.
         let edges: Vec<_> = (0..2).map(|_| [(2, 4), (0, 2), (0, 2)].map(|(a, b)| rng.random_range(a..b))).collect();
         (0..14).for_each(|id| facts.create_node(FactTypeId(0), name(id), &[Value::Int((id % 4 == 1).into())]));
@@ -69,7 +71,8 @@ fn one_match_stands_for_exactly_those_that_are_like_it() {
         }
         facts.add(model, FactTypeId(6), &[Value::Int(1)], 3).unwrap();
         for pattern in model.matches.iter().map(|rule| &rule.pattern).filter(|pattern| pattern.nodes.len() < 3) {
-            let (mut classes, frame) = (BTreeMap::<String, f64>::new(), Frame(vec![node(0), Value::Int(1)]));
+            let mut classes = BTreeMap::<String, f64>::new();
+            let frame = Frame(vec![node(0), Value::Int(1)]);
             let mut note = |frame: &Frame, taken: &Taken, weight: f64| {
                 *classes.entry(class(model, &facts, pattern, frame, taken)).or_default() += weight;
                 spared += weight.signum() as i32;
@@ -89,7 +92,8 @@ fn one_match_stands_for_exactly_those_that_are_like_it() {
 #[test]
 fn pairs_of_loose_nodes_are_one_match() {
     let model = testing::model("node N rule R = keep N(a), N(b) -> 0");
-    let (mut facts, mut weights) = (Facts::default(), Vec::new());
+    let mut facts = Facts::default();
+    let mut weights = Vec::new();
     (0..100).for_each(|id| facts.create_node(FactTypeId(0), name(id), &[]));
     let mut visit = |_: &mut Frame, _: &Taken, weight| {
         weights.push(weight);

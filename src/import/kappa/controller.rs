@@ -71,7 +71,8 @@ impl KappaLowering<'_> {
             let Some(rate) = rate else { continue };
             for (number, case) in cases.into_iter().enumerate() {
                 let name = if number == 0 { name.clone() } else { self.processes.fresh(&name) };
-                let (pattern, body) = (self.unless("Stopped", case.pattern), self.event(case.body));
+                let pattern = self.unless("Stopped", case.pattern);
+                let body = self.event(case.body);
                 let comment = (number > 0).then(|| "The same, with other links at the sites that it frees.".to_owned());
                 let rule = at.rule(&name, pattern, Timing::Each(rate.clone()), body);
                 self.declarations.push(Declaration { comment: comment.or_else(|| label.clone()), ..rule });
@@ -123,8 +124,10 @@ impl KappaLowering<'_> {
     /// Interventions that happen once each, at rising times, cannot get in each other's way.
     fn one_after_another(&mut self, timed: &[(&AlgExpr, &Intervention)]) {
         for &(time, intervention) in timed {
-            let (at, name) = (At(intervention.span), self.processes.fresh("Intervention"));
-            let (now, stopped) = (self.number(time, &mut ExprContext::initial()), self.helpers.contains_key("Stopped"));
+            let at = At(intervention.span);
+            let name = self.processes.fresh("Intervention");
+            let now = self.number(time, &mut ExprContext::initial());
+            let stopped = self.helpers.contains_key("Stopped");
             // One that comes too late is lowered all the same, for its errors.
             let effects = self.effects(&intervention.effects, &TimeAccess::Known(now), at.nil());
             if !stopped {
@@ -137,7 +140,8 @@ impl KappaLowering<'_> {
 
     fn controller(&mut self, interventions: &[&Intervention], rules: &[Reaction], at: At) {
         let name = self.helper("Control").0;
-        let (mut tasks, mut alarms) = (Vec::new(), Vec::new());
+        let mut tasks = Vec::new();
+        let mut alarms = Vec::new();
         for (intervention, number) in interventions.iter().zip(1..) {
             tasks.push(self.task(intervention, number, at.run(&name, Vec::new())));
             if let Some(alarm) = &intervention.alarm {
@@ -164,7 +168,8 @@ impl KappaLowering<'_> {
     }
 
     fn task(&mut self, intervention: &Intervention, number: usize, done: Term) -> ControlTask {
-        let (at, name) = (At(intervention.span), self.processes.fresh(&format!("Intervention{number}")));
+        let at = At(intervention.span);
+        let name = self.processes.fresh(&format!("Intervention{number}"));
         let now = at.var(&self.helpers["now"]);
         let time = if intervention.alarm.is_some() { TimeAccess::Known(now.clone()) } else { TimeAccess::Comparable };
         let mut rest = done.clone();
@@ -222,7 +227,8 @@ impl KappaLowering<'_> {
     /// The rules that arm what waits for an event, and then forget the event.
     fn tick_rules(&mut self, at: At) {
         let Some(waiting) = self.helpers.get("Waiting").cloned() else { return };
-        let (tick, number) = (self.marker("Tick", at), at.var(&self.helpers["value"]));
+        let tick = self.marker("Tick", at);
+        let number = at.var(&self.helpers["value"]);
         let rearm = at.pattern(vec![at.keep(&tick, Vec::new()), at.take(&waiting, vec![number.clone()])], None);
         let forget = self.unless("Waiting", at.pattern(vec![at.take(&tick, Vec::new())], None));
         let armed = at.run(&self.helpers["Armed"], vec![number]);
@@ -237,12 +243,16 @@ impl KappaLowering<'_> {
         if alarms.is_empty() {
             return;
         }
-        let (name, ring, never) = (self.processes.fresh("Alarms"), self.marker("Ring", at), self.infinity(at));
-        let (mut scope, now) = (Namespace::default(), self.helpers["now"].clone());
+        let name = self.processes.fresh("Alarms");
+        let ring = self.marker("Ring", at);
+        let never = self.infinity(at);
+        let mut scope = Namespace::default();
+        let now = self.helpers["now"].clone();
         let soonest = self.local(&mut scope, "soonest");
         let nexts: Vec<_> =
             alarms.iter().map(|alarm| self.local(&mut scope, &format!("next{}", alarm.number))).collect();
-        let (mut rings, mut args) = (Vec::new(), vec![at.var(&soonest)]);
+        let mut rings = Vec::new();
+        let mut args = vec![at.var(&soonest)];
         for (alarm, next) in alarms.iter().zip(&nexts) {
             let due = Expr::binary(Eq, at.var(next), at.var(&soonest));
             rings.push(at.step(StepKind::Guard(due.clone()), at.run(&ring, vec![at.int(alarm.number), at.var(next)])));

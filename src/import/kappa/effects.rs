@@ -26,7 +26,8 @@ impl KappaLowering<'_> {
             Modification::Apply(times, change) => self.apply(times, change, time, rest),
             Modification::Update(name, value) => {
                 let facts = self.variables.get(name).map(|it| (it.holder.clone(), it.switch.clone()));
-                let ((holder, switch), at) = (self.accept(facts).unwrap_or_default(), At(name.span));
+                let (holder, switch) = self.accept(facts).unwrap_or_default();
+                let at = At(name.span);
                 let rest = switch.into_iter().fold(rest, |rest, switch| {
                     let old = at.pattern(vec![at.take(&switch, vec![at.var("_")])], None);
                     at.on(old, at.parallel([at.run(&switch, vec![at.int(1)]), rest]))
@@ -43,7 +44,8 @@ impl KappaLowering<'_> {
     }
 
     fn set(&mut self, holder: &str, value: &AlgExpr, time: &TimeAccess, rest: Term) -> Term {
-        let (at, mut context) = (At(value.span), ExprContext::new(StateAccess::Bound, time));
+        let at = At(value.span);
+        let mut context = ExprContext::new(StateAccess::Bound, time);
         let value = self.number(value, &mut context);
         let old = context.held.iter().position(|held| held.0 == holder).map(|own| context.held.remove(own).1);
         let old = at.take(holder, vec![at.var(old.as_deref().unwrap_or("_"))]);
@@ -51,7 +53,8 @@ impl KappaLowering<'_> {
     }
 
     fn apply(&mut self, times: &AlgExpr, change: &Transformation, time: &TimeAccess, rest: Term) -> Term {
-        let (at, mut context) = (At(times.span), ExprContext::new(StateAccess::Bound, time));
+        let at = At(times.span);
+        let mut context = ExprContext::new(StateAccess::Bound, time);
         if let Transformation::Arrow { arrow, reversible: true, .. } = change {
             self.report(Diagnostic::error("`$APPLY` takes a rule with one direction").at(*arrow));
         }
@@ -62,7 +65,8 @@ impl KappaLowering<'_> {
             let added = copies(amount, self.products(&rewrite, at), at);
             return self.having_read(context, Vec::new(), at.parallel([added, rest]), at);
         }
-        let (name, left) = (self.processes.fresh("Apply"), self.helper("times").0);
+        let name = self.processes.fresh("Apply");
+        let left = self.helper("times").0;
         let again = self.call(&name, vec![Expr::binary(Sub, at.var(&left), at.int(1))], time, at);
         let wanted = Expr::binary(Gt, at.var(&left), at.int(0));
         let cases = self.cases(&rewrite, change, false, time, at).into_iter();
@@ -87,7 +91,8 @@ impl KappaLowering<'_> {
 
     /// A process that leaves a count in a token. It can only compare counts, so it doubles and halves its step.
     fn search(&mut self, number: usize, count: Expr) -> Term {
-        let (at, name) = (At(count.span), self.processes.fresh("Count"));
+        let at = At(count.span);
+        let name = self.processes.fresh("Count");
         let names = [self.helper("at_least").0, self.helper("stride").0];
         let [low, step] = [&names[0], &names[1]].map(|name| at.var(name));
         let high = Expr::binary(Add, low.clone(), step.clone());

@@ -90,7 +90,8 @@ fn comment(lexer: &mut Lexer<KappaToken>) -> FilterResult<(), ()> {
 
 pub fn lex(file: FileId, text: &str) -> Vec<Lexeme<KappaToken>> {
     let raw: Vec<_> = driver::lex(file, text, KappaToken::Unknown).collect();
-    let (mut tokens, mut rest) = (Vec::new(), &raw[..]);
+    let mut tokens = Vec::new();
+    let mut rest = &raw[..];
     while let [first, following @ ..] = rest {
         rest = following;
         match (first.0, following) {

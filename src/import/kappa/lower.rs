@@ -130,7 +130,8 @@ impl KappaLowering<'_> {
         let signature = self.signature;
         for kind in signature.kinds.values() {
             let at = At(kind.name.span);
-            let (text, mut scope) = (self.processes.fresh(&kind.name.text), Namespace::default());
+            let text = self.processes.fresh(&kind.name.text);
+            let mut scope = Namespace::default();
             let attributes =
                 kind.attributes().map(|(_, site)| at.param(&scope.fresh(&site.name.text), "string")).collect();
             let name = at.name(&text);

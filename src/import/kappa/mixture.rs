@@ -81,7 +81,8 @@ impl SiteGraph {
 
 pub fn resolve(signature: &Signature, agents: &[AgentExpr], when: When) -> Result<SiteGraph, Diagnostic> {
     let missing = if when == When::Before { AgentEdit::Created } else { AgentEdit::Erased };
-    let (mut graph, mut bonds) = (SiteGraph(Vec::new()), BTreeMap::<u64, Vec<(BondEnd, Span)>>::new());
+    let mut graph = SiteGraph(Vec::new());
+    let mut bonds = BTreeMap::<u64, Vec<(BondEnd, Span)>>::new();
     for (place, agent) in agents.iter().enumerate() {
         if agent.fate == AgentEdit::Absent || agent.fate == missing {
             graph.0.push(None);
@@ -92,7 +93,8 @@ pub fn resolve(signature: &Signature, agents: &[AgentExpr], when: When) -> Resul
         let untested = SiteState { link: LinkState::Any, state: None, span: agent.span };
         let mut sites = vec![untested; signature.kinds[kind].sites.len()];
         for site in &agent.sites {
-            let (id, span) = (signature.site(kind, &site.name)?, site.name.span);
+            let id = signature.site(kind, &site.name)?;
+            let span = site.name.span;
             if site.links.len() > 1 || site.states.len() > 1 {
                 return Err(Diagnostic::error("only `%agent` can list several states or links of a site").at(span));
             }
@@ -153,7 +155,8 @@ impl Rewrite {
                 Self::new(signature, before, resolve(signature, &side.agents, When::After)?)
             }
             Transformation::Arrow { left, arrow, right, .. } => {
-                let (before, after) = (pattern(signature, &left.agents)?, pattern(signature, &right.agents)?);
+                let before = pattern(signature, &left.agents)?;
+                let after = pattern(signature, &right.agents)?;
                 align(&left.agents, *arrow, &right.agents)?;
                 if backwards { Self::new(signature, after, before) } else { Self::new(signature, before, after) }
             }

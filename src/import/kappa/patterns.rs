@@ -108,7 +108,9 @@ impl Drawing<'_> {
     fn sides(&self, scope: &mut Namespace) -> (Pattern, Term) {
         let at = self.at;
         let (edges, condition, unless) = self.link_tests();
-        let (mut atoms, mut facts, mut fresh) = (Vec::new(), Vec::new(), Vec::new());
+        let mut atoms = Vec::new();
+        let mut facts = Vec::new();
+        let mut fresh = Vec::new();
         for (place, sides) in self.before.0.iter().zip(&self.after.0).enumerate() {
             match sides {
                 (Some(old), new) => {
@@ -117,7 +119,8 @@ impl Drawing<'_> {
                     facts.extend(changed);
                 }
                 (None, Some(new)) => {
-                    let (at, name) = (At(new.span), &self.lowering.agent_names[new.kind]);
+                    let at = At(new.span);
+                    let name = &self.lowering.agent_names[new.kind];
                     let states = self.states(new).into_iter().flatten().collect::<Vec<_>>();
                     if self.nodes[place].is_empty() {
                         facts.push(at.run(name, states));
@@ -158,8 +161,10 @@ impl Drawing<'_> {
         new: Option<&Agent>,
         scope: &mut Namespace,
     ) -> (Option<Atom>, Option<Term>) {
-        let (at, lowering) = (At(old.span), self.lowering);
-        let (kind, name) = (&lowering.signature.kinds[old.kind], &lowering.agent_names[old.kind]);
+        let at = At(old.span);
+        let lowering = self.lowering;
+        let kind = &lowering.signature.kinds[old.kind];
+        let name = &lowering.agent_names[old.kind];
         let changed = new.filter(|new| old.sites.iter().zip(&new.sites).any(|(old, new)| old.state != new.state));
         let mut args: Vec<_> = kind.is_node().then(|| at.var(&self.nodes[place])).into_iter().collect();
         let mut results = args.clone();
@@ -195,8 +200,12 @@ impl Drawing<'_> {
     }
 
     fn link_tests(&self) -> (Vec<Atom>, Option<Expr>, Vec<Pattern>) {
-        let (at, graph, signature) = (self.at, self.before, self.lowering.signature);
-        let (mut atoms, mut conditions, mut unless) = (Vec::new(), Vec::new(), Vec::new());
+        let at = self.at;
+        let graph = self.before;
+        let signature = self.lowering.signature;
+        let mut atoms = Vec::new();
+        let mut conditions = Vec::new();
+        let mut unless = Vec::new();
         let loose: Vec<_> =
             graph.links().filter(|it| matches!(it.1, LinkState::Bound | LinkState::To(_))).map(|it| it.0).collect();
         for (end, link) in graph.links() {

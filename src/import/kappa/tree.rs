@@ -120,7 +120,8 @@ impl SiteExpr {
         links: Option<(Vec<LinkExpr>, Option<LinkExpr>)>,
         states: Option<(Vec<Name>, Option<Name>)>,
     ) -> Self {
-        let ((links, new_link), (states, new_state)) = (links.unwrap_or_default(), states.unwrap_or_default());
+        let (links, new_link) = links.unwrap_or_default();
+        let (states, new_state) = states.unwrap_or_default();
         Self { name, links, new_link, states, new_state }
     }
 }
@@ -178,7 +179,8 @@ impl KappaStatement {
 
     /// Those, and the lists that it counts.
     pub fn mixtures(&self) -> Vec<&[AgentExpr]> {
-        let (sides, mut mixtures) = (self.sides(), self.subjects());
+        let sides = self.sides();
+        let mut mixtures = self.subjects();
         let mut open: Vec<&AlgExpr> = sides.iter().flat_map(|side| &side.tokens).map(|token| &token.0).collect();
         match self {
             Self::Variable { value, .. } | Self::Plot(_, value) | Self::Init(value, _) | Self::InitTokens(value, _) => {

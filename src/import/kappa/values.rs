@@ -88,7 +88,8 @@ impl KappaLowering<'_> {
             AlgExprKind::Real(x) => at.real(*x),
             AlgExprKind::Variable(name) => {
                 let variable = self.variables.get(name)?;
-                let (value, switch) = (variable.value, variable.switch.clone());
+                let value = variable.value;
+                let switch = variable.switch.clone();
                 match (variable.holder.clone().filter(|_| context.access != StateAccess::Initial), &variable.constant) {
                     (Some(holder), _) => match (self.held(&holder, context, at), switch) {
                         (held, None) => held,
@@ -110,7 +111,8 @@ impl KappaLowering<'_> {
             }
             AlgExprKind::Primitive(name, operands) => self.primitive(name, operands, context, at)?,
             AlgExprKind::Binary(op @ (Add | Sub | Mul | Div | Rem | Pow), sides) => {
-                let (left, right) = (self.number(&sides[0], context), self.number(&sides[1], context));
+                let left = self.number(&sides[0], context);
+                let right = self.number(&sides[1], context);
                 match op {
                     Rem => at.call(&self.remainder(at), vec![left, right]),
                     Pow => Expr::binary(Pow, real(left), right),
@@ -180,7 +182,8 @@ impl KappaLowering<'_> {
         if !testable || !matches!(op, Lt | Gt) || self.variables.varies(bound) {
             return None;
         }
-        let (source, bound) = (bound, self.number(bound, &mut ExprContext::initial()));
+        let source = bound;
+        let bound = self.number(bound, &mut ExprContext::initial());
         let mark = at.run(&self.marker("Past", at), vec![bound.clone()]);
         let timer = self.timer(source, mark);
         if self.running.iter().all(|running| running.to_string() != timer.to_string()) {
@@ -192,7 +195,8 @@ impl KappaLowering<'_> {
 
     /// `rest` at a time that is a constant.
     pub fn timer(&mut self, time: &AlgExpr, rest: Term) -> Term {
-        let (at, value) = (At(time.span), self.number(time, &mut ExprContext::initial()));
+        let at = At(time.span);
+        let value = self.number(time, &mut ExprContext::initial());
         if time.literal().is_some() {
             return at.wait(value, rest);
         }
@@ -221,7 +225,8 @@ impl KappaLowering<'_> {
         if context.access != StateAccess::Bound {
             return count;
         }
-        let (at, variable) = (At(count.span), self.local(&mut context.scope, "counted"));
+        let at = At(count.span);
+        let variable = self.local(&mut context.scope, "counted");
         context.counts.push((count, variable.clone()));
         at.var(&variable)
     }

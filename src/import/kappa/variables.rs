@@ -151,7 +151,8 @@ impl<'a> Variables<'a> {
     }
 
     fn spread_infinity(&mut self) {
-        let (mut users, mut open) = (vec![Vec::new(); self.all.len()], Vec::new());
+        let mut users = vec![Vec::new(); self.all.len()];
+        let mut open = Vec::new();
         for (number, variable) in self.all.values().enumerate() {
             for part in variable.updates.iter().chain([&variable.value]).flat_map(|value| parts(value)) {
                 open.extend(part.is_infinity().then_some(number));
@@ -247,7 +248,8 @@ impl KappaLowering<'_> {
 
     fn declare_variable(&mut self, number: usize) {
         let KappaVariable { name, value, ref constant, ref updates, .. } = self.variables.all[number];
-        let (at, updated) = (At(name.span), !updates.is_empty());
+        let at = At(name.span);
+        let updated = !updates.is_empty();
         let constant = constant.clone();
         if let Some(constant) = &constant {
             let value = self.number(value, &mut ExprContext::initial());

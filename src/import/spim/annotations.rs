@@ -122,7 +122,8 @@ impl SpimLowering<'_> {
         constructors.cold_sort_by_key(|constructor| (constructor.name.span.file, constructor.name.span.start));
         let mut by_type = rustc_hash::FxHashMap::<_, Vec<_>>::default();
         for Constructor { name, fields, ty } in constructors {
-            let (at, fields) = (At(name.span), fields.iter().map(|&field| self.types.written(field, name.span)));
+            let at = At(name.span);
+            let fields = fields.iter().map(|&field| self.types.written(field, name.span));
             let alternative = at.call(&name.text, fields.collect());
             by_type.entry(self.types.find(*ty)).or_default().push(alternative);
         }

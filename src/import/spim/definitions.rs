@@ -66,7 +66,8 @@ impl<'a> SpimLowering<'a> {
                 let error = Diagnostic::error(format!("`{}` is defined twice", source.name.text)).at(source.name.span);
                 return Err(error.at(first.source.name.span));
             }
-            let (number, name) = (self.definitions.all.len(), self.spellings.claim(&source.name.text));
+            let number = self.definitions.all.len();
+            let name = self.spellings.claim(&source.name.text);
             self.scope.declare(&source.name.text, Denotation::Definition(number));
             let scope = LexicalScope::default();
             let type_scope = self.type_scope.clone();
@@ -153,7 +154,9 @@ impl<'a> SpimLowering<'a> {
 
     /// Translates every copy, each after the use that made it, and gives the errors.
     pub(super) fn bodies(&mut self) -> Vec<Diagnostic> {
-        let (mut errors, mut next, mut unused) = (Vec::new(), 0, 0..self.definitions.all.len());
+        let mut errors = Vec::new();
+        let mut next = 0;
+        let mut unused = 0..self.definitions.all.len();
         while errors.len() <= limits::MESSAGES {
             if next < self.definitions.copies.len() {
                 if self.definitions.copies[next].translated.is_none() {
@@ -191,7 +194,8 @@ impl<'a> SpimLowering<'a> {
     pub(super) fn process_declarations(&mut self) -> Vec<Declaration> {
         let Definitions { all, copies, .. } = std::mem::take(&mut self.definitions);
         let declare = |copy: Instantiation| {
-            let (source, (params, body)) = (all[copy.definition].source, copy.translated?);
+            let source = all[copy.definition].source;
+            let (params, body) = copy.translated?;
             let param = |(name, &ty): (Name, &SpimType)| Param { ty: self.types.written(ty, name.span), name };
             let params = params.into_iter().zip(self.types.parts(copy.ty).iter()).map(param).collect();
             let name = Name { text: copy.name, span: source.name.span };

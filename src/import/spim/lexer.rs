@@ -86,7 +86,8 @@ pub enum SpimToken {
 /// The tokens of `text`, and its comments without their brackets.
 pub fn lex(file: FileId, text: &str) -> (Vec<Lexeme<SpimToken>>, Vec<Span>) {
     use SpimToken::*;
-    let (mut tokens, mut comments) = (Vec::new(), Vec::new());
+    let mut tokens = Vec::new();
+    let mut comments = Vec::new();
     for Lexeme(token, span) in driver::lex(file, text, Invalid) {
         let token = match (token, &mut tokens[..]) {
             (Comment, _) => {

@@ -25,7 +25,8 @@ impl Unpacking {
 
 impl SpimPattern {
     pub fn names(&self) -> Vec<&Name> {
-        let (mut names, mut pending) = (Vec::new(), vec![self]);
+        let mut names = Vec::new();
+        let mut pending = vec![self];
         while let Some(pattern) = pending.pop() {
             match &pattern.kind {
                 PatternKind::Any => {}
@@ -67,7 +68,8 @@ impl SpimLowering<'_> {
         types: &[SpimType],
     ) -> Fallible<(Vec<Name>, Unpacking)> {
         distinct(patterns.iter().flat_map(SpimPattern::names))?;
-        let (mut names, mut tuples) = (Vec::new(), Vec::new());
+        let mut names = Vec::new();
+        let mut tuples = Vec::new();
         for (pattern, &ty) in patterns.iter().zip(types) {
             names.push(match &pattern.kind {
                 PatternKind::Any => Name::new("_", pattern.span),

@@ -27,7 +27,8 @@ pub fn plotted(program: &[SpimItem]) -> impl Iterator<Item = Arc<str>> {
 
 impl SpimLowering<'_> {
     pub(super) fn directives(&mut self, program: &[SpimItem], end: Span) -> Fallible<Vec<Declaration>> {
-        let (mut points, mut sample) = (None, None);
+        let mut points = None;
+        let mut sample = None;
         for item in program {
             let repeated = match &item.kind {
                 ItemKind::Plot(these) => points.is_some() || points.replace(these).is_some(),
@@ -60,7 +61,8 @@ impl SpimLowering<'_> {
     fn observables(&mut self, points: &[PlotPoint]) -> Fallible<Vec<Declaration>> {
         let mut points: Vec<_> = points.iter().collect();
         points.cold_sort_by_key(|point| matches!(point.subject, Plotted::Instance(..)));
-        let (mut declarations, mut uses) = (Vec::new(), FxHashMap::<String, usize>::default());
+        let mut declarations = Vec::new();
+        let mut uses = FxHashMap::<String, usize>::default();
         for PlotPoint { subject, label, span } in points {
             let value = match subject {
                 Plotted::Action(action) => self.offers(&action.kind, *span)?,
@@ -106,7 +108,8 @@ impl SpimLowering<'_> {
         if Waits::of_definition(&self.definitions.all[definition].source.body) == Waits::Never {
             return Ok(self.always_zero(format!("SPiM counts only choices, and `{}` is none", name.text), span));
         }
-        let (mut counts, mut misfit) = (Vec::new(), None);
+        let mut counts = Vec::new();
+        let mut misfit = None;
         for (ours, ty) in self.definitions.counted_copies(definition) {
             let params = self.types.parts(ty);
             let count = match args.len() {
@@ -121,7 +124,8 @@ impl SpimLowering<'_> {
 
     /// The number of instances with these arguments, among which a channel stands for all that have its name.
     fn count(&mut self, process: &str, args: &[SpimValue], params: &[SpimType], at: At) -> Fallible<Expr> {
-        let (mut shapes, mut tests) = (Vec::new(), Vec::new());
+        let mut shapes = Vec::new();
+        let mut tests = Vec::new();
         for (arg, &param) in args.iter().zip(params) {
             shapes.push(match &arg.kind {
                 ValueKind::Name(name)

@@ -48,7 +48,8 @@ impl SpimLowering<'_> {
             }
             ProcessKind::Replicate(guarded) => self.guarded(guarded, true)?,
             ProcessKind::Call { .. } => {
-                let (mut calls, mut rest) = (Vec::new(), Some(process));
+                let mut calls = Vec::new();
+                let mut rest = Some(process);
                 while let Some(SpimProcess { kind: ProcessKind::Call { name, args, beside }, span }) = rest {
                     calls.push(self.call(name, args, At(if beside.is_some() { name.span } else { *span }))?);
                     rest = beside.as_deref();
@@ -60,7 +61,8 @@ impl SpimLowering<'_> {
                 at.step(StepKind::Copies(self.expect(count, SpimType::INT)?), self.process(body)?)
             }
             ProcessKind::If(condition, yes, no) => {
-                let (condition, yes) = (self.expect(condition, SpimType::BOOL)?, self.process(yes)?);
+                let condition = self.expect(condition, SpimType::BOOL)?;
+                let yes = self.process(yes)?;
                 match no {
                     Some(no) => Term::new(at.0, TermKind::If(condition, Box::new([yes, self.process(no)?]))),
                     None => at.step(StepKind::Guard(condition), yes),

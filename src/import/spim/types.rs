@@ -111,10 +111,13 @@ impl TypeTable {
 
     /// Makes the two types one, or changes nothing if they cannot be.
     pub fn unify(&mut self, a: SpimType, b: SpimType) -> bool {
-        let (mut pending, mut seen, mut bound) = (vec![(a, b)], FxHashSet::default(), Vec::new());
+        let mut pending = vec![(a, b)];
+        let mut seen = FxHashSet::default();
+        let mut bound = Vec::new();
         while let Some((a, b)) = pending.pop() {
             let roots = (self.find(a), self.find(b));
-            let (left, right) = (self.parts(a), self.parts(b));
+            let left = self.parts(a);
+            let right = self.parts(b);
             match (self.form(a), self.form(b)) {
                 _ if roots.0 == roots.1 || !seen.insert(roots) => {}
                 (TypeHead::Unknown, _) if !self.holds(b, roots.0) => bound.extend(self.link(a, b).then_some(roots.0)),
@@ -132,7 +135,8 @@ impl TypeTable {
     }
 
     fn holds(&self, whole: SpimType, part: SpimType) -> bool {
-        let (mut pending, mut seen) = (vec![whole], FxHashSet::default());
+        let mut pending = vec![whole];
+        let mut seen = FxHashSet::default();
         while let Some(ty) = pending.pop() {
             if seen.insert(self.find(ty)) {
                 pending.extend(self.parts(ty).iter());

@@ -17,7 +17,8 @@ pub type TypedExpr = (Expr, SpimType);
 impl SpimValue {
     /// `a::b::rest` as `[a, b]` and `rest`.
     pub fn elements(&self) -> (Vec<&SpimValue>, &SpimValue) {
-        let (mut first, mut rest) = (Vec::new(), self);
+        let mut first = Vec::new();
+        let mut rest = self;
         while let ValueKind::Infix(InfixOp::Cons, sides) = &rest.kind {
             first.push(&sides[0]);
             rest = &sides[1];
@@ -157,10 +158,12 @@ impl SpimLowering<'_> {
     }
 
     fn infix(&mut self, op: InfixOp, sides: &[SpimValue; 2], at: At) -> Fallible<TypedExpr> {
-        let ((left, ty), (right, other)) = (self.value(&sides[0])?, self.value(&sides[1])?);
+        let (left, ty) = self.value(&sides[0])?;
+        let (right, other) = self.value(&sides[1])?;
         let alike = self.types.unify(ty, other);
         let compares = matches!(op, InfixOp::Equal | InfixOp::Unequal);
-        let (kind, sign) = (if compares { self.types.find(ty) } else { self.operand_type(ty) }, op.entry().0);
+        let kind = if compares { self.types.find(ty) } else { self.operand_type(ty) };
+        let sign = op.entry().0;
         let is_number = matches!(kind, SpimType::INT | SpimType::FLOAT);
         let (ours, result) = match op {
             InfixOp::Equal => (BinaryOp::Eq, SpimType::BOOL),

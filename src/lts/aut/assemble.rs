@@ -43,7 +43,9 @@ pub fn assemble(mut file: File, name: &str, internal: &str, monitor: &dyn Monito
         chance_states: Vec::new(),
     };
 
-    let (mut edges, mut random_edges, mut row) = (&file.edges[..], &file.random_edges[..], Vec::new());
+    let mut edges = &file.edges[..];
+    let mut random_edges = &file.random_edges[..];
+    let mut row = Vec::new();
     for state in 0..assembler.numbers.len() as u32 {
         if state % (1 << 16) == 0 {
             monitor.check()?;
@@ -149,7 +151,8 @@ impl AutAssembler<'_> {
             self.chance_states.extend(row.is_empty().then_some(state));
             row.push(self.step(&choice));
         } else {
-            let (number, sum) = (self.numbers[state.index()], number::tidy(total(&branches)));
+            let number = self.numbers[state.index()];
+            let sum = number::tidy(total(&branches));
             let message = format!("the probabilities out of state {number} add up to {sum}, not 1");
             return Err(error_at(self.name, edges[edges.len() - 1].line, message));
         }

@@ -49,7 +49,8 @@ pub fn parse(input: impl Read, name: &str, monitor: &dyn Monitor) -> Result<File
     let unreadable = |error| Error::input(format!("cannot read {name}: {error}"));
     let mut lines = Lines::new(input).map_err(unreadable)?;
     let mut parser = Parser::default();
-    let (mut declared, mut found) = (None, 0);
+    let mut declared = None;
+    let mut found = 0;
     loop {
         let number = lines.number + 1;
         let Some(line) = lines.next().map_err(unreadable)? else { break };
@@ -88,8 +89,10 @@ impl Parser {
     #[inline]
     fn take_plain_edge(&mut self, line: &[u8]) -> Option<()> {
         let inner = line.trim_ascii().strip_prefix(b"(")?.strip_suffix(b")")?;
-        let (first, last) = (inner.iter().position(|&b| b == b',')?, inner.iter().rposition(|&b| b == b',')?);
-        let (source, target) = (self.plain_state(&inner[..first])?, self.plain_state(&inner[last + 1..])?);
+        let first = inner.iter().position(|&b| b == b',')?;
+        let last = inner.iter().rposition(|&b| b == b',')?;
+        let source = self.plain_state(&inner[..first])?;
+        let target = self.plain_state(&inner[last + 1..])?;
         let label = *self.label_ids.get(inner.get(first + 1..last)?)?;
         let is_plain = !matches!(self.file.labels[label as usize].kind, LabelKind::Chance(_));
         is_plain.then(|| self.file.edges.push(Edge { source, label, target }))
@@ -118,7 +121,8 @@ impl Parser {
         let inner = text.strip_prefix('(').ok_or(FORM)?.strip_suffix(')').ok_or("the transition has no closing `)`")?;
         let (source, rest) = inner.split_once(',').ok_or(FORM)?;
         let (field, target) = rest.rsplit_once(',').ok_or(FORM)?;
-        let (source, outcomes) = (self.state(source)?, self.outcomes(target)?);
+        let source = self.state(source)?;
+        let outcomes = self.outcomes(target)?;
         let raw_field = memchr::memchr(b',', bytes).zip(memchr::memrchr(b',', bytes)).ok_or(FORM)?;
         let label = self.label(field, &bytes[raw_field.0 + 1..raw_field.1])?;
         match (&outcomes[..], self.file.labels[label as usize].kind) {
@@ -141,7 +145,8 @@ impl Parser {
     }
 
     fn state(&self, text: &str) -> Result<u32, String> {
-        let (state, declared) = (natural(text, "a state number")?, self.file.declared_states);
+        let state = natural(text, "a state number")?;
+        let declared = self.file.declared_states;
         if state >= declared {
             return Err(format!(
                 "state {state} is out of range: the header declares {declared} states, counted from 0"
@@ -184,11 +189,14 @@ fn natural(text: &str, what: &str) -> Result<u64, String> {
 
 /// One minus some fractions, if whole numbers can hold it. In reals a small remainder would lose its digits.
 fn exact_remainder<'a>(fractions: impl Iterator<Item = &'a str>) -> Option<f64> {
-    let (mut left, mut scale) = (1i128, 1i128);
+    let mut left = 1i128;
+    let mut scale = 1i128;
     for fraction in fractions {
         let (above, below) = fraction.split_once('/')?;
-        let (above, below): (i128, i128) = (above.parse().ok()?, below.parse().ok().filter(|&below| below > 0)?);
-        let (mut common, mut rest) = (scale, below);
+        let above: i128 = above.parse().ok()?;
+        let below: i128 = below.parse().ok().filter(|&below| below > 0)?;
+        let mut common = scale;
+        let mut rest = below;
         while rest != 0 {
             (common, rest) = (rest, common % rest);
         }

@@ -196,7 +196,8 @@ fn an_export_reads_back_strongly_bisimilar() {
                 (first.1, last.1) = (first.1 + last.1 - small, small);
             }
         }
-        let (system, tau) = (sketch.build(), [None, Some("i")][seed as usize % 2]);
+        let system = sketch.build();
+        let tau = [None, Some("i")][seed as usize % 2];
         assert!(bisimilar(&system, &load(save(&system, tau).0, None).unwrap().lts), "seed {seed}");
     }
 }
@@ -235,7 +236,8 @@ fn mutated_files_are_refused_by_name_or_read_as_something_that_exports_again() {
     let pieces = "0 1 7 -1 4294967296 99999999999999999999 1e999 1e-999 nan 0/0 / , ( ) \" ; \\ des rate prob i “ é \0";
     let mut accepted = 0;
     for seed in seeds(1500) {
-        let (mut random, mut bytes) = (Generator::new(seed), sample.as_bytes().to_vec());
+        let mut random = Generator::new(seed);
+        let mut bytes = sample.as_bytes().to_vec();
         for _ in 0..1 + random.below(3) {
             let at = random.below(bytes.len());
             let piece = match random.below(5) {

@@ -39,7 +39,8 @@ pub fn stationary(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<(Vec<f
         if !guess.iter().chain(&flows).all(|x| x.is_normal()) {
             return Ok(None);
         }
-        let (guessed, flows) = (&guess, &flows);
+        let guessed = &guess;
+        let flows = &flows;
         let reversed =
             |to: usize| incoming.row(to).map(move |(from, rate)| (from, guessed[from as usize] * rate / flows[to]));
         let reversed: Matrix = (0..count).map(reversed).collect();

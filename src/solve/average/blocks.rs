@@ -41,7 +41,9 @@ impl Aggregation {
         if sets.len() < 2 {
             return Ok(None);
         }
-        let (mut coarse_state, mut shares, mut blocks) = (vec![u32::MAX; count], vec![1.0; count], Vec::new());
+        let mut coarse_state = vec![u32::MAX; count];
+        let mut shares = vec![1.0; count];
+        let mut blocks = Vec::new();
         for (number, states) in (0..).zip(sets) {
             let inside = |(next, rate)| Some((states.binary_search(&next).ok()? as u32, rate));
             let inner: Matrix = states.iter().map(|&state| rates.row(state as usize).filter_map(inside)).collect();

@@ -32,7 +32,8 @@ impl Dissection {
             SeparatorSearch { graph: undirected(rates), cut: vec![false; count], seen: vec![0; count], clock: 0 };
         let hubs = search.hubs();
         hubs.iter().for_each(|&hub| search.cut[hub as usize] = true);
-        let (mut work, mut fill) = ((hubs.len() as f64).powi(3) / 3.0, (hubs.len() as f64).powi(2));
+        let mut work = (hubs.len() as f64).powi(3) / 3.0;
+        let mut fill = (hubs.len() as f64).powi(2);
         let mut separators = vec![Separator { nodes: hubs, parent: 0 }];
         let mut regions = vec![((0..count as u32).collect::<Vec<_>>(), 0)];
         while let Some((region, parent)) = regions.pop() {
@@ -44,7 +45,8 @@ impl Dissection {
                 }
                 let part = search.levels(start);
                 let nodes = search.separator(&part);
-                let (border, size) = (part.border as f64, (part.border + nodes.len()) as f64);
+                let border = part.border as f64;
+                let size = (part.border + nodes.len()) as f64;
                 work += (size.powi(3) - border.powi(3)) / 3.0 + 100.0 * part.nodes.items().len() as f64;
                 fill += size * size - border * border;
                 if work > budget || size > limits::DENSE_STATES as f64 {
@@ -62,7 +64,8 @@ impl Dissection {
 /// Each node's neighbours in either direction.
 fn undirected(rates: &Matrix) -> Matrix {
     let incoming = rates.transposed(rates.row_count());
-    let (mut graph, mut row) = (Matrix::with_capacity(rates.row_count(), 2 * rates.entry_count()), Vec::new());
+    let mut graph = Matrix::with_capacity(rates.row_count(), 2 * rates.entry_count());
+    let mut row = Vec::new();
     for node in 0..rates.row_count() {
         row.extend(rates.row(node).chain(incoming.row(node)));
         merge(&mut row);
@@ -135,7 +138,8 @@ impl SeparatorSearch {
             return levels.into_items();
         }
         let badness = |level: usize| {
-            let (below, above) = (levels.range(level).start as f64, (size - levels.range(level).end) as f64);
+            let below = levels.range(level).start as f64;
+            let above = (size - levels.range(level).end) as f64;
             (size as f64 - below - above) / (below * above)
         };
         let central = (1..depth - 1)

@@ -237,7 +237,8 @@ impl<'a> Elimination<'a> {
             }
             self.bypasses += 1;
             own[k + 1..columns].iter_mut().zip(&above[k * size + k + 1..]).for_each(|(sum, q)| *sum += p * q);
-            let (to, from) = (front.nodes[row] as usize * self.width, front.nodes[k] as usize * self.width);
+            let to = front.nodes[row] as usize * self.width;
+            let from = front.nodes[k] as usize * self.width;
             let p = p / SCALE;
             (0..self.width).for_each(|column| self.gathered[to + column] += p * self.gathered[from + column]);
         }

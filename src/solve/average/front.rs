@@ -39,7 +39,8 @@ impl Front {
 
     /// The rows move up in place, since the largest fronts decide how much memory an elimination takes.
     pub fn without_first(mut self, gone: usize) -> Self {
-        let (size, left) = (self.nodes.len(), self.nodes.len() - gone);
+        let size = self.nodes.len();
+        let left = self.nodes.len() - gone;
         (gone..size).for_each(|k| self.cells.copy_within(k * size + gone..(k + 1) * size, (k - gone) * left));
         self.cells.truncate(left * left);
         self.cells.shrink_to_fit();

@@ -68,7 +68,9 @@ impl Lanes {
 
     /// From the least to the greatest value of each lane. The range has no end if a value is not a number.
     pub fn ranges(values: impl Iterator<Item = Self>) -> [Approximation; 2] {
-        let (mut low, mut high, mut poison) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2], Self::ZERO);
+        let mut low = [f64::INFINITY; 2];
+        let mut high = [f64::NEG_INFINITY; 2];
+        let mut poison = Self::ZERO;
         for value in values {
             poison = poison + value * 0.0;
             for lane in 0..2 {

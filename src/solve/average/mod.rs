@@ -68,7 +68,9 @@ pub fn cheap_plan(rates: &Matrix, monitor: &dyn Monitor) -> Result<Option<Dissec
 fn shape(rates: &Matrix) -> (usize, usize) {
     let mut seen = vec![false; rates.row_count()];
     seen[0] = true;
-    let (mut level, mut depth, mut width) = (vec![0], 0, 0);
+    let mut level = vec![0];
+    let mut depth = 0;
+    let mut width = 0;
     while !level.is_empty() && width <= limits::DENSE_STATES {
         (depth, width) = (depth + 1, width.max(level.len()));
         let successors = level.iter().flat_map(|&state| rates.columns(state as usize)).copied();

@@ -56,9 +56,11 @@ impl<'a> PoissonEquation<'a> {
         monitor: &dyn Monitor,
     ) -> Result<GainAndBias> {
         let mut known = Shifted::new(rewards);
-        let (mut search, mut setbacks) = (0, 0);
+        let mut search = 0;
+        let mut setbacks = 0;
         loop {
-            let (averages, noise) = (known.averages(), known.noise());
+            let averages = known.averages();
+            let noise = known.noise();
             let settled = |lane: usize, now: Approximation| enough(lane, now) || now.error <= 2.0 * noise[lane];
             let open = [0, 1].map(|lane| !settled(lane, averages[lane]));
             if open == [false; 2] || setbacks == SEARCHES.len() {

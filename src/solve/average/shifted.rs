@@ -19,7 +19,8 @@ pub struct Shifted {
 
 impl Shifted {
     pub fn new(high: Vec<Lanes>) -> Self {
-        let (low, bias) = (vec![Lanes::ZERO; high.len()], vec![Lanes::ZERO; high.len()]);
+        let low = vec![Lanes::ZERO; high.len()];
+        let bias = vec![Lanes::ZERO; high.len()];
         Self { ranges: Lanes::ranges(high.iter().copied()), high, low, bias, rounding: [0.0; 2] }
     }
 
@@ -44,7 +45,9 @@ impl Shifted {
     pub fn by(&self, rates: &Matrix, mut bias: Vec<Lanes>) -> Self {
         let mut worst = [0.0f64; 2];
         let shift = |state: usize| {
-            let (mut high, mut low, mut size) = (self.high[state], self.low[state], self.high[state].abs());
+            let mut high = self.high[state];
+            let mut low = self.low[state];
+            let mut size = self.high[state].abs();
             for (next, rate) in rates.row(state) {
                 let (rise, rise_error) = two_sum(bias[next as usize], bias[state] * -1.0);
                 let (term, term_error) = two_product(rise, Lanes([rate; 2]));
@@ -79,6 +82,8 @@ fn two_product(a: Lanes, b: Lanes) -> (Lanes, Lanes) {
         let high = scaled - (scaled - x);
         (high, x - high)
     };
-    let (product, (a_high, a_low), (b_high, b_low)) = (a * b, halves(a), halves(b));
+    let product = a * b;
+    let (a_high, a_low) = halves(a);
+    let (b_high, b_low) = halves(b);
     (product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low)
 }

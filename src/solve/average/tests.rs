@@ -69,7 +69,8 @@ fn iteration_accounts_for_very_slow_steps() {
 fn the_error_of_an_iteration_holds_even_where_it_does_not_converge() {
     // Two wells with no slow step between them, only a long climb.
     for half in [10, 20, 30, 60] {
-        let (up, down) = (|s| if s < half { 1.0 } else { 4.0 }, |s| if s <= half { 4.0 } else { 1.0 });
+        let up = |s| if s < half { 1.0 } else { 4.0 };
+        let down = |s| if s <= half { 4.0 } else { 1.0 };
         let row = |s: u32| (s > 0).then(|| (s - 1, down(s))).into_iter().chain((s < 2 * half).then(|| (s + 1, up(s))));
         let rates: Matrix = (0..=2 * half).map(row).collect();
         let side: Vec<f64> = (0..=2 * half).map(|s| f64::from(s.cmp(&half) as i8 + 1)).collect();

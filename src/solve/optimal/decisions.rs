@@ -112,7 +112,8 @@ impl<'a> Decisions<'a> {
 }
 
 fn improve(automaton: &Automaton, nodes: &[u32], values: &[f64], policy: &mut Policy) -> bool {
-    let (moves, mut improved) = (&automaton.moves, false);
+    let moves = &automaton.moves;
+    let mut improved = false;
     for node in nodes.iter().map(|&node| node as usize) {
         let mut best = values[node];
         for row in moves.rows_of(node) {

@@ -124,7 +124,8 @@ impl<'a> PoissonSum<'a> {
             self.ended = Some(rest + rounding(jumps as f64, self.size));
         } else if let Some(JumpChange { moved, dropped }) = change {
             let jumps_to_come = self.expected_jumps() + 1.0;
-            let (drift, value) = (rest * moved * jumps_to_come, self.value + later * mean);
+            let drift = rest * moved * jumps_to_come;
+            let value = self.value + later * mean;
             let rounding = rounding(jumps as f64 + jumps_to_come, self.size + later * size);
             if drift <= aim * value.abs() || moved <= 8.0 * f64::EPSILON && drift <= PRECISION / 4.0 * value.abs() {
                 (self.value, self.ended) = (value, Some(drift + rounding));

@@ -69,7 +69,8 @@ impl Generator {
             11 => ExprKind::Negate(Box::new(self.expr(below))),
             12 => ExprKind::If(Box::new([self.expr(below), self.expr(below), self.expr(below)])),
             13 => {
-                let (value, mut pattern) = (self.maybe(|g| g.expr(below)), self.pattern(1, below));
+                let value = self.maybe(|g| g.expr(below));
+                let mut pattern = self.pattern(1, below);
                 pattern.condition.get_or_insert_with(|| self.expr(0));
                 ExprKind::Query(Box::new(Query { name: self.name(), value, pattern }))
             }
@@ -179,7 +180,8 @@ impl Generator {
 
     pub fn declaration(&mut self) -> Declaration {
         use DeclarationKind::*;
-        let (name, params) = (self.name(), self.many(0, |g| Param { name: g.name(), ty: g.ty() }));
+        let name = self.name();
+        let params = self.many(0, |g| Param { name: g.name(), ty: g.ty() });
         // After a process named `sum`, `proc in` would read as its variable and the keyword.
         let name = if &*name.text == "in" { Name::new("out", name.span) } else { name };
         let kind = match self.below(22) {

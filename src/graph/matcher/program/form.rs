@@ -22,20 +22,21 @@ pub struct FormRequest<'m> {
 
 impl<'m> ProductForm<'m> {
     fn empty(goal: Goal<'m>, needs: Prerequisites, span: Span) -> Self {
-        let (params, computed, parts, load, tokens, across, gate, scale, factors) = Default::default();
-        let (may_clash, is_mass_action, listed) = (false, false, None);
+        let may_clash = false;
+        let is_mass_action = false;
+        let listed = None;
         Self {
-            params,
-            computed,
-            parts,
-            load,
-            tokens,
+            params: Default::default(),
+            computed: Default::default(),
+            parts: Default::default(),
+            load: Default::default(),
+            tokens: Default::default(),
             may_clash,
             is_symmetric: false,
-            across,
-            gate,
-            scale,
-            factors,
+            across: Default::default(),
+            gate: Default::default(),
+            scale: Default::default(),
+            factors: Default::default(),
             goal,
             listed,
             is_mass_action,
@@ -134,7 +135,8 @@ impl<'m> PatternCompiler<'m> {
     fn split(&mut self, request: &FormRequest<'m>) -> ProductForm<'m> {
         let FormRequest { body, given, factors, span, .. } = request;
         let mut form = ProductForm::empty(request.goal.clone(), Prerequisites::default(), *span);
-        let (mut distinct, mut apart) = (body.distinct.clone(), body.apart.clone());
+        let mut distinct = body.distinct.clone();
+        let mut apart = body.apart.clone();
         // The variables of each part so far, and its atom if it has only one.
         let mut earlier: Vec<(Registers, Option<BodyAtom>)> = Vec::new();
         for atoms in connected(request) {

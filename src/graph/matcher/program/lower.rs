@@ -51,7 +51,9 @@ impl PatternScope<'_> {
 impl<'m> PatternCompiler<'m> {
     pub(super) fn rule(&mut self, rule: &'m Match) -> Result<EntryPoint<'m>> {
         self.depth = 0;
-        let (mut scope, mut takes, span) = (PatternScope::default(), Vec::new(), rule.pattern.span);
+        let mut scope = PatternScope::default();
+        let mut takes = Vec::new();
+        let span = rule.pattern.span;
         let body = self.body(&rule.pattern, &mut scope, &mut takes)?;
         let binds = scope.bound.clone();
         let (goal, gives, factors) = match &rule.timing {
@@ -150,7 +152,8 @@ impl<'m> PatternCompiler<'m> {
         takes: &mut Vec<Take>,
     ) -> Result<()> {
         let kind = self.kind(atom.relation, atom.closure, atom.span)?;
-        let (role, arity) = (self.program.schema[kind].role, self.program.schema[kind].arity);
+        let role = self.program.schema[kind].role;
+        let arity = self.program.schema[kind].arity;
         let mut columns = vec![AtomColumn::Any; arity as usize];
         for (column, arg) in columns.iter_mut().zip(atom.args.iter().flatten()) {
             *column = self.column(arg, scope, body)?;
@@ -219,7 +222,8 @@ impl<'m> PatternCompiler<'m> {
             }
             Arg::Equal(Expr { kind: ExprKind::Var(var), .. }) => AtomColumn::Variable(self.variable(var, scope)),
             Arg::Equal(expr) => {
-                let (formula, register) = (self.formula(expr, scope)?, self.register());
+                let formula = self.formula(expr, scope)?;
+                let register = self.register();
                 if let Some(value) = &formula.constant {
                     let symbol = self.program.symbols.intern(value);
                     self.program.registers[register.index()] = symbol;
@@ -234,7 +238,8 @@ impl<'m> PatternCompiler<'m> {
     fn formula(&mut self, expr: &'m Expr, scope: &mut PatternScope<'m>) -> Result<Formula<'m>> {
         let model = self.program.model;
         let mut formula = Formula { expr, constant: None, vars: Vec::new(), queries: Vec::new() };
-        let (mut open, mut observables) = (vec![expr], FxHashSet::default());
+        let mut open = vec![expr];
+        let mut observables = FxHashSet::default();
         while let Some(expr) = open.pop() {
             open.extend(expr.children());
             match &expr.kind {
@@ -289,7 +294,9 @@ impl<'m> PatternCompiler<'m> {
         span: Span,
         scope: &mut PatternScope<'m>,
     ) -> Result<Nested<'m>> {
-        let (bound, nodes, first) = (scope.bound.len(), scope.nodes.len(), Register::new(self.program.registers.len()));
+        let bound = scope.bound.len();
+        let nodes = scope.nodes.len();
+        let first = Register::new(self.program.registers.len());
         let (mut body, term) = self.deeper(span, |compiler| {
             let body = compiler.body(pattern, scope, &mut Vec::new())?;
             let Tally::Total { value, .. } = tally else { return Ok((body, None)) };
@@ -380,7 +387,8 @@ impl<'m> PatternCompiler<'m> {
 
 /// A rate as a product.
 fn factors<'m>(rate: &Formula<'m>) -> Vec<RateFactor<'m>> {
-    let (mut open, mut factors) = (vec![(rate.expr, false)], Vec::new());
+    let mut open = vec![(rate.expr, false)];
+    let mut factors = Vec::new();
     while let Some((expr, divides)) = open.pop() {
         match &expr.kind {
             ExprKind::Convert(Conversion::Real, inner) => open.push((inner, divides)),

@@ -268,29 +268,27 @@ impl<'m> MatchProgram<'m> {
             let mut atoms = model.matches.iter().filter(has_timers).flat_map(|rule| &rule.pattern.atoms);
             atoms.any(|atom| atom.relation == model::Relation::Fact(kind))
         };
-        let (symbols, registers, shapes, triggers, forms, relations, matches, queries) = Default::default();
         let schema = Schema::new(model, has_identity);
         let program = Self {
             model,
             schema,
-            symbols,
-            registers,
-            shapes,
-            triggers,
-            forms,
-            relations,
-            matches,
-            queries,
+            symbols: Default::default(),
+            registers: Default::default(),
+            shapes: Default::default(),
+            triggers: Default::default(),
+            forms: Default::default(),
+            relations: Default::default(),
+            matches: Default::default(),
+            queries: Default::default(),
             levels: 0,
             effort: SearchEffort::new(&Unwatched),
         };
-        let (constants, supplies, derived, plain_shapes) = Default::default();
         let mut compiler = PatternCompiler {
             program,
-            constants,
-            supplies,
-            derived,
-            plain_shapes,
+            constants: Default::default(),
+            supplies: Default::default(),
+            derived: Default::default(),
+            plain_shapes: Default::default(),
             unlike: Default::default(),
             depth: 0,
         };

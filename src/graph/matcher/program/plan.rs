@@ -118,7 +118,8 @@ impl<'a, 'm> Planner<'a, 'm> {
             _ => false,
         };
         let apart = body.apart.iter().filter(|pair| !counted(pair[0]) && !is_implied(pair)).copied().collect();
-        let (distinct, own) = (body.distinct.clone(), body.atoms.iter().map(|atom| atom.cell).collect());
+        let distinct = body.distinct.clone();
+        let own = body.atoms.iter().map(|atom| atom.cell).collect();
         Self {
             schema,
             own,
@@ -247,7 +248,8 @@ impl<'a, 'm> Planner<'a, 'm> {
     }
 
     fn push(&mut self, atom: &BodyAtom, computed: Vec<(Register, Formula<'m>)>, access: AccessPath) {
-        let (mut binds, mut checks) = (Vec::new(), Vec::new());
+        let mut binds = Vec::new();
+        let mut checks = Vec::new();
         for (position, column) in (0..).zip(&atom.columns) {
             let position = [position, if position < 2 { position ^ 1 } else { position }];
             match *column {
@@ -269,7 +271,8 @@ impl<'a, 'm> Planner<'a, 'm> {
         let decided = |pair: &mut [Register; 2]| pair.iter().all(|register| self.known.contains(register));
         let distinct = self.distinct.extract_if(.., decided).map(|pair| (pair, !0));
         let differ: Vec<_> = distinct.chain(self.apart.extract_if(.., decided).map(|pair| (pair, !1))).collect();
-        let (&BodyAtom { kind, cell, both_ways, .. }, is_own) = (atom, self.own.contains(&atom.cell));
+        let &BodyAtom { kind, cell, both_ways, .. } = atom;
+        let is_own = self.own.contains(&atom.cell);
         let ordered: Vec<_> = self.ordered.extract_if(.., |(pair, _)| decided(pair)).collect();
         let always_fits = checks.is_empty() && differ.is_empty() && ordered.is_empty();
         self.steps.push(JoinStep {

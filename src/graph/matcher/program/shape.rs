@@ -102,11 +102,13 @@ impl<'m> PatternCompiler<'m> {
             self.read(&Nested::Global(form, Registers::new()), true, &mut needs);
         }
 
-        let (id, first_trigger) = (ShapeId::new(self.program.shapes.len()), self.program.triggers.len());
+        let id = ShapeId::new(self.program.shapes.len());
+        let first_trigger = self.program.triggers.len();
         let searched = &body.atoms[usize::from(body.atoms[0].columns.is_empty())..];
         for (atom, bridges, harmful, lists) in starts {
             let planner = self.planner(&body).given([&atom]).finding(searched, &bridges);
-            let (essential, mut steps) = (planner.steps.len(), planner.filtered(&bridges));
+            let essential = planner.steps.len();
+            let mut steps = planner.filtered(&bridges);
             if let Some((node, ports)) =
                 lists.filter(|_| steps[1..].iter().any(|step| !matches!(step.access, AccessPath::Node(_))))
             {

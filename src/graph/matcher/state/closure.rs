@@ -63,7 +63,8 @@ impl TransitiveClosure {
     /// The nodes that are one or more edges away from the starts. It ends with `goal` if it meets that.
     fn search(&mut self, direction: usize, starts: &[u32], goal: Option<u32>) -> Vec<u32> {
         self.searches += 1;
-        let (mut found, mut next) = (Vec::new(), 0);
+        let mut found = Vec::new();
+        let mut next = 0;
         while let Some(&node) = starts.get(next).or_else(|| found.get(next - starts.len())) {
             next += 1;
             for &other in &self.neighbours[direction][node as usize] {

@@ -106,7 +106,8 @@ impl DynamicConnectivity {
             self.sides[side].push(ends[side]);
             self.nodes[ends[side] as usize].visit = visits[side];
         }
-        let (mut next, mut work) = ([0; 2], [0; 2]);
+        let mut next = [0; 2];
+        let mut work = [0; 2];
         loop {
             if let Some(finished) = (0..2).find(|&side| next[side] == self.sides[side].len()) {
                 return Some(finished);

@@ -177,8 +177,10 @@ impl MatcherState {
 
     fn drop_view(&mut self, program: &MatchProgram, id: ViewId, release: Release) {
         let view = &mut self.views[id.index()];
-        let (shape, seed) = (&program[view.shape], view.seed);
-        let (rows, holdings) = (std::mem::take(&mut view.rows), std::mem::take(&mut view.holdings));
+        let shape = &program[view.shape];
+        let seed = view.seed;
+        let rows = std::mem::take(&mut view.rows);
+        let holdings = std::mem::take(&mut view.holdings);
         (view.dropped, view.weights) = (true, None);
         let seeds = &shape.body.atoms[0];
         self.shared

@@ -135,9 +135,12 @@ impl MatcherState {
     #[inline]
     fn weigh<'m>(&mut self, program: &MatchProgram<'m>, id: ProductId, form: &ProductForm<'m>) -> Result<f64> {
         let product = &self.products[id.index()];
-        let (mut weight, mut fault, scale) = (1.0, None, product.scale);
+        let mut weight = 1.0;
+        let mut fault = None;
+        let scale = product.scale;
         for (part, (view, _)) in form.parts.iter().zip(&product.views) {
-            let (view, rivals) = (&self.views[view.index()], part.rivals.len() as f64);
+            let view = &self.views[view.index()];
+            let rivals = part.rivals.len() as f64;
             if view.rows.len() == 0 || (rivals > 0.0 && view.total() <= rivals) {
                 return Ok(0.0);
             }

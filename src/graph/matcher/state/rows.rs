@@ -94,7 +94,8 @@ impl Rows {
 
     #[inline(always)]
     pub fn swap_remove(&mut self, row: u32, store: &mut RecordStore) {
-        let (last, stride) = (self.len - 1, self.width + 1);
+        let last = self.len - 1;
+        let stride = self.width + 1;
         self.renumber(row, NONE, store);
         if row != last {
             self.renumber(last, row, store);

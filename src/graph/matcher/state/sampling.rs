@@ -172,7 +172,8 @@ impl MatcherState {
                 let own = form.parts.iter().find(|part| part.cells.contains(&cell)).map_or(&[][..], |part| &part.cells);
                 let known =
                     same.clone().filter(|(other, _)| rivals.contains(other) || own.contains(other)).count() as u64;
-                let (used, copies) = (same.count() as u64, self.store.copies(self.word(cell) >> 1, arity));
+                let used = same.count() as u64;
+                let copies = self.store.copies(self.word(cell) >> 1, arity);
                 used == known || (used < copies && rng.random_range(known..copies) >= used)
             })
     }
@@ -199,7 +200,8 @@ impl MatcherState {
             self.draw(program, id, rng);
             return;
         }
-        let (form, view_id) = (&program[self.products[id.index()].form], self.products[id.index()].views[0].0);
+        let form = &program[self.products[id.index()].form];
+        let view_id = self.products[id.index()].views[0].0;
         self.choose_row(id, 0, &form.parts[0], row);
         self.is_match(program, id, form);
         let view = &mut self.views[view_id.index()];

@@ -41,7 +41,8 @@ impl MatcherState {
             let outcome = reader.search(steps, &mut self.frame, &mut |reader, _| {
                 let seed = || reader.store.extra(reader.get(shape.body.atoms[0].cell) >> 1);
                 let id = if own_view == NONE { seed() } else { own_view };
-                let (view, start) = (&mut self.views[id as usize], level.rows.len());
+                let view = &mut self.views[id as usize];
+                let start = level.rows.len();
                 if start > LONG_QUEUE {
                     view.make_stale(ViewId(id), level);
                 } else if !view.stale {

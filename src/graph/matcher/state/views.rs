@@ -236,8 +236,10 @@ impl MatcherState {
             queue.push(id.0);
             queue.extend(view.rows.cells(row));
         }
-        let (shape, mut reader) = (&program[view.shape], reader!(self, program, &view.holdings.inputs));
-        let (mut cells, mut found) = (SymbolTuple::new(), 0);
+        let shape = &program[view.shape];
+        let mut reader = reader!(self, program, &view.holdings.inputs);
+        let mut cells = SymbolTuple::new();
+        let mut found = 0;
         reader.set(shape.body.atoms[0].cell, view.seed << 1);
         reader
             .search(&shape.populate, &mut self.frame, &mut |reader, frame| {

@@ -134,7 +134,8 @@ fn disconnected_matches_and_tokens_are_counted_without_a_list() {
 
 #[test]
 fn matches_are_listed_while_nearly_all_choices_clash() {
-    let (model, rng) = (model("keep N(a, _), N(b, _) unless U(a, b) @ 1"), &mut Rng::seed_from_u64(1));
+    let model = model("keep N(a, _), N(b, _) unless U(a, b) @ 1");
+    let rng = &mut Rng::seed_from_u64(1);
     let (mut matcher, watch) = start(&model, 20);
     let mut links = 0;
     while weight(&mut matcher) != Ok(Some(0.0)) {
@@ -152,7 +153,8 @@ fn matches_are_listed_while_nearly_all_choices_clash() {
 
 #[test]
 fn a_token_that_is_put_back_has_a_new_timer_and_the_others_keep_theirs() {
-    let (model, rng) = (model("take A @ fixed(1)"), &mut Rng::seed_from_u64(1));
+    let model = model("take A @ fixed(1)");
+    let rng = &mut Rng::seed_from_u64(1);
     let (mut matcher, _) = start(&model, 0);
     matcher.add(A, &[], 3).unwrap();
     let changes = settle(&mut matcher).unwrap();
@@ -184,7 +186,8 @@ fn memory_does_not_grow_with_the_length_of_a_run() {
          rule R(limit: real) = take Job(size) where size < limit + count(A) @ size -> 0
          observe work = total(size for Job(size))",
     );
-    let (mut matcher, rng) = (Matcher::new(&model), &mut Rng::seed_from_u64(1));
+    let mut matcher = Matcher::new(&model);
+    let rng = &mut Rng::seed_from_u64(1);
     let footprint = |round: u32| {
         for step in 1000 * round..1000 * (round + 1) {
             let size = 1.0 + f64::from(step);

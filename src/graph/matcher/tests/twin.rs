@@ -64,7 +64,9 @@ impl<'m> Twins<'m> {
     }
 
     fn matches(&self, offer: &TwinOffer) -> Vec<TwinMatch> {
-        let (model, rule, mut found) = (self.model, &self.model[offer.rule], Vec::new());
+        let model = self.model;
+        let rule = &self.model[offer.rule];
+        let mut found = Vec::new();
         let mut world = self.facts.world(model);
         let visited =
             self.facts.world(model).matches(&rule.pattern, &mut offer.frame.clone(), &mut |frame, taken, copies| {
@@ -85,7 +87,8 @@ impl<'m> Twins<'m> {
         let rng = &mut self.rng;
         let [a, other, b] = [2 * rng.random_range(0..5), 2 * rng.random_range(0..5), 2 * rng.random_range(0..2) + 1];
         let is_live = |id| self.facts.iter().any(|(fact, _)| fact.nodes().any(|other| other == id));
-        let (small, kind) = (Value::Int(rng.random_range(0..3)), rng.random_range(0..8));
+        let small = Value::Int(rng.random_range(0..3));
+        let kind = rng.random_range(0..8);
         let [a_value, other, b_value] = [a, other, b].map(name).map(Value::Name);
         self.serial += self.serial.signum();
         let id = Value::Int(self.serial << 28);
@@ -122,7 +125,8 @@ impl<'m> Twins<'m> {
     /// Fires a timer or a rate, if there is one. Says whether a node went.
     fn fire(&mut self) -> bool {
         let weighted = self.offers.iter().filter(|(_, offer)| offer.weight > 0.0).map(|(watch, _)| *watch);
-        let (watch, timer) = (weighted.choose(&mut self.rng), self.timers.keys().copied().choose(&mut self.rng));
+        let watch = weighted.choose(&mut self.rng);
+        let timer = self.timers.keys().copied().choose(&mut self.rng);
         let picked: Picked = match (watch, timer) {
             (_, Some(timer)) if watch.is_none() || self.rng.random() => self.matcher.picked(timer, &mut self.rng),
             (Some(watch), _) => {
@@ -145,7 +149,8 @@ impl<'m> Twins<'m> {
         self.path.push(values);
         if let (true, Some(timer), Some(offer)) = (rule.general, timer, self.offers.get_mut(&picked.watch)) {
             let identity = if matches!(rule.timing, MatchTiming::Each(_)) { &found.identity } else { "" };
-            let (started, since) = (self.timers.remove(&timer).unwrap().1, offer.since.remove(identity));
+            let started = self.timers.remove(&timer).unwrap().1;
+            let since = offer.since.remove(identity);
             assert!(self.serial == 0 || since == Some(started), "the timer is the match's own");
         }
         found.taken.0.iter().any(|fact: &Fact| fact.kind.0 < 2)
@@ -168,8 +173,10 @@ impl<'m> Twins<'m> {
     }
 
     fn compare(&mut self, watch: WatchId) {
-        let (offer, model) = (&self.offers[&watch], self.model);
-        let (rule, matches) = (&model[offer.rule], self.matches(offer));
+        let offer = &self.offers[&watch];
+        let model = self.model;
+        let rule = &model[offer.rule];
+        let matches = self.matches(offer);
         let total: f64 = matches.iter().map(|found| found.copies * found.rate).sum();
         let mut started: Vec<u32> =
             self.timers.values().filter(|timer| timer.0 == watch).map(|timer| timer.1).collect();
@@ -203,7 +210,8 @@ impl<'m> Twins<'m> {
     fn compare_draws(&mut self, watch: WatchId) {
         const DRAWS: u32 = 600;
         let offer = &self.offers[&watch];
-        let (rule, mut rates) = (&self.model[offer.rule], BTreeMap::<String, (f64, f64)>::new());
+        let rule = &self.model[offer.rule];
+        let mut rates = BTreeMap::<String, (f64, f64)>::new();
         self.matches(offer).into_iter().for_each(|m| rates.entry(m.values).or_default().0 += m.copies * m.rate);
         let total: f64 = rates.values().map(|(rate, _)| rate).sum();
         let weight = if matches!(rule.timing, MatchTiming::Shared(_)) { total } else { offer.weight };
@@ -214,7 +222,8 @@ impl<'m> Twins<'m> {
             hits += 1.0;
         }
         for (rate, seen) in rates.into_values().chain([(total, hits)]) {
-            let (p, draws) = ((rate / weight).min(1.0), f64::from(DRAWS));
+            let p = (rate / weight).min(1.0);
+            let draws = f64::from(DRAWS);
             let allowed = 6.0 * (draws * p * (1.0 - p)).sqrt() + 6.0;
             assert!((seen - draws * p).abs() <= allowed, "{:?}: {seen} of {draws} for {p}", offer.rule);
         }
@@ -241,9 +250,19 @@ fn run_from<'m>(
     seed: u64,
     checking: bool,
 ) -> (Vec<String>, Matcher<'m>) {
-    let (facts, offers, timers, path) = Default::default();
-    let (rng, serial) = (Rng::seed_from_u64(seed), (seed % 2) as i64);
-    let mut twins = Twins { model, matcher, facts, rng, offers, timers, step: 0, serial, path };
+    let rng = Rng::seed_from_u64(seed);
+    let serial = (seed % 2) as i64;
+    let mut twins = Twins {
+        model,
+        matcher,
+        facts: Default::default(),
+        rng,
+        offers: Default::default(),
+        timers: Default::default(),
+        step: 0,
+        serial,
+        path: Default::default(),
+    };
     let rules: Vec<MatchId> = (0..model.matches.len()).map(MatchId::new).collect();
     let queries: Vec<QueryId> = (0..model.queries.len()).map(QueryId::new).collect();
     (0..4).for_each(|id| twins.create(0, 2 * id, &[Value::Int(id.into())]));

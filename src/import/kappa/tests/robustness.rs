@@ -36,7 +36,8 @@ fn mutated_models_are_accepted_or_refused_at_a_place() {
     let kind = |piece: &str| KappaToken::lexer(piece).next();
     let mut accepted = 0;
     for seed in seeds(150) {
-        let (mut random, mut text) = (Generator::new(seed), sample.clone());
+        let mut random = Generator::new(seed);
+        let mut text = sample.clone();
         for _ in 0..1 + random.below(2) {
             let at = random.below(text.len());
             let alike: Vec<_> = sample.iter().copied().filter(|it| kind(it) == kind(text[at])).collect();

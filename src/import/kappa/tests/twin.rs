@@ -57,7 +57,8 @@ fn pattern(random: &mut Generator) -> Vec<TwinEdit> {
         let links = [(); 2].map(|()| {
             random.pick(&[TwinLink::Any, TwinLink::Any, TwinLink::Any, TwinLink::Free, TwinLink::Bound, typed])
         });
-        let (kind, state) = (random.pick(&[0, 0, 1]), random.pick(&[None, None, Some(0), Some(1)]));
+        let kind = random.pick(&[0, 0, 1]);
+        let state = random.pick(&[None, None, Some(0), Some(1)]);
         TwinEdit { kind, state, new_state: None, links, new_links: [None; 2], erased: false }
     };
     let mut agents: Vec<_> = places.iter().map(&mut agent).collect();
@@ -109,7 +110,8 @@ fn written(agents: &[TwinEdit]) -> String {
             link(it.links[site], (place, site), 0) + &new.unwrap_or_default()
         });
         let new = it.new_state.map(|new| format!("/{}", STATES[new])).unwrap_or_default();
-        let (kind, state) = (KINDS[it.kind], it.state.map_or("#", |state| STATES[state]));
+        let kind = KINDS[it.kind];
+        let state = it.state.map_or("#", |state| STATES[state]);
         format!("{kind}(x{{{state}{new}}}[{x}], y[{y}]){}", if it.erased { "-" } else { "" })
     };
     agents.iter().enumerate().map(agent).collect::<Vec<_>>().join(", ")
@@ -176,7 +178,8 @@ fn applied(rule: &[TwinEdit], map: &[usize], mut mixture: TwinMixture) -> TwinMi
 /// The distribution at time 1/4, by uniformisation, if each embedding has rate 1.
 fn distribution(rules: &[Vec<TwinEdit>], start: TwinMixture) -> BTreeMap<TwinMixture, f64> {
     let fastest = (rules.len() * start.len() * (start.len() - 1)) as f64;
-    let (mut now, mut sum) = (BTreeMap::from([(start, (-fastest / 4.0).exp())]), BTreeMap::new());
+    let mut now = BTreeMap::from([(start, (-fastest / 4.0).exp())]);
+    let mut sum = BTreeMap::new();
     let mut moves = BTreeMap::<TwinMixture, Vec<TwinMixture>>::new();
     for jumps in 1..36 {
         let mut next = BTreeMap::new();
@@ -209,7 +212,8 @@ fn random_rules_have_the_means_of_a_plain_interpreter() {
             let links = links.map(|link| link.map_or(TwinLink::Free, TwinLink::Bond));
             TwinEdit { kind, state: Some(state), new_state: None, links, new_links: [None; 2], erased: false }
         });
-        let (rules, patterns) = ([(); 3].map(|()| rule(random)), [(); 4].map(|()| pattern(random)));
+        let rules = [(); 3].map(|()| rule(random));
+        let patterns = [(); 4].map(|()| pattern(random));
         let mut text = format!("%agent: A(x{{u p}}, y) %agent: B(x{{u p}}, y)\n%init: 1 {}\n", written(&described));
         text.extend(rules.iter().map(|rule| format!("{} @ 1\n", written(rule))));
         text.extend(patterns.iter().enumerate().map(|(number, it)| format!("%obs: o{number} |{}|\n", written(it))));

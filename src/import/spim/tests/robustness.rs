@@ -67,7 +67,8 @@ fn mutated_programs_are_converted_or_refused_at_a_place() {
     let lexemes = lexer::lex(FileId::default(), SAMPLE).0;
     let mut accepted = 0;
     for seed in seeds(300) {
-        let (mut random, mut text) = (Generator::new(seed), sample.clone());
+        let mut random = Generator::new(seed);
+        let mut text = sample.clone();
         for _ in 0..1 + random.below(2) {
             let at = random.below(text.len());
             let alike: Vec<_> = (0..text.len()).filter(|&other| lexemes[other].0 == lexemes[at].0).collect();
@@ -86,9 +87,11 @@ fn mutated_programs_are_converted_or_refused_at_a_place() {
 fn names_that_clash_with_ours_or_with_each_other_are_kept_apart() {
     let lexemes = lexer::lex(FileId::default(), SAMPLE).0;
     let names = lexemes.iter().filter(|it| it.0 == lexer::SpimToken::Name).map(|it| &SAMPLE[it.1.range()]);
-    let (names, mut accepted) = (names.collect::<Vec<_>>(), 0);
+    let names = names.collect::<Vec<_>>();
+    let mut accepted = 0;
     for seed in seeds(200) {
-        let (mut random, mut text) = (Generator::new(seed), pieces(SAMPLE));
+        let mut random = Generator::new(seed);
+        let mut text = pieces(SAMPLE);
         for _ in 0..1 + random.below(4) {
             let new = if random.below(3) == 0 { random.pick(&names) } else { random.word(OURS) };
             let old = random.pick(&names);
