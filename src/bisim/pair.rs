@@ -4,6 +4,7 @@ use super::quotient::{Reduced, stutters};
 use super::{Equivalence, tolerance};
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Builder, Lts, ObservationId, Observations, StateId, Target, accurate_sum};
+use crate::sort::ColdSort;
 
 pub struct DisjointUnion {
     pub lts: Lts,
@@ -50,7 +51,7 @@ impl DisjointUnion {
         for (side, &start) in self.starts.iter().enumerate() {
             weights.extend(self.lts.support(start).map(|(state, p)| (self.root(state, reduced, relation), side, p)));
         }
-        weights.sort_by(|a, b| a.0.cmp(&b.0).then(a.2.total_cmp(&b.2)));
+        weights.cold_sort_by(|a, b| a.0.cmp(&b.0).then(a.2.total_cmp(&b.2)));
         let totals = weights
             .chunk_by(|a, b| a.0 == b.0)
             .map(|run| (run[0].0, [0, 1].map(|side| accurate_sum(run.iter().filter(|w| w.1 == side).map(|w| w.2)))));

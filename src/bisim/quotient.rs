@@ -5,6 +5,7 @@ use super::{Equivalence, Options};
 use crate::diagnostic::Result;
 use crate::lts::{Builder, LabelId, Lts, ObservationId, Observations, StateId, Target, Transition};
 use crate::monitor::Monitor;
+use crate::sort::ColdSort;
 
 /// A quotient with every class, reachable or not, and without the roots of the congruence.
 pub struct Reduced {
@@ -99,7 +100,7 @@ impl Reduced {
         if rooted.is_empty() {
             return Ok(());
         }
-        rooted.sort_by_key(|state| self.class_of[state.index()]);
+        rooted.cold_sort_by_key(|state| self.class_of[state.index()]);
         rooted.dedup_by_key(|state| self.class_of[state.index()]);
 
         // The roots come first, as other tools expect a system to start at state 0.

@@ -62,13 +62,17 @@ pub struct Facts {
 /// Equal facts are not merged, nor are undirected edges turned. That changes no count of matches.
 impl FromIterator<(Fact, u64)> for Facts {
     fn from_iter<I: IntoIterator<Item = (Fact, u64)>>(facts: I) -> Self {
-        let mut list: Vec<_> = facts.into_iter().filter(|(_, copies)| *copies > 0).collect();
-        list.sort_by_key(|(fact, _)| fact.kind);
-        Self { list, ..Self::default() }
+        Self::from_list(facts.into_iter().filter(|(_, copies)| *copies > 0).collect())
     }
 }
 
 impl Facts {
+    /// Not generic, so that its sort is compiled once.
+    fn from_list(mut list: Vec<(Fact, u64)>) -> Self {
+        list.sort_by_key(|(fact, _)| fact.kind);
+        Self { list, ..Self::default() }
+    }
+
     /// Each fact with its number of copies.
     pub fn iter(&self) -> std::slice::Iter<'_, (Fact, u64)> {
         self.list.iter()

@@ -156,7 +156,7 @@ impl Automaton {
     /// A policy under which time passes with probability 1, given that there is no timelock.
     pub fn non_zeno_policy(&self) -> Policy {
         let stable: Vec<bool> = (0..self.node_count()).map(|node| node < self.stable).collect();
-        let ways = SubMdp::new(&self.moves, |_| true).ways_to(&stable);
+        let ways = SubMdp::whole(&self.moves).ways_to(&stable);
         ways.into_iter().enumerate().map(|(node, way)| way.unwrap_or(self.moves.rows_of(node).start)).collect()
     }
 

@@ -72,7 +72,7 @@ impl<'a> VanishingElimination<'a> {
             return Ok(());
         }
         let (forced, open): (Vec<u32>, Vec<u32>) = members.iter().partition(|&&node| rows_of(node).len() == 1);
-        for (node, row) in eliminate_loops(&forced, only_row, node_count, monitor)? {
+        for (node, row) in eliminate_loops(&forced, &only_row, node_count, monitor)? {
             self.remove(node, row, entered[node as usize]);
         }
         for &node in &open {

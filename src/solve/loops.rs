@@ -14,7 +14,7 @@ use crate::monitor::Monitor;
 /// The node whose elimination makes the fewest new entries goes first (Markowitz, 1957).
 pub fn eliminate_loops(
     members: &[u32],
-    row_of: impl Fn(u32) -> Vec<SparseEntry>,
+    row_of: &dyn Fn(u32) -> Vec<SparseEntry>,
     node_count: u32,
     monitor: &dyn Monitor,
 ) -> Result<Vec<(u32, Vec<SparseEntry>)>> {

@@ -56,9 +56,15 @@ pub struct SubMdp<'a> {
 impl<'a> SubMdp<'a> {
     /// The rows of the nodes that are `wanted`.
     pub fn new(moves: &'a Moves, wanted: impl Fn(usize) -> bool) -> Self {
+        let mut all = Self::whole(moves);
+        all.selected.iter_mut().zip(&all.owner).for_each(|(selected, &node)| *selected = wanted(node as usize));
+        all
+    }
+
+    pub fn whole(moves: &'a Moves) -> Self {
         let owner: Vec<u32> =
             (0..moves.node_count()).flat_map(|node| moves.rows_of(node).map(move |_| node as u32)).collect();
-        let selected = owner.iter().map(|&node| wanted(node as usize)).collect();
+        let selected = vec![true; owner.len()];
         Self { moves, incoming: moves.rows.transposed(moves.node_count()), owner, selected }
     }
 

@@ -18,7 +18,7 @@ pub struct Narrator<'a> {
 impl Narrator<'_> {
     pub fn real_choice(&self, choices: &[Choice]) -> Error {
         let steps: FxHashMap<StateId, [usize; 2]> = choices.iter().map(|choice| (choice.state, choice.steps)).collect();
-        let way = self.way_to(|state| steps.contains_key(&state));
+        let way = self.way_to(&|state| steps.contains_key(&state));
         let [first, second] = steps[&way.end()].map(|place| self.step(self.lts.outgoing(way.end())[place]));
         Error::input("the system leaves a choice open, and the measures may depend on it")
             .note(self.arrival(&way))
@@ -29,7 +29,7 @@ impl Narrator<'_> {
     /// No step leads out of the `trapped` states.
     pub fn timelock(&self, trapped: &[StateId]) -> Error {
         let trapped: FxHashSet<StateId> = trapped.iter().copied().collect();
-        let way = self.way_to(|state| trapped.contains(&state));
+        let way = self.way_to(&|state| trapped.contains(&state));
         let first_step = |state: StateId| self.lts.outgoing(state)[0];
         let mut visited = Interner::default();
         let mut state = way.end();
@@ -49,13 +49,13 @@ impl Narrator<'_> {
 
     pub fn not_finite(&self, column: usize) -> Error {
         let value = |state| self.lts.observations.of(state).map_or(0.0, |row| row[column]);
-        let way = self.way_to(|state| !value(state).is_finite());
+        let way = self.way_to(&|state| !value(state).is_finite());
         let fault = if value(way.end()).is_nan() { "not a number" } else { "infinite" };
         Error::input(format!("`{}` is {fault} in a state that can be reached", self.lts.observations.names[column]))
             .note(self.arrival(&way))
     }
 
-    fn way_to(&self, is_goal: impl Fn(StateId) -> bool) -> Trace {
+    fn way_to(&self, is_goal: &dyn Fn(StateId) -> bool) -> Trace {
         self.lts.shortest_trace(is_goal).expect("the solver looks only at states that can be reached")
     }
 

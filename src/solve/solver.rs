@@ -15,6 +15,7 @@ use crate::lts::{Lts, StateId};
 use crate::monitor::Monitor;
 use crate::number;
 use crate::question::BasicKind;
+use crate::sort::ColdSort;
 
 /// A system that is ready for its measures to be computed.
 pub struct Solver {
@@ -87,7 +88,7 @@ impl Solver {
         while let Some(batch) = self.next_batch(&mut sure) {
             answers.extend(self.answers(batch, effort)?);
         }
-        answers.sort_by_key(|&(index, _)| index);
+        answers.cold_sort_by_key(|&(index, _)| index);
         Ok(answers.into_iter().map(|(_, answer)| answer).collect())
     }
 

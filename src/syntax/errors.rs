@@ -20,14 +20,17 @@ pub fn follows_digits_and_comma(source: &str, span: Span) -> bool {
 
 /// The candidate that `word` is most likely a slip for, if any is near enough.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    closest_of(word, &mut candidates.into_iter())
+}
+
+/// Not generic, so that it is compiled once for its many callers.
+fn closest_of<'a>(word: &str, candidates: &mut dyn Iterator<Item = &'a str>) -> Option<&'a str> {
     const LONGEST_COMPARED: usize = 100;
     let length = word.chars().count();
     let lower = word.to_lowercase();
     let comparable = |other: &&str| *other != word && other.len().max(word.len()) <= LONGEST_COMPARED;
-    let scored = candidates
-        .into_iter()
-        .filter(comparable)
-        .map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
+    let scored =
+        candidates.filter(comparable).map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
     scored.min().filter(|best| best.0 <= length / 3).map(|best| best.1)
 }
 

@@ -7,6 +7,7 @@ use super::driver::{Lexeme, ParserInput, SyntaxError, Unexpected};
 use super::lexer::{self, Token};
 use super::parser::{self, split_declarations};
 use crate::diagnostic::FileId;
+use crate::sort::ColdSort;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Highlight {
@@ -78,7 +79,7 @@ pub fn highlight(text: &str) -> Vec<(Range<usize>, Highlight)> {
     let is_comment = |lexeme: &Lexeme<Token>| lexeme.0 == Token::Comment && !within_token(lexeme.1.start, &tokens);
     let comments: Vec<_> = lexer::lex(FileId::default(), text).filter(is_comment).collect();
     tokens.extend(comments);
-    tokens.sort_by_key(|lexeme| lexeme.1.start);
+    tokens.cold_sort_by_key(|lexeme| lexeme.1.start);
     let class = |Lexeme(token, span): Lexeme<Token>| match token {
         Token::Name => Highlight::Name,
         Token::Int | Token::Real => Highlight::Number,

@@ -8,6 +8,7 @@ use super::{Difference, SearchAllowance, Which, WitnessContext, has_tau};
 use crate::bisim::tolerance::agree;
 use crate::interner::InternMap;
 use crate::lts::{ActionId, LabelId, Lts, StateId, Timing, accurate_sum};
+use crate::sort::ColdSort;
 
 /// An action, and whether it is timed.
 pub type Event = (ActionId, bool);
@@ -237,7 +238,7 @@ impl TraceSearch<'_, '_> {
             self.allowance.spend(4 * (1 + unlike))?;
             if unlike == others.len() && timed {
                 let mut others: Vec<f64> = others.iter().map(|&other| self.amount(other, event)).collect();
-                others.sort_by(f64::total_cmp);
+                others.cold_sort_by(f64::total_cmp);
                 others.dedup_by(|a, b| agree(*a, *b));
                 return Some(Some(Difference::Rate { action: context.action_name(action), rate: amount, others }));
             } else if unlike == others.len() && amount == 0.0 {
@@ -269,7 +270,7 @@ fn observed_difference(context: &WitnessContext, state: StateId, others: &[State
     let column = (0..observations.names.len()).find(|&column| others.iter().all(|&other| differs(column, other)))?;
     let value = |state| observations.of(state).map(|row| row[column]);
     let mut values: Vec<Option<f64>> = others.iter().map(|&other| value(other)).collect();
-    values.sort_by(|a, b| a.unwrap_or(f64::NAN).total_cmp(&b.unwrap_or(f64::NAN)));
+    values.cold_sort_by(|a, b| a.unwrap_or(f64::NAN).total_cmp(&b.unwrap_or(f64::NAN)));
     values.dedup();
     Some(Difference::Observable { name: observations.names[column].clone(), value: value(state), others: values })
 }

@@ -2,12 +2,13 @@
 
 use crate::diagnostic::Result;
 use crate::lts::{Builder, Label, Lts, Transition};
+use crate::sort::ColdSort;
 
 /// The one spelling of a multi-action, unless `label` has it already or is none.
 pub fn sorted(label: &str) -> Option<String> {
     let mut actions = actions(label).filter(|actions| actions.len() > 1)?;
     actions.retain(|&action| action != "tau");
-    actions.sort_unstable();
+    actions.cold_sort_by(Ord::cmp);
     Some(if actions.is_empty() { "tau".to_owned() } else { actions.join("|") }).filter(|sorted| sorted != label)
 }
 

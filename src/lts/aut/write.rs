@@ -6,6 +6,7 @@ use crate::lts::output::Output;
 use crate::lts::{Label, Lts, Target, Timing};
 use crate::monitor::Monitor;
 use crate::number;
+use crate::sort::ColdSort;
 
 /// Writes the internal action as `tau` unless another label is given. Returns warnings of what would be misread.
 pub fn write(lts: &Lts, out: &mut dyn Write, tau: Option<&str>, monitor: &dyn Monitor) -> Result<Vec<Diagnostic>> {
@@ -43,7 +44,7 @@ fn looks_weighted(name: &str) -> bool {
 fn target_text(lts: &Lts, target: Target) -> String {
     // The last probability is left for the reader to work out, which loses least if it is the largest.
     let mut outcomes: Vec<_> = lts.support(target).collect();
-    outcomes.sort_by(|a, b| a.1.total_cmp(&b.1));
+    outcomes.cold_sort_by(|a, b| a.1.total_cmp(&b.1));
     let last = outcomes.pop().map(|(state, _)| state.0.to_string());
     outcomes.iter().map(|&(state, p)| format!("{} {} ", state.0, fraction(p))).chain(last).collect()
 }

@@ -8,6 +8,7 @@ use crate::limits;
 use crate::monitor::Monitor;
 use crate::rows::CompressedRows;
 use crate::solve::matrix::{Matrix, merge};
+use crate::sort::ColdSort;
 
 /// Regions up to this size are not cut further.
 const LEAF: usize = 16;
@@ -97,7 +98,7 @@ impl SeparatorSearch {
         let degree = |node: u32| self.graph.columns(node as usize).len();
         let usual = 32 + 8 * self.graph.entry_count() / count;
         let mut hubs: Vec<u32> = (0..count as u32).filter(|&node| degree(node) > usual).collect();
-        hubs.sort_by_key(|&node| std::cmp::Reverse(degree(node)));
+        hubs.cold_sort_by_key(|&node| std::cmp::Reverse(degree(node)));
         hubs.truncate(500);
         hubs
     }

@@ -95,7 +95,7 @@ impl<'a> Decisions<'a> {
                 DecisionGroup::Loop(nodes, opened) => loop {
                     if opened.is_empty() {
                         let row_of = |node: u32| moves.rows.row(self.policy[node as usize]).collect();
-                        *opened = eliminate_loops(nodes, row_of, values.len() as u32, monitor)?;
+                        *opened = eliminate_loops(nodes, &row_of, values.len() as u32, monitor)?;
                     }
                     for (node, row) in opened.iter() {
                         values[*node as usize] = dot(row.iter().copied(), values);

@@ -53,7 +53,7 @@ pub fn optimum(
 
 /// `reward` is given for each row, or only for those of the stable nodes.
 fn long_run(automaton: &Automaton, reward: &[f64], effort: SolverEffort) -> Result<Found> {
-    let mut inner = SubMdp::new(&automaton.moves, |_| true);
+    let mut inner = SubMdp::whole(&automaton.moves);
     let mut ends = vec![None; automaton.node_count()];
     let mut gains = Vec::new();
     let mut assurance = Assurance::Bound;

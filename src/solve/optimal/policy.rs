@@ -10,6 +10,7 @@ use crate::solve::accuracy::{Approximation, SolverEffort, UNDERFLOW, constant};
 use crate::solve::average::{Dissection, Elimination, Lanes, PoissonEquation, cheap_plan, unsolved};
 use crate::solve::matrix::{Matrix, SparseEntry, largest_magnitude, merge};
 use crate::solve::moves::{Moves, Policy, SubMdp};
+use crate::sort::ColdSort;
 
 /// A decision process in which each node can be reached from every other.
 ///
@@ -49,7 +50,7 @@ impl Ratio {
     /// The same problem with one node for each end component in which nothing is earned and the divisor stands still.
     /// A scheduler moves freely within those.
     pub fn without_idle_loops(self, monitor: &dyn Monitor) -> Result<Self> {
-        let mut idle = SubMdp::new(&self.moves, |_| true);
+        let mut idle = SubMdp::whole(&self.moves);
         idle.retain(|row| self.reward[row] == 0.0 && self.per[row] == 0.0);
         let loops = idle.keep_end_components(monitor)?;
         if loops.is_empty() {
@@ -60,7 +61,7 @@ impl Ratio {
             nodes.iter().for_each(|&node| leader[node as usize] = nodes[0]);
         }
         let mut order: Vec<usize> = (0..leader.len()).collect();
-        order.sort_by_key(|&node| leader[node]);
+        order.cold_sort_by_key(|&node| leader[node]);
         let classes = || order.chunk_by(|&a, &b| leader[a] == leader[b]);
         let mut class_of = vec![0; leader.len()];
         for (class, nodes) in (0..).zip(classes()) {
@@ -82,7 +83,7 @@ impl Ratio {
 
     /// Improves a `policy` for this `reward`, until no row is surely better.
     pub fn optimise(&self, reward: &[f64], policy: &mut Policy, effort: SolverEffort) -> Result<Optimum> {
-        let selection = SubMdp::new(&self.moves, |_| true);
+        let selection = SubMdp::whole(&self.moves);
         let mut changed = vec![true; policy.len()];
         let mut seen = FxHashSet::default();
         let mut caution = 1.0;
@@ -114,7 +115,7 @@ impl Ratio {
 
     /// A policy that keeps coming back to one node where the divisor grows.
     pub fn first_policy(&self) -> Policy {
-        let selection = SubMdp::new(&self.moves, |_| true);
+        let selection = SubMdp::whole(&self.moves);
         let first_row = |node: usize| self.moves.rows_of(node).start;
         let home = (0..self.moves.node_count()).find(|&node| self.per[first_row(node)] > 0.0);
         let targets: Vec<bool> = (0..self.moves.node_count()).map(|node| Some(node) == home).collect();

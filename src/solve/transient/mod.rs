@@ -25,6 +25,7 @@ use super::budget::Budget;
 use super::matrix::{Matrix, SparseEntry, dot, largest_magnitude};
 use crate::diagnostic::Result;
 use crate::limits;
+use crate::sort::ColdSort;
 
 /// Work that is over too soon for the choice of method to matter.
 const LITTLE_WORK: f64 = 1e7;
@@ -186,7 +187,7 @@ fn by_squaring(chain: &AbsorbingChain, questions: &[Question], effort: SolverEff
     let mut answers = vec![Approximation::UNKNOWN; questions.len()];
     let mut order: Vec<usize> = (0..questions.len()).collect();
     order.retain(|&index| squaring::work(chain, questions[index].time) <= limits::SOLVER_WORK);
-    order.sort_by(|&a, &b| questions[a].time.total_cmp(&questions[b].time));
+    order.cold_sort_by(|&a, &b| questions[a].time.total_cmp(&questions[b].time));
     for together in order.chunk_by(|&a, &b| questions[a].time == questions[b].time) {
         let asked: Vec<Question> = together.iter().map(|&index| questions[index]).collect();
         let found = by_signs(&asked, |parts| squaring::square(chain, parts, effort))?;

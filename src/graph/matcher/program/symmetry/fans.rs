@@ -8,6 +8,7 @@ use crate::graph::matcher::program::body::{AtomColumn, Body, BodyAtom, Nested, R
 use crate::graph::matcher::program::plan::Planner;
 use crate::graph::matcher::program::{Gives, PatternCompiler};
 use crate::graph::matcher::schema::RecordRole;
+use crate::sort::ColdSort;
 
 /// Fewer arms are quicker to list.
 pub const LEAST_ARMS: usize = 3;
@@ -103,7 +104,7 @@ impl<'m> PatternCompiler<'m> {
         }
         let mut groups: Vec<_> =
             groups.into_iter().map(|(_, group)| group).filter(|it| it.len() >= LEAST_ARMS).collect();
-        groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
+        groups.cold_sort_by_key(|group| std::cmp::Reverse(group.len()));
         groups
     }
 

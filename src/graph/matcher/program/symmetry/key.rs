@@ -34,10 +34,10 @@ impl<'m> Renaming<'m> {
     }
 
     /// The same, but with the cells and the `private` variables of some atoms numbered as they come.
-    fn numbering(&self, atoms: &[BodyAtom], is_private: impl Fn(&Register) -> bool) -> Self {
+    fn numbering(&self, atoms: &[BodyAtom], is_private: &dyn Fn(&Register) -> bool) -> Self {
         let mut inner = self.clone();
         let mut seen = Registers::new();
-        let registers = atoms.iter().flat_map(|atom| atom.variables().filter(&is_private).chain([atom.cell]));
+        let registers = atoms.iter().flat_map(|atom| atom.variables().filter(is_private).chain([atom.cell]));
         for register in registers.filter(|register| seen.insert(*register)) {
             inner.numbered += 1;
             inner.images.insert(register, Register(u32::MAX - inner.numbered));
@@ -47,7 +47,7 @@ impl<'m> Renaming<'m> {
 
     /// A body, whatever its private variables are called.
     pub fn body(&self, body: &Body, term: Option<&Formula>, is_private: impl Fn(&Register) -> bool) -> String {
-        let inner = self.numbering(&body.atoms, is_private);
+        let inner = self.numbering(&body.atoms, &is_private);
         let atoms: Vec<String> = body.atoms.iter().map(|atom| inner.atom(atom)).collect();
         let pair = |pair: &[Register; 2]| unordered(pair.map(|register| inner.register(register)));
         let [distinct, apart] = [&body.distinct, &body.apart].map(|pairs| unordered(pairs.iter().map(pair)));
