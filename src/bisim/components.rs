@@ -1,4 +1,7 @@
 //! The strongly connected components of the inert steps: the silent steps that stay in their block.
+//!
+//! They are contracted as in Groote and Vaandrager, "An efficient algorithm for branching bisimulation and stuttering
+//! equivalence" (1990).
 
 use super::graph::RefinementGraph;
 use super::partition::{Node, Partition};

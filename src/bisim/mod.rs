@@ -1,6 +1,10 @@
 //! Equivalences of transition systems: their quotients, their verdicts, and why two systems differ.
 //!
 //! `docs/equivalence.md` defines the relations, and `naive.rs` follows it word for word for the tests.
+//!
+//! Weak bisimilarity and its congruence are Milner's ("Communication and Concurrency", 1989), branching bisimilarity is
+//! van Glabbeek and Weijland's (1996), and their extension to rates follows Hermanns ("Interactive Markov Chains",
+//! 2002).
 
 mod comparison;
 mod components;

@@ -1,4 +1,7 @@
 //! A partition that can be split in time proportional to the parts that leave, with its worklist.
+//!
+//! This is the refinable partition of Valmari and Lehtinen ("Efficient minimization of DFAs with partial transition
+//! functions", 2008). As in Hopcroft's algorithm (1971), the largest part of a block is spared.
 
 use std::collections::VecDeque;
 use std::ops::Range;

@@ -1,4 +1,7 @@
 //! The weak steps of each component, worked out when asked for and kept until a split makes them stale.
+//!
+//! Weak bisimilarity is strong bisimilarity of the system that is saturated with these (Kanellakis and Smolka, "CCS
+//! expressions, finite state processes, and three problems of equivalence", 1990).
 
 use super::components::InertComponents;
 use super::graph::RefinementGraph;

@@ -1,4 +1,6 @@
 //! Signatures: what a node can do, told in blocks. Nodes whose signatures differ are not equivalent.
+//!
+//! The idea is Blom and Orzan's ("Distributed state space minimization").
 
 use std::hash::BuildHasher;
 

@@ -3,6 +3,9 @@
 //! Refinement goes block by block, and on a large system mostly waits for memory. A sweep only streams: it gives each
 //! state a hash of its own colour and of the set of its steps' actions and colours. Equivalent states always get the
 //! same colour. Others may too, by a collision or because only rates tell them apart, and refinement parts those.
+//!
+//! This is colour refinement with hashed colours. The colours are counted by Wegman's method (Flajolet, "On adaptive
+//! sampling", 1990).
 
 use rustc_hash::FxHashSet;
 

@@ -225,7 +225,7 @@ impl Lts {
     }
 }
 
-/// A sum whose error does not grow with the number of its terms (Neumaier's form of Kahan's method).
+/// A sum whose error does not grow with the number of its terms (Neumaier's form of Kahan summation, 1974).
 #[inline]
 pub fn accurate_sum(terms: impl Iterator<Item = f64>) -> f64 {
     let (sum, lost) = terms.fold((0.0f64, 0.0), |(sum, lost), term| {

@@ -1,4 +1,6 @@
 //! A closed system as the solver sees it: numbers in place of labels.
+//!
+//! It is a Markov automaton (Eisentraut, Hermanns and Zhang, "On probabilistic automata in continuous time", 2010).
 
 use super::matrix::{Matrix, SparseEntry, merge};
 use super::moves::{Moves, Policy, SubMdp};

@@ -33,7 +33,7 @@ impl CompensatedSum {
     }
 }
 
-/// A rounded sum, and what it lacks (Knuth).
+/// A rounded sum, and what it lacks: Knuth's TwoSum.
 #[inline(always)]
 pub fn two_sum<T: Copy + std::ops::Add<Output = T> + std::ops::Sub<Output = T>>(a: T, b: T) -> (T, T) {
     let sum = a + b;

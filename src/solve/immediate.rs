@@ -1,4 +1,7 @@
 //! Removing the immediate nodes at which there is nothing to choose.
+//!
+//! These are the vanishing states of a generalised stochastic Petri net (Ajmone Marsan, Conte and Balbo, 1984), whose
+//! tangible states are called stable here.
 
 use std::collections::BinaryHeap;
 

@@ -1,4 +1,6 @@
 //! Removing loops of immediate steps, by eliminating their nodes one by one.
+//!
+//! It is the elimination of Grassmann, Taksar and Heyman (1985), in the pivot order of Markowitz (1957).
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};

@@ -1,4 +1,6 @@
 //! Merging the states of a chain that no measure can tell apart.
+//!
+//! This is ordinary lumpability (Kemeny and Snell, "Finite Markov Chains", 1960), which strong bisimilarity decides.
 
 use super::automaton::Automaton;
 use super::matrix::{SparseEntry, merge, relative_difference};

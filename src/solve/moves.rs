@@ -1,4 +1,4 @@
-//! Nodes with a choice of moves, and what can be told of them from the graph alone.
+//! A Markov decision process (MDP): nodes with a choice of moves, and what can be told of them from the graph alone.
 //!
 //! The algorithms are those of de Alfaro, "Formal Verification of Probabilistic Systems" (1997).
 

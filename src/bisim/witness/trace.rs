@@ -1,4 +1,6 @@
 //! The search for a trace that shows the difference: one side takes a path, and the other follows in every way it can.
+//!
+//! The follower is made deterministic on the fly, by the subset construction (Rabin and Scott, 1959).
 
 use std::rc::Rc;
 

@@ -1,4 +1,7 @@
 //! Ordered partitions, and colour refinement.
+//!
+//! Refinement ends in the coarsest equitable partition (McKay, 1981), and spares the largest piece of a cell as
+//! Hopcroft (1971) does.
 
 use std::ops::Range;
 

@@ -2,6 +2,8 @@
 //!
 //! Each call works on a range of positions. The neighbours of that range are alone in their cells and lie
 //! before it, so it can be ordered without a look at anything else.
+//!
+//! Automorphisms that are found at the leaves prune the tree, as in McKay's "Practical graph isomorphism" (1981).
 
 use std::ops::Range;
 

@@ -1,4 +1,6 @@
 //! SPiM's operators, each of which has a level of its own: `2*3/2` is `2*(3/2)`, and `sqrt x/y` is `sqrt (x/y)`.
+//!
+//! A row of them gets its shape from Dijkstra's shunting-yard algorithm (1961).
 
 use super::tree::{InfixOp, PrefixOp, SpimValue, ValueKind};
 use crate::diagnostic::Span;

@@ -1,4 +1,4 @@
-//! SPiM's types, and their unification.
+//! SPiM's types, and their unification (Robinson, 1965).
 
 use std::rc::Rc;
 use std::sync::Arc;

@@ -1,3 +1,5 @@
+//! Writing the Aldebaran format, with warnings of what other tools would misread.
+
 use std::io::Write;
 
 use super::label::{escape, excerpt, split_weight};

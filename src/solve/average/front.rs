@@ -1,4 +1,4 @@
-//! The dense matrices of multifrontal elimination.
+//! The dense matrices of multifrontal elimination (Duff and Reid, 1983).
 
 use std::ops::Range;
 

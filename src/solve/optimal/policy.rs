@@ -1,4 +1,5 @@
-//! The greatest long-run ratio of two rewards, by Howard's policy iteration.
+//! The greatest long-run ratio of two rewards, by policy iteration (Howard, "Dynamic Programming and Markov Processes",
+//! 1960).
 
 use rustc_hash::FxHashSet;
 

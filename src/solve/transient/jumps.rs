@@ -1,4 +1,4 @@
-//! The uniformised chain, which jumps at the ticks of one fast Poisson clock.
+//! The uniformised chain, which jumps at the ticks of one fast Poisson clock (Jensen, 1953).
 
 use std::ops::Range;
 
