@@ -84,6 +84,7 @@ impl InertComponents {
     /// An inert step from `source` is no longer inert.
     #[inline]
     pub fn lose_exit(&mut self, source: Node) {
+        debug_assert!(self.exits(self.leader(source)) > 0);
         self.exits[self.leader[source.index()].index()] -= 1;
     }
 

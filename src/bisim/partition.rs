@@ -165,6 +165,8 @@ impl Partition {
     fn swap(&mut self, node: Node, to: u32) {
         let from = self.position[node.index()];
         let other = self.nodes[to as usize];
+        debug_assert_eq!(self.nodes[from as usize], node);
+        debug_assert_eq!(self.block_of(other), self.block_of(node));
         self.nodes.swap(from as usize, to as usize);
         self.position[other.index()] = from;
         self.position[node.index()] = to;
@@ -238,7 +240,9 @@ impl Partition {
     }
 
     fn cut(&mut self, old: BlockId, offsets: &[u32], work: usize) -> BlockSplit {
-        let BlockSpan { start, front, .. } = self.blocks[old.index()];
+        let BlockSpan { start, front, end, .. } = self.blocks[old.index()];
+        debug_assert!(start <= front && front <= end);
+        debug_assert!(offsets.is_sorted() && offsets.first() == Some(&start) && offsets.last() == Some(&end));
         let work_per_node = work / (front - start).max(1) as usize + 1;
         let parts = offsets.windows(2).map(|pair| (pair[0], pair[1])).filter(|(start, end)| start < end);
         let largest = parts.clone().max_by_key(|(start, end)| end - start);

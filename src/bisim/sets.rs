@@ -111,6 +111,8 @@ impl PatriciaSets {
     }
 
     fn intern(&mut self, tree: PatriciaNode) -> SetId {
+        debug_assert!(tree.low.index() < self.trees.len());
+        debug_assert!(tree.branch == 0 || (tree.branch.is_power_of_two() && tree.covers(tree.prefix)));
         let trees = &mut self.trees;
         let entry = self.table.entry(
             FxBuildHasher.hash_one(tree),

@@ -42,6 +42,7 @@ impl Labels {
     }
 
     pub fn intern(&mut self, action: ActionId, timing: Timing) -> LabelId {
+        debug_assert!(action.index() < self.actions.len());
         let bits = match timing {
             Timing::Immediate => 0,
             Timing::Rate(rate) => rate.to_bits(),
@@ -156,6 +157,7 @@ impl Builder {
         if let [(only, _)] = support[..] {
             return only.into();
         }
+        debug_assert!(support.is_sorted_by(|a, b| a.0 < b.0));
         let key = support.into_iter().map(|(state, p)| (state, p.to_bits())).collect();
         Target(Target::SPREAD + self.distributions.insert_full(key).0 as u32)
     }
@@ -220,7 +222,10 @@ impl Builder {
             support.into_iter().map(|(state, bits)| (state, f64::from_bits(bits))).collect()
         };
         let distributions = distributions.into_iter().map(as_reals).collect();
-        Lts { initial, closed, labels, observations, transitions, distributions }
+        let lts = Lts { initial, closed, labels, observations, transitions, distributions };
+        debug_assert!(lts.transitions().iter().map(|step| step.target).chain([initial]).all(|it| lts.has_target(it)));
+        debug_assert!([0, lts.state_count()].contains(&lts.observations.of_state.len()));
+        lts
     }
 }
 

@@ -219,6 +219,13 @@ impl Lts {
         target.state().map(|state| (state, 1.0)).into_iter().chain(spread.iter().copied())
     }
 
+    fn has_target(&self, target: Target) -> bool {
+        match target.state() {
+            Some(state) => state.index() < self.state_count(),
+            None => target.distribution().is_some_and(|index| index < self.distributions.len()),
+        }
+    }
+
     /// Whether any target is a distribution.
     pub fn is_probabilistic(&self) -> bool {
         !self.distributions.is_empty()

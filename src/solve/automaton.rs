@@ -97,7 +97,18 @@ impl Automaton {
             }
             automaton.moves.end_node();
         }
+        debug_assert!(automaton.is_consistent());
         Ok(automaton)
+    }
+
+    /// Whether the sizes of its tables agree.
+    pub fn is_consistent(&self) -> bool {
+        let rows = self.moves.rows.row_count();
+        self.stable + self.origins.len() == rows
+            && self.stable <= self.node_count()
+            && self.observed.iter().all(|values| values.len() == self.stable)
+            && self.counts.iter().all(|counts| counts.len() == rows)
+            && self.initial_nodes().all(|node| (node as usize) < self.node_count())
     }
 
     pub fn node_count(&self) -> usize {
@@ -164,6 +175,7 @@ impl Automaton {
 
     /// The automaton with only the rows that `policy` picks.
     pub fn under(&self, policy: &Policy) -> Self {
+        debug_assert!(policy.iter().enumerate().all(|(node, row)| self.moves.rows_of(node).contains(row)));
         Self {
             moves: Moves::new(policy.iter().map(|&row| self.moves.rows.row(row)).collect()),
             stable: self.stable,

@@ -197,6 +197,7 @@ impl<'a> VanishingElimination<'a> {
             }
             new.moves.end_node();
         }
+        debug_assert!(new.is_consistent());
         Ok(new)
     }
 }

@@ -20,6 +20,7 @@ pub fn eliminate_loops(
     node_count: u32,
     monitor: &dyn Monitor,
 ) -> Result<Vec<(u32, Vec<SparseEntry>)>> {
+    debug_assert!(members.is_sorted());
     let place = |node: u32| members.binary_search(&node).ok();
     let mut rows: Vec<BTreeMap<u32, f64>> = members.iter().map(|&node| row_of(node).into_iter().collect()).collect();
     let mut sources = vec![BTreeSet::new(); members.len()];

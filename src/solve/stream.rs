@@ -35,6 +35,7 @@ impl Stream {
 
     #[inline]
     fn push(&mut self, (column, value): SparseEntry) {
+        debug_assert!(column < ENDS_ROW);
         self.columns.push(column);
         self.values.push(value);
     }

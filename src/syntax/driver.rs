@@ -65,6 +65,7 @@ impl<'a, T: Copy> ParserInput<'a, T> {
         &self,
         parser: impl FnOnce(Located<'a, T>) -> Result<Tree, ParseError<usize, Lexeme<T>, Diagnostic>>,
     ) -> Result<Tree, SyntaxError<'a, T>> {
+        debug_assert!(self.tokens.is_sorted_by_key(|lexeme| lexeme.1.start));
         parser(Located(self.tokens.iter())).map_err(|error| self.locate(error))
     }
 

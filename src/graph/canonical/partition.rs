@@ -87,6 +87,7 @@ impl OrderedPartition {
 
     /// Gives a vertex a cell of its own.
     pub fn individualise(&mut self, vertex: u32) {
+        debug_assert!(!self.is_alone(vertex));
         let cell = self.cell[vertex as usize] as usize;
         let last = self.end[cell] as usize - 1;
         self.move_to(vertex, last);
@@ -99,6 +100,7 @@ impl OrderedPartition {
     fn move_to(&mut self, vertex: u32, position: usize) {
         let from = self.position[vertex as usize];
         let displaced = self.vertices[position];
+        debug_assert_eq!(self.vertices[from as usize], vertex);
         self.vertices.swap(from as usize, position);
         self.position[displaced as usize] = from;
         self.position[vertex as usize] = position as u32;

@@ -19,6 +19,7 @@ const TABLE: u32 = 3;
 
 #[inline]
 pub fn of_node(id: u32) -> ValueSymbol {
+    debug_assert!(id < 1 << 30);
     id << 2 | NAME
 }
 

@@ -179,6 +179,7 @@ impl MatcherState {
         let view = &mut self.views[id.index()];
         let shape = &program[view.shape];
         let seed = view.seed;
+        debug_assert!(!view.dropped && view.references == 0 && view.users.is_empty());
         let rows = std::mem::take(&mut view.rows);
         let holdings = std::mem::take(&mut view.holdings);
         (view.dropped, view.weights) = (true, None);
