@@ -1,8 +1,8 @@
 //! Strongly connected components, by Tarjan's algorithm ("Depth-first search and linear graph algorithms", 1972) on a
 //! stack of its own.
 //!
-//! [`Sccs`] lists those of a graph with adjacency lists. [`Tarjan`] is the search itself, for a graph that works out its
-//! edges as they are needed, or that is searched again in parts.
+//! [`Sccs`] lists those of a graph with adjacency lists. [`Tarjan`] is the search itself, for a graph that works out
+//! its edges as they are needed, or that is searched again in parts.
 
 use crate::rows::CompressedRows;
 
@@ -45,8 +45,8 @@ impl Tarjan {
         self.numbers[node as usize] = UNSEEN;
     }
 
-    /// Reports the components of the unseen nodes that the `roots` lead to, each after all that it leads to. Its members
-    /// come in the order in which they were met.
+    /// Reports the components of the unseen nodes that the `roots` lead to, each after all that it leads to. Its
+    /// members come in the order in which they were met.
     pub fn search<G: Successors>(
         &mut self,
         mut graph: G,

@@ -89,7 +89,8 @@ impl Comparison {
     }
 }
 
-/// Whether there is a cycle of `tau` steps, by Kahn's topological sort (1962). Without one, `timelock` makes no difference.
+/// Whether there is a cycle of `tau` steps, by Kahn's topological sort (1962). Without one, `timelock` makes no
+/// difference.
 fn has_tau_cycle(lts: &Lts) -> bool {
     let successors = |state| {
         let taus = lts.outgoing(state).iter().filter(|step| step.label == LabelId::TAU);

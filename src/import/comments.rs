@@ -40,8 +40,8 @@ fn bare_lines<'a>(comments: &'a str, decoration: &'a [char]) -> impl Iterator<It
     bare.filter(|line| !line.is_empty())
 }
 
-/// Gives each comment to the declaration that it stands in or ends a line of, and else to the next one. Those that start
-/// the file stay at its start. `comments` are the spans of their texts.
+/// Gives each comment to the declaration that it stands in or ends a line of, and else to the next one. Those that
+/// start the file stay at its start. `comments` are the spans of their texts.
 pub fn attach_to_nearest<T: Copy>(
     declarations: &mut [Declaration],
     input: &ParserInput<T>,

@@ -1,8 +1,8 @@
 //! What the parsers of all languages share, ours and the imported ones.
 //!
 //! A language has a `logos` lexer for its tokens `T`, and a LALRPOP grammar whose terminals are [`Lexeme`]s and whose
-//! parameter is the [`ParserInput`]. The actions that read the text are methods in an `impl ParserInput<'_, T>` of the language's
-//! own. All that is left to it is to put a [`SyntaxError`] into words.
+//! parameter is the [`ParserInput`]. The actions that read the text are methods in an `impl ParserInput<'_, T>` of the
+//! language's own. All that is left to it is to put a [`SyntaxError`] into words.
 
 use lalrpop_util::ParseError;
 use logos::{Lexer, Logos};

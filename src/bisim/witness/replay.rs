@@ -26,7 +26,10 @@ pub fn name_states(
     let own = ends(side);
     let others = ends(side.other());
     let name = |side: Which, state: &StateId| (sides[side as usize].state_name)(pair.origin[state.index()]);
-    let step = |&(action, timed): &Event| if timed { TraceStep::Delay } else { TraceStep::Action }(context.action_name(action));
+    let step = |&(action, timed): &Event| {
+        let name = context.action_name(action);
+        if timed { TraceStep::Delay(name) } else { TraceStep::Action(name) }
+    };
     DistinguishingTrace {
         steps: events.iter().map(step).collect(),
         side,

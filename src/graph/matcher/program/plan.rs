@@ -192,7 +192,10 @@ impl<'a, 'm> Planner<'a, 'm> {
     }
 
     fn cost(&self, atom: &BodyAtom, open: &[&BodyAtom]) -> Cost {
-        let is_keyed = |column: &AtomColumn| matches!(column, AtomColumn::Variable(r) if self.known.contains(r) || self.computation(*r).is_some());
+        let is_keyed = |column: &AtomColumn| match column {
+            AtomColumn::Variable(r) => self.known.contains(r) || self.computation(*r).is_some(),
+            _ => false,
+        };
         let is_constant = |column: &AtomColumn| matches!(column, AtomColumn::Constant(_));
         let keyed = |columns: usize| atom.columns.iter().take(columns).filter(|column| is_keyed(column)).count();
         let shared = |r| open.iter().any(|other| other.cell != atom.cell && other.variables().any(|o| o == r));

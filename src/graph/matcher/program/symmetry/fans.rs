@@ -121,7 +121,10 @@ impl<'m> PatternCompiler<'m> {
         let apart = Pairs::of(&body.apart);
         // The edges of a node are none of those whose ends are other nodes.
         let avoids = |arm: &Arm, theirs: &BodyAtom| {
-            let is_other = |end: &AtomColumn| matches!(end, AtomColumn::Variable(it) if self.differ(&distinct, [*it, arm.anchor.register()]));
+            let is_other = |end: &AtomColumn| match end {
+                AtomColumn::Variable(it) => self.differ(&distinct, [*it, arm.anchor.register()]),
+                _ => false,
+            };
             matches!(arm.anchor, Anchor::Node(_))
                 && matches!(self.role(theirs), RecordRole::Edge { .. })
                 && theirs.columns[..2].iter().all(is_other)
