@@ -9,7 +9,7 @@ use std::sync::Arc;
 use codespan_reporting::diagnostic as report;
 use codespan_reporting::term::{self, termcolor};
 
-pub use self::error::{Error, ErrorKind, Result, Warning};
+pub use self::error::{Error, ErrorKind, Result, SeenWarnings, Warning};
 use self::excerpt::{Excerpt, Excerpts, clipped};
 
 crate::ids::id_type!(

@@ -38,6 +38,7 @@ pub struct Reduction<'s> {
     pub quotient: TransitionSystem<'s>,
     /// The states of the largest system that was held on the way.
     pub peak_states: usize,
+    pub(crate) relation: Equivalence,
 }
 
 /// Builds the smallest equivalent system.
@@ -58,7 +59,9 @@ pub fn minimise<'s>(system: &'s System, options: &MinimiseOptions, monitor: &dyn
     let source = Box::new(Space::build(system, &blueprint, monitor)?);
     let bisim::Quotient { lts, representatives, .. } = bisim::minimise(source.lts(), &relation, monitor)?;
     let space = Space::Reduced { source, lts: Box::new(lts), representatives };
-    Ok(Reduction { peak_states: space.peak_states(), quotient: TransitionSystem { space, counters: Vec::new() } })
+    let peak_states = space.peak_states();
+    let quotient = TransitionSystem { space, counters: Vec::new() };
+    Ok(Reduction { quotient, peak_states, relation: options.relation })
 }
 
 #[derive(Clone, Debug, Default)]
@@ -83,6 +86,8 @@ pub struct Comparison {
     /// Reasons why the verdict may not carry over to a larger system.
     pub warnings: Vec<Warning>,
     pub(crate) witness: Option<Witness>,
+    pub(crate) relation: Equivalence,
+    pub(crate) timelock: bool,
 }
 
 impl Comparison {
@@ -146,7 +151,9 @@ pub(super) fn compare_roots<'s>(
     monitor.check()?;
     let warnings = Warning::all(comparison.warnings(), &Sources::default());
     let operands = [Operand::new(sides[0].0, &left), Operand::new(sides[1].0, &right)];
-    Ok(Verdict { comparison: Comparison { equivalent: comparison.equivalent, warnings, witness }, operands })
+    let CompareOptions { relation, timelock, .. } = *options;
+    let comparison = Comparison { equivalent: comparison.equivalent, warnings, witness, relation, timelock };
+    Ok(Verdict { comparison, operands })
 }
 
 fn name_of((system, root): (&System, Option<ProcId>)) -> &str {

@@ -12,6 +12,7 @@ mod estimate;
 mod explore;
 mod invisible;
 mod reading;
+pub mod report;
 mod shard;
 mod simulate;
 mod solve;

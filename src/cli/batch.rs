@@ -2,7 +2,6 @@
 
 mod review;
 
-use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -13,10 +12,13 @@ use self::review::Reviewed;
 use super::options::{Report, Subject};
 use super::output::Destination;
 use super::plot::{self, Chart};
-use super::table::{Cell, Table, json_number};
+use super::table::write_csv;
 use super::terminal::Terminal;
 use super::{Exit, defines, input, sketch};
-use crate::api::{Error, Result, Specification, System, VanishingCounts, Warning};
+use crate::api::report::rounding::json_number;
+use crate::api::report::{Cell, JobResult, Table};
+use crate::api::{Error, Result, Specification, System, VanishingCounts};
+use crate::diagnostic::SeenWarnings;
 use crate::limits;
 use crate::model::Value;
 use crate::monitor::Monitor;
@@ -58,25 +60,12 @@ impl Case {
     }
 }
 
-/// The result of a job on one system.
-pub trait Outcome: Sized {
-    /// A JSON object.
-    fn json(&self) -> Json;
-    fn table(&self) -> Table;
-    /// For a person to read, if CSV is not the usual form of a single result.
+/// How the result of a job on one system is shown to a person.
+pub trait Outcome: JobResult + Sized {
+    /// The result itself, if CSV is not the usual form of a single one.
     fn text(&self) -> Option<String>;
     /// Lines for standard error.
     fn remarks(&self) -> Vec<String>;
-    /// Why this is less than was asked for, if it is.
-    fn shortfall(&self) -> Option<Error>;
-    /// Why parts of it are missing altogether, which makes the results partial.
-    fn gaps(&self) -> Vec<Error> {
-        Vec::new()
-    }
-    /// Whether it has nothing but gaps.
-    fn is_empty(&self) -> bool {
-        false
-    }
     fn chart(results: &[(Case, Self)]) -> Result<Chart>;
 }
 
@@ -115,11 +104,8 @@ impl<'a> Batch<'a> {
 
     pub fn run<T: Reviewed>(&self, terminal: &Terminal, mut job: impl FnMut(&System) -> Result<T>) -> Results<T> {
         let mut cases = Vec::new();
-        let mut warned = HashSet::new();
-        let mut warn = |mut warnings: Vec<Warning>| {
-            warnings.retain(|warning| warned.insert(warning.render(false)));
-            terminal.warn(&warnings);
-        };
+        let mut seen = SeenWarnings::default();
+        let mut warn = |warnings| terminal.warn(&seen.only_new(warnings));
         let mut all = self.specifications.iter().flat_map(|file| self.points.iter().map(move |point| (file, point)));
         let outcome = all.try_for_each(|(specification, point)| {
             (terminal as &dyn Monitor).check()?;
@@ -265,7 +251,7 @@ fn write_all<T: Outcome>(cases: &[(Case, T)], json: bool, partial: bool, out: &m
         table.prepend(case.columns());
         all.append(table);
     }
-    all.write_csv(out)
+    write_csv(&all, out)
 }
 
 fn json_line(case: &Case, outcome: &impl Outcome, partial: bool) -> Json {

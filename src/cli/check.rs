@@ -1,13 +1,11 @@
 //! `imc check`.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
-
-use serde_json::json;
 
 use super::options::{Input, Search};
 use super::terminal::{Terminal, counted};
 use super::{Exit, defines, input};
+use crate::api::report::CheckReport;
 use crate::api::{self, Assertion, CheckOptions, Result, System};
 
 /// Parse models, check their types, warn of likely slips, and run their assertions
@@ -44,31 +42,22 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
 }
 
 fn check(system: &System, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let mut warnings = system.warnings();
-    terminal.warn(&warnings);
+    let mut report = CheckReport::new(system);
+    terminal.warn(&report.warnings);
     let options = CheckOptions { closed: arguments.search.closed, max_states: arguments.search.max_states };
-    let (mut exit, mut assertions) = (Exit::Done, Vec::new());
-    let mut shown = HashSet::new();
+    let mut exit = Exit::Done;
     for assertion in api::check(system, &options, terminal) {
-        let known = warnings.len();
-        warnings.extend(assertion.warnings.iter().filter(|it| shown.insert(it.render(false))).cloned());
-        terminal.warn(&warnings[known..]);
+        terminal.warn(report.add(&assertion));
         let failure = assertion.error.as_ref().map_or(Exit::Done, |error| terminal.error(error));
         if failure == Exit::Interrupted {
             return Ok(failure);
         }
         exit = exit.max(if assertion.holds == Some(false) { Exit::Refuted } else { failure });
-        assertions.push(assertion);
     }
-    let file = system.specification.name();
     if arguments.json {
-        let entry = |it: &Assertion| json!({"line": it.line, "text": it.text, "holds": it.holds, "reason": it.error.as_ref().map(ToString::to_string)});
-        let assertions: Vec<_> = assertions.iter().map(entry).collect();
-        let warnings: Vec<_> = warnings.iter().map(ToString::to_string).collect();
-        terminal
-            .print(json!({"file": file, "ok": exit == Exit::Done, "warnings": warnings, "assertions": assertions}))?;
+        terminal.print(report.json())?;
     } else {
-        terminal.print(format!("{file}: {}", summary(&assertions)))?;
+        terminal.print(format!("{}: {}", report.file, summary(&report.assertions)))?;
     }
     Ok(exit)
 }

@@ -1,14 +1,12 @@
 //! `imc equiv`.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
-
-use serde_json::json;
 
 use super::options::{Input, Relation, Search};
 use super::terminal::Terminal;
 use super::{Exit, defines, input};
 use crate::api::{self, CompareOptions, Error, Result};
+use crate::diagnostic::SeenWarnings;
 
 /// Compare two systems, and explain a difference
 #[derive(clap::Args)]
@@ -52,24 +50,16 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let files = input::read_all(&[left_file, right_file.as_ref().unwrap_or(left_file)], &arguments.input, terminal)?;
     let left = input::select(&files[0], &files, left.as_ref(), &defines)?;
     let right = input::select(&files[1], &files, right.as_ref(), &defines)?;
-    let mut shown = HashSet::new();
-    let mut warn = |mut warnings: Vec<api::Warning>| {
-        warnings.retain(|warning| shown.insert(warning.render(false)));
-        terminal.warn(&warnings);
-    };
-    warn([left.warnings(), right.warnings()].concat());
+    let mut seen = SeenWarnings::default();
+    terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 
-    let (Relation { relation, timelock, compositional }, Search { closed, max_states }) =
-        (arguments.relation, arguments.search);
+    let Relation { relation, timelock, compositional } = arguments.relation;
+    let Search { closed, max_states } = arguments.search;
     let options = CompareOptions { relation, timelock, closed, observe: arguments.observe, compositional, max_states };
     let comparison = api::compare(&left, &right, &options, terminal)?;
-    warn(comparison.warnings.clone());
+    terminal.warn(&seen.only_new(comparison.warnings.clone()));
     if arguments.json {
-        let mut json = json!({"equivalent": comparison.equivalent, "relation": relation.name(), "timelock": timelock});
-        if let Some(witness) = &comparison.witness {
-            json["witness"] = json!(witness);
-        }
-        terminal.print(json)?;
+        terminal.print(comparison.json())?;
     } else {
         let verdict = if comparison.equivalent { "equivalent" } else { "not equivalent" };
         let explanation = comparison.explanation().map(|text| format!("\n{text}")).unwrap_or_default();

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 
 use super::options::{Relation, Search, Subject};
 use super::output::Destination;
@@ -53,19 +53,14 @@ pub fn explore(ExploreArguments { common }: &ExploreArguments, terminal: &Termin
     let observe = export.as_ref().is_some_and(|(_, format)| !matches!(format, Format::Aut { .. }));
     let count = matches!(export, Some((_, Format::Drn)));
     let found = api::explore(&system, &ExploreOptions { closed, observe, count, max_states }, terminal)?;
-    let (graph, deadlocks) = (&found.graph, found.graph.deadlocks());
-    let mut json = json!({"states": graph.states(), "transitions": graph.transitions(), "deadlocks": deadlocks});
-    let mut text = format!("{}, {}", size(graph), counted(deadlocks, "deadlock"));
+    let mut text = format!("{}, {}", size(&found.graph), counted(found.graph.deadlocks(), "deadlock"));
     if found.symbolic {
-        json["symbolic"] = true.into();
         text += "\nthe automaton is symbolic: any general delay may end first";
     }
     if let Some(deadlock) = &found.deadlock {
-        json["deadlock"] = json!({"trace": deadlock.trace, "state": deadlock.state, "waiting": deadlock.waiting});
         text += &format!("\n{deadlock}");
     }
-    graph.space.engine().inspect(|engine| json["engine"] = engine.name().into());
-    common.report(graph, export, json, text, terminal)
+    common.report(&found.graph, export, found.json(), text, terminal)
 }
 
 pub fn minimise(arguments: &MinimiseArguments, terminal: &Terminal) -> Result<Exit> {
@@ -75,16 +70,10 @@ pub fn minimise(arguments: &MinimiseArguments, terminal: &Terminal) -> Result<Ex
     let system = input::system(&common.file, &common.subject, terminal)?;
     let Search { closed, max_states } = common.search;
     let options = MinimiseOptions { relation, timelock, closed, observe: !no_observe, compositional, max_states };
-    let api::Reduction { quotient, peak_states } = api::minimise(&system, &options, terminal)?;
-    let json = json!({
-        "states": quotient.states(),
-        "transitions": quotient.transitions(),
-        "peak_states": peak_states,
-        "relation": relation.name(),
-    });
-    let text =
-        format!("{} ({}; at most {} on the way)", size(&quotient), relation.name(), counted(peak_states, "state"));
-    common.report(&quotient, export, json, text, terminal)
+    let reduction = api::minimise(&system, &options, terminal)?;
+    let peak = counted(reduction.peak_states, "state");
+    let text = format!("{} ({}; at most {peak} on the way)", size(&reduction.quotient), relation.name());
+    common.report(&reduction.quotient, export, reduction.json(), text, terminal)
 }
 
 fn size(graph: &TransitionSystem) -> String {

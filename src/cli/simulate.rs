@@ -2,16 +2,15 @@
 
 use std::path::PathBuf;
 
-use serde_json::{Map, Value as Json, json};
-
 use super::batch::{Batch, Case, Outcome, Publisher};
 use super::options::{self, Randomness, Report, Subject};
 use super::output::Destination;
 use super::part::{self, Work};
 use super::plot::Chart;
-use super::table::{Cell, Table, json_number};
+use super::table::csv_field;
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart};
+use crate::api::report::Cell;
 use crate::api::{self, Error, Result, SimulateOptions, Simulation, SimulationPart, System};
 
 /// Print observables over time, as CSV
@@ -99,7 +98,7 @@ fn write_trace(
     let mut events = 0;
     let mut listener = |time, label: &str| {
         events += 1;
-        Ok(csv.write_record([Cell::Number(time).field(), Cell::Text(label.to_owned()).field()])?)
+        Ok(csv.write_record([Cell::Number(time), Cell::Text(label.to_owned())].iter().map(csv_field))?)
     };
     let outcome = api::trace(system, options, &mut listener, terminal);
     let draft = csv.into_inner().map_err(|error| file.unwritable(error.error()))?;
@@ -113,33 +112,9 @@ fn write_trace(
     outcome
 }
 
-/// The columns of the CSV, and the series of the JSON.
-fn columns(simulation: &Simulation) -> (Table, Vec<&[f64]>) {
-    let (mut heading, mut columns) = (Table::default(), vec![&simulation.times[..]]);
-    heading.add_column("time");
-    for series in &simulation.series {
-        columns.push(&series.values);
-        match &series.deviations {
-            None => heading.add_column(&series.name),
-            Some(deviations) => {
-                columns.push(deviations);
-                ["mean", "sd"].iter().for_each(|suffix| heading.add_column(&format!("{}_{suffix}", series.name)));
-            }
-        }
-    }
-    (heading, columns)
-}
-
 /// For results that depend on how immediate steps were chosen.
 pub fn scheduler_notice(choices: u64) -> Option<String> {
     (choices > 0).then(|| format!("the uniform scheduler made {} between immediate steps", counted(choices, "choice")))
-}
-
-pub fn name_scheduler(json: &mut Json, choices: u64) {
-    if choices > 0 {
-        json["scheduler"] = "uniform".into();
-        json["choices"] = choices.into();
-    }
 }
 
 pub fn effort_summary(runs: u64, events: u64, seed: u64) -> String {
@@ -147,22 +122,6 @@ pub fn effort_summary(runs: u64, events: u64, seed: u64) -> String {
 }
 
 impl Outcome for Simulation {
-    fn json(&self) -> Json {
-        let (heading, columns) = columns(self);
-        let lists = columns.into_iter().map(|column| column.iter().copied().map(json_number).collect());
-        let mut json = json!({"seed": self.seed, "runs": self.runs, "events": self.events});
-        self.engine.inspect(|engine| json["engine"] = engine.name().into());
-        name_scheduler(&mut json, self.choices);
-        json["series"] = heading.columns.into_iter().zip(lists).collect::<Map<_, _>>().into();
-        json
-    }
-
-    fn table(&self) -> Table {
-        let (heading, columns) = columns(self);
-        let row = |at: usize| columns.iter().map(|column| Cell::Number(column[at])).collect();
-        Table { rows: (0..self.times.len()).map(row).collect(), ..heading }
-    }
-
     fn text(&self) -> Option<String> {
         None
     }
@@ -173,10 +132,6 @@ impl Outcome for Simulation {
             .map(|notice| format!("note: {notice}"))
             .chain([effort_summary(self.runs, self.events, self.seed)])
             .collect()
-    }
-
-    fn shortfall(&self) -> Option<Error> {
-        None
     }
 
     fn chart(results: &[(Case, Self)]) -> Result<Chart> {

@@ -1,5 +1,6 @@
 //! What a job hands back besides its result: an error or warnings, with the texts that they point into.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use super::{Code, Diagnostic, Sources, Span};
@@ -179,5 +180,17 @@ impl fmt::Display for Warning {
 impl fmt::Debug for Warning {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.render(false))
+    }
+}
+
+/// The warnings that have been shown, so that none is shown twice.
+// They are kept as they print, since the same place has other spans in each system that is made of its file.
+#[derive(Default)]
+pub struct SeenWarnings(HashSet<String>);
+
+impl SeenWarnings {
+    pub fn only_new(&mut self, mut warnings: Vec<Warning>) -> Vec<Warning> {
+        warnings.retain(|warning| self.0.insert(warning.render(false)));
+        warnings
     }
 }

@@ -1,0 +1,101 @@
+//! The results of simulation: series and estimates.
+
+use serde_json::{Map, Value as Json, json};
+
+use super::rounding::{self, json_number};
+use super::{Cell, JobResult, Table};
+use crate::api::{Error, Simulation};
+use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::simulate::estimate::{Estimate, Estimates};
+
+/// The columns of the CSV, and the series of the JSON.
+fn columns(simulation: &Simulation) -> (Table, Vec<&[f64]>) {
+    let (mut heading, mut columns) = (Table::default(), vec![&simulation.times[..]]);
+    heading.add_column("time");
+    for series in &simulation.series {
+        columns.push(&series.values);
+        match &series.deviations {
+            None => heading.add_column(&series.name),
+            Some(deviations) => {
+                columns.push(deviations);
+                ["mean", "sd"].iter().for_each(|suffix| heading.add_column(&format!("{}_{suffix}", series.name)));
+            }
+        }
+    }
+    (heading, columns)
+}
+
+/// For results that depend on how immediate steps were chosen.
+fn name_scheduler(json: &mut Json, choices: u64) {
+    if choices > 0 {
+        json["scheduler"] = "uniform".into();
+        json["choices"] = choices.into();
+    }
+}
+
+impl JobResult for Simulation {
+    fn json(&self) -> Json {
+        let (heading, columns) = columns(self);
+        let lists = columns.into_iter().map(|column| column.iter().copied().map(json_number).collect());
+        let mut json = json!({"seed": self.seed, "runs": self.runs, "events": self.events});
+        self.engine.inspect(|engine| json["engine"] = engine.name().into());
+        name_scheduler(&mut json, self.choices);
+        json["series"] = heading.columns.into_iter().zip(lists).collect::<Map<_, _>>().into();
+        json
+    }
+
+    fn table(&self) -> Table {
+        let (heading, columns) = columns(self);
+        let row = |at: usize| columns.iter().map(|column| Cell::Number(column[at])).collect();
+        Table { rows: (0..self.times.len()).map(row).collect(), ..heading }
+    }
+}
+
+impl JobResult for Estimates {
+    fn json(&self) -> Json {
+        let entry = |it: &Estimate| {
+            let mut json =
+                json!({"value": json_number(it.value), "low": json_number(it.low), "high": json_number(it.high)});
+            if let Some(shortfall) = &it.shortfall {
+                json["shortfall"] = shortfall.as_str().into();
+            }
+            (it.name.clone(), json)
+        };
+        let mut json =
+            json!({"seed": self.seed, "runs": self.runs, "events": self.events, "confidence": self.confidence});
+        self.engine.inspect(|engine| json["engine"] = engine.name().into());
+        name_scheduler(&mut json, self.choices);
+        if let Some(time) = rounding::warm_up(self) {
+            json["warm_up"] = json_number(time);
+        }
+        json["measures"] = self.measures.iter().map(entry).collect::<Map<_, _>>().into();
+        json
+    }
+
+    fn table(&self) -> Table {
+        let row = |it: &Estimate| {
+            let scheduler = (self.choices > 0).then_some("uniform scheduler");
+            let note = it.shortfall.as_deref().into_iter().chain(scheduler).collect::<Vec<_>>().join("; ");
+            let [value, low, high] = [it.value, it.low, it.high].map(Cell::Number);
+            vec![Cell::Text(it.name.clone()), value, low, high, Cell::Text(note)]
+        };
+        let columns = ["measure", "value", "low", "high", "note"].map(String::from).into();
+        Table { columns, rows: self.measures.iter().map(row).collect() }
+    }
+
+    fn shortfall(&self) -> Option<Error> {
+        let message = |it: &Estimate| {
+            Some(
+                Diagnostic::error(format!("`{}` is not known as well as was asked", it.name))
+                    .note(it.shortfall.as_ref()?),
+            )
+        };
+        let mut messages: Vec<_> = self.measures.iter().filter_map(message).collect();
+        let limit = self.max_events;
+        messages
+            .last_mut()?
+            .notes
+            .push(format!("the limit is {limit} events; try `--max-events`, `--precision` or `imc solve`"));
+        Some(Error::new(ErrorKind::Limit, messages))
+    }
+}

@@ -1,0 +1,63 @@
+//! The results of numerical analysis.
+
+use serde_json::{Map, Value as Json, json};
+
+use super::rounding::{full_answer, json_number};
+use super::{Cell, JobResult, Table};
+use crate::api::{Answer, Attempt, Error};
+
+impl Attempt {
+    /// Each measure, with the reason if it has no value.
+    pub fn rows(&self) -> impl Iterator<Item = (&Answer, Option<&Error>)> {
+        let gap = |place: usize| self.gaps.iter().find(|gap| gap.0 == place).map(|gap| &gap.1);
+        self.solution.measures.iter().enumerate().map(move |(place, answer)| (answer, gap(place)))
+    }
+
+    fn has_an_estimated_error(&self) -> bool {
+        self.solution.measures.iter().any(|answer| answer.error_is_estimate)
+    }
+}
+
+impl JobResult for Attempt {
+    fn json(&self) -> Json {
+        let entry = |(answer, gap): (&Answer, Option<&Error>)| {
+            let [value, error] = full_answer(answer).map(json_number);
+            let mut json = json!({"value": value, "error": error});
+            if answer.error_is_estimate {
+                json["error_is_estimate"] = true.into();
+            }
+            if let Some(gap) = gap {
+                json["shortfall"] = gap.to_string().replace('\n', "; ").into();
+            }
+            (answer.name.clone(), json)
+        };
+        let mut json = json!({"states": self.solution.states});
+        if let Some(scheduler) = self.solution.scheduler {
+            json["scheduler"] = scheduler.name().into();
+        }
+        self.solution.engine.inspect(|engine| json["engine"] = engine.name().into());
+        json["measures"] = self.rows().map(entry).collect::<Map<_, _>>().into();
+        json
+    }
+
+    fn table(&self) -> Table {
+        let scheduler = self.solution.scheduler.map(|scheduler| Cell::Text(scheduler.name().to_owned()));
+        let is_marked = self.has_an_estimated_error();
+        let row = |(answer, gap): (&Answer, Option<&Error>)| {
+            let [value, error] = full_answer(answer).map(|x| if gap.is_some() { Cell::Empty } else { Cell::Number(x) });
+            let mark = is_marked.then(|| Cell::Text(answer.error_is_estimate.to_string()));
+            [Cell::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).chain(mark).collect()
+        };
+        let extra = [scheduler.as_ref().map(|_| "scheduler"), is_marked.then_some("error_is_estimate")];
+        let columns = ["measure", "value", "error"].into_iter().chain(extra.into_iter().flatten());
+        Table { columns: columns.map(String::from).collect(), rows: self.rows().map(row).collect() }
+    }
+
+    fn gaps(&self) -> Vec<Error> {
+        self.gaps.iter().map(|gap| gap.1.clone()).collect()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.gaps.len() == self.solution.measures.len()
+    }
+}
