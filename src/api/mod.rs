@@ -1,7 +1,8 @@
 //! The jobs: one function for each, which the commands, the REPL and users of the library all call.
 //!
 //! A [`Specification`] is a file as it was read. A [`Selection`] of constants and a process makes it a [`System`],
-//! which is what the jobs work on.
+//! which is what the jobs work on. An [`experiment`] runs a job over several models and values of their constants, a
+//! [`part`] holds a share of its runs, and [`report`] gives results their JSON, their tables and their digits.
 
 mod arithmetic;
 mod chain;
@@ -9,11 +10,12 @@ mod check;
 mod compare;
 mod engines;
 mod estimate;
+pub mod experiment;
 mod explore;
 mod invisible;
+pub mod part;
 mod reading;
 pub mod report;
-mod shard;
 mod simulate;
 mod solve;
 mod space;
@@ -30,7 +32,6 @@ pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
 pub(crate) use reading::Language;
 pub use reading::ReadOptions;
 pub(crate) use reading::{Source, Text, read_program, read_together};
-pub use shard::{EstimatePart, Shard, SimulationPart};
 pub use simulate::{Series, SimulateOptions, Simulation, final_graph, simulate, trace};
 pub use solve::{Answer, Solution, SolveOptions, solve};
 pub(crate) use solve::{Attempt, attempt};
@@ -38,4 +39,3 @@ pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
 pub(crate) use system::Start;
 pub use system::{Selection, System};
-pub(crate) use vanishing::{Analysis, VanishingCounts};

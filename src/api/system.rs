@@ -60,6 +60,17 @@ impl Specification {
         }
         System::new(self, &selection, None, false)
     }
+
+    /// For one of `all` the models of a job. A constant that only the others have is left to them.
+    pub(crate) fn system_among<'a>(
+        &self,
+        all: impl IntoIterator<Item = &'a Self> + Clone,
+        mut selection: Selection,
+    ) -> Result<System> {
+        let is_anywhere = |name: &str| all.clone().into_iter().any(|other| other.has_constant(name));
+        selection.defines.retain(|(name, _)| self.has_constant(name) || !is_anywhere(name));
+        self.system(&selection)
+    }
 }
 
 impl System {

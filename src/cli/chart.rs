@@ -1,9 +1,9 @@
-//! What to draw of a batch's results.
+//! What to draw of an experiment's results.
 
 use std::collections::BTreeSet;
 
-use super::batch::Case;
 use super::plot::{Chart, Line, Panel, Point};
+use crate::api::experiment::Instance;
 use crate::api::{Error, Result, Series, Simulation};
 
 /// A measure's name, its value, and the two ends of its interval.
@@ -11,24 +11,24 @@ pub type Reading<'a> = (&'a str, f64, [f64; 2]);
 
 /// One panel for each measure, against the swept number that has the most values. Other constants get a line each.
 pub fn of_measures<'a, T>(
-    results: &'a [(Case, T)],
+    results: &'a [(Instance, T)],
     readings: impl Fn(&'a T) -> Vec<Reading<'a>>,
     band: Option<String>,
 ) -> Result<Chart> {
-    let place = |case: &Case, axis: &str| case.swept().find(|(name, _)| *name == axis)?.1.as_f64();
+    let place = |instance: &Instance, axis: &str| instance.swept().find(|(name, _)| *name == axis)?.1.as_f64();
     let spread = |axis: &str| {
-        let places = results.iter().map(|(case, _)| place(case, axis).map(f64::to_bits));
+        let places = results.iter().map(|(instance, _)| place(instance, axis).map(f64::to_bits));
         places.collect::<Option<BTreeSet<_>>>().map_or(0, |places| places.len())
     };
-    let swept = results.first().into_iter().flat_map(|(case, _)| case.swept()).map(|(name, _)| name);
+    let swept = results.first().into_iter().flat_map(|(instance, _)| instance.swept()).map(|(name, _)| name);
     let Some(axis) = swept.filter(|name| spread(name) > 0).min_by_key(|name| std::cmp::Reverse(spread(name))) else {
         return Err(Error::input("`--plot` draws measures against a number").note("sweep one, as in `-D K=1..10`"));
     };
     let mut chart = Chart { axis: axis.clone(), panels: Vec::new(), band, marks: true };
-    for (case, outcome) in results {
-        let x = place(case, axis).expect("the axis is a number in every case");
+    for (instance, outcome) in results {
+        let x = place(instance, axis).expect("the axis is a number in every instance");
         for (name, y, band) in readings(outcome) {
-            chart.line(name, &case.describe(Some(axis))).points.push(Point { x, y, band: Some(band) });
+            chart.line(name, &instance.describe(Some(axis))).points.push(Point { x, y, band: Some(band) });
         }
     }
     let lines = chart.panels.iter_mut().flat_map(|panel| &mut panel.lines);
@@ -36,17 +36,17 @@ pub fn of_measures<'a, T>(
     Ok(chart)
 }
 
-/// All observables in one panel. With several cases, one panel for each observable and one line for each case.
-pub fn of_series(results: &[(Case, Simulation)]) -> Chart {
+/// All observables in one panel. With several instances, one panel for each observable and one line for each instance.
+pub fn of_series(results: &[(Instance, Simulation)]) -> Chart {
     let several_runs = results.iter().any(|(_, simulation)| simulation.runs > 1);
     let band = several_runs.then(|| "mean ± one standard deviation".to_owned());
     let mut chart = Chart { axis: "time".to_owned(), panels: Vec::new(), band, marks: false };
-    for (case, simulation) in results {
+    for (instance, simulation) in results {
         for Series { name, values, deviations } in &simulation.series {
             let line = match simulation.series.len() {
                 2.. if results.len() == 1 => chart.line("value", name),
                 _ if results.len() == 1 => chart.line(name, name),
-                _ => chart.line(name, &case.describe(None)),
+                _ => chart.line(name, &instance.describe(None)),
             };
             line.points.extend(simulation.times.iter().zip(values).enumerate().map(|(row, (&x, &y))| Point {
                 x,

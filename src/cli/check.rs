@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::options::{Input, Search};
 use super::terminal::{Terminal, counted};
-use super::{Exit, defines, input};
+use super::{Exit, input};
+use crate::api::experiment::single_point;
 use crate::api::report::CheckReport;
-use crate::api::{self, Assertion, CheckOptions, Result, System};
+use crate::api::{self, Assertion, CheckOptions, Result, Selection, System};
 
 /// Parse models, check their types, warn of likely slips, and run their assertions
 #[derive(clap::Args)]
@@ -24,12 +25,12 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let defines = defines::single_point(&arguments.input.defines)?;
+    let selection = Selection { process: None, defines: single_point(&arguments.input.defines)? };
     let files = input::read_each(&arguments.files, &arguments.input.reading, terminal)?;
     let mut exit = Exit::Done;
     for file in &files {
         exit = exit.max(
-            match file.clone().and_then(|file| input::select(&file, files.iter().flatten(), None, &defines)) {
+            match file.clone().and_then(|file| file.system_among(files.iter().flatten(), selection.clone())) {
                 Ok(system) => check(&system, arguments, terminal)?,
                 Err(error) => terminal.error(&error),
             },

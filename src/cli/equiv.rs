@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use super::options::{Input, Relation, Search};
 use super::terminal::Terminal;
-use super::{Exit, defines, input};
-use crate::api::{self, CompareOptions, Error, Result};
+use super::{Exit, input};
+use crate::api::experiment::single_point;
+use crate::api::{self, CompareOptions, Error, Result, Selection};
 use crate::diagnostic::SeenWarnings;
 
 /// Compare two systems, and explain a difference
@@ -46,10 +47,10 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
         return Err(Error::input("there is only one system to compare")
             .note("give a second file, or pick processes with `--left TERM` and `--right TERM`"));
     }
-    let defines = defines::single_point(&arguments.input.defines)?;
+    let defines = single_point(&arguments.input.defines)?;
     let files = input::read_all(&[left_file, right_file.as_ref().unwrap_or(left_file)], &arguments.input, terminal)?;
-    let left = input::select(&files[0], &files, left.as_ref(), &defines)?;
-    let right = input::select(&files[1], &files, right.as_ref(), &defines)?;
+    let left = files[0].system_among(&files, Selection { process: left.clone(), defines: defines.clone() })?;
+    let right = files[1].system_among(&files, Selection { process: right.clone(), defines })?;
     let mut seen = SeenWarnings::default();
     terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 

@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::batch::{Batch, Case, Outcome, Publisher};
 use super::options::{self, Randomness, Report, Subject};
-use super::part::{self, Work};
 use super::plot::Chart;
+use super::publish::{self, Outcome, Publisher};
 use super::simulate::{effort_summary, scheduler_notice};
 use super::table::aligned;
 use super::terminal::Terminal;
-use super::{Exit, chart};
+use super::{Exit, chart, input, part};
+use crate::api::experiment::Instance;
+use crate::api::part::PartFile;
 use crate::api::report::rounding;
-use crate::api::{self, EstimateOptions, EstimatePart, Result, System};
+use crate::api::{self, EstimateOptions, Result, System};
 use crate::simulate::estimate::Estimates;
 use crate::{limits, number};
 
@@ -58,13 +59,13 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let (measures, seed) = (arguments.measures.clone(), arguments.randomness.seed());
     let options =
         EstimateOptions { measures, precision, confidence, runs, time: time.unwrap_or(0.0), max_events, seed };
-    let batch = Batch::new(&arguments.files, &arguments.subject, terminal)?;
-    if let (Some(shard), Some(runs)) = (arguments.randomness.shard, runs) {
-        let job = |system: &System| EstimatePart::new(system, &options, shard, terminal);
-        return part::make(shard, seed, runs, report, terminal, || batch.run(terminal, job), Work::Estimate);
+    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
+    if let Some(shard) = arguments.randomness.shard {
+        return part::write(report, terminal, || PartFile::estimate(&experiment, &options, shard, terminal));
     }
-    batch.require_sweep_for(report)?;
-    Publisher::new(report)?.publish(batch.run(terminal, |system| api::estimate(system, &options, terminal)), terminal)
+    publish::require_sweep(&experiment, report)?;
+    let job = |system: &System| api::estimate(system, &options, terminal);
+    Publisher::new(report)?.publish(experiment.run(job, terminal), terminal)
 }
 
 fn interval_name(confidence: f64) -> String {
@@ -89,7 +90,7 @@ impl Outcome for Estimates {
         scheduler_notice(self.choices).map(|notice| format!("note: {notice}")).into_iter().chain([summary]).collect()
     }
 
-    fn chart(results: &[(Case, Self)]) -> Result<Chart> {
+    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
         let band = results.first().map(|(_, estimates)| interval_name(estimates.confidence));
         chart::of_measures(
             results,

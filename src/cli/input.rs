@@ -1,10 +1,10 @@
 //! From the files and options of a command to the systems that it works on.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::defines;
 use super::options::{Input, Reading, Subject};
 use super::terminal::Terminal;
+use crate::api::experiment::{Experiment, Sweep, single_point};
 use crate::api::{self, ReadOptions, Result, Selection, Source, Specification, System, Text};
 use crate::check::Disk;
 
@@ -41,23 +41,15 @@ pub fn read(path: &Path, reading: &Reading, terminal: &Terminal) -> Result<Speci
     read_each(&[path], reading, terminal)?.remove(0)
 }
 
-/// For one of `all` the files of a command. A constant that only the others have is left to them.
-pub fn select<'a>(
-    specification: &Specification,
-    all: impl IntoIterator<Item = &'a Specification> + Clone,
-    process: Option<&String>,
-    defines: &[(String, String)],
-) -> Result<System> {
-    let applies = |(name, _): &&(String, String)| {
-        specification.has_constant(name) || !all.clone().into_iter().any(|other| other.has_constant(name))
-    };
-    specification
-        .system(&Selection { process: process.cloned(), defines: defines.iter().filter(applies).cloned().collect() })
+pub fn experiment(paths: &[PathBuf], subject: &Subject, terminal: &Terminal) -> Result<Experiment> {
+    let sweep = Sweep::new(&subject.input.defines)?;
+    let specifications = read_all(paths, &subject.input, terminal)?;
+    Ok(Experiment { specifications, process: subject.process.clone(), sweep })
 }
 
 /// The one system of a command, whose warnings are shown.
 pub fn system(path: &Path, subject: &Subject, terminal: &Terminal) -> Result<System> {
-    let defines = defines::single_point(&subject.input.defines)?;
+    let defines = single_point(&subject.input.defines)?;
     let specification = read(path, &subject.input.reading, terminal)?;
     let system = specification.system(&Selection { process: subject.process.clone(), defines })?;
     terminal.warn(&system.warnings());

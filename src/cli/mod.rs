@@ -1,10 +1,8 @@
 //! The `imc` command. Each subcommand has a file with its arguments and its output, and does its work through `api`.
 
-mod batch;
 mod chart;
 mod check;
 mod convert;
-mod defines;
 mod equiv;
 mod estimate;
 mod explore;
@@ -14,6 +12,7 @@ mod options;
 mod output;
 mod part;
 mod plot;
+mod publish;
 mod session;
 mod signals;
 mod simulate;

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::defines::Define;
-use crate::api::Shard;
+use crate::api::experiment::Define;
+use crate::api::part::Shard;
 use crate::question::Equivalence;
 
 #[derive(Args)]

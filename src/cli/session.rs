@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::{FromArgMatches, Subcommand};
 
-use super::defines::{self, Define};
 use super::terminal::Terminal;
 use super::{Command, Exit};
+use crate::api::experiment::{Define, single_point};
 use crate::api::{Result, Specification};
 
 /// Step through terms, and run the other commands on them. This is also what `imc` alone does
@@ -30,7 +30,7 @@ pub struct Arguments {
 pub type Repl = fn(Option<&Path>, &[PathBuf], &[(String, String)], &Terminal) -> Result<Exit>;
 
 pub fn run(repl: Repl, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    repl(arguments.file.as_deref(), &arguments.with, &defines::single_point(&arguments.defines)?, terminal)
+    repl(arguments.file.as_deref(), &arguments.with, &single_point(&arguments.defines)?, terminal)
 }
 
 /// What a session lends to a command.

@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::batch::{Batch, Case, Outcome, Publisher};
 use super::options::{self, Randomness, Report, Subject};
 use super::output::Destination;
-use super::part::{self, Work};
 use super::plot::Chart;
+use super::publish::{Outcome, Publisher};
 use super::table::csv_field;
 use super::terminal::{Terminal, counted};
-use super::{Exit, chart};
+use super::{Exit, chart, input, part};
+use crate::api::experiment::Instance;
+use crate::api::part::PartFile;
 use crate::api::report::Cell;
-use crate::api::{self, Error, Result, SimulateOptions, Simulation, SimulationPart, System};
+use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
 
 /// Print observables over time, as CSV
 #[derive(clap::Args)]
@@ -58,20 +59,19 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let Arguments { time, steps, samples, runs, ref report, .. } = *arguments;
     let (until, seed) = (arguments.until.clone(), arguments.randomness.seed());
     let options = SimulateOptions { time, steps, until, samples, runs: runs.unwrap_or(1), seed };
-    let batch = Batch::new(&arguments.files, &arguments.subject, terminal)?;
+    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
     if let Some(shard) = arguments.randomness.shard {
-        let job = |system: &System| SimulationPart::new(system, &options, shard, terminal);
-        return part::make(shard, seed, options.runs, report, terminal, || batch.run(terminal, job), Work::Simulate);
+        return part::write(report, terminal, || PartFile::simulate(&experiment, &options, shard, terminal));
     }
     let mut publisher = Publisher::new(report)?;
     let trace = arguments.trace.as_deref().map(Destination::new).transpose()?;
     let graph = arguments.graph.as_deref().map(Destination::new).transpose()?;
     graph.as_ref().map(|file| file.extension(&["dot", "gv"])).transpose()?;
-    if batch.len() > 1 && (trace.is_some() || graph.is_some()) {
+    if experiment.instance_count() > 1 && (trace.is_some() || graph.is_some()) {
         return Err(Error::input("`--trace` and `--graph` take one file, and no sweep"));
     }
     publisher.print &= !trace.iter().chain(&graph).any(Destination::is_standard_output);
-    let results = batch.run(terminal, |system| {
+    let job = |system: &System| {
         let traced = trace.as_ref().map(|file| write_trace(system, &options, file, terminal)).transpose()?;
         let simulation = match traced {
             Some(simulation) if options.runs == 1 => simulation,
@@ -82,8 +82,8 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
             file.write(|out| out.write_all(dot.as_bytes()))?;
         }
         Ok(simulation)
-    });
-    publisher.publish(results, terminal)
+    };
+    publisher.publish(experiment.run(job, terminal), terminal)
 }
 
 /// The events before an error or an interruption are kept too, under a name that says so.
@@ -134,7 +134,7 @@ impl Outcome for Simulation {
             .collect()
     }
 
-    fn chart(results: &[(Case, Self)]) -> Result<Chart> {
+    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
         Ok(chart::of_series(results))
     }
 }

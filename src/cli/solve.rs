@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::batch::{Batch, Case, Outcome, Publisher};
 use super::options::{self, Report, Subject};
 use super::plot::Chart;
+use super::publish::{self, Outcome, Publisher};
 use super::table::aligned;
 use super::terminal::{Terminal, counted};
-use super::{Exit, chart};
+use super::{Exit, chart, input};
+use crate::api::experiment::Instance;
 use crate::api::report::rounding;
 use crate::api::{self, Attempt, Result, SolveOptions, System};
 use crate::number;
@@ -52,11 +53,11 @@ fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let Arguments { scheduler, compositional, max_states, ref report, .. } = *arguments;
     let options = SolveOptions { measures: arguments.measures.clone(), scheduler, compositional, max_states };
-    let batch = Batch::new(&arguments.files, &arguments.subject, terminal)?;
-    batch.require_sweep_for(report)?;
+    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
+    publish::require_sweep(&experiment, report)?;
     let job =
         |system: &System| api::attempt(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings));
-    Publisher::new(report)?.publish(batch.run(terminal, job), terminal)
+    Publisher::new(report)?.publish(experiment.run(job, terminal), terminal)
 }
 
 impl Outcome for Attempt {
@@ -84,7 +85,7 @@ impl Outcome for Attempt {
         vec![counted(self.solution.states, "state")]
     }
 
-    fn chart(results: &[(Case, Self)]) -> Result<Chart> {
+    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
         chart::of_measures(
             results,
             |all| all.solution.measures.iter().map(|it| (&*it.name, it.value, [it.value; 2])).collect(),

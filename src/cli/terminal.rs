@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{Exit, Session, signals};
+use crate::api::experiment::{ExperimentMonitor, Instance};
 use crate::api::{Error, Result, Warning};
 use crate::monitor::Monitor;
 
@@ -105,12 +106,6 @@ impl Terminal {
         _ = writeln!(io::stderr().lock(), "{text}");
     }
 
-    pub fn set_subject(&self, subject: String) {
-        if let Some(Ok(mut progress)) = self.progress.as_ref().map(Mutex::lock) {
-            progress.subject = subject;
-        }
-    }
-
     pub fn clear_progress(&self) {
         if let Some(Ok(mut progress)) = self.progress.as_ref().map(Mutex::lock) {
             progress.bar.take().inspect(|bar| bar.finish_and_clear());
@@ -152,6 +147,18 @@ impl Monitor for Terminal {
 
     fn cancelled(&self) -> bool {
         signals::is_pending()
+    }
+}
+
+impl ExperimentMonitor for Terminal {
+    fn warn(&self, warnings: &[Warning]) {
+        Terminal::warn(self, warnings);
+    }
+
+    fn begin(&self, instance: &Instance, number: usize, count: usize) {
+        if let Some(Ok(mut progress)) = self.progress.as_ref().filter(|_| count > 1).map(Mutex::lock) {
+            progress.subject = format!("({}; {number} of {count})", instance.describe(None));
+        }
     }
 }
 

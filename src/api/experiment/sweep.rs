@@ -1,24 +1,40 @@
-//! `-D NAME=VALUE`, and sweeps over several values.
+//! New values for constants, and sweeps over several of them.
 
 use crate::api::{Error, Result};
 use crate::{limits, number};
 
+/// A constant with its values, as in `K=8`, `K=1,2,4` or `K=0..1:0.25`.
 #[derive(Clone, Debug)]
 pub struct Define {
-    pub name: String,
+    name: String,
     /// Expressions, of which there is at least one.
     values: Vec<String>,
     /// Even a range of one value is a sweep, so that a script gets one form of output.
-    pub swept: bool,
+    swept: bool,
+}
+
+/// Every combination of the values of some constants.
+pub struct Sweep {
+    /// Each gives every constant an expression. The last constant changes fastest.
+    pub points: Vec<Vec<(String, String)>>,
+    /// The constants that tell the points apart.
+    pub swept: Vec<String>,
+}
+
+impl Sweep {
+    pub fn new(defines: &[Define]) -> Result<Self> {
+        let swept = effective(defines).into_iter().filter(|define| define.swept).map(|define| define.name.clone());
+        Ok(Self { points: points(defines)?, swept: swept.collect() })
+    }
 }
 
 impl Define {
-    pub fn parse(text: &str) -> Result<Self, String> {
-        let (name, values) = text.split_once('=').ok_or("it should be NAME=VALUE, as in K=8")?;
+    pub fn parse(text: &str) -> Result<Self> {
+        let (name, values) = text.split_once('=').ok_or_else(|| Error::input("it should be NAME=VALUE, as in K=8"))?;
         let mut define = Self { name: name.trim().to_owned(), values: Vec::new(), swept: false };
         for item in split_outside_brackets(values).into_iter().map(str::trim) {
             match range(item)? {
-                _ if item.is_empty() => return Err("a value is missing".to_owned()),
+                _ if item.is_empty() => return Err(Error::input("a value is missing")),
                 Some(values) => {
                     define.values.extend(values);
                     define.swept = true;
@@ -48,7 +64,7 @@ fn split_outside_brackets(text: &str) -> Vec<&str> {
 }
 
 /// The values of `low..high` or `low..high:step`, if the text has that form.
-fn range(text: &str) -> Result<Option<Vec<String>>, String> {
+fn range(text: &str) -> Result<Option<Vec<String>>> {
     let Some((low, rest)) = text.split_once("..") else { return Ok(None) };
     let (high, step) = rest.split_once(':').map_or((rest, None), |(high, step)| (high, Some(step)));
     let [Ok(low), Ok(high), Ok(by)] = [low, high, step.unwrap_or("1")].map(|part| part.trim().parse::<f64>()) else {
@@ -56,11 +72,11 @@ fn range(text: &str) -> Result<Option<Vec<String>>, String> {
     };
     let steps = ((high - low) / by + 1e-9).floor();
     if step.is_none() && (low.fract() != 0.0 || high.fract() != 0.0) {
-        return Err("a range of reals needs a step, as in 0.1..0.5:0.1".to_owned());
+        return Err(Error::input("a range of reals needs a step, as in 0.1..0.5:0.1"));
     } else if steps.is_nan() || steps < 0.0 || !by.is_finite() {
-        return Err("the range is empty".to_owned());
+        return Err(Error::input("the range is empty"));
     } else if steps >= limits::SWEEP_POINTS as f64 {
-        return Err(format!("a sweep can have at most {} points", limits::SWEEP_POINTS));
+        return Err(too_many_points());
     }
     let value = |i| match low + i as f64 * by {
         x if x.abs() < 1e-9 * by.abs() => "0".to_owned(),
@@ -70,19 +86,21 @@ fn range(text: &str) -> Result<Option<Vec<String>>, String> {
     Ok(Some((0..=steps as usize).map(value).collect()))
 }
 
+fn too_many_points() -> Error {
+    Error::limit(format!("a sweep can have at most {} points", limits::SWEEP_POINTS))
+}
+
 /// Of two for one constant, the later counts.
-pub fn effective(defines: &[Define]) -> Vec<&Define> {
+fn effective(defines: &[Define]) -> Vec<&Define> {
     let is_last = |(at, define): &(usize, &Define)| defines[at + 1..].iter().all(|later| later.name != define.name);
     defines.iter().enumerate().filter(is_last).map(|(_, define)| define).collect()
 }
 
-/// Every combination of values. The last constant changes fastest.
-pub fn points(defines: &[Define]) -> Result<Vec<Vec<(String, String)>>> {
+fn points(defines: &[Define]) -> Result<Vec<Vec<(String, String)>>> {
     let mut points = vec![Vec::new()];
     for Define { name, values, .. } in effective(defines) {
         if points.len() * values.len() > limits::SWEEP_POINTS {
-            let message = format!("a sweep can have at most {} points", limits::SWEEP_POINTS);
-            return Err(Error::limit(message));
+            return Err(too_many_points());
         }
         let with = |point: &Vec<_>, value: &String| [&point[..], &[(name.clone(), value.clone())]].concat();
         points = points.iter().flat_map(|point| values.iter().map(move |value| with(point, value))).collect();
@@ -90,7 +108,7 @@ pub fn points(defines: &[Define]) -> Result<Vec<Vec<(String, String)>>> {
     Ok(points)
 }
 
-/// For a command that cannot sweep.
+/// For a job that cannot sweep.
 pub fn single_point(defines: &[Define]) -> Result<Vec<(String, String)>> {
     match effective(defines).into_iter().find(|define| define.values.len() > 1) {
         None => Ok(points(defines)?.remove(0)),

@@ -1,6 +1,8 @@
-//! What the results of a batch show of the model's slips.
+//! What the results of an experiment show of the model's slips.
 
-use crate::api::{Analysis, Attempt, EstimatePart, Simulation, SimulationPart};
+use crate::api::part::{EstimatePart, SimulationPart};
+use crate::api::vanishing::Analysis;
+use crate::api::{Attempt, Simulation};
 use crate::simulate::estimate::Estimates;
 
 pub trait Reviewed {

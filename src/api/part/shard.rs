@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::chain::consult_chain;
-use super::engines::Engines;
-use super::estimate::gather;
-use super::simulate::{Job, Outline};
-use super::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
+use crate::api::chain::consult_chain;
+use crate::api::engines::Engines;
+use crate::api::estimate::gather;
+use crate::api::simulate::{Job, Outline};
+use crate::api::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 use crate::simulate::Forest;
@@ -107,8 +107,14 @@ pub struct EstimatePart {
 }
 
 impl EstimatePart {
-    pub fn new(system: &System, options: &EstimateOptions, shard: Shard, monitor: &dyn Monitor) -> Result<Self> {
-        let runs = options.runs.ok_or_else(|| Error::input("`--shard` needs `--runs`"))?;
+    /// Makes a share of so many `runs`.
+    pub fn new(
+        system: &System,
+        options: &EstimateOptions,
+        runs: u64,
+        shard: Shard,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
         let (subject, settings, mut evidence) = (Subject::new(system, monitor)?, options.settings()?, Vec::new());
         let mut study = Study::new(&system.model, system.measures(&options.measures)?, settings);
         // A model that `finish` could not read should fail now, and not after all the work.

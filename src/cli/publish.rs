@@ -1,0 +1,137 @@
+//! The results of an experiment on the terminal, in files and in plots.
+
+use std::io::{self, Write};
+
+use super::options::Report;
+use super::output::Destination;
+use super::plot::{self, Chart};
+use super::table::write_csv;
+use super::terminal::Terminal;
+use super::{Exit, sketch};
+use crate::api::experiment::{Experiment, Instance, Results};
+use crate::api::report::JobResult;
+use crate::api::{Error, Result};
+use crate::monitor::Monitor;
+
+/// How the result of a job on one system is shown to a person.
+pub trait Outcome: JobResult + Sized {
+    /// The result itself, if CSV is not the usual form of a single one.
+    fn text(&self) -> Option<String>;
+    /// Lines for standard error.
+    fn remarks(&self) -> Vec<String>;
+    fn chart(results: &[(Instance, Self)]) -> Result<Chart>;
+}
+
+/// Fails early if a plot of measures is asked for and there is nothing to put on its horizontal axis.
+pub fn require_sweep(experiment: &Experiment, report: &Report) -> Result<()> {
+    if report.plot.is_some() && experiment.sweep.points.len() < 2 {
+        return Err(Error::input("`--plot` draws measures against a constant").note("sweep one, as in `-D K=1..10`"));
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum DataFormat {
+    Csv,
+    JsonLines,
+}
+
+impl DataFormat {
+    fn write<T: JobResult>(self, results: &Results<T>, out: &mut dyn Write) -> io::Result<()> {
+        match self {
+            Self::Csv => write_csv(&results.table(), out),
+            Self::JsonLines => results.json().try_for_each(|object| writeln!(out, "{object}")),
+        }
+    }
+}
+
+/// The places that a [`Report`] names, checked before the work begins.
+pub struct Publisher {
+    output: Option<(Destination, DataFormat)>,
+    plot: Option<(Destination, plot::Format)>,
+    /// Of standard output.
+    format: DataFormat,
+    /// Whether standard output is free for the results.
+    pub print: bool,
+}
+
+impl Publisher {
+    pub fn new(report: &Report) -> Result<Self> {
+        let format = if report.json { DataFormat::JsonLines } else { DataFormat::Csv };
+        let mut publisher = Self { output: None, plot: None, format, print: true };
+        if let Some(path) = &report.output {
+            let file = Destination::new(path)?;
+            let known = if report.json { ["json", "jsonl", "csv"] } else { ["csv", "json", "jsonl"] };
+            let format = if file.extension(&known)? == "csv" { DataFormat::Csv } else { DataFormat::JsonLines };
+            publisher.print = report.json && !file.is_standard_output();
+            publisher.output = Some((file, format));
+        }
+        if let Some(path) = &report.plot {
+            let file = Destination::new(path)?;
+            let format = if file.extension(&["svg", "png"])? == "svg" { plot::Format::Svg } else { plot::Format::Png };
+            publisher.print &= !file.is_standard_output();
+            publisher.plot = Some((file, format));
+        }
+        Ok(publisher)
+    }
+
+    pub fn publish<T: Outcome>(&self, mut results: Results<T>, terminal: &Terminal) -> Result<Exit> {
+        if terminal.cancelled() {
+            results.failure.get_or_insert_with(Error::interrupted);
+        }
+        if results.instances.is_empty() {
+            return Err(results.failure.expect("an experiment has at least one instance"));
+        }
+        for (instance, result) in &results.instances {
+            let prefix = if instance.is_alone() { String::new() } else { format!("{}: ", instance.describe(None)) };
+            result.remarks().iter().for_each(|remark| terminal.remark(format!("{prefix}{remark}")));
+        }
+        terminal.clear_progress();
+        let mut errors = results.errors();
+        if let Some(mut last) = errors.pop() {
+            if !results.is_empty() {
+                let place = self.output.as_ref().map(|(file, _)| file.for_partial_results()).transpose()?;
+                self.write(&results, place.as_ref(), terminal)?;
+                let place = place.map(|file| format!(", and are in `{}`", file.name())).unwrap_or_default();
+                last = last.note(format!("the results are partial{place}"));
+            }
+            return Ok(errors.iter().chain([&last]).map(|error| terminal.error(error)).fold(Exit::Done, Exit::max));
+        }
+        self.write(&results, self.output.as_ref().map(|(file, _)| file), terminal)?;
+        if let Some((file, format)) = &self.plot {
+            let picture = plot::draw(&T::chart(&results.instances)?, *format, terminal)?;
+            file.write(|out| out.write_all(&picture))?;
+        }
+        Ok(results.shortfalls().map(|error| terminal.error(&error)).max().unwrap_or(Exit::Done))
+    }
+
+    fn write<T: Outcome>(&self, results: &Results<T>, file: Option<&Destination>, terminal: &Terminal) -> Result<()> {
+        if let (Some(file), Some((_, format))) = (file, &self.output) {
+            file.write(|out| format.write(results, out))?;
+        }
+        if !self.print {
+            return Ok(());
+        }
+        let is_for_reading = self.format == DataFormat::Csv;
+        if let Some(session) = terminal.session.as_ref().filter(|_| is_for_reading)
+            && let Ok(chart) = T::chart(&results.instances)
+        {
+            let has_a_curve = chart.panels.iter().flat_map(|panel| &panel.lines).any(|line| line.points.len() > 1);
+            if has_a_curve || !results.is_partial() {
+                terminal.print(sketch::draw(&chart, session.width, terminal.has_colour()))?;
+            }
+            // A series is too long to read, but a sweep's table is not.
+            if !chart.marks {
+                return Ok(());
+            }
+        }
+        if let [(instance, result)] = &results.instances[..]
+            && let Some(text) = result.text().filter(|_| instance.is_alone() && is_for_reading)
+        {
+            return terminal.print(text);
+        }
+        let mut text = Vec::new();
+        self.format.write(results, &mut text).expect("a buffer takes any text");
+        terminal.print(String::from_utf8_lossy(&text).strip_suffix('\n').unwrap_or_default())
+    }
+}
