@@ -285,6 +285,25 @@ fn terms_and_options_of_a_command_can_come_in_any_order() {
 }
 
 #[test]
+fn settings_stand_in_for_the_options_that_a_command_leaves_out() {
+    session(":set relation weak ;; :equiv -r congruence tau.a.0, a.0").prints("not equivalent (congruence)");
+    session(":set closed on ;; :explore a.0 + (1).0").prints("2 states, 1 transition");
+    session(":set closed on ;; assert not strong(a.0 + (1).0, a.0)").prints("1 assertion holds");
+    session(":set seed 7 ;; :load m.imc ;; :simulate --json ;; :simulate --json --seed 8")
+        .prints("\"seed\":7,")
+        .prints("\"seed\":8,");
+    let shard = ":load m.imc ;; :simulate --runs 4 --shard 1/2";
+    session(&format!(":set seed 7 ;; {shard}")).says("part 1 of 2 of 4 runs, seed 7");
+    session(shard).says("--seed <S>");
+}
+
+#[test]
+fn a_term_or_a_time_cannot_also_be_given_as_an_option() {
+    session(":explore a.0 -p b.0").says("'--process <TERM>' cannot be used multiple times");
+    session("a.0 ;; :simulate 5 --time 6").says("'--time <T>' cannot be used multiple times");
+}
+
+#[test]
 fn the_batch_commands_start_from_the_current_state() {
     session("a.b.c.0 ;; 1 ;; :explore").says("from the state after 1 step").prints("3 states, 2 transitions");
     let extruded = "chan c(chan) ;; (new x in c!(x).x?.a.0) | c?(y).y!.0 ;; 1 ;; :equiv -r strong tau.a.0";

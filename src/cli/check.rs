@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::input::Models;
 use super::options::{Input, Search};
 use super::terminal::{Terminal, counted};
 use super::{Exit, input};
@@ -14,7 +15,13 @@ use crate::api::{self, Assertion, CheckOptions, Result, Selection, System};
 #[command(after_help = "Example:\n  imc check buffers.imc -D N=8")]
 pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub flags: CheckFlags,
+}
+
+#[derive(clap::Args, Default)]
+pub struct CheckFlags {
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
@@ -24,14 +31,14 @@ pub struct Arguments {
     json: bool,
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let selection = Selection { process: None, defines: single_point(&arguments.input.defines)? };
-    let files = input::read_each(&arguments.files, &arguments.input.reading, terminal)?;
+pub fn run(models: Models, flags: &CheckFlags, terminal: &Terminal) -> Result<Exit> {
+    let selection = Selection { process: None, defines: single_point(&flags.input.defines)? };
+    let files = input::read_each(models, &flags.input.reading, terminal)?;
     let mut exit = Exit::Done;
     for file in &files {
         exit = exit.max(
             match file.clone().and_then(|file| file.system_among(files.iter().flatten(), selection.clone())) {
-                Ok(system) => check(&system, arguments, terminal)?,
+                Ok(system) => check(&system, flags, terminal)?,
                 Err(error) => terminal.error(&error),
             },
         );
@@ -42,10 +49,10 @@ pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     Ok(exit)
 }
 
-fn check(system: &System, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
+fn check(system: &System, flags: &CheckFlags, terminal: &Terminal) -> Result<Exit> {
     let mut report = CheckReport::new(system);
     terminal.warn(&report.warnings);
-    let options = CheckOptions { closed: arguments.search.closed, max_states: arguments.search.max_states };
+    let options = CheckOptions { closed: flags.search.closed, max_states: flags.search.max_states };
     let mut exit = Exit::Done;
     for assertion in api::check(system, &options, terminal) {
         terminal.warn(report.add(&assertion));
@@ -55,7 +62,7 @@ fn check(system: &System, arguments: &Arguments, terminal: &Terminal) -> Result<
         }
         exit = exit.max(if assertion.holds == Some(false) { Exit::Refuted } else { failure });
     }
-    if arguments.json {
+    if flags.json {
         terminal.print(report.json())?;
     } else {
         terminal.print(format!("{}: {}", report.file, summary(&report.assertions)))?;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::input::Models;
 use super::options::Reading;
 use super::output::Destination;
 use super::terminal::Terminal;
@@ -23,7 +24,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
     let file = Destination::new(&arguments.output)?;
     file.extension(&["imc"])?;
-    let specification = input::read(&arguments.file, &arguments.reading, terminal)?;
+    let specification = input::read(Models::file(&arguments.file), &arguments.reading, terminal)?;
     terminal.warn(&specification.system(&Selection::default())?.warnings());
     let text = specification.to_imc(terminal)?;
     file.write(|out| out.write_all(text.as_bytes())).map(|()| Exit::Done)

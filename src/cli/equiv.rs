@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::input::Models;
 use super::options::{Input, Relation, Search};
 use super::terminal::Terminal;
 use super::{Exit, input};
@@ -17,49 +18,55 @@ Examples:
   imc equiv buffers.imc --left 'Row(3, put, get)' --right 'Buffer(0)'")]
 pub struct Arguments {
     #[arg(value_name = "LEFT")]
-    left_file: PathBuf,
+    pub left_file: PathBuf,
     /// [default: the same file]
     #[arg(value_name = "RIGHT")]
-    right_file: Option<PathBuf>,
+    pub right_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub flags: EquivFlags,
+}
+
+#[derive(clap::Args)]
+pub struct EquivFlags {
     /// Take this term on the left, instead of `system`
     #[arg(long, value_name = "TERM")]
-    left: Option<String>,
+    pub left: Option<String>,
     /// Take this term on the right, instead of `system`
     #[arg(long, value_name = "TERM")]
-    right: Option<String>,
+    pub right: Option<String>,
     #[command(flatten)]
-    relation: Relation,
+    pub relation: Relation,
     /// Also compare the observables
     #[arg(long)]
     observe: bool,
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
-    search: Search,
+    pub search: Search,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let Arguments { left_file, right_file, left, right, .. } = arguments;
-    if right_file.is_none() && left.is_none() && right.is_none() {
+pub fn run(models: Models, flags: &EquivFlags, terminal: &Terminal) -> Result<Exit> {
+    let EquivFlags { left, right, .. } = flags;
+    if models.count() == 1 && left.is_none() && right.is_none() {
         return Err(Error::input("there is only one system to compare")
             .note("give a second file, or pick processes with `--left TERM` and `--right TERM`"));
     }
-    let defines = single_point(&arguments.input.defines)?;
-    let files = input::read_all(&[left_file, right_file.as_ref().unwrap_or(left_file)], &arguments.input, terminal)?;
+    let defines = single_point(&flags.input.defines)?;
+    let files = input::read_all(models, &flags.input, terminal)?;
     let left = files[0].system_among(&files, Selection { process: left.clone(), defines: defines.clone() })?;
-    let right = files[1].system_among(&files, Selection { process: right.clone(), defines })?;
+    let right = files[files.len() - 1].system_among(&files, Selection { process: right.clone(), defines })?;
     let mut seen = SeenWarnings::default();
     terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 
-    let Relation { relation, timelock, compositional } = arguments.relation;
-    let Search { closed, max_states } = arguments.search;
-    let options = CompareOptions { relation, timelock, closed, observe: arguments.observe, compositional, max_states };
+    let Relation { relation, timelock, compositional } = flags.relation;
+    let Search { closed, max_states } = flags.search;
+    let options = CompareOptions { relation, timelock, closed, observe: flags.observe, compositional, max_states };
     let comparison = api::compare(&left, &right, &options, terminal)?;
     terminal.warn(&seen.only_new(comparison.warnings.clone()));
-    if arguments.json {
+    if flags.json {
         terminal.print(comparison.json())?;
     } else {
         let verdict = if comparison.equivalent { "equivalent" } else { "not equivalent" };

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::input::Models;
 use super::options::{self, Randomness, Report, Subject};
 use super::plot::Chart;
 use super::publish::{self, Outcome, Publisher};
@@ -18,18 +19,22 @@ use crate::{limits, number};
 
 /// Estimate measures by simulation, with confidence intervals
 #[derive(clap::Args)]
-#[command(
-    allow_negative_numbers = true,
-    after_help = "\
+#[command(after_help = "\
 Examples:
   imc estimate queue.imc --measure served --precision 0.002
-  imc estimate queue.imc -D K=1..10 -D lambda=3,4 --measure response --plot queue.svg"
-)]
+  imc estimate queue.imc -D K=1..10 -D lambda=3,4 --measure response --plot queue.svg")]
 pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     #[command(flatten)]
-    subject: Subject,
+    pub flags: EstimateFlags,
+}
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub struct EstimateFlags {
+    #[command(flatten)]
+    pub subject: Subject,
     /// Estimate only this measure; can be repeated
     #[arg(long = "measure", value_name = "NAME")]
     measures: Vec<String>,
@@ -49,18 +54,18 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = options::count, default_value_t = limits::ESTIMATE_EVENTS)]
     max_events: u64,
     #[command(flatten)]
-    randomness: Randomness,
+    pub randomness: Randomness,
     #[command(flatten)]
     report: Report,
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let Arguments { precision, confidence, runs, time, max_events, ref report, .. } = *arguments;
-    let (measures, seed) = (arguments.measures.clone(), arguments.randomness.seed());
+pub fn run(models: Models, flags: &EstimateFlags, terminal: &Terminal) -> Result<Exit> {
+    let EstimateFlags { precision, confidence, runs, time, max_events, ref report, .. } = *flags;
+    let (measures, seed) = (flags.measures.clone(), flags.randomness.seed());
     let options =
         EstimateOptions { measures, precision, confidence, runs, time: time.unwrap_or(0.0), max_events, seed };
-    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
-    if let Some(shard) = arguments.randomness.shard {
+    let experiment = input::experiment(models, &flags.subject, terminal)?;
+    if let Some(shard) = flags.randomness.shard {
         return part::write(report, terminal, || PartFile::estimate(&experiment, &options, shard, terminal));
     }
     publish::require_sweep(&experiment, report)?;

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::Value as Json;
 
+use super::input::Models;
 use super::options::{Relation, Search, Subject};
 use super::output::Destination;
 use super::terminal::{Terminal, counted};
@@ -14,30 +15,37 @@ use crate::api::{self, ExploreOptions, Format, MinimiseOptions, Result, Transiti
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  imc explore philosophers.imc -D N=3 -o philosophers.dot")]
 pub struct ExploreArguments {
+    pub file: PathBuf,
     #[command(flatten)]
-    common: Common,
+    pub flags: ExploreFlags,
 }
 
 /// Build the smallest equivalent transition system
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  imc minimise buffers.imc -r weak -o small.aut")]
 pub struct MinimiseArguments {
+    pub file: PathBuf,
     #[command(flatten)]
-    relation: Relation,
+    pub flags: MinimiseFlags,
+}
+
+#[derive(clap::Args)]
+pub struct MinimiseFlags {
+    #[command(flatten)]
+    pub relation: Relation,
     /// Also merge states whose observables differ
     #[arg(long)]
     no_observe: bool,
     #[command(flatten)]
-    common: Common,
+    pub explore: ExploreFlags,
 }
 
 #[derive(clap::Args)]
-struct Common {
-    file: PathBuf,
+pub struct ExploreFlags {
     #[command(flatten)]
-    subject: Subject,
+    pub subject: Subject,
     #[command(flatten)]
-    search: Search,
+    pub search: Search,
     /// Write the system to a .aut, .dot, .drn (Storm) or .imc file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -46,10 +54,10 @@ struct Common {
     json: bool,
 }
 
-pub fn explore(ExploreArguments { common }: &ExploreArguments, terminal: &Terminal) -> Result<Exit> {
-    let export = common.export()?;
-    let system = input::system(&common.file, &common.subject, terminal)?;
-    let Search { closed, max_states } = common.search;
+pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Result<Exit> {
+    let export = flags.export()?;
+    let system = input::system(models, &flags.subject, terminal)?;
+    let Search { closed, max_states } = flags.search;
     let observe = export.as_ref().is_some_and(|(_, format)| !matches!(format, Format::Aut { .. }));
     let count = matches!(export, Some((_, Format::Drn)));
     let found = api::explore(&system, &ExploreOptions { closed, observe, count, max_states }, terminal)?;
@@ -60,27 +68,27 @@ pub fn explore(ExploreArguments { common }: &ExploreArguments, terminal: &Termin
     if let Some(deadlock) = &found.deadlock {
         text += &format!("\n{deadlock}");
     }
-    common.report(&found.graph, export, found.json(), text, terminal)
+    flags.report(&found.graph, export, found.json(), text, terminal)
 }
 
-pub fn minimise(arguments: &MinimiseArguments, terminal: &Terminal) -> Result<Exit> {
-    let MinimiseArguments { relation: Relation { relation, timelock, compositional }, no_observe, ref common } =
-        *arguments;
-    let export = common.export()?;
-    let system = input::system(&common.file, &common.subject, terminal)?;
-    let Search { closed, max_states } = common.search;
+pub fn minimise(models: Models, flags: &MinimiseFlags, terminal: &Terminal) -> Result<Exit> {
+    let MinimiseFlags { relation: Relation { relation, timelock, compositional }, no_observe, explore: ref flags } =
+        *flags;
+    let export = flags.export()?;
+    let system = input::system(models, &flags.subject, terminal)?;
+    let Search { closed, max_states } = flags.search;
     let options = MinimiseOptions { relation, timelock, closed, observe: !no_observe, compositional, max_states };
     let reduction = api::minimise(&system, &options, terminal)?;
     let peak = counted(reduction.peak_states, "state");
     let text = format!("{} ({}; at most {peak} on the way)", size(&reduction.quotient), relation.name());
-    common.report(&reduction.quotient, export, reduction.json(), text, terminal)
+    flags.report(&reduction.quotient, export, reduction.json(), text, terminal)
 }
 
 fn size(graph: &TransitionSystem) -> String {
     format!("{}, {}", counted(graph.states(), "state"), counted(graph.transitions(), "transition"))
 }
 
-impl Common {
+impl ExploreFlags {
     fn export(&self) -> Result<Option<(Destination, Format)>> {
         let Some(path) = &self.output else { return Ok(None) };
         let file = Destination::new(path)?;

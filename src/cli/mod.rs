@@ -7,6 +7,7 @@ mod equiv;
 mod estimate;
 mod explore;
 mod input;
+mod job;
 mod merge;
 mod options;
 mod output;
@@ -26,8 +27,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use self::input::Models;
+pub(crate) use self::job::{Job, JobDefaults, JobKind, JobOperand};
 pub(crate) use self::output::Destination;
-pub(crate) use self::session::{Session, definition, run_in};
 pub(crate) use self::signals::{prompting, waiting};
 use self::terminal::Verbosity;
 pub(crate) use self::terminal::{Terminal, counted};
@@ -90,13 +92,16 @@ enum Command {
 impl Command {
     fn run(self, terminal: &Terminal) -> Result<Exit> {
         match self {
-            Self::Check(arguments) => check::run(&arguments, terminal),
-            Self::Explore(arguments) => explore::explore(&arguments, terminal),
-            Self::Minimise(arguments) => explore::minimise(&arguments, terminal),
-            Self::Equiv(arguments) => equiv::run(&arguments, terminal),
-            Self::Simulate(arguments) => simulate::run(&arguments, terminal),
-            Self::Estimate(arguments) => estimate::run(&arguments, terminal),
-            Self::Solve(arguments) => solve::run(&arguments, terminal),
+            Self::Check(it) => check::run(Models::Files(&it.files), &it.flags, terminal),
+            Self::Explore(it) => explore::explore(Models::file(&it.file), &it.flags, terminal),
+            Self::Minimise(it) => explore::minimise(Models::file(&it.file), &it.flags, terminal),
+            Self::Equiv(it) => {
+                let files: Vec<_> = [it.left_file].into_iter().chain(it.right_file).collect();
+                equiv::run(Models::Files(&files), &it.flags, terminal)
+            }
+            Self::Simulate(it) => simulate::run(Models::Files(&it.files), &it.flags, terminal),
+            Self::Estimate(it) => estimate::run(Models::Files(&it.files), &it.flags, terminal),
+            Self::Solve(it) => solve::run(Models::Files(&it.files), &it.flags, terminal),
             Self::Convert(arguments) => convert::run(&arguments, terminal),
             Self::Merge(arguments) => merge::run(&arguments, terminal),
             Self::Completions { shell } => {

@@ -9,7 +9,7 @@ use crate::api::experiment::Define;
 use crate::api::part::Shard;
 use crate::question::Equivalence;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Input {
     /// Override a constant. In simulate, estimate and solve, `1,2,4`, `1..10` or `0..1:0.25` sweeps it
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = Define::parse)]
@@ -18,7 +18,7 @@ pub struct Input {
     pub reading: Reading,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Reading {
     /// One more file of the same model, in its language or in .imc
     #[arg(long, value_name = "FILE", display_order = 79)]
@@ -37,7 +37,7 @@ pub struct Subject {
     pub input: Input,
 }
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Copy, Default)]
 pub struct Search {
     /// Assume no environment, so that visible actions are urgent
     #[arg(long)]
@@ -78,7 +78,7 @@ pub struct Report {
 pub struct Randomness {
     /// Fixes the result, on any number of threads [default: drawn and reported]
     #[arg(long, value_name = "S")]
-    seed: Option<u64>,
+    pub seed: Option<u64>,
     /// Make only share I of N of the runs, and write a part for `imc merge`
     #[arg(long, value_name = "I/N", value_parser = shard, requires_all = ["seed", "runs"], conflicts_with = "plot")]
     pub shard: Option<Shard>,

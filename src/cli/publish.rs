@@ -113,12 +113,12 @@ impl Publisher {
             return Ok(());
         }
         let is_for_reading = self.format == DataFormat::Csv;
-        if let Some(session) = terminal.session.as_ref().filter(|_| is_for_reading)
+        if let Some(width) = terminal.chart_width.filter(|_| is_for_reading)
             && let Ok(chart) = T::chart(&results.instances)
         {
             let has_a_curve = chart.panels.iter().flat_map(|panel| &panel.lines).any(|line| line.points.len() > 1);
             if has_a_curve || !results.is_partial() {
-                terminal.print(sketch::draw(&chart, session.width, terminal.has_colour()))?;
+                terminal.print(sketch::draw(&chart, width, terminal.has_colour()))?;
             }
             // A series is too long to read, but a sweep's table is not.
             if !chart.marks {

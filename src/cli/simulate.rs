@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::input::Models;
 use super::options::{self, Randomness, Report, Subject};
 use super::output::Destination;
 use super::plot::Chart;
@@ -16,21 +17,25 @@ use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
 
 /// Print observables over time, as CSV
 #[derive(clap::Args)]
-#[command(
-    allow_negative_numbers = true,
-    after_help = "\
+#[command(after_help = "\
 Examples:
   imc simulate enzyme.imc --time 10 --runs 1000 --seed 1 --plot enzyme.svg
-  imc simulate queue.imc --until 'waiting == 4' --trace events.csv"
-)]
+  imc simulate queue.imc --until 'waiting == 4' --trace events.csv")]
 pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     #[command(flatten)]
-    subject: Subject,
+    pub flags: SimulateFlags,
+}
+
+#[derive(clap::Args)]
+#[command(allow_negative_numbers = true)]
+pub struct SimulateFlags {
+    #[command(flatten)]
+    pub subject: Subject,
     /// End a run at this time, which may be `inf` [default: the model's horizon]
     #[arg(long, value_name = "T", value_parser = options::real)]
-    time: Option<f64>,
+    pub time: Option<f64>,
     /// End a run after this many events
     #[arg(long, value_name = "N", value_parser = options::count)]
     steps: Option<u64>,
@@ -44,7 +49,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", value_parser = options::count)]
     runs: Option<u64>,
     #[command(flatten)]
-    randomness: Randomness,
+    pub randomness: Randomness,
     /// Write the time and label of every event of the first run, as CSV
     #[arg(long, value_name = "FILE", conflicts_with = "shard")]
     trace: Option<PathBuf>,
@@ -55,17 +60,17 @@ pub struct Arguments {
     report: Report,
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let Arguments { time, steps, samples, runs, ref report, .. } = *arguments;
-    let (until, seed) = (arguments.until.clone(), arguments.randomness.seed());
+pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result<Exit> {
+    let SimulateFlags { time, steps, samples, runs, ref report, .. } = *flags;
+    let (until, seed) = (flags.until.clone(), flags.randomness.seed());
     let options = SimulateOptions { time, steps, until, samples, runs: runs.unwrap_or(1), seed };
-    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
-    if let Some(shard) = arguments.randomness.shard {
+    let experiment = input::experiment(models, &flags.subject, terminal)?;
+    if let Some(shard) = flags.randomness.shard {
         return part::write(report, terminal, || PartFile::simulate(&experiment, &options, shard, terminal));
     }
     let mut publisher = Publisher::new(report)?;
-    let trace = arguments.trace.as_deref().map(Destination::new).transpose()?;
-    let graph = arguments.graph.as_deref().map(Destination::new).transpose()?;
+    let trace = flags.trace.as_deref().map(Destination::new).transpose()?;
+    let graph = flags.graph.as_deref().map(Destination::new).transpose()?;
     graph.as_ref().map(|file| file.extension(&["dot", "gv"])).transpose()?;
     if experiment.instance_count() > 1 && (trace.is_some() || graph.is_some()) {
         return Err(Error::input("`--trace` and `--graph` take one file, and no sweep"));

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use super::input::Models;
 use super::options::{self, Report, Subject};
 use super::plot::Chart;
 use super::publish::{self, Outcome, Publisher};
@@ -25,9 +26,15 @@ Examples:
   imc solve kanban.imc -D N=1..4 --plot kanban.svg")]
 pub struct Arguments {
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     #[command(flatten)]
-    subject: Subject,
+    pub flags: SolveFlags,
+}
+
+#[derive(clap::Args)]
+pub struct SolveFlags {
+    #[command(flatten)]
+    pub subject: Subject,
     /// Compute only this measure; can be repeated
     #[arg(long = "measure", value_name = "NAME")]
     measures: Vec<String>,
@@ -50,10 +57,10 @@ fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
         .map(move |name| all.into_iter().find(|it| it.name() == name).expect("it is one of the names"))
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
-    let Arguments { scheduler, compositional, max_states, ref report, .. } = *arguments;
-    let options = SolveOptions { measures: arguments.measures.clone(), scheduler, compositional, max_states };
-    let experiment = input::experiment(&arguments.files, &arguments.subject, terminal)?;
+pub fn run(models: Models, flags: &SolveFlags, terminal: &Terminal) -> Result<Exit> {
+    let SolveFlags { scheduler, compositional, max_states, ref report, .. } = *flags;
+    let options = SolveOptions { measures: flags.measures.clone(), scheduler, compositional, max_states };
+    let experiment = input::experiment(models, &flags.subject, terminal)?;
     publish::require_sweep(&experiment, report)?;
     let job =
         |system: &System| api::attempt(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings));

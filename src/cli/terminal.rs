@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Exit, Session, signals};
+use super::{Exit, signals};
 use crate::api::experiment::{ExperimentMonitor, Instance};
 use crate::api::{Error, Result, Warning};
 use crate::monitor::Monitor;
@@ -28,8 +28,8 @@ pub struct Terminal {
     colour: bool,
     /// None unless standard error is a terminal.
     progress: Option<Mutex<Progress>>,
-    /// The session that runs the command, if one does.
-    pub session: Option<Session>,
+    /// In a session, results are drawn as charts of this many columns.
+    pub chart_width: Option<usize>,
 }
 
 struct Progress {
@@ -44,11 +44,11 @@ impl Terminal {
         Self::with(verbosity, None)
     }
 
-    pub fn in_session(&self, session: Session) -> Self {
-        Self::with(self.verbosity, Some(session))
+    pub fn with_charts(&self, width: usize) -> Self {
+        Self::with(self.verbosity, Some(width))
     }
 
-    fn with(verbosity: Verbosity, session: Option<Session>) -> Self {
+    fn with(verbosity: Verbosity, chart_width: Option<usize>) -> Self {
         let lively = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         let progress = Progress { bar: None, subject: String::new(), next_drawing: Instant::now() + PATIENCE };
         let colour = lively && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
@@ -56,7 +56,7 @@ impl Terminal {
             verbosity,
             colour,
             progress: (lively && verbosity != Verbosity::Quiet).then(|| Mutex::new(progress)),
-            session,
+            chart_width,
         }
     }
 

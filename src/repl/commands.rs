@@ -1,10 +1,11 @@
 //! The commands that start with a colon, and their help.
 
+use crate::cli::JobKind;
 use crate::diagnostic::{Error, Result};
-use crate::{cli, syntax};
+use crate::syntax;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Command {
+pub enum Verb {
     Steps,
     Back,
     Trace,
@@ -18,58 +19,71 @@ pub enum Command {
     Set,
     Undo,
     /// One that the command line has too.
-    Batch,
+    Job(JobKind),
     Help,
     Quit,
 }
 
-/// A command's name, what follows it, and what it does.
-pub struct Usage(pub Command, pub &'static str, pub &'static str, pub &'static str);
+pub struct ColonCommand {
+    pub verb: Verb,
+    pub name: &'static str,
+    /// What follows the name.
+    operands: &'static str,
+    summary: &'static str,
+}
 
-pub const COMMANDS: [Usage; 21] = [
-    Usage(Command::Steps, "steps", "[all]", "list the steps of the current state again"),
-    Usage(Command::Back, "back", "[N|all]", "go back one step, or N, or to the start"),
-    Usage(Command::Trace, "trace", "", "show the steps taken so far"),
-    Usage(Command::Random, "random", "[N]", "take one random step, or N"),
-    Usage(Command::Why, "why", "N", "show the derivation of step N"),
-    Usage(Command::Graph, "graph", "[FILE.dot]", "list the facts of the current state, or draw them for Graphviz"),
-    Usage(Command::Load, "load", "FILE", "add the definitions of a file, and make its system current"),
-    Usage(Command::Reload, "reload", "", "read the loaded files again"),
-    Usage(Command::Save, "save", "FILE [--force]", "write the definitions to a file"),
-    Usage(Command::List, "list", "[NAME…]", "show the definitions, or only these"),
-    Usage(Command::Set, "set", "[NAME VALUE]", "show the settings, or change a setting or a constant"),
-    Usage(Command::Undo, "undo", "", "take back the last line that changed anything"),
-    Usage(Command::Batch, "check", "", "show the warnings, and run the assertions"),
-    Usage(Command::Batch, "explore", "[T]", "build the transition system, and look for a deadlock"),
-    Usage(Command::Batch, "minimise", "[T]", "build the smallest equivalent system"),
-    Usage(Command::Batch, "equiv", "[T,] U", "compare two terms, or the current one with U"),
-    Usage(Command::Batch, "simulate", "[T]", "plot the observables over time"),
-    Usage(Command::Batch, "estimate", "[T]", "find the measures by simulation"),
-    Usage(Command::Batch, "solve", "[T]", "find the measures by numerical analysis"),
-    Usage(Command::Help, "help", "[COMMAND]", "show this list, or the options of a command"),
-    Usage(Command::Quit, "quit", "", "leave, as Ctrl-D does"),
+const fn command(verb: Verb, name: &'static str, operands: &'static str, summary: &'static str) -> ColonCommand {
+    ColonCommand { verb, name, operands, summary }
+}
+
+const fn job(kind: JobKind, operands: &'static str, summary: &'static str) -> ColonCommand {
+    command(Verb::Job(kind), kind.name(), operands, summary)
+}
+
+pub const COMMANDS: [ColonCommand; 21] = [
+    command(Verb::Steps, "steps", "[all]", "list the steps of the current state again"),
+    command(Verb::Back, "back", "[N|all]", "go back one step, or N, or to the start"),
+    command(Verb::Trace, "trace", "", "show the steps taken so far"),
+    command(Verb::Random, "random", "[N]", "take one random step, or N"),
+    command(Verb::Why, "why", "N", "show the derivation of step N"),
+    command(Verb::Graph, "graph", "[FILE.dot]", "list the facts of the current state, or draw them for Graphviz"),
+    command(Verb::Load, "load", "FILE", "add the definitions of a file, and make its system current"),
+    command(Verb::Reload, "reload", "", "read the loaded files again"),
+    command(Verb::Save, "save", "FILE [--force]", "write the definitions to a file"),
+    command(Verb::List, "list", "[NAME…]", "show the definitions, or only these"),
+    command(Verb::Set, "set", "[NAME VALUE]", "show the settings, or change a setting or a constant"),
+    command(Verb::Undo, "undo", "", "take back the last line that changed anything"),
+    job(JobKind::Check, "", "show the warnings, and run the assertions"),
+    job(JobKind::Explore, "[T]", "build the transition system, and look for a deadlock"),
+    job(JobKind::Minimise, "[T]", "build the smallest equivalent system"),
+    job(JobKind::Equiv, "[T,] U", "compare two terms, or the current one with U"),
+    job(JobKind::Simulate, "[T]", "plot the observables over time"),
+    job(JobKind::Estimate, "[T]", "find the measures by simulation"),
+    job(JobKind::Solve, "[T]", "find the measures by numerical analysis"),
+    command(Verb::Help, "help", "[COMMAND]", "show this list, or the options of a command"),
+    command(Verb::Quit, "quit", "", "leave, as Ctrl-D does"),
 ];
 
 /// The command with this name, or the only one whose name begins so.
-pub fn find(word: &str) -> Result<&'static Usage> {
+pub fn find(word: &str) -> Result<&'static ColonCommand> {
     let word = match word {
         "minimize" => "minimise",
         "exit" => "quit",
         "" | "?" => "help",
         _ => word,
     };
-    let fitting: Vec<_> = COMMANDS.iter().filter(|usage| usage.1.starts_with(word)).collect();
+    let fitting: Vec<_> = COMMANDS.iter().filter(|command| command.name.starts_with(word)).collect();
     match fitting[..] {
         [only] => Ok(only),
         [] => {
-            let hint = match syntax::closest(word, COMMANDS.iter().map(|usage| usage.1)) {
+            let hint = match syntax::closest(word, COMMANDS.iter().map(|command| command.name)) {
                 Some(name) => format!("did you mean `:{name}`?"),
                 None => "`:help` lists the commands".to_owned(),
             };
             Err(Error::input(format!("unknown command `:{word}`")).note(hint))
         }
         _ => {
-            let names: Vec<_> = fitting.iter().map(|usage| format!("`:{}`", usage.1)).collect();
+            let names: Vec<_> = fitting.iter().map(|command| format!("`:{}`", command.name)).collect();
             Err(Error::input(format!("`:{word}` could be {}", names.join(" or "))))
         }
     }
@@ -84,7 +98,7 @@ pub fn without_colon(line: &str, defined: &[String]) -> Option<Error> {
         "q" | "exit" | "bye" | "\\q" => "quit",
         "ls" => "list",
         "minimize" => "minimise",
-        other => COMMANDS.iter().find(|usage| usage.1 == other)?.1,
+        other => COMMANDS.iter().find(|command| command.name == other)?.name,
     };
     let goes_on_as_term =
         rest.trim_start().starts_with(['+', '|', '!', '?', '=']) || name == "set" && rest.contains('~');
@@ -93,21 +107,19 @@ pub fn without_colon(line: &str, defined: &[String]) -> Option<Error> {
     })
 }
 
-impl Usage {
+impl ColonCommand {
     fn form(&self) -> String {
-        format!(":{} {}", self.1, self.2).trim_end().to_owned()
+        format!(":{} {}", self.name, self.operands).trim_end().to_owned()
     }
 
     pub fn help(&self) -> String {
-        let options = (self.0 == Command::Batch).then(|| {
-            let mut definition = cli::definition(self.1).help_template("\n{options}");
-            definition.render_help().to_string().trim_end().to_owned() + "\n"
-        });
-        self.line() + &options.unwrap_or_default()
+        let Verb::Job(kind) = self.verb else { return self.line() };
+        let options = kind.definition().help_template("\n{options}").render_help().to_string();
+        self.line() + options.trim_end() + "\n"
     }
 
     fn line(&self) -> String {
-        format!("  {:22} {}\n", self.form(), self.3)
+        format!("  {:22} {}\n", self.form(), self.summary)
     }
 
     /// The error for arguments that this command does not take.
@@ -124,5 +136,5 @@ pub fn help() -> String {
     let options =
         "\nThe commands from :check to :solve take their usual options, as in `:simulate --time 10 --runs 100`.
 Without a term T they work on the current state. A command's name can be cut short.\n";
-    entries.to_owned() + "\n" + &COMMANDS.iter().map(Usage::line).collect::<String>() + options
+    entries.to_owned() + "\n" + &COMMANDS.iter().map(ColonCommand::line).collect::<String>() + options
 }

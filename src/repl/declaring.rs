@@ -8,7 +8,7 @@ use super::workspace::missing_names;
 use super::{Change, INPUT, Note, Session, editor, settings};
 use crate::api::Start;
 use crate::check::{Disk, Program};
-use crate::cli::Exit;
+use crate::cli::{Exit, Job};
 use crate::diagnostic::{Error, Result};
 use crate::random::Rng;
 use crate::syntax::{self, Declaration, DeclarationKind};
@@ -67,12 +67,8 @@ impl Session<'_> {
         if added.iter().any(|it| is_assertion(it)) {
             let is_new = |it: &Declaration| !is_assertion(it) || added.iter().any(|new| new.span == it.span);
             let program = self.now.only(&mut self.sources, is_new)?;
-            if self.run_batch(
-                &["check".to_owned(), "-".to_owned()],
-                &program,
-                Start { warned: self.warned.clone(), ..Start::default() },
-            ) != Exit::Done
-            {
+            let start = Start { warned: self.warned.clone(), ..Start::default() };
+            if self.run_job(&Job::Check(Default::default()), &program, start) != Exit::Done {
                 self.now = before;
                 self.notes.clear();
                 return Ok(String::new());

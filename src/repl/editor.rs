@@ -10,7 +10,7 @@ use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context};
 
-use super::commands::{self, COMMANDS, Command};
+use super::commands::{self, COMMANDS, Verb};
 use super::input::{Line, goes_on};
 use crate::check;
 use crate::diagnostic::{Error, Result};
@@ -104,19 +104,18 @@ impl Helper {
     /// The words that can stand after `before`, or `None` where a path stands.
     fn words(&self, before: &str, word: &str) -> Option<Vec<String>> {
         let last = before.split_whitespace().next_back().unwrap_or("");
-        let usage = before.trim_start().strip_prefix(':').map(|rest| rest.split_whitespace().next().unwrap_or(""));
-        let usage = usage.and_then(|name| commands::find(name).ok());
-        let (names, command_names) = (self.names.iter().cloned(), COMMANDS.iter().map(|usage| usage.1.to_owned()));
-        Some(match usage.map(|usage| (usage.0, usage.1)) {
-            Some((Command::Help, _)) => command_names.collect(),
+        let name = before.trim_start().strip_prefix(':').map(|rest| rest.split_whitespace().next().unwrap_or(""));
+        let verb = name.and_then(|name| commands::find(name).ok()).map(|command| command.verb);
+        let names = self.names.iter().cloned();
+        let command_names = COMMANDS.iter().map(|command| command.name.to_owned());
+        Some(match verb {
+            Some(Verb::Help) => command_names.collect(),
             _ if before.trim_start() == ":" => command_names.collect(),
-            Some((Command::Load | Command::Save | Command::Graph, _)) => return None,
-            Some((Command::Batch, _)) if ["-o", "--output", "--plot", "--trace"].contains(&last) => return None,
-            Some((Command::Batch, name)) if word.starts_with('-') => super::batch::options(name),
-            Some((Command::Set, _)) => {
-                super::settings::NAMES.iter().map(|name| name.to_string()).chain(names).collect()
-            }
-            Some((Command::List, _)) => names.collect(),
+            Some(Verb::Load | Verb::Save | Verb::Graph) => return None,
+            Some(Verb::Job(_)) if ["-o", "--output", "--plot", "--trace"].contains(&last) => return None,
+            Some(Verb::Job(kind)) if word.starts_with('-') => super::jobs::options(kind),
+            Some(Verb::Set) => super::settings::NAMES.iter().map(|name| name.to_string()).chain(names).collect(),
+            Some(Verb::List) => names.collect(),
             _ if before.ends_with("import \"std/") => {
                 check::standard_modules().iter().map(|m| m.0.to_owned()).collect()
             }
@@ -155,9 +154,9 @@ impl Highlighter for Helper {
         }
         let Some(rest) = line.strip_prefix(':') else { return highlight(line).into() };
         let (name, rest) = rest.split_at(rest.find(char::is_whitespace).unwrap_or(rest.len()));
-        let command = commands::find(name).ok().map(|usage| usage.0);
-        let rest = if command == Some(Command::Batch) { highlight(rest) } else { rest.to_owned() };
-        (paint(&line[..=name.len()], if command.is_some() { "1;34" } else { "0" }) + &rest).into()
+        let verb = commands::find(name).ok().map(|command| command.verb);
+        let rest = if matches!(verb, Some(Verb::Job(_))) { highlight(rest) } else { rest.to_owned() };
+        (paint(&line[..=name.len()], if verb.is_some() { "1;34" } else { "0" }) + &rest).into()
     }
 
     fn highlight_char(&self, _: &str, _: usize, kind: CmdKind) -> bool {

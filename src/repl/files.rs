@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::Session;
-use super::batch::next_word;
+use super::jobs::next_word;
 use crate::api;
 use crate::check::{self, Disk, Program, Request};
 use crate::cli::Destination;

@@ -1,14 +1,14 @@
 //! The interactive session.
 //!
-//! Steps come from `semantics`, which knows why each is possible. The other commands are those of `cli`, run on the
+//! Steps come from `semantics`, which knows why each is possible. The other commands are the jobs of `cli`, run on the
 //! session's definitions in place of a file.
 
-mod batch;
 mod commands;
 mod declaring;
 mod editor;
 mod files;
 mod input;
+mod jobs;
 mod listing;
 mod settings;
 mod stepping;
@@ -19,16 +19,14 @@ use std::path::{Path, PathBuf};
 
 use rand::SeedableRng;
 
-use self::commands::{Command, Usage};
+use self::commands::{ColonCommand, Verb};
 use self::input::{Input, Line};
 use self::workspace::{Snapshot, Workspace};
-use crate::api::{Specification, Start, Warning};
-use crate::check::Program;
-use crate::cli::{self, Exit, Terminal};
+use crate::api::Warning;
+use crate::cli::{Exit, Terminal};
 use crate::diagnostic::{Diagnostic, Error, Result, Sources};
 use crate::monitor::Monitor;
 use crate::random::Rng;
-use crate::semantics::Resumption;
 use crate::syntax;
 
 /// What messages call typed text.
@@ -147,12 +145,12 @@ impl Session<'_> {
         let whole = continued.map_or(text.to_owned(), |change| format!("{}\n{text}", change.line));
         let command = text.strip_prefix(':').map(|line| line.split_once(char::is_whitespace).unwrap_or((line, "")));
         let outcome = match command.map(|(name, rest)| (commands::find(name), rest.trim())) {
-            Some((Ok(Usage(Command::Quit, ..)), _)) => return Ok(false),
-            Some((Ok(Usage(Command::Undo, ..)), "")) => {
+            Some((Ok(ColonCommand { verb: Verb::Quit, .. }), _)) => return Ok(false),
+            Some((Ok(ColonCommand { verb: Verb::Undo, .. }), "")) => {
                 let undone = self.undo();
                 return self.report(undone).map(|()| true);
             }
-            Some((usage, rest)) => usage.and_then(|usage| self.command(usage, rest)),
+            Some((found, rest)) => found.and_then(|command| self.command(command, rest)),
             None if text.is_empty() => Ok(String::new()),
             None if is_step(text) => self.take(text),
             None => {
@@ -200,33 +198,33 @@ impl Session<'_> {
         self.warned.extend(warnings);
     }
 
-    fn command(&mut self, usage: &Usage, rest: &str) -> Result<String> {
-        let count = || rest.parse().map_err(|_| usage.misused());
-        match (usage.0, rest) {
-            (Command::Steps, "") => self.list_steps(self.now.settings.steps),
-            (Command::Steps, "all") => self.list_steps(usize::MAX),
-            (Command::Back, "") => self.back(1),
-            (Command::Back, "all") => self.back(usize::MAX),
-            (Command::Back, _) => self.back(count()?),
-            (Command::Trace, "") => self.trace(),
-            (Command::Random, "") => self.random(1),
-            (Command::Random, _) => self.random(count()?),
-            (Command::Why, _) if is_step(rest) => self.why(rest),
-            (Command::Graph, "") => self.graph(None),
-            (Command::Graph, _) => self.graph(Some(&files::path(rest)?)),
-            (Command::Load | Command::Save, "" | "--force") => Err(usage.misused()),
-            (Command::Load, _) => self.open(&files::path(rest)?, &[]),
-            (Command::Reload, "") => self.reload().and_then(|()| self.announce("reloaded\n".to_owned())),
-            (Command::Save, _) => {
+    fn command(&mut self, command: &ColonCommand, rest: &str) -> Result<String> {
+        let count = || rest.parse().map_err(|_| command.misused());
+        match (command.verb, rest) {
+            (Verb::Steps, "") => self.list_steps(self.now.settings.steps),
+            (Verb::Steps, "all") => self.list_steps(usize::MAX),
+            (Verb::Back, "") => self.back(1),
+            (Verb::Back, "all") => self.back(usize::MAX),
+            (Verb::Back, _) => self.back(count()?),
+            (Verb::Trace, "") => self.trace(),
+            (Verb::Random, "") => self.random(1),
+            (Verb::Random, _) => self.random(count()?),
+            (Verb::Why, _) if is_step(rest) => self.why(rest),
+            (Verb::Graph, "") => self.graph(None),
+            (Verb::Graph, _) => self.graph(Some(&files::path(rest)?)),
+            (Verb::Load | Verb::Save, "" | "--force") => Err(command.misused()),
+            (Verb::Load, _) => self.open(&files::path(rest)?, &[]),
+            (Verb::Reload, "") => self.reload().and_then(|()| self.announce("reloaded\n".to_owned())),
+            (Verb::Save, _) => {
                 let forced = rest.strip_suffix(" --force").or(rest.strip_prefix("--force "));
                 self.save(&files::path(forced.unwrap_or(rest).trim())?, forced.is_some())
             }
-            (Command::List, _) => self.list(rest),
-            (Command::Set, _) => self.set(rest),
-            (Command::Batch, _) => self.batch(usage.1, rest),
-            (Command::Help, "") => Ok(commands::help()),
-            (Command::Help, _) => Ok(commands::find(rest.trim_start_matches(':'))?.help()),
-            _ => Err(usage.misused()),
+            (Verb::List, _) => self.list(rest),
+            (Verb::Set, _) => self.set(rest),
+            (Verb::Job(kind), _) => self.job(command, kind, rest),
+            (Verb::Help, "") => Ok(commands::help()),
+            (Verb::Help, _) => Ok(commands::find(rest.trim_start_matches(':'))?.help()),
+            _ => Err(command.misused()),
         }
     }
 
@@ -265,35 +263,5 @@ impl Session<'_> {
         self.now.held.clear();
         let heading = format!("undid `{}`\n", line.lines().next().unwrap_or_default());
         Ok(heading + &if self.now.walk.is_some() { self.arrive().unwrap_or_default() } else { String::new() })
-    }
-
-    fn batch(&mut self, command: &str, rest: &str) -> Result<String> {
-        let words = batch::words(command, rest, &self.now.settings, &mut self.sources)?;
-        let mut start = Start { term: self.now.term.as_deref().cloned(), ..Start::default() };
-        if command != "check" {
-            start.warned.clone_from(&self.warned);
-        }
-        if !batch::is_self_contained(&words) {
-            let root = self.now.root()?;
-            if let Some(walk) = self.now.walk.as_ref().filter(|walk| walk.steps() > 0) {
-                start.state = Some(Resumption::new(&self.now.checked.model, root, &walk.here().state));
-                let steps = cli::counted(walk.steps(), "step");
-                self.terminal.remark(format!("note: from the state after {steps}; `:back all` returns to the start"));
-            }
-        }
-        if start.is_elsewhere() && words.iter().any(|word| word.starts_with("--shard")) {
-            return Err(Error::input(
-                "a part for `imc merge` starts from `system`, or from a term that the command names",
-            ));
-        }
-        self.run_batch(&words, &self.now.program, start);
-        Ok(String::new())
-    }
-
-    /// Runs a command, which shows its own results and errors.
-    fn run_batch(&self, words: &[String], program: &Program, start: Start) -> Exit {
-        let specification = Specification::from_program("session", self.sources.clone(), program.clone());
-        let session = cli::Session { specification: Specification { start, ..specification }, width: self.width() };
-        cli::run_in(session, words, self.terminal)
     }
 }
