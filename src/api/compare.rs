@@ -102,7 +102,8 @@ impl Comparison {
 /// ```
 /// # use imc::*;
 /// let system = |text| Specification::parse("example", text)?.system(&Selection::default());
-/// let (left, right) = (system("system = (1).a.0 + (1).a.0")?, system("system = (2).a.0")?);
+/// let left = system("system = (1).a.0 + (1).a.0")?;
+/// let right = system("system = (2).a.0")?;
 /// assert!(compare(&left, &right, &CompareOptions::default(), &Unwatched)?.equivalent);
 /// # Ok::<(), Error>(())
 /// ```
@@ -132,7 +133,8 @@ pub(super) fn compare_roots<'s>(
         let compositional = options.compositional.then_some(relation);
         Space::build(system, &Blueprint { root, compositional, ..blueprint }, monitor)
     };
-    let (left, right) = (build(sides[0])?, build(sides[1])?);
+    let left = build(sides[0])?;
+    let right = build(sides[1])?;
     let respell = |side: &Space, other: &Space| match other {
         Space::Imported(_) => aut::with_sorted_multi_actions(side.lts()),
         _ => Ok(None),

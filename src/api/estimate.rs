@@ -33,7 +33,8 @@ pub struct EstimateOptions {
 
 impl Default for EstimateOptions {
     fn default() -> Self {
-        let (measures, max_events) = (Vec::new(), limits::ESTIMATE_EVENTS);
+        let measures = Vec::new();
+        let max_events = limits::ESTIMATE_EVENTS;
         Self { measures, precision: 0.01, confidence: 0.95, runs: None, time: 0.0, max_events, seed: 0 }
     }
 }

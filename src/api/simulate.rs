@@ -143,7 +143,8 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(system: &System, options: &'a SimulateOptions, monitor: &'a dyn Monitor) -> Result<Self> {
         let system = system.for_runs(options.until.as_deref(), options.samples.unwrap_or(SAMPLES), monitor)?;
-        let (root, columns) = (system.root()?, system.model.observables.len());
+        let root = system.root()?;
+        let columns = system.model.observables.len();
         let time = options.time.or(system.model.horizon).filter(|&time| time != f64::INFINITY);
         let runs_out = system.model.horizon == Some(f64::INFINITY);
         let samples = options.samples.or(system.model.samples).unwrap_or(SAMPLES);
@@ -273,7 +274,8 @@ impl Outline {
     fn notices(&self, tally: &Tally) -> Vec<String> {
         let Tally { runs, met, spent, dead, .. } = *tally;
         let [last_death, last_event] = [tally.last_death, tally.last_event].map(number::tidy);
-        let (until, steps) = (self.options.until.is_some(), self.options.steps.is_some());
+        let until = self.options.until.is_some();
+        let steps = self.options.steps.is_some();
         let notices = match runs {
             1 => vec![
                 (dead > 0, format!("nothing could happen from time {last_death} on")),

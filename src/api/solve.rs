@@ -101,7 +101,8 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     }
 
     let space = Space::build(system, &blueprint, monitor)?;
-    let (states, engine) = (space.lts().state_count(), space.engine());
+    let states = space.lts().state_count();
+    let engine = space.engine();
     let mut solver = Solver::new(space.lts(), &questions, options.scheduler, &|state| space.describe(state), monitor)?;
     drop(space);
     let unaffordable = |index: usize| {
@@ -155,7 +156,8 @@ fn is_arithmetic(value: &Expr) -> bool {
 }
 
 fn no_bound(measure: &Measure, scheduler: Scheduler) -> Error {
-    let (name, scheduler) = (&measure.name, scheduler.name());
+    let name = &measure.name;
+    let scheduler = scheduler.name();
     Error::input(format!("`--scheduler {scheduler}` cannot bound `{name}`, which is arithmetic over measures"))
         .at(measure.value.span)
         .note("each part would be optimised by a scheduler of its own, and arithmetic over the results is not a bound")

@@ -156,7 +156,8 @@ impl TransitionSystem<'_> {
 
     /// Gives warnings of what the format loses, or what its readers would misread.
     pub fn write(&self, out: &mut dyn Write, format: &Format, monitor: &dyn Monitor) -> Result<Vec<Warning>> {
-        let (lts, name) = (self.space.lts(), |state| self.space.describe(state));
+        let lts = self.space.lts();
+        let name = |state| self.space.describe(state);
         let warnings = match format {
             Format::Aut { tau } => aut::write(lts, out, tau.as_deref(), monitor)?,
             Format::Imc => lts::imc::write(lts, out, &name, monitor)?,

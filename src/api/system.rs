@@ -93,7 +93,8 @@ impl System {
             Some(state) => Some(state.add_to(&mut model)?),
             None => terms.first().copied().or(model.system),
         };
-        let (specification, selection) = (specification.clone(), selection.clone());
+        let specification = specification.clone();
+        let selection = selection.clone();
         Ok(Self { specification, selection, sources, model, condition: conditions.pop(), root, warnings })
     }
 

@@ -106,7 +106,8 @@ pub fn absent_actions(model: &Model, flow: &Flow, usage: &Usage, exempt: impl Fn
     }
     let through_variable = flow.spread(model, performers.remove(&None).unwrap_or_default(), |_| true);
     let anything = flow.spread(model, flow::select(model, |term| matches!(term, TermKind::Apply { .. })), |_| true);
-    let (mut warnings, mut effort) = (Vec::new(), 0);
+    let mut warnings = Vec::new();
+    let mut effort = 0;
     for (name, expectations) in expected {
         let able = flow.spread(model, performers.remove(&Some(name)).unwrap_or_default(), |term| !conceals(term, name));
         let passed = usage.is_passed(name);

@@ -25,8 +25,8 @@ impl Checker<'_> {
         }
         for (index, entry) in names.types.iter().enumerate() {
             let Some(aliased) = entry.parts else { continue };
-            let (alias, ty) =
-                (self.signatures.types[index], self.apart(Scope::of(entry.origin), |c| c.annotation(aliased)));
+            let alias = self.signatures.types[index];
+            let ty = self.apart(Scope::of(entry.origin), |c| c.annotation(aliased));
             if self.types.find(ty) == self.types.find(alias) || !self.types.unify(alias, ty) {
                 let error = super::dependency::self_reference(&[&entry.name.text]).at(entry.name.span);
                 self.report(error.note("a type can hold itself only in a constructor or a channel"));

@@ -152,7 +152,9 @@ impl Checker<'_> {
                 args.push(self.access(captured.clone(), span));
                 continue;
             };
-            let (channel, ty, binder) = (captor.channel.clone(), captor.ty, captor.span);
+            let channel = captor.channel.clone();
+            let ty = captor.ty;
+            let binder = captor.span;
             if let Captured::Variable { site, .. } = channel {
                 self.needs.captors.insert(site);
             }

@@ -48,7 +48,8 @@ impl Checker<'_> {
     }
 
     fn conversion(&mut self, found: Type, wanted: Type) -> Result<Option<Conversion>, Mismatch> {
-        let (found, wanted) = (self.types.find(found), self.types.find(wanted));
+        let found = self.types.find(found);
+        let wanted = self.types.find(wanted);
         let undecided = match (found, wanted) {
             (Type::INT, Type::REAL) => return Ok(Some(Conversion::Real)),
             (Type::INT | Type::REAL, Type::DIST) => return Ok(Some(Conversion::Dist)),
@@ -69,7 +70,8 @@ impl Checker<'_> {
 
     /// The narrowest type that accepts both.
     pub(super) fn join(&mut self, a: Type, b: Type) -> Option<Type> {
-        let (a, b) = (self.types.find(a), self.types.find(b));
+        let a = self.types.find(a);
+        let b = self.types.find(b);
         let widths = [Type::BOOL, Type::INT, Type::REAL, Type::DIST];
         let widths = &widths[usize::from(!self.scope.truth_counts)..];
         let width = |ty| widths.iter().position(|&other| other == ty);

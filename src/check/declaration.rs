@@ -28,7 +28,8 @@ pub struct Signatures {
 impl Checker<'_> {
     /// Builds the model. Gives the request's terms and conditions.
     pub(super) fn program(&mut self) -> (Vec<ProcId>, Vec<Expr>) {
-        let (names, request) = (self.names, self.request);
+        let names = self.names;
+        let request = self.request;
         self.check_defines();
         self.declare_types();
         self.declare_facts();
@@ -154,7 +155,8 @@ impl Checker<'_> {
     }
 
     pub(super) fn add_proc(&mut self, name: &syntax::Name, kind: ProcKind, written: usize) -> ProcId {
-        let (params, body) = (Vec::new(), TermId::default());
+        let params = Vec::new();
+        let body = TermId::default();
         self.model.procs.push(Proc { name: name.text.clone(), span: name.span, kind, params, written, body });
         ProcId::new(self.model.procs.len() - 1)
     }

@@ -49,7 +49,8 @@ pub fn select(model: &Model, test: impl Fn(&TermKind) -> bool) -> Witnesses {
 /// The definitions that the roots may call, and the facts that those may add.
 pub fn reachable(model: &Model, roots: impl Iterator<Item = ProcId>) -> (FxHashSet<ProcId>, FxHashSet<FactTypeId>) {
     let mut pending: Vec<_> = roots.map(|root| model[root].body).collect();
-    let (mut procs, mut facts) = (FxHashSet::default(), FxHashSet::default());
+    let mut procs = FxHashSet::default();
+    let mut facts = FxHashSet::default();
     while let Some(term) = pending.pop() {
         let term = &model[term].kind;
         let mut called = Vec::new();

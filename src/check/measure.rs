@@ -195,7 +195,8 @@ impl Checker<'_> {
         let compound = unfolding::not_sequential(&self.model, flow);
         let mut subjects = Vec::new();
         for (index, entry) in self.names.facts.iter().enumerate() {
-            let (fact, span) = (FactTypeId::new(index), entry.name.span);
+            let fact = FactTypeId::new(index);
+            let span = entry.name.span;
             let is_edge = matches!(self.model[fact].kind, FactKind::Edge { .. });
             if !is_edge && (entry.origin == Origin::Own || facts.contains(&fact)) {
                 let atoms =

@@ -86,8 +86,11 @@ pub fn check(program: &Program, request: &Request) -> Result<Checked> {
 
 fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
     let names = Names::of(program);
-    let (mut types, mut captures) = (Types::default(), None);
-    let (mut stage, mut stalls, mut passes) = (Stage::Patient, usize::MAX, 0);
+    let mut types = Types::default();
+    let mut captures = None;
+    let mut stage = Stage::Patient;
+    let mut stalls = usize::MAX;
+    let mut passes = 0;
     loop {
         let none = Captures::default();
         let mut checker = Checker::new(&names, request, &mut types, captures.as_ref().unwrap_or(&none), stage);
@@ -96,7 +99,10 @@ fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
         if checker.stalls > 0 {
             passes += 1;
             let stuck = checker.stalls >= stalls || passes >= limits::INFERENCE_PASSES;
-            (stage, stalls) = if stuck { (stage.next(), usize::MAX) } else { (stage, checker.stalls) };
+            stalls = if stuck { usize::MAX } else { checker.stalls };
+            if stuck {
+                stage = stage.next();
+            }
             continue;
         }
         if captures.is_none() {

@@ -36,7 +36,8 @@ impl Checker<'_> {
 
     /// Binds the pattern's variables, and adds its nodes to those that are matched.
     pub(super) fn pattern(&mut self, written: &syntax::Pattern) -> Pattern {
-        let (mut nodes, mut matched) = (Vec::new(), self.scope.matched.clone());
+        let mut nodes = Vec::new();
+        let mut matched = self.scope.matched.clone();
         let mut atoms = Vec::new();
         for atom in &written.atoms {
             let (relation, types) = self.relation_of(atom);

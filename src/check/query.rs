@@ -106,7 +106,8 @@ impl Checker<'_> {
         }
         let mut known = matches!(self.global(Space::Value, channel), Some(Global::Channel(_)));
         for binder in self.model.binders.iter_mut().filter(|it| it.sort == Sort::Channel && it.name == channel.text) {
-            (binder.watched, known) = (true, true);
+            binder.watched = true;
+            known = true;
         }
         // An earlier error or a stall may have kept a `new` from being seen.
         if !known && !self.usage.has_port(&channel.text) && self.is_sound() {

@@ -150,11 +150,13 @@ impl Checker<'_> {
                 waiting(|body| TermKind::Let { var, value, body })
             }
             StepKind::Draw(name, dist) => {
-                let (dist, var) = (self.expect(dist, Type::DIST), self.scope.bind(name, Type::REAL));
+                let dist = self.expect(dist, Type::DIST);
+                let var = self.scope.bind(name, Type::REAL);
                 waiting(|body| TermKind::Draw { var, dist, body })
             }
             StepKind::Set(name, dist) => {
-                let (dist, var) = (self.expect(dist, Type::DIST), self.scope.bind(name, Type::CLOCK));
+                let dist = self.expect(dist, Type::DIST);
+                let var = self.scope.bind(name, Type::CLOCK);
                 let binder = self.add_binder(name, Sort::Clock);
                 waiting(move |body| TermKind::Set { var, binder, dist, body })
             }

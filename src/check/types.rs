@@ -127,7 +127,8 @@ impl Types {
     }
 
     fn merge(&mut self, a: Type, b: Type, merged: &mut Vec<Type>) -> bool {
-        let (a, b) = (self.find(a), self.find(b));
+        let a = self.find(a);
+        let b = self.find(b);
         if a == b || a == Type::ERROR || b == Type::ERROR {
             return true;
         }
@@ -150,7 +151,8 @@ impl Types {
     }
 
     fn link(&mut self, from: Type, to: Type, merged: &mut Vec<Type>) -> bool {
-        let (from, to) = (self.find(from), self.find(to));
+        let from = self.find(from);
+        let to = self.find(to);
         if from != to {
             self.nodes[from.0 as usize].1 = Some(to);
             merged.push(from);
@@ -169,7 +171,8 @@ impl Types {
         wanted: impl Fn(Type, &Form) -> bool,
         fields: impl Fn(usize) -> Vec<Type>,
     ) -> Option<Type> {
-        let (mut pending, mut seen) = (vec![whole], FxHashSet::default());
+        let mut pending = vec![whole];
+        let mut seen = FxHashSet::default();
         while let Some(ty) = pending.pop() {
             let ty = self.find(ty);
             match self.form(ty) {

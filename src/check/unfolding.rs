@@ -66,7 +66,8 @@ fn plainly_start_with(model: &Model, flow: &Flow, test: impl Fn(&TermKind) -> bo
 
 fn unguarded_recursion(model: &Model) -> Vec<Diagnostic> {
     let calls_of = |proc: &Proc| {
-        let (mut pending, mut calls) = (vec![proc.body], Vec::new());
+        let mut pending = vec![proc.body];
+        let mut calls = Vec::new();
         while let Some(term) = pending.pop() {
             match &model[term].kind {
                 TermKind::Call { proc, .. } => calls.push((proc.index(), model[term].span)),

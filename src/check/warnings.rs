@@ -160,7 +160,8 @@ impl Checker<'_> {
         }
         for (&binder, site) in &usage.private {
             let name = &self.model[binder].name;
-            let (own, port) = (Endpoint::Variable(*site), Endpoint::Port(name.clone()));
+            let own = Endpoint::Variable(*site);
+            let port = Endpoint::Port(name.clone());
             let endpoints = if self.needs.captors.contains(site) { vec![own, port] } else { vec![own] };
             let warning = usage.one_way(name, &endpoints);
             warnings.extend(warning.map(|warning| warning.label(self.model[binder].span, "it is private to this")));

@@ -61,7 +61,8 @@ pub struct EstimateFlags {
 
 pub fn run(models: Models, flags: &EstimateFlags, terminal: &Terminal) -> Result<Exit> {
     let EstimateFlags { precision, confidence, runs, time, max_events, ref report, .. } = *flags;
-    let (measures, seed) = (flags.measures.clone(), flags.randomness.seed());
+    let measures = flags.measures.clone();
+    let seed = flags.randomness.seed();
     let options =
         EstimateOptions { measures, precision, confidence, runs, time: time.unwrap_or(0.0), max_events, seed };
     let experiment = input::experiment(models, &flags.subject, terminal)?;

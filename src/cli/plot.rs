@@ -144,7 +144,8 @@ impl<'a> Figure<'a> {
     }
 
     fn draw<B: DrawingBackend>(&self, backend: B) -> Drawn<B> {
-        let (page, s) = (backend.into_drawing_area(), self.scale as i32);
+        let page = backend.into_drawing_area();
+        let s = self.scale as i32;
         page.fill(&WHITE)?;
         let (left, legend) = page.split_horizontally(720 * s);
         let (heading, body) = left.split_vertically(24 * s);

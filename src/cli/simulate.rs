@@ -62,7 +62,8 @@ pub struct SimulateFlags {
 
 pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result<Exit> {
     let SimulateFlags { time, steps, samples, runs, ref report, .. } = *flags;
-    let (until, seed) = (flags.until.clone(), flags.randomness.seed());
+    let until = flags.until.clone();
+    let seed = flags.randomness.seed();
     let options = SimulateOptions { time, steps, until, samples, runs: runs.unwrap_or(1), seed };
     let experiment = input::experiment(models, &flags.subject, terminal)?;
     if let Some(shard) = flags.randomness.shard {

@@ -20,7 +20,9 @@ impl<'a> Excerpt<'a> {
     pub fn new(name: &'a str, original: &'a str, mut places: Vec<usize>) -> Self {
         places.sort_unstable();
         let boundary = |at: usize| (0..=at).rfind(|&at| original.is_char_boundary(at)).unwrap_or(0);
-        let (mut text, mut pieces, mut done) = (String::new(), vec![(0, 0)], 0);
+        let mut text = String::new();
+        let mut pieces = vec![(0, 0)];
+        let mut done = 0;
         let mut cut = |gap: Range<usize>| {
             let gap = boundary(gap.start)..boundary(gap.end);
             if gap.len() > '…'.len_utf8() {

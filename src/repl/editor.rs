@@ -166,7 +166,8 @@ impl Highlighter for Helper {
 
 /// `.imc` text in colour.
 pub fn highlight(text: &str) -> String {
-    let (mut painted, mut done) = (String::new(), 0);
+    let mut painted = String::new();
+    let mut done = 0;
     for (range, class) in syntax::highlight(text) {
         let style = match class {
             Highlight::Name => continue,

@@ -49,7 +49,8 @@ fn names<'a>(declarations: impl Iterator<Item = &'a Declaration>) -> HashSet<&'a
 fn would_capture(earlier: &Program, file: &Program) -> bool {
     let text = syntax::print_file(file.declarations().chain(file.imported()));
     let words: HashSet<_> = syntax::highlight(&text).into_iter().map(|(range, _)| &text[range]).collect();
-    let (own, imported) = (names(file.declarations()), names(file.imported()));
+    let own = names(file.declarations());
+    let imported = names(file.imported());
     let known = |declaration: &Declaration| {
         file.imported().any(|it| syntax::print_file([it]) == syntax::print_file([declaration]))
     };

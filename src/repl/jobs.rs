@@ -89,8 +89,11 @@ impl Session<'_> {
 
 /// Tells a command's terms from its options, which may stand before or after them.
 fn separate(mut rest: &str, definition: &clap::Command) -> Result<(String, Vec<String>)> {
-    let (mut terms, mut options) = (String::new(), Vec::new());
-    let (mut depth, mut quoted, mut escaped) = (0i64, false, false);
+    let mut terms = String::new();
+    let mut options = Vec::new();
+    let mut depth = 0i64;
+    let mut quoted = false;
+    let mut escaped = false;
     while let Some(next) = rest.chars().next() {
         let word_starts = depth == 0 && !quoted && terms.chars().next_back().is_none_or(char::is_whitespace);
         if let Some(takes_value) = option(rest, definition).filter(|_| word_starts) {
@@ -132,7 +135,8 @@ fn option(text: &str, definition: &clap::Command) -> Option<bool> {
 /// Takes the next word as a shell would: quotes hold it together, and a backslash keeps a space.
 pub fn next_word(rest: &mut &str) -> Result<Option<String>> {
     let mut letters = rest.trim_start().chars();
-    let (mut word, mut quote) = (None::<String>, None);
+    let mut word = None::<String>;
+    let mut quote = None;
     while let Some(letter) = letters.next() {
         let text = word.get_or_insert_default();
         let may_open = text.is_empty() || text.ends_with('=');

@@ -171,7 +171,8 @@ pub fn trace(model: &Model, walk: &Walk, first: usize, width: usize) -> String {
     let rows: Vec<_> = (first..=walk.steps()).map(|i| [format!("#{i}"), walk.0[i].came_by.clone()]).collect();
     let mut text = String::new();
     for (i, head) in (first..).zip(aligned(&rows)) {
-        let (stop, room) = (&walk.0[i], width.saturating_sub(head.len() + 4).max(LEAST_ROOM));
+        let stop = &walk.0[i];
+        let room = width.saturating_sub(head.len() + 4).max(LEAST_ROOM);
         text += &match i {
             0 => format!("{head}    {}\n", stop.spelling.system(model, &stop.state.process, room)),
             _ => format!("{head}  → {}\n", target(model, &walk.0[i - 1], stop, room)),
@@ -183,7 +184,9 @@ pub fn trace(model: &Model, walk: &Walk, first: usize, width: usize) -> String {
 impl Menu<'_> {
     /// The state, its first `shown` steps, and what waits.
     pub fn listing(&self, width: usize, shown: usize) -> Result<String> {
-        let (model, stop, behaviour) = (self.semantics.model, &self.stop, &self.behaviour);
+        let model = self.semantics.model;
+        let stop = &self.stop;
+        let behaviour = &self.behaviour;
         let room = width * STATE_LINES;
         let mut text = stop.spelling.system(model, &stop.state.process, room) + "\n";
         let note = |heading: &str, what: String| if what.is_empty() { what } else { format!("  {heading}: {what}\n") };
@@ -227,8 +230,10 @@ impl Menu<'_> {
     }
 
     fn steps(&self, entries: &[Entry], width: usize) -> Result<String> {
-        let (model, total) = (self.semantics.model, self.total_rate());
-        let (mut rows, mut targets) = (Vec::new(), Vec::new());
+        let model = self.semantics.model;
+        let total = self.total_rate();
+        let mut rows = Vec::new();
+        let mut targets = Vec::new();
         for (i, entry) in (1..).zip(entries) {
             let share = entry.step.label.rate().zip(total).map(|(rate, total)| rate * entry.count / total);
             let name = step_name(model, &self.stop.spelling, &entry.step);

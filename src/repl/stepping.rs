@@ -29,7 +29,8 @@ fn entry(menu: &Menu, number: &str) -> Result<Entry> {
 impl Session<'_> {
     /// Runs `work` on the walk, which is begun if it has not been.
     fn walking<T>(&mut self, work: impl FnOnce(&mut Self, &Semantics, &mut Walk) -> Result<T>) -> Result<T> {
-        let (root, checked) = (self.now.root()?, self.now.checked.clone());
+        let root = self.now.root()?;
+        let checked = self.now.checked.clone();
         let semantics = Semantics::new(&checked.model, self.now.settings.closed, self.terminal).for_session();
         let mut walk = match self.now.walk.clone() {
             Some(walk) => walk,

@@ -107,7 +107,8 @@ impl Workspace {
     /// Makes a term current, or else `system`.
     pub fn select(&mut self, term: Option<Term>) -> Result<()> {
         self.checked = checked(&self.program, term.as_ref())?;
-        (self.term, self.walk) = (term.map(Rc::new), None);
+        self.term = term.map(Rc::new);
+        self.walk = None;
         Ok(())
     }
 
@@ -117,7 +118,8 @@ impl Workspace {
         let stays = self.term.is_none() || with_term.is_some();
         self.checked = with_term.map_or_else(|| checked(&program, None), Ok)?;
         self.term.take_if(|_| !stays);
-        (self.program, self.walk) = (Rc::new(program), None);
+        self.program = Rc::new(program);
+        self.walk = None;
         Ok(stays)
     }
 

@@ -48,7 +48,9 @@ impl Define {
 }
 
 fn split_outside_brackets(text: &str) -> Vec<&str> {
-    let (mut depth, mut quoted, mut escaped) = (0i64, false, false);
+    let mut depth = 0i64;
+    let mut quoted = false;
+    let mut escaped = false;
     let is_separator = |c| {
         match c {
             _ if escaped => escaped = false,

@@ -73,7 +73,8 @@ impl SimulationPart {
         let (Some(time), 2..) = (job.time, options.runs) else {
             return Err(Error::input("`--shard` needs two runs or more, and a `--time` or `horizon` for their rows"));
         };
-        let (outline, mut runs) = (job.outline(time), Forest::default());
+        let outline = job.outline(time);
+        let mut runs = Forest::default();
         job.many_runs(&outline, shard.runs(options.runs), &mut runs)?;
         Ok(Self { subject: Subject::new(system, monitor)?, outline, runs, engine: job.engines.used() })
     }
@@ -115,7 +116,9 @@ impl EstimatePart {
         shard: Shard,
         monitor: &dyn Monitor,
     ) -> Result<Self> {
-        let (subject, settings, mut evidence) = (Subject::new(system, monitor)?, options.settings()?, Vec::new());
+        let subject = Subject::new(system, monitor)?;
+        let settings = options.settings()?;
+        let mut evidence = Vec::new();
         let mut study = Study::new(&system.model, system.measures(&options.measures)?, settings);
         // A model that `finish` could not read should fail now, and not after all the work.
         subject.system()?;

@@ -10,7 +10,8 @@ use crate::simulate::estimate::{Estimate, Estimates};
 
 /// The columns of the CSV, and the series of the JSON.
 fn columns(simulation: &Simulation) -> (Table, Vec<&[f64]>) {
-    let (mut heading, mut columns) = (Table::default(), vec![&simulation.times[..]]);
+    let mut heading = Table::default();
+    let mut columns = vec![&simulation.times[..]];
     heading.add_column("time");
     for series in &simulation.series {
         columns.push(&series.values);

@@ -123,7 +123,8 @@ fn a_pattern_lists_its_own_nodes_and_those_they_differ_from() {
     let lists =
         |pattern: &Pattern| format!("{} / {}", names(&pattern.nodes).concat(), names(&pattern.matched).concat());
     let Subject::Facts(query) = &model.queries[0].subject else { panic!() };
-    let (rule, next) = (&model.matches[0].pattern, &model.matches[1].pattern);
+    let rule = &model.matches[0].pattern;
+    let next = &model.matches[1].pattern;
     assert_eq!([rule, query, &rule.unless[0], next].map(lists), ["a / p", "b / pa", "c / paq", "d / "]);
 }
 

@@ -56,7 +56,8 @@ fn survives(text: &str) -> bool {
 #[test]
 fn mutated_models_are_accepted_or_refused_at_a_place() {
     model(SAMPLE);
-    let (sample, standard) = (pieces(SAMPLE), pieces(standard_modules()[0].1));
+    let sample = pieces(SAMPLE);
+    let standard = pieces(standard_modules()[0].1);
     let words: Vec<_> = sample.iter().copied().filter(|piece| piece.starts_with(char::is_alphanumeric)).collect();
     let mut accepted = 0;
     for seed in seeds(200) {
