@@ -3,7 +3,7 @@
 use super::compare::{Verdict, compare_roots};
 use super::explore::search;
 use super::space::Blueprint;
-use super::{CompareOptions, Error, Result, System, Warning, invisible};
+use super::{CompareOptions, Error, ExploreOptions, Result, System, Warning, invisible};
 use crate::diagnostic::Diagnostic;
 use crate::engine::ChannelUse;
 use crate::model::{self, Claim};
@@ -89,7 +89,8 @@ fn decide(
             Ok((comparison.equivalent, comparison.explanation().unwrap_or("the two are equivalent").to_owned()))
         }
         Claim::DeadlockFree(root) => {
-            let blueprint = Blueprint { root: Some(root), ..Blueprint::new(system, closed, false, max_states) };
+            let options = ExploreOptions { closed, max_states, ..ExploreOptions::default() };
+            let blueprint = Blueprint { root: Some(root), ..Blueprint::new(system, &options) };
             match search(system, blueprint, monitor)?.deadlock {
                 None => Ok((true, "every reachable state has a step".to_owned())),
                 Some(deadlock) if deadlock.only_possible => {

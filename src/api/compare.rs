@@ -2,7 +2,7 @@
 
 use super::invisible::{self, Operand};
 use super::space::{Blueprint, Space};
-use super::{Result, System, TransitionSystem, Warning};
+use super::{ExploreOptions, Result, System, TransitionSystem, Warning};
 use crate::bisim::{self, Side, Witness};
 use crate::diagnostic::Sources;
 use crate::engine::ChannelUse;
@@ -54,7 +54,8 @@ pub struct Reduction<'s> {
 /// ```
 pub fn minimise<'s>(system: &'s System, options: &MinimiseOptions, monitor: &dyn Monitor) -> Result<Reduction<'s>> {
     let relation = bisim::Options { relation: options.relation, timelock: options.timelock, observe: options.observe };
-    let mut blueprint = Blueprint::new(system, options.closed, options.observe, options.max_states);
+    let MinimiseOptions { closed, observe, max_states, .. } = *options;
+    let mut blueprint = Blueprint::new(system, &ExploreOptions { closed, observe, count: false, max_states });
     blueprint.compositional = options.compositional.then_some(relation);
     let source = Box::new(Space::build(system, &blueprint, monitor)?);
     let bisim::Quotient { lts, representatives, .. } = bisim::minimise(source.lts(), &relation, monitor)?;
@@ -128,8 +129,9 @@ pub(super) fn compare_roots<'s>(
     monitor: &dyn Monitor,
 ) -> Result<Verdict<'s>> {
     let relation = bisim::Options { relation: options.relation, timelock: options.timelock, observe: options.observe };
+    let CompareOptions { closed, observe, max_states, .. } = *options;
     let build = |(system, root)| {
-        let blueprint = Blueprint::new(system, options.closed, options.observe, options.max_states);
+        let blueprint = Blueprint::new(system, &ExploreOptions { closed, observe, count: false, max_states });
         let compositional = options.compositional.then_some(relation);
         Space::build(system, &Blueprint { root, compositional, ..blueprint }, monitor)
     };

@@ -51,9 +51,7 @@ pub struct Deadlock {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn explore<'s>(system: &'s System, options: &ExploreOptions, monitor: &dyn Monitor) -> Result<Exploration<'s>> {
-    let mut blueprint = Blueprint::new(system, options.closed, options.observe, options.max_states);
-    blueprint.generation.count_actions = options.count;
-    search(system, blueprint, monitor)
+    search(system, Blueprint::new(system, options), monitor)
 }
 
 pub(super) fn search<'s>(

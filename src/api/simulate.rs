@@ -89,9 +89,11 @@ pub fn simulate(system: &System, options: &SimulateOptions, monitor: &dyn Monito
     let outline = job.outline(job.end_time(options.runs)?);
     let mut runs = Forest::default();
     match (job.many_runs(&outline, 0..options.runs, &mut runs), runs.total()) {
-        (Ok(()), Some(total)) => Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, false) }),
+        (Ok(()), Some(total)) => {
+            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, Completion::Whole) })
+        }
         (Err(error), Some(total)) if error.kind() == ErrorKind::Interrupted && total.tally.runs > 1 => {
-            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, true) })
+            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, Completion::Cancelled) })
         }
         (outcome, _) => Err(outcome.expect_err("finished runs have a total")),
     }
@@ -182,7 +184,9 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn new_run(&self, trace: bool) -> Result<Run<'_>> {
+    /// It keeps the labels of its events if there is a `tracer` to hand them to.
+    fn new_run(&self, tracer: Option<&Tracer>) -> Result<Run<'_>> {
+        let trace = tracer.is_some();
         let System { model, condition, .. } = &self.system;
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
         let options =
@@ -201,7 +205,7 @@ impl<'a> Job<'a> {
         };
         let mut tallies = Forest::default();
         if self.time.is_none() {
-            replicate(&mut tallies, 0..runs, self.streams, || self.new_run(false), find_end, self.monitor)
+            replicate(&mut tallies, 0..runs, self.streams, || self.new_run(None), find_end, self.monitor)
                 .map_err(|error| self.system.locate(error))?;
         }
         Ok(self.time.or(tallies.total().map(|tally| tally.last_event)).expect("there is at least one run"))
@@ -212,7 +216,7 @@ impl<'a> Job<'a> {
         let record = |run: &mut Run, rng, monitor: &dyn Monitor| {
             run.restart(rng).and_then(|()| Ensemble::record(run, self.course, &times, monitor))
         };
-        replicate(forest, runs, self.streams, || self.new_run(false), record, self.monitor)
+        replicate(forest, runs, self.streams, || self.new_run(None), record, self.monitor)
             .map_err(|error| self.system.locate(error))
     }
 
@@ -220,16 +224,16 @@ impl<'a> Job<'a> {
         let by_steps = self.course.steps.filter(|_| self.time.is_none() && !self.course.until);
         let outline = self.outline(if by_steps.is_some() { f64::INFINITY } else { self.end_time(1)? });
         let failed = |error| self.system.locate(self.streams.blame(0, error));
-        let mut run = self.new_run(tracer.is_some()).map_err(|error| self.system.locate(error))?;
+        let mut run = self.new_run(tracer.as_deref()).map_err(|error| self.system.locate(error))?;
         run.restart(self.streams.of(0)).map_err(failed)?;
         let mut recorder = Recorder::new(&mut run, self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
         let outcome = match by_steps {
             Some(steps) => recorder.follow_steps(steps, self.samples),
             None => recorder.follow(&outline.times()),
         };
-        let (tally, partial) = match outcome.and_then(|()| recorder.tally()) {
-            Ok(tally) => (tally, false),
-            Err(error) if error.kind() == ErrorKind::Interrupted => (recorder.so_far(), true),
+        let (tally, completion) = match outcome.and_then(|()| recorder.tally()) {
+            Ok(tally) => (tally, Completion::Whole),
+            Err(error) if error.kind() == ErrorKind::Interrupted => (recorder.so_far(), Completion::Cancelled),
             Err(error) => return Err(failed(error)),
         };
         let Recorder { times, values, .. } = recorder;
@@ -238,8 +242,17 @@ impl<'a> Job<'a> {
             Series { name: name.clone(), values, deviations: None }
         };
         let series = outline.names.iter().enumerate().map(series).collect();
-        Ok((Simulation { engine: self.engines.used(), ..outline.finish(times, series, &tally, partial) }, at_end(&run)))
+        Ok((
+            Simulation { engine: self.engines.used(), ..outline.finish(times, series, &tally, completion) },
+            at_end(&run),
+        ))
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Completion {
+    Whole,
+    Cancelled,
 }
 
 /// All that a result needs besides its runs.
@@ -255,18 +268,19 @@ impl Outline {
         grid(self.end, if self.end == 0.0 { 0 } else { self.options.samples.unwrap_or(SAMPLES) })
     }
 
-    pub fn summarise(&self, total: &Ensemble, partial: bool) -> Simulation {
+    pub fn summarise(&self, total: &Ensemble, completion: Completion) -> Simulation {
         let empty = |name: &String| Series { name: name.clone(), values: Vec::new(), deviations: Some(Vec::new()) };
         let mut series: Vec<_> = self.names.iter().map(empty).collect();
         for ((mean, deviation), column) in total.cells().zip((0..series.len()).cycle()) {
             series[column].values.push(mean);
             series[column].deviations.get_or_insert_default().push(deviation);
         }
-        self.finish(self.times(), series, &total.tally, partial)
+        self.finish(self.times(), series, &total.tally, completion)
     }
 
-    fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &Tally, partial: bool) -> Simulation {
+    fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &Tally, completion: Completion) -> Simulation {
         let Tally { runs, events, choices, .. } = *tally;
+        let partial = completion == Completion::Cancelled;
         let notices = if partial { Vec::new() } else { self.notices(tally) };
         Simulation { times, series, seed: self.options.seed, runs, events, choices, notices, partial, engine: None }
     }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::arithmetic::Parts;
 use super::space::{Blueprint, Space};
-use super::{Error, Result, System, Warning};
+use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::model::{BasicId, Expr, ExprKind, Measure};
@@ -86,7 +86,8 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     let mut basics: Vec<BasicId> = measures.iter().flat_map(|measure| basics_in(&measure.value)).collect();
     basics.sort_unstable();
     basics.dedup();
-    let mut blueprint = Blueprint::new(system, true, false, options.max_states);
+    let closed = ExploreOptions { closed: true, max_states: options.max_states, ..ExploreOptions::default() };
+    let mut blueprint = Blueprint::new(system, &closed);
     let mut columns = FxHashMap::default();
     let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut columns, &mut blueprint)).collect();
     blueprint.generation.weighted = options.scheduler == Some(Scheduler::Uniform);

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::specification::Content;
-use super::{Error, Result, System, Warning};
+use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::Sources;
 use crate::engine::{self, ChannelUse, Composed, Generation, StateSpace};
@@ -26,11 +26,11 @@ pub(crate) struct Blueprint {
 }
 
 impl Blueprint {
-    /// With the model's observables if `observe` is set.
-    pub fn new(system: &System, closed: bool, observe: bool, max_states: Option<usize>) -> Self {
+    pub fn new(system: &System, options: &ExploreOptions) -> Self {
+        let ExploreOptions { closed, observe, count, max_states } = *options;
         let observables = system.model.observables.iter().filter(|_| observe);
         let observe = observables.map(|it| (it.name.to_string(), it.value.clone())).collect();
-        let mut generation = Generation { closed, observe, ..Generation::default() };
+        let mut generation = Generation { closed, observe, count_actions: count, ..Generation::default() };
         generation.max_states = max_states.unwrap_or(generation.max_states);
         Self { generation, ..Self::default() }
     }

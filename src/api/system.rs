@@ -51,6 +51,16 @@ pub struct System {
     warnings: Vec<Diagnostic>,
 }
 
+/// What a model is checked for.
+#[derive(Clone, Copy)]
+enum Purpose<'a> {
+    Any,
+    /// Runs need something to observe, and may end on a condition.
+    Runs {
+        condition: Option<&'a str>,
+    },
+}
+
 impl Specification {
     /// Checks names and types, and works out the constants.
     pub fn system(&self, selection: &Selection) -> Result<System> {
@@ -58,7 +68,7 @@ impl Specification {
         for (name, _) in &mut selection.defines {
             *name = self.constant_name(name).unwrap_or(name).to_owned();
         }
-        System::new(self, &selection, None, false)
+        System::new(self, &selection, Purpose::Any)
     }
 
     /// For one of `all` the models of a job. A constant that only the others have is left to them.
@@ -74,16 +84,11 @@ impl Specification {
 }
 
 impl System {
-    fn new(
-        specification: &Specification,
-        selection: &Selection,
-        condition: Option<&str>,
-        observe: bool,
-    ) -> Result<Self> {
+    fn new(specification: &Specification, selection: &Selection, purpose: Purpose) -> Result<Self> {
         let mut sources = specification.sources.clone();
         let start = &specification.start;
         let checked = match &specification.content {
-            Content::Program(program) => check_with(program, &mut sources, selection, start, condition, observe),
+            Content::Program(program) => check_with(program, &mut sources, selection, start, purpose),
             Content::Transitions(_) => nothing_to_check(specification.name(), selection),
         };
         let Checked { mut model, terms, mut conditions, mut warnings } =
@@ -114,7 +119,7 @@ impl System {
                 &Specification::parse(self.specification.name(), &text)?
             }
         };
-        Self::new(specification, &self.selection, condition, true)
+        Self::new(specification, &self.selection, Purpose::Runs { condition })
     }
 
     pub(crate) fn root(&self) -> Result<ProcId> {
@@ -160,10 +165,9 @@ fn check_with(
     sources: &mut Sources,
     selection: &Selection,
     start: &Start,
-    condition: Option<&str>,
-    default_observables: bool,
+    purpose: Purpose,
 ) -> Result<Checked> {
-    let mut request = Request { default_observables, ..Request::default() };
+    let mut request = Request { default_observables: matches!(purpose, Purpose::Runs { .. }), ..Request::default() };
     for (name, value) in &selection.defines {
         request.defines.push((name.clone(), syntax::parse_expr(sources, &format!("-D {name}"), value)?));
     }
@@ -171,7 +175,7 @@ fn check_with(
         Some(term) => request.terms.push(syntax::parse_term(sources, "<process>", term)?),
         None => request.terms.extend(start.term.clone()),
     }
-    if let Some(condition) = condition {
+    if let Purpose::Runs { condition: Some(condition) } = purpose {
         request.conditions.push(syntax::parse_expr(sources, "<condition>", condition)?);
     }
     check::check(program, &request)

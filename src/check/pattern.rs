@@ -10,6 +10,13 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::model::*;
 use crate::syntax::{self, Timing};
 
+/// What an atom is matched against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum AtomOf {
+    Facts,
+    Calls,
+}
+
 impl Checker<'_> {
     /// Binds the variables of the match for what follows it.
     pub(super) fn match_prefix(&mut self, written: &syntax::Match, rule: Option<ProcId>) -> MatchId {
@@ -41,7 +48,8 @@ impl Checker<'_> {
         let mut atoms = Vec::new();
         for atom in &written.atoms {
             let (relation, types) = self.relation_of(atom);
-            let args = self.reading(Reads::Nothing, |checker| checker.atom_arguments(atom, types.as_deref(), false));
+            let args =
+                self.reading(Reads::Nothing, |checker| checker.atom_arguments(atom, types.as_deref(), AtomOf::Facts));
             for (arg, &ty) in args.iter().flatten().zip(types.iter().flat_map(|types| types.iter())) {
                 match arg {
                     _ if self.node_of(ty).is_none() => {}
@@ -126,12 +134,12 @@ impl Checker<'_> {
         links.then(|| types[..2].into())
     }
 
-    /// In a query over `calls`, a name that the model uses as an action, port or process stands for that.
+    /// In a query over calls, a name that the model uses as an action, port or process stands for that.
     pub(super) fn atom_arguments(
         &mut self,
         atom: &syntax::Atom,
         types: Option<&[Type]>,
-        calls: bool,
+        subject: AtomOf,
     ) -> Option<Vec<Arg>> {
         let args = atom.args.as_ref()?;
         let fitting = types.filter(|types| types.len() == args.len());
@@ -140,10 +148,10 @@ impl Checker<'_> {
             self.report(if args.len() < types.len() { error.note("`_` stands for any value") } else { error });
         }
         let types = fitting.into_iter().flatten().copied().chain(std::iter::repeat(Type::ERROR));
-        Some(args.iter().zip(types).map(|(arg, ty)| self.atom_argument(arg, self.types.find(ty), calls)).collect())
+        Some(args.iter().zip(types).map(|(arg, ty)| self.atom_argument(arg, self.types.find(ty), subject)).collect())
     }
 
-    fn atom_argument(&mut self, arg: &syntax::Expr, ty: Type, calls: bool) -> Arg {
+    fn atom_argument(&mut self, arg: &syntax::Expr, ty: Type, subject: AtomOf) -> Arg {
         let syntax::ExprKind::Name(name) = &arg.kind else { return Arg::Equal(self.expect(arg, ty)) };
         if name.is_wildcard() {
             return Arg::Any;
@@ -165,7 +173,7 @@ impl Checker<'_> {
             Form::Node(..) => {}
             _ if self.is_bound(name) => return Arg::Equal(self.expect(arg, ty)),
             Form::Proc(_) if self.global(Space::Process, name).is_some() => return Arg::Equal(self.expect(arg, ty)),
-            Form::Chan(_) if calls && self.usage.has_port(&name.text) => {
+            Form::Chan(_) if subject == AtomOf::Calls && self.usage.has_port(&name.text) => {
                 return Arg::Equal(super::expression::literal(Value::Port(name.text.clone()), name.span));
             }
             _ if ty == Type::ACTION && self.usage.has_action(&name.text) => return Arg::Equal(self.expect(arg, ty)),

@@ -93,7 +93,7 @@ impl Checker<'_> {
     pub(super) fn action(&mut self, action: &Action) -> ActionExpr {
         let checked = self.any_action(action);
         if let ExprKind::Value(Value::Action(text)) = &checked.action.kind {
-            self.usage.note_action(text, false);
+            self.usage.note_action(text);
             if !action.quoted && matches!(self.global(Space::Process, &action.name), Some(Global::Proc(_))) {
                 self.usage.note_process_as_action(&action.name);
             }

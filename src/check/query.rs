@@ -2,6 +2,7 @@
 
 use super::expression::{literal, placeholder};
 use super::names::{Global, Space};
+use super::pattern::AtomOf;
 use super::scope::Reads;
 use super::types::Type;
 use super::{Checker, Typed};
@@ -25,7 +26,7 @@ impl Checker<'_> {
         pattern: &syntax::Pattern,
         span: Span,
     ) -> Typed {
-        if let Some(error) = self.misplaced_query(name, value.is_some(), span) {
+        if let Some(error) = self.misplaced_query(name, value, span) {
             return self.fail(error);
         }
         if &*name.text == "components" {
@@ -45,7 +46,8 @@ impl Checker<'_> {
         })
     }
 
-    fn misplaced_query(&self, name: &Name, has_value: bool, span: Span) -> Option<Diagnostic> {
+    fn misplaced_query(&self, name: &Name, value: Option<&syntax::Expr>, span: Span) -> Option<Diagnostic> {
+        let has_value = value.is_some();
         let text = &*name.text;
         let unreadable = || Diagnostic::error(format!("`{text}` cannot read the state here")).at(span);
         Some(match self.scope.reads {
@@ -89,7 +91,8 @@ impl Checker<'_> {
         // A component's share in the query must not depend on the rest of the state.
         self.scope.reads = Reads::Nothing;
         let types = self.signatures.procs[proc.index()].clone();
-        let args = self.atom_arguments(atom, Some(&types), true).unwrap_or_else(|| vec![Arg::Any; types.len()]);
+        let args =
+            self.atom_arguments(atom, Some(&types), AtomOf::Calls).unwrap_or_else(|| vec![Arg::Any; types.len()]);
         let condition = pattern.condition.as_ref().map(|condition| self.expect(condition, Type::BOOL));
         Subject::Calls { proc, args, condition }
     }

@@ -83,11 +83,11 @@ impl Checker<'_> {
                 let ty = self.types.add(Form::Proc(self.signatures.procs[id.index()].clone()));
                 (literal(Value::Proc(id), name.span), ty)
             }
-            _ => self.fail(self.no_value(name, process.is_some())),
+            _ => self.fail(self.no_value(name)),
         }
     }
 
-    fn no_value(&self, name: &Name, countable: bool) -> Diagnostic {
+    fn no_value(&self, name: &Name) -> Diagnostic {
         let text = &name.text;
         let observed = self.global(Space::Observable, name).is_some() || &**text == "deadlock";
         let misplaced =
@@ -104,7 +104,7 @@ impl Checker<'_> {
         };
         let declared = Space::ALL.iter().any(|&space| self.global(space, name).is_some());
         let error = self.unknown(name, if declared { "value" } else { "name" }, spaces, extra);
-        match countable && self.scope.reads != Reads::Nothing {
+        match self.global(Space::Process, name).is_some() && self.scope.reads != Reads::Nothing {
             true => error.note(format!("their number is `count({text})`")),
             false => error,
         }
@@ -112,7 +112,7 @@ impl Checker<'_> {
 
     /// An action that is passed on, so that it may happen wherever a variable stands for an action.
     pub(super) fn action_value(&mut self, text: &Arc<str>, span: Span) -> Typed {
-        self.usage.note_action(text, true);
+        self.usage.note_passed_action(text);
         (literal(Value::Action(text.clone()), span), Type::ACTION)
     }
 

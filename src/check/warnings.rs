@@ -64,8 +64,12 @@ impl Usage {
         }
     }
 
-    pub fn note_action(&mut self, label: &str, passed: bool) {
-        *self.actions.entry(stem(label).into()).or_default() |= passed;
+    pub fn note_action(&mut self, label: &str) {
+        self.actions.entry(stem(label).into()).or_default();
+    }
+
+    pub fn note_passed_action(&mut self, label: &str) {
+        self.actions.insert(stem(label).into(), true);
     }
 
     pub fn note_process_as_action(&mut self, name: &Name) {

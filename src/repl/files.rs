@@ -12,6 +12,14 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::import::Importer;
 use crate::syntax::{self, Declaration, DeclarationKind};
 
+/// What `:save` does with a file that this session has not written.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ExistingFile {
+    Refuse,
+    /// Replaces it, and keeps it under another name.
+    BackUp,
+}
+
 /// A path as it was typed: in quotes, or else all of the text. `~` is the home directory.
 pub fn path(text: &str) -> Result<PathBuf> {
     let mut rest = text;
@@ -129,9 +137,8 @@ impl Session<'_> {
         self.now.files.clone().iter().try_for_each(|(path, _)| self.load(path).map(drop))
     }
 
-    /// Writes the declarations, and the current term if there is no `system`. A file that this session has not written
-    /// is replaced only if `force` is set, and is then kept under another name.
-    pub(super) fn save(&mut self, path: &Path, force: bool) -> Result<String> {
+    /// Writes the declarations, and the current term if there is no `system`.
+    pub(super) fn save(&mut self, path: &Path, existing: ExistingFile) -> Result<String> {
         let folder =
             std::path::absolute(path).ok().and_then(|path| path.parent()?.canonicalize().ok()).unwrap_or_default();
         let from_there = |file: PathBuf| {
@@ -157,7 +164,7 @@ impl Session<'_> {
             old == text.as_bytes() || self.saved.iter().any(|(file, saved)| file == path && saved.as_bytes() == old)
         };
         if path.is_file() && !std::fs::read(path).is_ok_and(ours) {
-            if !force {
+            if existing == ExistingFile::Refuse {
                 let hint = "give another name, or add `--force`, which keeps the old file as a backup";
                 return Err(Error::input(format!("`{}` exists already", path.display())).note(hint));
             }

@@ -20,6 +20,7 @@ use std::path::{Path, PathBuf};
 use rand::SeedableRng;
 
 use self::commands::{ColonCommand, Verb};
+use self::files::ExistingFile;
 use self::input::{Input, Line};
 use self::workspace::{Snapshot, Workspace};
 use crate::api::Warning;
@@ -217,7 +218,8 @@ impl Session<'_> {
             (Verb::Reload, "") => self.reload().and_then(|()| self.announce("reloaded\n".to_owned())),
             (Verb::Save, _) => {
                 let forced = rest.strip_suffix(" --force").or(rest.strip_prefix("--force "));
-                self.save(&files::path(forced.unwrap_or(rest).trim())?, forced.is_some())
+                let existing = if forced.is_some() { ExistingFile::BackUp } else { ExistingFile::Refuse };
+                self.save(&files::path(forced.unwrap_or(rest).trim())?, existing)
             }
             (Verb::List, _) => self.list(rest),
             (Verb::Set, _) => self.set(rest),

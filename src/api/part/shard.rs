@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::api::chain::consult_chain;
 use crate::api::engines::Engines;
 use crate::api::estimate::gather;
-use crate::api::simulate::{Job, Outline};
+use crate::api::simulate::{Completion, Job, Outline};
 use crate::api::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -93,7 +93,7 @@ impl SimulationPart {
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Simulation> {
         let total = self.runs.total().ok_or_else(|| Error::input("the parts hold no runs"))?;
-        Ok(Simulation { engine: self.engine, ..self.outline.summarise(&total, false) })
+        Ok(Simulation { engine: self.engine, ..self.outline.summarise(&total, Completion::Whole) })
     }
 }
 
