@@ -1,8 +1,8 @@
 //! The assertions of a model.
 
-use super::compare::{Verdict, compare_roots};
+use super::compare::{ComparedPair, compare_roots};
 use super::explore::search;
-use super::space::Blueprint;
+use super::space::BuildOptions;
 use super::{CompareOptions, Error, ExploreOptions, Result, System, Warning, invisible};
 use crate::diagnostic::Diagnostic;
 use crate::engine::ChannelUse;
@@ -77,7 +77,7 @@ fn decide(
     match assertion.claim {
         Claim::Equivalent(relation, left, right) => {
             let options = CompareOptions { relation, closed, max_states, ..CompareOptions::default() };
-            let Verdict { comparison, operands } =
+            let ComparedPair { comparison, operands } =
                 compare_roots([(system, Some(left)), (system, Some(right))], &options, monitor)?;
             if comparison.equivalent {
                 *warnings = match invisible::vacuity(&operands) {
@@ -90,8 +90,8 @@ fn decide(
         }
         Claim::DeadlockFree(root) => {
             let options = ExploreOptions { closed, max_states, ..ExploreOptions::default() };
-            let blueprint = Blueprint { root: Some(root), ..Blueprint::new(system, &options) };
-            match search(system, blueprint, monitor)?.deadlock {
+            let build_options = BuildOptions { root: Some(root), ..BuildOptions::new(system, &options) };
+            match search(system, build_options, monitor)?.deadlock {
                 None => Ok((true, "every reachable state has a step".to_owned())),
                 Some(deadlock) if deadlock.only_possible => {
                     Err(Error::limit("with general delays, timing may or may not rule a deadlock out")

@@ -1,7 +1,7 @@
 //! Quotients and verdicts of equivalence.
 
-use super::invisible::{self, Operand};
-use super::space::{Blueprint, Space};
+use super::invisible::{self, ComparedSide};
+use super::space::{BuildOptions, NamedLts};
 use super::{ExploreOptions, Result, System, TransitionSystem, Warning};
 use crate::bisim::{self, Side, Witness};
 use crate::diagnostic::Sources;
@@ -55,11 +55,11 @@ pub struct Reduction<'s> {
 pub fn minimise<'s>(system: &'s System, options: &MinimiseOptions, monitor: &dyn Monitor) -> Result<Reduction<'s>> {
     let relation = bisim::Options { relation: options.relation, timelock: options.timelock, observe: options.observe };
     let MinimiseOptions { closed, observe, max_states, .. } = *options;
-    let mut blueprint = Blueprint::new(system, &ExploreOptions { closed, observe, count: false, max_states });
-    blueprint.compositional = options.compositional.then_some(relation);
-    let source = Box::new(Space::build(system, &blueprint, monitor)?);
+    let mut build_options = BuildOptions::new(system, &ExploreOptions { closed, observe, count: false, max_states });
+    build_options.compositional = options.compositional.then_some(relation);
+    let source = Box::new(NamedLts::build(system, &build_options, monitor)?);
     let bisim::Quotient { lts, representatives, .. } = bisim::minimise(source.lts(), &relation, monitor)?;
-    let space = Space::Reduced { source, lts: Box::new(lts), representatives };
+    let space = NamedLts::Reduced { source, lts: Box::new(lts), representatives };
     let peak_states = space.peak_states();
     let quotient = TransitionSystem { space, counters: Vec::new() };
     Ok(Reduction { quotient, peak_states, relation: options.relation })
@@ -109,7 +109,7 @@ impl Comparison {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn compare(left: &System, right: &System, options: &CompareOptions, monitor: &dyn Monitor) -> Result<Comparison> {
-    let Verdict { mut comparison, operands } = compare_roots([(left, None), (right, None)], options, monitor)?;
+    let ComparedPair { mut comparison, operands } = compare_roots([(left, None), (right, None)], options, monitor)?;
     comparison.warnings.extend(match invisible::vacuity(&operands).filter(|_| comparison.equivalent) {
         Some(warning) => Warning::all([warning], &Sources::default()),
         None => invisible::unmatched_offers(&operands, options, ChannelUse::unmatched),
@@ -118,27 +118,27 @@ pub fn compare(left: &System, right: &System, options: &CompareOptions, monitor:
 }
 
 /// A comparison, and what it could not see of its two sides.
-pub(super) struct Verdict<'s> {
+pub(super) struct ComparedPair<'s> {
     pub comparison: Comparison,
-    pub operands: [Operand<'s>; 2],
+    pub operands: [ComparedSide<'s>; 2],
 }
 
 pub(super) fn compare_roots<'s>(
     sides: [(&'s System, Option<ProcId>); 2],
     options: &CompareOptions,
     monitor: &dyn Monitor,
-) -> Result<Verdict<'s>> {
+) -> Result<ComparedPair<'s>> {
     let relation = bisim::Options { relation: options.relation, timelock: options.timelock, observe: options.observe };
     let CompareOptions { closed, observe, max_states, .. } = *options;
     let build = |(system, root)| {
-        let blueprint = Blueprint::new(system, &ExploreOptions { closed, observe, count: false, max_states });
+        let build_options = BuildOptions::new(system, &ExploreOptions { closed, observe, count: false, max_states });
         let compositional = options.compositional.then_some(relation);
-        Space::build(system, &Blueprint { root, compositional, ..blueprint }, monitor)
+        NamedLts::build(system, &BuildOptions { root, compositional, ..build_options }, monitor)
     };
     let left = build(sides[0])?;
     let right = build(sides[1])?;
-    let respell = |side: &Space, other: &Space| match other {
-        Space::Imported(_) => aut::with_sorted_multi_actions(side.lts()),
+    let respell = |side: &NamedLts, other: &NamedLts| match other {
+        NamedLts::Imported(_) => aut::with_sorted_multi_actions(side.lts()),
         _ => Ok(None),
     };
     let respelt = [respell(&left, &right)?, respell(&right, &left)?];
@@ -154,10 +154,10 @@ pub(super) fn compare_roots<'s>(
     );
     monitor.check()?;
     let warnings = Warning::all(comparison.warnings(), &Sources::default());
-    let operands = [Operand::new(sides[0].0, &left), Operand::new(sides[1].0, &right)];
+    let operands = [ComparedSide::new(sides[0].0, &left), ComparedSide::new(sides[1].0, &right)];
     let CompareOptions { relation, timelock, .. } = *options;
     let comparison = Comparison { equivalent: comparison.equivalent, warnings, witness, relation, timelock };
-    Ok(Verdict { comparison, operands })
+    Ok(ComparedPair { comparison, operands })
 }
 
 fn name_of((system, root): (&System, Option<ProcId>)) -> &str {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::space::{Blueprint, Space};
+use super::space::{BuildOptions, NamedLts};
 use super::{Result, System, TransitionSystem};
 use crate::monitor::Monitor;
 
@@ -51,17 +51,17 @@ pub struct Deadlock {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn explore<'s>(system: &'s System, options: &ExploreOptions, monitor: &dyn Monitor) -> Result<Exploration<'s>> {
-    search(system, Blueprint::new(system, options), monitor)
+    search(system, BuildOptions::new(system, options), monitor)
 }
 
 pub(super) fn search<'s>(
     system: &'s System,
-    mut blueprint: Blueprint,
+    mut build_options: BuildOptions,
     monitor: &dyn Monitor,
 ) -> Result<Exploration<'s>> {
-    blueprint.generation.symbolic = true;
-    let space = Space::build(system, &blueprint, monitor)?;
-    let states = if let Space::Generated(space) = &space { Some(&space.states) } else { None };
+    build_options.generation.symbolic = true;
+    let space = NamedLts::build(system, &build_options, monitor)?;
+    let states = if let NamedLts::Generated(space) = &space { Some(&space.states) } else { None };
     let symbolic = states.is_some_and(|states| states.is_symbolic());
     let lts = space.lts();
     let trace = if lts.deadlock_count() > 0 { lts.trace_to_deadlock() } else { None };
@@ -71,7 +71,7 @@ pub(super) fn search<'s>(
         waiting: states.map(|states| states.waiting(trace.end())),
         only_possible: symbolic,
     });
-    let counted = system.model.counters.iter().filter(|_| blueprint.generation.count_actions);
+    let counted = system.model.counters.iter().filter(|_| build_options.generation.count_actions);
     let counters = counted.map(|counter| system.model.show_counter(counter)).collect();
     Ok(Exploration { graph: TransitionSystem { space, counters }, symbolic, deadlock })
 }

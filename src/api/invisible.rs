@@ -1,21 +1,21 @@
 //! What a comparison does not see: the offers on declared channels.
 
-use super::space::Space;
+use super::space::NamedLts;
 use super::{CompareOptions, System, Warning};
 use crate::diagnostic::Diagnostic;
 use crate::engine::ChannelUse;
 use crate::model::{Channel, TermId};
 
 /// One side of a comparison.
-pub struct Operand<'a> {
+pub struct ComparedSide<'a> {
     system: &'a System,
     uses: Vec<ChannelUse>,
     /// Whether it has no step but `tau`.
     is_silent: bool,
 }
 
-impl<'a> Operand<'a> {
-    pub fn new(system: &'a System, space: &Space) -> Self {
+impl<'a> ComparedSide<'a> {
+    pub fn new(system: &'a System, space: &NamedLts) -> Self {
         let lts = space.lts();
         let shown = lts.find_label(|label| !label.timing.is_immediate() || lts.labels[label.action].name != "tau");
         Self { system, uses: space.channel_uses(), is_silent: shown.is_none() && lts.observations.names.is_empty() }
@@ -45,7 +45,7 @@ fn advice(channel: &str) -> String {
 }
 
 /// The warning for two equivalent sides that work through declared channels alone.
-pub fn vacuity(sides: &[Operand; 2]) -> Option<Diagnostic> {
+pub fn vacuity(sides: &[ComparedSide; 2]) -> Option<Diagnostic> {
     let [Some(left), Some(_)] = sides.each_ref().map(|side| side.channels().next().filter(|_| side.is_silent)) else {
         return None;
     };
@@ -60,7 +60,7 @@ pub fn vacuity(sides: &[Operand; 2]) -> Option<Diagnostic> {
 
 /// One warning for each channel on which there is such an `offer`. A closed system has no other partners to come.
 pub fn unmatched_offers(
-    sides: &[Operand; 2],
+    sides: &[ComparedSide; 2],
     options: &CompareOptions,
     offer: fn(ChannelUse) -> Option<TermId>,
 ) -> Vec<Warning> {

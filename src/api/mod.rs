@@ -31,10 +31,10 @@ pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
 #[cfg(test)]
 pub(crate) use reading::Language;
 pub use reading::ReadOptions;
-pub(crate) use reading::{Source, Text, read_program, read_together};
+pub(crate) use reading::{ModelSource, Text, read_program, read_together};
 pub use simulate::{Series, SimulateOptions, Simulation, final_graph, simulate, trace};
 pub use solve::{Answer, Solution, SolveOptions, solve};
-pub(crate) use solve::{Attempt, attempt};
+pub(crate) use solve::{PartialSolution, solve_each};
 pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
 pub(crate) use system::Start;

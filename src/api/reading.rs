@@ -85,20 +85,20 @@ impl Text {
 }
 
 /// Where a specification comes from.
-pub enum Source<'a> {
+pub enum ModelSource<'a> {
     File(&'a Path),
     Text(Result<Text>),
     /// The definitions of a session.
     Read(&'a Specification),
 }
 
-impl Source<'_> {
+impl ModelSource<'_> {
     fn language(&self) -> Result<Language> {
         if let Self::File(path) = self { Language::of(path) } else { Ok(Language::Imc) }
     }
 }
 
-enum Draft {
+enum Unfinished {
     Done(Specification),
     Transitions(String, aut::Parsed),
 }
@@ -107,12 +107,12 @@ enum Draft {
 ///
 /// An `.aut` file is streamed from the disk, since it may not fit in memory. All others come from the `loader`.
 pub fn read_together(
-    sources: Vec<Source>,
+    sources: Vec<ModelSource>,
     options: &ReadOptions,
     loader: &dyn Loader,
     monitor: &dyn Monitor,
 ) -> Result<Vec<Result<Specification>>> {
-    let languages: Vec<_> = sources.iter().flat_map(Source::language).collect();
+    let languages: Vec<_> = sources.iter().flat_map(ModelSource::language).collect();
     let additions = additions(&options.with, &languages, loader)?;
     let drafts: Vec<_> = sources.into_iter().map(|source| draft(source, &additions, loader, monitor)).collect();
     let internal = match &options.tau {
@@ -120,9 +120,9 @@ pub fn read_together(
         None if is_i_an_action(&drafts) => Internal::Label("tau"),
         None => Internal::Guessed,
     };
-    let finish = |draft: Result<Draft>| match draft? {
-        Draft::Done(specification) => Ok(specification),
-        Draft::Transitions(name, parsed) => {
+    let finish = |draft: Result<Unfinished>| match draft? {
+        Unfinished::Done(specification) => Ok(specification),
+        Unfinished::Transitions(name, parsed) => {
             let mut imported = parsed.assemble(internal, monitor)?;
             let warnings = std::mem::take(&mut imported.warnings);
             let content = Content::Transitions(Arc::new(imported));
@@ -159,34 +159,36 @@ fn texts(first: Text, additions: &[Text], loader: &dyn Loader) -> Vec<Text> {
     texts
 }
 
-fn draft(source: Source, additions: &[Text], loader: &dyn Loader, monitor: &dyn Monitor) -> Result<Draft> {
+fn draft(source: ModelSource, additions: &[Text], loader: &dyn Loader, monitor: &dyn Monitor) -> Result<Unfinished> {
     let first = match source {
-        Source::File(path) if Language::of(path)? == Language::Aldebaran => {
+        ModelSource::File(path) if Language::of(path)? == Language::Aldebaran => {
             let name = path.to_string_lossy();
             let unreadable = |error: std::io::Error| Error::input(format!("cannot read `{name}`: {}", error.kind()));
             let parsed = aut::Parsed::new(File::open(path).map_err(unreadable)?, &name, monitor)?;
-            return Ok(Draft::Transitions(name.into_owned(), parsed));
+            return Ok(Unfinished::Transitions(name.into_owned(), parsed));
         }
-        Source::File(path) => Text::read(path, loader)?,
-        Source::Text(text) => text?,
-        Source::Read(specification) => {
+        ModelSource::File(path) => Text::read(path, loader)?,
+        ModelSource::Text(text) => text?,
+        ModelSource::Read(specification) => {
             let Specification { mut sources, mut content, .. } = specification.clone();
             if let (Content::Program(program), [_, ..]) = (&mut content, additions) {
                 include(Arc::make_mut(program), &mut sources, additions, loader).map_err(|it| it.located(&sources))?;
             }
-            return Ok(Draft::Done(Specification { sources, content, ..specification.clone() }));
+            return Ok(Unfinished::Done(Specification { sources, content, ..specification.clone() }));
         }
     };
-    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader).map(Draft::Done)
+    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader).map(Unfinished::Done)
 }
 
 /// Whether some file has the label `i`, and one shows that this is not the internal action: by having `tau` beside it, or
 /// by being a model that does `i` in the open.
-fn is_i_an_action(drafts: &[Result<Draft>]) -> bool {
-    let has_i = |draft: &Draft| matches!(draft, Draft::Transitions(_, parsed) if parsed.has_action("i"));
-    let shows = |draft: &Draft| match draft {
-        Draft::Transitions(_, parsed) => parsed.has_action("i") && parsed.has_action("tau"),
-        Draft::Done(model) => model.system(&Selection::default()).is_ok_and(|it| check::does_openly(&it.model, "i")),
+fn is_i_an_action(drafts: &[Result<Unfinished>]) -> bool {
+    let has_i = |draft: &Unfinished| matches!(draft, Unfinished::Transitions(_, parsed) if parsed.has_action("i"));
+    let shows = |draft: &Unfinished| match draft {
+        Unfinished::Transitions(_, parsed) => parsed.has_action("i") && parsed.has_action("tau"),
+        Unfinished::Done(model) => {
+            model.system(&Selection::default()).is_ok_and(|it| check::does_openly(&it.model, "i"))
+        }
     };
     drafts.iter().flatten().any(has_i) && drafts.iter().flatten().any(shows)
 }
@@ -254,7 +256,7 @@ mod tests {
 
     fn read(loader: &InMemory, with: &[&str]) -> Result<Specification> {
         let options = ReadOptions { with: with.iter().map(PathBuf::from).collect(), ..ReadOptions::default() };
-        read_together(vec![Source::File(Path::new("app/main.imc"))], &options, loader, &Unwatched)?.remove(0)
+        read_together(vec![ModelSource::File(Path::new("app/main.imc"))], &options, loader, &Unwatched)?.remove(0)
     }
 
     #[test]

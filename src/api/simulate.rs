@@ -82,18 +82,18 @@ pub struct Series {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn simulate(system: &System, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<Simulation> {
-    let job = Job::new(system, options, monitor)?;
+    let job = SimulationJob::new(system, options, monitor)?;
     if options.runs == 1 {
         return job.one_run(None, |_| ()).map(|(simulation, ())| simulation);
     }
-    let outline = job.outline(job.end_time(options.runs)?);
+    let layout = job.layout(job.end_time(options.runs)?);
     let mut runs = Forest::default();
-    match (job.many_runs(&outline, 0..options.runs, &mut runs), runs.total()) {
+    match (job.many_runs(&layout, 0..options.runs, &mut runs), runs.total()) {
         (Ok(()), Some(total)) => {
-            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, Completion::Whole) })
+            Ok(Simulation { engine: job.engines.used(), ..layout.summarise(&total, Completion::Whole) })
         }
         (Err(error), Some(total)) if error.kind() == ErrorKind::Interrupted && total.tally.runs > 1 => {
-            Ok(Simulation { engine: job.engines.used(), ..outline.summarise(&total, Completion::Cancelled) })
+            Ok(Simulation { engine: job.engines.used(), ..layout.summarise(&total, Completion::Cancelled) })
         }
         (outcome, _) => Err(outcome.expect_err("finished runs have a total")),
     }
@@ -118,18 +118,18 @@ pub fn trace(
     let mut tracer = |time, label: &str| {
         listener(time, label).map_err(|error| Error::input(format!("cannot write the trace: {error}")))
     };
-    Job::new(system, options, monitor)?.one_run(Some(&mut tracer), |_| ()).map(|(simulation, ())| simulation)
+    SimulationJob::new(system, options, monitor)?.one_run(Some(&mut tracer), |_| ()).map(|(simulation, ())| simulation)
 }
 
 /// The facts at the end of the first run of [`simulate`], for Graphviz.
 pub fn final_graph(system: &System, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<String> {
-    let job = Job::new(system, options, monitor)?;
+    let job = SimulationJob::new(system, options, monitor)?;
     let (_, dot) = job.one_run(None, |run| graph::dot(&job.system.model, &run.facts()))?;
     monitor.check()?;
     Ok(dot)
 }
 
-pub(super) struct Job<'a> {
+pub(super) struct SimulationJob<'a> {
     system: System,
     root: ProcId,
     options: &'a SimulateOptions,
@@ -142,7 +142,7 @@ pub(super) struct Job<'a> {
     pub engines: Engines,
 }
 
-impl<'a> Job<'a> {
+impl<'a> SimulationJob<'a> {
     pub fn new(system: &System, options: &'a SimulateOptions, monitor: &'a dyn Monitor) -> Result<Self> {
         let system = system.for_runs(options.until.as_deref(), options.samples.unwrap_or(SAMPLES), monitor)?;
         let root = system.root()?;
@@ -175,9 +175,9 @@ impl<'a> Job<'a> {
         })
     }
 
-    pub fn outline(&self, end: f64) -> Outline {
+    pub fn layout(&self, end: f64) -> SeriesLayout {
         let names = self.system.model.observables.iter().map(|observable| observable.name.to_string()).collect();
-        Outline {
+        SeriesLayout {
             names,
             end,
             options: SimulateOptions { time: None, samples: Some(self.samples), ..self.options.clone() },
@@ -211,8 +211,8 @@ impl<'a> Job<'a> {
         Ok(self.time.or(tallies.total().map(|tally| tally.last_event)).expect("there is at least one run"))
     }
 
-    pub fn many_runs(&self, outline: &Outline, runs: Range<u64>, forest: &mut Forest<Ensemble>) -> Result<()> {
-        let times = outline.times();
+    pub fn many_runs(&self, layout: &SeriesLayout, runs: Range<u64>, forest: &mut Forest<Ensemble>) -> Result<()> {
+        let times = layout.times();
         let record = |run: &mut Run, rng, monitor: &dyn Monitor| {
             run.restart(rng).and_then(|()| Ensemble::record(run, self.course, &times, monitor))
         };
@@ -222,14 +222,14 @@ impl<'a> Job<'a> {
 
     fn one_run<T>(&self, tracer: Option<&mut Tracer>, at_end: impl FnOnce(&Run) -> T) -> Result<(Simulation, T)> {
         let by_steps = self.course.steps.filter(|_| self.time.is_none() && !self.course.until);
-        let outline = self.outline(if by_steps.is_some() { f64::INFINITY } else { self.end_time(1)? });
+        let layout = self.layout(if by_steps.is_some() { f64::INFINITY } else { self.end_time(1)? });
         let failed = |error| self.system.locate(self.streams.blame(0, error));
         let mut run = self.new_run(tracer.as_deref()).map_err(|error| self.system.locate(error))?;
         run.restart(self.streams.of(0)).map_err(failed)?;
         let mut recorder = Recorder::new(&mut run, self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
         let outcome = match by_steps {
             Some(steps) => recorder.follow_steps(steps, self.samples),
-            None => recorder.follow(&outline.times()),
+            None => recorder.follow(&layout.times()),
         };
         let (tally, completion) = match outcome.and_then(|()| recorder.tally()) {
             Ok(tally) => (tally, Completion::Whole),
@@ -241,9 +241,9 @@ impl<'a> Job<'a> {
             let values = values.iter().skip(at).step_by(self.course.columns).copied().collect();
             Series { name: name.clone(), values, deviations: None }
         };
-        let series = outline.names.iter().enumerate().map(series).collect();
+        let series = layout.names.iter().enumerate().map(series).collect();
         Ok((
-            Simulation { engine: self.engines.used(), ..outline.finish(times, series, &tally, completion) },
+            Simulation { engine: self.engines.used(), ..layout.finish(times, series, &tally, completion) },
             at_end(&run),
         ))
     }
@@ -257,13 +257,13 @@ pub(super) enum Completion {
 
 /// All that a result needs besides its runs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Outline {
+pub(super) struct SeriesLayout {
     names: Vec<String>,
     end: f64,
     options: SimulateOptions,
 }
 
-impl Outline {
+impl SeriesLayout {
     fn times(&self) -> Vec<f64> {
         grid(self.end, if self.end == 0.0 { 0 } else { self.options.samples.unwrap_or(SAMPLES) })
     }

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::arithmetic::Parts;
-use super::space::{Blueprint, Space};
+use super::arithmetic::SolvedBasics;
+use super::space::{BuildOptions, NamedLts};
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
@@ -51,7 +51,7 @@ pub struct Answer {
 }
 
 /// A solution with a gap for each measure that could not be had.
-pub(crate) struct Attempt {
+pub(crate) struct PartialSolution {
     /// A gap has neither a value nor an error.
     pub solution: Solution,
     /// For each gap, its place among the measures and its cause.
@@ -70,12 +70,12 @@ pub(crate) struct Attempt {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn solve(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<Solution> {
-    let Attempt { solution, gaps } = attempt(system, options, monitor)?;
+    let PartialSolution { solution, gaps } = solve_each(system, options, monitor)?;
     gaps.into_iter().next().map_or(Ok(solution), |(_, error)| Err(error))
 }
 
 /// Like [`solve`], but a measure that cannot be had does not stand in the way of the others.
-pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<Attempt> {
+pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<PartialSolution> {
     let model = &system.model;
     let measures: Vec<&Measure> = system.measures(&options.measures)?.into_iter().map(|id| &model[id]).collect();
     if let (Some(scheduler @ (Scheduler::Min | Scheduler::Max)), Some(measure)) =
@@ -87,21 +87,21 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     basics.sort_unstable();
     basics.dedup();
     let closed = ExploreOptions { closed: true, max_states: options.max_states, ..ExploreOptions::default() };
-    let mut blueprint = Blueprint::new(system, &closed);
+    let mut build_options = BuildOptions::new(system, &closed);
     let mut columns = FxHashMap::default();
-    let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut columns, &mut blueprint)).collect();
-    blueprint.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
+    let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut columns, &mut build_options)).collect();
+    build_options.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
     if options.compositional {
-        if blueprint.generation.weighted {
+        if build_options.generation.weighted {
             return Err(Error::input("`--scheduler uniform` cannot go with `--compositional`")
                 .note("it weighs each choice by its derivations, which reduction does not keep"));
         }
-        blueprint.compositional =
+        build_options.compositional =
             Some(bisim::Options { relation: Equivalence::Branching, timelock: true, observe: true });
-        blueprint.anonymous = true;
+        build_options.anonymous = true;
     }
 
-    let space = Space::build(system, &blueprint, monitor)?;
+    let space = NamedLts::build(system, &build_options, monitor)?;
     let states = space.lts().state_count();
     let engine = space.engine();
     let mut solver = Solver::new(space.lts(), &questions, options.scheduler, &|state| space.describe(state), monitor)?;
@@ -113,7 +113,7 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
     };
     let found = solver.solve(&unaffordable, monitor)?;
 
-    let mut parts = Parts { model, basics, found };
+    let mut parts = SolvedBasics { model, basics, found };
     let mut answers = Vec::new();
     let mut warnings = Vec::new();
     let mut gaps = Vec::new();
@@ -136,7 +136,7 @@ pub(crate) fn attempt(system: &System, options: &SolveOptions, monitor: &dyn Mon
         answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
     }
     let warnings = Warning::all(warnings, &system.sources);
-    Ok(Attempt {
+    Ok(PartialSolution {
         solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings, engine },
         gaps,
     })
@@ -171,9 +171,9 @@ fn ask(
     system: &System,
     basic: BasicId,
     columns: &mut FxHashMap<String, usize>,
-    blueprint: &mut Blueprint,
+    build_options: &mut BuildOptions,
 ) -> solve::Measure {
-    let generation = &mut blueprint.generation;
+    let generation = &mut build_options.generation;
     let mut column = |expression: &Expr| {
         *columns.entry(system.model.show_expression(expression)).or_insert_with(|| {
             generation.observe.push((system.sources.slice(expression.span).to_owned(), expression.clone()));

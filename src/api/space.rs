@@ -15,7 +15,7 @@ use crate::question::EngineKind;
 
 /// How a transition system is to be built.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Blueprint {
+pub(crate) struct BuildOptions {
     /// A process of the model to take instead of the system's own.
     pub root: Option<ProcId>,
     pub generation: Generation,
@@ -25,7 +25,7 @@ pub(crate) struct Blueprint {
     pub anonymous: bool,
 }
 
-impl Blueprint {
+impl BuildOptions {
     pub fn new(system: &System, options: &ExploreOptions) -> Self {
         let ExploreOptions { closed, observe, count, max_states } = *options;
         let observables = system.model.observables.iter().filter(|_| observe);
@@ -37,27 +37,27 @@ impl Blueprint {
 }
 
 /// A transition system with the names of its states.
-pub(crate) enum Space<'s> {
+pub(crate) enum NamedLts<'s> {
     Generated(Box<StateSpace<'s>>),
     /// Built from reduced parts.
     Composed(Box<Composed>),
     Imported(Arc<aut::Imported>),
     /// The classes of another system, each named after one of its states.
     Reduced {
-        source: Box<Space<'s>>,
+        source: Box<NamedLts<'s>>,
         lts: Box<Lts>,
         representatives: Vec<StateId>,
     },
 }
 
-impl<'s> Space<'s> {
+impl<'s> NamedLts<'s> {
     /// The engine that found the states, if one found them all.
     pub fn engine(&self) -> Option<EngineKind> {
         if let Self::Generated(space) = self { Some(space.states.engine()) } else { None }
     }
 
-    pub fn build(system: &'s System, blueprint: &Blueprint, monitor: &dyn Monitor) -> Result<Self> {
-        let generation = &blueprint.generation;
+    pub fn build(system: &'s System, build_options: &BuildOptions, monitor: &dyn Monitor) -> Result<Self> {
+        let generation = &build_options.generation;
         if let Content::Transitions(imported) = &system.specification.content {
             let imported = if generation.closed { Arc::new((**imported).clone().close()?) } else { imported.clone() };
             if imported.lts.state_count() > generation.max_states {
@@ -66,12 +66,12 @@ impl<'s> Space<'s> {
             }
             return Ok(Self::Imported(imported));
         }
-        let root = blueprint.root.map_or_else(|| system.root(), Ok)?;
-        if let Some(relation) = blueprint.compositional {
+        let root = build_options.root.map_or_else(|| system.root(), Ok)?;
+        if let Some(relation) = build_options.compositional {
             // Only the form that minds timelocks survives composition.
             let relation = bisim::Options { timelock: true, observe: true, ..relation };
             let reduce = |lts: &Lts| bisim::minimise(lts, &relation, monitor).map(|it| (it.lts, it.representatives));
-            let composed = engine::compose(&system.model, root, generation, blueprint.anonymous, &reduce, monitor);
+            let composed = engine::compose(&system.model, root, generation, build_options.anonymous, &reduce, monitor);
             if let Some(composed) = composed.map_err(|error| system.locate(error))? {
                 return Ok(Self::Composed(Box::new(composed)));
             }
@@ -134,7 +134,7 @@ pub enum Format {
 
 /// The states and transitions of a [`System`], or of its quotient.
 pub struct TransitionSystem<'s> {
-    pub(crate) space: Space<'s>,
+    pub(crate) space: NamedLts<'s>,
     /// What each bit of the actions' marks counts.
     pub(crate) counters: Vec<String>,
 }

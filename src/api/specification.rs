@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::reading::{Language, Source, Text, read_together, translate};
+use super::reading::{Language, ModelSource, Text, read_together, translate};
 use super::{ReadOptions, Result, Start, Warning};
 use crate::check::{Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
@@ -38,7 +38,7 @@ impl Specification {
 
     /// Reads a file in the language that its extension names. Any other is taken as `.imc`.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions, monitor: &dyn Monitor) -> Result<Self> {
-        read_together(vec![Source::File(path.as_ref())], options, &Disk, monitor)?.remove(0)
+        read_together(vec![ModelSource::File(path.as_ref())], options, &Disk, monitor)?.remove(0)
     }
 
     pub(crate) fn from_program(name: &str, sources: Sources, program: Program) -> Self {

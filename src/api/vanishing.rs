@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rand::SeedableRng;
 
 use super::{Result, System, Warning};
-use crate::check::{Haste, Urgency};
+use crate::check::{ImmediateStep, ImmediateSteps};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::engine::{self, Generation};
 use crate::limits;
@@ -28,19 +28,19 @@ pub enum Analysis {
 }
 
 /// A query over a definition that may be left at once.
-struct Suspect {
+struct SuspectCount {
     /// The observable or measure that has it.
     reader: Arc<str>,
     query: Span,
     proc: ProcId,
-    haste: Haste,
+    immediate_step: ImmediateStep,
 }
 
 pub struct VanishingCounts<'s> {
     system: &'s System,
     analysis: Analysis,
     /// Those that are not settled yet.
-    suspects: Vec<Suspect>,
+    suspects: Vec<SuspectCount>,
 }
 
 impl<'s> VanishingCounts<'s> {
@@ -52,17 +52,17 @@ impl<'s> VanishingCounts<'s> {
         };
         let counts_calls = model.queries.iter().any(|query| matches!(query.subject, Subject::Calls { .. }));
         let mut suspects = Vec::new();
-        if let Some(urgency) = system.root().ok().filter(|_| counts_calls).map(|root| Urgency::of(model, root)) {
+        if let Some(urgency) = system.root().ok().filter(|_| counts_calls).map(|root| ImmediateSteps::of(model, root)) {
             for (reader, value) in readers {
                 for query in queries(model, value) {
                     let Query { subject: Subject::Calls { proc, .. }, span: query, .. } = model[query] else {
                         continue;
                     };
-                    suspects.extend(urgency.haste(proc).map(|haste| Suspect {
+                    suspects.extend(urgency.immediate_step(proc).map(|immediate_step| SuspectCount {
                         reader: reader.clone(),
                         query,
                         proc,
-                        haste,
+                        immediate_step,
                     }));
                 }
             }
@@ -73,7 +73,7 @@ impl<'s> VanishingCounts<'s> {
     /// The warnings that take little work.
     pub fn foresee(&mut self) -> Vec<Warning> {
         let model = &self.system.model;
-        let mut found: Vec<_> = self.suspects.extract_if(.., |it| it.haste.is_certain).collect();
+        let mut found: Vec<_> = self.suspects.extract_if(.., |it| it.immediate_step.is_certain).collect();
         // With many private names or outcomes, even the first state can take long.
         let starts_quickly =
             model.binders.is_empty() && !model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_)));
@@ -96,14 +96,14 @@ impl<'s> VanishingCounts<'s> {
     }
 
     /// Gives the suspects that no tangible state has, and drops the others. Leaves all if the system cannot be built.
-    fn settle(&mut self, max_states: usize, monitor: &dyn Monitor) -> Vec<Suspect> {
+    fn settle(&mut self, max_states: usize, monitor: &dyn Monitor) -> Vec<SuspectCount> {
         match self.probe().and_then(|probe| probe.never_tangible(max_states, monitor).ok()) {
             Some(absent) => self.suspects.drain(..).filter(|suspect| absent.contains(&suspect.proc)).collect(),
             None => Vec::new(),
         }
     }
 
-    fn probe(&self) -> Option<Probe> {
+    fn probe(&self) -> Option<PresenceModel> {
         let procs: BTreeSet<_> = self.suspects.iter().map(|suspect| suspect.proc).collect();
         let root = self.system.root().ok().filter(|_| !procs.is_empty())?;
         let mut model = self.system.model.clone();
@@ -114,16 +114,16 @@ impl<'s> VanishingCounts<'s> {
             presence.push(Expr { kind: ExprKind::Query(QueryId::new(model.queries.len())), span });
             model.queries.push(Query { tally: Tally::Exists, subject, span });
         }
-        Some(Probe { model, root, procs: procs.into_iter().collect(), presence })
+        Some(PresenceModel { model, root, procs: procs.into_iter().collect(), presence })
     }
 
     /// One for each definition.
-    fn warnings(&self, suspects: &[Suspect], caveat: Option<&str>) -> Vec<Warning> {
+    fn warnings(&self, suspects: &[SuspectCount], caveat: Option<&str>) -> Vec<Warning> {
         let mut seen = BTreeSet::new();
-        let warn = |suspect: &Suspect| {
+        let warn = |suspect: &SuspectCount| {
             let name = &self.system.model[suspect.proc].name;
             let warning = Diagnostic::warning(format!("no time passes in `{name}`, so it is never counted"));
-            let warning = warning.at(suspect.query).label(suspect.haste.step, "its first step takes no time");
+            let warning = warning.at(suspect.query).label(suspect.immediate_step.step, "its first step takes no time");
             caveat.into_iter().fold(warning, Diagnostic::note).note(format!(
                 "a component is in `{name}` only until that step; to count the time after it, give the rest a name \
                  and count that, as in `proc {name} = a.Rest`"
@@ -135,14 +135,14 @@ impl<'s> VanishingCounts<'s> {
 }
 
 /// A model with one more query for each of some definitions: whether a component is at it.
-struct Probe {
+struct PresenceModel {
     model: Model,
     root: ProcId,
     procs: Vec<ProcId>,
     presence: Vec<Expr>,
 }
 
-impl Probe {
+impl PresenceModel {
     fn never_tangible(&self, max_states: usize, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
         let observe = self.presence.iter().map(|query| (String::new(), query.clone())).collect();
         let generation = Generation { closed: true, symbolic: true, max_states, observe, ..Generation::default() };

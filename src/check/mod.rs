@@ -43,7 +43,7 @@ pub use alphabet::does_openly;
 pub use builtin::builtin_names;
 pub use loader::{Disk, Loader, standard_modules};
 pub use program::Program;
-pub use urgency::{Haste, Urgency};
+pub use urgency::{ImmediateStep, ImmediateSteps};
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::model::{self, Model, ProcId};

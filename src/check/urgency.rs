@@ -10,20 +10,20 @@ use crate::model::*;
 
 /// The first step of a definition that may take no time.
 #[derive(Clone, Copy)]
-pub struct Haste {
+pub struct ImmediateStep {
     pub step: Span,
     /// Whether nothing can hold it up.
     pub is_certain: bool,
 }
 
-pub struct Urgency<'m> {
+pub struct ImmediateSteps<'m> {
     model: &'m Model,
     reachable: FxHashSet<ProcId>,
     possible: Witnesses,
     certain: Witnesses,
 }
 
-impl<'m> Urgency<'m> {
+impl<'m> ImmediateSteps<'m> {
     pub fn of(model: &'m Model, root: ProcId) -> Self {
         use TermKind::*;
         let flow = Flow::of(model);
@@ -44,10 +44,10 @@ impl<'m> Urgency<'m> {
         Self { model, reachable, possible, certain: flow.spread(model, free, unconditional) }
     }
 
-    pub fn haste(&self, proc: ProcId) -> Option<Haste> {
+    pub fn immediate_step(&self, proc: ProcId) -> Option<ImmediateStep> {
         let body = self.model[*self.reachable.get(&proc)?].body;
         let step = self.certain.get(&body).or(self.possible.get(&body))?;
-        Some(Haste { step: self.model[*step].span, is_certain: self.certain.contains_key(&body) })
+        Some(ImmediateStep { step: self.model[*step].span, is_certain: self.certain.contains_key(&body) })
     }
 }
 

@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use super::options::{Input, Reading, Subject};
 use super::terminal::Terminal;
 use crate::api::experiment::{Experiment, Sweep, single_point};
-use crate::api::{self, ReadOptions, Result, Selection, Source, Specification, System, Text};
+use crate::api::{self, ModelSource, ReadOptions, Result, Selection, Specification, System, Text};
 use crate::check::Disk;
 
 /// What a command works on.
@@ -35,13 +35,13 @@ pub fn read_each(models: Models, reading: &Reading, terminal: &Terminal) -> Resu
     let read = |sources| api::read_together(sources, &options, &Disk, terminal);
     let paths = match models {
         Models::Files(paths) => paths,
-        Models::Session(specification) => return super::waiting(|| read(vec![Source::Read(specification)])),
+        Models::Session(specification) => return super::waiting(|| read(vec![ModelSource::Read(specification)])),
     };
     let mut distinct = IndexSet::new();
     let places: Vec<_> = paths.iter().map(|path| distinct.insert_full(path.as_path()).0).collect();
     let source = |path| match path == Path::new("-") {
-        true => Source::Text(Text::from_stream("<stdin>", std::io::stdin().lock())),
-        false => Source::File(path),
+        true => ModelSource::Text(Text::from_stream("<stdin>", std::io::stdin().lock())),
+        false => ModelSource::File(path),
     };
     let all = super::waiting(|| read(distinct.into_iter().map(source).collect()))?;
     Ok(places.into_iter().map(|place| all[place].clone()).collect())

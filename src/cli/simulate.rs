@@ -12,7 +12,7 @@ use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input, part};
 use crate::api::experiment::Instance;
 use crate::api::part::PartFile;
-use crate::api::report::Cell;
+use crate::api::report::Field;
 use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
 
 /// Print observables over time, as CSV
@@ -104,7 +104,7 @@ fn write_trace(
     let mut events = 0;
     let mut listener = |time, label: &str| {
         events += 1;
-        Ok(csv.write_record([Cell::Number(time), Cell::Text(label.to_owned())].iter().map(csv_field))?)
+        Ok(csv.write_record([Field::Number(time), Field::Text(label.to_owned())].iter().map(csv_field))?)
     };
     let outcome = api::trace(system, options, &mut listener, terminal);
     let draft = csv.into_inner().map_err(|error| file.unwritable(error.error()))?;

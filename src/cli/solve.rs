@@ -13,7 +13,7 @@ use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input};
 use crate::api::experiment::Instance;
 use crate::api::report::rounding;
-use crate::api::{self, Attempt, Result, SolveOptions, System};
+use crate::api::{self, PartialSolution, Result, SolveOptions, System};
 use crate::number;
 use crate::solve::Scheduler;
 
@@ -62,12 +62,13 @@ pub fn run(models: Models, flags: &SolveFlags, terminal: &Terminal) -> Result<Ex
     let options = SolveOptions { measures: flags.measures.clone(), scheduler, compositional, max_states };
     let experiment = input::experiment(models, &flags.subject, terminal)?;
     publish::require_sweep(&experiment, report)?;
-    let job =
-        |system: &System| api::attempt(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings));
+    let job = |system: &System| {
+        api::solve_each(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings))
+    };
     Publisher::new(report)?.publish(experiment.run(job, terminal), terminal)
 }
 
-impl Outcome for Attempt {
+impl Outcome for PartialSolution {
     fn text(&self) -> Option<String> {
         let mut rows = vec![["measure", "value", "error"].map(String::from).to_vec()];
         for (answer, gap) in self.rows() {

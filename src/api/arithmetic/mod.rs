@@ -10,13 +10,13 @@ use crate::simulate::estimate::basics_in;
 use crate::solve::{Approximation, Assurance, Found, PRECISION, Solver};
 
 /// The basic measures, in ascending order, and what is known of each.
-pub struct Parts<'a> {
+pub struct SolvedBasics<'a> {
     pub model: &'a Model,
     pub basics: Vec<BasicId>,
     pub found: Vec<Result<Found>>,
 }
 
-impl Parts<'_> {
+impl SolvedBasics<'_> {
     fn place(&self, basic: BasicId) -> usize {
         self.basics.partition_point(|&other| other < basic)
     }
@@ -86,13 +86,13 @@ impl Parts<'_> {
     /// Whether an expression is undefined at both ends of its parts too, and not only by their errors.
     fn has_no_result(&self, expression: &Expr, ends: &dyn Fn(BasicId) -> [f64; 2]) -> bool {
         [0, 1].into_iter().all(|end| {
-            let value = self.model.eval_in(expression, &mut Frame::default(), &mut End { ends, end });
+            let value = self.model.eval_in(expression, &mut Frame::default(), &mut IntervalEnd { ends, end });
             value.is_ok_and(|value| value.real().is_nan())
         })
     }
 }
 
-struct Values<'a>(&'a Parts<'a>);
+struct Values<'a>(&'a SolvedBasics<'a>);
 
 impl World for Values<'_> {
     fn basic(&mut self, basic: BasicId) -> Result<f64> {
@@ -100,12 +100,12 @@ impl World for Values<'_> {
     }
 }
 
-struct End<'a> {
+struct IntervalEnd<'a> {
     ends: &'a dyn Fn(BasicId) -> [f64; 2],
     end: usize,
 }
 
-impl World for End<'_> {
+impl World for IntervalEnd<'_> {
     fn basic(&mut self, basic: BasicId) -> Result<f64> {
         Ok((self.ends)(basic)[self.end])
     }

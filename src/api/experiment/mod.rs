@@ -7,7 +7,7 @@ mod sweep;
 use serde_json::Value as Json;
 
 pub use self::results::{Instance, Results};
-pub use self::review::Reviewed;
+pub use self::review::EmptyCounts;
 pub use self::sweep::{Define, Sweep, single_point};
 use super::report::rounding::json_number;
 use super::vanishing::VanishingCounts;
@@ -38,7 +38,7 @@ impl Experiment {
     }
 
     /// Takes the models in turn, each through all of the sweep, and stops at the first error.
-    pub fn run<T: Reviewed>(
+    pub fn run<T: EmptyCounts>(
         &self,
         mut job: impl FnMut(&System) -> Result<T>,
         monitor: &dyn ExperimentMonitor,
@@ -103,7 +103,7 @@ mod tests {
 
     #[test]
     fn an_error_ends_a_sweep_and_marks_the_results_so_far() {
-        let job = |system: &System| api::attempt(system, &SolveOptions::default(), &Unwatched);
+        let job = |system: &System| api::solve_each(system, &SolveOptions::default(), &Unwatched);
         let results = decay("r=2,4,-1,8").run(job, &Unwatched);
         let row = |it: Json| json!([it["constants"]["r"], it["measures"]["life"]["value"], it["partial"]]);
         assert_eq!(results.json().map(row).collect::<Vec<_>>(), [json!([2, 0.5, true]), json!([4, 0.25, true])]);

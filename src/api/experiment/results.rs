@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use crate::api::Error;
-use crate::api::report::{Cell, JobResult, Table};
+use crate::api::report::{Field, JobResult, ResultTable};
 use crate::limits;
 
 /// A model at one point of a sweep: what tells one result of an experiment from the others.
@@ -34,9 +34,9 @@ impl Instance {
         self.file.iter().cloned().chain(constants).collect::<Vec<_>>().join(", ")
     }
 
-    fn columns(&self) -> Vec<(String, Cell)> {
-        let file = self.file.iter().map(|file| ("file".to_owned(), Cell::Text(file.clone())));
-        file.chain(self.swept().map(|(name, value)| (name.clone(), Cell::of_json(value)))).collect()
+    fn columns(&self) -> Vec<(String, Field)> {
+        let file = self.file.iter().map(|file| ("file".to_owned(), Field::Text(file.clone())));
+        file.chain(self.swept().map(|(name, value)| (name.clone(), Field::of_json(value)))).collect()
     }
 
     pub(super) fn blame(&self, error: Error) -> Error {
@@ -90,8 +90,8 @@ impl<T: JobResult> Results<T> {
     }
 
     /// The rows of all instances, after columns that tell them apart.
-    pub fn table(&self) -> Table {
-        let mut all = Table::default();
+    pub fn table(&self) -> ResultTable {
+        let mut all = ResultTable::default();
         for (instance, result) in &self.instances {
             let mut table = result.table();
             table.prepend(instance.columns());

@@ -2,10 +2,10 @@
 
 use crate::api::part::{EstimatePart, SimulationPart};
 use crate::api::vanishing::Analysis;
-use crate::api::{Attempt, Simulation};
+use crate::api::{PartialSolution, Simulation};
 use crate::simulate::estimate::Estimates;
 
-pub trait Reviewed {
+pub trait EmptyCounts {
     const ANALYSIS: Analysis;
 
     /// The names of the observables or measures that came out as a count of nothing would make them.
@@ -19,7 +19,7 @@ fn is_empty(value: f64) -> bool {
     value.fract() == 0.0 || !value.is_finite()
 }
 
-impl Reviewed for Simulation {
+impl EmptyCounts for Simulation {
     const ANALYSIS: Analysis = Analysis::Simulate;
 
     fn empty(&self) -> Vec<&str> {
@@ -28,7 +28,7 @@ impl Reviewed for Simulation {
     }
 }
 
-impl Reviewed for Estimates {
+impl EmptyCounts for Estimates {
     const ANALYSIS: Analysis = Analysis::Estimate;
 
     fn empty(&self) -> Vec<&str> {
@@ -36,7 +36,7 @@ impl Reviewed for Estimates {
     }
 }
 
-impl Reviewed for Attempt {
+impl EmptyCounts for PartialSolution {
     const ANALYSIS: Analysis = Analysis::Solve;
 
     fn empty(&self) -> Vec<&str> {
@@ -45,10 +45,10 @@ impl Reviewed for Attempt {
     }
 }
 
-impl Reviewed for SimulationPart {
+impl EmptyCounts for SimulationPart {
     const ANALYSIS: Analysis = Analysis::Simulate;
 }
 
-impl Reviewed for EstimatePart {
+impl EmptyCounts for EstimatePart {
     const ANALYSIS: Analysis = Analysis::Estimate;
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::api::chain::consult_chain;
 use crate::api::engines::Engines;
 use crate::api::estimate::gather;
-use crate::api::simulate::{Completion, Job, Outline};
+use crate::api::simulate::{Completion, SeriesLayout, SimulationJob};
 use crate::api::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -31,13 +31,13 @@ impl Shard {
 
 /// A system in a form that needs no file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Subject {
+struct StandaloneSystem {
     model: String,
     process: Option<String>,
     defines: Vec<(String, String)>,
 }
 
-impl Subject {
+impl StandaloneSystem {
     fn new(system: &System, monitor: &dyn Monitor) -> Result<Self> {
         let Selection { process, defines } = system.selection.clone();
         Ok(Self { model: system.specification.standalone(monitor)?, process, defines })
@@ -60,8 +60,9 @@ impl Subject {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct SimulationPart {
-    subject: Subject,
-    outline: Outline,
+    subject: StandaloneSystem,
+    #[serde(rename = "outline")]
+    layout: SeriesLayout,
     runs: Forest<Ensemble>,
     #[serde(default)]
     engine: Option<EngineKind>,
@@ -69,20 +70,20 @@ pub struct SimulationPart {
 
 impl SimulationPart {
     pub fn new(system: &System, options: &SimulateOptions, shard: Shard, monitor: &dyn Monitor) -> Result<Self> {
-        let job = Job::new(system, options, monitor)?;
+        let job = SimulationJob::new(system, options, monitor)?;
         let (Some(time), 2..) = (job.time, options.runs) else {
             return Err(Error::input("`--shard` needs two runs or more, and a `--time` or `horizon` for their rows"));
         };
-        let outline = job.outline(time);
+        let layout = job.layout(time);
         let mut runs = Forest::default();
-        job.many_runs(&outline, shard.runs(options.runs), &mut runs)?;
-        Ok(Self { subject: Subject::new(system, monitor)?, outline, runs, engine: job.engines.used() })
+        job.many_runs(&layout, shard.runs(options.runs), &mut runs)?;
+        Ok(Self { subject: StandaloneSystem::new(system, monitor)?, layout, runs, engine: job.engines.used() })
     }
 
     /// Fails with what the other part was made with, if that differs.
     pub fn join(&mut self, other: Self) -> Result<(), &'static str> {
         self.subject.difference(&other.subject).map_or(Ok(()), Err)?;
-        if self.outline != other.outline {
+        if self.layout != other.layout {
             return Err("other options");
         }
         self.runs.join(other.runs);
@@ -93,13 +94,13 @@ impl SimulationPart {
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Simulation> {
         let total = self.runs.total().ok_or_else(|| Error::input("the parts hold no runs"))?;
-        Ok(Simulation { engine: self.engine, ..self.outline.summarise(&total, Completion::Whole) })
+        Ok(Simulation { engine: self.engine, ..self.layout.summarise(&total, Completion::Whole) })
     }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct EstimatePart {
-    subject: Subject,
+    subject: StandaloneSystem,
     measures: Vec<String>,
     settings: Settings,
     evidence: Vec<Evidence>,
@@ -116,7 +117,7 @@ impl EstimatePart {
         shard: Shard,
         monitor: &dyn Monitor,
     ) -> Result<Self> {
-        let subject = Subject::new(system, monitor)?;
+        let subject = StandaloneSystem::new(system, monitor)?;
         let settings = options.settings()?;
         let mut evidence = Vec::new();
         let mut study = Study::new(&system.model, system.measures(&options.measures)?, settings);

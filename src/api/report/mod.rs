@@ -9,7 +9,7 @@ mod verdicts;
 
 use serde_json::Value as Json;
 
-pub use self::table::{Cell, Table};
+pub use self::table::{Field, ResultTable};
 pub use self::verdicts::CheckReport;
 use super::Error;
 
@@ -18,7 +18,7 @@ pub trait JobResult {
     /// A JSON object.
     fn json(&self) -> Json;
 
-    fn table(&self) -> Table;
+    fn table(&self) -> ResultTable;
 
     /// Why this is less than was asked for, if it is.
     fn shortfall(&self) -> Option<Error> {

@@ -3,14 +3,14 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::rounding::{self, json_number};
-use super::{Cell, JobResult, Table};
+use super::{Field, JobResult, ResultTable};
 use crate::api::{Error, Simulation};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::simulate::estimate::{Estimate, Estimates};
 
 /// The columns of the CSV, and the series of the JSON.
-fn columns(simulation: &Simulation) -> (Table, Vec<&[f64]>) {
-    let mut heading = Table::default();
+fn columns(simulation: &Simulation) -> (ResultTable, Vec<&[f64]>) {
+    let mut heading = ResultTable::default();
     let mut columns = vec![&simulation.times[..]];
     heading.add_column("time");
     for series in &simulation.series {
@@ -45,10 +45,10 @@ impl JobResult for Simulation {
         json
     }
 
-    fn table(&self) -> Table {
+    fn table(&self) -> ResultTable {
         let (heading, columns) = columns(self);
-        let row = |at: usize| columns.iter().map(|column| Cell::Number(column[at])).collect();
-        Table { rows: (0..self.times.len()).map(row).collect(), ..heading }
+        let row = |at: usize| columns.iter().map(|column| Field::Number(column[at])).collect();
+        ResultTable { rows: (0..self.times.len()).map(row).collect(), ..heading }
     }
 }
 
@@ -73,15 +73,15 @@ impl JobResult for Estimates {
         json
     }
 
-    fn table(&self) -> Table {
+    fn table(&self) -> ResultTable {
         let row = |it: &Estimate| {
             let scheduler = (self.choices > 0).then_some("uniform scheduler");
             let note = it.shortfall.as_deref().into_iter().chain(scheduler).collect::<Vec<_>>().join("; ");
-            let [value, low, high] = [it.value, it.low, it.high].map(Cell::Number);
-            vec![Cell::Text(it.name.clone()), value, low, high, Cell::Text(note)]
+            let [value, low, high] = [it.value, it.low, it.high].map(Field::Number);
+            vec![Field::Text(it.name.clone()), value, low, high, Field::Text(note)]
         };
         let columns = ["measure", "value", "low", "high", "note"].map(String::from).into();
-        Table { columns, rows: self.measures.iter().map(row).collect() }
+        ResultTable { columns, rows: self.measures.iter().map(row).collect() }
     }
 
     fn shortfall(&self) -> Option<Error> {

@@ -3,10 +3,10 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::rounding::{full_answer, json_number};
-use super::{Cell, JobResult, Table};
-use crate::api::{Answer, Attempt, Error};
+use super::{Field, JobResult, ResultTable};
+use crate::api::{Answer, Error, PartialSolution};
 
-impl Attempt {
+impl PartialSolution {
     /// Each measure, with the reason if it has no value.
     pub fn rows(&self) -> impl Iterator<Item = (&Answer, Option<&Error>)> {
         let gap = |place: usize| self.gaps.iter().find(|gap| gap.0 == place).map(|gap| &gap.1);
@@ -18,7 +18,7 @@ impl Attempt {
     }
 }
 
-impl JobResult for Attempt {
+impl JobResult for PartialSolution {
     fn json(&self) -> Json {
         let entry = |(answer, gap): (&Answer, Option<&Error>)| {
             let [value, error] = full_answer(answer).map(json_number);
@@ -40,17 +40,18 @@ impl JobResult for Attempt {
         json
     }
 
-    fn table(&self) -> Table {
-        let scheduler = self.solution.scheduler.map(|scheduler| Cell::Text(scheduler.name().to_owned()));
+    fn table(&self) -> ResultTable {
+        let scheduler = self.solution.scheduler.map(|scheduler| Field::Text(scheduler.name().to_owned()));
         let is_marked = self.has_an_estimated_error();
         let row = |(answer, gap): (&Answer, Option<&Error>)| {
-            let [value, error] = full_answer(answer).map(|x| if gap.is_some() { Cell::Empty } else { Cell::Number(x) });
-            let mark = is_marked.then(|| Cell::Text(answer.error_is_estimate.to_string()));
-            [Cell::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).chain(mark).collect()
+            let [value, error] =
+                full_answer(answer).map(|x| if gap.is_some() { Field::Empty } else { Field::Number(x) });
+            let mark = is_marked.then(|| Field::Text(answer.error_is_estimate.to_string()));
+            [Field::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).chain(mark).collect()
         };
         let extra = [scheduler.as_ref().map(|_| "scheduler"), is_marked.then_some("error_is_estimate")];
         let columns = ["measure", "value", "error"].into_iter().chain(extra.into_iter().flatten());
-        Table { columns: columns.map(String::from).collect(), rows: self.rows().map(row).collect() }
+        ResultTable { columns: columns.map(String::from).collect(), rows: self.rows().map(row).collect() }
     }
 
     fn gaps(&self) -> Vec<Error> {

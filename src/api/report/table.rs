@@ -4,19 +4,19 @@ use indexmap::IndexSet;
 use serde_json::Value as Json;
 
 #[derive(Clone, Debug, Default)]
-pub struct Table {
+pub struct ResultTable {
     pub columns: IndexSet<String>,
-    pub rows: Vec<Vec<Cell>>,
+    pub rows: Vec<Vec<Field>>,
 }
 
 #[derive(Clone, Debug)]
-pub enum Cell {
+pub enum Field {
     Number(f64),
     Text(String),
     Empty,
 }
 
-impl Cell {
+impl Field {
     pub fn of_json(value: &Json) -> Self {
         match value {
             Json::String(text) => Self::Text(text.clone()),
@@ -25,7 +25,7 @@ impl Cell {
     }
 }
 
-impl Table {
+impl ResultTable {
     /// Adds a column's name, with `_` after it for as long as another column has that name.
     pub fn add_column(&mut self, name: &str) {
         let mut name = name.to_owned();
@@ -36,7 +36,7 @@ impl Table {
     }
 
     /// Puts columns of one value each before the others.
-    pub fn prepend(&mut self, labels: Vec<(String, Cell)>) {
+    pub fn prepend(&mut self, labels: Vec<(String, Field)>) {
         labels.iter().for_each(|(name, _)| self.add_column(name));
         let added = self.columns.split_off(self.columns.len() - labels.len());
         self.columns = added.into_iter().chain(self.columns.drain(..)).collect();
@@ -44,13 +44,13 @@ impl Table {
     }
 
     /// Adds rows, matching their columns by name.
-    pub fn append(&mut self, other: Table) {
+    pub fn append(&mut self, other: ResultTable) {
         if self.columns.is_empty() {
             return *self = other;
         }
         let places: Vec<_> = other.columns.into_iter().map(|name| self.columns.insert_full(name).0).collect();
         for cells in other.rows {
-            let mut row = vec![Cell::Empty; self.columns.len()];
+            let mut row = vec![Field::Empty; self.columns.len()];
             places.iter().zip(cells).for_each(|(&at, cell)| row[at] = cell);
             self.rows.push(row);
         }
