@@ -1,8 +1,8 @@
 //! Types as they are written, and the declarations of types.
 
-use super::names::{FactForm, Global, Space};
-use super::scope::{Scope, Site};
-use super::types::{Form, Type};
+use super::names::{FactForm, Global, Namespace};
+use super::scope::{BindingSite, Scope};
+use super::types::{Type, TypeForm};
 use super::{Checker, counted};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{FactTypeId, Sort};
@@ -12,8 +12,8 @@ impl Checker<'_> {
     pub(super) fn declare_types(&mut self) {
         let names = self.names;
         for (index, entry) in names.types.iter().enumerate() {
-            let data = Form::Data(index, entry.name.text.clone());
-            let ty = self.types.add(if entry.parts.is_some() { Form::Unknown } else { data });
+            let data = TypeForm::Data(index, entry.name.text.clone());
+            let ty = self.types.add(if entry.parts.is_some() { TypeForm::Unknown } else { data });
             self.signatures.types.push(ty);
             let clash =
                 Type::basic(&entry.name.text).is_some() || ["list", "chan", "proc"].contains(&&*entry.name.text);
@@ -53,7 +53,7 @@ impl Checker<'_> {
             ExprKind::Call(name, parts) => checker.compound_type(name, parts, ty.span),
             ExprKind::Tuple(fields) => {
                 let fields = checker.annotations(fields);
-                checker.types.add(Form::Tuple(fields.into()))
+                checker.types.add(TypeForm::Tuple(fields.into()))
             }
             _ => checker.fail(Diagnostic::error("expected a type").at(ty.span)).1,
         });
@@ -64,26 +64,26 @@ impl Checker<'_> {
         if let Some(basic) = Type::basic(&name.text) {
             return basic;
         }
-        if let Some(Global::Type(index)) = self.global(Space::Type, name) {
+        if let Some(Global::Type(index)) = self.global(Namespace::Type, name) {
             return self.signatures.types[index];
         }
         if let Some(fact) = self.node_named(name) {
             return self.node_type(fact);
         }
         let error = match &*name.text {
-            "_" => return self.types.omitted(Site::of(name)),
+            "_" => return self.types.omitted(BindingSite::of(name)),
             "chan" => {
-                let payload = self.types.omitted(Site::of(name));
-                return self.types.add(Form::Chan(payload));
+                let payload = self.types.omitted(BindingSite::of(name));
+                return self.types.add(TypeForm::Chan(payload));
             }
-            "proc" => return self.types.add(Form::Proc([].into())),
+            "proc" => return self.types.add(TypeForm::Proc([].into())),
             "list" => Diagnostic::error("a list needs the type of its elements, as in `list(int)`").at(name.span),
             "float" | "double" | "rate" => self.unknown(name, "type", &[], &[]).note("did you mean `real`?"),
             "integer" | "nat" => self.unknown(name, "type", &[], &[]).note("did you mean `int`?"),
             _ => {
                 let nodes = self.names.facts.iter().map(|entry| &*entry.name.text);
                 let others: Vec<_> = nodes.chain(Type::BASIC).chain(["chan", "list"]).collect();
-                self.unknown(name, "type", &[Space::Type], &others)
+                self.unknown(name, "type", &[Namespace::Type], &others)
             }
         };
         self.fail(error).1
@@ -98,8 +98,8 @@ impl Checker<'_> {
         }
         match (&*name.text, &self.annotations(parts)[..]) {
             ("chan", payload) => self.types.channel(payload),
-            ("proc", params) => self.types.add(Form::Proc(params.into())),
-            (_, &[element]) => self.types.add(Form::List(element)),
+            ("proc", params) => self.types.add(TypeForm::Proc(params.into())),
+            (_, &[element]) => self.types.add(TypeForm::List(element)),
             _ => {
                 let message = format!("a list has 1 type of element, but this names {}", counted(parts.len(), "type"));
                 self.fail(Diagnostic::error(message).at(span)).1
@@ -108,19 +108,19 @@ impl Checker<'_> {
     }
 
     pub(super) fn node_named(&self, name: &Name) -> Option<FactTypeId> {
-        match self.global(Space::Process, name)? {
+        match self.global(Namespace::Process, name)? {
             Global::Fact(fact) if matches!(self.names.facts[fact.index()].parts.0, FactForm::Node) => Some(fact),
             _ => None,
         }
     }
 
     pub(super) fn node_type(&mut self, fact: FactTypeId) -> Type {
-        self.types.add(Form::Node(fact, self.names.facts[fact.index()].name.text.clone()))
+        self.types.add(TypeForm::Node(fact, self.names.facts[fact.index()].name.text.clone()))
     }
 
     pub(super) fn node_of(&self, ty: Type) -> Option<FactTypeId> {
         match self.types.form(ty) {
-            Form::Node(fact, _) => Some(fact),
+            TypeForm::Node(fact, _) => Some(fact),
             _ => None,
         }
     }
@@ -133,7 +133,7 @@ impl Checker<'_> {
 
     /// `show` tells private channels apart by their spelling, so states must do so too.
     pub(super) fn watch_shown_channels(&mut self) {
-        let is_channel = |_, form: &Form| matches!(form, Form::Chan(_));
+        let is_channel = |_, form: &TypeForm| matches!(form, TypeForm::Chan(_));
         if self.shown.iter().any(|&ty| self.types.search(ty, is_channel, |data| self.fields_of(data)).is_some()) {
             self.model.binders.iter_mut().for_each(|binder| binder.watched = binder.sort == Sort::Channel);
         }
@@ -142,14 +142,14 @@ impl Checker<'_> {
     /// Payloads of actions and attributes of facts are compared across states, so no private name may get into them.
     pub(super) fn check_plain_data(&mut self) {
         for (ty, span, what) in std::mem::take(&mut self.plain) {
-            let is_name = |ty, form: &Form| {
+            let is_name = |ty, form: &TypeForm| {
                 ty == Type::ACTION
                     || ty == Type::CLOCK
-                    || matches!(form, Form::Chan(_) | Form::Node(..) | Form::Proc(_))
+                    || matches!(form, TypeForm::Chan(_) | TypeForm::Node(..) | TypeForm::Proc(_))
             };
             let Some(culprit) = self.types.search(ty, is_name, |data| self.fields_of(data)) else { continue };
             let hint = match self.types.form(culprit) {
-                Form::Node(..) => "relate nodes with an edge, or give them an attribute that tells them apart",
+                TypeForm::Node(..) => "relate nodes with an edge, or give them an attribute that tells them apart",
                 _ => "send it over a channel, or pass it as an argument",
             };
             let message =

@@ -2,10 +2,10 @@
 
 use super::expression::{builtin, placeholder};
 use super::measure::BASIC_MEASURES;
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::query::{OFFERS, QUERIES};
-use super::types::{Form, Type};
-use super::{Checker, Stage, Typed};
+use super::types::{Type, TypeForm};
+use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, DistKind, Expr, ExprKind};
 use crate::syntax::{self, Name};
@@ -34,9 +34,9 @@ pub fn builtin_names() -> impl Iterator<Item = &'static str> {
 }
 
 impl Checker<'_> {
-    pub(super) fn call(&mut self, name: &Name, args: &[syntax::Expr], hint: Option<Type>, span: Span) -> Typed {
+    pub(super) fn call(&mut self, name: &Name, args: &[syntax::Expr], hint: Option<Type>, span: Span) -> TypedExpr {
         let text = &*name.text;
-        match self.global(Space::Value, name) {
+        match self.global(Namespace::Value, name) {
             Some(Global::Function(id)) => {
                 let (params, result) = self.signatures.functions[id.index()].clone();
                 return (Expr { kind: ExprKind::Call(id, self.arguments(name, args, &params, span)), span }, result);
@@ -83,7 +83,7 @@ impl Checker<'_> {
 
     fn function(&mut self, function: &Builtin, name: &Name, args: &[syntax::Expr], span: Span) -> (Vec<Expr>, Type) {
         use Builtin::*;
-        let one = |(arg, ty): Typed| (vec![arg], ty);
+        let one = |(arg, ty): TypedExpr| (vec![arg], ty);
         match (function, args) {
             (Min | Max, [_, ..]) => self.extreme(args),
             (Sqrt | Exp | Ln, _) => (self.arguments(name, args, &[Type::REAL], span), Type::REAL),
@@ -102,7 +102,7 @@ impl Checker<'_> {
                 (Head, list) => one(self.as_list(list)),
                 (_, list) => {
                     let (list, element) = self.as_list(list);
-                    (vec![list], self.types.add(Form::List(element)))
+                    (vec![list], self.types.add(TypeForm::List(element)))
                 }
             },
             _ => {
@@ -117,9 +117,9 @@ impl Checker<'_> {
         self.suspect_decimal_commas(args);
         let mut args: Vec<_> = args.iter().map(|arg| self.infer(arg, Some(Type::REAL))).collect();
         if let [(list, ty)] = &args[..] {
-            if let Form::List(element) = self.types.form(*ty) {
+            if let TypeForm::List(element) = self.types.form(*ty) {
                 let (_, element) = self.as_number((Expr { span: list.span, ..placeholder() }, element), "numbers");
-                let wanted = self.types.add(Form::List(element));
+                let wanted = self.types.add(TypeForm::List(element));
                 return (vec![self.coerce(args.remove(0), wanted)], element);
             }
             if self.types.is_unknown(*ty) && self.stall(Stage::Final) {
@@ -139,7 +139,7 @@ impl Checker<'_> {
         span: Span,
     ) -> Vec<Expr> {
         let (types, form) = match kind {
-            DistKind::Empirical => (vec![self.types.add(Form::List(Type::REAL))], "[t1, t2, …]".to_owned()),
+            DistKind::Empirical => (vec![self.types.add(TypeForm::List(Type::REAL))], "[t1, t2, …]".to_owned()),
             DistKind::Mix => {
                 ([Type::REAL, Type::DIST].repeat(args.len().div_ceil(2).max(1)), "w1, D1, w2, D2, …".to_owned())
             }

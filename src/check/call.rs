@@ -1,8 +1,8 @@
 //! What a name means where a process stands: a call, a fact, or a process that is a value.
 
-use super::names::{Global, Space};
-use super::scope::Role;
-use super::types::{Form, Type};
+use super::names::{Global, Namespace};
+use super::scope::VariableRole;
+use super::types::{Type, TypeForm};
 use super::{Checker, Stage};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{FactKind, FactTypeId, TermKind};
@@ -11,17 +11,17 @@ use crate::syntax;
 impl Checker<'_> {
     pub(super) fn process_call(&mut self, name: &syntax::Name, args: &[syntax::Expr], span: Span) -> TermKind {
         let variable = self.scope.find(&name.text).map(|variable| (variable.role, variable.ty));
-        let is_process = |ty| matches!(self.types.form(ty), Form::Proc(_) | Form::Unknown);
-        let (proc, types) = match (variable, self.global(Space::Process, name)) {
-            (Some((Role::Recursion(proc), _)), _) => (proc, [].into()),
+        let is_process = |ty| matches!(self.types.form(ty), TypeForm::Proc(_) | TypeForm::Unknown);
+        let (proc, types) = match (variable, self.global(Namespace::Process, name)) {
+            (Some((VariableRole::Recursion(proc), _)), _) => (proc, [].into()),
             (Some((_, ty)), global) if global.is_none() || is_process(ty) => return self.application(name, args, span),
             (_, Some(Global::Proc(proc))) => (proc, self.signatures.procs[proc.index()].clone()),
             (_, Some(Global::Fact(fact))) => return self.fact(fact, name, args, span),
-            (_, None) if matches!(self.global(Space::Value, name), Some(Global::Const(_))) => {
+            (_, None) if matches!(self.global(Namespace::Value, name), Some(Global::Const(_))) => {
                 return self.application(name, args, span);
             }
             _ => {
-                let mut error = self.unknown(name, "process", &[Space::Process], &[]);
+                let mut error = self.unknown(name, "process", &[Namespace::Process], &[]);
                 if error.notes.is_empty()
                     && ["nil", "stop", "skip", "null", "zero"].iter().any(|word| word.eq_ignore_ascii_case(&name.text))
                 {
@@ -57,12 +57,12 @@ impl Checker<'_> {
         let (proc, ty) = self.reference(name, None);
         if self.types.is_unknown(ty) && !self.stall(Stage::Final) {
             let params = args.iter().map(|_| self.types.unknown()).collect();
-            let wanted = self.types.add(Form::Proc(params));
+            let wanted = self.types.add(TypeForm::Proc(params));
             self.types.unify(ty, wanted);
         }
         match self.types.form(ty) {
-            Form::Proc(types) => return TermKind::Apply { proc, args: self.arguments(name, args, &types, span) },
-            Form::Unknown => {}
+            TypeForm::Proc(types) => return TermKind::Apply { proc, args: self.arguments(name, args, &types, span) },
+            TypeForm::Unknown => {}
             _ if ty == Type::ERROR => {}
             _ if self.types.find(ty) == Type::ACTION => {
                 let note = format!("a process must follow an action: `{}.0`", name.text);

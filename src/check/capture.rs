@@ -1,7 +1,7 @@
 //! The parameters that the checker adds to definitions: lambda lifting (Johnsson, 1985).
 //!
 //! The body of a `rec` needs the variables around it that it uses. Any definition needs the ports that it uses, itself
-//! or through those that it calls, if some `new` could capture them. One pass notes the [`Needs`], and if there are
+//! or through those that it calls, if some `new` could capture them. One pass notes the [`FreeNames`], and if there are
 //! any, the next builds the model with the [`Captures`] that follow from them.
 
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
-use super::scope::Site;
+use super::scope::BindingSite;
 use super::types::Type;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Expr, ExprKind, Model, ProcId, ProcKind, Value, Var};
@@ -22,7 +22,7 @@ crate::ids::id_type!(
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Captured {
-    Variable { site: Site, owner: ProcId, name: Arc<str> },
+    Variable { site: BindingSite, owner: ProcId, name: Arc<str> },
     Port(Arc<str>),
 }
 
@@ -34,7 +34,7 @@ impl Captured {
     }
 }
 
-struct Restricted {
+struct RestrictedChannel {
     channel: Captured,
     ty: Type,
     span: Span,
@@ -42,13 +42,13 @@ struct Restricted {
 }
 
 #[derive(Default)]
-pub struct Needs {
+pub struct FreeNames {
     direct: Vec<(ProcId, Captured)>,
     /// For each definition, who calls it, and under which `new`.
     callers: FxHashMap<ProcId, Vec<(ProcId, Option<Restriction>)>>,
-    restrictions: Vec<Restricted>,
+    restrictions: Vec<RestrictedChannel>,
     /// The binders that do capture a port.
-    pub captors: FxHashSet<Site>,
+    pub captors: FxHashSet<BindingSite>,
 }
 
 /// The added parameters of each definition that has any.
@@ -68,9 +68,9 @@ impl Captures {
     }
 }
 
-impl Needs {
+impl FreeNames {
     /// The innermost `new` from `start` outwards that captures this port.
-    fn captor(&self, start: Option<Restriction>, captured: &Captured) -> Option<&Restricted> {
+    fn captor(&self, start: Option<Restriction>, captured: &Captured) -> Option<&RestrictedChannel> {
         let Captured::Port(port) = captured else { return None };
         let entry = |at: Option<Restriction>| Some(&self.restrictions[at?.index()]);
         std::iter::successors(entry(start), |inner| entry(inner.outer)).find(|entry| entry.channel.name() == port)
@@ -115,7 +115,7 @@ impl Checker<'_> {
     pub(super) fn restrict(&mut self) {
         let Some(variable) = self.scope.variables.last() else { return };
         let outer = self.scope.restriction.replace(Restriction::new(self.needs.restrictions.len()));
-        self.needs.restrictions.push(Restricted {
+        self.needs.restrictions.push(RestrictedChannel {
             channel: variable.captured(),
             ty: variable.ty,
             span: variable.span,

@@ -1,7 +1,7 @@
 //! Constants: their types, the values that override theirs, and their evaluation.
 
 use super::expression::{literal, placeholder};
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::scope::Scope;
 use super::types::Type;
 use super::{Checker, Request, dependency};
@@ -43,7 +43,8 @@ impl Checker<'_> {
             None => self.infer(written, None),
         };
         let define = self.request.defines.iter().rfind(|define| *define.0 == *entry.name.text);
-        if let Some((_, given)) = define.filter(|_| self.names.is_visible(Space::Value, entry.name, Global::Const(id)))
+        if let Some((_, given)) =
+            define.filter(|_| self.names.is_visible(Namespace::Value, entry.name, Global::Const(id)))
         {
             self.scope = Scope::default();
             let is_list = matches!(given.kind, syntax::ExprKind::List(_));
@@ -65,7 +66,7 @@ impl Checker<'_> {
         let constants = || self.names.constants.iter().map(|entry| &*entry.name.text);
         let mut errors = Vec::new();
         for (name, _) in &self.request.defines {
-            if matches!(self.names.find(Space::Value, name, Default::default()), Some((Global::Const(_), _))) {
+            if matches!(self.names.find(Namespace::Value, name, Default::default()), Some((Global::Const(_), _))) {
                 continue;
             }
             let note = match (syntax::closest(name, constants()), constants().take(30).collect::<Vec<_>>()) {

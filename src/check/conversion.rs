@@ -1,7 +1,7 @@
 //! Where one type is accepted as another.
 
-use super::types::{Form, Type};
-use super::{Checker, Stage, Typed};
+use super::types::{Type, TypeForm};
+use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits::deeper;
 use crate::model::{Builtin, Conversion, DistKind, Expr, ExprKind, Value};
@@ -17,7 +17,7 @@ impl Checker<'_> {
         self.coerce(typed, wanted)
     }
 
-    pub(super) fn coerce(&mut self, (expr, found): Typed, wanted: Type) -> Expr {
+    pub(super) fn coerce(&mut self, (expr, found): TypedExpr, wanted: Type) -> Expr {
         let span = expr.span;
         let kind = match (self.conversion(found, wanted), &expr.kind) {
             (Ok(None), _) => return expr,
@@ -37,7 +37,7 @@ impl Checker<'_> {
     pub(super) fn mismatch(&self, wanted: &str, found: Type, span: Span) -> Diagnostic {
         let error = Diagnostic::error(format!("expected {wanted}, but found {}", self.types.show(found))).at(span);
         match self.types.form(found) {
-            Form::Tuple(fields) if fields.iter().all(|&field| field == Type::INT) && fields.len() == 2 => {
+            TypeForm::Tuple(fields) if fields.iter().all(|&field| field == Type::INT) && fields.len() == 2 => {
                 error.note("a real is written with a point, as in `0.5`")
             }
             _ if self.types.find(found) == Type::BOOL && matches!(wanted, "a number" | "`int`" | "`real`") => {
@@ -61,7 +61,7 @@ impl Checker<'_> {
         };
         match (self.types.form(found), self.types.form(wanted)) {
             _ if undecided || found == wanted => Ok(None),
-            (Form::List(found), Form::List(wanted)) => {
+            (TypeForm::List(found), TypeForm::List(wanted)) => {
                 Ok(deeper(|| self.conversion(found, wanted))?.map(|each| Conversion::Each(Box::new(each))))
             }
             _ => self.types.unify(found, wanted).then_some(None).ok_or(Mismatch),
@@ -78,9 +78,9 @@ impl Checker<'_> {
         match (self.types.form(a), self.types.form(b)) {
             _ if a == Type::ERROR || b == Type::ERROR => Some(Type::ERROR),
             _ if a == b => Some(a),
-            (Form::List(a), Form::List(b)) => {
+            (TypeForm::List(a), TypeForm::List(b)) => {
                 let element = deeper(|| self.join(a, b))?;
-                Some(self.types.add(Form::List(element)))
+                Some(self.types.add(TypeForm::List(element)))
             }
             _ => match width(a).zip(width(b)) {
                 Some((a, b)) => Some(widths[a.max(b)]),
@@ -90,9 +90,9 @@ impl Checker<'_> {
     }
 
     /// The expressions, converted to one type.
-    pub(super) fn alike(&mut self, items: Vec<Typed>) -> (Vec<Expr>, Type) {
+    pub(super) fn alike(&mut self, items: Vec<TypedExpr>) -> (Vec<Expr>, Type) {
         let mut common = self.types.unknown();
-        let unknown = |item: &Typed| self.types.is_unknown(item.1);
+        let unknown = |item: &TypedExpr| self.types.is_unknown(item.1);
         if items.len() > 1 && items.iter().any(unknown) && self.stall(Stage::Final) {
             return (Vec::new(), common);
         }
@@ -109,12 +109,12 @@ impl Checker<'_> {
     }
 
     /// An `int` or a `real`, whichever it is. Its type is unknown if the pass has stalled on it.
-    pub(super) fn number(&mut self, expr: &syntax::Expr) -> Typed {
+    pub(super) fn number(&mut self, expr: &syntax::Expr) -> TypedExpr {
         let typed = self.infer(expr, Some(Type::REAL));
         self.as_number(typed, "a number")
     }
 
-    pub(super) fn as_number(&mut self, (expr, ty): Typed, wanted: &str) -> Typed {
+    pub(super) fn as_number(&mut self, (expr, ty): TypedExpr, wanted: &str) -> TypedExpr {
         match self.types.find(ty) {
             ty @ (Type::INT | Type::REAL | Type::ERROR) => (expr, ty),
             Type::BOOL if self.scope.truth_counts => (self.coerce((expr, ty), Type::INT), Type::INT),
@@ -135,13 +135,13 @@ impl Checker<'_> {
     }
 
     /// A list, and the type of its elements.
-    pub(super) fn as_list(&mut self, (expr, ty): Typed) -> Typed {
+    pub(super) fn as_list(&mut self, (expr, ty): TypedExpr) -> TypedExpr {
         match self.types.form(ty) {
-            Form::List(element) => (expr, element),
-            Form::Unknown => {
+            TypeForm::List(element) => (expr, element),
+            TypeForm::Unknown => {
                 let element = self.types.unknown();
                 if !self.stall(Stage::Final) {
-                    let list = self.types.add(Form::List(element));
+                    let list = self.types.add(TypeForm::List(element));
                     self.types.unify(ty, list);
                 }
                 (expr, element)

@@ -12,9 +12,9 @@ use crate::model::*;
 use crate::question::Equivalence;
 use crate::syntax::{self, Param};
 
-/// The types of what is declared, in the order of [`Names`](super::names::Names).
+/// The types of what is declared, in the order of [`SymbolTable`](super::names::SymbolTable).
 #[derive(Default)]
-pub struct Signatures {
+pub struct DeclaredTypes {
     pub types: Vec<Type>,
     pub constructors: Vec<Rc<[Type]>>,
     pub functions: Vec<(Rc<[Type]>, Type)>,

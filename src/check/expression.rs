@@ -1,7 +1,7 @@
 //! The types of expressions.
 
-use super::types::{Form, Type};
-use super::{Checker, Typed, counted};
+use super::types::{Type, TypeForm};
+use super::{Checker, TypedExpr, counted};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, Expr, ExprKind, Value};
 use crate::syntax::{self, ExprKind as Written, Name};
@@ -22,7 +22,7 @@ pub fn builtin(function: Builtin, args: Vec<Expr>, span: Span) -> Expr {
 impl Checker<'_> {
     /// An expression and its type. The `hint` is the type that its place wants: it makes an unbound name an action or
     /// a port, and gives the parts of a list or tuple their types.
-    pub(super) fn infer(&mut self, expr: &syntax::Expr, hint: Option<Type>) -> Typed {
+    pub(super) fn infer(&mut self, expr: &syntax::Expr, hint: Option<Type>) -> TypedExpr {
         let hint = hint.map(|ty| self.types.find(ty));
         let typed = self.nested(expr.span, |checker| checker.infer_here(expr, hint));
         let (mut checked, ty) = typed.unwrap_or((placeholder(), Type::ERROR));
@@ -30,7 +30,7 @@ impl Checker<'_> {
         (checked, self.types.find(ty))
     }
 
-    fn infer_here(&mut self, expr: &syntax::Expr, hint: Option<Type>) -> Typed {
+    fn infer_here(&mut self, expr: &syntax::Expr, hint: Option<Type>) -> TypedExpr {
         let span = expr.span;
         match &expr.kind {
             Written::Int(n) => (literal(Value::Int(*n), span), Type::INT),
@@ -46,7 +46,7 @@ impl Checker<'_> {
             Written::Tuple(fields) => self.tuple(fields, hint, span),
             Written::Range(ends) => {
                 let ends = ends.iter().map(|end| self.expect(end, Type::INT)).collect();
-                (builtin(Builtin::Range, ends, span), self.types.add(Form::List(Type::INT)))
+                (builtin(Builtin::Range, ends, span), self.types.add(TypeForm::List(Type::INT)))
             }
             Written::Not(inner) => (builtin(Builtin::Not, vec![self.expect(inner, Type::BOOL)], span), Type::BOOL),
             Written::Negate(inner) => {
@@ -67,7 +67,7 @@ impl Checker<'_> {
     }
 
     /// Two expressions that should agree. Without a hint, either can show that the other is an action or a port.
-    pub(super) fn pair(&mut self, left: &syntax::Expr, right: &syntax::Expr, hint: Option<Type>) -> [Typed; 2] {
+    pub(super) fn pair(&mut self, left: &syntax::Expr, right: &syntax::Expr, hint: Option<Type>) -> [TypedExpr; 2] {
         let needs_hint = match &left.kind {
             Written::Name(name) => !self.is_bound(name),
             kind => matches!(kind, Written::Text(_)),
@@ -80,10 +80,10 @@ impl Checker<'_> {
         if needs_hint { [second, first] } else { [first, second] }
     }
 
-    fn list(&mut self, items: &[syntax::Expr], hint: Option<Type>, span: Span) -> Typed {
+    fn list(&mut self, items: &[syntax::Expr], hint: Option<Type>, span: Span) -> TypedExpr {
         self.suspect_decimal_commas(items);
         let (items, element) = match hint.map(|ty| self.types.form(ty)) {
-            Some(Form::List(element)) if !self.types.is_unknown(element) => {
+            Some(TypeForm::List(element)) if !self.types.is_unknown(element) => {
                 (items.iter().map(|item| self.expect(item, element)).collect(), element)
             }
             _ => {
@@ -92,17 +92,17 @@ impl Checker<'_> {
                 self.alike(items)
             }
         };
-        (builtin(Builtin::List, items, span), self.types.add(Form::List(element)))
+        (builtin(Builtin::List, items, span), self.types.add(TypeForm::List(element)))
     }
 
-    fn tuple(&mut self, fields: &[syntax::Expr], hint: Option<Type>, span: Span) -> Typed {
+    fn tuple(&mut self, fields: &[syntax::Expr], hint: Option<Type>, span: Span) -> TypedExpr {
         let (fields, types): (_, Vec<_>) = match hint.map(|ty| self.types.form(ty)) {
-            Some(Form::Tuple(types)) if types.len() == fields.len() => {
+            Some(TypeForm::Tuple(types)) if types.len() == fields.len() => {
                 fields.iter().zip(&*types).map(|(field, &ty)| (self.expect(field, ty), ty)).unzip()
             }
             _ => fields.iter().map(|field| self.infer(field, hint.filter(|&ty| ty == Type::ERROR))).unzip(),
         };
-        (builtin(Builtin::Construct("".into()), fields, span), self.types.add(Form::Tuple(types.into())))
+        (builtin(Builtin::Construct("".into()), fields, span), self.types.add(TypeForm::Tuple(types.into())))
     }
 
     /// The arguments of `name`, whose parameters have these types.

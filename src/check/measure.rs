@@ -2,12 +2,12 @@
 
 use super::expression::placeholder;
 use super::flow::Flow;
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::program::Origin;
 use super::query::add_query;
 use super::scope::{Reads, Scope};
 use super::types::Type;
-use super::{Checker, Typed, unfolding};
+use super::{Checker, TypedExpr, unfolding};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits;
 use crate::model::*;
@@ -51,11 +51,11 @@ impl Checker<'_> {
     }
 
     /// The observable, measure or `deadlock` that a name stands for, if it does here.
-    pub(super) fn observation(&mut self, name: &syntax::Name) -> Option<Typed> {
+    pub(super) fn observation(&mut self, name: &syntax::Name) -> Option<TypedExpr> {
         let span = name.span;
         let global = match self.scope.reads {
-            Reads::State | Reads::Facts => self.global(Space::Observable, name),
-            Reads::Measures => self.global(Space::Measure, name),
+            Reads::State | Reads::Facts => self.global(Namespace::Observable, name),
+            Reads::Measures => self.global(Namespace::Measure, name),
             _ => None,
         };
         let (ty, (depth, size)) = match global {
@@ -86,7 +86,7 @@ impl Checker<'_> {
     }
 
     /// An observable where only facts can be read, so that the matcher sees the queries that it depends on.
-    fn written_out(&mut self, id: ObservableId, span: Span) -> Typed {
+    fn written_out(&mut self, id: ObservableId, span: Span) -> TypedExpr {
         let mut scope = Scope::reading(Reads::Facts);
         scope.next_slot = self.scope.next_slot;
         let typed = self.apart(scope, |checker| checker.infer(checker.names.observables[id.index()].parts, None));
@@ -96,7 +96,7 @@ impl Checker<'_> {
         typed
     }
 
-    pub(super) fn basic_measure(&mut self, name: &syntax::Name, args: &[syntax::Expr], span: Span) -> Typed {
+    pub(super) fn basic_measure(&mut self, name: &syntax::Name, args: &[syntax::Expr], span: Span) -> TypedExpr {
         let text = &*name.text;
         if self.scope.reads != Reads::Measures {
             let error = Diagnostic::error(format!("`{text}` is about whole runs, so it cannot stand here")).at(span);
@@ -146,7 +146,8 @@ impl Checker<'_> {
         let action = syntax::Action::from_expr(event).filter(|action| &*action.name.text != "tau");
         let action = action.ok_or_else(|| error("expected an action, a declared channel or a rule".to_owned()))?;
         let name = &action.name;
-        let declared = [Space::Process, Space::Value].map(|space| self.global(space, name).filter(|_| !action.quoted));
+        let declared =
+            [Namespace::Process, Namespace::Value].map(|space| self.global(space, name).filter(|_| !action.quoted));
         let whole = match declared {
             [Some(Global::Proc(id)), _] if self.model[id].kind == ProcKind::Rule => Some(Counter::Rule(id)),
             [_, Some(Global::Channel(id))] => Some(Counter::Channel(id)),
@@ -217,7 +218,7 @@ impl Checker<'_> {
                 subjects.push((entry.name, Global::Proc(proc), Subject::Calls { proc, args, condition: None }));
             }
         }
-        subjects.retain(|&(name, global, _)| self.names.is_visible(Space::Process, name, global));
+        subjects.retain(|&(name, global, _)| self.names.is_visible(Namespace::Process, name, global));
         for (name, _, subject) in subjects {
             let value = add_query(&mut self.model, Tally::Count, subject, name.span);
             self.model.observables.push(Observable { name: name.text.clone(), value });

@@ -48,12 +48,12 @@ pub use urgency::{ImmediateStep, ImmediateSteps};
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::model::{self, Model, ProcId};
 use crate::{limits, syntax};
-use capture::{Captures, Needs};
-use declaration::Signatures;
+use capture::{Captures, FreeNames};
+use declaration::DeclaredTypes;
 use dependency::Progress;
-use names::{Global, Names};
+use names::{Global, SymbolTable};
 use scope::Scope;
-use types::{Type, Types};
+use types::{Type, TypeTable};
 use warnings::Usage;
 
 /// What a command adds to a program.
@@ -85,8 +85,8 @@ pub fn check(program: &Program, request: &Request) -> Result<Checked> {
 }
 
 fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
-    let names = Names::of(program);
-    let mut types = Types::default();
+    let names = SymbolTable::of(program);
+    let mut types = TypeTable::default();
     let mut captures = None;
     let mut stage = Stage::Patient;
     let mut stalls = usize::MAX;
@@ -139,14 +139,14 @@ impl Stage {
 
 /// The state of one pass.
 struct Checker<'a> {
-    names: &'a Names<'a>,
+    names: &'a SymbolTable<'a>,
     request: &'a Request,
-    types: &'a mut Types,
+    types: &'a mut TypeTable,
     captures: &'a Captures,
     stage: Stage,
     stalls: usize,
     model: Model,
-    signatures: Signatures,
+    signatures: DeclaredTypes,
     /// The definitions that are checked when they are first mentioned.
     progress: FxHashMap<Global, Progress>,
     /// Those of them that are being checked, outermost first.
@@ -158,7 +158,7 @@ struct Checker<'a> {
     /// The types of what `show` is applied to.
     shown: Vec<Type>,
     scope: Scope,
-    needs: Needs,
+    needs: FreeNames,
     usage: Usage,
     errors: Vec<Diagnostic>,
     /// The last of them, if it is a limit that working out a value has reached.
@@ -166,10 +166,16 @@ struct Checker<'a> {
 }
 
 /// A checked expression and its type.
-type Typed = (model::Expr, Type);
+type TypedExpr = (model::Expr, Type);
 
 impl<'a> Checker<'a> {
-    fn new(names: &'a Names, request: &'a Request, types: &'a mut Types, captures: &'a Captures, stage: Stage) -> Self {
+    fn new(
+        names: &'a SymbolTable,
+        request: &'a Request,
+        types: &'a mut TypeTable,
+        captures: &'a Captures,
+        stage: Stage,
+    ) -> Self {
         Self {
             names,
             request,
@@ -178,14 +184,14 @@ impl<'a> Checker<'a> {
             stage,
             stalls: 0,
             model: Model::default(),
-            signatures: Signatures::default(),
+            signatures: DeclaredTypes::default(),
             progress: FxHashMap::default(),
             active: Vec::new(),
             values: Vec::new(),
             plain: Vec::new(),
             shown: Vec::new(),
             scope: Scope::default(),
-            needs: Needs::default(),
+            needs: FreeNames::default(),
             usage: Usage::default(),
             errors: names.errors.clone(),
             limit: None,
@@ -203,7 +209,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Reports an error, and gives an expression that causes no further one.
-    fn fail(&mut self, error: Diagnostic) -> Typed {
+    fn fail(&mut self, error: Diagnostic) -> TypedExpr {
         self.report(error);
         (expression::placeholder(), Type::ERROR)
     }

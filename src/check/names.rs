@@ -11,7 +11,7 @@ use crate::syntax::{Declaration, DeclarationKind, Expr, ExprKind, Match, Name, P
 
 /// The place of a name says which of these it is looked up in, so `observe A = count(A)` is no clash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Space {
+pub enum Namespace {
     Value,
     /// Processes, facts and patterns.
     Process,
@@ -20,7 +20,7 @@ pub enum Space {
     Measure,
 }
 
-impl Space {
+impl Namespace {
     pub const ALL: [Self; 5] = [Self::Value, Self::Process, Self::Type, Self::Observable, Self::Measure];
 
     pub fn of(declaration: &Declaration) -> Option<Self> {
@@ -70,7 +70,7 @@ impl Global {
 }
 
 /// A declaration, with the parts that its kind has.
-pub struct Entry<'a, Parts> {
+pub struct Declared<'a, Parts> {
     pub name: &'a Name,
     pub origin: Origin,
     pub parts: Parts,
@@ -84,31 +84,31 @@ pub enum FactForm<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Definition<'a> {
+pub struct ProcDefinition<'a> {
     pub params: &'a [Param],
     pub rule: Option<&'a Match>,
     pub body: &'a Term,
 }
 
-type Table = FxHashMap<Arc<str>, (Global, Origin, Span)>;
+type Symbols = FxHashMap<Arc<str>, (Global, Origin, Span)>;
 
 #[derive(Default)]
-pub struct Names<'a> {
+pub struct SymbolTable<'a> {
     /// The names of the user's files, by space.
-    spaces: [Table; 5],
-    standard: [Table; 5],
-    pub constants: Vec<Entry<'a, (Option<&'a Type>, &'a Expr)>>,
-    pub functions: Vec<Entry<'a, (&'a [Param], &'a Type, &'a Expr)>>,
-    pub channels: Vec<Entry<'a, (&'a [Type], Option<&'a Expr>)>>,
+    spaces: [Symbols; 5],
+    standard: [Symbols; 5],
+    pub constants: Vec<Declared<'a, (Option<&'a Type>, &'a Expr)>>,
+    pub functions: Vec<Declared<'a, (&'a [Param], &'a Type, &'a Expr)>>,
+    pub channels: Vec<Declared<'a, (&'a [Type], Option<&'a Expr>)>>,
     /// With the number of the type, and the types of the fields.
-    pub constructors: Vec<Entry<'a, (usize, &'a [Type])>>,
-    pub procs: Vec<Entry<'a, Definition<'a>>>,
-    pub facts: Vec<Entry<'a, (FactForm<'a>, &'a [Param])>>,
-    pub patterns: Vec<Entry<'a, (&'a [Param], &'a [Pattern])>>,
+    pub constructors: Vec<Declared<'a, (usize, &'a [Type])>>,
+    pub procs: Vec<Declared<'a, ProcDefinition<'a>>>,
+    pub facts: Vec<Declared<'a, (FactForm<'a>, &'a [Param])>>,
+    pub patterns: Vec<Declared<'a, (&'a [Param], &'a [Pattern])>>,
     /// With what each stands for, unless it has constructors.
-    pub types: Vec<Entry<'a, Option<&'a Type>>>,
-    pub observables: Vec<Entry<'a, &'a Expr>>,
-    pub measures: Vec<Entry<'a, &'a Expr>>,
+    pub types: Vec<Declared<'a, Option<&'a Type>>>,
+    pub observables: Vec<Declared<'a, &'a Expr>>,
+    pub measures: Vec<Declared<'a, &'a Expr>>,
     pub system: Option<(Span, &'a Term)>,
     pub horizon: Option<(Span, &'a Expr)>,
     pub samples: Option<(Span, &'a Expr)>,
@@ -116,7 +116,7 @@ pub struct Names<'a> {
     pub errors: Vec<Diagnostic>,
 }
 
-impl<'a> Names<'a> {
+impl<'a> SymbolTable<'a> {
     pub fn of(program: &'a Program) -> Self {
         let mut names = Self::default();
         for item in program.items() {
@@ -124,7 +124,7 @@ impl<'a> Names<'a> {
         }
         let read_as_values = names.observables.iter().chain(&names.measures);
         let clashes =
-            read_as_values.filter_map(|entry| match names.spaces[Space::Value as usize].get(&entry.name.text)? {
+            read_as_values.filter_map(|entry| match names.spaces[Namespace::Value as usize].get(&entry.name.text)? {
                 &(Global::Const(_), _, constant) => Some(twice(entry.name, constant)),
                 _ => None,
             });
@@ -134,29 +134,29 @@ impl<'a> Names<'a> {
 
     /// A user's name hides a standard one, so that the library can grow. A standard module sees only standard names,
     /// so that no user's name changes its meaning.
-    pub fn find(&self, space: Space, name: &str, from: Origin) -> Option<(Global, Span)> {
+    pub fn find(&self, space: Namespace, name: &str, from: Origin) -> Option<(Global, Span)> {
         let users = self.spaces[space as usize].get(name).filter(|_| from != Origin::Standard);
         users.or_else(|| self.standard[space as usize].get(name)).map(|&(global, _, span)| (global, span))
     }
 
     /// Whether the user's files mean `global` by this name.
-    pub fn is_visible(&self, space: Space, name: &Name, global: Global) -> bool {
+    pub fn is_visible(&self, space: Namespace, name: &Name, global: Global) -> bool {
         self.find(space, &name.text, Origin::Own).is_some_and(|found| found.0 == global)
     }
 
-    pub fn all(&self, space: Space) -> impl Iterator<Item = &str> {
+    pub fn all(&self, space: Namespace) -> impl Iterator<Item = &str> {
         self.spaces[space as usize].keys().chain(self.standard[space as usize].keys()).map(|name| &**name)
     }
 
     fn add(&mut self, declaration: &'a Declaration, origin: Origin) {
         use DeclarationKind as Kind;
-        fn push<'a, T>(table: &mut Vec<Entry<'a, T>>, name: &'a Name, origin: Origin, parts: T) -> usize {
-            table.push(Entry { name, origin, parts });
+        fn push<'a, T>(table: &mut Vec<Declared<'a, T>>, name: &'a Name, origin: Origin, parts: T) -> usize {
+            table.push(Declared { name, origin, parts });
             table.len() - 1
         }
         let span = declaration.span;
         let mut process = |name, params: &'a [Param], rule, body| {
-            Global::Proc(ProcId::new(push(&mut self.procs, name, origin, Definition { params, rule, body })))
+            Global::Proc(ProcId::new(push(&mut self.procs, name, origin, ProcDefinition { params, rule, body })))
         };
         let mut fact = |name, form, attributes: &'a [Param]| {
             Global::Fact(FactTypeId::new(push(&mut self.facts, name, origin, (form, attributes))))
@@ -200,7 +200,7 @@ impl<'a> Names<'a> {
             Kind::Assert { expected, claim, terms } => return self.assertions.push((span, *expected, claim, terms)),
             Kind::Import(_) => return,
         };
-        if let Some((space, name)) = Space::of(declaration).zip(declaration.name()) {
+        if let Some((space, name)) = Namespace::of(declaration).zip(declaration.name()) {
             self.declare(space, name, global, origin);
         }
     }
@@ -211,11 +211,11 @@ impl<'a> Names<'a> {
             ExprKind::Call(name, fields) => (name, &fields[..]),
             _ => return self.errors.push(Diagnostic::error("expected a constructor").at(alternative.span)),
         };
-        self.declare(Space::Value, name, Global::Constructor(self.constructors.len()), origin);
-        self.constructors.push(Entry { name, origin, parts: (ty, fields) });
+        self.declare(Namespace::Value, name, Global::Constructor(self.constructors.len()), origin);
+        self.constructors.push(Declared { name, origin, parts: (ty, fields) });
     }
 
-    fn declare(&mut self, space: Space, name: &Name, global: Global, origin: Origin) {
+    fn declare(&mut self, space: Namespace, name: &Name, global: Global, origin: Origin) {
         let tables = if origin == Origin::Standard { &mut self.standard } else { &mut self.spaces };
         let table = &mut tables[space as usize];
         match table.get(&name.text) {

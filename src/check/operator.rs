@@ -1,14 +1,20 @@
 //! The types of the binary operators.
 
 use super::expression::placeholder;
-use super::types::{Form, Type};
-use super::{Checker, Stage, Typed};
+use super::types::{Type, TypeForm};
+use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{BinaryOp, Expr, ExprKind};
 use crate::syntax;
 
 impl Checker<'_> {
-    pub(super) fn binary(&mut self, op: BinaryOp, sides: &[syntax::Expr; 2], hint: Option<Type>, span: Span) -> Typed {
+    pub(super) fn binary(
+        &mut self,
+        op: BinaryOp,
+        sides: &[syntax::Expr; 2],
+        hint: Option<Type>,
+        span: Span,
+    ) -> TypedExpr {
         use BinaryOp::*;
         let [left, right] = sides;
         let (sides, ty) = match op {
@@ -18,8 +24,8 @@ impl Checker<'_> {
             Concat => self.concatenation(left, right, hint),
             Index => {
                 // A list of numbers takes its type from its elements, but one of actions or ports needs to be told.
-                let is_name = |&ty: &Type| ty == Type::ACTION || matches!(self.types.form(ty), Form::Chan(_));
-                let hint = hint.filter(is_name).map(|element| self.types.add(Form::List(element)));
+                let is_name = |&ty: &Type| ty == Type::ACTION || matches!(self.types.form(ty), TypeForm::Chan(_));
+                let hint = hint.filter(is_name).map(|element| self.types.add(TypeForm::List(element)));
                 let list = self.infer(left, hint);
                 let (list, element) = self.as_list(list);
                 ([list, self.expect(right, Type::INT)], element)
@@ -33,7 +39,7 @@ impl Checker<'_> {
         let sides = self.pair(left, right, None);
         // Any two channels can be compared, whatever they carry, and numbers are compared by value.
         let both = |test: &dyn Fn(Type) -> bool| sides.iter().all(|side| test(self.types.find(side.1)));
-        if both(&|ty| matches!(self.types.form(ty), Form::Chan(_))) || both(&Type::is_number) {
+        if both(&|ty| matches!(self.types.form(ty), TypeForm::Chan(_))) || both(&Type::is_number) {
             return sides.map(|side| side.0);
         }
         two(self.alike(sides.into()).0)
@@ -48,10 +54,10 @@ impl Checker<'_> {
     }
 
     fn concatenation(&mut self, left: &syntax::Expr, right: &syntax::Expr, hint: Option<Type>) -> ([Expr; 2], Type) {
-        let hint = hint.filter(|&ty| matches!(self.types.form(ty), Form::List(_)));
+        let hint = hint.filter(|&ty| matches!(self.types.form(ty), TypeForm::List(_)));
         let sides = self.pair(left, right, hint);
         let (sides, ty) = self.alike(sides.into());
-        let is_list = matches!(self.types.form(ty), Form::List(_));
+        let is_list = matches!(self.types.form(ty), TypeForm::List(_));
         let undecided = self.types.is_unknown(ty) && self.stall(Stage::Final);
         if !is_list && !undecided && !self.types.unify(ty, Type::STRING) {
             self.report(self.mismatch("a list or a string", ty, left.span));
@@ -80,7 +86,7 @@ impl Checker<'_> {
     }
 
     /// `c * D` and `c + D`.
-    fn transformation(&mut self, op: BinaryOp, sides: [Typed; 2]) -> ([Expr; 2], Type) {
+    fn transformation(&mut self, op: BinaryOp, sides: [TypedExpr; 2]) -> ([Expr; 2], Type) {
         if !matches!(op, BinaryOp::Add | BinaryOp::Mul) || sides[0].1 == sides[1].1 {
             let span = sides[usize::from(sides[1].1 == Type::DIST)].0.span;
             let message = match sides[0].1 == sides[1].1 {

@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use super::Checker;
-use super::names::{Global, Space};
-use super::scope::{Reads, Role, Scope};
-use super::types::{Form, Type};
+use super::names::{Global, Namespace};
+use super::scope::{Reads, Scope, VariableRole};
+use super::types::{Type, TypeForm};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::*;
 use crate::syntax::{self, Timing};
@@ -30,9 +30,11 @@ impl Checker<'_> {
             }
             Timing::Shared(delay) => {
                 checker.scope.matched.clear();
-                checker.scope.variables[outside..].iter_mut().for_each(|variable| variable.role = Role::Unshared);
+                checker.scope.variables[outside..]
+                    .iter_mut()
+                    .for_each(|variable| variable.role = VariableRole::Unshared);
                 let (delay, general) = checker.delay(delay);
-                checker.scope.variables[outside..].iter_mut().for_each(|variable| variable.role = Role::Value);
+                checker.scope.variables[outside..].iter_mut().for_each(|variable| variable.role = VariableRole::Value);
                 (MatchTiming::Shared(delay), general)
             }
         });
@@ -97,7 +99,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn relation(&mut self, name: &syntax::Name) -> Option<(Relation, Rc<[Type]>)> {
-        let error = match self.global(Space::Process, name) {
+        let error = match self.global(Namespace::Process, name) {
             Some(Global::Fact(fact)) => {
                 return Some((Relation::Fact(fact), self.signatures.facts[fact.index()].clone()));
             }
@@ -108,8 +110,10 @@ impl Checker<'_> {
             Some(_) => self
                 .unknown(name, "fact", &[], &[])
                 .note("only an observable or a measure can look at processes, at one call in each query"),
-            None if self.scope.reads == Reads::State => self.unknown(name, "process or fact", &[Space::Process], &[]),
-            None => self.unknown(name, "fact", &[Space::Process], &[]),
+            None if self.scope.reads == Reads::State => {
+                self.unknown(name, "process or fact", &[Namespace::Process], &[])
+            }
+            None => self.unknown(name, "fact", &[Namespace::Process], &[]),
         };
         self.report(error);
         None
@@ -158,10 +162,10 @@ impl Checker<'_> {
         }
         if let Some(index) = self.scope.position(&name.text) {
             let variable = self.scope.variables[index].clone();
-            if variable.role != Role::Awaited {
+            if variable.role != VariableRole::Awaited {
                 return Arg::Equal(self.expect(arg, ty));
             }
-            self.scope.variables[index].role = Role::Value;
+            self.scope.variables[index].role = VariableRole::Value;
             if !self.types.unify(variable.ty, ty) {
                 let error = self.mismatch(&self.types.show(ty), variable.ty, arg.span);
                 self.report(error.label(variable.span, "it is declared here"));
@@ -170,10 +174,12 @@ impl Checker<'_> {
         }
         match self.types.form(ty) {
             // No constant is a node, so here its name is free for a variable.
-            Form::Node(..) => {}
+            TypeForm::Node(..) => {}
             _ if self.is_bound(name) => return Arg::Equal(self.expect(arg, ty)),
-            Form::Proc(_) if self.global(Space::Process, name).is_some() => return Arg::Equal(self.expect(arg, ty)),
-            Form::Chan(_) if subject == AtomOf::Calls && self.usage.has_port(&name.text) => {
+            TypeForm::Proc(_) if self.global(Namespace::Process, name).is_some() => {
+                return Arg::Equal(self.expect(arg, ty));
+            }
+            TypeForm::Chan(_) if subject == AtomOf::Calls && self.usage.has_port(&name.text) => {
                 return Arg::Equal(super::expression::literal(Value::Port(name.text.clone()), name.span));
             }
             _ if ty == Type::ACTION && self.usage.has_action(&name.text) => return Arg::Equal(self.expect(arg, ty)),
@@ -186,8 +192,8 @@ impl Checker<'_> {
     fn require_parameters(&mut self, span: Span) {
         for index in 0..if self.scope.in_process { 0 } else { self.scope.variables.len() } {
             let variable = &mut self.scope.variables[index];
-            if variable.role == Role::Awaited {
-                variable.role = Role::Value;
+            if variable.role == VariableRole::Awaited {
+                variable.role = VariableRole::Value;
                 let error = Diagnostic::error(format!("no atom here binds the parameter `{}`", variable.var.name));
                 let error = error.at(span).label(variable.span, "every alternative must bind it");
                 self.report(error);
@@ -203,7 +209,7 @@ impl Checker<'_> {
             for alternative in alternatives {
                 checker.scoped(|checker| {
                     let bind = |(param, &ty): (&syntax::Param, _)| {
-                        (checker.scope.bind_as(&param.name, ty, Role::Awaited), checker.node_of(ty))
+                        (checker.scope.bind_as(&param.name, ty, VariableRole::Awaited), checker.node_of(ty))
                     };
                     checker.model.patterns[id.index()].params = params.iter().zip(&*types).map(bind).collect();
                     let alternative = checker.pattern(alternative);

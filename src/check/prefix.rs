@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::expression::literal;
-use super::names::{Global, Space};
-use super::scope::Role;
-use super::types::{Form, Type};
-use super::warnings::ChannelUse;
+use super::names::{Global, Namespace};
+use super::scope::VariableRole;
+use super::types::{Type, TypeForm};
+use super::warnings::EndpointUse;
 use super::{Checker, counted};
 use crate::diagnostic::Diagnostic;
 use crate::model::{ActionExpr, DistKind, Expr, ExprKind, Prefix, Value};
@@ -25,12 +25,12 @@ impl Checker<'_> {
             Written::Delay(delay) => Prefix::Delay(self.delay(delay).0),
             Written::Timed(action, rate) => Prefix::Timed(self.action(action), self.rate(rate)),
             Written::Send { channel, payload, weight } => {
-                let (channel, types) = self.channel(channel, payload.len(), ChannelUse::Send);
+                let (channel, types) = self.channel(channel, payload.len(), EndpointUse::Send);
                 let payload = payload.iter().zip(&*types).map(|(value, &ty)| self.expect(value, ty)).collect();
                 Prefix::Send { channel, payload, weight: weight.as_ref().map(|weight| self.number(weight).0) }
             }
             Written::Receive { channel, vars, weight } => {
-                let (channel, types) = self.channel(channel, vars.len(), ChannelUse::Receive);
+                let (channel, types) = self.channel(channel, vars.len(), EndpointUse::Receive);
                 let weight = weight.as_ref().map(|weight| self.number(weight).0);
                 self.distinct(vars);
                 let vars = vars.iter().zip(&*types).map(|(name, &ty)| self.scope.bind(name, ty)).collect();
@@ -51,7 +51,7 @@ impl Checker<'_> {
     }
 
     /// A channel that is used with `count` values, and their types.
-    fn channel(&mut self, written: &syntax::Expr, count: usize, usage: ChannelUse) -> (Expr, Rc<[Type]>) {
+    fn channel(&mut self, written: &syntax::Expr, count: usize, usage: EndpointUse) -> (Expr, Rc<[Type]>) {
         let types: Rc<[Type]> = (0..count).map(|_| self.types.unknown()).collect();
         let wanted = self.types.channel(&types);
         let (channel, ty) = match &written.kind {
@@ -62,9 +62,9 @@ impl Checker<'_> {
             _ => self.infer(written, Some(wanted)),
         };
         if !self.types.unify(ty, wanted) {
-            let verb = if usage == ChannelUse::Send { "sends" } else { "receives" };
+            let verb = if usage == EndpointUse::Send { "sends" } else { "receives" };
             self.report(match self.types.form(ty) {
-                Form::Chan(payload) => {
+                TypeForm::Chan(payload) => {
                     let carried = counted(self.types.form(payload).parts().len(), "value");
                     let message = format!("`{written}` carries {carried}, but this {verb} {}", counted(count, "value"));
                     Diagnostic::error(message).label(written.span, format!("it is a {}", self.types.show(ty)))
@@ -94,7 +94,7 @@ impl Checker<'_> {
         let checked = self.any_action(action);
         if let ExprKind::Value(Value::Action(text)) = &checked.action.kind {
             self.usage.note_action(text);
-            if !action.quoted && matches!(self.global(Space::Process, &action.name), Some(Global::Proc(_))) {
+            if !action.quoted && matches!(self.global(Namespace::Process, &action.name), Some(Global::Proc(_))) {
                 self.usage.note_process_as_action(&action.name);
             }
             let is_distribution = DistKind::ALL.iter().any(|entry| entry.1 == &*action.name.text);
@@ -107,7 +107,8 @@ impl Checker<'_> {
 
     pub(super) fn any_action(&mut self, action: &Action) -> ActionExpr {
         let name = &action.name;
-        let is_recursion = self.scope.find(&name.text).is_some_and(|found| matches!(found.role, Role::Recursion(_)));
+        let is_recursion =
+            self.scope.find(&name.text).is_some_and(|found| matches!(found.role, VariableRole::Recursion(_)));
         let checked = match action.quoted || is_recursion || !self.is_bound(name) {
             true => literal(Value::Action(name.text.clone()), name.span),
             false => self.bound_action(name),
@@ -136,7 +137,7 @@ impl Checker<'_> {
                 Type::INT | Type::REAL | Type::DIST => {
                     format!("a delay is written `({text}).P`; for an action of the same name, write `\"{text}\"`")
                 }
-                _ if matches!(self.types.form(ty), Form::Chan(_)) => {
+                _ if matches!(self.types.form(ty), TypeForm::Chan(_)) => {
                     format!("a channel is used by sending, `{text}!.P`, and by receiving, `{text}?.P`")
                 }
                 _ => format!("for an action of the same name, write `\"{text}\"`"),

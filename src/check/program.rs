@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::loader::{Loader, Module, locate};
-use super::names::Space;
+use super::names::Namespace;
 use crate::diagnostic::{Error, Result, Sources};
 use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
@@ -150,16 +150,16 @@ impl Program {
 }
 
 fn is_exported(declaration: &Declaration) -> bool {
-    matches!(Space::of(declaration), Some(Space::Value | Space::Process | Space::Type))
+    matches!(Namespace::of(declaration), Some(Namespace::Value | Namespace::Process | Namespace::Type))
 }
 
 /// What two declarations have in common if one replaces the other. A standard one is only ever hidden.
-fn key(Item { declaration, origin }: &Item) -> Option<(Option<Space>, &str)> {
+fn key(Item { declaration, origin }: &Item) -> Option<(Option<Namespace>, &str)> {
     match &declaration.kind {
         _ if *origin == Origin::Standard => None,
         DeclarationKind::System(_) => Some((None, "system")),
         DeclarationKind::Horizon(_) => Some((None, "horizon")),
         DeclarationKind::Samples(_) => Some((None, "samples")),
-        _ => Some((Space::of(declaration), &declaration.name()?.text)),
+        _ => Some((Namespace::of(declaration), &declaration.name()?.text)),
     }
 }

@@ -1,11 +1,11 @@
 //! `count`, `exists`, `total`, `components`, `sends` and `receives`.
 
 use super::expression::{literal, placeholder};
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::pattern::AtomOf;
 use super::scope::Reads;
 use super::types::Type;
-use super::{Checker, Typed};
+use super::{Checker, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Arg, Expr, ExprKind, Model, ProcId, Query, QueryId, Sort, Subject, Tally, Value};
 use crate::syntax::{self, Name};
@@ -25,7 +25,7 @@ impl Checker<'_> {
         value: Option<&syntax::Expr>,
         pattern: &syntax::Pattern,
         span: Span,
-    ) -> Typed {
+    ) -> TypedExpr {
         if let Some(error) = self.misplaced_query(name, value, span) {
             return self.fail(error);
         }
@@ -74,7 +74,7 @@ impl Checker<'_> {
     /// Binds the variables of what is looked for, and sets what the value of a `total` may read.
     fn subject(&mut self, pattern: &syntax::Pattern) -> Subject {
         if let ([atom], Reads::State) = (&pattern.atoms[..], self.scope.reads)
-            && let Some(Global::Proc(proc)) = self.global(Space::Process, &atom.name)
+            && let Some(Global::Proc(proc)) = self.global(Namespace::Process, &atom.name)
         {
             return self.calls(proc, atom, pattern);
         }
@@ -98,7 +98,7 @@ impl Checker<'_> {
     }
 
     /// `sends(x)` or `receives(x)`. No `new` is in scope here, so `x` stands for every channel of that spelling.
-    pub(super) fn offers(&mut self, name: &Name, args: &[syntax::Expr], span: Span) -> Typed {
+    pub(super) fn offers(&mut self, name: &Name, args: &[syntax::Expr], span: Span) -> TypedExpr {
         let text = &*name.text;
         let [syntax::Expr { kind: syntax::ExprKind::Name(channel), .. }] = args else {
             return self.fail(Diagnostic::error(format!("`{text}` takes the name of one channel")).at(span));
@@ -107,14 +107,14 @@ impl Checker<'_> {
             let error = Diagnostic::error(format!("`{text}` cannot read the state here")).at(span);
             return self.fail(error.note("it stands in an observable or inside `longrun(…)`, and in no other query"));
         }
-        let mut known = matches!(self.global(Space::Value, channel), Some(Global::Channel(_)));
+        let mut known = matches!(self.global(Namespace::Value, channel), Some(Global::Channel(_)));
         for binder in self.model.binders.iter_mut().filter(|it| it.sort == Sort::Channel && it.name == channel.text) {
             binder.watched = true;
             known = true;
         }
         // An earlier error or a stall may have kept a `new` from being seen.
         if !known && !self.usage.has_port(&channel.text) && self.is_sound() {
-            return self.fail(self.unknown(channel, "channel", &[Space::Value], &[]));
+            return self.fail(self.unknown(channel, "channel", &[Namespace::Value], &[]));
         }
         self.usage.observed.insert(channel.text.clone());
         let tally = Tally::Total { value: literal(Value::Int(1), span), integral: false };
@@ -122,7 +122,7 @@ impl Checker<'_> {
         (add_query(&mut self.model, tally, subject, span), Type::REAL)
     }
 
-    fn components(&mut self, pattern: &syntax::Pattern, span: Span) -> Typed {
+    fn components(&mut self, pattern: &syntax::Pattern, span: Span) -> TypedExpr {
         let name = match &pattern.atoms[..] {
             [atom] if atom.args.is_none() && pattern.condition.is_none() && pattern.unless.is_empty() => &atom.name,
             _ => {

@@ -20,7 +20,7 @@ pub fn laws_for_each_match(model: &Model, exempt: impl Fn(TermId) -> bool) -> Ve
             let Relation::Fact(fact) = atom.relation else { return None };
             let is_count = |it: &Expr| counts(model, it, atom);
             let grows = model[fact].kind == FactKind::Token && trends.of(rate, &is_count).rises;
-            let grows = grows && !has_factor(rate, Side::Divisor, &is_count);
+            let grows = grows && !has_factor(rate, FractionSide::Divisor, &is_count);
             grows.then_some((atom, &model[fact].name))
         });
         warnings.extend(counted.map(|(atom, name)| {
@@ -35,20 +35,20 @@ pub fn laws_for_each_match(model: &Model, exempt: impl Fn(TermId) -> bool) -> Ve
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Side {
+enum FractionSide {
     Dividend,
     Divisor,
 }
 
 /// Whether `expr` is a product with the quantity on this side of the fraction bar.
-fn has_factor(expr: &Expr, side: Side, is_quantity: &dyn Fn(&Expr) -> bool) -> bool {
-    let within = |part: &Expr, side: Side| deeper(|| has_factor(part, side, is_quantity));
-    let other = if side == Side::Divisor { Side::Dividend } else { Side::Divisor };
+fn has_factor(expr: &Expr, side: FractionSide, is_quantity: &dyn Fn(&Expr) -> bool) -> bool {
+    let within = |part: &Expr, side: FractionSide| deeper(|| has_factor(part, side, is_quantity));
+    let other = if side == FractionSide::Divisor { FractionSide::Dividend } else { FractionSide::Divisor };
     match &expr.kind {
         ExprKind::Binary(BinaryOp::Mul, parts) => parts.iter().any(|part| within(part, side)),
         ExprKind::Binary(BinaryOp::Div, parts) => within(&parts[0], side) || within(&parts[1], other),
         ExprKind::Convert(_, inner) => within(inner, side),
-        _ => side == Side::Dividend && is_quantity(expr),
+        _ => side == FractionSide::Dividend && is_quantity(expr),
     }
 }
 

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::capture::Captured;
 use super::expression::{builtin, literal, placeholder};
-use super::names::{Global, Space};
-use super::scope::{Reads, Role};
-use super::types::{Form, Type};
-use super::warnings::{ChannelUse, Endpoint};
-use super::{Checker, Stage, Typed};
+use super::names::{Global, Namespace};
+use super::scope::{Reads, VariableRole};
+use super::types::{Type, TypeForm};
+use super::warnings::{Endpoint, EndpointUse};
+use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, Expr, ExprKind, Value};
 use crate::syntax::{self, Name};
@@ -17,27 +17,27 @@ impl Checker<'_> {
     /// Whether a name is a variable or a declared value.
     pub(super) fn is_bound(&self, name: &Name) -> bool {
         self.scope.find(&name.text).is_some()
-            || self.global(Space::Value, name).is_some_and(|global| !matches!(global, Global::Function(_)))
+            || self.global(Namespace::Value, name).is_some_and(|global| !matches!(global, Global::Function(_)))
     }
 
-    pub(super) fn reference(&mut self, name: &Name, hint: Option<Type>) -> Typed {
+    pub(super) fn reference(&mut self, name: &Name, hint: Option<Type>) -> TypedExpr {
         let typed = self.resolve(name, hint);
-        if matches!(self.types.form(typed.1), Form::Chan(_)) {
-            self.usage.note(self.endpoint(name), ChannelUse::Passed, name.span);
+        if matches!(self.types.form(typed.1), TypeForm::Chan(_)) {
+            self.usage.note(self.endpoint(name), EndpointUse::Passed, name.span);
         }
         typed
     }
 
     /// The channel that a name of that type stands for.
     pub(super) fn endpoint(&self, name: &Name) -> Endpoint {
-        match (self.scope.find(&name.text), self.global(Space::Value, name)) {
+        match (self.scope.find(&name.text), self.global(Namespace::Value, name)) {
             (Some(variable), _) => Endpoint::Variable(variable.site),
             (None, Some(Global::Channel(id))) => Endpoint::Declared(id),
             (None, _) => Endpoint::Port(name.text.clone()),
         }
     }
 
-    pub(super) fn resolve(&mut self, name: &Name, hint: Option<Type>) -> Typed {
+    pub(super) fn resolve(&mut self, name: &Name, hint: Option<Type>) -> TypedExpr {
         let span = name.span;
         if self.scope.find(&name.text).is_some() {
             return self.variable(name);
@@ -45,7 +45,7 @@ impl Checker<'_> {
         if let Some(typed) = self.observation(name) {
             return typed;
         }
-        match self.global(Space::Value, name) {
+        match self.global(Namespace::Value, name) {
             Some(Global::Const(id)) => (Expr { kind: ExprKind::Const(id), span }, self.constant_type(id, span)),
             Some(Global::Channel(id)) => (literal(Value::Channel(id), span), self.signatures.channels[id.index()]),
             Some(Global::Constructor(index)) => self.construct(index, name, &[], span),
@@ -54,33 +54,33 @@ impl Checker<'_> {
         }
     }
 
-    fn variable(&mut self, name: &Name) -> Typed {
+    fn variable(&mut self, name: &Name) -> TypedExpr {
         let Some(variable) = self.scope.find(&name.text).cloned() else { return (placeholder(), Type::ERROR) };
         self.usage.mentioned.insert(variable.site);
         let text = &name.text;
         let message = match variable.role {
-            Role::Value => return (self.access(variable.captured(), name.span), variable.ty),
-            Role::Recursion(_) => format!("`{text}` is bound by `rec`, so it can only be called"),
-            Role::Awaited => format!("`{text}` is used before an atom binds it"),
-            Role::Unshared => format!("a `shared` delay is one for all matches, so it cannot use `{text}`"),
+            VariableRole::Value => return (self.access(variable.captured(), name.span), variable.ty),
+            VariableRole::Recursion(_) => format!("`{text}` is bound by `rec`, so it can only be called"),
+            VariableRole::Awaited => format!("`{text}` is used before an atom binds it"),
+            VariableRole::Unshared => format!("a `shared` delay is one for all matches, so it cannot use `{text}`"),
         };
         self.fail(Diagnostic::error(message).at(name.span).label(variable.span, "it is bound here"))
     }
 
-    fn unbound(&mut self, name: &Name, hint: Option<Type>) -> Typed {
+    fn unbound(&mut self, name: &Name, hint: Option<Type>) -> TypedExpr {
         let form = hint.map(|ty| self.types.form(ty));
-        let process = self.global(Space::Process, name);
+        let process = self.global(Namespace::Process, name);
         match (form, process) {
             _ if hint == Some(Type::ERROR) => (placeholder(), Type::ERROR),
             _ if hint == Some(Type::ACTION) => self.action_value(&name.text, name.span),
-            (Some(Form::Chan(_)), _) => self.port(name, hint),
-            (Some(Form::Unknown), _) if self.stall(Stage::Final) => (placeholder(), self.types.unknown()),
-            (None | Some(Form::Unknown | Form::Proc(_)), Some(Global::Proc(id)))
+            (Some(TypeForm::Chan(_)), _) => self.port(name, hint),
+            (Some(TypeForm::Unknown), _) if self.stall(Stage::Final) => (placeholder(), self.types.unknown()),
+            (None | Some(TypeForm::Unknown | TypeForm::Proc(_)), Some(Global::Proc(id)))
                 if self.scope.reads == Reads::Nothing =>
             {
                 self.refuse_captures(id, name);
                 self.usage.started.insert(id);
-                let ty = self.types.add(Form::Proc(self.signatures.procs[id.index()].clone()));
+                let ty = self.types.add(TypeForm::Proc(self.signatures.procs[id.index()].clone()));
                 (literal(Value::Proc(id), name.span), ty)
             }
             _ => self.fail(self.no_value(name)),
@@ -89,37 +89,37 @@ impl Checker<'_> {
 
     fn no_value(&self, name: &Name) -> Diagnostic {
         let text = &name.text;
-        let observed = self.global(Space::Observable, name).is_some() || &**text == "deadlock";
+        let observed = self.global(Namespace::Observable, name).is_some() || &**text == "deadlock";
         let misplaced =
             |note: String| Diagnostic::error(format!("`{text}` cannot be read here")).at(name.span).note(note);
-        let (spaces, extra): (&[Space], &[&str]) = match self.scope.reads {
+        let (spaces, extra): (&[Namespace], &[&str]) = match self.scope.reads {
             Reads::Measures if observed => {
                 return misplaced(format!("it changes over time: measure `longrun({text})` or `at(t, {text})`"));
             }
             Reads::Facts if observed => return misplaced("only queries over facts can stand here".to_owned()),
             Reads::Nothing if observed => return misplaced("only observables and measures read the state".to_owned()),
-            Reads::Measures => (&[Space::Value, Space::Measure, Space::Observable], &[]),
-            Reads::State => (&[Space::Value, Space::Observable], &["deadlock"]),
-            _ => (&[Space::Value], &["true", "false"]),
+            Reads::Measures => (&[Namespace::Value, Namespace::Measure, Namespace::Observable], &[]),
+            Reads::State => (&[Namespace::Value, Namespace::Observable], &["deadlock"]),
+            _ => (&[Namespace::Value], &["true", "false"]),
         };
-        let declared = Space::ALL.iter().any(|&space| self.global(space, name).is_some());
+        let declared = Namespace::ALL.iter().any(|&space| self.global(space, name).is_some());
         let error = self.unknown(name, if declared { "value" } else { "name" }, spaces, extra);
-        match self.global(Space::Process, name).is_some() && self.scope.reads != Reads::Nothing {
+        match self.global(Namespace::Process, name).is_some() && self.scope.reads != Reads::Nothing {
             true => error.note(format!("their number is `count({text})`")),
             false => error,
         }
     }
 
     /// An action that is passed on, so that it may happen wherever a variable stands for an action.
-    pub(super) fn action_value(&mut self, text: &Arc<str>, span: Span) -> Typed {
+    pub(super) fn action_value(&mut self, text: &Arc<str>, span: Span) -> TypedExpr {
         self.usage.note_passed_action(text);
         (literal(Value::Action(text.clone()), span), Type::ACTION)
     }
 
-    fn port(&mut self, name: &Name, hint: Option<Type>) -> Typed {
+    fn port(&mut self, name: &Name, hint: Option<Type>) -> TypedExpr {
         let ty = self.types.channel(&[]);
         if !self.scope.in_process || hint.is_some_and(|wanted| !self.types.unify(wanted, ty)) {
-            let error = self.unknown(name, "channel", &[Space::Value], &[]);
+            let error = self.unknown(name, "channel", &[Namespace::Value], &[]);
             let note =
                 format!("an undeclared channel is a port, with no payload; declare it with `chan {}(…)`", name.text);
             return self.fail(if error.notes.is_empty() && self.scope.in_process { error.note(note) } else { error });
@@ -127,7 +127,7 @@ impl Checker<'_> {
         (self.access(Captured::Port(name.text.clone()), name.span), ty)
     }
 
-    pub(super) fn construct(&mut self, index: usize, name: &Name, args: &[syntax::Expr], span: Span) -> Typed {
+    pub(super) fn construct(&mut self, index: usize, name: &Name, args: &[syntax::Expr], span: Span) -> TypedExpr {
         let fields = self.arguments(name, args, &self.signatures.constructors[index].clone(), span);
         let ty = self.signatures.types[self.names.constructors[index].parts.0];
         (builtin(Builtin::Construct(name.text.clone()), fields, span), ty)

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Checker;
 use super::capture::{Captured, Restriction};
 use super::loader::standard_module_of;
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::program::Origin;
 use super::types::Type;
 use crate::diagnostic::{Code, Diagnostic, Span};
@@ -18,9 +18,9 @@ use crate::syntax::{self, Name};
 /// A place in the syntax tree, which is the same in every pass. A span would not do: a translated model may give one
 /// span to many places.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Site(usize);
+pub struct BindingSite(usize);
 
-impl Site {
+impl BindingSite {
     pub fn of(name: &Name) -> Self {
         Self(std::ptr::from_ref(name).addr())
     }
@@ -39,7 +39,7 @@ pub enum Reads {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum VariableRole {
     Value,
     /// The `X` of `rec X`.
     Recursion(ProcId),
@@ -50,21 +50,21 @@ pub enum Role {
 }
 
 #[derive(Clone)]
-pub struct Variable {
+pub struct LocalVariable {
     pub var: Var,
     pub ty: Type,
-    pub role: Role,
-    pub site: Site,
+    pub role: VariableRole,
+    pub site: BindingSite,
     pub span: Span,
     pub owner: ProcId,
 }
 
 #[derive(Default)]
 pub struct Scope {
-    pub variables: Vec<Variable>,
+    pub variables: Vec<LocalVariable>,
     /// The innermost variable of each name. An inner scope extends a version of this, and leaves the outer one as it was.
     by_name: im::OrdMap<Arc<str>, usize>,
-    pub slots: FxHashMap<Site, u32>,
+    pub slots: FxHashMap<BindingSite, u32>,
     pub next_slot: u32,
     /// The definition whose frame is in use. It means nothing outside processes.
     pub owner: ProcId,
@@ -100,28 +100,28 @@ impl Scope {
         self.by_name.get(name).copied()
     }
 
-    pub fn find(&self, name: &str) -> Option<&Variable> {
+    pub fn find(&self, name: &str) -> Option<&LocalVariable> {
         self.position(name).map(|index| &self.variables[index])
     }
 
     pub fn bind(&mut self, name: &Name, ty: Type) -> Var {
-        self.bind_as(name, ty, Role::Value)
+        self.bind_as(name, ty, VariableRole::Value)
     }
 
-    pub fn bind_as(&mut self, name: &Name, ty: Type, role: Role) -> Var {
+    pub fn bind_as(&mut self, name: &Name, ty: Type, role: VariableRole) -> Var {
         let var = Var { slot: self.next_slot, name: name.text.clone() };
-        self.next_slot += u32::from(!matches!(role, Role::Recursion(_)));
-        let site = Site::of(name);
+        self.next_slot += u32::from(!matches!(role, VariableRole::Recursion(_)));
+        let site = BindingSite::of(name);
         self.slots.insert(site, var.slot);
         if !name.is_wildcard() {
             self.by_name.insert(name.text.clone(), self.variables.len());
         }
-        self.variables.push(Variable { var: var.clone(), ty, role, site, span: name.span, owner: self.owner });
+        self.variables.push(LocalVariable { var: var.clone(), ty, role, site, span: name.span, owner: self.owner });
         var
     }
 }
 
-impl Variable {
+impl LocalVariable {
     pub fn captured(&self) -> Captured {
         Captured::Variable { site: self.site, owner: self.owner, name: self.var.name.clone() }
     }
@@ -186,7 +186,7 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn global(&self, space: Space, name: &Name) -> Option<Global> {
+    pub(super) fn global(&self, space: Namespace, name: &Name) -> Option<Global> {
         self.names.find(space, &name.text, self.scope.origin).map(|found| found.0)
     }
 
@@ -202,15 +202,16 @@ impl Checker<'_> {
 
     /// The error for a name that is not the `noun` that it should be. It says what the name is instead, or else
     /// suggests one from `spaces`, the variables and `extra`.
-    pub(super) fn unknown(&self, name: &Name, noun: &str, spaces: &[Space], extra: &[&str]) -> Diagnostic {
-        if let Some((global, span)) = Space::ALL.iter().find_map(|&s| self.names.find(s, &name.text, self.scope.origin))
+    pub(super) fn unknown(&self, name: &Name, noun: &str, spaces: &[Namespace], extra: &[&str]) -> Diagnostic {
+        if let Some((global, span)) =
+            Namespace::ALL.iter().find_map(|&s| self.names.find(s, &name.text, self.scope.origin))
         {
             let article = if noun.starts_with(['a', 'e', 'i', 'o', 'u']) { "an" } else { "a" };
             let error = Diagnostic::error(format!("`{}` is {}, not {article} {noun}", name.text, global.noun()));
             return error.at(name.span).label(span, "it is defined here");
         }
         let mut error = undefined(noun, name).at(name.span);
-        let variables = self.scope.by_name.keys().filter(|_| spaces.contains(&Space::Value)).map(|name| &**name);
+        let variables = self.scope.by_name.keys().filter(|_| spaces.contains(&Namespace::Value)).map(|name| &**name);
         let candidates = spaces.iter().flat_map(|&space| self.names.all(space)).chain(variables).chain(extra.to_vec());
         if self.wants_errors() {
             error.notes.extend(syntax::closest(&name.text, candidates).map(|other| format!("did you mean `{other}`?")));

@@ -1,8 +1,8 @@
 //! The shapes in the arms of a `case`. As in an atom, a bound name is compared, and any other is a new variable.
 
 use super::Checker;
-use super::names::{Global, Space};
-use super::types::{Form, Type};
+use super::names::{Global, Namespace};
+use super::types::{Type, TypeForm};
 use crate::model::{BinaryOp, Destructure};
 use crate::syntax::{Expr, ExprKind, Name};
 
@@ -16,13 +16,13 @@ impl Checker<'_> {
         match &shape.kind {
             ExprKind::Name(name) if name.is_wildcard() => Destructure::Any,
             ExprKind::Name(name) if !self.is_bound(name) => Destructure::Bind(self.scope.bind(name, ty)),
-            ExprKind::Call(name, fields) => match self.global(Space::Value, name) {
+            ExprKind::Call(name, fields) => match self.global(Namespace::Value, name) {
                 Some(Global::Constructor(index)) => self.constructor_shape(index, name, fields, shape, ty),
                 _ => Destructure::Equal(self.expect(shape, ty)),
             },
             ExprKind::Tuple(fields) => {
                 let types: Vec<_> = fields.iter().map(|_| self.types.unknown()).collect();
-                let tuple = self.types.add(Form::Tuple(types[..].into()));
+                let tuple = self.types.add(TypeForm::Tuple(types[..].into()));
                 let fits = self.fits(shape, tuple, ty);
                 Destructure::Data("".into(), self.shapes(fields, types.into_iter(), fits))
             }
@@ -60,7 +60,7 @@ impl Checker<'_> {
 
     fn list_shape(&mut self, items: &[Expr], rest: Option<&Expr>, shape: &Expr, ty: Type) -> Destructure {
         let element = self.types.unknown();
-        let list = self.types.add(Form::List(element));
+        let list = self.types.add(TypeForm::List(element));
         let fits = self.fits(shape, list, ty);
         let first = self.shapes(items, std::iter::repeat(element), fits);
         Destructure::List(first, rest.map(|rest| Box::new(self.shape(rest, if fits { list } else { Type::ERROR }))))

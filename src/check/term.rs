@@ -1,16 +1,16 @@
 //! Process terms.
 
 use super::Checker;
-use super::names::{Global, Space};
+use super::names::{Global, Namespace};
 use super::program::Origin;
-use super::scope::{Role, Site};
-use super::types::{Form, Type};
+use super::scope::{BindingSite, VariableRole};
+use super::types::{Type, TypeForm};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::*;
 use crate::syntax::{self, Step, StepKind, TermKind as Written};
 
 /// A step of a chain that waits for the term after it.
-enum Waiting {
+enum OpenStep {
     Term(Box<dyn FnOnce(TermId) -> TermKind>),
     /// A `rec`, and the call that enters it from the definition `outer`.
     Recursion {
@@ -20,8 +20,8 @@ enum Waiting {
     },
 }
 
-fn waiting(build: impl FnOnce(TermId) -> TermKind + 'static) -> Waiting {
-    Waiting::Term(Box::new(build))
+fn waiting(build: impl FnOnce(TermId) -> TermKind + 'static) -> OpenStep {
+    OpenStep::Term(Box::new(build))
 }
 
 impl Checker<'_> {
@@ -92,8 +92,8 @@ impl Checker<'_> {
         let mut body = self.term(rest);
         while let Some((step, span)) = stack.pop() {
             let kind = match step {
-                Waiting::Term(build) => build(body),
-                Waiting::Recursion { proc, args, outer } => {
+                OpenStep::Term(build) => build(body),
+                OpenStep::Recursion { proc, args, outer } => {
                     self.model.procs[proc.index()].body = body;
                     self.scope.owner = outer;
                     TermKind::Call { proc, args }
@@ -104,7 +104,7 @@ impl Checker<'_> {
         body
     }
 
-    fn step(&mut self, step: &Step, stack: &mut Vec<(Waiting, Span)>) {
+    fn step(&mut self, step: &Step, stack: &mut Vec<(OpenStep, Span)>) {
         let step_waits = match &step.kind {
             &StepKind::Prefix { ref prefix, replicated } => {
                 let prefix = self.prefix(prefix);
@@ -165,14 +165,14 @@ impl Checker<'_> {
         stack.push((step_waits, step.span));
     }
 
-    fn recursion(&mut self, name: &syntax::Name) -> Waiting {
+    fn recursion(&mut self, name: &syntax::Name) -> OpenStep {
         let proc = self.add_proc(name, ProcKind::Recursion, 0);
         let args = self.added_arguments(proc, name.span);
         let outer = std::mem::replace(&mut self.scope.owner, proc);
         self.scope.next_slot = 0;
         self.add_parameters(proc);
-        self.scope.bind_as(name, Type::ERROR, Role::Recursion(proc));
-        Waiting::Recursion { proc, args, outer }
+        self.scope.bind_as(name, Type::ERROR, VariableRole::Recursion(proc));
+        OpenStep::Recursion { proc, args, outer }
     }
 
     /// The variable and the domain of a `sum` or `par`.
@@ -195,15 +195,15 @@ impl Checker<'_> {
         BinderId::new(self.model.binders.len() - 1)
     }
 
-    fn fresh(&mut self, written: &syntax::Fresh) -> Waiting {
+    fn fresh(&mut self, written: &syntax::Fresh) -> OpenStep {
         let name = &written.name;
         let (ty, attributes) = self.fresh_type(written);
         let (fresh, sort) = match self.types.form(ty) {
-            Form::Node(fact, _) => (Fresh::Node { fact, attributes }, Sort::Node(fact)),
+            TypeForm::Node(fact, _) => (Fresh::Node { fact, attributes }, Sort::Node(fact)),
             _ if self.types.find(ty) == Type::ACTION => (Fresh::Action, Sort::Action),
             _ => (Fresh::Channel { rate: written.rate.as_ref().map(|rate| self.rate(rate)) }, Sort::Channel),
         };
-        if let (Sort::Channel, Some(Global::Channel(declared))) = (sort, self.global(Space::Value, name))
+        if let (Sort::Channel, Some(Global::Channel(declared))) = (sort, self.global(Namespace::Value, name))
             && self.scope.origin != Origin::Standard
         {
             self.usage.note_shadowed_channel(name, self.names.channels[declared.index()].name);
@@ -224,8 +224,8 @@ impl Checker<'_> {
     /// The type of a new name, and its attributes if it is a node.
     fn fresh_type(&mut self, written: &syntax::Fresh) -> (Type, Vec<Expr>) {
         let Some(annotation) = &written.ty else {
-            let payload = self.types.omitted(Site::of(&written.name));
-            return (self.types.add(Form::Chan(payload)), Vec::new());
+            let payload = self.types.omitted(BindingSite::of(&written.name));
+            return (self.types.add(TypeForm::Chan(payload)), Vec::new());
         };
         let (ty, name, args) = match &annotation.kind {
             syntax::ExprKind::Call(name, args) => match self.node_named(name) {
@@ -236,11 +236,11 @@ impl Checker<'_> {
             _ => (self.annotation(annotation), &written.name, &[][..]),
         };
         match (self.types.form(ty), self.types.find(ty)) {
-            (Form::Node(node, _), _) => {
+            (TypeForm::Node(node, _), _) => {
                 let types = self.signatures.facts[node.index()].clone();
                 (ty, self.arguments(name, args, &types[1..], annotation.span))
             }
-            (Form::Chan(_), _) | (_, Type::ACTION | Type::ERROR) => (ty, Vec::new()),
+            (TypeForm::Chan(_), _) | (_, Type::ACTION | Type::ERROR) => (ty, Vec::new()),
             _ => {
                 let error = Diagnostic::error(format!("`new` cannot make a value of type {}", self.types.show(ty)));
                 let note = match self.types.find(ty) {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::scope::Site;
+use super::scope::BindingSite;
 use crate::limits::deeper;
 use crate::model::FactTypeId;
 
@@ -39,7 +39,7 @@ impl Type {
 }
 
 #[derive(Clone, Debug)]
-pub enum Form {
+pub enum TypeForm {
     /// One of the constants of [`Type`].
     Basic,
     Unknown,
@@ -53,7 +53,7 @@ pub enum Form {
     Proc(Rc<[Type]>),
 }
 
-impl Form {
+impl TypeForm {
     pub fn parts(&self) -> &[Type] {
         match self {
             Self::List(part) | Self::Chan(part) => std::slice::from_ref(part),
@@ -64,20 +64,20 @@ impl Form {
 }
 
 /// It outlives a pass, and so does what has been inferred for each place where a type was left out.
-pub struct Types {
+pub struct TypeTable {
     /// Each node, and the one that it has been merged into.
-    nodes: Vec<(Form, Option<Type>)>,
-    omitted: FxHashMap<Site, Type>,
+    nodes: Vec<(TypeForm, Option<Type>)>,
+    omitted: FxHashMap<BindingSite, Type>,
 }
 
-impl Default for Types {
+impl Default for TypeTable {
     fn default() -> Self {
-        Self { nodes: vec![(Form::Basic, None); Type::BASIC.len() + 1], omitted: FxHashMap::default() }
+        Self { nodes: vec![(TypeForm::Basic, None); Type::BASIC.len() + 1], omitted: FxHashMap::default() }
     }
 }
 
-impl Types {
-    pub fn add(&mut self, form: Form) -> Type {
+impl TypeTable {
+    pub fn add(&mut self, form: TypeForm) -> Type {
         if form.parts().contains(&Type::ERROR) {
             return Type::ERROR;
         }
@@ -86,18 +86,18 @@ impl Types {
     }
 
     pub fn unknown(&mut self) -> Type {
-        self.add(Form::Unknown)
+        self.add(TypeForm::Unknown)
     }
 
     /// The type that was left out at `site`.
-    pub fn omitted(&mut self, site: Site) -> Type {
+    pub fn omitted(&mut self, site: BindingSite) -> Type {
         let fresh = self.unknown();
         *self.omitted.entry(site).or_insert(fresh)
     }
 
     pub fn channel(&mut self, payload: &[Type]) -> Type {
-        let payload = self.add(Form::Tuple(payload.into()));
-        self.add(Form::Chan(payload))
+        let payload = self.add(TypeForm::Tuple(payload.into()));
+        self.add(TypeForm::Chan(payload))
     }
 
     /// The node that stands for all those that `ty` has been unified with.
@@ -108,12 +108,12 @@ impl Types {
         ty
     }
 
-    pub fn form(&self, ty: Type) -> Form {
+    pub fn form(&self, ty: Type) -> TypeForm {
         self.nodes[self.find(ty).0 as usize].0.clone()
     }
 
     pub fn is_unknown(&self, ty: Type) -> bool {
-        matches!(self.form(ty), Form::Unknown)
+        matches!(self.form(ty), TypeForm::Unknown)
     }
 
     /// Makes the two types one, or changes nothing if they cannot be.
@@ -135,14 +135,16 @@ impl Types {
         // The newer node gives way, which keeps the paths short.
         let (old, new) = if a.0 < b.0 { (a, b) } else { (b, a) };
         match (self.form(old), self.form(new)) {
-            (_, Form::Unknown) => !self.holds(old, new) && self.link(new, old, merged),
-            (Form::Unknown, _) => !self.holds(new, old) && self.link(old, new, merged),
-            (Form::Node(a, _), Form::Node(b, _)) => a == b,
-            (Form::Data(a, _), Form::Data(b, _)) => a == b,
-            (Form::Chan(a), Form::Chan(b)) => self.link(new, old, merged) && deeper(|| self.merge(a, b, merged)),
+            (_, TypeForm::Unknown) => !self.holds(old, new) && self.link(new, old, merged),
+            (TypeForm::Unknown, _) => !self.holds(new, old) && self.link(old, new, merged),
+            (TypeForm::Node(a, _), TypeForm::Node(b, _)) => a == b,
+            (TypeForm::Data(a, _), TypeForm::Data(b, _)) => a == b,
+            (TypeForm::Chan(a), TypeForm::Chan(b)) => {
+                self.link(new, old, merged) && deeper(|| self.merge(a, b, merged))
+            }
             (a, b) => {
                 std::mem::discriminant(&a) == std::mem::discriminant(&b)
-                    && !matches!(a, Form::Basic)
+                    && !matches!(a, TypeForm::Basic)
                     && a.parts().len() == b.parts().len()
                     && a.parts().iter().zip(b.parts()).all(|(&a, &b)| deeper(|| self.merge(a, b, merged)))
                     && self.link(new, old, merged)
@@ -168,7 +170,7 @@ impl Types {
     pub fn search(
         &self,
         whole: Type,
-        wanted: impl Fn(Type, &Form) -> bool,
+        wanted: impl Fn(Type, &TypeForm) -> bool,
         fields: impl Fn(usize) -> Vec<Type>,
     ) -> Option<Type> {
         let mut pending = vec![whole];
@@ -177,9 +179,9 @@ impl Types {
             let ty = self.find(ty);
             match self.form(ty) {
                 form if wanted(ty, &form) => return Some(ty),
-                Form::Chan(_) => {}
+                TypeForm::Chan(_) => {}
                 _ if !seen.insert(ty) => {}
-                Form::Data(index, _) => pending.extend(fields(index)),
+                TypeForm::Data(index, _) => pending.extend(fields(index)),
                 form => pending.extend(form.parts()),
             }
         }
@@ -200,14 +202,14 @@ impl Types {
             }
         };
         match self.form(ty) {
-            Form::Basic if self.find(ty) != Type::ERROR => Type::BASIC[self.find(ty).0 as usize - 1].to_owned(),
-            Form::Basic | Form::Unknown => "_".to_owned(),
-            Form::Node(_, name) | Form::Data(_, name) => name.to_string(),
-            Form::List(element) => format!("list({})", list(&[element])),
-            Form::Chan(payload) if self.is_unknown(payload) => "chan".to_owned(),
-            Form::Chan(payload) => format!("chan({})", list(self.form(payload).parts())),
-            Form::Tuple(fields) => format!("({})", list(&fields)),
-            Form::Proc(params) => format!("proc({})", list(&params)),
+            TypeForm::Basic if self.find(ty) != Type::ERROR => Type::BASIC[self.find(ty).0 as usize - 1].to_owned(),
+            TypeForm::Basic | TypeForm::Unknown => "_".to_owned(),
+            TypeForm::Node(_, name) | TypeForm::Data(_, name) => name.to_string(),
+            TypeForm::List(element) => format!("list({})", list(&[element])),
+            TypeForm::Chan(payload) if self.is_unknown(payload) => "chan".to_owned(),
+            TypeForm::Chan(payload) => format!("chan({})", list(self.form(payload).parts())),
+            TypeForm::Tuple(fields) => format!("({})", list(&fields)),
+            TypeForm::Proc(params) => format!("proc({})", list(&params)),
         }
     }
 }

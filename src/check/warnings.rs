@@ -11,7 +11,7 @@ use super::alphabet::absent_actions;
 use super::flow::Flow;
 use super::program::Origin;
 use super::rate_laws::laws_for_each_match;
-use super::scope::Site;
+use super::scope::BindingSite;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits;
 use crate::model::{BinderId, ChannelId, Model, ProcId, ProcKind, Query, Subject, TermId, TermKind};
@@ -20,12 +20,12 @@ use crate::syntax::{self, Name};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Endpoint {
     Declared(ChannelId),
-    Variable(Site),
+    Variable(BindingSite),
     Port(Arc<str>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ChannelUse {
+pub enum EndpointUse {
     Send,
     Receive,
     Passed,
@@ -39,8 +39,8 @@ pub struct Usage {
     /// The first use of each kind.
     channels: FxHashMap<Endpoint, [Option<Span>; 3]>,
     /// Where each channel or action of a `new` is bound.
-    private: BTreeMap<BinderId, Site>,
-    pub mentioned: FxHashSet<Site>,
+    private: BTreeMap<BinderId, BindingSite>,
+    pub mentioned: FxHashSet<BindingSite>,
     /// The channels that `sends` or `receives` reads, on which an offer has a use even if it is never met.
     pub observed: FxHashSet<Arc<str>>,
     /// The definitions that are called or passed as values.
@@ -54,13 +54,13 @@ pub fn stem(label: &str) -> &str {
 }
 
 impl Usage {
-    pub fn note(&mut self, endpoint: Endpoint, usage: ChannelUse, span: Span) {
+    pub fn note(&mut self, endpoint: Endpoint, usage: EndpointUse, span: Span) {
         self.channels.entry(endpoint).or_default()[usage as usize].get_or_insert(span);
     }
 
     pub fn note_private(&mut self, binder: BinderId, name: &Name, origin: Origin) {
         if origin != Origin::Standard {
-            self.private.insert(binder, Site::of(name));
+            self.private.insert(binder, BindingSite::of(name));
         }
     }
 
@@ -132,8 +132,8 @@ impl Usage {
 
     /// The warning for a channel that all these stand for, if it is only sent on or only received from.
     fn one_way(&self, name: &str, endpoints: &[Endpoint]) -> Option<Diagnostic> {
-        let first = |usage: ChannelUse| endpoints.iter().find_map(|at| self.channels.get(at)?[usage as usize]);
-        let (span, message) = match [ChannelUse::Send, ChannelUse::Receive, ChannelUse::Passed].map(first) {
+        let first = |usage: EndpointUse| endpoints.iter().find_map(|at| self.channels.get(at)?[usage as usize]);
+        let (span, message) = match [EndpointUse::Send, EndpointUse::Receive, EndpointUse::Passed].map(first) {
             _ if self.observed.contains(name) => return None,
             [Some(span), None, None] => (span, format!("nothing ever receives on `{name}`")),
             [None, Some(span), None] => (span, format!("nothing ever sends on `{name}`")),
