@@ -2,17 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use super::plot::{Chart, Line, Panel, Point};
+use super::plot::{Chart, Curve, Panel, PlotPoint};
 use crate::api::experiment::Instance;
 use crate::api::{Error, Result, Series, Simulation};
 
 /// A measure's name, its value, and the two ends of its interval.
-pub type Reading<'a> = (&'a str, f64, [f64; 2]);
+pub type Measurement<'a> = (&'a str, f64, [f64; 2]);
 
 /// One panel for each measure, against the swept number that has the most values. Other constants get a line each.
 pub fn of_measures<'a, T>(
     results: &'a [(Instance, T)],
-    readings: impl Fn(&'a T) -> Vec<Reading<'a>>,
+    measurements: impl Fn(&'a T) -> Vec<Measurement<'a>>,
     band: Option<String>,
 ) -> Result<Chart> {
     let place = |instance: &Instance, axis: &str| instance.swept().find(|(name, _)| *name == axis)?.1.as_f64();
@@ -27,8 +27,8 @@ pub fn of_measures<'a, T>(
     let mut chart = Chart { axis: axis.clone(), panels: Vec::new(), band, marks: true };
     for (instance, outcome) in results {
         let x = place(instance, axis).expect("the axis is a number in every instance");
-        for (name, y, band) in readings(outcome) {
-            chart.line(name, &instance.describe(Some(axis))).points.push(Point { x, y, band: Some(band) });
+        for (name, y, band) in measurements(outcome) {
+            chart.line(name, &instance.describe(Some(axis))).points.push(PlotPoint { x, y, band: Some(band) });
         }
     }
     let lines = chart.panels.iter_mut().flat_map(|panel| &mut panel.lines);
@@ -48,7 +48,7 @@ pub fn of_series(results: &[(Instance, Simulation)]) -> Chart {
                 _ if results.len() == 1 => chart.line(name, name),
                 _ => chart.line(name, &instance.describe(None)),
             };
-            line.points.extend(simulation.times.iter().zip(values).enumerate().map(|(row, (&x, &y))| Point {
+            line.points.extend(simulation.times.iter().zip(values).enumerate().map(|(row, (&x, &y))| PlotPoint {
                 x,
                 y,
                 band: deviations.as_ref().map(|deviations| [y - deviations[row], y + deviations[row]]),
@@ -60,10 +60,10 @@ pub fn of_series(results: &[(Instance, Simulation)]) -> Chart {
 
 impl Chart {
     /// Found by its name and that of its panel, or else added.
-    fn line(&mut self, panel: &str, line: &str) -> &mut Line {
+    fn line(&mut self, panel: &str, line: &str) -> &mut Curve {
         let new_panel = || Panel { name: panel.to_owned(), lines: Vec::new() };
         let panel = find_or_add(&mut self.panels, |it| it.name == panel, new_panel);
-        find_or_add(&mut panel.lines, |it| it.name == line, || Line { name: line.to_owned(), points: Vec::new() })
+        find_or_add(&mut panel.lines, |it| it.name == line, || Curve { name: line.to_owned(), points: Vec::new() })
     }
 }
 

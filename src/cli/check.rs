@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{Input, Search};
+use super::options::{ModelFlags, SearchFlags};
 use super::terminal::{Terminal, counted};
 use super::{Exit, input};
 use crate::api::experiment::single_point;
@@ -13,7 +13,7 @@ use crate::api::{self, Assertion, CheckOptions, Result, Selection, System};
 /// Parse models, check their types, warn of likely slips, and run their assertions
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  imc check buffers.imc -D N=8")]
-pub struct Arguments {
+pub struct CheckArguments {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -23,9 +23,9 @@ pub struct Arguments {
 #[derive(clap::Args, Default)]
 pub struct CheckFlags {
     #[command(flatten)]
-    input: Input,
+    input: ModelFlags,
     #[command(flatten)]
-    search: Search,
+    search: SearchFlags,
     /// Print JSON, one object for each file
     #[arg(long)]
     json: bool,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::Reading;
+use super::options::ReadFlags;
 use super::output::Destination;
 use super::terminal::Terminal;
 use super::{Exit, input};
@@ -12,16 +12,16 @@ use crate::api::{Result, Selection};
 /// Print a SPiM, Kappa or Aldebaran file as an .imc model
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  imc convert repressilator.spi -o repressilator.imc")]
-pub struct Arguments {
+pub struct ConvertArguments {
     file: PathBuf,
     /// Write the model to this file
     #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
     output: PathBuf,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadFlags,
 }
 
-pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
+pub fn run(arguments: &ConvertArguments, terminal: &Terminal) -> Result<Exit> {
     let file = Destination::new(&arguments.output)?;
     file.extension(&["imc"])?;
     let specification = input::read(Models::file(&arguments.file), &arguments.reading, terminal)?;

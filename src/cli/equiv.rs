@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{Input, Relation, Search};
+use super::options::{ModelFlags, RelationFlags, SearchFlags};
 use super::terminal::Terminal;
 use super::{Exit, input};
 use crate::api::experiment::single_point;
@@ -16,7 +16,7 @@ use crate::diagnostic::SeenWarnings;
 Examples:
   imc equiv specification.imc design.aut -r branching
   imc equiv buffers.imc --left 'Row(3, put, get)' --right 'Buffer(0)'")]
-pub struct Arguments {
+pub struct EquivArguments {
     #[arg(value_name = "LEFT")]
     pub left_file: PathBuf,
     /// [default: the same file]
@@ -35,14 +35,14 @@ pub struct EquivFlags {
     #[arg(long, value_name = "TERM")]
     pub right: Option<String>,
     #[command(flatten)]
-    pub relation: Relation,
+    pub relation: RelationFlags,
     /// Also compare the observables
     #[arg(long)]
     observe: bool,
     #[command(flatten)]
-    input: Input,
+    input: ModelFlags,
     #[command(flatten)]
-    pub search: Search,
+    pub search: SearchFlags,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -61,8 +61,8 @@ pub fn run(models: Models, flags: &EquivFlags, terminal: &Terminal) -> Result<Ex
     let mut seen = SeenWarnings::default();
     terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 
-    let Relation { relation, timelock, compositional } = flags.relation;
-    let Search { closed, max_states } = flags.search;
+    let RelationFlags { relation, timelock, compositional } = flags.relation;
+    let SearchFlags { closed, max_states } = flags.search;
     let options = CompareOptions { relation, timelock, closed, observe: flags.observe, compositional, max_states };
     let comparison = api::compare(&left, &right, &options, terminal)?;
     terminal.warn(&seen.only_new(comparison.warnings.clone()));

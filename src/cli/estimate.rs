@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{self, Randomness, Report, Subject};
+use super::options::{self, OutputFlags, RandomFlags, SystemFlags};
 use super::plot::Chart;
-use super::publish::{self, Outcome, Publisher};
+use super::publish::{self, Presentation, Publisher};
 use super::simulate::{effort_summary, scheduler_notice};
 use super::table::aligned;
 use super::terminal::Terminal;
@@ -23,7 +23,7 @@ use crate::{limits, number};
 Examples:
   imc estimate queue.imc --measure served --precision 0.002
   imc estimate queue.imc -D K=1..10 -D lambda=3,4 --measure response --plot queue.svg")]
-pub struct Arguments {
+pub struct EstimateArguments {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -34,7 +34,7 @@ pub struct Arguments {
 #[command(allow_negative_numbers = true)]
 pub struct EstimateFlags {
     #[command(flatten)]
-    pub subject: Subject,
+    pub subject: SystemFlags,
     /// Estimate only this measure; can be repeated
     #[arg(long = "measure", value_name = "NAME")]
     measures: Vec<String>,
@@ -54,9 +54,9 @@ pub struct EstimateFlags {
     #[arg(long, value_name = "N", value_parser = options::count, default_value_t = limits::ESTIMATE_EVENTS)]
     max_events: u64,
     #[command(flatten)]
-    pub randomness: Randomness,
+    pub randomness: RandomFlags,
     #[command(flatten)]
-    report: Report,
+    report: OutputFlags,
 }
 
 pub fn run(models: Models, flags: &EstimateFlags, terminal: &Terminal) -> Result<Exit> {
@@ -78,7 +78,7 @@ fn interval_name(confidence: f64) -> String {
     format!("{} % confidence interval", number::tidy(100.0 * confidence))
 }
 
-impl Outcome for Estimates {
+impl Presentation for Estimates {
     fn text(&self) -> Option<String> {
         let mut rows = vec![vec!["measure".to_owned(), "value".to_owned(), interval_name(self.confidence)]];
         for estimate in &self.measures {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde_json::Value as Json;
 
 use super::input::Models;
-use super::options::{Relation, Search, Subject};
+use super::options::{RelationFlags, SearchFlags, SystemFlags};
 use super::output::Destination;
 use super::terminal::{Terminal, counted};
 use super::{Exit, input};
@@ -32,7 +32,7 @@ pub struct MinimiseArguments {
 #[derive(clap::Args)]
 pub struct MinimiseFlags {
     #[command(flatten)]
-    pub relation: Relation,
+    pub relation: RelationFlags,
     /// Also merge states whose observables differ
     #[arg(long)]
     no_observe: bool,
@@ -43,9 +43,9 @@ pub struct MinimiseFlags {
 #[derive(clap::Args)]
 pub struct ExploreFlags {
     #[command(flatten)]
-    pub subject: Subject,
+    pub subject: SystemFlags,
     #[command(flatten)]
-    pub search: Search,
+    pub search: SearchFlags,
     /// Write the system to a .aut, .dot, .drn (Storm) or .imc file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -57,7 +57,7 @@ pub struct ExploreFlags {
 pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Result<Exit> {
     let export = flags.export()?;
     let system = input::system(models, &flags.subject, terminal)?;
-    let Search { closed, max_states } = flags.search;
+    let SearchFlags { closed, max_states } = flags.search;
     let observe = export.as_ref().is_some_and(|(_, format)| !matches!(format, Format::Aut { .. }));
     let count = matches!(export, Some((_, Format::Drn)));
     let found = api::explore(&system, &ExploreOptions { closed, observe, count, max_states }, terminal)?;
@@ -72,11 +72,11 @@ pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Res
 }
 
 pub fn minimise(models: Models, flags: &MinimiseFlags, terminal: &Terminal) -> Result<Exit> {
-    let MinimiseFlags { relation: Relation { relation, timelock, compositional }, no_observe, explore: ref flags } =
+    let MinimiseFlags { relation: RelationFlags { relation, timelock, compositional }, no_observe, explore: ref flags } =
         *flags;
     let export = flags.export()?;
     let system = input::system(models, &flags.subject, terminal)?;
-    let Search { closed, max_states } = flags.search;
+    let SearchFlags { closed, max_states } = flags.search;
     let options = MinimiseOptions { relation, timelock, closed, observe: !no_observe, compositional, max_states };
     let reduction = api::minimise(&system, &options, terminal)?;
     let peak = counted(reduction.peak_states, "state");

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
 
-use super::options::{Input, Reading, Subject};
+use super::options::{ModelFlags, ReadFlags, SystemFlags};
 use super::terminal::Terminal;
 use crate::api::experiment::{Experiment, Sweep, single_point};
 use crate::api::{self, ModelSource, ReadOptions, Result, Selection, Specification, System, Text};
@@ -30,7 +30,7 @@ impl<'a> Models<'a> {
 }
 
 /// Reads the models of a command, of which each may fail alone. A file is read once, however often it is named.
-pub fn read_each(models: Models, reading: &Reading, terminal: &Terminal) -> Result<Vec<Result<Specification>>> {
+pub fn read_each(models: Models, reading: &ReadFlags, terminal: &Terminal) -> Result<Vec<Result<Specification>>> {
     let options = ReadOptions { tau: reading.tau.clone(), with: reading.with.clone() };
     let read = |sources| api::read_together(sources, &options, &Disk, terminal);
     let paths = match models {
@@ -47,23 +47,23 @@ pub fn read_each(models: Models, reading: &Reading, terminal: &Terminal) -> Resu
     Ok(places.into_iter().map(|place| all[place].clone()).collect())
 }
 
-pub fn read_all(models: Models, input: &Input, terminal: &Terminal) -> Result<Vec<Specification>> {
+pub fn read_all(models: Models, input: &ModelFlags, terminal: &Terminal) -> Result<Vec<Specification>> {
     read_each(models, &input.reading, terminal)?.into_iter().collect()
 }
 
 /// For a command that takes one model.
-pub fn read(model: Models, reading: &Reading, terminal: &Terminal) -> Result<Specification> {
+pub fn read(model: Models, reading: &ReadFlags, terminal: &Terminal) -> Result<Specification> {
     read_each(model, reading, terminal)?.remove(0)
 }
 
-pub fn experiment(models: Models, subject: &Subject, terminal: &Terminal) -> Result<Experiment> {
+pub fn experiment(models: Models, subject: &SystemFlags, terminal: &Terminal) -> Result<Experiment> {
     let sweep = Sweep::new(&subject.input.defines)?;
     let specifications = read_all(models, &subject.input, terminal)?;
     Ok(Experiment { specifications, process: subject.process.clone(), sweep })
 }
 
 /// The one system of a command, whose warnings are shown.
-pub fn system(model: Models, subject: &Subject, terminal: &Terminal) -> Result<System> {
+pub fn system(model: Models, subject: &SystemFlags, terminal: &Terminal) -> Result<System> {
     let defines = single_point(&subject.input.defines)?;
     let specification = read(model, &subject.input.reading, terminal)?;
     let system = specification.system(&Selection { process: subject.process.clone(), defines })?;

@@ -12,7 +12,7 @@ use super::input::Models;
 use super::simulate::{self, SimulateFlags};
 use super::solve::{self, SolveFlags};
 use super::terminal::Terminal;
-use super::{Command, Exit};
+use super::{BatchCommand, Exit};
 use crate::api::Specification;
 use crate::question::Equivalence;
 
@@ -87,7 +87,7 @@ impl JobKind {
             Self::Estimate => EstimateFlags::augment_args,
             Self::Solve => SolveFlags::augment_args,
         };
-        let commands = Command::augment_subcommands(clap::Command::new("imc"));
+        let commands = BatchCommand::augment_subcommands(clap::Command::new("imc"));
         let about = commands.find_subcommand(self.name()).and_then(clap::Command::get_about);
         add_flags(clap::Command::new(self.name()))
             .about(about.expect("every job is a command").clone())

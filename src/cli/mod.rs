@@ -41,7 +41,7 @@ use crate::diagnostic::ErrorKind;
 #[command(name = "imc", version, after_help = AFTER_HELP)]
 struct Arguments {
     #[command(subcommand)]
-    command: Option<Task>,
+    command: Option<Invocation>,
     /// Threads to use [default: one per core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096), display_order = 90)]
     threads: Option<u16>,
@@ -64,24 +64,24 @@ Exit codes:
   143 ended by SIGTERM, 129 by SIGHUP";
 
 #[derive(Subcommand)]
-enum Task {
-    Repl(session::Arguments),
+enum Invocation {
+    Repl(session::ReplArguments),
     #[command(flatten)]
-    Batch(Box<Command>),
+    Batch(Box<BatchCommand>),
 }
 
 #[derive(Subcommand)]
-enum Command {
-    Check(check::Arguments),
+enum BatchCommand {
+    Check(check::CheckArguments),
     Explore(explore::ExploreArguments),
     #[command(visible_alias = "minimize")]
     Minimise(explore::MinimiseArguments),
-    Equiv(equiv::Arguments),
-    Simulate(simulate::Arguments),
-    Estimate(estimate::Arguments),
-    Solve(solve::Arguments),
-    Convert(convert::Arguments),
-    Merge(merge::Arguments),
+    Equiv(equiv::EquivArguments),
+    Simulate(simulate::SimulateArguments),
+    Estimate(estimate::EstimateArguments),
+    Solve(solve::SolveArguments),
+    Convert(convert::ConvertArguments),
+    Merge(merge::MergeArguments),
     /// Print a script that completes commands and options in a shell
     #[command(after_help = "Example:\n  imc completions bash > ~/.local/share/bash-completion/completions/imc")]
     Completions {
@@ -89,7 +89,7 @@ enum Command {
     },
 }
 
-impl Command {
+impl BatchCommand {
     fn run(self, terminal: &Terminal) -> Result<Exit> {
         match self {
             Self::Check(it) => check::run(Models::Files(&it.files), &it.flags, terminal),
@@ -154,9 +154,9 @@ pub(crate) fn main(repl: session::Repl) -> ExitCode {
         _ => Verbosity::Normal,
     });
     let outcome = with_threads(arguments.threads, || match arguments.command {
-        Some(Task::Batch(command)) => command.run(&terminal),
-        Some(Task::Repl(arguments)) => session::run(repl, &arguments, &terminal),
-        None => session::run(repl, &session::Arguments::default(), &terminal),
+        Some(Invocation::Batch(command)) => command.run(&terminal),
+        Some(Invocation::Repl(arguments)) => session::run(repl, &arguments, &terminal),
+        None => session::run(repl, &session::ReplArguments::default(), &terminal),
     });
     let exit = match outcome {
         Ok(exit) => exit,

@@ -10,16 +10,16 @@ use crate::api::part::Shard;
 use crate::question::Equivalence;
 
 #[derive(Args, Default)]
-pub struct Input {
+pub struct ModelFlags {
     /// Override a constant. In simulate, estimate and solve, `1,2,4`, `1..10` or `0..1:0.25` sweeps it
     #[arg(short = 'D', long = "define", value_name = "NAME=VALUE", value_parser = Define::parse)]
     pub defines: Vec<Define>,
     #[command(flatten)]
-    pub reading: Reading,
+    pub reading: ReadFlags,
 }
 
 #[derive(Args, Default)]
-pub struct Reading {
+pub struct ReadFlags {
     /// One more file of the same model, in its language or in .imc
     #[arg(long, value_name = "FILE", display_order = 79)]
     pub with: Vec<PathBuf>,
@@ -29,16 +29,16 @@ pub struct Reading {
 }
 
 #[derive(Args)]
-pub struct Subject {
+pub struct SystemFlags {
     /// Work on this term instead of `system`
     #[arg(short, long, value_name = "TERM")]
     pub process: Option<String>,
     #[command(flatten)]
-    pub input: Input,
+    pub input: ModelFlags,
 }
 
 #[derive(Args, Clone, Copy, Default)]
-pub struct Search {
+pub struct SearchFlags {
     /// Assume no environment, so that visible actions are urgent
     #[arg(long)]
     pub closed: bool,
@@ -48,7 +48,7 @@ pub struct Search {
 }
 
 #[derive(Args, Clone, Copy)]
-pub struct Relation {
+pub struct RelationFlags {
     /// The equivalence
     #[arg(short, long, value_name = "R", default_value = "congruence", value_parser = relation())]
     pub relation: Equivalence,
@@ -62,7 +62,7 @@ pub struct Relation {
 
 /// Where the numbers go.
 #[derive(Args)]
-pub struct Report {
+pub struct OutputFlags {
     /// Write the results to a .csv or .json file
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -75,7 +75,7 @@ pub struct Report {
 }
 
 #[derive(Args)]
-pub struct Randomness {
+pub struct RandomFlags {
     /// Fixes the result, on any number of threads [default: drawn and reported]
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
@@ -84,7 +84,7 @@ pub struct Randomness {
     pub shard: Option<Shard>,
 }
 
-impl Randomness {
+impl RandomFlags {
     /// A drawn one is small enough to type, and for any reader of JSON to keep exactly.
     pub fn seed(&self) -> u64 {
         self.seed.unwrap_or_else(|| rand::random::<u32>().into())

@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use super::Exit;
-use super::options::Report;
+use super::options::OutputFlags;
 use super::output::Destination;
 use super::terminal::Terminal;
 use crate::api::Result;
 use crate::api::part::PartFile;
 
 /// The destination is checked before the work begins.
-pub fn write(report: &Report, terminal: &Terminal, work: impl FnOnce() -> Result<PartFile>) -> Result<Exit> {
+pub fn write(report: &OutputFlags, terminal: &Terminal, work: impl FnOnce() -> Result<PartFile>) -> Result<Exit> {
     let file = Destination::new(report.output.as_deref().unwrap_or(Path::new("-")))?;
     let mut part = work()?;
     part.json = report.json;

@@ -9,7 +9,7 @@ use crate::api::{Error, Result};
 use crate::number;
 
 #[derive(Clone, Copy)]
-pub enum Format {
+pub enum ImageFormat {
     Svg,
     Png,
 }
@@ -26,16 +26,16 @@ pub struct Chart {
 
 pub struct Panel {
     pub name: String,
-    pub lines: Vec<Line>,
+    pub lines: Vec<Curve>,
 }
 
-pub struct Line {
+pub struct Curve {
     pub name: String,
-    pub points: Vec<Point>,
+    pub points: Vec<PlotPoint>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Point {
+pub struct PlotPoint {
     pub x: f64,
     pub y: f64,
     pub band: Option<[f64; 2]>,
@@ -51,7 +51,7 @@ const COLOURS: [u32; 10] =
 type Drawn<B> = std::result::Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 
 /// The bytes of the file.
-pub fn draw(chart: &Chart, format: Format, terminal: &Terminal) -> Result<Vec<u8>> {
+pub fn draw(chart: &Chart, format: ImageFormat, terminal: &Terminal) -> Result<Vec<u8>> {
     let failed = |why: &dyn std::fmt::Display| Error::input(format!("cannot draw the plot: {why}"));
     if chart.panels.is_empty() {
         return Err(failed(&"the model has nothing to observe"));
@@ -62,7 +62,7 @@ pub fn draw(chart: &Chart, format: Format, terminal: &Terminal) -> Result<Vec<u8
     if figure.is_abridged {
         terminal.remark(format!("note: the plot shows only the first {MOST_PANELS} panels and {MOST_LINES} lines"));
     }
-    if let Format::Svg = format {
+    if let ImageFormat::Svg = format {
         let mut text = String::new();
         figure.draw(SVGBackend::with_string(&mut text, figure.size())).map_err(|error| failed(&error))?;
         return Ok(text.into_bytes());
@@ -166,8 +166,9 @@ impl<'a> Figure<'a> {
 
     fn draw_panel<B: DrawingBackend>(&self, panel: &Panel, area: &DrawingArea<B, Shift>) -> Drawn<B> {
         let s = self.scale;
-        let placed = |point: &Point| Point { x: if self.logarithmic { point.x.log10() } else { point.x }, ..*point };
-        let lines: Vec<(usize, Vec<Point>)> = (panel.lines.iter())
+        let placed =
+            |point: &PlotPoint| PlotPoint { x: if self.logarithmic { point.x.log10() } else { point.x }, ..*point };
+        let lines: Vec<(usize, Vec<PlotPoint>)> = (panel.lines.iter())
             .filter_map(|line| Some((self.legend.iter().position(|&name| name == line.name)?, line)))
             .map(|(index, line)| (index, line.points.iter().map(placed).collect()))
             .collect();
@@ -199,7 +200,7 @@ impl<'a> Figure<'a> {
             .max_light_lines(0)
             .draw()?;
         for (index, points) in &lines {
-            let has_band = |point: &Point| point.band.is_some_and(|ends| ends.into_iter().all(is_drawable));
+            let has_band = |point: &PlotPoint| point.band.is_some_and(|ends| ends.into_iter().all(is_drawable));
             for stretch in points.split(|point| !has_band(point)).filter(|stretch| stretch.len() > 1) {
                 let edge = |side: usize| stretch.iter().filter_map(move |point| Some((point.x, point.band?[side])));
                 let outline: Vec<_> = edge(0).chain(edge(1).rev()).collect();

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::options::Report;
+use super::options::OutputFlags;
 use super::output::Destination;
 use super::plot::{self, Chart};
 use super::table::write_csv;
@@ -14,7 +14,7 @@ use crate::api::{Error, Result};
 use crate::monitor::Monitor;
 
 /// How the result of a job on one system is shown to a person.
-pub trait Outcome: JobResult + Sized {
+pub trait Presentation: JobResult + Sized {
     /// The result itself, if CSV is not the usual form of a single one.
     fn text(&self) -> Option<String>;
     /// Lines for standard error.
@@ -23,7 +23,7 @@ pub trait Outcome: JobResult + Sized {
 }
 
 /// Fails early if a plot of measures is asked for and there is nothing to put on its horizontal axis.
-pub fn require_sweep(experiment: &Experiment, report: &Report) -> Result<()> {
+pub fn require_sweep(experiment: &Experiment, report: &OutputFlags) -> Result<()> {
     if report.plot.is_some() && experiment.sweep.points.len() < 2 {
         return Err(Error::input("`--plot` draws measures against a constant").note("sweep one, as in `-D K=1..10`"));
     }
@@ -45,10 +45,10 @@ impl DataFormat {
     }
 }
 
-/// The places that a [`Report`] names, checked before the work begins.
+/// The places that a [`OutputFlags`] names, checked before the work begins.
 pub struct Publisher {
     output: Option<(Destination, DataFormat)>,
-    plot: Option<(Destination, plot::Format)>,
+    plot: Option<(Destination, plot::ImageFormat)>,
     /// Of standard output.
     format: DataFormat,
     /// Whether standard output is free for the results.
@@ -56,7 +56,7 @@ pub struct Publisher {
 }
 
 impl Publisher {
-    pub fn new(report: &Report) -> Result<Self> {
+    pub fn new(report: &OutputFlags) -> Result<Self> {
         let format = if report.json { DataFormat::JsonLines } else { DataFormat::Csv };
         let mut publisher = Self { output: None, plot: None, format, print: true };
         if let Some(path) = &report.output {
@@ -68,14 +68,15 @@ impl Publisher {
         }
         if let Some(path) = &report.plot {
             let file = Destination::new(path)?;
-            let format = if file.extension(&["svg", "png"])? == "svg" { plot::Format::Svg } else { plot::Format::Png };
+            let format =
+                if file.extension(&["svg", "png"])? == "svg" { plot::ImageFormat::Svg } else { plot::ImageFormat::Png };
             publisher.print &= !file.is_standard_output();
             publisher.plot = Some((file, format));
         }
         Ok(publisher)
     }
 
-    pub fn publish<T: Outcome>(&self, mut results: Results<T>, terminal: &Terminal) -> Result<Exit> {
+    pub fn publish<T: Presentation>(&self, mut results: Results<T>, terminal: &Terminal) -> Result<Exit> {
         if terminal.cancelled() {
             results.failure.get_or_insert_with(Error::interrupted);
         }
@@ -105,7 +106,12 @@ impl Publisher {
         Ok(results.shortfalls().map(|error| terminal.error(&error)).max().unwrap_or(Exit::Done))
     }
 
-    fn write<T: Outcome>(&self, results: &Results<T>, file: Option<&Destination>, terminal: &Terminal) -> Result<()> {
+    fn write<T: Presentation>(
+        &self,
+        results: &Results<T>,
+        file: Option<&Destination>,
+        terminal: &Terminal,
+    ) -> Result<()> {
         if let (Some(file), Some((_, format))) = (file, &self.output) {
             file.write(|out| format.write(results, out))?;
         }

@@ -13,7 +13,7 @@ use crate::api::experiment::{Define, single_point};
 Examples:
   imc repl queue.imc -D K=2
   echo ':equiv a.0 | b.0, a.b.0 + b.a.0' | imc")]
-pub struct Arguments {
+pub struct ReplArguments {
     /// A model to load first
     file: Option<PathBuf>,
     /// Override a constant of that model
@@ -27,6 +27,6 @@ pub struct Arguments {
 /// Runs a session on a file, if one is given, with more files of its model and with these constants.
 pub type Repl = fn(Option<&Path>, &[PathBuf], &[(String, String)], &Terminal) -> Result<Exit>;
 
-pub fn run(repl: Repl, arguments: &Arguments, terminal: &Terminal) -> Result<Exit> {
+pub fn run(repl: Repl, arguments: &ReplArguments, terminal: &Terminal) -> Result<Exit> {
     repl(arguments.file.as_deref(), &arguments.with, &single_point(&arguments.defines)?, terminal)
 }

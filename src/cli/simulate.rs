@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{self, Randomness, Report, Subject};
+use super::options::{self, OutputFlags, RandomFlags, SystemFlags};
 use super::output::Destination;
 use super::plot::Chart;
-use super::publish::{Outcome, Publisher};
+use super::publish::{Presentation, Publisher};
 use super::table::csv_field;
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input, part};
@@ -21,7 +21,7 @@ use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
 Examples:
   imc simulate enzyme.imc --time 10 --runs 1000 --seed 1 --plot enzyme.svg
   imc simulate queue.imc --until 'waiting == 4' --trace events.csv")]
-pub struct Arguments {
+pub struct SimulateArguments {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -32,7 +32,7 @@ pub struct Arguments {
 #[command(allow_negative_numbers = true)]
 pub struct SimulateFlags {
     #[command(flatten)]
-    pub subject: Subject,
+    pub subject: SystemFlags,
     /// End a run at this time, which may be `inf` [default: the model's horizon]
     #[arg(long, value_name = "T", value_parser = options::real)]
     pub time: Option<f64>,
@@ -49,7 +49,7 @@ pub struct SimulateFlags {
     #[arg(long, value_name = "N", value_parser = options::count)]
     runs: Option<u64>,
     #[command(flatten)]
-    pub randomness: Randomness,
+    pub randomness: RandomFlags,
     /// Write the time and label of every event of the first run, as CSV
     #[arg(long, value_name = "FILE", conflicts_with = "shard")]
     trace: Option<PathBuf>,
@@ -57,7 +57,7 @@ pub struct SimulateFlags {
     #[arg(long, value_name = "FILE", conflicts_with = "shard")]
     graph: Option<PathBuf>,
     #[command(flatten)]
-    report: Report,
+    report: OutputFlags,
 }
 
 pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result<Exit> {
@@ -127,7 +127,7 @@ pub fn effort_summary(runs: u64, events: u64, seed: u64) -> String {
     format!("{}, {}, seed {seed}", counted(runs, "run"), counted(events, "event"))
 }
 
-impl Outcome for Simulation {
+impl Presentation for Simulation {
     fn text(&self) -> Option<String> {
         None
     }

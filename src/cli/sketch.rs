@@ -1,6 +1,6 @@
 //! A chart as text, drawn in Braille dots, for a session.
 
-use super::plot::{Chart, Line, Panel};
+use super::plot::{Chart, Curve, Panel};
 use crate::number;
 
 const ROWS: usize = 13;
@@ -14,7 +14,7 @@ const STYLES: [(u8, char); 8] =
 const DOTS: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
 /// The dots of one character, and the line that was drawn there last.
-type Cell = (u32, usize);
+type BrailleCell = (u32, usize);
 
 pub fn draw(chart: &Chart, width: usize, colour: bool) -> String {
     let mut parts: Vec<_> = chart.panels.iter().take(MOST_PANELS).map(|it| panel(chart, it, width, colour)).collect();
@@ -26,7 +26,7 @@ pub fn draw(chart: &Chart, width: usize, colour: bool) -> String {
     parts.join("\n")
 }
 
-fn finite(line: &Line) -> impl DoubleEndedIterator<Item = [f64; 2]> {
+fn finite(line: &Curve) -> impl DoubleEndedIterator<Item = [f64; 2]> {
     line.points.iter().map(|point| [point.x, point.y]).filter(|point| point.iter().all(|it| it.is_finite()))
 }
 
@@ -72,7 +72,7 @@ fn panel(chart: &Chart, panel: &Panel, width: usize, colour: bool) -> String {
         (_, mark) if marked => mark.to_string(),
         _ => glyph.to_string(),
     };
-    let show = |&(dots, line): &Cell| match char::from_u32(0x2800 + dots) {
+    let show = |&(dots, line): &BrailleCell| match char::from_u32(0x2800 + dots) {
         Some(glyph) if dots != 0 => paint(glyph, line),
         _ => " ".to_owned(),
     };
@@ -94,7 +94,7 @@ fn panel(chart: &Chart, panel: &Panel, width: usize, colour: bool) -> String {
 }
 
 /// The cells row by row. The ends of the vertical axis lie inside the first and last row, beside their numbers.
-fn canvas(lines: &[Line], xs: [f64; 2], ys: [f64; 2], columns: usize) -> Vec<Cell> {
+fn canvas(lines: &[Curve], xs: [f64; 2], ys: [f64; 2], columns: usize) -> Vec<BrailleCell> {
     let share =
         |value: f64, [low, high]: [f64; 2]| ((value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0)).clamp(0.0, 1.0);
     let place = |[x, y]: [f64; 2]| {
@@ -118,8 +118,8 @@ fn canvas(lines: &[Line], xs: [f64; 2], ys: [f64; 2], columns: usize) -> Vec<Cel
 
 #[test]
 fn a_rising_line_runs_from_corner_to_corner() {
-    let points = [(0.0, 0.0), (1.0, f64::NAN), (2.0, 8.0)].map(|(x, y)| super::plot::Point { x, y, band: None });
-    let lines = vec![Line { name: "up".into(), points: points.into() }];
+    let points = [(0.0, 0.0), (1.0, f64::NAN), (2.0, 8.0)].map(|(x, y)| super::plot::PlotPoint { x, y, band: None });
+    let lines = vec![Curve { name: "up".into(), points: points.into() }];
     let chart = Chart { axis: "time".into(), panels: vec![Panel { name: "".into(), lines }], band: None, marks: false };
     let text = draw(&chart, 45, false);
     let rows: Vec<_> = text.lines().collect();
@@ -134,8 +134,8 @@ fn the_ticks_are_round_and_any_values_can_be_drawn() {
     assert_eq!([rounded([7.0, 1000.0]), rounded([-3.0, 4.0])], [[0.0, 1000.0], [-4.0, 4.0]]);
     let values = [0.0, 5e-324, 1e-300, 1.0, 1.0 + f64::EPSILON, -1.0, f64::MAX, f64::MIN, f64::INFINITY];
     for (a, b) in values.iter().flat_map(|&a| values.map(|b| (a, b))) {
-        let points = [a, b].map(|x| super::plot::Point { x, y: x, band: None }).into();
-        let panels = vec![Panel { name: "".into(), lines: vec![Line { name: "".into(), points }] }];
+        let points = [a, b].map(|x| super::plot::PlotPoint { x, y: x, band: None }).into();
+        let panels = vec![Panel { name: "".into(), lines: vec![Curve { name: "".into(), points }] }];
         let text = draw(&Chart { axis: "x".into(), panels, band: None, marks: false }, 40, false);
         assert_eq!(text.lines().count(), ROWS + 2, "{text}");
     }

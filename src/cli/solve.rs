@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::input::Models;
-use super::options::{self, Report, Subject};
+use super::options::{self, OutputFlags, SystemFlags};
 use super::plot::Chart;
-use super::publish::{self, Outcome, Publisher};
+use super::publish::{self, Presentation, Publisher};
 use super::table::aligned;
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input};
@@ -24,7 +24,7 @@ Examples:
   imc solve redundancy.imc --measure availability
   imc solve workstations.imc --scheduler max
   imc solve kanban.imc -D N=1..4 --plot kanban.svg")]
-pub struct Arguments {
+pub struct SolveArguments {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -34,7 +34,7 @@ pub struct Arguments {
 #[derive(clap::Args)]
 pub struct SolveFlags {
     #[command(flatten)]
-    pub subject: Subject,
+    pub subject: SystemFlags,
     /// Compute only this measure; can be repeated
     #[arg(long = "measure", value_name = "NAME")]
     measures: Vec<String>,
@@ -48,7 +48,7 @@ pub struct SolveFlags {
     #[arg(long, value_name = "N", value_parser = options::size)]
     max_states: Option<usize>,
     #[command(flatten)]
-    report: Report,
+    report: OutputFlags,
 }
 
 fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
@@ -68,7 +68,7 @@ pub fn run(models: Models, flags: &SolveFlags, terminal: &Terminal) -> Result<Ex
     Publisher::new(report)?.publish(experiment.run(job, terminal), terminal)
 }
 
-impl Outcome for PartialSolution {
+impl Presentation for PartialSolution {
     fn text(&self) -> Option<String> {
         let mut rows = vec![["measure", "value", "error"].map(String::from).to_vec()];
         for (answer, gap) in self.rows() {

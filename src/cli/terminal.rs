@@ -27,12 +27,12 @@ pub struct Terminal {
     verbosity: Verbosity,
     colour: bool,
     /// None unless standard error is a terminal.
-    progress: Option<Mutex<Progress>>,
+    progress: Option<Mutex<ProgressLine>>,
     /// In a session, results are drawn as charts of this many columns.
     pub chart_width: Option<usize>,
 }
 
-struct Progress {
+struct ProgressLine {
     bar: Option<ProgressBar>,
     /// What is being worked on, if there are several things.
     subject: String,
@@ -50,7 +50,7 @@ impl Terminal {
 
     fn with(verbosity: Verbosity, chart_width: Option<usize>) -> Self {
         let lively = io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-        let progress = Progress { bar: None, subject: String::new(), next_drawing: Instant::now() + PATIENCE };
+        let progress = ProgressLine { bar: None, subject: String::new(), next_drawing: Instant::now() + PATIENCE };
         let colour = lively && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         Self {
             verbosity,

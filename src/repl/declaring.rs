@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rand::SeedableRng;
 
 use super::workspace::missing_names;
-use super::{Change, INPUT, Note, Session, editor, settings};
+use super::{INPUT, Note, Session, UndoPoint, editor, settings};
 use crate::api::Start;
 use crate::check::{Disk, Program};
 use crate::cli::{Exit, Job};
@@ -92,7 +92,7 @@ impl Session<'_> {
             return Ok(());
         }
         // The lines that were only held leave nothing to undo.
-        let only_held = |Change { line, before }: &Change| {
+        let only_held = |UndoPoint { line, before }: &UndoPoint| {
             syntax::starts_declaration(line) && Rc::ptr_eq(&before.program, &self.now.program)
         };
         while self.history.last().is_some_and(only_held) {

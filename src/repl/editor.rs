@@ -11,7 +11,7 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context};
 
 use super::commands::{self, COMMANDS, Verb};
-use super::input::{Line, goes_on};
+use super::input::{InputLine, goes_on};
 use crate::check;
 use crate::diagnostic::{Error, Result};
 use crate::syntax::{self, Highlight};
@@ -44,7 +44,7 @@ impl Editor {
     }
 
     /// Reads one entry, and completes the given names in it.
-    pub fn read(&mut self, prompt: &str, names: Vec<String>) -> Result<Line> {
+    pub fn read(&mut self, prompt: &str, names: Vec<String>) -> Result<InputLine> {
         let helper = self.editor.helper_mut().expect("the editor was made with one");
         helper.names = names;
         let styled = if helper.colour { paint(prompt, "1;32") } else { prompt.to_owned() };
@@ -53,11 +53,13 @@ impl Editor {
                 if self.editor.add_history_entry(text.trim_end()).unwrap_or(false) {
                     self.history.as_ref().map(|file| self.editor.append_history(file));
                 }
-                Ok(Line::Text(text))
+                Ok(InputLine::Text(text))
             }
-            Err(ReadlineError::Interrupted) => Ok(Line::Cancelled),
-            Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => Ok(Line::Cancelled),
-            Err(ReadlineError::Eof) => Ok(Line::End),
+            Err(ReadlineError::Interrupted) => Ok(InputLine::Cancelled),
+            Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
+                Ok(InputLine::Cancelled)
+            }
+            Err(ReadlineError::Eof) => Ok(InputLine::End),
             Err(error) => Err(unusable(error)),
         }
     }

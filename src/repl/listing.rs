@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::walk::{Entry, Menu, Outcomes, Stop, Walk};
+use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes, VisitedState};
 use crate::diagnostic::{ErrorKind, Result};
 use crate::graph::Fact;
 use crate::model::{Model, Prefix, ProcKind, TermKind};
@@ -18,17 +18,17 @@ const LEAST_ROOM: usize = 40;
 
 /// What one of several things that are listed with their numbers of copies is.
 #[derive(PartialEq, Eq, Hash, Clone, Copy)]
-enum Part<'a> {
+enum StatePart<'a> {
     Component(&'a Process),
     Fact(&'a Fact),
 }
 
-fn components(state: &State) -> impl Iterator<Item = (Part<'_>, f64)> {
-    state.process.components().into_iter().map(|(component, copies)| (Part::Component(component), copies))
+fn components(state: &State) -> impl Iterator<Item = (StatePart<'_>, f64)> {
+    state.process.components().into_iter().map(|(component, copies)| (StatePart::Component(component), copies))
 }
 
-fn facts(state: &State) -> impl Iterator<Item = (Part<'_>, f64)> {
-    state.facts.iter().map(|(fact, copies)| (Part::Fact(fact), *copies as f64))
+fn facts(state: &State) -> impl Iterator<Item = (StatePart<'_>, f64)> {
+    state.facts.iter().map(|(fact, copies)| (StatePart::Fact(fact), *copies as f64))
 }
 
 /// Texts with something between them, cut to about `room` bytes.
@@ -47,13 +47,13 @@ fn joined(texts: impl IntoIterator<Item = String>, between: &str, room: usize) -
 fn show_parts<'a>(
     model: &Model,
     spelling: &Spelling,
-    parts: impl Iterator<Item = (Part<'a>, f64)>,
+    parts: impl Iterator<Item = (StatePart<'a>, f64)>,
     room: usize,
 ) -> String {
     let show = |(part, copies)| {
         let text = match part {
-            Part::Component(component) => spelling.component(model, component, room),
-            Part::Fact(fact) => spelling.fact(model, fact, room),
+            StatePart::Component(component) => spelling.component(model, component, room),
+            StatePart::Fact(fact) => spelling.fact(model, fact, room),
         };
         if copies == 1.0 { text } else { format!("{} of {text}", number::exact(copies)) }
     };
@@ -61,25 +61,25 @@ fn show_parts<'a>(
 }
 
 /// Every fact of a state, one on a line.
-pub fn all_facts(model: &Model, stop: &Stop) -> String {
-    let line = |fact| format!("  {}\n", show_parts(model, &stop.spelling, [fact].into_iter(), usize::MAX));
-    Some(facts(&stop.state).map(line).collect::<String>())
+pub fn all_facts(model: &Model, visit: &VisitedState) -> String {
+    let line = |fact| format!("  {}\n", show_parts(model, &visit.spelling, [fact].into_iter(), usize::MAX));
+    Some(facts(&visit.state).map(line).collect::<String>())
         .filter(|text| !text.is_empty())
         .unwrap_or("no facts\n".to_owned())
 }
 
-fn show_clocks(model: &Model, stop: &Stop, room: usize) -> String {
+fn show_clocks(model: &Model, visit: &VisitedState, room: usize) -> String {
     let clocks =
-        stop.state.clocks.iter().map(|(clock, dist)| format!("{} ~ {dist}", stop.spelling.name(model, *clock)));
+        visit.state.clocks.iter().map(|(clock, dist)| format!("{} ~ {dist}", visit.spelling.name(model, *clock)));
     joined(clocks, ", ", room)
 }
 
 /// A state's process beside its facts, if that fits.
-fn whole(model: &Model, stop: &Stop, room: usize) -> Option<String> {
-    let process = stop.spelling.system(model, &stop.state.process, room);
-    let graph = show_parts(model, &stop.spelling, facts(&stop.state), room);
+fn whole(model: &Model, visit: &VisitedState, room: usize) -> Option<String> {
+    let process = visit.spelling.system(model, &visit.state.process, room);
+    let graph = show_parts(model, &visit.spelling, facts(&visit.state), room);
     let text = match &*process {
-        _ if stop.state.facts.is_empty() => process,
+        _ if visit.state.facts.is_empty() => process,
         "0" => graph,
         _ => format!("{process} | {graph}"),
     };
@@ -87,34 +87,34 @@ fn whole(model: &Model, stop: &Stop, room: usize) -> Option<String> {
 }
 
 /// A text that tells small states apart.
-pub fn identity(model: &Model, stop: &Stop) -> Option<String> {
+pub fn identity(model: &Model, visit: &VisitedState) -> Option<String> {
     const ROOM: usize = 2000;
-    Some(whole(model, stop, ROOM)? + &show_clocks(model, stop, ROOM))
+    Some(whole(model, visit, ROOM)? + &show_clocks(model, visit, ROOM))
 }
 
 /// A rule is the same after it has fired, though it is no longer at its call.
-fn without_rule_call<'a>(model: &Model, part: Part<'a>) -> Part<'a> {
-    let Part::Component(component) = part else { return part };
+fn without_rule_call<'a>(model: &Model, part: StatePart<'a>) -> StatePart<'a> {
+    let StatePart::Component(component) = part else { return part };
     match component.form() {
-        Form::At(call, body) if model[call.proc].kind == ProcKind::Rule => Part::Component(body),
+        Form::At(call, body) if model[call.proc].kind == ProcKind::Rule => StatePart::Component(body),
         _ => part,
     }
 }
 
 /// The state that a step leads to, or else only what the step changes.
-fn target(model: &Model, from: &Stop, to: &Stop, room: usize) -> String {
+fn target(model: &Model, from: &VisitedState, to: &VisitedState, room: usize) -> String {
     if let Some(text) = whole(model, to, room) {
         return text;
     }
-    let mut change: FxHashMap<Part, f64> = FxHashMap::default();
+    let mut change: FxHashMap<StatePart, f64> = FxHashMap::default();
     let parts =
         |state| components(state).map(|(part, copies)| (without_rule_call(model, part), copies)).chain(facts(state));
     parts(&from.state).for_each(|(part, copies)| *change.entry(part).or_default() -= copies);
     parts(&to.state).for_each(|(part, copies)| *change.entry(part).or_default() += copies);
-    let [gone, come] = [(from, -1.0), (to, 1.0)].map(|(stop, sign)| {
+    let [gone, come] = [(from, -1.0), (to, 1.0)].map(|(visit, sign)| {
         let mut left = change.clone();
-        let changed = parts(&stop.state).filter_map(|(part, _)| Some((part, sign * left.remove(&part)?)));
-        show_parts(model, &stop.spelling, changed.filter(|(_, copies)| *copies > 0.0), room)
+        let changed = parts(&visit.state).filter_map(|(part, _)| Some((part, sign * left.remove(&part)?)));
+        show_parts(model, &visit.spelling, changed.filter(|(_, copies)| *copies > 0.0), room)
     });
     match (&*gone, &*come) {
         ("0", "0") => "… no component changes".to_owned(),
@@ -167,15 +167,15 @@ fn aligned<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
 }
 
 /// The steps of a walk from the `first` on, each with where it led.
-pub fn trace(model: &Model, walk: &Walk, first: usize, width: usize) -> String {
+pub fn trace(model: &Model, walk: &SessionWalk, first: usize, width: usize) -> String {
     let rows: Vec<_> = (first..=walk.steps()).map(|i| [format!("#{i}"), walk.0[i].came_by.clone()]).collect();
     let mut text = String::new();
     for (i, head) in (first..).zip(aligned(&rows)) {
-        let stop = &walk.0[i];
+        let visit = &walk.0[i];
         let room = width.saturating_sub(head.len() + 4).max(LEAST_ROOM);
         text += &match i {
-            0 => format!("{head}    {}\n", stop.spelling.system(model, &stop.state.process, room)),
-            _ => format!("{head}  → {}\n", target(model, &walk.0[i - 1], stop, room)),
+            0 => format!("{head}    {}\n", visit.spelling.system(model, &visit.state.process, room)),
+            _ => format!("{head}  → {}\n", target(model, &walk.0[i - 1], visit, room)),
         };
     }
     text
@@ -185,15 +185,15 @@ impl Menu<'_> {
     /// The state, its first `shown` steps, and what waits.
     pub fn listing(&self, width: usize, shown: usize) -> Result<String> {
         let model = self.semantics.model;
-        let stop = &self.stop;
+        let visit = &self.visit;
         let behaviour = &self.behaviour;
         let room = width * STATE_LINES;
-        let mut text = stop.spelling.system(model, &stop.state.process, room) + "\n";
+        let mut text = visit.spelling.system(model, &visit.state.process, room) + "\n";
         let note = |heading: &str, what: String| if what.is_empty() { what } else { format!("  {heading}: {what}\n") };
-        if !stop.state.facts.is_empty() {
-            text += &note("facts", show_parts(model, &stop.spelling, facts(&stop.state), room));
+        if !visit.state.facts.is_empty() {
+            text += &note("facts", show_parts(model, &visit.spelling, facts(&visit.state), room));
         }
-        text += &note("clocks", show_clocks(model, stop, room));
+        text += &note("clocks", show_clocks(model, visit, room));
         text += &note("observed", joined(self.observed()?, ", ", room));
 
         let entries = self.entries()?;
@@ -203,14 +203,14 @@ impl Menu<'_> {
         }
         let labels = |steps: &[std::rc::Rc<Step>]| {
             let mut seen = rustc_hash::FxHashSet::default();
-            let texts = steps.iter().map(|step| stop.spelling.label(model, &step.label));
+            let texts = steps.iter().map(|step| visit.spelling.label(model, &step.label));
             joined(texts.filter(|text| seen.insert(text.clone())), ", ", room)
         };
         text += &note("waiting for a partner", labels(&behaviour.waiting));
         text += &note("waiting for a clock", labels(&behaviour.early));
         text += &note("ruled out by an immediate step", labels(&behaviour.preempted));
         if entries.is_empty() {
-            let finished = stop.state.process.is_finished();
+            let finished = visit.state.process.is_finished();
             text += &note("no steps", (if finished { "all components have finished" } else { "deadlock" }).to_owned());
         }
         Ok(text)
@@ -220,7 +220,7 @@ impl Menu<'_> {
     fn observed(&self) -> Result<Vec<String>> {
         let mut values = Vec::new();
         for observable in self.semantics.model.observables.iter().filter(|_| !self.behaviour.urgent) {
-            values.push(match self.semantics.observe(&observable.value, &self.stop.state, &self.behaviour) {
+            values.push(match self.semantics.observe(&observable.value, &self.visit.state, &self.behaviour) {
                 Ok(value) => format!("{} = {}", observable.name, short(value)),
                 Err(error) if error.kind() == ErrorKind::Interrupted => return Err(error),
                 Err(error) => format!("{} fails ({})", observable.name, error.diagnostics()[0].message),
@@ -229,38 +229,40 @@ impl Menu<'_> {
         Ok(values)
     }
 
-    fn steps(&self, entries: &[Entry], width: usize) -> Result<String> {
+    fn steps(&self, entries: &[MenuItem], width: usize) -> Result<String> {
         let model = self.semantics.model;
         let total = self.total_rate();
         let mut rows = Vec::new();
         let mut targets = Vec::new();
         for (i, entry) in (1..).zip(entries) {
             let share = entry.step.label.rate().zip(total).map(|(rate, total)| rate * entry.count / total);
-            let name = step_name(model, &self.stop.spelling, &entry.step);
+            let name = step_name(model, &self.visit.spelling, &entry.step);
             rows.push([i.to_string(), name, timing(entry), share.map(probability).unwrap_or_default()]);
             match self.outcomes(&entry.step)? {
-                Outcomes::Known(mut only) if only.len() == 1 => targets.push(Ok(only.remove(0).0)),
-                Outcomes::Known(several) if several.len() <= LETTERS.len() => {
+                StepOutcomes::Known(mut only) if only.len() == 1 => targets.push(Ok(only.remove(0).0)),
+                StepOutcomes::Known(several) if several.len() <= LETTERS.len() => {
                     targets.push(Err("one of".to_owned()));
-                    for (letter, (stop, p)) in LETTERS.chars().zip(several) {
+                    for (letter, (visit, p)) in LETTERS.chars().zip(several) {
                         rows.push([format!("{i}{letter}"), String::new(), String::new(), probability(p)]);
-                        targets.push(Ok(stop));
+                        targets.push(Ok(visit));
                     }
                 }
-                Outcomes::Failing(error) => targets.push(Err(format!("an error: {}", error.diagnostics()[0].message))),
+                StepOutcomes::Failing(error) => {
+                    targets.push(Err(format!("an error: {}", error.diagnostics()[0].message)))
+                }
                 _ => targets.push(Err("one of many states".to_owned())),
             }
         }
-        let line = |(head, to): (String, Result<Stop, String>)| {
+        let line = |(head, to): (String, Result<VisitedState, String>)| {
             let room = width.saturating_sub(head.len() + 4).max(LEAST_ROOM);
-            format!("{head}  → {}\n", to.map_or_else(|words| words, |stop| target(model, &self.stop, &stop, room)))
+            format!("{head}  → {}\n", to.map_or_else(|words| words, |visit| target(model, &self.visit, &visit, room)))
         };
         Ok(aligned(&rows).into_iter().zip(targets).map(line).collect())
     }
 }
 
 /// An entry's rate or distribution, and its number of derivations.
-fn timing(Entry { step, count }: &Entry) -> String {
+fn timing(MenuItem { step, count }: &MenuItem) -> String {
     let copies = if *count == 1.0 { String::new() } else { format!("×{}", short(*count)) };
     match (&step.label, step.label.rate()) {
         (_, Some(rate)) if *count == 1.0 => format!("rate {}", short(rate)),

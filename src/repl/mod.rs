@@ -21,8 +21,8 @@ use rand::SeedableRng;
 
 use self::commands::{ColonCommand, Verb};
 use self::files::ExistingFile;
-use self::input::{Input, Line};
-use self::workspace::{Snapshot, Workspace};
+use self::input::{InputLine, LineReader};
+use self::workspace::{SavedWorkspace, Workspace};
 use crate::api::Warning;
 use crate::cli::{Exit, Terminal};
 use crate::diagnostic::{Diagnostic, Error, Result, Sources};
@@ -42,7 +42,7 @@ struct Session<'a> {
     sources: Sources,
     now: Workspace,
     /// For `:undo`: the lines that changed something, oldest first.
-    history: Vec<Change>,
+    history: Vec<UndoPoint>,
     /// Whether the last of those was the last line, and was declarations or a term, which the next line may continue.
     continuable: bool,
     rng: Rng,
@@ -56,9 +56,9 @@ struct Session<'a> {
     model_files: Vec<PathBuf>,
 }
 
-struct Change {
+struct UndoPoint {
     line: String,
-    before: Snapshot,
+    before: SavedWorkspace,
 }
 
 enum Note {
@@ -78,7 +78,7 @@ impl Note {
 
 /// Runs a session until its input ends. An error in a line is shown, and does not end it.
 pub fn run(file: Option<&Path>, with: &[PathBuf], defines: &[(String, String)], terminal: &Terminal) -> Result<Exit> {
-    let mut input = Input::new(terminal.has_colour())?;
+    let mut input = LineReader::new(terminal.has_colour())?;
     let mut session = Session {
         terminal,
         terminal_width: input.width(),
@@ -105,10 +105,10 @@ pub fn run(file: Option<&Path>, with: &[PathBuf], defines: &[(String, String)], 
         terminal.resume();
         session.terminal_width = input.width();
         match line {
-            Line::Text(text) if session.enter(text.trim())? => {}
-            Line::Unreadable(error) => session.report(Err(error))?,
-            Line::Cancelled => session.now.held.clear(),
-            Line::Text(_) | Line::End => return session.give_up().map(|()| Exit::Done),
+            InputLine::Text(text) if session.enter(text.trim())? => {}
+            InputLine::Unreadable(error) => session.report(Err(error))?,
+            InputLine::Cancelled => session.now.held.clear(),
+            InputLine::Text(_) | InputLine::End => return session.give_up().map(|()| Exit::Done),
         }
     }
 }
@@ -170,7 +170,7 @@ impl Session<'_> {
         match self.history.last_mut() {
             _ if outcome.is_err() => self.now = before,
             Some(last) if changed && continues => last.line = whole,
-            _ => self.history.extend(changed.then(|| Change { line: whole, before: Snapshot::of(before) })),
+            _ => self.history.extend(changed.then(|| UndoPoint { line: whole, before: SavedWorkspace::of(before) })),
         }
         self.report(outcome).map(|()| true)
     }
@@ -259,7 +259,7 @@ impl Session<'_> {
     }
 
     fn undo(&mut self) -> Result<String> {
-        let Change { line, before } = self.history.pop().ok_or_else(|| Error::input("there is nothing to undo"))?;
+        let UndoPoint { line, before } = self.history.pop().ok_or_else(|| Error::input("there is nothing to undo"))?;
         self.now = before.restore()?;
         self.continuable = false;
         self.now.held.clear();

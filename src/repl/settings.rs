@@ -6,7 +6,7 @@ use crate::question::Equivalence;
 pub const NAMES: [&str; 5] = ["closed", "relation", "seed", "steps", "width"];
 
 #[derive(Clone, PartialEq)]
-pub struct Settings {
+pub struct SessionSettings {
     pub closed: bool,
     pub relation: Equivalence,
     pub seed: Option<u64>,
@@ -16,13 +16,13 @@ pub struct Settings {
     pub width: Option<usize>,
 }
 
-impl Default for Settings {
+impl Default for SessionSettings {
     fn default() -> Self {
         Self { closed: false, relation: Equivalence::default(), seed: None, steps: 30, width: None }
     }
 }
 
-impl Settings {
+impl SessionSettings {
     /// `name` is one of [`NAMES`].
     pub fn set(&mut self, name: &str, value: &str) -> Result<()> {
         let wants = |what: &str| Error::input(format!("`{name}` takes {what}"));

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::listing::{self, LETTERS};
-use super::walk::{Entry, Menu, Outcomes, Walk};
+use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes};
 use super::{Session, files};
 use crate::cli::counted;
 use crate::diagnostic::{Error, ErrorKind, Result};
@@ -15,7 +15,7 @@ use crate::{graph, limits};
 const RECENT_STEPS: usize = 20;
 
 /// The step with this number.
-fn entry(menu: &Menu, number: &str) -> Result<Entry> {
+fn entry(menu: &Menu, number: &str) -> Result<MenuItem> {
     let mut entries = menu.entries()?;
     match number.parse::<usize>() {
         Ok(number) if (1..=entries.len()).contains(&number) => Ok(entries.swap_remove(number - 1)),
@@ -28,14 +28,14 @@ fn entry(menu: &Menu, number: &str) -> Result<Entry> {
 
 impl Session<'_> {
     /// Runs `work` on the walk, which is begun if it has not been.
-    fn walking<T>(&mut self, work: impl FnOnce(&mut Self, &Semantics, &mut Walk) -> Result<T>) -> Result<T> {
+    fn walking<T>(&mut self, work: impl FnOnce(&mut Self, &Semantics, &mut SessionWalk) -> Result<T>) -> Result<T> {
         let root = self.now.root()?;
         let checked = self.now.checked.clone();
         let semantics = Semantics::new(&checked.model, self.now.settings.closed, self.terminal).for_session();
         let mut walk = match self.now.walk.clone() {
             Some(walk) => walk,
             None => {
-                let walk = Walk::start(&semantics, root, &mut self.rng)?;
+                let walk = SessionWalk::start(&semantics, root, &mut self.rng)?;
                 if outcomes(1, |chance| semantics.start(root, chance)).is_err() {
                     self.note("the term starts at random, and this is one outcome");
                 }
@@ -68,15 +68,15 @@ impl Session<'_> {
         self.walking(|session, semantics, walk| {
             let menu = walk.menu(semantics)?;
             let step = entry(&menu, number)?.step;
-            let stop = match LETTERS.find(&text[number.len()..]).filter(|_| number != text) {
+            let visit = match LETTERS.find(&text[number.len()..]).filter(|_| number != text) {
                 None => menu.take(&step, &mut session.rng)?,
                 Some(letter) => match menu.outcomes(&step)? {
-                    Outcomes::Known(mut several) if letter < several.len() => several.swap_remove(letter).0,
-                    Outcomes::Failing(error) => return Err(error),
+                    StepOutcomes::Known(mut several) if letter < several.len() => several.swap_remove(letter).0,
+                    StepOutcomes::Failing(error) => return Err(error),
                     _ => return Err(Error::input(format!("step {number} has no outcome {text}"))),
                 },
             };
-            walk.0.push_back(Rc::new(stop));
+            walk.0.push_back(Rc::new(visit));
             Ok(())
         })?;
         self.arrive()
@@ -117,8 +117,8 @@ impl Session<'_> {
     pub(super) fn why(&mut self, number: &str) -> Result<String> {
         self.walking(|session, semantics, walk| {
             let menu = walk.menu(semantics)?;
-            let Entry { step, count } = entry(&menu, number.trim_end_matches(|letter| LETTERS.contains(letter)))?;
-            let mut lines = menu.stop.spelling.derivation(semantics.model, &step, session.width() * 2 / 5);
+            let MenuItem { step, count } = entry(&menu, number.trim_end_matches(|letter| LETTERS.contains(letter)))?;
+            let mut lines = menu.visit.spelling.derivation(semantics.model, &step, session.width() * 2 / 5);
             lines.extend((count > step.count).then(|| "other derivations give the same step".to_owned()));
             Ok(lines.join("\n") + "\n")
         })

@@ -18,9 +18,9 @@ const MEAN_DRAWS: usize = 16;
 
 /// The states that have been passed. The last is the current one.
 #[derive(Clone)]
-pub struct Walk(pub im::Vector<Rc<Stop>>);
+pub struct SessionWalk(pub im::Vector<Rc<VisitedState>>);
 
-pub struct Stop {
+pub struct VisitedState {
     pub state: State,
     pub spelling: Spelling,
     /// The step that led here, in words.
@@ -30,27 +30,27 @@ pub struct Stop {
 /// The numbered steps of a state.
 pub struct Menu<'a> {
     pub semantics: &'a Semantics<'a>,
-    pub stop: Rc<Stop>,
+    pub visit: Rc<VisitedState>,
     pub behaviour: Behaviour,
 }
 
 /// Steps that have one label and lead to the same states, and how many derivations they have together.
-pub struct Entry {
+pub struct MenuItem {
     pub step: Rc<Step>,
     pub count: f64,
 }
 
 /// What a step can lead to.
-pub enum Outcomes {
-    Known(Vec<(Stop, f64)>),
+pub enum StepOutcomes {
+    Known(Vec<(VisitedState, f64)>),
     TooMany,
     Failing(Error),
 }
 
-impl Walk {
+impl SessionWalk {
     pub fn start(semantics: &Semantics, root: ProcId, rng: &mut Rng) -> Result<Self> {
         let state = semantics.start(root, rng)?;
-        let start = Stop { state, spelling: Spelling::new(semantics.model, root), came_by: "start".to_owned() };
+        let start = VisitedState { state, spelling: Spelling::new(semantics.model, root), came_by: "start".to_owned() };
         Ok(Self(im::Vector::unit(Rc::new(start))))
     }
 
@@ -59,52 +59,52 @@ impl Walk {
         self.0.len() - 1
     }
 
-    pub fn here(&self) -> &Rc<Stop> {
+    pub fn here(&self) -> &Rc<VisitedState> {
         &self.0[self.steps()]
     }
 
     pub fn menu<'a>(&self, semantics: &'a Semantics<'a>) -> Result<Menu<'a>> {
-        let stop = self.here().clone();
-        Ok(Menu { semantics, behaviour: semantics.behaviour(&stop.state)?, stop })
+        let visit = self.here().clone();
+        Ok(Menu { semantics, behaviour: semantics.behaviour(&visit.state)?, visit })
     }
 }
 
 impl Menu<'_> {
-    pub fn take(&self, step: &Step, chance: &mut dyn Chance) -> Result<Stop> {
-        let state = self.semantics.after(&self.stop.state, &self.behaviour, step, chance)?;
-        let came_by = listing::step_name(self.semantics.model, &self.stop.spelling, step);
-        Ok(Stop { spelling: self.stop.spelling.kept_in(&state), state, came_by })
+    pub fn take(&self, step: &Step, chance: &mut dyn Chance) -> Result<VisitedState> {
+        let state = self.semantics.after(&self.visit.state, &self.behaviour, step, chance)?;
+        let came_by = listing::step_name(self.semantics.model, &self.visit.spelling, step);
+        Ok(VisitedState { spelling: self.visit.spelling.kept_in(&state), state, came_by })
     }
 
-    pub fn outcomes(&self, step: &Step) -> Result<Outcomes> {
+    pub fn outcomes(&self, step: &Step) -> Result<StepOutcomes> {
         let all = match outcomes(TRIED_OUTCOMES, |chance| self.take(step, chance)) {
             Ok(all) => all,
-            Err(error) if error.kind() == ErrorKind::Input => return Ok(Outcomes::Failing(error)),
-            Err(error) if error.kind() == ErrorKind::Limit => return Ok(Outcomes::TooMany),
+            Err(error) if error.kind() == ErrorKind::Input => return Ok(StepOutcomes::Failing(error)),
+            Err(error) if error.kind() == ErrorKind::Limit => return Ok(StepOutcomes::TooMany),
             Err(error) => return Err(error),
         };
-        let mut distinct: Vec<(Option<String>, (Stop, f64))> = Vec::new();
-        for (stop, probability) in all {
-            let text = listing::identity(self.semantics.model, &stop);
+        let mut distinct: Vec<(Option<String>, (VisitedState, f64))> = Vec::new();
+        for (visit, probability) in all {
+            let text = listing::identity(self.semantics.model, &visit);
             match distinct.iter_mut().find(|(known, _)| text.is_some() && *known == text) {
                 Some((_, (_, sum))) => *sum += probability,
-                None => distinct.push((text, (stop, probability))),
+                None => distinct.push((text, (visit, probability))),
             }
         }
-        Ok(Outcomes::Known(distinct.into_iter().map(|(_, outcome)| outcome).collect()))
+        Ok(StepOutcomes::Known(distinct.into_iter().map(|(_, outcome)| outcome).collect()))
     }
 
     /// The steps in the order of their numbers.
-    pub fn entries(&self) -> Result<Vec<Entry>> {
+    pub fn entries(&self) -> Result<Vec<MenuItem>> {
         let steps = &self.behaviour.steps;
-        let entry = |step: &Rc<Step>| Entry { step: step.clone(), count: step.count };
+        let entry = |step: &Rc<Step>| MenuItem { step: step.clone(), count: step.count };
         if steps.len() > MERGED_STEPS {
             return Ok(steps.iter().map(entry).collect());
         }
-        let mut entries: Vec<(Option<_>, Entry)> = Vec::new();
+        let mut entries: Vec<(Option<_>, MenuItem)> = Vec::new();
         for step in steps {
             let effect = self.effect(step)?;
-            let same = |(known, entry): &&mut (_, Entry)| *known == effect && entry.step.label == step.label;
+            let same = |(known, entry): &&mut (_, MenuItem)| *known == effect && entry.step.label == step.label;
             match entries.iter_mut().find(same).filter(|_| effect.is_some()) {
                 Some((_, entry)) => entry.count += step.count,
                 None => entries.push((effect, entry(step))),
@@ -115,9 +115,10 @@ impl Menu<'_> {
 
     /// All that the user can tell about a step besides its label, if that is little enough to write down.
     fn effect(&self, step: &Step) -> Result<Option<Vec<(String, String, f64)>>> {
-        let Outcomes::Known(outcomes) = self.outcomes(step)? else { return Ok(None) };
-        let describe =
-            |(stop, p): (Stop, f64)| Some((listing::identity(self.semantics.model, &stop)?, stop.came_by, p));
+        let StepOutcomes::Known(outcomes) = self.outcomes(step)? else { return Ok(None) };
+        let describe = |(visit, p): (VisitedState, f64)| {
+            Some((listing::identity(self.semantics.model, &visit)?, visit.came_by, p))
+        };
         Ok(outcomes.into_iter().map(describe).collect())
     }
 
@@ -131,7 +132,7 @@ impl Menu<'_> {
             let sampler = Sampler::new(dist);
             (MEAN_DRAWS as f64 / (0..MEAN_DRAWS).map(|_| sampler.sample(rng)).sum::<f64>()).clamp(1e-100, 1e100)
         };
-        let clocks = &self.stop.state.clocks;
+        let clocks = &self.visit.state.clocks;
         let mut rate = |label: &Label| match label {
             Label::General(dist) => rate_of(dist),
             Label::Expiry(clock) => clocks.iter().find(|it| it.0 == *clock).map_or(1.0, |it| rate_of(&it.1)),

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::rc::{Rc, Weak};
 
-use super::settings::Settings;
-use super::walk::Walk;
+use super::settings::SessionSettings;
+use super::walk::SessionWalk;
 use crate::check::{self, Checked, Disk, Program, Request};
 use crate::diagnostic::{Code, Diagnostic, Error, Result, Sources};
 use crate::model::ProcId;
@@ -23,24 +23,24 @@ pub struct Workspace {
     /// The program with the current term.
     pub checked: Rc<Checked>,
     /// None until the steps of the current term are asked for.
-    pub walk: Option<Walk>,
-    pub settings: Settings,
+    pub walk: Option<SessionWalk>,
+    pub settings: SessionSettings,
 }
 
 /// A workspace as the history keeps it. It shares its definitions and its walk with the versions before and after it,
 /// so it takes only as much memory as its line changed. The checked model shares nothing, and so is made again.
-pub struct Snapshot {
+pub struct SavedWorkspace {
     pub program: Rc<Program>,
     files: Vec<(PathBuf, Range<u32>)>,
     held: im::Vector<Rc<Declaration>>,
     term: Option<Rc<Term>>,
     /// It lives for as long as no line changes the definitions or the term.
     checked: Weak<Checked>,
-    walk: Option<Walk>,
-    settings: Settings,
+    walk: Option<SessionWalk>,
+    settings: SessionSettings,
 }
 
-impl Snapshot {
+impl SavedWorkspace {
     pub fn of(Workspace { program, files, held, term, checked, walk, settings }: Workspace) -> Self {
         Self { program, files, held, term, checked: Rc::downgrade(&checked), walk, settings }
     }
@@ -86,7 +86,7 @@ impl Workspace {
             term: None,
             checked,
             walk: None,
-            settings: Settings::default(),
+            settings: SessionSettings::default(),
         })
     }
 
@@ -160,7 +160,7 @@ fn a_snapshot_does_not_keep_its_model_alive() {
     let mut sources = Sources::default();
     let mut workspace = Workspace::new().unwrap();
     workspace.adopt(Program::parse(&mut sources, "", "const n = 1", &Disk).unwrap()).unwrap();
-    let snapshot = Snapshot::of(workspace.clone());
+    let snapshot = SavedWorkspace::of(workspace.clone());
     assert!(Rc::ptr_eq(&snapshot.restore().unwrap().checked, &workspace.checked));
     workspace.adopt(Program::default()).unwrap();
     assert_eq!(snapshot.checked.strong_count(), 0);

@@ -22,10 +22,10 @@ pub fn pipe_is_closed() -> bool {
 pub struct Destination {
     /// As the user gave it.
     name: PathBuf,
-    kind: Kind,
+    kind: DestinationKind,
 }
 
-enum Kind {
+enum DestinationKind {
     StandardOutput,
     /// A device, a pipe or an open descriptor, which cannot be replaced.
     Stream,
@@ -35,19 +35,19 @@ enum Kind {
 
 impl Destination {
     pub fn new(path: &Path) -> Result<Self> {
-        let kind = Kind::of(path).map_err(|error| unwritable(path, &error))?;
+        let kind = DestinationKind::of(path).map_err(|error| unwritable(path, &error))?;
         Ok(Self { name: path.to_owned(), kind })
     }
 
     pub fn is_standard_output(&self) -> bool {
-        matches!(self.kind, Kind::StandardOutput)
+        matches!(self.kind, DestinationKind::StandardOutput)
     }
 
     /// Which of the `known` extensions it has, in any case. A stream need have none, and then has the first.
     pub fn extension(&self, known: &[&'static str]) -> Result<&'static str> {
         let extension = self.name.extension().unwrap_or_default();
         let found = known.iter().find(|known| extension.eq_ignore_ascii_case(known));
-        found.or(known.first().filter(|_| !matches!(self.kind, Kind::File(_)))).copied().ok_or_else(|| {
+        found.or(known.first().filter(|_| !matches!(self.kind, DestinationKind::File(_)))).copied().ok_or_else(|| {
             Error::input(format!("cannot tell in which format to write `{}`", self.name.display()))
                 .note(format!("its name should end in .{}", known.join(" or .")))
         })
@@ -55,7 +55,7 @@ impl Destination {
 
     /// Where results go that must not pass for whole ones: `out.partial.csv` for `out.csv`.
     pub fn for_partial_results(&self) -> Result<Self> {
-        if !matches!(self.kind, Kind::File(_)) {
+        if !matches!(self.kind, DestinationKind::File(_)) {
             return Self::new(&self.name);
         }
         let extension = self.name.extension().unwrap_or_default().to_string_lossy();
@@ -66,21 +66,21 @@ impl Destination {
         self.name.display()
     }
 
-    pub fn begin(&self) -> Result<Draft> {
+    pub fn begin(&self) -> Result<OutputDraft> {
         let sink = match &self.kind {
-            Kind::StandardOutput => Ok(Sink::StandardOutput(io::stdout())),
-            Kind::Stream => File::options().append(true).open(&self.name).map(Sink::Stream),
-            Kind::File(path) => draft_beside(path).map(Sink::Draft),
+            DestinationKind::StandardOutput => Ok(Sink::StandardOutput(io::stdout())),
+            DestinationKind::Stream => File::options().append(true).open(&self.name).map(Sink::Stream),
+            DestinationKind::File(path) => draft_beside(path).map(Sink::Draft),
         };
-        Ok(Draft(BufWriter::with_capacity(1 << 16, sink.map_err(|error| self.unwritable(&error))?)))
+        Ok(OutputDraft(BufWriter::with_capacity(1 << 16, sink.map_err(|error| self.unwritable(&error))?)))
     }
 
     /// Puts a finished draft in place. It may have been begun for a file nearby.
-    pub fn commit(&self, draft: Draft) -> Result<()> {
+    pub fn commit(&self, draft: OutputDraft) -> Result<()> {
         let commit = || {
             let mut sink = draft.0.into_inner()?;
             sink.flush()?;
-            if let (Sink::Draft(file), Kind::File(path)) = (sink, &self.kind) {
+            if let (Sink::Draft(file), DestinationKind::File(path)) = (sink, &self.kind) {
                 file.persist(path)?;
             }
             Ok(())
@@ -108,7 +108,7 @@ fn unwritable(path: &Path, error: &io::Error) -> Error {
     Error::input(format!("cannot write `{}`: {why}", path.display()))
 }
 
-impl Kind {
+impl DestinationKind {
     fn of(path: &Path) -> io::Result<Self> {
         let mut path = path.to_owned();
         for _ in 0..40 {
@@ -147,7 +147,7 @@ fn draft_beside(path: &Path) -> io::Result<HiddenFile> {
 }
 
 /// A file being written. If it is dropped, nothing has changed.
-pub struct Draft(BufWriter<Sink>);
+pub struct OutputDraft(BufWriter<Sink>);
 
 enum Sink {
     StandardOutput(io::Stdout),
@@ -155,7 +155,7 @@ enum Sink {
     Draft(HiddenFile),
 }
 
-impl Write for Draft {
+impl Write for OutputDraft {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.0.write(bytes)
     }
