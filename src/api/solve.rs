@@ -165,7 +165,7 @@ fn no_bound(measure: &Measure, scheduler: Scheduler) -> Error {
         .note("pick the basic measures with `--measure`, or move the arithmetic inside, as in `longrun(100 * e)`")
 }
 
-/// A basic measure as the solver takes it. The blueprint is made to record what it reads, in one of the `columns`
+/// A basic measure as the solver takes it. The build is made to record what it reads, in one of the `columns`
 /// for each different expression.
 fn ask(
     system: &System,

@@ -53,7 +53,7 @@ pub struct System {
 
 /// What a model is checked for.
 #[derive(Clone, Copy)]
-enum Purpose<'a> {
+enum CheckPurpose<'a> {
     Any,
     /// Runs need something to observe, and may end on a condition.
     Runs {
@@ -68,7 +68,7 @@ impl Specification {
         for (name, _) in &mut selection.defines {
             *name = self.constant_name(name).unwrap_or(name).to_owned();
         }
-        System::new(self, &selection, Purpose::Any)
+        System::new(self, &selection, CheckPurpose::Any)
     }
 
     /// For one of `all` the models of a job. A constant that only the others have is left to them.
@@ -84,7 +84,7 @@ impl Specification {
 }
 
 impl System {
-    fn new(specification: &Specification, selection: &Selection, purpose: Purpose) -> Result<Self> {
+    fn new(specification: &Specification, selection: &Selection, purpose: CheckPurpose) -> Result<Self> {
         let mut sources = specification.sources.clone();
         let start = &specification.start;
         let checked = match &specification.content {
@@ -119,7 +119,7 @@ impl System {
                 &Specification::parse(self.specification.name(), &text)?
             }
         };
-        Self::new(specification, &self.selection, Purpose::Runs { condition })
+        Self::new(specification, &self.selection, CheckPurpose::Runs { condition })
     }
 
     pub(crate) fn root(&self) -> Result<ProcId> {
@@ -165,9 +165,10 @@ fn check_with(
     sources: &mut Sources,
     selection: &Selection,
     start: &Start,
-    purpose: Purpose,
+    purpose: CheckPurpose,
 ) -> Result<Checked> {
-    let mut request = Request { default_observables: matches!(purpose, Purpose::Runs { .. }), ..Request::default() };
+    let mut request =
+        Request { default_observables: matches!(purpose, CheckPurpose::Runs { .. }), ..Request::default() };
     for (name, value) in &selection.defines {
         request.defines.push((name.clone(), syntax::parse_expr(sources, &format!("-D {name}"), value)?));
     }
@@ -175,7 +176,7 @@ fn check_with(
         Some(term) => request.terms.push(syntax::parse_term(sources, "<process>", term)?),
         None => request.terms.extend(start.term.clone()),
     }
-    if let Purpose::Runs { condition: Some(condition) } = purpose {
+    if let CheckPurpose::Runs { condition: Some(condition) } = purpose {
         request.conditions.push(syntax::parse_expr(sources, "<condition>", condition)?);
     }
     check::check(program, &request)

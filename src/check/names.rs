@@ -90,13 +90,13 @@ pub struct ProcDefinition<'a> {
     pub body: &'a Term,
 }
 
-type Symbols = FxHashMap<Arc<str>, (Global, Origin, Span)>;
+type SymbolMap = FxHashMap<Arc<str>, (Global, Origin, Span)>;
 
 #[derive(Default)]
 pub struct SymbolTable<'a> {
     /// The names of the user's files, by space.
-    spaces: [Symbols; 5],
-    standard: [Symbols; 5],
+    spaces: [SymbolMap; 5],
+    standard: [SymbolMap; 5],
     pub constants: Vec<Declared<'a, (Option<&'a Type>, &'a Expr)>>,
     pub functions: Vec<Declared<'a, (&'a [Param], &'a Type, &'a Expr)>>,
     pub channels: Vec<Declared<'a, (&'a [Type], Option<&'a Expr>)>>,

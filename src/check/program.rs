@@ -16,12 +16,12 @@ use crate::syntax::{self, Declaration, DeclarationKind, Name};
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     /// A declaration that is replaced leaves a gap, so that the others stay where they are shared.
-    items: im::Vector<Option<Item>>,
+    items: im::Vector<Option<ProgramItem>>,
     loaded: Vec<Module>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Item {
+pub(super) struct ProgramItem {
     pub declaration: Arc<Declaration>,
     pub origin: Origin,
 }
@@ -91,11 +91,11 @@ impl Program {
         self.items().filter(|item| item.origin != Origin::Own).map(|item| &*item.declaration)
     }
 
-    pub(super) fn items(&self) -> impl Iterator<Item = &Item> {
+    pub(super) fn items(&self) -> impl Iterator<Item = &ProgramItem> {
         self.items.iter().flatten()
     }
 
-    fn remove(&mut self, goes: impl Fn(&Item) -> bool) {
+    fn remove(&mut self, goes: impl Fn(&ProgramItem) -> bool) {
         let going = self.items.iter().enumerate().filter(|(_, item)| item.as_ref().is_some_and(&goes));
         for index in going.map(|(index, _)| index).collect::<Vec<_>>() {
             self.items.set(index, None);
@@ -120,7 +120,7 @@ impl Program {
                     }
                 }
                 if origin == Origin::Own || is_exported(&declaration) {
-                    self.items.push_back(Some(Item { declaration: Arc::new(declaration), origin }));
+                    self.items.push_back(Some(ProgramItem { declaration: Arc::new(declaration), origin }));
                 }
             }
         }
@@ -154,7 +154,7 @@ fn is_exported(declaration: &Declaration) -> bool {
 }
 
 /// What two declarations have in common if one replaces the other. A standard one is only ever hidden.
-fn key(Item { declaration, origin }: &Item) -> Option<(Option<Namespace>, &str)> {
+fn key(ProgramItem { declaration, origin }: &ProgramItem) -> Option<(Option<Namespace>, &str)> {
     match &declaration.kind {
         _ if *origin == Origin::Standard => None,
         DeclarationKind::System(_) => Some((None, "system")),

@@ -62,7 +62,7 @@ pub struct LocalVariable {
 #[derive(Default)]
 pub struct Scope {
     pub variables: Vec<LocalVariable>,
-    /// The innermost variable of each name. An inner scope extends a version of this, and leaves the outer one as it was.
+    /// The innermost variable of each name. An inner scope extends its own version of this.
     by_name: im::OrdMap<Arc<str>, usize>,
     pub slots: FxHashMap<BindingSite, u32>,
     pub next_slot: u32,

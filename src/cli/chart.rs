@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::plot::{Chart, Curve, Panel, PlotPoint};
-use crate::api::experiment::Instance;
+use crate::api::experiment::ModelInstance;
 use crate::api::{Error, Result, Series, Simulation};
 
 /// A measure's name, its value, and the two ends of its interval.
@@ -11,11 +11,11 @@ pub type Measurement<'a> = (&'a str, f64, [f64; 2]);
 
 /// One panel for each measure, against the swept number that has the most values. Other constants get a line each.
 pub fn of_measures<'a, T>(
-    results: &'a [(Instance, T)],
+    results: &'a [(ModelInstance, T)],
     measurements: impl Fn(&'a T) -> Vec<Measurement<'a>>,
     band: Option<String>,
 ) -> Result<Chart> {
-    let place = |instance: &Instance, axis: &str| instance.swept().find(|(name, _)| *name == axis)?.1.as_f64();
+    let place = |instance: &ModelInstance, axis: &str| instance.swept().find(|(name, _)| *name == axis)?.1.as_f64();
     let spread = |axis: &str| {
         let places = results.iter().map(|(instance, _)| place(instance, axis).map(f64::to_bits));
         places.collect::<Option<BTreeSet<_>>>().map_or(0, |places| places.len())
@@ -37,7 +37,7 @@ pub fn of_measures<'a, T>(
 }
 
 /// All observables in one panel. With several instances, one panel for each observable and one line for each instance.
-pub fn of_series(results: &[(Instance, Simulation)]) -> Chart {
+pub fn of_series(results: &[(ModelInstance, Simulation)]) -> Chart {
     let several_runs = results.iter().any(|(_, simulation)| simulation.runs > 1);
     let band = several_runs.then(|| "mean ± one standard deviation".to_owned());
     let mut chart = Chart { axis: "time".to_owned(), panels: Vec::new(), band, marks: false };

@@ -10,7 +10,7 @@ use super::simulate::{effort_summary, scheduler_notice};
 use super::table::aligned;
 use super::terminal::Terminal;
 use super::{Exit, chart, input, part};
-use crate::api::experiment::Instance;
+use crate::api::experiment::ModelInstance;
 use crate::api::part::PartFile;
 use crate::api::report::rounding;
 use crate::api::{self, EstimateOptions, Result, System};
@@ -96,7 +96,7 @@ impl Presentation for Estimates {
         scheduler_notice(self.choices).map(|notice| format!("note: {notice}")).into_iter().chain([summary]).collect()
     }
 
-    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
+    fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {
         let band = results.first().map(|(_, estimates)| interval_name(estimates.confidence));
         chart::of_measures(
             results,

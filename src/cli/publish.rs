@@ -8,7 +8,7 @@ use super::plot::{self, Chart};
 use super::table::write_csv;
 use super::terminal::Terminal;
 use super::{Exit, sketch};
-use crate::api::experiment::{Experiment, Instance, Results};
+use crate::api::experiment::{Experiment, ModelInstance, Results};
 use crate::api::report::JobResult;
 use crate::api::{Error, Result};
 use crate::monitor::Monitor;
@@ -19,7 +19,7 @@ pub trait Presentation: JobResult + Sized {
     fn text(&self) -> Option<String>;
     /// Lines for standard error.
     fn remarks(&self) -> Vec<String>;
-    fn chart(results: &[(Instance, Self)]) -> Result<Chart>;
+    fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart>;
 }
 
 /// Fails early if a plot of measures is asked for and there is nothing to put on its horizontal axis.

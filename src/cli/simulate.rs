@@ -10,9 +10,9 @@ use super::publish::{Presentation, Publisher};
 use super::table::csv_field;
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input, part};
-use crate::api::experiment::Instance;
+use crate::api::experiment::ModelInstance;
 use crate::api::part::PartFile;
-use crate::api::report::Field;
+use crate::api::report::TableCell;
 use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
 
 /// Print observables over time, as CSV
@@ -104,7 +104,7 @@ fn write_trace(
     let mut events = 0;
     let mut listener = |time, label: &str| {
         events += 1;
-        Ok(csv.write_record([Field::Number(time), Field::Text(label.to_owned())].iter().map(csv_field))?)
+        Ok(csv.write_record([TableCell::Number(time), TableCell::Text(label.to_owned())].iter().map(csv_field))?)
     };
     let outcome = api::trace(system, options, &mut listener, terminal);
     let draft = csv.into_inner().map_err(|error| file.unwritable(error.error()))?;
@@ -140,7 +140,7 @@ impl Presentation for Simulation {
             .collect()
     }
 
-    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
+    fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {
         Ok(chart::of_series(results))
     }
 }

@@ -11,7 +11,7 @@ use super::publish::{self, Presentation, Publisher};
 use super::table::aligned;
 use super::terminal::{Terminal, counted};
 use super::{Exit, chart, input};
-use crate::api::experiment::Instance;
+use crate::api::experiment::ModelInstance;
 use crate::api::report::rounding;
 use crate::api::{self, PartialSolution, Result, SolveOptions, System};
 use crate::number;
@@ -93,7 +93,7 @@ impl Presentation for PartialSolution {
         vec![counted(self.solution.states, "state")]
     }
 
-    fn chart(results: &[(Instance, Self)]) -> Result<Chart> {
+    fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {
         chart::of_measures(
             results,
             |all| all.solution.measures.iter().map(|it| (&*it.name, it.value, [it.value; 2])).collect(),

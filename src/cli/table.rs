@@ -2,25 +2,25 @@
 
 use std::io::{self, Write};
 
-use crate::api::report::{Field, ResultTable, rounding};
+use crate::api::report::{ResultTable, TableCell, rounding};
 use crate::number;
 
 /// Text that a spreadsheet would run as a formula gets an apostrophe in front.
-pub fn csv_field(cell: &Field) -> String {
+pub fn csv_field(cell: &TableCell) -> String {
     match cell {
-        Field::Number(x) if x.is_nan() => "nan".to_owned(),
-        Field::Number(x) => number::exact(rounding::cleaned(*x)),
-        Field::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
-        Field::Text(text) => text.clone(),
-        Field::Empty => String::new(),
+        TableCell::Number(x) if x.is_nan() => "nan".to_owned(),
+        TableCell::Number(x) => number::exact(rounding::cleaned(*x)),
+        TableCell::Text(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
+        TableCell::Text(text) => text.clone(),
+        TableCell::Empty => String::new(),
     }
 }
 
 pub fn write_csv(table: &ResultTable, out: &mut dyn Write) -> io::Result<()> {
     let mut csv = csv::Writer::from_writer(out);
-    csv.write_record(table.columns.iter().map(|name| csv_field(&Field::Text(name.clone()))))?;
+    csv.write_record(table.columns.iter().map(|name| csv_field(&TableCell::Text(name.clone()))))?;
     for row in &table.rows {
-        csv.write_record((0..table.columns.len()).map(|at| csv_field(row.get(at).unwrap_or(&Field::Empty))))?;
+        csv.write_record((0..table.columns.len()).map(|at| csv_field(row.get(at).unwrap_or(&TableCell::Empty))))?;
     }
     csv.flush()
 }

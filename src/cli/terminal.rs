@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::{Exit, signals};
-use crate::api::experiment::{ExperimentMonitor, Instance};
+use crate::api::experiment::{ExperimentMonitor, ModelInstance};
 use crate::api::{Error, Result, Warning};
 use crate::monitor::Monitor;
 
@@ -155,7 +155,7 @@ impl ExperimentMonitor for Terminal {
         Terminal::warn(self, warnings);
     }
 
-    fn begin(&self, instance: &Instance, number: usize, count: usize) {
+    fn begin(&self, instance: &ModelInstance, number: usize, count: usize) {
         if let Some(Ok(mut progress)) = self.progress.as_ref().filter(|_| count > 1).map(Mutex::lock) {
             progress.subject = format!("({}; {number} of {count})", instance.describe(None));
         }

@@ -156,13 +156,13 @@ impl Workspace {
 }
 
 #[test]
-fn a_snapshot_does_not_keep_its_model_alive() {
+fn a_saved_workspace_does_not_keep_its_model_alive() {
     let mut sources = Sources::default();
     let mut workspace = Workspace::new().unwrap();
     workspace.adopt(Program::parse(&mut sources, "", "const n = 1", &Disk).unwrap()).unwrap();
-    let snapshot = SavedWorkspace::of(workspace.clone());
-    assert!(Rc::ptr_eq(&snapshot.restore().unwrap().checked, &workspace.checked));
+    let saved = SavedWorkspace::of(workspace.clone());
+    assert!(Rc::ptr_eq(&saved.restore().unwrap().checked, &workspace.checked));
     workspace.adopt(Program::default()).unwrap();
-    assert_eq!(snapshot.checked.strong_count(), 0);
-    assert_eq!(snapshot.restore().unwrap().checked.model.constants.len(), 1);
+    assert_eq!(saved.checked.strong_count(), 0);
+    assert_eq!(saved.restore().unwrap().checked.model.constants.len(), 1);
 }

@@ -6,7 +6,7 @@ mod sweep;
 
 use serde_json::Value as Json;
 
-pub use self::results::{Instance, Results};
+pub use self::results::{ModelInstance, Results};
 pub use self::review::EmptyCounts;
 pub use self::sweep::{Define, Sweep, single_point};
 use super::report::rounding::json_number;
@@ -22,7 +22,7 @@ pub trait ExperimentMonitor: Monitor {
     fn warn(&self, warnings: &[Warning]);
 
     /// Work begins on the instance with this `number`, counted from 1.
-    fn begin(&self, instance: &Instance, number: usize, count: usize);
+    fn begin(&self, instance: &ModelInstance, number: usize, count: usize);
 }
 
 pub struct Experiment {
@@ -65,7 +65,7 @@ impl Experiment {
         Results { instances, failure: outcome.err() }
     }
 
-    fn instance(&self, system: &System, point: &[(String, String)]) -> Instance {
+    fn instance(&self, system: &System, point: &[(String, String)]) -> ModelInstance {
         let value = |(name, text): &(String, String)| match system.constant(name) {
             Some(Value::Int(n)) => Json::from(*n),
             Some(Value::Real(x)) => json_number(*x),
@@ -73,7 +73,7 @@ impl Experiment {
             Some(Value::Str(text)) => Json::from(&**text),
             _ => text.parse().map_or_else(|_| Json::from(text.as_str()), json_number),
         };
-        Instance {
+        ModelInstance {
             file: (self.specifications.len() > 1).then(|| system.specification.name().to_owned()),
             constants: point.iter().map(|define| (define.0.clone(), value(define))).collect(),
             swept: self.sweep.swept.clone(),
@@ -92,7 +92,7 @@ mod tests {
 
     impl ExperimentMonitor for Unwatched {
         fn warn(&self, _: &[Warning]) {}
-        fn begin(&self, _: &Instance, _: usize, _: usize) {}
+        fn begin(&self, _: &ModelInstance, _: usize, _: usize) {}
     }
 
     fn decay(rates: &str) -> Experiment {

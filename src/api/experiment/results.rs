@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value as Json};
 
 use crate::api::Error;
-use crate::api::report::{Field, JobResult, ResultTable};
+use crate::api::report::{JobResult, ResultTable, TableCell};
 use crate::limits;
 
 /// A model at one point of a sweep: what tells one result of an experiment from the others.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Instance {
+pub struct ModelInstance {
     /// If there are several.
     pub file: Option<String>,
     /// Every constant that was given a value.
@@ -18,7 +18,7 @@ pub struct Instance {
     pub(super) swept: Vec<String>,
 }
 
-impl Instance {
+impl ModelInstance {
     pub fn is_alone(&self) -> bool {
         self.file.is_none() && self.swept.is_empty()
     }
@@ -34,9 +34,9 @@ impl Instance {
         self.file.iter().cloned().chain(constants).collect::<Vec<_>>().join(", ")
     }
 
-    fn columns(&self) -> Vec<(String, Field)> {
-        let file = self.file.iter().map(|file| ("file".to_owned(), Field::Text(file.clone())));
-        file.chain(self.swept().map(|(name, value)| (name.clone(), Field::of_json(value)))).collect()
+    fn columns(&self) -> Vec<(String, TableCell)> {
+        let file = self.file.iter().map(|file| ("file".to_owned(), TableCell::Text(file.clone())));
+        file.chain(self.swept().map(|(name, value)| (name.clone(), TableCell::of_json(value)))).collect()
     }
 
     pub(super) fn blame(&self, error: Error) -> Error {
@@ -46,7 +46,7 @@ impl Instance {
 
 /// The results so far, and the error that ended them early.
 pub struct Results<T> {
-    pub instances: Vec<(Instance, T)>,
+    pub instances: Vec<(ModelInstance, T)>,
     pub failure: Option<Error>,
 }
 
@@ -77,7 +77,7 @@ impl<T: JobResult> Results<T> {
     /// One object for each instance.
     pub fn json(&self) -> impl Iterator<Item = Json> {
         let is_partial = self.is_partial();
-        self.instances.iter().map(move |(Instance { file, constants, .. }, result)| {
+        self.instances.iter().map(move |(ModelInstance { file, constants, .. }, result)| {
             let mut object = Map::new();
             object.extend(file.clone().map(|file| ("file".to_owned(), file.into())));
             object.extend((!constants.is_empty()).then(|| ("constants".to_owned(), constants.clone().into())));

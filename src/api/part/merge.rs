@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{EstimatePart, PartFile, SimulationPart, Work};
-use crate::api::experiment::{Instance, Results};
+use crate::api::experiment::{ModelInstance, Results};
 use crate::api::{Error, Result, Simulation};
 use crate::simulate::estimate::Estimates;
 
@@ -76,8 +76,8 @@ fn join(whole: &mut PartFile, part: PartFile) -> Result<(), &'static str> {
 }
 
 fn join_instances<T>(
-    own: &mut [(Instance, T)],
-    other: Vec<(Instance, T)>,
+    own: &mut [(ModelInstance, T)],
+    other: Vec<(ModelInstance, T)>,
     join: fn(&mut T, T) -> Result<(), &'static str>,
 ) -> Result<(), &'static str> {
     if !own.iter().map(|(instance, _)| instance).eq(other.iter().map(|(instance, _)| instance)) {
@@ -100,7 +100,7 @@ fn refuse_gaps(seen: &BTreeMap<u64, String>, count: u64) -> Result<()> {
     }
 }
 
-fn finish<P, T>(parts: Vec<(Instance, P)>, finish: fn(&P) -> Result<T>) -> Result<Results<T>> {
+fn finish<P, T>(parts: Vec<(ModelInstance, P)>, finish: fn(&P) -> Result<T>) -> Result<Results<T>> {
     let instances = parts.into_iter().map(|(instance, part)| Ok((instance, finish(&part)?))).collect::<Result<_>>()?;
     Ok(Results { instances, failure: None })
 }

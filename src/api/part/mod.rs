@@ -11,7 +11,7 @@ use serde_json::{Value as Json, json};
 
 pub use self::merge::{Merger, Whole};
 pub use self::shard::{EstimatePart, Shard, SimulationPart};
-use super::experiment::{Experiment, ExperimentMonitor, Instance, Results};
+use super::experiment::{Experiment, ExperimentMonitor, ModelInstance, Results};
 use super::{Error, EstimateOptions, Result, SimulateOptions};
 use crate::{limits, syntax};
 
@@ -39,12 +39,12 @@ pub struct PartFile {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Work {
-    Simulate(Vec<(Instance, SimulationPart)>),
-    Estimate(Vec<(Instance, EstimatePart)>),
+    Simulate(Vec<(ModelInstance, SimulationPart)>),
+    Estimate(Vec<(ModelInstance, EstimatePart)>),
 }
 
 /// There is no part unless all of its work is done.
-fn complete<T>(Results { instances, failure }: Results<T>) -> Result<Vec<(Instance, T)>> {
+fn complete<T>(Results { instances, failure }: Results<T>) -> Result<Vec<(ModelInstance, T)>> {
     failure.map_or(Ok(instances), Err)
 }
 

@@ -9,7 +9,7 @@ mod verdicts;
 
 use serde_json::Value as Json;
 
-pub use self::table::{Field, ResultTable};
+pub use self::table::{ResultTable, TableCell};
 pub use self::verdicts::CheckReport;
 use super::Error;
 

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::rounding::{self, json_number};
-use super::{Field, JobResult, ResultTable};
+use super::{JobResult, ResultTable, TableCell};
 use crate::api::{Error, Simulation};
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::simulate::estimate::{Estimate, Estimates};
@@ -47,7 +47,7 @@ impl JobResult for Simulation {
 
     fn table(&self) -> ResultTable {
         let (heading, columns) = columns(self);
-        let row = |at: usize| columns.iter().map(|column| Field::Number(column[at])).collect();
+        let row = |at: usize| columns.iter().map(|column| TableCell::Number(column[at])).collect();
         ResultTable { rows: (0..self.times.len()).map(row).collect(), ..heading }
     }
 }
@@ -77,8 +77,8 @@ impl JobResult for Estimates {
         let row = |it: &Estimate| {
             let scheduler = (self.choices > 0).then_some("uniform scheduler");
             let note = it.shortfall.as_deref().into_iter().chain(scheduler).collect::<Vec<_>>().join("; ");
-            let [value, low, high] = [it.value, it.low, it.high].map(Field::Number);
-            vec![Field::Text(it.name.clone()), value, low, high, Field::Text(note)]
+            let [value, low, high] = [it.value, it.low, it.high].map(TableCell::Number);
+            vec![TableCell::Text(it.name.clone()), value, low, high, TableCell::Text(note)]
         };
         let columns = ["measure", "value", "low", "high", "note"].map(String::from).into();
         ResultTable { columns, rows: self.measures.iter().map(row).collect() }

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value as Json, json};
 
 use super::rounding::{full_answer, json_number};
-use super::{Field, JobResult, ResultTable};
+use super::{JobResult, ResultTable, TableCell};
 use crate::api::{Answer, Error, PartialSolution};
 
 impl PartialSolution {
@@ -41,13 +41,17 @@ impl JobResult for PartialSolution {
     }
 
     fn table(&self) -> ResultTable {
-        let scheduler = self.solution.scheduler.map(|scheduler| Field::Text(scheduler.name().to_owned()));
+        let scheduler = self.solution.scheduler.map(|scheduler| TableCell::Text(scheduler.name().to_owned()));
         let is_marked = self.has_an_estimated_error();
         let row = |(answer, gap): (&Answer, Option<&Error>)| {
             let [value, error] =
-                full_answer(answer).map(|x| if gap.is_some() { Field::Empty } else { Field::Number(x) });
-            let mark = is_marked.then(|| Field::Text(answer.error_is_estimate.to_string()));
-            [Field::Text(answer.name.clone()), value, error].into_iter().chain(scheduler.clone()).chain(mark).collect()
+                full_answer(answer).map(|x| if gap.is_some() { TableCell::Empty } else { TableCell::Number(x) });
+            let mark = is_marked.then(|| TableCell::Text(answer.error_is_estimate.to_string()));
+            [TableCell::Text(answer.name.clone()), value, error]
+                .into_iter()
+                .chain(scheduler.clone())
+                .chain(mark)
+                .collect()
         };
         let extra = [scheduler.as_ref().map(|_| "scheduler"), is_marked.then_some("error_is_estimate")];
         let columns = ["measure", "value", "error"].into_iter().chain(extra.into_iter().flatten());

@@ -6,17 +6,17 @@ use serde_json::Value as Json;
 #[derive(Clone, Debug, Default)]
 pub struct ResultTable {
     pub columns: IndexSet<String>,
-    pub rows: Vec<Vec<Field>>,
+    pub rows: Vec<Vec<TableCell>>,
 }
 
 #[derive(Clone, Debug)]
-pub enum Field {
+pub enum TableCell {
     Number(f64),
     Text(String),
     Empty,
 }
 
-impl Field {
+impl TableCell {
     pub fn of_json(value: &Json) -> Self {
         match value {
             Json::String(text) => Self::Text(text.clone()),
@@ -36,7 +36,7 @@ impl ResultTable {
     }
 
     /// Puts columns of one value each before the others.
-    pub fn prepend(&mut self, labels: Vec<(String, Field)>) {
+    pub fn prepend(&mut self, labels: Vec<(String, TableCell)>) {
         labels.iter().for_each(|(name, _)| self.add_column(name));
         let added = self.columns.split_off(self.columns.len() - labels.len());
         self.columns = added.into_iter().chain(self.columns.drain(..)).collect();
@@ -50,7 +50,7 @@ impl ResultTable {
         }
         let places: Vec<_> = other.columns.into_iter().map(|name| self.columns.insert_full(name).0).collect();
         for cells in other.rows {
-            let mut row = vec![Field::Empty; self.columns.len()];
+            let mut row = vec![TableCell::Empty; self.columns.len()];
             places.iter().zip(cells).for_each(|(&at, cell)| row[at] = cell);
             self.rows.push(row);
         }
