@@ -42,6 +42,8 @@ pub struct JobDefaults {
     pub closed: bool,
     pub relation: Equivalence,
     pub seed: Option<u64>,
+    /// Whether the session will refuse `--shard`. The flags that this needs are then not asked for first.
+    pub refuses_shards: bool,
 }
 
 /// What a line of a session gives without the name of its flag.
@@ -104,12 +106,11 @@ impl Job {
         operands: Vec<JobOperand>,
         defaults: &JobDefaults,
     ) -> Result<Self, clap::Error> {
-        let mut definition = kind.definition();
-        if defaults.seed.is_some() && matches!(kind, JobKind::Simulate | JobKind::Estimate) {
-            // The session's seed does for a shard.
-            let without_seed = |arg: clap::Arg| arg.requires(Resettable::Reset).requires("runs");
-            definition = definition.mut_args(|arg| if arg.get_id() == "shard" { without_seed(arg) } else { arg });
-        }
+        let mut definition = kind.definition().mut_args(|arg| match arg.get_id() == "shard" {
+            true if defaults.refuses_shards => arg.requires(Resettable::Reset),
+            true if defaults.seed.is_some() => arg.requires(Resettable::Reset).requires("runs"),
+            _ => arg,
+        });
         let matches = definition.try_get_matches_from_mut(typed)?;
         let mut job = Self::from_matches(kind, &matches)?;
         job.fill_in(defaults, &matches);

@@ -1,6 +1,7 @@
 //! The lines that run a job, from `:check` to `:solve`, on the session's definitions.
 
 use super::commands::ColonCommand;
+use super::settings::SessionSettings;
 use super::{INPUT, Session};
 use crate::api::{Specification, Start};
 use crate::check::Program;
@@ -19,8 +20,8 @@ impl Session<'_> {
     pub(super) fn job(&mut self, command: &ColonCommand, kind: JobKind, rest: &str) -> Result<String> {
         let (text, flags) = separate(rest, &kind.definition())?;
         let operands = self.operands(kind, &text)?.ok_or_else(|| command.misused())?;
-        let settings = &self.now.settings;
-        let defaults = JobDefaults { closed: settings.closed, relation: settings.relation, seed: settings.seed };
+        let SessionSettings { closed, relation, seed, .. } = self.now.settings;
+        let defaults = JobDefaults { closed, relation, seed, refuses_shards: self.now.term.is_some() };
         let job = match Job::parse(kind, &flags, operands, &defaults) {
             Ok(job) => job,
             Err(help) if !help.use_stderr() => return Ok(help.to_string().trim_end().to_owned() + "\n"),
