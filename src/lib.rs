@@ -25,6 +25,7 @@ mod bisim;
 mod check;
 #[cfg(feature = "cli")]
 mod cli;
+mod code;
 mod diagnostic;
 mod engine;
 mod flat;

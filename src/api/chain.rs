@@ -2,10 +2,10 @@
 
 use super::System;
 use crate::diagnostic::{Error, Result, Span};
-use crate::engine::{self, Birth, Collector, Compiler, Delay, Generation, Names, Split, Surroundings};
+use crate::engine::{self, Birth, Collector, Compiler, Delay, Generation, Names, Surroundings};
 use crate::limits;
 use crate::lts::{Lts, Timing, Transition};
-use crate::model::{CounterId, FactTypeId, Model, ProcId, Sort, Value};
+use crate::model::{CounterId, FactTypeId, Model, ProcId, Sort, Split, Value};
 use crate::monitor::Allowance;
 use crate::question::BasicKind;
 use crate::simulate::estimate::Study;

@@ -6,6 +6,7 @@
 //! `simulate` runs them.
 
 mod bag;
+mod binding;
 mod code;
 mod compiler;
 mod component;
@@ -27,6 +28,7 @@ mod unfold;
 mod writes;
 
 pub use bag::{Bag, Item};
+pub use binding::{Bindings, Phase, Target};
 pub use code::{Code, CodeId};
 pub use compiler::Compiler;
 pub use component::Component;
@@ -41,24 +43,12 @@ pub use observe::{Sum, call_within, tally};
 pub use offer::{Behaviour, Kind, Step, Wire, frame_within};
 pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Side, Tail, quantile};
 pub use simplify::simplify_state;
-pub use spawn::{Collector, Site, Split, Surroundings, spawn};
+pub use spawn::{Collector, Site, Surroundings, spawn};
 pub use template::{Birth, Delay, Part, Template, node_name};
-pub use unfold::{copies, total_weight};
 pub use writes::Writes;
 
-use crate::diagnostic::{Error, Result, Span};
+use crate::diagnostic::{Error, Span};
 use crate::limits;
-
-/// The number of things in `groups` groups of `size`.
-#[inline]
-pub fn population(groups: u64, size: u64) -> Result<u64> {
-    groups.checked_mul(size).filter(|&all| all <= limits::POPULATION).ok_or_else(too_many_copies)
-}
-
-#[cold]
-pub fn too_many_copies() -> Error {
-    Error::limit(format!("a population has more than 2^53 = {} members", limits::POPULATION))
-}
 
 #[cold]
 pub fn nested_too_deeply(span: Span) -> Error {

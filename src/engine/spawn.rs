@@ -14,10 +14,7 @@ use super::simplify::simplify_part;
 use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
-use crate::model::{FactTypeId, Value};
-
-/// How many copies take which branch.
-pub type Split = SmallVec<[(usize, u64); 2]>;
+use crate::model::{FactTypeId, Split, Value, population};
 
 /// The parts of a state that lie outside its tree, and the source of chance.
 pub trait Surroundings {
@@ -98,7 +95,7 @@ impl<S: Site> Spawner<'_, '_, S> {
     fn part(&mut self, part: &Part, names: &mut Names, copies: u64) -> Result<()> {
         match part {
             Part::Item(Item::Component(component), own) => {
-                self.site.component(self.compiler, component.within(names), super::population(copies, *own)?)
+                self.site.component(self.compiler, component.within(names), population(copies, *own)?)
             }
             Part::Fresh(number, birth) => {
                 let name = self.site.surroundings().fresh(birth)?;
@@ -129,7 +126,7 @@ impl<S: Site> Spawner<'_, '_, S> {
         match part {
             Part::Item(item, own) => {
                 let item = item.rename(&mut |name| names[name as usize]);
-                self.site.item(self.compiler, item, super::population(copies, *own)?)
+                self.site.item(self.compiler, item, population(copies, *own)?)
             }
             Part::Node(operator, sides) => {
                 self.site.open(operator.within(names))?;
@@ -143,7 +140,7 @@ impl<S: Site> Spawner<'_, '_, S> {
                 Ok(())
             }
             Part::Copies(count, parts, span) => {
-                let result = super::population(copies, *count).and_then(|copies| self.parts(parts, names, copies));
+                let result = population(copies, *count).and_then(|copies| self.parts(parts, names, copies));
                 result.map_err(|error| if error.diagnostics()[0].labels.is_empty() { error.at(*span) } else { error })
             }
             Part::Prob(probabilities, branches) => {

@@ -6,10 +6,9 @@
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use super::assembler::Block;
-use super::code::{LocationId, Operand, Register, Type};
 use super::offer::Offer;
 use super::{Action, Caption, Flattener, Obstacle, Outcome, Place, Purpose};
+use crate::code::{Block, LocationId, Operand, Register, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator, Use};
 use crate::ids::id_type;

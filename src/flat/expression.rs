@@ -1,58 +1,51 @@
-//! Compiling expressions. Constants are folded and functions written out, by partial evaluation.
+//! What the compiler of expressions needs to know of the flat form, and the values that must be known beforehand.
 
-use super::assembler::{Fragment, common_type};
-use super::code::{Binary, Call, Op, Operand, Register, SiteId, Task, Type, Unary};
 use super::{Flattener, Obstacle, Outcome};
+use crate::code::{Assembler, Binary, Op, Operand, Scope, Task, Translate, Type, Unary, operation_of};
+use crate::diagnostic::Span;
 use crate::limits;
-use crate::model::{
-    BinaryOp, Builtin, Conversion, Expr, ExprKind, FunctionId, Operation, ProcId, ProcKind, Value, Var,
-};
+use crate::model::{BinaryOp, Destructure, Expr, ExprKind, Model, Operation, Value};
 
-/// Functions that are written out one inside another. Any further call goes to the evaluator.
-const INLINE_DEPTH: usize = 6;
+impl<'m> Translate<'m> for Flattener<'_, 'm> {
+    type Failure = Obstacle;
 
-/// What the variables stand for, by slot.
-#[derive(Clone, Default)]
-pub struct Scope {
-    pub owner: Owner,
-    pub slots: Vec<Operand>,
-}
-
-/// Whose variables they are, for messages.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Owner {
-    #[default]
-    Nobody,
-    Process(ProcId),
-    Function(FunctionId),
-}
-
-impl Scope {
-    pub fn get(&self, slot: u32) -> &Operand {
-        self.slots.get(slot as usize).unwrap_or(&Operand::UNSET)
+    fn model(&self) -> &'m Model {
+        self.model
     }
 
-    pub fn set(&mut self, slot: u32, operand: Operand) {
-        if self.slots.len() <= slot as usize {
-            self.slots.resize(slot as usize + 1, Operand::UNSET);
+    fn code(&mut self) -> &mut Assembler {
+        &mut self.code
+    }
+
+    fn spend(&mut self, span: Span) -> Outcome<()> {
+        self.work += 1;
+        if self.work_left() == 0 { Err(Obstacle::crowded(span)) } else { Ok(()) }
+    }
+
+    /// No run may ever need a value after the first state, so its calls and its size count as work.
+    fn fold(&mut self, expr: &Expr, values: Vec<Value>) -> Outcome<Value> {
+        if self.is_starting {
+            return Ok(self.model.operate(&operation_of(expr), values, expr.span)?);
         }
-        self.slots[slot as usize] = operand;
+        let allowed = self.work_left();
+        let mut left = allowed;
+        let value = self.model.operate_within(&operation_of(expr), values, expr.span, &mut left);
+        if let Ok(value) = &value {
+            charge_for_parts(value, &mut left);
+        }
+        self.work += allowed - left;
+        if left == 0 { Err(Obstacle::crowded(expr.span)) } else { Ok(value?) }
     }
 
-    pub fn bind(&mut self, var: &Var, operand: Operand) {
-        self.set(var.slot, operand);
+    fn read_state(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Operand> {
+        match expr.kind {
+            ExprKind::Query(id) => self.query(id, scope),
+            _ => Ok(Operand::Dynamic(self.deadlock, Type::Bool)),
+        }
     }
 }
 
 impl Flattener<'_, '_> {
-    /// Compiles something apart from the code so far.
-    pub(super) fn fragment(&mut self, compile: impl FnOnce(&mut Self) -> Outcome<Operand>) -> Outcome<Fragment> {
-        let outer = std::mem::take(&mut self.code.block);
-        let result = compile(self);
-        let block = std::mem::replace(&mut self.code.block, outer);
-        Ok(Fragment { block, result: result? })
-    }
-
     /// The value of an expression that has to be known now.
     pub(super) fn constant(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Value> {
         match self.expression(expr, scope)? {
@@ -63,10 +56,6 @@ impl Flattener<'_, '_> {
 
     pub(super) fn constants(&mut self, exprs: &[Expr], scope: &Scope) -> Outcome<Vec<Value>> {
         exprs.iter().map(|expr| self.constant(expr, scope)).collect()
-    }
-
-    pub(super) fn expressions(&mut self, exprs: &[Expr], scope: &Scope) -> Outcome<Vec<Operand>> {
-        exprs.iter().map(|expr| self.expression(expr, scope)).collect()
     }
 
     /// A number that can be a rate or a weight, which `what` names.
@@ -94,215 +83,77 @@ impl Flattener<'_, '_> {
         self.code.binary(|it| Op::Check(it, site), [&value, &Operand::real(most)], [Type::Real; 2])
     }
 
-    pub(super) fn site(&mut self, task: Task, operands: Vec<Operand>, scope: &Scope) -> SiteId {
-        let calls = self.call_of(scope).into_iter().chain(self.inlined.first().and_then(|it| it.1.clone())).collect();
-        self.code.site(task, operands, calls)
-    }
-
-    fn call_of(&self, scope: &Scope) -> Option<Call> {
-        let (name, count) = match scope.owner {
-            Owner::Function(id) => (&self.model[id].name, self.model[id].params.len()),
-            Owner::Process(id) if matches!(self.model[id].kind, ProcKind::Named | ProcKind::Rule) => {
-                (&self.model[id].name, self.model[id].written)
+    /// Whether a value has the shape of an arm of a `case`. If so, the arm's variables are bound.
+    pub(super) fn has_shape(
+        &mut self,
+        value: &Operand,
+        shape: &Destructure,
+        span: Span,
+        scope: &mut Scope,
+    ) -> Outcome<Operand> {
+        let (outline, first, rest) = match shape {
+            Destructure::Any => return Ok(Operand::TRUE),
+            Destructure::Bind(var) => {
+                scope.bind(var, value.clone());
+                return Ok(Operand::TRUE);
             }
-            _ => return None,
+            Destructure::Equal(expr) => {
+                let wanted = self.expression(expr, scope)?;
+                return Ok(self.code.equal(&wanted, value));
+            }
+            Destructure::Data(_, fields) => (shape.outline(), fields, None),
+            Destructure::List(first, rest) => (shape.outline(), first, rest.as_deref()),
         };
-        Some(Call { name: name.clone(), args: (0..count as u32).map(|slot| scope.get(slot).clone()).collect() })
-    }
-
-    pub(super) fn expression(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Operand> {
-        match &expr.kind {
-            ExprKind::Value(value) => Ok(Operand::Constant(value.clone())),
-            ExprKind::Const(id) => Ok(Operand::Constant(self.model[*id].value.clone())),
-            ExprKind::Var(var) => Ok(scope.get(var.slot).clone()),
-            _ => {
-                self.spend(expr.span)?;
-                limits::deeper(|| self.compound(expr, scope))
+        let mut fits = match value {
+            Operand::Constant(value) => Operand::Constant(self.model.operate(&outline, vec![value.clone()], span)?),
+            Operand::Dynamic(..) => {
+                let to = self.code.fresh(Type::Bool);
+                let site = self.site(Task::Operation(outline, span), vec![value.clone()], scope);
+                self.code.emit(Op::Apply(to, Type::Bool, site));
+                Operand::Dynamic(to, Type::Bool)
             }
+        };
+        for (place, inner) in first.iter().chain(rest).enumerate() {
+            if fits == Operand::Constant(Value::Bool(false)) {
+                break;
+            }
+            let test = self.fragment(|this| {
+                let part =
+                    if place < first.len() { this.element(value, place, span) } else { this.rest(value, place, span) };
+                limits::deeper(|| this.has_shape(&part, inner, span, scope))
+            })?;
+            fits = self.code.provided(&fits, test, Value::Bool(false));
         }
+        Ok(fits)
     }
 
-    fn compound(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Operand> {
-        match &expr.kind {
-            ExprKind::If(parts) => match self.expression(&parts[0], scope)? {
-                Operand::Constant(truth) => self.expression(&parts[if truth.is_true() { 1 } else { 2 }], scope),
-                condition => {
-                    let condition = self.code.load(&condition, Type::Bool);
-                    let then = self.fragment(|this| this.expression(&parts[1], scope))?;
-                    let otherwise = self.fragment(|this| this.expression(&parts[2], scope))?;
-                    Ok(self.code.choose(condition, then, otherwise))
-                }
-            },
-            ExprKind::Binary(op @ (BinaryOp::And | BinaryOp::Or), sides) => {
-                let decisive = Value::Bool(*op == BinaryOp::Or);
-                match self.expression(&sides[0], scope)? {
-                    Operand::Constant(left) if left == decisive => Ok(Operand::Constant(left)),
-                    Operand::Constant(_) => self.expression(&sides[1], scope),
-                    left => {
-                        let left = self.code.load(&left, Type::Bool);
-                        let right = self.fragment(|this| this.expression(&sides[1], scope))?;
-                        let decided = Fragment::from(Operand::Constant(decisive));
-                        let [then, otherwise] = if *op == BinaryOp::Or { [decided, right] } else { [right, decided] };
-                        Ok(self.code.choose(left, then, otherwise))
-                    }
-                }
-            }
-            ExprKind::Binary(BinaryOp::Concat, sides) if matches!(&sides[1].kind, ExprKind::Builtin(Builtin::List, items) if items.len() == 1) =>
-            {
-                let list = self.expression(&sides[0], scope)?;
-                let item = self.expression(&sides[1].children()[0], scope)?;
-                if let (Some(_), Some(item)) = (list.constant(), item.constant()) {
-                    return self.operation(
-                        expr,
-                        vec![list, Operand::Constant(Value::List([item.clone()].into()))],
-                        scope,
-                    );
-                }
-                let left = self.code.load(&list, Type::Boxed);
-                let kind = item.kind();
-                let right = self.code.load(&item, kind);
+    /// Of a list, tuple or constructor that is known to have it.
+    fn element(&mut self, whole: &Operand, place: usize, span: Span) -> Operand {
+        let Operand::Dynamic(left, _) = *whole else {
+            return Operand::Constant(whole.constant().map_or(Value::Unset, |value| value.items()[place].clone()));
+        };
+        let place = Operand::Constant(Value::Int(place as i64));
+        let right = self.code.load(&place, Type::Int);
+        let to = self.code.fresh(Type::Boxed);
+        let task = Task::Operation(Operation::Binary(BinaryOp::Index), span);
+        let site = self.code.site(task, vec![whole.clone(), place], Vec::new());
+        self.code.emit(Op::Element(Binary { to, left, right }, Type::Boxed, site));
+        Operand::Dynamic(to, Type::Boxed)
+    }
+
+    /// A list without its first `count` elements, which it is known to have.
+    fn rest(&mut self, list: &Operand, count: usize, span: Span) -> Operand {
+        let tail = |list: Operand, _| match list {
+            Operand::Constant(list) => Operand::Constant(list.after(1).unwrap_or_default()),
+            Operand::Dynamic(from, _) => {
                 let to = self.code.fresh(Type::Boxed);
-                let site = self.site(Task::Append(expr.span), vec![list, item], scope);
-                self.code.emit(Op::Append(Binary { to, left, right }, kind, site));
-                Ok(Operand::Dynamic(to, Type::Boxed))
+                let task = Task::Operation(Operation::Builtin(crate::model::Builtin::Tail), span);
+                let site = self.code.site(task, vec![list], Vec::new());
+                self.code.emit(Op::Tail(Unary { to, from }, site));
+                Operand::Dynamic(to, Type::Boxed)
             }
-            ExprKind::Query(id) => self.query(*id, scope),
-            ExprKind::Observable(id) => self.expression(&self.model[*id].value, &Scope::default()),
-            ExprKind::Deadlock => Ok(Operand::Dynamic(self.deadlock, Type::Bool)),
-            ExprKind::Basic(_) => unreachable!("a state has no measures"),
-            _ => {
-                let operands = self.expressions(expr.children(), scope)?;
-                self.operation(expr, operands, scope)
-            }
-        }
-    }
-
-    fn operation(&mut self, expr: &Expr, operands: Vec<Operand>, scope: &Scope) -> Outcome<Operand> {
-        if let Some(values) = operands.iter().map(|operand| operand.constant().cloned()).collect() {
-            return self.fold(expr, values).map(Operand::Constant);
-        }
-        let native = match (&expr.kind, &operands[..]) {
-            (ExprKind::Call(id, _), _) if self.can_inline(*id) => return self.inline(*id, operands, scope),
-            (ExprKind::Convert(Conversion::Real, _), [value]) => Some(self.code.converted(value, Type::Real)),
-            (ExprKind::Convert(Conversion::Int, _), [value]) => Some(self.code.converted(value, Type::Int)),
-            (ExprKind::Binary(BinaryOp::Eq, _), [left, right]) => Some(self.code.equal(left, right)),
-            (ExprKind::Binary(BinaryOp::Ne, _), [left, right]) => {
-                let equal = self.code.equal(left, right);
-                Some(self.code.not(&equal))
-            }
-            (ExprKind::Builtin(Builtin::Not, _), [value]) => Some(self.code.not(value)),
-            _ if operands.iter().any(|operand| operand.kind() == Type::Boxed) => None,
-            (ExprKind::Binary(op, _), [left, right]) => self.arithmetic(*op, expr, [left, right], scope),
-            (ExprKind::Builtin(builtin, _), _) => self.builtin(builtin, &operands),
-            _ => None,
         };
-        Ok(native.unwrap_or_else(|| {
-            let kind = result_type(expr, &operands);
-            let to = self.code.fresh(kind);
-            let site = self.site(Task::Operation(operation_of(expr), expr.span), operands.clone(), scope);
-            let is_discrete = |it: &Operand| it.constant().is_some() || !matches!(it.kind(), Type::Real | Type::Boxed);
-            let recurs = matches!(expr.kind, ExprKind::Call(..) | ExprKind::Builtin(Builtin::Dist(_), _))
-                && operands.iter().all(is_discrete);
-            let apply = if recurs { Op::Recall } else { Op::Apply };
-            let op = self.on_list(expr, &operands, to, site).unwrap_or(apply(to, kind, site));
-            self.code.emit(op);
-            Operand::Dynamic(to, kind)
-        }))
-    }
-
-    /// No run may ever need a value after the first state, so its calls and its size count as work.
-    fn fold(&mut self, expr: &Expr, values: Vec<Value>) -> Outcome<Value> {
-        if self.is_starting {
-            return Ok(self.model.operate(&operation_of(expr), values, expr.span)?);
-        }
-        let allowed = self.work_left();
-        let mut left = allowed;
-        let value = self.model.operate_within(&operation_of(expr), values, expr.span, &mut left);
-        if let Ok(value) = &value {
-            charge_for_parts(value, &mut left);
-        }
-        self.work += allowed - left;
-        if left == 0 { Err(Obstacle::crowded(expr.span)) } else { Ok(value?) }
-    }
-
-    /// An instruction that looks into a list without copying it.
-    fn on_list(&mut self, expr: &Expr, operands: &[Operand], to: Register, site: SiteId) -> Option<Op> {
-        let first = Operand::Constant(Value::Int(0));
-        let place = match &expr.kind {
-            ExprKind::Builtin(Builtin::Len | Builtin::Head | Builtin::Tail, _) => &first,
-            ExprKind::Binary(BinaryOp::Index, _) => &operands[1],
-            _ => return None,
-        };
-        let from = self.code.load(&operands[0], Type::Boxed);
-        Some(match &expr.kind {
-            ExprKind::Builtin(Builtin::Len, _) => Op::Length(Unary { to, from }),
-            ExprKind::Builtin(Builtin::Tail, _) => Op::Tail(Unary { to, from }, site),
-            _ => {
-                let right = self.code.load(place, Type::Int);
-                Op::Element(Binary { to, left: from, right }, result_type(expr, operands), site)
-            }
-        })
-    }
-
-    fn can_inline(&self, function: FunctionId) -> bool {
-        self.inlined.len() < INLINE_DEPTH && self.inlined.iter().all(|(open, _)| *open != function)
-    }
-
-    fn inline(&mut self, function: FunctionId, slots: Vec<Operand>, scope: &Scope) -> Outcome<Operand> {
-        self.inlined.push((function, self.call_of(scope)));
-        let result = self.expression(&self.model[function].body, &Scope { owner: Owner::Function(function), slots });
-        self.inlined.pop();
-        result
-    }
-
-    fn arithmetic(&mut self, op: BinaryOp, expr: &Expr, sides: [&Operand; 2], scope: &Scope) -> Option<Operand> {
-        use BinaryOp::*;
-        let [left, right] = sides;
-        let kind = common_type(left, right);
-        let is_int = matches!(kind, Type::Bool | Type::Int);
-        let less = if is_int { Op::IntLess } else { Op::Less };
-        let at_most = if is_int { Op::IntAtMost } else { Op::AtMost };
-        let on_ints = match (op, kind) {
-            (Lt, _) => return Some(self.code.binary(less, sides, [kind, Type::Bool])),
-            (Le, _) => return Some(self.code.binary(at_most, sides, [kind, Type::Bool])),
-            (Gt, _) => return Some(self.code.binary(less, [right, left], [kind, Type::Bool])),
-            (Ge, _) => return Some(self.code.binary(at_most, [right, left], [kind, Type::Bool])),
-            (Div, _) => return Some(self.code.binary(Op::Div, sides, [Type::Real; 2])),
-            (Add, Type::Real) => return Some(self.code.binary(Op::Add, sides, [Type::Real; 2])),
-            (Sub, Type::Real) => return Some(self.code.binary(Op::Sub, sides, [Type::Real; 2])),
-            (Mul, Type::Real) => return Some(self.code.times(left, right)),
-            (Pow, Type::Real) if right.constant().is_some_and(|power| power.real() == 2.0) => {
-                return Some(self.code.times(left, left));
-            }
-            (Pow, Type::Real) => return Some(self.code.binary(Op::Pow, sides, [Type::Real; 2])),
-            (_, Type::Real) => return None,
-            (Add, _) => Op::IntAdd,
-            (Sub, _) => Op::IntSub,
-            (Mul, _) => Op::IntMul,
-            (Rem, _) => Op::IntRem,
-            _ => return None,
-        };
-        let site = self.site(Task::Operation(operation_of(expr), expr.span), vec![left.clone(), right.clone()], scope);
-        Some(self.code.binary(|it| on_ints(it, site), sides, [Type::Int; 2]))
-    }
-
-    fn builtin(&mut self, builtin: &Builtin, operands: &[Operand]) -> Option<Operand> {
-        let first = &operands[0];
-        let is_real = operands.iter().any(|operand| operand.kind() == Type::Real);
-        let extreme = match builtin {
-            Builtin::Sqrt => return Some(self.code.unary(Op::Sqrt, first, Type::Real)),
-            Builtin::Exp => return Some(self.code.unary(Op::Exp, first, Type::Real)),
-            Builtin::Ln => return Some(self.code.unary(Op::Ln, first, Type::Real)),
-            Builtin::Abs if is_real => return Some(self.code.unary(Op::Abs, first, Type::Real)),
-            Builtin::Negate if is_real => return Some(self.code.times(first, &Operand::real(-1.0))),
-            Builtin::Min if is_real => Op::Min,
-            Builtin::Max if is_real => Op::Max,
-            Builtin::Min => Op::IntMin,
-            Builtin::Max => Op::IntMax,
-            _ => return None,
-        };
-        let kind = if is_real { Type::Real } else { Type::Int };
-        Some(operands[1..].iter().fold(first.clone(), |best, next| self.code.binary(extreme, [&best, next], [kind; 2])))
+        (0..count).fold(list.clone(), tail)
     }
 }
 
@@ -314,34 +165,5 @@ fn charge_for_parts(value: &Value, left: &mut usize) {
         let Some(rest) = left.checked_sub(1) else { return };
         *left = rest;
         limits::deeper(|| charge_for_parts(item, left));
-    }
-}
-
-pub fn operation_of(expr: &Expr) -> Operation {
-    expr.operation().expect("the other expressions are compiled apart")
-}
-
-/// The type of what the evaluator makes of an operation, as far as that shows.
-fn result_type(expr: &Expr, operands: &[Operand]) -> Type {
-    use BinaryOp::*;
-    let are = |wanted: &[Type]| operands.iter().all(|operand| wanted.contains(&operand.kind()));
-    match &expr.kind {
-        ExprKind::Binary(Lt | Le | Gt | Ge, _) => Type::Bool,
-        ExprKind::Binary(Div, _) | ExprKind::Builtin(Builtin::Sqrt | Builtin::Exp | Builtin::Ln, _) => Type::Real,
-        ExprKind::Builtin(Builtin::Len | Builtin::Floor | Builtin::Ceil | Builtin::Trunc | Builtin::Div, _) => {
-            Type::Int
-        }
-        ExprKind::Binary(Pow, _) | ExprKind::Builtin(Builtin::Abs | Builtin::Negate, _)
-            if are(&[Type::Int, Type::Count]) =>
-        {
-            Type::Int
-        }
-        ExprKind::Binary(Rem, _) if are(&[Type::Int, Type::Count, Type::Real]) => Type::Real,
-        ExprKind::Binary(Index, _) => {
-            let items = operands[0].constant().map_or(&[][..], Value::items);
-            let mut kinds = items.iter().map(|item| Operand::Constant(item.clone()).kind());
-            kinds.next().filter(|&first| kinds.all(|kind| kind == first)).unwrap_or(Type::Boxed)
-        }
-        _ => Type::Boxed,
     }
 }

@@ -2,13 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::assembler::{Assembler, Statement};
-use super::code::{Op, Operand, Register, Routine, Type, Unary};
 use super::compose::{Commands, Factor, Part, Party, Pool, Source};
 use super::location::Locations;
 use super::offer::Definition;
 use super::query::Totals;
 use super::{Change, Command, Derivation, Derived, Propensity, Purpose};
+use crate::code::{Assembler, Layout, Op, Operand, Register, Routine, Statement, Type, Unary};
 
 /// A factor of more commands than this is taken out of them, so that a change of it costs one update. This is the
 /// partial-propensity method of Ramaswamy, González-Segredo and Sbalzarini (2009).
@@ -119,75 +118,9 @@ impl<'a> Linker<'a> {
         (!self.changing.contains(&counter)).then(|| self.fixed.get(&counter).copied().unwrap_or(0.0))
     }
 
-    fn routine(&mut self, write: impl FnOnce(&mut Self)) -> Routine {
-        let start = self.code.program.ops.len() as u32;
-        write(self);
-        Routine { start, end: self.code.program.ops.len() as u32 }
-    }
-
-    /// For code that adds to no counter.
-    pub fn plain(&mut self, block: &[Statement]) -> Routine {
-        self.routine(|this| this.lay(block, 0))
-    }
-
-    fn push(&mut self, op: Op) {
-        self.code.program.ops.push(op);
-    }
-
-    /// What is sure to be added outside all branches is left to the command's [`Change`]s.
-    fn lay(&mut self, block: &[Statement], depth: usize) {
-        for statement in block {
-            match statement {
-                Statement::Op(op) => self.push(*op),
-                Statement::If { condition, then, otherwise } => self.lay_branches(*condition, then, otherwise, depth),
-                Statement::Enter { .. } | Statement::AddTokens { .. } => self.lay_addition(statement, depth),
-            }
-        }
-    }
-
-    fn lay_branches(&mut self, condition: Register, then: &[Statement], otherwise: &[Statement], depth: usize) {
-        let here = |this: &Self| this.code.program.ops.len();
-        let test = here(self);
-        self.push(Op::Skip(0));
-        crate::limits::deeper(|| self.lay(then, depth + 1));
-        let skip = here(self);
-        if !otherwise.is_empty() {
-            self.push(Op::Skip(0));
-            crate::limits::deeper(|| self.lay(otherwise, depth + 1));
-            self.code.program.ops[skip] = Op::Skip((here(self) - skip - 1) as u32);
-        }
-        let length = skip - test - usize::from(otherwise.is_empty());
-        self.code.program.ops[test] = Op::SkipUnless(condition, length as u32);
-    }
-
-    fn lay_addition(&mut self, statement: &Statement, depth: usize) {
-        let Some((counter, copies)) = self.addition(statement) else { return };
-        let from = copies.register().unwrap_or_else(|| self.code.load(copies, Type::Real));
-        if depth > 0 || copies.constant().is_none() {
-            self.push(Op::Count(Unary { to: counter, from }));
-            for &(total, share) in self.totals.followers.get(&counter).into_iter().flatten() {
-                let amount = self.code.times(copies, &Operand::real(share));
-                let from = self.code.load(&amount, Type::Real);
-                let block = std::mem::take(&mut self.code.block);
-                self.lay(&block, depth);
-                self.push(Op::Count(Unary { to: total, from }));
-            }
-        }
-        let Statement::Enter { location: id, .. } = *statement else { return };
-        let location = &self.locations[id];
-        for share in &location.shares {
-            self.lay(&share.code, depth);
-            self.push(Op::Count(Unary { to: share.total, from: share.amount }));
-        }
-        if !location.timers.is_empty() {
-            self.lay(&location.winding, depth);
-            self.push(Op::Start(id, from));
-        }
-    }
-
     pub fn start(&mut self, block: &[Statement]) -> Command {
         let changes = self.with_followers(self.sure_changes(block));
-        let effect = self.plain(block);
+        let effect = self.routine_of(block);
         Command { changes, departure: Routine { end: effect.start, ..effect }, effect, ..Command::default() }
     }
 
@@ -320,7 +253,7 @@ impl<'a> Linker<'a> {
         };
         let weight = self.code.load(&weight, Type::Real);
         let block = std::mem::take(&mut self.code.block);
-        let routine = self.plain(&block);
+        let routine = self.routine_of(&block);
         // A weight that is constant, or a counter, is not this definition's to report a change of.
         let register = if self.code.program.computes(routine, weight) { weight } else { self.code.fresh(Type::Real) };
         self.derived.push(Derived { register, derivation: Derivation::Code(routine) });
@@ -345,6 +278,38 @@ impl<'a> Linker<'a> {
         self.members.extend(commands);
         self.pool_numbers.insert(pool, number);
         number
+    }
+}
+
+impl Layout for Linker<'_> {
+    fn assembler(&mut self) -> &mut Assembler {
+        self.code
+    }
+
+    /// What is sure to be added outside all branches is left to the command's [`Change`]s.
+    fn lay_addition(&mut self, statement: &Statement, depth: usize) {
+        let Some((counter, copies)) = self.addition(statement) else { return };
+        let from = copies.register().unwrap_or_else(|| self.code.load(copies, Type::Real));
+        if depth > 0 || copies.constant().is_none() {
+            self.push(Op::Count(Unary { to: counter, from }));
+            for &(total, share) in self.totals.followers.get(&counter).into_iter().flatten() {
+                let amount = self.code.times(copies, &Operand::real(share));
+                let from = self.code.load(&amount, Type::Real);
+                let block = std::mem::take(&mut self.code.block);
+                self.lay(&block, depth);
+                self.push(Op::Count(Unary { to: total, from }));
+            }
+        }
+        let Statement::Enter { location: id, .. } = *statement else { return };
+        let location = &self.locations[id];
+        for share in &location.shares {
+            self.lay(&share.code, depth);
+            self.push(Op::Count(Unary { to: share.total, from: share.amount }));
+        }
+        if !location.timers.is_empty() {
+            self.lay(&location.winding, depth);
+            self.push(Op::Start(id, from));
+        }
     }
 }
 

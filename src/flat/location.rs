@@ -4,11 +4,9 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::assembler::{Block, Statement};
-use super::code::{Call, LocationId, Operand, Register, Type};
-use super::expression::{Owner, Scope};
 use super::unfold::Setting;
 use super::{Flattener, Obstacle, Outcome, Place, Threads, Timer};
+use crate::code::{Block, Call, LocationId, Operand, Owner, Register, Scope, Statement, Type};
 use crate::diagnostic::Span;
 use crate::engine::CodeId;
 use crate::ids::id_type;
@@ -135,7 +133,7 @@ impl Flattener<'_, '_> {
         let thread = self.thread(term, &kept, setting);
         let held = |Kept { owner, slot, operand }: &Kept| match operand {
             Operand::Constant(value)
-                if thread.is_none() || !self.bindings.is_in_register(*owner, *slot) || !is_data(value) =>
+                if thread.is_none() || !self.bindings.is_dynamic(*owner, *slot) || !is_data(value) =>
             {
                 Ok(Held::Constant(value.clone()))
             }
@@ -160,8 +158,7 @@ impl Flattener<'_, '_> {
 
     /// Components that will never need a register are counted together, whatever thread they were.
     fn thread(&mut self, term: Option<TermId>, kept: &[Kept], setting: &Setting) -> Option<ThreadId> {
-        let needs_register =
-            |it: &Kept| it.operand.constant().is_none() || self.bindings.is_in_register(it.owner, it.slot);
+        let needs_register = |it: &Kept| it.operand.constant().is_none() || self.bindings.is_dynamic(it.owner, it.slot);
         let is_needed = term.is_some_and(|term| self.bindings.needs_registers(term)) || kept.iter().any(needs_register);
         (is_needed && setting.is_single() && self.threads != Threads::None).then_some(())?;
         if !self.is_starting {
@@ -189,7 +186,7 @@ impl Flattener<'_, '_> {
             slots: Vec::new(),
         };
         let call = call.map(|call| {
-            let stays = |slot: u32| key.thread.is_none() || !self.bindings.is_in_register(call.proc, slot);
+            let stays = |slot: u32| key.thread.is_none() || !self.bindings.is_dynamic(call.proc, slot);
             let first_met = |(slot, arg): (u32, &Operand)| {
                 if stays(slot) && arg.constant().is_some() { arg.clone() } else { Operand::UNSET }
             };

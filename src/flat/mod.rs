@@ -9,16 +9,12 @@
 //! the way from a location to its prefixes, and `compose` and `rules` make commands of those. A model that makes names,
 //! nodes or operators as it runs has no flat form, and the [`Obstacle`] says why.
 
-mod assembler;
-mod binding;
-mod code;
 mod compose;
 mod expression;
-mod interpreter;
 mod link;
 mod location;
+mod obstacle;
 mod offer;
-mod powers;
 mod query;
 mod rules;
 mod unfold;
@@ -27,21 +23,19 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use self::assembler::Assembler;
-use self::binding::Bindings;
-use self::code::Call;
-pub use self::code::{Delay, LocationId, Memory, Operand, Program, Register, Routine, Type};
-use self::expression::{Owner, Scope};
-pub use self::interpreter::{Host, Interpreter};
 use self::link::Linker;
 pub use self::location::Location;
 use self::location::Locations;
+pub use self::obstacle::Obstacle;
 use self::unfold::Setting;
-use crate::diagnostic::{Error, Span};
-use crate::engine::{Compiler, Label};
+use crate::code::{
+    Assembler, Delay, Layout, LocationId, Memory, Operand, Owner, Program, Register, Routine, Scope, Translate, Type,
+};
+use crate::diagnostic::Span;
+use crate::engine::{Bindings, Compiler, Label, Target};
 use crate::graph::{Fact, Facts};
 use crate::limits;
-use crate::model::{BinderId, Expr, FactTypeId, FunctionId, MatchId, Model, ProcId, TermId, Value};
+use crate::model::{BinderId, Expr, FactTypeId, MatchId, Model, ProcId, TermId, Value};
 
 pub struct Flat {
     pub program: Program,
@@ -184,54 +178,7 @@ impl Caption {
     }
 }
 
-/// Why a model has no flat form.
-#[derive(Clone, Debug)]
-pub struct Obstacle {
-    /// To follow "because".
-    pub reason: &'static str,
-    pub span: Option<Span>,
-    /// Whether it might have one with other [`Threads`].
-    is_of_threads: bool,
-}
-
 type Outcome<T> = Result<T, Obstacle>;
-
-impl Obstacle {
-    fn new(reason: &'static str, span: Span) -> Self {
-        Self { reason, span: Some(span), is_of_threads: false }
-    }
-
-    fn fresh_name(span: Span) -> Self {
-        Self::new("it makes a fresh name as it runs", span)
-    }
-
-    fn operator(span: Span) -> Self {
-        Self::new("an operator comes or goes as it runs", span)
-    }
-
-    fn varies(span: Span) -> Self {
-        Self { is_of_threads: true, ..Self::new("what can happen here is only known as it runs", span) }
-    }
-
-    fn data(span: Span) -> Self {
-        Self {
-            is_of_threads: true,
-            ..Self::new("there is no bound on the different components or tokens that can be here", span)
-        }
-    }
-
-    fn crowded(span: Span) -> Self {
-        Self { is_of_threads: true, ..Self::new("there are too many ways for this to happen", span) }
-    }
-}
-
-/// A run may never come to an error, so it is left to the engine that only meets what it runs.
-impl From<Error> for Obstacle {
-    fn from(error: Error) -> Self {
-        let span = error.diagnostics().first().and_then(|first| first.labels.first()).map(|label| label.0);
-        Self { reason: "it may come to an error", span, is_of_threads: true }
-    }
-}
 
 /// Which components of the first state become threads, if they have parameters that keep changing. The others get a
 /// location for each value.
@@ -271,8 +218,6 @@ struct Flattener<'a, 'm> {
     code: Assembler,
     deadlock: Register,
     spare: [Register; 4],
-    /// The functions that are being written out, each with the call that it stands in.
-    inlined: Vec<(FunctionId, Option<Call>)>,
     /// Whether the first state is being unfolded, which alone may make names, operators and threads.
     is_starting: bool,
     names: Vec<BinderId>,
@@ -301,7 +246,12 @@ struct Flattener<'a, 'm> {
 
 impl Flat {
     pub fn new(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Result<Self, Obstacle> {
-        let bindings = Bindings::new(compiler.model, &compiler.code, root)?;
+        let model = compiler.model;
+        let target = if watch.purpose == Purpose::Search { Target::FlatSearch } else { Target::FlatRun };
+        let bindings = Bindings::new(model, &compiler.code, root, target);
+        if let Some(obstacle) = bindings.reached.iter().find_map(|&(term, phase)| Obstacle::of(&model[term], phase)) {
+            return Err(obstacle);
+        }
         let has_threads = bindings.needs_registers(compiler.model[root].body);
         let mut attempt = |threads| Flattener::new(compiler, &bindings, threads, watch).flatten(root, watch);
         match attempt(Threads::Single) {
@@ -338,7 +288,6 @@ impl<'a, 'm> Flattener<'a, 'm> {
             deadlock: code.fresh(Type::Bool),
             spare: std::array::from_fn(|_| code.fresh(Type::Real)),
             code,
-            inlined: Vec::new(),
             is_starting: true,
             names: Vec::new(),
             call_depth: 0,
@@ -361,11 +310,6 @@ impl<'a, 'm> Flattener<'a, 'm> {
             callers: Default::default(),
             totals: Default::default(),
         }
-    }
-
-    fn spend(&mut self, span: Span) -> Outcome<()> {
-        self.work += 1;
-        if self.work_left() == 0 { Err(Obstacle::crowded(span)) } else { Ok(()) }
     }
 
     fn work_left(&self) -> usize {
@@ -421,7 +365,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
         let mut linker = Linker::new(&mut code, &locations, &parts, &totals, pools, definitions, &start);
         let [rates, immediates, timers] = linker.commands(commands, watch.purpose);
         let start = linker.start(&start);
-        let watched = watched.iter().map(|(block, value)| (linker.plain(block), *value)).collect();
+        let watched = watched.iter().map(|(block, value)| (linker.routine_of(block), *value)).collect();
         let Linker { derived, members, laid_pools, .. } = linker;
         let first_immediate = rates.len();
         let first_timer = first_immediate + immediates.len();

@@ -1,12 +1,12 @@
 //! What the components at a location can do, and what follows each of those offers.
 
-use super::assembler::{Block, Fragment, Statement};
-use super::code::{LocationId, Op, Operand, Register, Task, Type};
 use super::compose::{Factor, Part, PartId, Party, Source};
-use super::expression::{Scope, operation_of};
 use super::location::Alternative;
 use super::unfold::Setting;
 use super::{Caption, Flattener, Obstacle, Outcome, Purpose, Timer};
+use crate::code::{
+    Block, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Task, Translate, Type, operation_of,
+};
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::*;
@@ -66,7 +66,8 @@ impl Flattener<'_, '_> {
                 self.guarded(&opposite, *otherwise, scope, path)
             }
             TermKind::Case { value, arms } => {
-                self.arm(value, arms, scope)?.map_or(Ok(()), |body| self.alternatives(body, scope, path))
+                let subject = self.expression(value, scope)?;
+                self.arms(&subject, arms, *span, scope, path)
             }
             TermKind::Let { var, value, body } => {
                 let value = self.expression(value, scope)?;
@@ -84,10 +85,43 @@ impl Flattener<'_, '_> {
         if let Some(truth) = condition.constant() {
             return if truth.is_true() { self.alternatives(body, scope, path) } else { Ok(()) };
         }
+        self.under(condition, self.model[body].span, path, |this, path| this.alternatives(body, scope, path))
+    }
+
+    /// Compiles some alternatives behind a guard that is decided as the model runs.
+    fn under(
+        &mut self,
+        condition: &Operand,
+        span: Span,
+        path: &mut Path,
+        alternatives: impl FnOnce(&mut Self, &mut Path) -> Outcome<()>,
+    ) -> Outcome<()> {
         let condition = self.code.load(condition, Type::Bool);
         path.guards.push((std::mem::take(&mut self.code.block), condition));
-        self.branch(self.model[body].span, |this| this.alternatives(body, scope, path))?;
+        self.branch(span, |this| alternatives(this, path))?;
         self.code.block = path.guards.pop().map(|(before, _)| before).unwrap_or_default();
+        Ok(())
+    }
+
+    fn arms(
+        &mut self,
+        subject: &Operand,
+        arms: &[(Destructure, TermId)],
+        span: Span,
+        scope: &mut Scope,
+        path: &mut Path,
+    ) -> Outcome<()> {
+        for (place, (shape, body)) in arms.iter().enumerate() {
+            let fits = self.has_shape(subject, shape, span, scope)?;
+            self.guarded(&fits, *body, scope, path)?;
+            if fits == Operand::TRUE {
+                break;
+            } else if fits.register().is_some() {
+                let opposite = self.code.not(&fits);
+                let others = &arms[place + 1..];
+                return self.under(&opposite, span, path, |this, path| this.arms(subject, others, span, scope, path));
+            }
+        }
         Ok(())
     }
 

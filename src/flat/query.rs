@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::assembler::{Block, Fragment, Statement};
-use super::code::{Binary, LocationId, Op, Operand, Register, Task, Type};
 use super::compose::{Factor, Source};
-use super::expression::Scope;
 use super::location::Share;
 use super::rules::reads_state;
 use super::{Flattener, Obstacle, Outcome, Purpose};
+use crate::code::{
+    Binary, Block, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Task, Translate, Type,
+};
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::*;

@@ -5,11 +5,10 @@ use std::ops::Range;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use super::code::{Op, Operand, Register, Type};
 use super::compose::{Factor, PartId, Party, Source};
-use super::expression::Scope;
 use super::offer::{Definition, Offer};
 use super::{Caption, Flattener, Obstacle, Outcome, Purpose};
+use crate::code::{Op, Operand, Register, Scope, Translate, Type};
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::*;

@@ -2,13 +2,11 @@
 
 use std::rc::Rc;
 
-use super::assembler::{Block, Statement};
-use super::code::{Delay, Op, Operand, Task, Type};
-use super::expression::{Owner, Scope};
 use super::location::{ThreadId, Unfolded};
 use super::{Flattener, Obstacle, Outcome, Place, Purpose, Threads};
+use crate::code::{Block, Delay, Op, Operand, Owner, Scope, Statement, Task, Translate, Type};
 use crate::diagnostic::Span;
-use crate::engine::{self, Label, Operator};
+use crate::engine::{Label, Operator};
 use crate::limits;
 use crate::model::*;
 
@@ -112,10 +110,10 @@ impl Flattener<'_, '_> {
                     Ok(())
                 }
             },
-            TermKind::Case { value, arms } => match self.arm(value, arms, scope)? {
-                Some(body) => self.unfold(body, scope, setting),
-                None => self.enter(None, scope, setting, *span),
-            },
+            TermKind::Case { value, arms } => {
+                let subject = self.expression(value, scope)?;
+                self.case(&subject, arms, *span, scope, setting)
+            }
             TermKind::Let { var, value, body } => {
                 let value = self.expression(value, scope)?;
                 scope.bind(var, value);
@@ -176,27 +174,28 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    /// The arm of a `case` that fits, with its variables bound.
-    pub(super) fn arm(
+    fn case(
         &mut self,
-        value: &Expr,
+        subject: &Operand,
         arms: &[(Destructure, TermId)],
+        span: Span,
         scope: &mut Scope,
-    ) -> Outcome<Option<TermId>> {
-        let subject = self.constant(value, scope)?;
-        for (shape, body) in arms {
-            let mut frame =
-                Frame(scope.slots.iter().map(|slot| slot.constant().cloned().unwrap_or_default()).collect());
-            if scope.slots.iter().any(|slot| slot.constant().is_none()) && shape.compares() {
-                return Err(Obstacle::varies(value.span));
-            } else if self.model.destructure(shape, &subject, &mut frame)? {
-                for (slot, value) in (0..).zip(frame.0).filter(|(_, value)| *value != Value::Unset) {
-                    scope.set(slot, Operand::Constant(value));
+        setting: &Setting,
+    ) -> Outcome<()> {
+        for (place, (shape, body)) in arms.iter().enumerate() {
+            match self.has_shape(subject, shape, span, scope)? {
+                Operand::Constant(truth) if truth.is_true() => return self.unfold(*body, scope, setting),
+                Operand::Constant(_) => {}
+                Operand::Dynamic(condition, _) => {
+                    let then = self.branch(span, |this| this.unfold(*body, scope, setting))?;
+                    let otherwise =
+                        self.branch(span, |this| this.case(subject, &arms[place + 1..], span, scope, setting))?;
+                    self.code.block.push(Statement::If { condition, then, otherwise });
+                    return Ok(());
                 }
-                return Ok(Some(*body));
             }
         }
-        Ok(None)
+        self.enter(None, scope, setting, span)
     }
 
     /// For the `value` of an expression that is a distribution or a rate.
@@ -238,7 +237,7 @@ impl Flattener<'_, '_> {
     fn copies(&mut self, count: &Expr, body: TermId, span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
         let value = self.expression(count, scope)?;
         let copies = match &value {
-            Operand::Constant(value) => match engine::copies(value, count.span)? {
+            Operand::Constant(value) => match crate::model::copies(value, count.span)? {
                 0 => return self.enter(None, scope, setting, span),
                 1 => return self.unfold(body, scope, setting),
                 copies => Operand::real(copies as f64),
@@ -248,7 +247,7 @@ impl Flattener<'_, '_> {
         let beside = Setting { copies: self.code.times(&setting.copies, &copies), ..setting.in_parallel(span)? };
         match copies.register() {
             None if beside.copies.constant().is_some_and(|all| all.real() > limits::POPULATION as f64) => {
-                Err(engine::too_many_copies().at(span).into())
+                Err(too_many_copies().at(span).into())
             }
             None => self.unfold(body, scope, &beside),
             Some(condition) => {
@@ -345,7 +344,7 @@ impl Flattener<'_, '_> {
         self.members(right, operator, var, body, scope, &Setting { place: sides[1], ..setting.clone() })
     }
 
-    pub(super) fn domain(&mut self, domain: &Domain, scope: &Scope) -> Outcome<std::sync::Arc<[Value]>> {
+    pub(super) fn domain(&mut self, domain: &Domain, scope: &Scope) -> Outcome<List> {
         let mut literal =
             |expr: &Expr| Outcome::Ok(Expr { kind: ExprKind::Value(self.constant(expr, scope)?), span: expr.span });
         let known = match domain {

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{
-    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, Model,
+    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, List, Model,
     Operation, QueryId, Value, Var,
 };
 use crate::diagnostic::{Error, Result, Span};
@@ -86,6 +86,8 @@ impl Model {
             Operation::Binary(op) => binary(*op, &args[0], &args[1]).map_err(here),
             Operation::Builtin(builtin) => builtin.apply(args, self).map_err(here),
             Operation::Convert(conversion) => convert(conversion, args.swap_remove(0), span),
+            Operation::IsMadeBy(name) => Ok(Value::Bool(matches!(&args[0], Value::Data(data) if data.0 == *name))),
+            Operation::HasLength(lengths) => Ok(Value::Bool(lengths.contains(&args[0].items().len()))),
             Operation::Call(function) => {
                 let spent = limits::FUNCTION_CALLS.saturating_sub(*calls);
                 let mut evaluation =
@@ -102,13 +104,16 @@ impl Model {
     }
 
     /// The values that a `sum` or `par` ranges over.
-    pub fn eval_domain(&self, domain: &Domain, frame: &mut Frame) -> Result<Arc<[Value]>> {
+    pub fn eval_domain(&self, domain: &Domain, frame: &mut Frame) -> Result<List> {
         match domain {
             Domain::Range(low, high) => {
                 let (first, last) = (self.eval(low, frame)?, self.eval(high, frame)?);
                 super::functions::range(&first, &last).map_err(|why| Error::input(why).at(low.span.to(high.span)))
             }
-            Domain::List(list) => Ok(self.eval(list, frame)?.items().into()),
+            Domain::List(list) => match self.eval(list, frame)? {
+                Value::List(items) => Ok(items),
+                _ => Ok([].into()),
+            },
         }
     }
 
@@ -132,7 +137,7 @@ impl Model {
             }
         }
         match rest {
-            Some(rest) => self.destructure(rest, &Value::List(others.into()), frame),
+            Some(rest) => self.destructure(rest, &value.after(shapes.len()).unwrap_or_default(), frame),
             None => Ok(others.is_empty()),
         }
     }

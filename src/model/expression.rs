@@ -93,6 +93,9 @@ pub enum Operation {
     Builtin(Builtin),
     Call(FunctionId),
     Convert(Conversion),
+    /// What a `case` asks of a tuple or constructor, and of a list.
+    IsMadeBy(Arc<str>),
+    HasLength(std::ops::RangeInclusive<usize>),
 }
 
 impl Expr {

@@ -33,7 +33,7 @@ impl Builtin {
             (Self::Len, Str(text)) => Int(text.chars().count() as i64),
             (Self::Len, _) => Int(first.items().len() as i64),
             (Self::Head, _) => first.items().first().ok_or("an empty list has no head")?.clone(),
-            (Self::Tail, _) => List(first.items().get(1..).ok_or("an empty list has no tail")?.into()),
+            (Self::Tail, _) => first.after(1).ok_or("an empty list has no tail")?,
             (Self::Show, _) => Str(model.show(first).into()),
             (Self::List, _) => List(args.into()),
             (Self::Range, _) => List(range(first, &args[1])?),
@@ -94,7 +94,7 @@ fn within_length(length: i128) -> Result<(), String> {
     }
 }
 
-pub(super) fn range(first: &Value, last: &Value) -> Result<Arc<[Value]>, String> {
+pub(super) fn range(first: &Value, last: &Value) -> Result<super::List, String> {
     let (&Value::Int(first), &Value::Int(last)) = (first, last) else {
         return Err("the ends of a range must be whole numbers".to_owned());
     };
@@ -108,7 +108,8 @@ pub(super) fn concat(left: &Value, right: &Value) -> Result<Value, String> {
         return Ok(Value::Str(format!("{a}{b}").into()));
     }
     within_length((left.items().len() + right.items().len()) as i128)?;
-    Ok(Value::List(left.items().iter().chain(right.items()).cloned().collect()))
+    let Value::List(first) = left else { return Ok(right.clone()) };
+    Ok(Value::List(first.extended(right.items())))
 }
 
 pub(super) fn index(list: &Value, position: &Value) -> Result<Value, String> {

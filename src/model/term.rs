@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BinderId, Expr, ExprKind, FactTypeId, MatchId, Model, ProcId, TermId, Var};
+use super::{BinderId, Expr, ExprKind, FactTypeId, MatchId, Model, Operation, ProcId, TermId, Value, Var};
 use crate::diagnostic::Span;
 
 #[derive(Clone, Debug)]
@@ -168,14 +168,40 @@ pub enum Destructure {
     List(Vec<Destructure>, Option<Box<Destructure>>),
 }
 
+impl ActionExpr {
+    /// The label that is written, unless the action is a variable.
+    pub fn public(&self) -> Option<&str> {
+        if let ExprKind::Value(Value::Action(label)) = &self.action.kind { Some(label) } else { None }
+    }
+}
+
+/// A label without its payload.
+pub fn stem(label: &str) -> &str {
+    label.split('(').next().unwrap_or(label)
+}
+
 impl Destructure {
-    /// Whether it has a part that is compared with the value of an expression that uses variables.
-    pub fn compares(&self) -> bool {
+    /// The test that a constructor or a list must pass before its parts are looked at.
+    pub fn outline(&self) -> Operation {
         match self {
-            Self::Any | Self::Bind(_) => false,
-            Self::Equal(expr) => !matches!(expr.kind, ExprKind::Value(_) | ExprKind::Const(_)),
-            Self::Data(_, fields) => fields.iter().any(Self::compares),
-            Self::List(first, rest) => first.iter().chain(rest.as_deref()).any(Self::compares),
+            Self::Data(name, _) => Operation::IsMadeBy(name.clone()),
+            Self::List(first, None) => Operation::HasLength(first.len()..=first.len()),
+            Self::List(first, Some(_)) => Operation::HasLength(first.len()..=usize::MAX),
+            Self::Any | Self::Bind(_) | Self::Equal(_) => unreachable!("the shape has no parts"),
+        }
+    }
+
+    /// Whether it is `_`, or a constructor without fields.
+    pub fn is_enumeration(&self) -> bool {
+        matches!(self, Self::Any) || matches!(self, Self::Data(_, fields) if fields.is_empty())
+    }
+
+    pub fn variables(&self) -> Vec<&Var> {
+        match self {
+            Self::Any | Self::Equal(_) => Vec::new(),
+            Self::Bind(var) => vec![var],
+            Self::Data(_, fields) => fields.iter().flat_map(Self::variables).collect(),
+            Self::List(first, rest) => first.iter().chain(rest.as_deref()).flat_map(Self::variables).collect(),
         }
     }
 }
@@ -201,6 +227,17 @@ impl Model {
 }
 
 impl TermKind {
+    /// The actions in the list of an operator.
+    pub fn listed_actions(&self) -> Vec<&ActionExpr> {
+        match self {
+            Self::Sync { actions, .. } | Self::Par { actions, .. } | Self::Hide { actions, .. } => {
+                actions.iter().collect()
+            }
+            Self::Rename { pairs, .. } => pairs.iter().flat_map(|(from, to)| [from, to]).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     /// The direct subterms, in the order in which they are written.
     pub fn children(&self) -> Vec<TermId> {
         use TermKind::*;

@@ -3,7 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::{BinderId, ChannelId, Dist, Model, ProcId};
+use super::{BinderId, ChannelId, Dist, List, Model, ProcId};
 use crate::number;
 
 /// Equality is identity, fit for hashing: `Int(1)` is not `Real(1.0)`. The language's `==` is [`Value::equals`].
@@ -16,7 +16,7 @@ pub enum Value {
     Real(f64),
     Bool(bool),
     Str(Arc<str>),
-    List(Arc<[Value]>),
+    List(List),
     /// A constructor and its fields. A tuple's constructor is the empty text.
     Data(Arc<(Arc<str>, Vec<Value>)>),
     /// A public action, as it prints.
@@ -131,6 +131,12 @@ impl Value {
             Value::Data(data) => &data.1,
             _ => &[],
         }
+    }
+
+    /// A list without its first `count` elements, if it has so many.
+    #[inline]
+    pub fn after(&self, count: usize) -> Option<Value> {
+        if let Value::List(items) = self { items.after(count).map(Value::List) } else { None }
     }
 
     /// The language's `==`.

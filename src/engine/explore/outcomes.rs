@@ -8,12 +8,12 @@ use super::state::{Extra, State, fact_extra};
 use super::stepper::Stepper;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::intern::{Table, Use};
-use crate::engine::spawn::{Collector, Split, Surroundings, spawn};
+use crate::engine::spawn::{Collector, Surroundings, spawn};
 use crate::engine::template::{Birth, Delay, Part, node_name};
 use crate::engine::writes::Writes;
 use crate::graph::Facts;
 use crate::limits;
-use crate::model::{BinderId, FactTypeId, Model, Value};
+use crate::model::{BinderId, FactTypeId, Model, Split, Value};
 
 /// What a step leaves of a state outside its tree, before the template adds to it.
 #[derive(Clone, Default)]

@@ -1,11 +1,11 @@
 //! Unfolding `+`, `when` and `prob`.
 
 use super::{Around, Out, Unfolder};
-use crate::diagnostic::{Error, Result, Span};
+use crate::diagnostic::{Result, Span};
 use crate::engine::component::Setting;
 use crate::engine::intern::Names;
 use crate::engine::template::{Branch, OpenChoice, Part};
-use crate::model::{Expr, Frame, TermId, Value};
+use crate::model::{Expr, Frame, TermId, Value, total_weight};
 
 impl Unfolder<'_, '_> {
     pub(super) fn choice(
@@ -79,14 +79,5 @@ impl Unfolder<'_, '_> {
         let closures = possible.iter().map(closure).collect();
         out.push(Part::Prob(possible.iter().map(|(weight, _)| weight / total).collect(), closures));
         Ok(())
-    }
-}
-
-/// The sum of the weights of the `prob` at `span`, if its branches have probabilities.
-pub fn total_weight(weights: impl Iterator<Item = f64>, span: Span) -> Result<f64> {
-    match weights.sum() {
-        0.0 => Err(Error::input("every weight of this `prob` is 0").at(span)),
-        f64::INFINITY => Err(Error::input("the weights of this `prob` are too large to add up").at(span)),
-        total => Ok(total),
     }
 }

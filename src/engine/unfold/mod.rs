@@ -6,8 +6,6 @@ mod parallel;
 use std::rc::Rc;
 use std::sync::Arc;
 
-pub use self::choice::total_weight;
-pub use self::parallel::copies;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::bag::Item;
 use crate::engine::compiler::Compiler;

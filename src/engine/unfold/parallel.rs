@@ -4,10 +4,10 @@ use super::{Around, Unfolder, fact_in_choice};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::component::Setting;
 use crate::engine::label::{Label, Operator};
+use crate::engine::nested_too_deeply;
 use crate::engine::template::{FactPart, Part};
-use crate::engine::{nested_too_deeply, population};
 use crate::limits;
-use crate::model::{ActionExpr, Frame, TermId, TermKind, Value};
+use crate::model::{ActionExpr, Frame, TermId, TermKind, copies, population};
 
 impl Unfolder<'_, '_> {
     /// The terms that give several things, an operator, or one thing out of several.
@@ -126,15 +126,6 @@ impl Unfolder<'_, '_> {
 
     fn labels(&mut self, actions: &[ActionExpr], frame: &mut Frame) -> Result<Vec<Label>> {
         actions.iter().map(|action| self.compiler.label(action, frame)).collect()
-    }
-}
-
-pub fn copies(count: &Value, span: Span) -> Result<u64> {
-    match *count {
-        Value::Int(count) if count >= 0 => population(count as u64, 1).map_err(|error| error.at(span)),
-        _ => {
-            Err(Error::input("the number of copies is negative").label(span, format!("its value is {}", count.real())))
-        }
     }
 }
 

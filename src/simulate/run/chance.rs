@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_distr::{Binomial, Distribution};
 
-use crate::engine::Split;
+use crate::model::Split;
 use crate::random::Rng;
 
 /// Lets each of the copies take a branch, independently of the others.

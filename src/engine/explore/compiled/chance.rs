@@ -1,9 +1,8 @@
 //! Going through all the ways in which the `prob`s of some code can turn out, by running it again and again.
 
+use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::Result;
-use crate::engine::Split;
-use crate::flat::{Host, Interpreter, LocationId, Memory};
-use crate::model::Sampler;
+use crate::model::{Sampler, Split};
 
 #[derive(Default)]
 pub struct Odometer {

@@ -7,8 +7,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Halt;
+use crate::code::{LocationId, Memory, Operand, Register};
 use crate::engine::{Bag, CodeId, Compiler, Component, Item, Operator, Use};
-use crate::flat::{Flat, Location, LocationId, Memory, Operand, Place, Register};
+use crate::flat::{Flat, Location, Place};
 use crate::model::{Frame, ProcId, Value};
 
 /// Among more alternatives of one form than this, none is taken to be telling.

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::vector::Vector;
 use super::{Halt, Search};
+use crate::code::{Interpreter, Register, Type};
 use crate::engine::Label;
-use crate::flat::{Caption, Command, Derivation, Flat, Interpreter, Register, Type};
+use crate::flat::{Caption, Command, Derivation, Flat};
 use crate::limits;
 use crate::lts::{ActionId, LabelId, ObservationId};
 use crate::model::Value;

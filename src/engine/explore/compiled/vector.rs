@@ -4,7 +4,8 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::identity::Identity;
-use crate::flat::{Flat, Memory, Operand, Register, Type};
+use crate::code::{Memory, Operand, Register, Type};
+use crate::flat::Flat;
 use crate::model::Value;
 
 pub struct Slot {

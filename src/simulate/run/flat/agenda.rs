@@ -3,11 +3,11 @@
 use rand::{RngExt, SeedableRng};
 use smallvec::SmallVec;
 
+use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::{Error, Result};
-use crate::engine::Split;
-use crate::flat::{Flat, Host, Interpreter, LocationId, Memory, Timer};
+use crate::flat::{Flat, Timer};
 use crate::limits;
-use crate::model::Sampler;
+use crate::model::{Sampler, Split};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::timers::{Instant, TimerId, Timers};

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use crate::flat::{Command, Derivation, Flat, Register};
+use crate::code::Register;
+use crate::flat::{Command, Derivation, Flat};
 
 /// What depends on one register is copied into the lists of those who write it, unless it is more than this.
 const COPIED: usize = 48;

@@ -16,12 +16,12 @@ use self::enabled::Enabled;
 use self::race::Race;
 use super::timelock::{Loop, WATCHED_STEPS};
 use super::{Log, RunOptions};
+use crate::code::{Interpreter, Memory, Routine};
 use crate::diagnostic::{Error, Result};
-use crate::engine;
-use crate::flat::{Change, Command, Derivation, Flat, Interpreter, Memory, Propensity, Routine};
+use crate::flat::{Change, Command, Derivation, Flat, Propensity};
 use crate::graph::Facts;
 use crate::limits;
-use crate::model::{CounterId, Model, ProcId, Value};
+use crate::model::{CounterId, Model, ProcId, Value, too_many_copies};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -402,7 +402,7 @@ impl<'m> Simulator<'m> {
         if self.largest + self.greatest_change * self.log.events as f64 > most
             && self.flat.counters.iter().any(|&counter| self.memory.real(counter) > most)
         {
-            return Err(engine::too_many_copies());
+            return Err(too_many_copies());
         } else if self.is_stable() && !self.total_rate.is_finite() {
             return Err(self.rates_overflow());
         } else if self.time() > self.standstill.time {

@@ -11,10 +11,10 @@ use super::routes::Routes;
 use super::rules::Rules;
 use super::species::{Sequel, Species, SpeciesId};
 use crate::diagnostic::{Result, Span};
-use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Split, Surroundings, Use};
+use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Surroundings, Use};
 use crate::ids::indexed_by;
 use crate::limits;
-use crate::model::{FactTypeId, Model, Value};
+use crate::model::{FactTypeId, Model, Split, Value, too_many_copies};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::names::{Meaning, NameTable, RunningClock};
@@ -114,7 +114,7 @@ impl<'m> Mixture<'m> {
     pub fn add(&mut self, id: SpeciesId, copies: u64) -> Result<()> {
         match self[id].count {
             0 => self.arrive(id)?,
-            count if count + copies > limits::POPULATION => return Err(engine::too_many_copies()),
+            count if count + copies > limits::POPULATION => return Err(too_many_copies()),
             _ => {}
         }
         self.recount(id, copies as i64);

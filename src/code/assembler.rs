@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Binary, Call, Delay, LocationId, Op, Operand, Program, Register, Site, SiteId, Task, Type, Unary};
-use crate::model::{Dist, Sampler, Value};
+use super::instruction::{
+    Binary, Call, Delay, LocationId, Op, Operand, Program, Register, Site, SiteId, Task, Type, Unary,
+};
+use crate::model::{Dist, FunctionId, Sampler, Value};
 
 /// Code before it is laid out, when it is not yet known all that entering a location takes.
 #[derive(Clone, Debug)]
@@ -36,6 +38,8 @@ pub struct Assembler {
     pub program: Program,
     /// Where statements go.
     pub block: Block,
+    /// The functions that are being written out, each with the call that it stands in.
+    pub(super) inlined: Vec<(FunctionId, Option<Call>)>,
     words: FxHashMap<u64, Register>,
     samplers: FxHashMap<Arc<Dist>, u32>,
 }

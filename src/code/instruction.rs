@@ -1,4 +1,4 @@
-//! Register code, to which the expressions and updates of a flat model are compiled.
+//! Registers, and the instructions that work on them.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -39,6 +39,8 @@ pub enum Operand {
 
 impl Operand {
     pub const UNSET: Self = Self::Constant(Value::Unset);
+
+    pub const TRUE: Self = Self::Constant(Value::Bool(true));
 
     pub const fn real(x: f64) -> Self {
         Self::Constant(Value::Real(x))

@@ -2,14 +2,13 @@
 
 use smallvec::SmallVec;
 
-use super::code::{
+use super::instruction::{
     Binary, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, SiteId, Task, Type, Unary,
 };
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Split};
 use crate::graph;
 use crate::limits;
-use crate::model::{BinaryOp, Dist, Model, Operation, Sampler, Value};
+use crate::model::{self, BinaryOp, Dist, Model, Operation, Sampler, Split, Value};
 
 /// Results of functions that are kept at once.
 const REMEMBERED: usize = 1 << 15;
@@ -72,7 +71,7 @@ impl Interpreter<'_> {
                 Op::Count(Unary { to, from }) => {
                     let count = memory.real(to) + memory.real(from);
                     if count.abs() > limits::POPULATION as f64 {
-                        return Err(engine::too_many_copies());
+                        return Err(model::too_many_copies());
                     }
                     memory.set_real(to, count);
                 }
@@ -121,17 +120,16 @@ impl Interpreter<'_> {
                 memory.set(to, kind, element.cloned().ok_or_else(|| self.fault(site, memory))?);
             }
             Op::Tail(Unary { to, from }, site) => {
-                let rest = memory.boxes[from.index()].items().get(1..).ok_or_else(|| self.fault(site, memory))?;
-                memory.boxes[to.index()] = Value::List(rest.into());
+                let rest = memory.boxes[from.index()].after(1);
+                memory.boxes[to.index()] = rest.ok_or_else(|| self.fault(site, memory))?;
             }
             Op::Append(Binary { to, left, right }, kind, site) => {
-                let items = memory.boxes[left.index()].items();
-                if items.len() >= limits::LIST_LENGTH {
-                    return Err(self.fault(site, memory));
-                }
-                let last = Operand::Dynamic(right, kind);
-                let item = |place: usize| items.get(place).map_or_else(|| memory.value(&last), Value::clone);
-                memory.boxes[to.index()] = Value::List((0..items.len() + 1).map(item).collect());
+                memory.boxes[to.index()] = match &memory.boxes[left.index()] {
+                    Value::List(items) if items.len() < limits::LIST_LENGTH => {
+                        Value::List(items.extended(&[memory.value(&Operand::Dynamic(right, kind))]))
+                    }
+                    _ => return Err(self.fault(site, memory)),
+                };
             }
             Op::Apply(to, kind, site) => {
                 let value = self.apply(site, memory)?;
@@ -197,15 +195,13 @@ impl Interpreter<'_> {
             Task::Operation(ref operation, span) => self.model.operate(operation, values, span),
             Task::Rate(what, span) => values[0].rate(what, span).map(Value::Real),
             Task::Append(span) => {
-                let lists = vec![values[0].clone(), Value::List(values[1..].into())];
+                let lists = vec![values[0].clone(), Value::List([values[1].clone()].into())];
                 self.model.operate(&Operation::Binary(BinaryOp::Concat), lists, span)
             }
-            Task::Copies(span) => {
-                engine::copies(&values[0], span).and_then(|_| Err(engine::too_many_copies().at(span)))
-            }
+            Task::Copies(span) => model::copies(&values[0], span).and_then(|_| Err(model::too_many_copies().at(span))),
             Task::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
             Task::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
-            Task::Prob(span, _) => engine::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real),
+            Task::Prob(span, _) => model::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real),
         };
         outcome.map_err(|error| {
             site.calls.iter().fold(error, |error, call| {

@@ -1,0 +1,16 @@
+//! Register code, to which the expressions of every engine are compiled.
+
+mod assembler;
+mod expression;
+mod instruction;
+mod interpreter;
+mod layout;
+mod powers;
+
+pub use self::assembler::{Assembler, Block, Fragment, Statement};
+pub use self::expression::{Owner, Scope, Translate, operation_of};
+pub use self::instruction::{
+    Binary, Call, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, Task, Type, Unary,
+};
+pub use self::interpreter::{Host, Interpreter};
+pub use self::layout::Layout;

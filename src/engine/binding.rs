@@ -1,0 +1,229 @@
+//! Binding-time analysis (Jones, Gomard and Sestoft, 1993): which variables of a process are computed as it runs.
+//!
+//! A variable *varies* if a step can compute a new value for it. It is *pinned* if its value decides who meets whom, or
+//! how many alternatives there are. Code is specialised for each value of a pinned variable. One that varies and is not
+//! pinned is *dynamic*: the flat form gives it a register, and the dynamic part a datum.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::code::Code;
+use crate::model::*;
+
+/// A slot of a definition.
+type Variable = (ProcId, u32);
+
+/// Whom the analysis is for. Each can leave less to be computed than the next.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Target {
+    FlatSearch,
+    FlatRun,
+    DynamicRun,
+}
+
+/// When a term can be reached.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Phase {
+    Start,
+    Running,
+}
+
+pub struct Bindings {
+    pub reached: Vec<(TermId, Phase)>,
+    dynamic: FxHashSet<Variable>,
+    pinned: FxHashSet<Variable>,
+    /// By term: whether it can come to hold a dynamic variable.
+    needs_registers: Vec<bool>,
+    /// The actions whose payloads an operator or a measure may look at, or nothing if any may be one.
+    listed: Option<FxHashSet<String>>,
+}
+
+impl Bindings {
+    pub fn new(model: &Model, code: &Code, root: ProcId, target: Target) -> Self {
+        let terms = reachable(model, vec![model[root].body]);
+        let after_prefixes = terms.iter().filter_map(|&term| match model[term].kind {
+            TermKind::Prefix { next, .. } => Some(next),
+            _ => None,
+        });
+        let mut phases = vec![Phase::Start; model.terms.len()];
+        for term in reachable(model, after_prefixes.collect()) {
+            phases[term.index()] = Phase::Running;
+        }
+        let listed = listed(model, &terms);
+        let mut flows =
+            Flows { model, code, target, listed: &listed, edges: Vec::new(), varying: Vec::new(), pinned: Vec::new() };
+        terms.iter().for_each(|&term| flows.term(term, phases[term.index()]));
+        let pinned = closure(flows.pinned, flows.edges.iter().map(|&(from, to)| (to, from)));
+        let mut dynamic = closure(flows.varying, flows.edges.into_iter());
+        dynamic.retain(|variable| !pinned.contains(variable));
+
+        let holds = |term: &TermId| code.free(*term).iter().any(|&slot| dynamic.contains(&(model[*term].owner, slot)));
+        let leads = terms.iter().flat_map(|&term| model.successors(term).into_iter().map(move |next| (next, term)));
+        let mut needs_registers = vec![false; model.terms.len()];
+        for term in closure(terms.iter().copied().filter(holds).collect(), leads) {
+            needs_registers[term.index()] = true;
+        }
+        let reached = terms.into_iter().map(|term| (term, phases[term.index()])).collect();
+        Self { reached, dynamic, pinned, needs_registers, listed }
+    }
+
+    pub fn is_dynamic(&self, owner: ProcId, slot: u32) -> bool {
+        self.dynamic.contains(&(owner, slot))
+    }
+
+    pub fn is_pinned(&self, owner: ProcId, slot: u32) -> bool {
+        self.pinned.contains(&(owner, slot))
+    }
+
+    pub fn needs_registers(&self, term: TermId) -> bool {
+        self.needs_registers[term.index()]
+    }
+
+    /// Whether anything but a trace may look at the payload of this action.
+    pub fn reads_payload(&self, action: &Value) -> bool {
+        let Value::Action(label) = action else { return true };
+        self.listed.as_ref().is_none_or(|listed| listed.contains(stem(label)))
+    }
+}
+
+fn reachable(model: &Model, mut open: Vec<TermId>) -> Vec<TermId> {
+    let mut seen = vec![false; model.terms.len()];
+    let mut found = Vec::new();
+    while let Some(term) = open.pop() {
+        if !std::mem::replace(&mut seen[term.index()], true) {
+            found.push(term);
+            open.extend(model.successors(term));
+        }
+    }
+    found
+}
+
+/// All that the `edges` lead to from the `open` nodes, and those too.
+pub fn closure<T: Copy + Eq + std::hash::Hash>(mut open: Vec<T>, edges: impl Iterator<Item = (T, T)>) -> FxHashSet<T> {
+    let mut found = FxHashSet::default();
+    if open.is_empty() {
+        return found;
+    }
+    let mut successors = FxHashMap::<T, Vec<T>>::default();
+    edges.for_each(|(from, to)| successors.entry(from).or_default().push(to));
+    while let Some(node) = open.pop() {
+        if found.insert(node) {
+            open.extend(successors.get(&node).into_iter().flatten());
+        }
+    }
+    found
+}
+
+/// To hide an action whatever its payload is not to look at that. A process that is a value can be any definition.
+fn listed(model: &Model, reached: &[TermId]) -> Option<FxHashSet<String>> {
+    let applies = reached.iter().any(|&term| matches!(model[term].kind, TermKind::Apply { .. }));
+    let terms: Vec<&Term> =
+        if applies { model.terms.iter().collect() } else { reached.iter().map(|&term| &model[term]).collect() };
+    let counted = model.counters.iter().filter_map(|counter| match counter {
+        Counter::Action(name, payload) if payload.is_some() || name.contains('(') => Some(Some(&**name)),
+        _ => None,
+    });
+    let is_whole = |action: &ActionExpr| action.payload.is_empty() && action.public().is_some_and(|it| stem(it) == it);
+    let in_lists = terms.iter().flat_map(|term| {
+        let hides = matches!(term.kind, TermKind::Hide { .. });
+        term.kind.listed_actions().into_iter().filter(move |action| !(hides && is_whole(action)))
+    });
+    in_lists.map(ActionExpr::public).chain(counted).map(|label| Some(stem(label?).to_owned())).collect()
+}
+
+struct Flows<'a> {
+    model: &'a Model,
+    code: &'a Code,
+    target: Target,
+    listed: &'a Option<FxHashSet<String>>,
+    /// From a variable to one whose value is made of it.
+    edges: Vec<(Variable, Variable)>,
+    varying: Vec<Variable>,
+    pinned: Vec<Variable>,
+}
+
+fn variables(owner: ProcId, expr: &Expr) -> Vec<Variable> {
+    let mut found = Vec::new();
+    expr.walk(&mut |part| {
+        found.extend(if let ExprKind::Var(var) = &part.kind { Some((owner, var.slot)) } else { None })
+    });
+    found
+}
+
+impl Flows<'_> {
+    fn pin<'e>(&mut self, owner: ProcId, exprs: impl IntoIterator<Item = &'e Expr>) {
+        self.pinned.extend(exprs.into_iter().flat_map(|expr| variables(owner, expr)));
+    }
+
+    fn pin_free(&mut self, term: TermId) {
+        self.pinned.extend(self.code.free(term).iter().map(|&slot| (self.model[term].owner, slot)));
+    }
+
+    fn flow(&mut self, owner: ProcId, expr: &Expr, target: Variable, phase: Phase) {
+        let sources = variables(owner, expr);
+        let is_computed = !sources.is_empty() && !matches!(expr.kind, ExprKind::Var(_));
+        self.varying.extend((is_computed && phase == Phase::Running).then_some(target));
+        self.edges.extend(sources.into_iter().map(|source| (source, target)));
+    }
+
+    fn pin_domain(&mut self, owner: ProcId, domain: &Domain) {
+        match domain {
+            Domain::Range(first, last) => self.pin(owner, [first, last]),
+            Domain::List(list) => self.pin(owner, [list]),
+        }
+    }
+
+    fn term(&mut self, id: TermId, phase: Phase) {
+        let Term { kind, owner, .. } = &self.model[id];
+        let owner = *owner;
+        for action in kind.listed_actions() {
+            self.pin(owner, action.payload.iter().chain([&action.action]));
+        }
+        match kind {
+            TermKind::Prefix { prefix, .. } => self.prefix(id, owner, prefix),
+            TermKind::Call { proc, args } => {
+                (0..).zip(args).for_each(|(slot, arg)| self.flow(owner, arg, (*proc, slot), phase))
+            }
+            TermKind::Apply { proc, args } => self.pin(owner, args.iter().chain([proc])),
+            TermKind::Let { var, value, .. } => self.flow(owner, value, (owner, var.slot), phase),
+            TermKind::Draw { var, .. } => self.varying.push((owner, var.slot)),
+            TermKind::Case { .. } if self.target == Target::FlatSearch => self.pin_free(id),
+            TermKind::Case { value, arms } if arms.iter().all(|(shape, _)| shape.is_enumeration()) => {
+                self.pin(owner, [value])
+            }
+            TermKind::Case { value, arms } => {
+                for var in arms.iter().flat_map(|(shape, _)| shape.variables()) {
+                    self.flow(owner, value, (owner, var.slot), phase);
+                }
+            }
+            TermKind::Fact { args, .. } if self.target < Target::DynamicRun => self.pin(owner, args),
+            TermKind::New { fresh: Fresh::Channel { rate }, .. } => self.pin(owner, rate),
+            TermKind::Par { domain, .. } => self.pin_domain(owner, domain),
+            TermKind::Sum { var, domain, body } => {
+                self.pin_domain(owner, domain);
+                if let Some(value) = self.model.only_index(var, *body) {
+                    self.flow(owner, value, (owner, var.slot), phase);
+                    self.varying.extend(variables(owner, value));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn prefix(&mut self, id: TermId, owner: ProcId, prefix: &Prefix) {
+        match prefix {
+            Prefix::Tau | Prefix::Delay(_) => {}
+            Prefix::Action(action) | Prefix::Timed(action, _) => {
+                let known = action.public().zip(self.listed.as_ref());
+                let is_listed = known.is_none_or(|(label, listed)| listed.contains(stem(label)));
+                self.pin(owner, action.payload.iter().filter(|_| is_listed).chain([&action.action]));
+            }
+            Prefix::Send { channel, .. } => self.pin(owner, [channel]),
+            Prefix::Receive { channel, vars, .. } => {
+                self.pin(owner, [channel]);
+                self.varying.extend(vars.iter().map(|var| (owner, var.slot)));
+            }
+            Prefix::Match(_) if self.target < Target::DynamicRun => self.pin_free(id),
+            Prefix::Match(_) => {}
+        }
+    }
+}
