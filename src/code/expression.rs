@@ -305,7 +305,7 @@ fn result_type(expr: &Expr, operands: &[Operand]) -> Type {
         ExprKind::Binary(Rem, _) if are(&[Type::Int, Type::Count, Type::Real]) => Type::Real,
         ExprKind::Binary(Index, _) => {
             let items = operands[0].constant().map_or(&[][..], Value::items);
-            let mut kinds = items.iter().map(|item| Operand::Constant(item.clone()).kind());
+            let mut kinds = items.iter().map(Type::of);
             kinds.next().filter(|&first| kinds.all(|kind| kind == first)).unwrap_or(Type::Boxed)
         }
         _ => Type::Boxed,

@@ -30,6 +30,18 @@ pub enum Type {
     Boxed,
 }
 
+impl Type {
+    #[inline]
+    pub fn of(value: &Value) -> Self {
+        match value {
+            Value::Bool(_) => Self::Bool,
+            Value::Int(_) => Self::Int,
+            Value::Real(_) => Self::Real,
+            _ => Self::Boxed,
+        }
+    }
+}
+
 /// A value that is known when the model is compiled, or only when it runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Operand {
@@ -53,10 +65,7 @@ impl Operand {
     pub fn kind(&self) -> Type {
         match self {
             Self::Dynamic(_, kind) => *kind,
-            Self::Constant(Value::Bool(_)) => Type::Bool,
-            Self::Constant(Value::Int(_)) => Type::Int,
-            Self::Constant(Value::Real(_)) => Type::Real,
-            Self::Constant(_) => Type::Boxed,
+            Self::Constant(value) => Type::of(value),
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod assembler;
 mod expression;
+mod formula;
 mod instruction;
 mod interpreter;
 mod layout;
@@ -9,6 +10,7 @@ mod powers;
 
 pub use self::assembler::{Assembler, Block, Fragment, Statement};
 pub use self::expression::{Owner, Scope, Translate, operation_of};
+pub use self::formula::{FormulaId, Formulas};
 pub use self::instruction::{
     Binary, Call, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, Task, Type, Unary,
 };

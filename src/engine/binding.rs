@@ -142,11 +142,7 @@ struct Flows<'a> {
 }
 
 fn variables(owner: ProcId, expr: &Expr) -> Vec<Variable> {
-    let mut found = Vec::new();
-    expr.walk(&mut |part| {
-        found.extend(if let ExprKind::Var(var) = &part.kind { Some((owner, var.slot)) } else { None })
-    });
-    found
+    expr.slots().into_iter().map(|slot| (owner, slot)).collect()
 }
 
 impl Flows<'_> {

@@ -9,10 +9,11 @@ use super::component::{Alternative, Call, Closure, ClosureOrigin, Component, Set
 use super::intern::{Numbering, Shared, Table, Use};
 use super::label::{Label, Operator, Passage};
 use super::observe::Watched;
+use super::residual::Data;
 use super::rigging::Rigging;
 use super::template::Delay;
 use crate::diagnostic::Span;
-use crate::model::{Counter, Dist, Expr, Frame, Model, Sampler, TermId, TermKind, Value};
+use crate::model::{Counter, Dist, Expr, Frame, Model, ProcId, Sampler, TermId, TermKind, Value};
 
 /// Compiles a model bit by bit, as its components are reached. So models with endlessly many work too.
 pub struct Compiler<'m> {
@@ -20,6 +21,7 @@ pub struct Compiler<'m> {
     pub watched: Watched,
     pub rigging: Option<Rc<RefCell<Rigging>>>,
     pub code: Code,
+    pub(super) data: Option<Data<'m>>,
     pub(super) components: Table<Component>,
     closures: Table<Closure>,
     pub operators: Table<Operator>,
@@ -51,6 +53,7 @@ impl<'m> Compiler<'m> {
             watched: Watched::new(model, watched),
             rigging: None,
             code: Code::new(model),
+            data: None,
             components: Table::default(),
             closures: Table::default(),
             operators: Table::default(),
@@ -68,12 +71,21 @@ impl<'m> Compiler<'m> {
         self
     }
 
+    /// From now on, the values that keep changing in this system are left out of the shapes. Only a run can hold them.
+    pub fn hold_data(&mut self, root: ProcId) {
+        self.data = Data::new(self, root);
+    }
+
+    pub fn holds_data(&self) -> bool {
+        self.data.is_some()
+    }
+
     pub(super) fn delay(&self, dist: Arc<Dist>, span: Span) -> Rc<Delay> {
         let sampler = match &self.rigging {
             None => Sampler::new(&dist),
             Some(rigging) => rigging.borrow_mut().sampler(&dist, span),
         };
-        Rc::new(Delay { dist, sampler, span })
+        Rc::new(Delay { dist, sampler, span, datum: None })
     }
 
     /// Whether an operator may give a label a name that is counted.
@@ -123,11 +135,24 @@ impl<'m> Compiler<'m> {
         setting: &Setting,
         call: Option<&Rc<Call>>,
     ) -> Use<Closure> {
+        self.closure_with(&[], term, frame, setting, call)
+    }
+
+    /// For a prefix, with its [`Closure::operands`].
+    pub(super) fn closure_with(
+        &mut self,
+        operands: &[Value],
+        term: TermId,
+        frame: &Frame,
+        setting: &Setting,
+        call: Option<&Rc<Call>>,
+    ) -> Use<Closure> {
         let mut numbering = Numbering::default();
         let value = |&slot: &u32| frame.0.get(slot as usize).map_or(Value::Unset, |value| numbering.value(value));
         let values = self.code.free(term).iter().map(value).collect();
         let tag = setting.tag.as_ref().map(|tag| Rc::new(tag.numbered(&mut numbering)));
-        let key = Closure { code: self.code.id(term), values, setting: Setting { tag, ..*setting } };
+        let operands = operands.iter().map(|operand| numbering.value(operand)).collect();
+        let key = Closure { code: self.code.id(term), values, operands, setting: Setting { tag, ..*setting } };
         let shape = self.closures.intern(key, || ClosureOrigin { term, call: origin(call, &numbering) });
         Use { shape, names: numbering.0 }
     }

@@ -17,6 +17,10 @@ pub struct Call {
 }
 
 impl Call {
+    pub fn has_data(&self) -> bool {
+        self.args.iter().any(Value::has_data)
+    }
+
     pub fn numbered(&self, numbering: &mut Numbering) -> Self {
         Self { proc: self.proc, args: self.args.iter().map(|arg| numbering.value(arg)).collect() }
     }
@@ -50,6 +54,8 @@ pub struct Setting {
 pub struct Closure {
     pub code: CodeId,
     pub values: Box<[Value]>,
+    /// For a prefix whose expressions use data, their values.
+    pub operands: Box<[Value]>,
     pub setting: Setting,
 }
 

@@ -9,7 +9,7 @@ use super::intern::{Use, within};
 use super::label::{Label, Operator};
 use super::offer::{Kind, Step, Wire, frame_within};
 use crate::limits;
-use crate::model::{BinderId, Binding, Model, Name, Printer, Restricted, Sort, Spelling, Value};
+use crate::model::{BinderId, Binding, Frame, Model, Name, Printer, Restricted, Sort, Spelling, Value};
 
 /// How many characters of one component's term are shown.
 const TERM_LENGTH: usize = 60;
@@ -25,6 +25,8 @@ pub struct Describer<'a> {
     spelling: Spelling,
     /// The names that several things in the state hold.
     shared: FxHashSet<u32>,
+    /// By name, the values of the data.
+    data: &'a [Value],
 }
 
 impl Compiler<'_> {
@@ -35,6 +37,7 @@ impl Compiler<'_> {
             binders: &[],
             spelling: Spelling::default(),
             shared: FxHashSet::default(),
+            data: &[],
         }
     }
 }
@@ -48,6 +51,14 @@ impl<'a> Describer<'a> {
             shared.extend(item.names().iter().filter(|&&name| !held.insert(name) || copies > 1))
         });
         Self { binders, spelling, shared, ..self }
+    }
+
+    pub fn with_data(self, data: &'a [Value]) -> Self {
+        Self { data, ..self }
+    }
+
+    fn resolved(&self, values: &[Value]) -> Vec<Value> {
+        values.iter().map(|it| it.resolved(&|name| self.data.get(name as usize).unwrap_or(&Value::Unset))).collect()
     }
 
     /// What `write` gives, under the `new` of the private names that it has written.
@@ -168,7 +179,7 @@ impl<'a> Describer<'a> {
         let shape = &component.shape;
         let call = shape.origin.as_deref().or(shape.key.tag.as_ref()).map(|call| call.within(&component.names));
         if let Some(call) = call.filter(|call| self.stands_for(call, component)) {
-            return self.applied(&self.model[call.proc].name, &call.args);
+            return self.applied(&self.model[call.proc].name, &self.resolved(&call.args));
         }
         let place = if shape.key.alternatives.len() > 1 { Binding::Choice } else { Binding::Open };
         let mut text = String::new();
@@ -181,6 +192,7 @@ impl<'a> Describer<'a> {
             text += &match &alternative.rename(&mut |name| component.names[name as usize]).first {
                 First::Prefix { closure, .. } => {
                     let frame = frame_within(&self.compiler.frame(&closure.shape), &closure.names);
+                    let frame = Frame(self.resolved(&frame.0));
                     self.print(TERM_LENGTH, |p| p.closure(closure.shape.origin.term, &frame, place))
                 }
                 First::Compound(bag) => format!("({})", self.bag(bag)),

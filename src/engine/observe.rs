@@ -21,6 +21,9 @@ pub struct Watched {
     pub nests: bool,
     /// For each query of the model, its place in `queries` if it has one.
     places: Vec<usize>,
+    /// By definition, the places of the queries that count it.
+    over: Vec<Vec<usize>>,
+    over_offers: Vec<usize>,
     /// For each counted definition, which of its arguments are read.
     read: Vec<Option<Vec<bool>>>,
     /// Whether components at different definitions are kept apart even if no query counts them.
@@ -49,6 +52,8 @@ impl Watched {
             fact_queries: IndexSet::default(),
             nests: false,
             places,
+            over: vec![Vec::new(); model.procs.len()],
+            over_offers: Vec::new(),
             read,
             keeps_calls_apart: false,
         };
@@ -94,7 +99,8 @@ impl Watched {
         self.places[id.index()] = self.queries.len();
         let integral = !matches!(model[id].tally, Tally::Total { integral: false, .. });
         self.queries.push(CallQuery { id, proc, by_shares: !nested && !reads_state, integral });
-        let Some(proc) = proc else { return };
+        let Some(proc) = proc else { return self.over_offers.push(self.queries.len() - 1) };
+        self.over[proc.index()].push(self.queries.len() - 1);
         let read = self.read[proc.index()].get_or_insert_with(|| vec![false; model[proc].written]);
         read.iter_mut().zip(args).for_each(|(read, arg)| *read |= !matches!(arg, Arg::Any));
     }
@@ -103,6 +109,10 @@ impl Watched {
     #[inline]
     pub fn place(&self, id: QueryId) -> Option<usize> {
         self.places.get(id.index()).copied().filter(|&place| place != usize::MAX)
+    }
+
+    pub fn queries_over(&self, proc: ProcId) -> &[usize] {
+        &self.over[proc.index()]
     }
 
     /// Which of its arguments some query reads, if a definition is counted.
@@ -126,22 +136,24 @@ impl Watched {
 
     /// Whether a component that is at no counted call can have a share.
     pub fn reads_offers(&self) -> bool {
-        self.queries.iter().any(|query| query.proc.is_none())
+        !self.over_offers.is_empty()
     }
 }
 
 impl Compiler<'_> {
-    /// What one copy of a component adds to each query that is summed up by shares.
+    /// What one copy of a component adds to each query that is summed up by shares, unless that depends on data.
     pub(super) fn shares(&self, component: &Component) -> Result<Box<[(usize, Value)]>> {
         let mut shares = Vec::new();
-        for (place, query) in self.watched.queries.iter().enumerate() {
+        let over_calls = component.tag.iter().flat_map(|tag| self.watched.queries_over(tag.proc));
+        for &place in over_calls.chain(&self.watched.over_offers) {
+            let query = &self.watched.queries[place];
             let share = match (query.proc, &component.tag) {
                 (None, _) => Some(match self.offered(&self.model[query.id].subject, component)? {
                     // Whole shares are cheaper to keep up in a run.
                     weight if weight == f64::from(weight as u32) => Value::Int(weight as i64),
                     weight => Value::Real(weight),
                 }),
-                (Some(proc), Some(tag)) if query.by_shares && tag.proc == proc => {
+                (Some(proc), Some(tag)) if query.by_shares && tag.proc == proc && !tag.has_data() => {
                     share(self.model, query.id, tag, &mut Frame::default(), &mut NoWorld)?
                 }
                 _ => None,
@@ -166,7 +178,13 @@ impl Compiler<'_> {
 }
 
 /// What one component at `call` adds to a query, if it matches.
-fn share(model: &Model, id: QueryId, call: &Call, frame: &mut Frame, world: &mut dyn World) -> Result<Option<Value>> {
+pub fn share(
+    model: &Model,
+    id: QueryId,
+    call: &Call,
+    frame: &mut Frame,
+    world: &mut dyn World,
+) -> Result<Option<Value>> {
     let Query { subject: Subject::Calls { proc, args, condition }, tally, .. } = &model[id] else { return Ok(None) };
     if *proc != call.proc {
         return Ok(None);

@@ -128,6 +128,10 @@ pub struct Offer {
     pub stays: bool,
     /// The variables that the step gives values to: those of a receive, or those of a match that are used.
     pub binds: Rc<[Var]>,
+    /// The datum that is its rate or weight. The step then has the weight 1.
+    pub weight: Option<u32>,
+    /// The payload of an action, if it holds data and so is not in the label.
+    pub payload: Box<[Value]>,
     next: Next,
     /// What follows, by the values received.
     sequels: RefCell<Sequels>,
@@ -136,6 +140,25 @@ pub struct Offer {
 enum Next {
     Prefix { closure: Use<Closure>, replica: Option<Use<Component>> },
     Compound(Rc<Bag>, Move),
+}
+
+/// What a prefix itself says about its offer.
+struct Opening {
+    kind: Kind,
+    weight: Value,
+    marks: u64,
+    payload: Box<[Value]>,
+}
+
+impl Opening {
+    fn new(kind: Kind, weight: Value, marks: u64) -> Self {
+        Self { kind, weight, marks, payload: Box::default() }
+    }
+}
+
+/// A rate or weight, which `what` names. A datum has been checked.
+fn checked(value: &Value, what: &str, expr: &Expr) -> Result<Value> {
+    if let Value::Datum(_) = value { Ok(value.clone()) } else { value.rate(what, expr.span).map(Value::Real) }
 }
 
 #[derive(Default)]
@@ -196,6 +219,8 @@ impl Compiler<'_> {
             alternative,
             stays: false,
             binds: moved.binds(),
+            weight: None,
+            payload: Box::default(),
             next: Next::Compound(bag.clone(), moved),
             sequels: RefCell::default(),
         };
@@ -214,9 +239,15 @@ impl Compiler<'_> {
             unreachable!("an alternative starts with a prefix")
         };
         let mut frame = frame_within(&self.frame(&closure.shape), &closure.names);
-        let (kind, mut weight, mut marks) = self
-            .prefix_step(prefix, &mut frame, timer)
+        let operands: Result<Vec<Value>> = match &closure.shape.key.operands[..] {
+            [] => prefix.operands().into_iter().map(|expr| self.model.eval(expr, &mut frame)).collect(),
+            known => Ok(known.iter().map(|operand| within(operand, &closure.names)).collect()),
+        };
+        let Opening { kind, weight, mut marks, payload } = operands
+            .and_then(|operands| self.opening(prefix, &operands, &frame, timer))
             .map_err(|error| self.locate(error, term, &frame, shape.origin.as_ref()))?;
+        let (mut weight, datum) =
+            if let Value::Datum(number) = weight { (1.0, Some(number)) } else { (weight.real(), None) };
         if weight == 0.0 {
             return Ok(None);
         } else if let Some(rigging) = &self.rigging {
@@ -235,58 +266,61 @@ impl Compiler<'_> {
         let replica = (*replicated && !stays).then(|| self.component(&bare, None, None));
         let step = Step { kind, weight, guards: Names::new(), marks, term };
         let next = Next::Prefix { closure: closure.clone(), replica };
-        Ok(Some(Offer { step, alternative, stays, binds, next, sequels: RefCell::default() }))
+        Ok(Some(Offer { step, alternative, stays, binds, weight: datum, payload, next, sequels: RefCell::default() }))
     }
 
-    /// A prefix's kind, weight and marks.
-    fn prefix_step(&mut self, prefix: &Prefix, frame: &mut Frame, end: Option<u32>) -> Result<(Kind, f64, u64)> {
-        let model = self.model;
+    fn opening(&mut self, prefix: &Prefix, operands: &[Value], frame: &Frame, end: Option<u32>) -> Result<Opening> {
+        const ONE: Value = Value::Real(1.0);
         Ok(match prefix {
-            Prefix::Tau => (Kind::Action(Label::TAU), 1.0, 0),
-            Prefix::Action(action) => {
-                let label = self.label(action, frame)?;
-                (Kind::Action(label.clone()), 1.0, self.marks(&label))
+            Prefix::Tau => Opening::new(Kind::Action(Label::TAU), ONE, 0),
+            Prefix::Action(_) => self.action(Kind::Action, operands, ONE),
+            Prefix::Timed(_, rate) => {
+                let (value, label) = operands.split_last().expect("the rate comes last");
+                self.action(Kind::Timed, label, checked(value, "rate", rate)?)
             }
-            Prefix::Timed(action, rate) => {
-                let label = self.label(action, frame)?;
-                (Kind::Timed(label.clone()), model.eval(rate, frame)?.rate("rate", rate.span)?, self.marks(&label))
-            }
-            Prefix::Delay(delay) => match model.eval(delay, frame)? {
-                Value::Dist(dist) => match dist.rate() {
-                    Some(rate) => (Kind::Timed(Label::TAU), rate, 0),
-                    None => (Kind::Timer { delay: self.delay(dist, delay.span), end }, 1.0, 0),
+            Prefix::Delay(expr) => match operands {
+                [Value::Datum(number), Value::Bool(true)] => {
+                    Opening::new(Kind::Timer { delay: Rc::new(Delay::held(*number, expr.span)), end }, ONE, 0)
+                }
+                [Value::Dist(dist)] => match dist.rate() {
+                    Some(rate) => Opening::new(Kind::Timed(Label::TAU), Value::Real(rate), 0),
+                    None => Opening::new(Kind::Timer { delay: self.delay(dist.clone(), expr.span), end }, ONE, 0),
                 },
-                rate => (Kind::Timed(Label::TAU), rate.rate("rate", delay.span)?, 0),
+                _ => Opening::new(Kind::Timed(Label::TAU), checked(&operands[0], "rate", expr)?, 0),
             },
-            Prefix::Send { channel, payload, weight } => {
-                let (channel, weight) = self.wire(channel, weight.as_ref(), frame)?;
+            Prefix::Send { weight, .. } | Prefix::Receive { weight, .. } => {
+                let channel = self.wire(&operands[0]);
+                let payload = &operands[1 + usize::from(weight.is_some())..];
+                // On an instantaneous channel, the weight is a number of derivations.
+                let weight = weight.as_ref().map_or(Ok(ONE), |weight| checked(&operands[1], "weight", weight))?;
+                let weight = if channel.rate(self.model) == 0.0 { Value::Real(0.0) } else { weight };
+                if let Prefix::Receive { .. } = prefix {
+                    return Ok(Opening::new(Kind::Receive { channel }, weight, 0));
+                }
                 let marks = if let Wire::Declared(id) = channel { self.marks_of(&Counter::Channel(id)) } else { 0 };
-                (Kind::Send { channel, payload: model.eval_all(payload, frame)?.into() }, weight, marks)
-            }
-            Prefix::Receive { channel, weight, .. } => {
-                let (channel, weight) = self.wire(channel, weight.as_ref(), frame)?;
-                (Kind::Receive { channel }, weight, 0)
+                Opening::new(Kind::Send { channel, payload: payload.into() }, weight, marks)
             }
             Prefix::Match(id) => {
-                let marks = model[*id].rule.map_or(0, |rule| self.marks_of(&Counter::Rule(rule)));
-                (Kind::Match { id: *id, frame: Rc::new(frame.clone()) }, 1.0, marks)
+                let marks = self.model[*id].rule.map_or(0, |rule| self.marks_of(&Counter::Rule(rule)));
+                Opening::new(Kind::Match { id: *id, frame: Rc::new(frame.clone()) }, ONE, marks)
             }
         })
     }
 
-    /// A channel, and an offer's weight on it. On an instantaneous channel that is its number of derivations.
-    fn wire(&mut self, channel: &Expr, weight: Option<&Expr>, frame: &mut Frame) -> Result<(Wire, f64)> {
-        let wire = match self.model.eval(channel, frame)? {
+    /// For an action and its payload.
+    fn action(&mut self, kind: fn(Label) -> Kind, values: &[Value], weight: Value) -> Opening {
+        let (in_label, beside) =
+            values[1..].split_at(if values.iter().any(Value::has_data) { 0 } else { values.len() - 1 });
+        let label = self.label_of(&values[0], in_label);
+        Opening { marks: self.marks(&label), kind: kind(label), weight, payload: beside.into() }
+    }
+
+    fn wire(&mut self, channel: &Value) -> Wire {
+        match *channel {
             Value::Channel(id) => Wire::Declared(id),
             Value::Name(name) => Wire::Private(name),
-            port => Wire::Port(self.symbols.intern(self.model.show(&port), || ())),
-        };
-        let weight = match weight {
-            Some(weight) => self.model.eval(weight, frame)?.rate("weight", weight.span)?,
-            None => 1.0,
-        };
-        let weight = if wire.rate(self.model) == 0.0 { 0.0 } else { weight };
-        Ok((wire, weight))
+            _ => Wire::Port(self.symbols.intern(self.model.show(channel), || ())),
+        }
     }
 
     /// What follows an offer of a component with these names, when its variables get the values `received`.
@@ -323,7 +357,7 @@ impl Compiler<'_> {
                 }
                 let mut frame = frame_within(&self.frame(&closure.shape), &closure.names);
                 offer.binds.iter().zip(received).for_each(|(var, value)| frame.set(var, value.clone()));
-                let mut parts = self.unfold_next(term.kind.children()[0], &mut frame, names)?;
+                let mut parts = self.unfold_next(term.kind.children()[0], frame, names)?;
                 parts.extend(replica.iter().map(|replica| Part::Item(Item::Component(replica.clone()), 1)));
                 parts.shrink_to_fit();
                 parts

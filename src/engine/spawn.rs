@@ -10,11 +10,12 @@ use super::component::{Alternative, Closure, Component, First};
 use super::intern::{Names, Use, within};
 use super::label::Operator;
 use super::offer::Kind;
+use super::residual::Ending;
 use super::simplify::simplify_part;
-use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part};
+use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part, SparseProb};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
-use crate::model::{FactTypeId, Split, Value, population};
+use crate::model::{FactTypeId, Split, TermId, TermKind, Value, population};
 
 /// The parts of a state that lie outside its tree, and the source of chance.
 pub trait Surroundings {
@@ -26,6 +27,21 @@ pub trait Surroundings {
     /// Hears that the branch of a `prob` at `span` has led back to itself. That is fine for one who only draws.
     fn recurs(&mut self, _span: Span) -> Result<()> {
         Ok(())
+    }
+
+    /// The value of a datum. Like the next two, it is only asked of a run.
+    fn datum(&self, _name: u32) -> &Value {
+        unreachable!("only a run holds data")
+    }
+
+    /// Makes a datum of a value.
+    fn hold(&mut self, _value: Value) -> u32 {
+        unreachable!("only a run holds data")
+    }
+
+    /// So many different numbers below `among`, at random and in a random order.
+    fn sample(&mut self, _count: usize, _among: usize) -> Vec<usize> {
+        unreachable!("a search lists the members one by one")
     }
 }
 
@@ -98,19 +114,16 @@ impl<S: Site> Spawner<'_, '_, S> {
                 self.site.component(self.compiler, component.within(names), population(copies, *own)?)
             }
             Part::Fresh(number, birth) => {
-                let name = self.site.surroundings().fresh(birth)?;
-                if names.len() <= *number as usize {
-                    names.resize(*number as usize + 1, 0);
-                }
-                names[*number as usize] = name;
+                let name = self.fresh(birth, names)?;
+                assign(names, *number, name);
                 Ok(())
             }
             Part::Fact(fact) => {
                 let (site, FactPart { kind, args, span }) = (self.site.surroundings(), &**fact);
                 match &args[..] {
-                    [a, b] => site.fact(*kind, &[within(a, names), within(b, names)], copies, *span),
+                    [a, b] => site.fact(*kind, &[filled(a, names, site), filled(b, names, site)], copies, *span),
                     _ => {
-                        let args: SmallVec<[Value; 4]> = args.iter().map(|arg| within(arg, names)).collect();
+                        let args: SmallVec<[Value; 4]> = args.iter().map(|arg| filled(arg, names, site)).collect();
                         site.fact(*kind, &args, copies, *span)
                     }
                 }
@@ -118,7 +131,26 @@ impl<S: Site> Spawner<'_, '_, S> {
             Part::Include(template, given) => {
                 self.parts(&template.parts, &mut given.iter().map(|&name| names[name as usize]).collect(), copies)
             }
+            Part::Residual(residual) => {
+                let residual = self.compiler.run_residual(residual, self.site.surroundings(), names)?;
+                let Ending::Parts(_, parts) = &residual.end else { unreachable!("a residual runs to its end") };
+                self.parts(parts, names, copies)
+            }
             _ => limits::deeper(|| self.nested(part, names, copies)),
+        }
+    }
+
+    #[inline]
+    fn fresh(&mut self, birth: &Birth, names: &[u32]) -> Result<u32> {
+        let site = self.site.surroundings();
+        match birth {
+            Birth::Clock(binder, delay) if delay.datum.is_some() => {
+                site.fresh(&Birth::Clock(*binder, filled_delay(delay, names, site)))
+            }
+            Birth::Node(binder, kind, attributes) if attributes.iter().any(Value::has_data) => {
+                site.fresh(&Birth::Node(*binder, *kind, attributes.iter().map(|it| filled(it, names, site)).collect()))
+            }
+            _ => site.fresh(birth),
         }
     }
 
@@ -143,30 +175,60 @@ impl<S: Site> Spawner<'_, '_, S> {
                 let result = population(copies, *count).and_then(|copies| self.parts(parts, names, copies));
                 result.map_err(|error| if error.diagnostics()[0].labels.is_empty() { error.at(*span) } else { error })
             }
-            Part::Prob(probabilities, branches) => {
-                for (branch, copies) in self.split(copies, probabilities, branches)? {
-                    let closure = &branches[branch];
-                    let template = self.compiler.unfold(&closure.shape, closure.names.len())?;
-                    self.after_chance(closure, &template.parts, names, copies)?;
-                }
-                Ok(())
+            Part::Prob(probabilities, branches) => self.prob(probabilities, branches, names, copies),
+            Part::Weighted(weights, branches) => {
+                let site = self.site.surroundings();
+                let weighed =
+                    weights.iter().map(|weight| filled(weight, names, site).real()).zip(branches.iter().cloned());
+                let (mut weights, branches): (SmallVec<[_; 4]>, SmallVec<[_; 4]>) =
+                    weighed.filter(|it| it.0 > 0.0).unzip();
+                let total: f64 = weights.iter().sum();
+                weights.iter_mut().for_each(|weight| *weight /= total);
+                self.prob(&weights, &branches, names, copies)
             }
-            Part::Draw(closure, delay) => {
-                let value = self.site.surroundings().draw(delay)?;
-                let template = self.compiler.unfold_drawn(&closure.shape, closure.names.len(), value)?;
-                self.after_chance(closure, &template.parts, names, 1)
+            Part::Sparse(sparse) => self.sparse(sparse, names),
+            Part::Draw(closure, delay, datum) => {
+                let site = self.site.surroundings();
+                let value = site.draw(&filled_delay(delay, names, site))?;
+                let Some(number) = *datum else {
+                    let template = self.compiler.unfold_drawn(&closure.shape, closure.names.len(), value)?;
+                    return self.after_chance(closure, &template.parts, names, 1);
+                };
+                assign(names, number, site.hold(Value::Real(value)));
+                self.branch(closure, names, 1)
             }
             Part::Choice(choice) => self.choice(choice, names),
-            Part::Fresh(..) | Part::Fact(_) | Part::Include(..) => self.part(part, names, copies),
+            Part::Fresh(..) | Part::Fact(_) | Part::Include(..) | Part::Residual(_) => self.part(part, names, copies),
         }
     }
 
+    fn prob(&mut self, probabilities: &[f64], branches: &[Use<Closure>], names: &[u32], copies: u64) -> Result<()> {
+        let split = self.split(copies, probabilities, branches.iter().map(|closure| closure.shape.origin.term))?;
+        split.into_iter().try_for_each(|(branch, copies)| self.branch(&branches[branch], names, copies))
+    }
+
+    fn sparse(&mut self, sparse: &SparseProb, names: &[u32]) -> Result<()> {
+        let SparseProb { var, members, setting, probabilities, branches, .. } = sparse;
+        let mut split = self.split(members.len() as u64, probabilities, branches.iter().copied())?;
+        split.retain(|(branch, _)| !matches!(self.compiler.model[branches[*branch]].kind, TermKind::Nil));
+        let winners = split.iter().map(|&(_, copies)| copies as usize).sum();
+        let bodies =
+            split.into_iter().flat_map(|(branch, copies)| std::iter::repeat_n(branches[branch], copies as usize));
+        let mut frame = sparse.frame.clone();
+        for (body, member) in bodies.zip(self.site.surroundings().sample(winners, members.len())) {
+            frame.set(var, members[member].clone());
+            let closure = self.compiler.closure(body, &frame, setting, None);
+            self.branch(&closure, names, 1)?;
+        }
+        Ok(())
+    }
+
     #[inline]
-    fn split(&mut self, copies: u64, probabilities: &[f64], branches: &[Use<Closure>]) -> Result<Split> {
+    fn split(&mut self, copies: u64, probabilities: &[f64], branches: impl Iterator<Item = TermId>) -> Result<Split> {
         let Some(rigging) = &self.compiler.rigging else {
             return self.site.surroundings().split(copies, probabilities);
         };
-        let terms: Vec<_> = branches.iter().map(|closure| closure.shape.origin.term).collect();
+        let terms: Vec<_> = branches.collect();
         let mut rigging = rigging.borrow_mut();
         let odds = rigging.odds(&terms, probabilities);
         let split = self.site.surroundings().split(copies, &odds)?;
@@ -174,6 +236,11 @@ impl<S: Site> Spawner<'_, '_, S> {
             .iter()
             .for_each(|&(branch, copies)| rigging.took(terms[branch], probabilities[branch], odds[branch], copies));
         Ok(split)
+    }
+
+    fn branch(&mut self, closure: &Use<Closure>, names: &[u32], copies: u64) -> Result<()> {
+        let template = self.compiler.unfold(&closure.shape, closure.names.len())?;
+        self.after_chance(closure, &template.parts, names, copies)
     }
 
     fn after_chance(&mut self, closure: &Use<Closure>, parts: &[Part], names: &[u32], copies: u64) -> Result<()> {
@@ -293,6 +360,28 @@ impl<S: Site> Spawner<'_, '_, S> {
             component.shape.origin.as_ref().map(|call| call.within(&component.names)).as_ref(),
         ))
     }
+}
+
+#[inline]
+fn assign(names: &mut Names, number: u32, name: u32) {
+    if names.len() <= number as usize {
+        names.resize(number as usize + 1, u32::MAX);
+    }
+    names[number as usize] = name;
+}
+
+/// A value of a template, with its names and the values of its data filled in.
+#[inline]
+fn filled(value: &Value, names: &[u32], surroundings: &dyn Surroundings) -> Value {
+    match value {
+        Value::Name(_) | Value::Int(_) | Value::Bool(_) => within(value, names),
+        _ => within(value, names).resolved(&|name| surroundings.datum(name)),
+    }
+}
+
+fn filled_delay(delay: &Rc<Delay>, names: &[u32], surroundings: &dyn Surroundings) -> Rc<Delay> {
+    let held = |number: u32| Rc::new(Delay::of(surroundings.datum(names[number as usize]), delay.span));
+    delay.datum.map_or_else(|| delay.clone(), held)
 }
 
 /// The one component of a bag that has nothing else but `hide` and `rename` around it.

@@ -4,11 +4,12 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::bag::Item;
-use super::component::{Alternative, Call, Closure};
+use super::component::{Alternative, Call, Closure, Setting};
 use super::intern::{Names, Use};
 use super::label::Operator;
+use super::residual::Residual;
 use crate::diagnostic::Span;
-use crate::model::{BinderId, Dist, FactTypeId, Name, Sampler, Value};
+use crate::model::{BinderId, Dist, FactTypeId, Frame, List, Name, Sampler, TermId, Value, Var};
 
 /// A little program that adds things to a state; [`spawn`](super::spawn::spawn) runs it.
 ///
@@ -26,11 +27,26 @@ pub enum Part {
     Copies(u64, Vec<Part>, Span),
     /// The branches are unfolded when they are taken. Their probabilities are positive and add up to 1.
     Prob(Vec<f64>, Vec<Use<Closure>>),
-    /// The closure of a `let ~`.
-    Draw(Use<Closure>, Rc<Delay>),
+    /// The same, with weights of which some are data.
+    Weighted(Vec<Value>, Vec<Use<Closure>>),
+    Sparse(Box<SparseProb>),
+    /// The closure of a `let ~`, or else that of its body, where the value is the datum with this number.
+    Draw(Use<Closure>, Rc<Delay>, Option<u32>),
+    /// The only part of a template that computes with data.
+    Residual(Rc<Residual>),
     /// A choice that becomes a component once its pending alternatives have been spawned.
     Choice(Box<OpenChoice>),
     Include(Rc<Template>, Names),
+}
+
+/// A `par` of one `prob` that can come to `0`. Only the members that take another branch cost anything.
+pub struct SparseProb {
+    pub var: Var,
+    pub members: List,
+    pub frame: Frame,
+    pub setting: Setting,
+    pub probabilities: Vec<f64>,
+    pub branches: Vec<TermId>,
 }
 
 pub struct FactPart {
@@ -59,6 +75,20 @@ pub struct Delay {
     pub dist: Arc<Dist>,
     pub sampler: Sampler,
     pub span: Span,
+    /// If there is one, this datum is the distribution or rate to draw from, and the others only stand in for it.
+    pub datum: Option<u32>,
+}
+
+impl Delay {
+    /// For a distribution, or a rate that has been checked.
+    pub fn of(value: &Value, span: Span) -> Self {
+        let dist = if let Value::Dist(dist) = value { dist.clone() } else { Arc::new(Dist::exponential(value.real())) };
+        Self { sampler: Sampler::new(&dist), dist, span, datum: None }
+    }
+
+    pub fn held(datum: u32, span: Span) -> Self {
+        Self { datum: Some(datum), ..Self::of(&Value::Real(1.0), span) }
+    }
 }
 
 pub struct OpenChoice {
@@ -80,7 +110,7 @@ pub enum Branch {
 impl Part {
     /// Whether copies of it must be spawned one by one, since each gets something of its own.
     pub fn is_individual(&self) -> bool {
-        matches!(self, Part::Node(..) | Part::Fresh(..) | Part::Draw(..) | Part::Choice(_))
+        matches!(self, Part::Node(..) | Part::Fresh(..) | Part::Draw(..) | Part::Choice(_) | Part::Sparse(_))
     }
 }
 

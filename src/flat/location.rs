@@ -95,15 +95,6 @@ pub struct Locations {
 
 crate::ids::indexed_by!(Locations: LocationId => all: Location);
 
-/// Whether a value is data, which a register can hold, and not something to meet on.
-fn is_data(value: &Value) -> bool {
-    match value {
-        Value::Int(_) | Value::Real(_) | Value::Bool(_) | Value::Str(_) | Value::Dist(_) => true,
-        Value::List(_) | Value::Data(_) => value.items().iter().all(is_data),
-        _ => false,
-    }
-}
-
 /// A value that a location has to keep, and the variable that it belongs to.
 struct Kept {
     owner: ProcId,
@@ -133,7 +124,7 @@ impl Flattener<'_, '_> {
         let thread = self.thread(term, &kept, setting);
         let held = |Kept { owner, slot, operand }: &Kept| match operand {
             Operand::Constant(value)
-                if thread.is_none() || !self.bindings.is_dynamic(*owner, *slot) || !is_data(value) =>
+                if thread.is_none() || !self.bindings.is_dynamic(*owner, *slot) || !value.is_data() =>
             {
                 Ok(Held::Constant(value.clone()))
             }

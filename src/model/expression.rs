@@ -106,6 +106,13 @@ impl Expr {
         found
     }
 
+    /// Those of its variables, in order and each once. Queries are not entered.
+    pub fn slots(&self) -> Vec<u32> {
+        let mut slots = std::collections::BTreeSet::new();
+        self.walk(&mut |part| slots.extend(if let ExprKind::Var(var) = &part.kind { Some(var.slot) } else { None }));
+        slots.into_iter().collect()
+    }
+
     /// There is none if it has no children, or picks one of them.
     pub fn operation(&self) -> Option<Operation> {
         match &self.kind {

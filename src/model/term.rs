@@ -168,7 +168,26 @@ pub enum Destructure {
     List(Vec<Destructure>, Option<Box<Destructure>>),
 }
 
+impl Prefix {
+    /// Its expressions, in the order in which they are evaluated. Those of a match are not among them.
+    pub fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Self::Tau | Self::Match(_) => Vec::new(),
+            Self::Action(action) => action.parts().collect(),
+            Self::Timed(action, rate) => action.parts().chain([rate]).collect(),
+            Self::Delay(delay) => vec![delay],
+            Self::Send { channel, payload, weight } => [channel].into_iter().chain(weight).chain(payload).collect(),
+            Self::Receive { channel, weight, .. } => [channel].into_iter().chain(weight).collect(),
+        }
+    }
+}
+
 impl ActionExpr {
+    /// The action, and then its payload.
+    pub fn parts(&self) -> impl Iterator<Item = &Expr> {
+        [&self.action].into_iter().chain(&self.payload)
+    }
+
     /// The label that is written, unless the action is a variable.
     pub fn public(&self) -> Option<&str> {
         if let ExprKind::Value(Value::Action(label)) = &self.action.kind { Some(label) } else { None }

@@ -27,6 +27,8 @@ pub enum Value {
     Name(Name),
     Dist(Arc<Dist>),
     Proc(ProcId),
+    /// In a run, stands for a value that is held under this number. It is numbered and renamed as a private name is.
+    Datum(u32),
 }
 
 const _: () = assert!(size_of::<Value>() <= 24);
@@ -80,6 +82,7 @@ impl PartialEq for Value {
             (Name(a), Name(b)) => a == b,
             (Dist(a), Dist(b)) => a == b,
             (Proc(a), Proc(b)) => a == b,
+            (Datum(a), Datum(b)) => a == b,
             _ => false,
         }
     }
@@ -103,6 +106,7 @@ impl Hash for Value {
             Name(name) => name.hash(state),
             Dist(dist) => dist.hash(state),
             Proc(id) => id.hash(state),
+            Datum(number) => number.hash(state),
         }
     }
 }
@@ -153,8 +157,52 @@ impl Value {
         }
     }
 
+    /// Whether [`Self::rename`] has anything to do.
     pub fn has_names(&self) -> bool {
-        matches!(self, Value::Name(_)) || self.items().iter().any(Value::has_names)
+        matches!(self, Value::Name(_) | Value::Datum(_)) || self.items().iter().any(Value::has_names)
+    }
+
+    pub fn has_private_names(&self) -> bool {
+        matches!(self, Value::Name(_)) || self.items().iter().any(Value::has_private_names)
+    }
+
+    pub fn has_data(&self) -> bool {
+        matches!(self, Value::Datum(_)) || self.items().iter().any(Value::has_data)
+    }
+
+    pub fn visit_data(&self, visit: &mut dyn FnMut(u32)) {
+        match self {
+            Value::Datum(number) => visit(*number),
+            _ => self.items().iter().for_each(|item| item.visit_data(visit)),
+        }
+    }
+
+    /// Whether it is plain data throughout, and has nothing to meet on or to call.
+    pub fn is_data(&self) -> bool {
+        match self {
+            Value::Int(_) | Value::Real(_) | Value::Bool(_) | Value::Str(_) | Value::Dist(_) => true,
+            Value::List(_) | Value::Data(_) => self.items().iter().all(Value::is_data),
+            _ => false,
+        }
+    }
+
+    /// This value with each [`Value::Datum`] replaced by what it stands for.
+    #[inline]
+    pub fn resolved<'a>(&self, datum: &impl Fn(u32) -> &'a Value) -> Value {
+        match self {
+            Value::Datum(number) => datum(*number).clone(),
+            Value::List(_) | Value::Data(_) if self.has_data() => self.with_items(&mut |item| item.resolved(datum)),
+            _ => self.clone(),
+        }
+    }
+
+    fn with_items(&self, new: &mut dyn FnMut(&Value) -> Value) -> Value {
+        let items = self.items().iter().map(new).collect();
+        if let Value::Data(data) = self {
+            Value::Data(Arc::new((data.0.clone(), items)))
+        } else {
+            Value::List(items.into())
+        }
     }
 
     /// This value with each private name replaced, from left to right.
@@ -162,6 +210,7 @@ impl Value {
     pub fn rename(&self, new: &mut impl FnMut(Name) -> Name) -> Value {
         match *self {
             Value::Name(name) => Value::Name(new(name)),
+            Value::Datum(id) => Value::Datum(new(Name { id, binder: BinderId(0), watched: false, rate: 0.0 }).id),
             Value::Int(n) => Value::Int(n),
             Value::Bool(b) => Value::Bool(b),
             _ => self.rename_within(new),
@@ -170,13 +219,7 @@ impl Value {
 
     #[inline(never)]
     fn rename_within(&self, new: &mut impl FnMut(Name) -> Name) -> Value {
-        match self {
-            Value::List(items) if self.has_names() => Value::List(items.iter().map(|item| item.rename(new)).collect()),
-            Value::Data(data) if self.has_names() => {
-                Value::Data(Arc::new((data.0.clone(), data.1.iter().map(|item| item.rename(new)).collect())))
-            }
-            _ => self.clone(),
-        }
+        if self.has_names() { self.with_items(&mut |item| item.rename(new)) } else { self.clone() }
     }
 }
 
@@ -184,7 +227,7 @@ impl Model {
     /// A value as the user would write it.
     pub fn show(&self, value: &Value) -> String {
         match value {
-            Value::Unset => "_".to_owned(),
+            Value::Unset | Value::Datum(_) => "_".to_owned(),
             Value::Int(n) => n.to_string(),
             Value::Real(x) => number::exact(*x),
             Value::Bool(b) => b.to_string(),

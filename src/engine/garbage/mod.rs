@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use self::capabilities::{Capabilities, Capability};
 use super::bag::{Bag, Item};
 use super::compiler::Compiler;
-use super::component::Component;
+use super::component::{Call, Component};
 use super::intern::Use;
 use super::offer::{Behaviour, Kind, Wire};
 use crate::limits;
@@ -126,8 +126,11 @@ fn only_waits(behaviour: &Behaviour) -> bool {
 }
 
 fn is_seen(compiler: &Compiler, component: &Use<Component>, behaviour: &Behaviour) -> bool {
-    let reads_call = |proc| compiler.watched.queries.iter().any(|query| !query.by_shares && query.proc == Some(proc));
-    !behaviour.shares.is_empty() || component.shape.key.tag.as_ref().is_some_and(|tag| reads_call(tag.proc))
+    let is_read = |tag: &Call| {
+        let watched = &compiler.watched;
+        watched.queries_over(tag.proc).iter().any(|&place| !watched.queries[place].by_shares || tag.has_data())
+    };
+    !behaviour.shares.is_empty() || component.shape.key.tag.as_ref().is_some_and(is_read)
 }
 
 /// Whether the number of components may grow without bound: by replication, or by recursion through a composition.

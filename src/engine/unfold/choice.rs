@@ -5,9 +5,9 @@ use crate::diagnostic::{Result, Span};
 use crate::engine::component::Setting;
 use crate::engine::intern::Names;
 use crate::engine::template::{Branch, OpenChoice, Part};
-use crate::model::{Expr, Frame, TermId, Value, total_weight};
+use crate::model::{Expr, Frame, TermId, TermKind, Value, total_weight};
 
-impl Unfolder<'_, '_> {
+impl<'m> Unfolder<'_, 'm> {
     pub(super) fn choice(
         &mut self,
         span: Span,
@@ -35,7 +35,7 @@ impl Unfolder<'_, '_> {
 
     pub(super) fn when(
         &mut self,
-        clocks: &[Expr],
+        clocks: &'m [Expr],
         body: TermId,
         span: Span,
         frame: &mut Frame,
@@ -43,9 +43,15 @@ impl Unfolder<'_, '_> {
         out: &mut Out,
     ) -> Result<()> {
         let name = |clock: Value| if let Value::Name(name) = clock { Some(name.id) } else { None };
-        let clocks: Names = self.model.eval_all(clocks, frame)?.into_iter().filter_map(name).collect();
+        let clocks: Names = self.values(clocks, frame)?.into_iter().filter_map(name).collect();
         let Some((_, guards)) = &mut out.choice else {
-            let branches = vec![Branch::Pending(clocks, self.parts(body, frame, around)?)];
+            let parts = match self.model[body].kind {
+                TermKind::Prefix { .. } | TermKind::Choice(_) | TermKind::Sum { .. } => {
+                    self.parts(body, frame, around)?
+                }
+                _ => self.without_data(body, frame, |this, frame| this.parts(body, frame, around))?,
+            };
+            let branches = vec![Branch::Pending(clocks, parts)];
             let choice = OpenChoice { branches, tag: None, only_when: true, call: around.call.clone(), span };
             out.parts.push(Part::Choice(Box::new(choice)));
             return Ok(());
@@ -57,27 +63,50 @@ impl Unfolder<'_, '_> {
         Ok(())
     }
 
+    /// The branches of a `prob` whose weights are not 0, each with its weight, which may be a datum.
+    pub(super) fn weights(
+        &mut self,
+        branches: &'m [(Expr, TermId)],
+        frame: &mut Frame,
+    ) -> Result<(Vec<Value>, Vec<TermId>)> {
+        let mut possible = Vec::new();
+        for (expr, body) in branches {
+            let weight = self.measure(expr, frame)?;
+            if matches!(weight, Value::Datum(_)) || weight.rate("weight", expr.span)? > 0.0 {
+                possible.push((weight, *body));
+            }
+        }
+        Ok(possible.into_iter().unzip())
+    }
+
     pub(super) fn prob(
         &mut self,
-        branches: &[(Expr, TermId)],
+        branches: &'m [(Expr, TermId)],
         span: Span,
         frame: &mut Frame,
         around: &Around,
         out: &mut Vec<Part>,
     ) -> Result<()> {
-        let mut possible = Vec::new();
-        for (weight, body) in branches {
-            let weight = self.model.eval(weight, frame)?.rate("weight", weight.span)?;
-            possible.extend((weight > 0.0).then_some((weight, *body)));
+        let (weights, bodies) = self.weights(branches, frame)?;
+        let probabilities =
+            (!weights.iter().any(Value::has_data)).then(|| probabilities(&weights, span)).transpose()?;
+        if probabilities.is_none() {
+            self.check_weights(weights.clone(), span);
         }
-        let total = total_weight(possible.iter().map(|(weight, _)| *weight), span)?;
-        if let [(_, only)] = possible[..] {
+        if let [only] = bodies[..] {
             return self.append(only, frame, around, out);
         }
-        let closure =
-            |&(_, body): &(f64, TermId)| self.compiler.closure(body, frame, &around.setting, around.call.as_ref());
-        let closures = possible.iter().map(closure).collect();
-        out.push(Part::Prob(possible.iter().map(|(weight, _)| weight / total).collect(), closures));
+        let closure = |body| self.compiler.closure(body, frame, &around.setting, around.call.as_ref());
+        let closures = bodies.into_iter().map(closure).collect();
+        out.push(match probabilities {
+            Some(probabilities) => Part::Prob(probabilities, closures),
+            None => Part::Weighted(weights, closures),
+        });
         Ok(())
     }
+}
+
+pub(super) fn probabilities(weights: &[Value], span: Span) -> Result<Vec<f64>> {
+    let total = total_weight(weights.iter().map(Value::real), span)?;
+    Ok(weights.iter().map(|weight| weight.real() / total).collect())
 }

@@ -1,17 +1,19 @@
 //! Unfolding: from a term to a template, through everything that is not under a prefix.
 
 mod choice;
+mod data;
 mod parallel;
 
 use std::rc::Rc;
 use std::sync::Arc;
 
+use self::data::Trace;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::bag::Item;
 use crate::engine::compiler::Compiler;
 use crate::engine::component::{Alternative, Call, Closure, Component, First, Setting};
 use crate::engine::intern::{Names, Shared, Use};
-use crate::engine::label::Label;
+use crate::engine::residual::{Ending, Residual};
 use crate::engine::template::{Birth, Branch, Delay, Part, Template};
 use crate::limits;
 use crate::model::*;
@@ -46,10 +48,27 @@ impl Compiler<'_> {
         if let Some(template) = closure.cached() {
             return Ok(template);
         }
-        let mut frame = self.frame(closure);
-        let template = Unfolder::new(self, names).template(closure.origin.term, &mut frame, &Around::of(closure))?;
+        let frame = self.frame(closure);
+        let term = closure.origin.term;
+        let parts =
+            self.unfold_from(Beginning { term, frame, around: Around::of(closure), names, follows_prefix: false })?;
         self.cached += 1;
-        Ok(closure.remember(template))
+        Ok(closure.remember(Template { parts }))
+    }
+
+    fn unfold_from(&mut self, beginning: Beginning) -> Result<Vec<Part>> {
+        if self.data.is_none() {
+            return self.unfold_values(&beginning);
+        }
+        Ok(match self.specialise(Rc::new(beginning), Vec::new()) {
+            Residual { steps, end: Ending::Parts(_, parts), .. } if steps.is_empty() => parts,
+            residual => vec![Part::Residual(Rc::new(residual))],
+        })
+    }
+
+    /// From a beginning that has no data. None are made.
+    pub(in crate::engine) fn unfold_values(&mut self, beginning: &Beginning) -> Result<Vec<Part>> {
+        Unfolder::new(self, beginning.names).begin(beginning)
     }
 
     /// What the closure of a `let ~` unfolds to, once its value has been drawn.
@@ -68,33 +87,9 @@ impl Compiler<'_> {
         Unfolder::new(self, names).template(*body, &mut frame, &Around::of(closure))
     }
 
-    /// What follows a prefix. Many prefixes lead to the same call, whose unfolding they then share.
-    pub(in crate::engine) fn unfold_next(
-        &mut self,
-        next: TermId,
-        frame: &mut Frame,
-        names: usize,
-    ) -> Result<Vec<Part>> {
-        let TermKind::Call { proc, args } = &self.model[next].kind else {
-            return Ok(Unfolder::new(self, names).template(next, frame, &Around::default())?.parts);
-        };
-        let args = self.model.eval_all(args, frame).map_err(|error| self.locate(error, next, frame, None))?;
-        let around = Around::default().entering(self, *proc, &args);
-        let closure = self.closure(self.model[*proc].body, &Frame(args), &around.setting, around.call.as_ref());
-        let template = self.unfold(&closure.shape, closure.names.len())?;
-        if !template.is_plain() || template.parts.len() > 4 {
-            return Ok(vec![Part::Include(template, closure.names)]);
-        }
-        let inline = |part: &Part| match part {
-            Part::Item(item, copies) => Part::Item(item.rename(&mut |name| closure.names[name as usize]), *copies),
-            _ => unreachable!("the template is plain"),
-        };
-        Ok(template.parts.iter().map(inline).collect())
-    }
-
-    pub(in crate::engine) fn label(&mut self, action: &ActionExpr, frame: &mut Frame) -> Result<Label> {
-        let (head, payload) = (self.model.eval(&action.action, frame)?, self.model.eval_all(&action.payload, frame)?);
-        Ok(self.label_of(&head, &payload))
+    /// What follows a prefix.
+    pub(in crate::engine) fn unfold_next(&mut self, term: TermId, frame: Frame, names: usize) -> Result<Vec<Part>> {
+        self.unfold_from(Beginning { term, frame, around: Around::default(), names, follows_prefix: true })
     }
 
     /// Adds the call that `term` is in to an error. Arguments that have been dropped show as `_`.
@@ -124,6 +119,16 @@ impl Compiler<'_> {
             }
         }
     }
+}
+
+/// Where an unfolding starts.
+pub struct Beginning {
+    term: TermId,
+    frame: Frame,
+    around: Around,
+    /// How many names and data it is given.
+    pub names: usize,
+    follows_prefix: bool,
 }
 
 #[derive(Clone, Default)]
@@ -168,6 +173,7 @@ struct Unfolder<'a, 'm> {
     cycles: CycleFinder<ProcId>,
     /// Whether the error on its way up already says which call it is in.
     located: bool,
+    trace: Option<Trace>,
 }
 
 impl<'a, 'm> Unfolder<'a, 'm> {
@@ -182,7 +188,30 @@ impl<'a, 'm> Unfolder<'a, 'm> {
             calls: Vec::new(),
             cycles: CycleFinder::new(),
             located: false,
+            trace: None,
         }
+    }
+
+    /// Many prefixes lead to the same call, whose unfolding they then share.
+    fn begin(&mut self, Beginning { term, frame, around, follows_prefix, .. }: &Beginning) -> Result<Vec<Part>> {
+        let frame = &mut frame.clone();
+        let (TermKind::Call { proc, args }, true) = (&self.model[*term].kind, follows_prefix) else {
+            return self.parts(*term, frame, around);
+        };
+        let args =
+            self.arguments(*proc, args, frame).map_err(|error| self.compiler.locate(error, *term, frame, None))?;
+        let around = around.entering(self.compiler, *proc, &args);
+        let closure =
+            self.compiler.closure(self.model[*proc].body, &Frame(args), &around.setting, around.call.as_ref());
+        let template = self.compiler.unfold(&closure.shape, closure.names.len())?;
+        if !template.is_plain() || template.parts.len() > 4 {
+            return Ok(vec![Part::Include(template, closure.names)]);
+        }
+        let inline = |part: &Part| match part {
+            Part::Item(item, copies) => Part::Item(item.rename(&mut |name| closure.names[name as usize]), *copies),
+            _ => unreachable!("the template is plain"),
+        };
+        Ok(template.parts.iter().map(inline).collect())
     }
 
     fn template(&mut self, term: TermId, frame: &mut Frame, around: &Around) -> Result<Template> {
@@ -217,8 +246,9 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 self.emit(&[], around, out);
                 Ok(())
             }
-            TermKind::Prefix { .. } => {
-                let closure = self.compiler.closure(id, frame, &Setting::default(), None);
+            TermKind::Prefix { prefix, .. } => {
+                let operands = self.operands(prefix, frame)?;
+                let closure = self.compiler.closure_with(&operands, id, frame, &Setting::default(), None);
                 match &mut out.choice {
                     Some((branches, guards)) => {
                         branches.push(Branch::Ready(Alternative::prefix(closure, guards.clone())))
@@ -228,13 +258,13 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 Ok(())
             }
             TermKind::If { condition, then, otherwise } => {
-                let branch = if model.eval(condition, frame)?.is_true() { then } else { otherwise };
+                let branch = if self.decide(condition, frame)?.is_true() { then } else { otherwise };
                 self.term(*branch, frame, around, out)
             }
             TermKind::Case { value, arms } => {
-                let value = model.eval(value, frame)?;
+                let value = self.value(value, frame)?;
                 for (shape, body) in arms {
-                    if model.destructure(shape, &value, frame)? {
+                    if self.has_shape(&value, shape, span, frame)? {
                         return self.term(*body, frame, around, out);
                     }
                 }
@@ -242,25 +272,29 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 Ok(())
             }
             TermKind::Let { var, value, body } => {
-                let value = model.eval(value, frame)?;
+                let value = self.value(value, frame)?;
                 frame.set(var, value);
                 self.term(*body, frame, around, out)
             }
-            TermKind::Call { proc, args } => self.call(*proc, model.eval_all(args, frame)?, span, around, out),
+            TermKind::Call { proc, args } => {
+                let args = self.arguments(*proc, args, frame)?;
+                self.call(*proc, args, span, around, out)
+            }
             TermKind::Apply { proc, args } => {
-                let Value::Proc(proc) = model.eval(proc, frame)? else { unreachable!("the type is `proc`") };
-                self.call(proc, model.eval_all(args, frame)?, span, around, out)
+                let Value::Proc(proc) = self.decide(proc, frame)? else { unreachable!("the type is `proc`") };
+                let args = self.arguments(proc, args, frame)?;
+                self.call(proc, args, span, around, out)
             }
             TermKind::New { var, binder, fresh, body } => {
                 let (birth, rate) = match fresh {
                     Fresh::Channel { rate: Some(rate) } => {
-                        (Birth::Plain(*binder), model.eval(rate, frame)?.rate("rate", rate.span)?)
+                        (Birth::Plain(*binder), self.decide(rate, frame)?.rate("rate", rate.span)?)
                     }
                     Fresh::Channel { rate: None } => (Birth::Plain(*binder), f64::INFINITY),
                     Fresh::Action => (Birth::Plain(*binder), 0.0),
                     Fresh::Node { .. } if around.setting.in_choice => return Err(fact_in_choice(span)),
                     Fresh::Node { fact, attributes } => {
-                        (Birth::Node(*binder, *fact, model.eval_all(attributes, frame)?), 0.0)
+                        (Birth::Node(*binder, *fact, self.values(attributes, frame)?), 0.0)
                     }
                 };
                 frame.set(var, self.fresh(birth, *binder, rate, out));
@@ -275,7 +309,7 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 terms.iter().try_for_each(|&term| this.term(term, frame, inside, out))
             }),
             TermKind::Sum { var, domain, body } => self.choice(span, around, out, |this, inside, out| {
-                model.eval_domain(domain, frame)?.iter().try_for_each(|value| {
+                this.domain(domain, frame)?.iter().try_for_each(|value| {
                     frame.set(var, value.clone());
                     this.term(*body, frame, inside, out)
                 })
@@ -285,7 +319,7 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 None => self.structural(id, frame, around, &mut out.parts),
                 Some((branches, guards)) => {
                     let mut parts = Vec::new();
-                    self.structural(id, frame, around, &mut parts)?;
+                    self.without_data(id, frame, |this, frame| this.structural(id, frame, around, &mut parts))?;
                     branches.push(Branch::Pending(guards.clone(), parts));
                     Ok(())
                 }
@@ -341,8 +375,9 @@ impl<'a, 'm> Unfolder<'a, 'm> {
             .label(span, "no prefix comes before this call")
     }
 
-    fn delay(&mut self, expr: &Expr, frame: &mut Frame) -> Result<Rc<Delay>> {
-        let dist = match self.model.eval(expr, frame)? {
+    fn delay(&mut self, expr: &'m Expr, frame: &mut Frame) -> Result<Rc<Delay>> {
+        let dist = match self.measure(expr, frame)? {
+            Value::Datum(number) => return Ok(Rc::new(Delay::held(number, expr.span))),
             Value::Dist(dist) => dist,
             rate => Arc::new(Dist::exponential(rate.rate("rate", expr.span)?)),
         };

@@ -1,15 +1,19 @@
 //! Unfolding parallel compositions and the operators around them.
 
+use super::choice::probabilities;
 use super::{Around, Unfolder, fact_in_choice};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::component::Setting;
 use crate::engine::label::{Label, Operator};
 use crate::engine::nested_too_deeply;
-use crate::engine::template::{FactPart, Part};
+use crate::engine::template::{FactPart, Part, SparseProb};
 use crate::limits;
-use crate::model::{ActionExpr, Frame, TermId, TermKind, copies, population};
+use crate::model::{ActionExpr, ExprKind, Frame, List, Term, TermId, TermKind, Value, Var, copies, population};
 
-impl Unfolder<'_, '_> {
+/// A `par` of one `prob` with fewer members than this is unfolded member by member.
+const SPARSE: usize = 8;
+
+impl<'m> Unfolder<'_, 'm> {
     /// The terms that give several things, an operator, or one thing out of several.
     pub(super) fn structural(
         &mut self,
@@ -26,7 +30,7 @@ impl Unfolder<'_, '_> {
                     self.append(term, frame, &beside, out)?;
                 }
             }
-            TermKind::Copies { count, body } => match copies(&model.eval(count, frame)?, count.span)? {
+            TermKind::Copies { count, body } => match copies(&self.decide(count, frame)?, count.span)? {
                 0 => out.extend(self.leaf(&[], around)),
                 1 => self.append(*body, frame, around, out)?,
                 count => {
@@ -35,9 +39,15 @@ impl Unfolder<'_, '_> {
                 }
             },
             TermKind::Par { var, domain, actions, body } => {
-                let values = model.eval_domain(domain, frame)?;
+                let values = self.domain(domain, frame)?;
                 let beside = if values.len() > 1 { self.in_parallel(around, span)? } else { around.clone() };
                 let operator = Operator::Sync(self.labels(actions, frame)?);
+                if operator.is_empty()
+                    && let Some(sparse) = self.sparse(var, &values, *body, frame, &beside)
+                {
+                    out.push(Part::Sparse(Box::new(sparse)));
+                    return Ok(());
+                }
                 let mut members = Vec::new();
                 for value in values.iter() {
                     frame.set(var, value.clone());
@@ -57,23 +67,63 @@ impl Unfolder<'_, '_> {
                 self.node(operator, &[*body], span, frame, around, out)?;
             }
             TermKind::Rename { pairs, body } => {
-                let mut label = |action| self.compiler.label(action, frame);
+                let mut label = |action| self.label(action, frame);
                 let pairs = pairs.iter().map(|(from, to)| Ok((label(from)?, label(to)?))).collect::<Result<_>>()?;
                 self.node(Operator::Rename(pairs), &[*body], span, frame, around, out)?;
             }
             TermKind::Prob(branches) => self.prob(branches, span, frame, around, out)?,
-            TermKind::Draw { dist, .. } => {
-                let closure = self.compiler.closure(id, frame, &around.setting, around.call.as_ref());
-                out.push(Part::Draw(closure, self.delay(dist, frame)?));
+            TermKind::Draw { var, dist, body } if self.may_make_data() => {
+                let delay = self.delay(dist, frame)?;
+                let number = self.next_datum();
+                frame.set(var, Value::Datum(number));
+                let closure = self.compiler.closure(*body, frame, &around.setting, around.call.as_ref());
+                out.push(Part::Draw(closure, delay, Some(number)));
             }
+            TermKind::Draw { dist, .. } => self.without_data(id, frame, |this, frame| {
+                let closure = this.compiler.closure(id, frame, &around.setting, around.call.as_ref());
+                out.push(Part::Draw(closure, this.delay(dist, frame)?, None));
+                Ok(())
+            })?,
             TermKind::Fact { .. } if around.setting.in_choice => return Err(fact_in_choice(span)),
             TermKind::Fact { fact, args } => {
-                out.push(Part::Fact(Box::new(FactPart { kind: *fact, args: model.eval_all(args, frame)?, span })));
+                out.push(Part::Fact(Box::new(FactPart { kind: *fact, args: self.values(args, frame)?, span })));
                 out.extend(self.leaf(&[], around));
             }
             _ => unreachable!("the other terms are sequential"),
         }
         Ok(())
+    }
+
+    /// In a run, the members of a `par` that all toss one coin are told apart only if they win (Batagelj and Brandes,
+    /// 2005, do so for random graphs). Weights that are in error are left to the usual way, which says where.
+    fn sparse(
+        &mut self,
+        var: &Var,
+        members: &List,
+        body: TermId,
+        frame: &Frame,
+        around: &Around,
+    ) -> Option<SparseProb> {
+        let Term { kind: TermKind::Prob(branches), span, .. } = &self.model[body] else { return None };
+        let is_own =
+            |kind: &ExprKind| matches!(kind, ExprKind::Var(it) if it.slot == var.slot || frame.get(it).has_data());
+        if !self.compiler.keeps_timers
+            || members.len() < SPARSE
+            || branches.iter().any(|(weight, _)| weight.has(is_own))
+        {
+            return None;
+        }
+        let mut frame = frame.clone();
+        let (weights, branches) = self.weights(branches, &mut frame).ok()?;
+        let probabilities = probabilities(&weights, *span).ok()?;
+        branches.iter().any(|&branch| matches!(self.model[branch].kind, TermKind::Nil)).then(|| SparseProb {
+            var: var.clone(),
+            members: members.clone(),
+            frame,
+            setting: around.setting.clone(),
+            probabilities,
+            branches,
+        })
     }
 
     fn node(
@@ -124,8 +174,13 @@ impl Unfolder<'_, '_> {
         }
     }
 
-    fn labels(&mut self, actions: &[ActionExpr], frame: &mut Frame) -> Result<Vec<Label>> {
-        actions.iter().map(|action| self.compiler.label(action, frame)).collect()
+    fn label(&mut self, action: &'m ActionExpr, frame: &mut Frame) -> Result<Label> {
+        let values = action.parts().map(|expr| self.decide(expr, frame)).collect::<Result<Vec<_>>>()?;
+        Ok(self.compiler.label_of(&values[0], &values[1..]))
+    }
+
+    fn labels(&mut self, actions: &'m [ActionExpr], frame: &mut Frame) -> Result<Vec<Label>> {
+        actions.iter().map(|action| self.label(action, frame)).collect()
     }
 }
 

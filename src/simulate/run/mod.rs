@@ -121,6 +121,9 @@ impl<'m> Run<'m> {
 
     fn dynamic(mut compiler: Compiler<'m>, root: ProcId, options: &RunOptions) -> Result<Self> {
         let model = compiler.model;
+        if options.rigging.is_none() {
+            compiler.hold_data(root);
+        }
         let initial = compiler.root(root)?;
         let engine = Engine::Dynamic(Box::new(Machine::new(compiler, initial, options)));
         Ok(Self { model, watched: options.watched.clone(), engine, obstacle: None })

@@ -8,6 +8,7 @@ use crate::diagnostic::Result;
 use crate::engine::{self, Compiler, Kind, Label, Operator, Step, Use};
 use crate::ids::{id_type, indexed_by};
 use crate::limits;
+use crate::model::Value;
 
 id_type!(NodeId);
 
@@ -137,16 +138,18 @@ impl Tree {
         }
     }
 
-    /// How a step shows in a trace: by its action, channel or rule, or else as `tau`, `delay` or `match`.
-    pub fn label(&self, place: Place, step: &Step, compiler: &Compiler) -> String {
+    /// How a step shows in a trace: by its action, channel or rule, or else as `tau`, `delay` or `match`. The
+    /// `payload` is what is sent, or what an action has beside its label.
+    pub fn label(&self, place: Place, step: &Step, payload: &[Value], compiler: &Compiler) -> String {
         let model = compiler.model;
         match &step.kind {
             Kind::Action(label) | Kind::Timed(label) => match self.at_top(place, label.clone(), compiler).0 {
                 label if matches!(step.kind, Kind::Timed(_)) && !label.is_visible() => "delay".to_owned(),
-                label => label.text(model),
+                label if label.is_visible() => model.show_applied(&label.text(model), payload),
+                _ => "tau".to_owned(),
             },
             Kind::Timer { .. } => "delay".to_owned(),
-            Kind::Send { channel, payload } => model.show_applied(channel.name(model), payload),
+            Kind::Send { channel, .. } => model.show_applied(channel.name(model), payload),
             Kind::Receive { channel } => channel.name(model).to_owned(),
             Kind::Match { id, .. } => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
         }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::{Error, Result};
-use crate::engine::Kind;
+use crate::engine::{Delay, Kind};
 use crate::graph::{self, WatchId};
 use crate::limits;
 use crate::simulate::run::names::Meaning;
@@ -72,7 +72,13 @@ impl Mixture<'_> {
                             .map(|name| self.names.meaning(self.species[id.index()].component.names[name as usize]))
                         {
                             Some(Meaning::End(end)) => **end,
-                            _ => self.now.after(delay.sampler.sample(&mut self.rng)),
+                            _ => self.now.after(match delay.datum {
+                                None => delay.sampler.sample(&mut self.rng),
+                                Some(number) => {
+                                    let held = self.names.datum(self[id].component.names[number as usize]);
+                                    Delay::of(held, delay.span).sampler.sample(&mut self.rng)
+                                }
+                            }),
                         };
                         holds.push(Hold::Timer(self.timers.start(end, Owner::Delay(taker))));
                     }

@@ -14,7 +14,7 @@ use crate::diagnostic::{Result, Span};
 use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Surroundings, Use};
 use crate::ids::indexed_by;
 use crate::limits;
-use crate::model::{FactTypeId, Model, Split, Value, too_many_copies};
+use crate::model::{FactTypeId, Model, QueryId, Split, Value, too_many_copies};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::names::{Meaning, NameTable, RunningClock};
@@ -27,6 +27,7 @@ pub struct Total {
     pub whole: i128,
     /// Of real shares; or, if shares depend on the state, of the species to go through.
     pub pool: PoolId,
+    pub query: QueryId,
 }
 
 pub struct Mixture<'m> {
@@ -63,7 +64,12 @@ impl<'m> Mixture<'m> {
             species: Slab::new(),
             index: HashTable::new(),
             touched: Vec::new(),
-            totals: compiler.watched.queries.iter().map(|_| Total { whole: 0, pool: pools.pool() }).collect(),
+            totals: compiler
+                .watched
+                .queries
+                .iter()
+                .map(|it| Total { whole: 0, pool: pools.pool(), query: it.id })
+                .collect(),
             pools,
             tree: Tree::default(),
             routes: Routes::default(),
@@ -130,7 +136,10 @@ impl<'m> Mixture<'m> {
         if !std::mem::replace(&mut species.touched, true) {
             self.touched.push(id);
         }
-        if species.conditional { self.subscribe(id) } else { Ok(()) }
+        if species.reads_data {
+            self.read_data(id)?;
+        }
+        if self[id].conditional { self.subscribe(id) } else { Ok(()) }
     }
 
     /// Takes out a copy that has been retired, if it had to be.
@@ -293,5 +302,18 @@ impl Surroundings for Mixture<'_> {
 
     fn draw(&mut self, delay: &Delay) -> Result<f64> {
         Ok(delay.sampler.sample(&mut self.rng))
+    }
+
+    #[inline]
+    fn datum(&self, name: u32) -> &Value {
+        self.names.datum(name)
+    }
+
+    fn hold(&mut self, value: Value) -> u32 {
+        self.names.datum_of(value)
+    }
+
+    fn sample(&mut self, count: usize, among: usize) -> Vec<usize> {
+        rand::seq::index::sample(&mut self.rng, among, count).into_vec()
     }
 }

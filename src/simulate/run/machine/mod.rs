@@ -20,11 +20,11 @@ use self::rules::Rules;
 pub use self::species::SpeciesId;
 use self::species::{Sequel, Species};
 use self::upkeep::Upkeep;
-use super::names::Meaning;
+use super::names::{Meaning, NameTable};
 use super::timers::Instant;
 use super::{Cause, Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Compiler, Item, Kind, Part, Sum, Template, call_within, spawn, within};
+use crate::engine::{self, Call, Compiler, Item, Kind, Part, Sum, Template, spawn, within};
 use crate::graph::Facts;
 use crate::model::{CounterId, Frame, ProcId, QueryId, Value, World};
 use crate::random::Rng;
@@ -110,7 +110,10 @@ impl<'m> Machine<'m> {
 
     pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
         for species in self.mixture.touched.iter().map(|&id| &self.mixture[id]).filter(|species| species.count > 0) {
-            species.component.shape.origin.iter().for_each(|call| visit(call.proc, &call.args, species.count));
+            let Some(call) = &species.component.shape.origin else { continue };
+            let name = |number: u32| species.component.names.get(number as usize).copied().unwrap_or(u32::MAX);
+            let value = |arg: &Value| arg.resolved(&|number| self.mixture.names.datum(name(number)));
+            visit(call.proc, &call.args.iter().map(value).collect::<Vec<_>>(), species.count);
         }
     }
 
@@ -239,7 +242,7 @@ impl<'m> Machine<'m> {
             self.log.trace.iter_mut().for_each(|trace| trace.push(entry.clone()));
         }
         if self.matched {
-            self.mixture.apply_match(self.takers[0], &mut self.passed);
+            self.mixture.apply_match(self.takers[0], &mut self.passed, &self.compiler);
         }
         // Every taker gives up its timers before any sequel arrives, or a newcomer could be taken for a taker.
         let mut marks = 0;
@@ -363,8 +366,10 @@ impl<'m> Machine<'m> {
 
     pub fn label(&self, taker: Taker) -> String {
         let Species { place, component, behaviour, .. } = &self.mixture[taker.species];
-        let step = behaviour.offers[taker.offer as usize].step.within(&component.names);
-        self.mixture.tree.label(*place, &step, &self.compiler)
+        let offer = &behaviour.offers[taker.offer as usize];
+        let payload = if let Kind::Send { payload, .. } = &offer.step.kind { payload } else { &*offer.payload };
+        let payload = self.mixture.names.all_filled(payload, &component.names);
+        self.mixture.tree.label(*place, &offer.step.within(&component.names), &payload, &self.compiler)
     }
 }
 
@@ -372,8 +377,8 @@ impl World for Machine<'_> {
     #[inline]
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
         let deadlock = self.compiler.watched.nests && self.deadlock()?;
-        let Mixture { species, pools, totals, rules, .. } = &mut self.mixture;
-        let mut processes = Processes { compiler: &self.compiler, species, pools, totals, deadlock };
+        let Mixture { species, pools, totals, rules, names, .. } = &mut self.mixture;
+        let mut processes = Processes { compiler: &self.compiler, species, pools, totals, names, deadlock };
         match self.compiler.watched.place(id) {
             Some(_) => processes.query(id, frame),
             None => rules.query(id, frame, &mut processes),
@@ -392,6 +397,7 @@ struct Processes<'a> {
     species: &'a Slab<Species>,
     pools: &'a Pools,
     totals: &'a [Total],
+    names: &'a NameTable,
     deadlock: bool,
 }
 
@@ -407,7 +413,8 @@ impl World for Processes<'_> {
         let call = |&inlet: &InletId| {
             let Source::Share(id) = self.pools[inlet].source else { return None };
             let Species { component, count, .. } = &self.species[id.index()];
-            Some((call_within(component.shape.key.tag.as_ref()?, &component.names), *count))
+            let tag = component.shape.key.tag.as_ref()?;
+            Some((Call { proc: tag.proc, args: self.names.all_filled(&tag.args, &component.names) }, *count))
         };
         let calls: Vec<_> = self.pools.inlets(total.pool).iter().filter_map(call).collect();
         engine::tally(model, id, &calls, frame, self)

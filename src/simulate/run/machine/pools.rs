@@ -34,6 +34,8 @@ pub enum Source {
     Pairs(InletId),
     /// A species' share in a query.
     Share(SpeciesId),
+    /// One that depends on its data, in the query with this place.
+    DataShare(u32),
 }
 
 /// A flow into a pool. It takes up a place there only while it is above 0, so a pool's order is the work of

@@ -7,7 +7,7 @@ use super::mixture::Mixture;
 use super::pools::{InletId, Source, TIMED};
 use super::species::SpeciesId;
 use crate::diagnostic::{Error, Result, Span};
-use crate::engine::{Compiler, Component, Kind, Use, Writes, frame_within};
+use crate::engine::{Compiler, Component, Kind, Use, Writes, is_datum};
 use crate::graph::{self, Change, Facts, Matcher, Picked, WatchId};
 use crate::model::*;
 use crate::monitor::Monitor;
@@ -155,7 +155,7 @@ impl Mixture<'_> {
         let species = &self.species[taker.species.index()];
         let step = &species.behaviour.offers[taker.offer as usize].step;
         let Kind::Match { id, frame } = &step.kind else { return Ok(None) };
-        self.rules.matcher.watch(*id, &frame_within(frame, &species.component.names)).map(Some)
+        self.rules.matcher.watch(*id, &Frame(self.names.all_filled(&frame.0, &species.component.names))).map(Some)
     }
 
     fn register(&mut self, watch: WatchId, taker: Taker, inlet: InletId) {
@@ -211,14 +211,16 @@ impl Mixture<'_> {
 
     /// Deletes what the picked match takes, and gives the values of the variables that it binds.
     #[inline]
-    pub fn apply_match(&mut self, taker: Taker, bound: &mut Vec<Value>) {
+    pub fn apply_match(&mut self, taker: Taker, bound: &mut Vec<Value>, compiler: &Compiler) {
         let (rules, species) = (&mut self.rules, &mut self.species[taker.species.index()]);
         let picked = rules.picked.take().expect("a match has been picked");
         let offer = &species.behaviour.offers[taker.offer as usize];
         bound.clear();
         for used in offer.binds.iter() {
             let found = rules.matcher.bound(picked).find(|(var, _)| var.slot == used.slot);
-            bound.push(found.map_or(Value::Unset, |(_, value)| value()));
+            let value = found.map_or(Value::Unset, |(_, value)| value());
+            let is_held = is_datum(&value, 1) && compiler.holds_data();
+            bound.push(if is_held { Value::Datum(self.names.datum_of(value)) } else { value });
         }
         rules.matcher.take(picked);
         if let (Some(member), Some(replica)) = (taker.member, offer.replica()) {
@@ -274,9 +276,10 @@ impl Mixture<'_> {
             prefix.file == place.file && prefix.range().contains(&place.range().start)
         });
         match (suspects.next(), suspects.next()) {
-            (Some(only), None) => {
-                error.note(format!("in {}", compiler.describer().component(&self[only.taker.species].component)))
-            }
+            (Some(only), None) => error.note(format!(
+                "in {}",
+                compiler.describer().with_data(self.names.data()).component(&self[only.taker.species].component)
+            )),
             _ => error,
         }
     }

@@ -10,9 +10,9 @@ use super::members::Member;
 use super::mixture::Mixture;
 use super::pools::{IMMEDIATE, InletId, Source, TIMED};
 use crate::diagnostic::Result;
-use crate::engine::{Behaviour, Compiler, Component, Kind, Use};
+use crate::engine::{self, Behaviour, Call, Compiler, Component, Kind, Offer, Use};
 use crate::ids::id_type;
-use crate::model::Value;
+use crate::model::{Frame, NoWorld, Value};
 use crate::simulate::run::names::Meaning;
 use crate::simulate::run::tree::Place;
 
@@ -31,6 +31,8 @@ pub struct Species {
     pub individual: bool,
     /// Whether it has offers under `when`, or watches that all its copies share.
     pub conditional: bool,
+    /// Whether some weight or share depends on data. The same names stand for other data whenever it comes back.
+    pub reads_data: bool,
     /// Whether it is in [`Mixture::touched`].
     pub touched: bool,
     /// When it last came into the state.
@@ -86,6 +88,7 @@ impl Mixture<'_> {
             place,
             individual: false,
             conditional: false,
+            reads_data: false,
             touched: false,
             born: 0,
             effects: SmallVec::new(),
@@ -96,7 +99,9 @@ impl Mixture<'_> {
         self.connect_offers(id, &mut species, compiler);
         self.connect_queries(id, &mut species, compiler);
         self.species.insert(species);
-        self.weigh(id);
+        if !self[id].reads_data {
+            self.weigh(id);
+        }
         let Self { index, species, .. } = self;
         index.insert_unique(hash, id, |id| {
             FxBuildHasher.hash_one((species[id.index()].place, &species[id.index()].component))
@@ -108,6 +113,7 @@ impl Mixture<'_> {
         let (names, place) = (&species.component.names, species.place);
         for (index, offer) in species.behaviour.offers.iter().enumerate() {
             let mut marks = offer.step.marks;
+            species.reads_data |= offer.weight.is_some();
             species.conditional |= !offer.step.guards.is_empty();
             let pool = match &offer.step.kind {
                 kind @ (Kind::Action(label) | Kind::Timed(label)) => {
@@ -165,11 +171,41 @@ impl Mixture<'_> {
             }
         }
         let Some(tag) = &species.component.shape.key.tag else { return };
-        for (query, total) in compiler.watched.queries.iter().zip(&self.totals) {
-            if !query.by_shares && query.proc == Some(tag.proc) {
-                species.inlets.push(self.pools.inlet(total.pool, 1.0, Source::Share(id)));
+        for &place in compiler.watched.queries_over(tag.proc) {
+            let query = &compiler.watched.queries[place];
+            let pool = self.totals[place].pool;
+            if !query.by_shares {
+                species.inlets.push(self.pools.inlet(pool, 1.0, Source::Share(id)));
+            } else if tag.has_data() {
+                species.reads_data = true;
+                match query.integral {
+                    true => species.shares.push((place as u32, 0)),
+                    false => species.inlets.push(self.pools.inlet(pool, 0.0, Source::DataShare(place as u32))),
+                }
             }
         }
+    }
+
+    /// Works out the shares and weights of a species that is coming into the state.
+    pub fn read_data(&mut self, id: SpeciesId) -> Result<()> {
+        let Species { component, shares, inlets, .. } = &mut self.species[id.index()];
+        if let Some(tag) = component.shape.key.tag.as_ref().filter(|tag| tag.has_data()) {
+            let call = Call { proc: tag.proc, args: self.names.all_filled(&tag.args, &component.names) };
+            let mut frame = Frame::default();
+            let mut share = |place: u32| {
+                engine::share(self.model, self.totals[place as usize].query, &call, &mut frame, &mut NoWorld)
+            };
+            for (place, whole) in shares {
+                *whole = share(*place)?.map_or(0, |it| if let Value::Int(n) = it { n } else { it.real() as i64 });
+            }
+            for &inlet in &*inlets {
+                if let Source::DataShare(place) = self.pools[inlet].source {
+                    self.pools[inlet].unit = share(place)?.map_or(0.0, |share| share.real());
+                }
+            }
+        }
+        self.weigh(id);
+        Ok(())
     }
 
     /// Gives a species' inlets the weights that its offers have with the clocks as they are now.
@@ -178,11 +214,16 @@ impl Mixture<'_> {
         for &inlet in inlets {
             match self.pools[inlet].source {
                 Source::Offer(_, offer) => {
-                    let step = &behaviour.offers[offer as usize].step;
+                    let Offer { step, weight, .. } = &behaviour.offers[offer as usize];
+                    let weight =
+                        weight.map_or(step.weight, |number| match self.names.datum(component.names[number as usize]) {
+                            Value::Dist(dist) => dist.rate().unwrap_or(0.0),
+                            rate => rate.real(),
+                        });
                     let mut running =
                         |&clock: &u32| matches!(self.names.meaning(component.names[clock as usize]), Meaning::Clock(_));
                     if !matches!(step.kind, Kind::Match { .. }) {
-                        self.pools[inlet].unit = if step.guards.iter().any(&mut running) { 0.0 } else { step.weight };
+                        self.pools[inlet].unit = if step.guards.iter().any(&mut running) { 0.0 } else { weight };
                     }
                 }
                 Source::Pairs(sender) => {

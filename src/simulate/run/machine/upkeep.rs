@@ -128,7 +128,11 @@ impl Machine<'_> {
             let Some(&taker) = self.takers.first() else { continue };
             let species = &self.mixture[taker.species];
             let prefix = species.behaviour.offers[taker.offer as usize].step.term;
-            found.note(prefix, &self.compiler.describer().component(&species.component), &self.label(taker));
+            found.note(
+                prefix,
+                &self.compiler.describer().with_data(self.mixture.names.data()).component(&species.component),
+                &self.label(taker),
+            );
         }
         Ok(found.error(self.mixture.model, steps))
     }
