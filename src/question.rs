@@ -50,6 +50,8 @@ pub enum BasicKind<E, C> {
 pub enum EngineKind {
     Flat,
     Dynamic,
+    /// A run with a flat and a dynamic part.
+    Mixed,
     /// A search with a table of the moves of each component.
     Tables,
     /// A walk on the model's Markov chain.
@@ -62,6 +64,7 @@ impl EngineKind {
         match self {
             Self::Flat => "flat",
             Self::Dynamic => "dynamic",
+            Self::Mixed => "mixed",
             Self::Tables => "tables",
             Self::Chain => "chain",
         }

@@ -27,7 +27,7 @@ impl Engines {
 
     /// The slowest of them.
     pub fn used(&self) -> Option<EngineKind> {
-        let slowest_first = [EngineKind::Dynamic, EngineKind::Flat, EngineKind::Chain];
+        let slowest_first = [EngineKind::Dynamic, EngineKind::Mixed, EngineKind::Flat, EngineKind::Chain];
         slowest_first.into_iter().find(|&engine| self.0.load(Relaxed) >> engine as u8 & 1 == 1)
     }
 }

@@ -107,7 +107,7 @@ pub(super) fn gather(
 ) -> Result<()> {
     let root = system.root()?;
     let new_run = |family: &Family| {
-        let run = Run::new(&system.model, root, &family.run_options())?.watched_by(monitor);
+        let run = Run::new(&system.model, root, &family.run_options()).watched_by(monitor);
         engines.note(run.engine(), run.obstacle(), system, monitor);
         Ok(run)
     };

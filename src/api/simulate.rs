@@ -191,7 +191,7 @@ impl<'a> SimulationJob<'a> {
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
         let options =
             RunOptions { watched, read_often: self.course.until, trace, same_path: true, ..RunOptions::default() };
-        let run = Run::new(model, self.root, &options)?.watched_by(self.monitor);
+        let run = Run::new(model, self.root, &options).watched_by(self.monitor);
         self.engines.note(run.engine(), run.obstacle(), &self.system, self.monitor);
         Ok(run)
     }

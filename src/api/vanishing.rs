@@ -153,7 +153,7 @@ impl PresenceModel {
     /// The definitions that one short run comes to, and never stays at.
     fn passed_in_a_run(&self, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
         let options = RunOptions { watched: self.presence.clone(), read_often: true, ..RunOptions::default() };
-        let mut run = Run::new(&self.model, self.root, &options)?.watched_by(monitor);
+        let mut run = Run::new(&self.model, self.root, &options).watched_by(monitor);
         run.restart(Rng::seed_from_u64(0))?;
         let mut passed = vec![false; self.procs.len()];
         let mut stayed = passed.clone();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::instruction::{
-    Binary, Call, Delay, LocationId, Op, Operand, Program, Register, Site, SiteId, Task, Type, Unary,
+    Binary, Call, Delay, LocationId, Memory, Op, Operand, Program, Register, Site, SiteId, Task, Type, Unary,
 };
 use crate::model::{Dist, FunctionId, Sampler, Value};
 
@@ -72,8 +72,9 @@ impl Assembler {
     }
 
     fn word(&mut self, bits: u64) -> Register {
-        let words = &mut self.program.memory.words;
+        let Program { memory: Memory { words, .. }, constants, .. } = &mut self.program;
         *self.words.entry(bits).or_insert_with(|| {
+            constants.push(Register::new(words.len()));
             words.push(bits);
             Register::new(words.len() - 1)
         })
@@ -120,6 +121,20 @@ impl Assembler {
     pub fn assign(&mut self, to: Register, operand: &Operand, kind: Type) {
         let unary = Unary { to, from: self.load(operand, kind) };
         self.emit(if kind == Type::Boxed { Op::MoveBoxed(unary) } else { Op::Move(unary) });
+    }
+
+    /// If the last instruction makes the `value` by changing the list in `variable`, has it do that in place. No other
+    /// code may need either of the two afterwards.
+    pub fn change_in_place(&mut self, variable: Register, value: Register) -> bool {
+        match self.block.last_mut() {
+            Some(Statement::Op(Op::Tail(Unary { to, from }, _) | Op::Append(Binary { to, left: from, .. }, ..)))
+                if (*to, *from) == (value, variable) =>
+            {
+                *to = variable;
+                true
+            }
+            _ => false,
+        }
     }
 
     /// An operation on one operand of a type, whose result has that type too.

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::powers::Powers;
 use crate::diagnostic::Span;
 use crate::ids::id_type;
-use crate::model::{Operation, Sampler, Value};
+use crate::model::{List, Operation, Sampler, Value};
 
 id_type!(
     /// A variable, a constant or an intermediate result. Each has one [`Type`] for good.
@@ -74,13 +74,13 @@ impl Operand {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Unary {
     pub to: Register,
     pub from: Register,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Binary {
     pub to: Register,
     pub left: Register,
@@ -88,7 +88,7 @@ pub struct Binary {
 }
 
 /// One instruction. A condition holds if any bit of its register is set. Those that can fail have a [`Site`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Move(Unary),
     MoveBoxed(Unary),
@@ -144,12 +144,14 @@ pub enum Op {
     Start(LocationId, Register),
     /// Stops the timers of one copy that leaves.
     Retire(LocationId),
+    /// Leaves a term to the dynamic part of a run.
+    HandOver(SiteId),
     Skip(u32),
     SkipUnless(Register, u32),
 }
 
 /// Where a time comes from.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Delay {
     /// One of the program's samplers.
     Known(u32),
@@ -176,6 +178,7 @@ pub enum Task {
     Total(Span),
     /// The operands are the copies and then the weights. Each branch has a register for its copies.
     Prob(Span, Vec<Register>),
+    HandOver(u32),
 }
 
 /// A definition with its arguments.
@@ -234,7 +237,7 @@ impl Memory {
             Operand::Dynamic(register, Type::Int) => Value::Int(self.words[register.index()] as i64),
             Operand::Dynamic(register, Type::Count) => Value::Int(self.real(register) as i64),
             Operand::Dynamic(register, Type::Real) => Value::Real(self.real(register)),
-            Operand::Dynamic(register, Type::Boxed) => self.boxes[register.index()].clone(),
+            Operand::Dynamic(register, Type::Boxed) => self.boxes[register.index()].copy(),
         }
     }
 
@@ -242,7 +245,16 @@ impl Memory {
         operands.iter().map(|operand| self.value(operand)).collect()
     }
 
-    #[inline]
+    /// Copies a list to another register, unless that is the same, for it to be changed there.
+    #[inline(always)]
+    pub fn list_from(&mut self, to: Register, from: Register) -> Option<&mut List> {
+        if to != from {
+            self.boxes[to.index()] = self.boxes[from.index()].clone();
+        }
+        if let Value::List(items) = &mut self.boxes[to.index()] { Some(items) } else { None }
+    }
+
+    #[inline(always)]
     pub fn set(&mut self, register: Register, kind: Type, value: Value) {
         self.words[register.index()] = match (kind, value) {
             (Type::Boxed, value) => return self.boxes[register.index()] = value,
@@ -258,6 +270,8 @@ pub struct Program {
     pub ops: Vec<Op>,
     pub sites: Vec<Site>,
     pub samplers: Vec<Sampler>,
+    /// The words that nothing writes.
+    pub constants: Vec<Register>,
     /// With the constants in place, and all else 0.
     pub memory: Memory,
 }
@@ -271,7 +285,7 @@ impl Program {
                 (Op::Select(Binary { left, right, .. }, condition), ..) => read.extend([left, right, condition]),
                 (_, Some(unary), _) => read.push(unary.from),
                 (_, _, Some(binary)) => read.extend([binary.left, binary.right]),
-                (Op::Apply(.., site) | Op::Recall(.., site) | Op::Split(site), ..) => {
+                (Op::Apply(.., site) | Op::Recall(.., site) | Op::Split(site) | Op::HandOver(site), ..) => {
                     read.extend(self.sites[site.index()].operands.iter().filter_map(Operand::register));
                 }
                 (Op::Draw(_, Delay::Held(from, _)) | Op::Start(_, from) | Op::SkipUnless(from, _), ..) => {
@@ -301,13 +315,22 @@ impl Program {
     pub fn writes(&self, routine: Routine) -> impl Iterator<Item = Register> {
         self.ops[routine.range()].iter().filter_map(|op| match op {
             Op::Move(unary) | Op::MoveBoxed(unary) | Op::Count(unary) => Some(unary.to),
+            Op::Tail(Unary { to, from }, _) | Op::Append(Binary { to, left: from, .. }, ..) if to == from => Some(*to),
             _ => None,
         })
     }
 }
 
 impl Op {
-    fn unary(self) -> Option<Unary> {
+    fn unary(mut self) -> Option<Unary> {
+        self.unary_mut().copied()
+    }
+
+    fn binary(mut self) -> Option<Binary> {
+        self.binary_mut().copied()
+    }
+
+    pub fn unary_mut(&mut self) -> Option<&mut Unary> {
         use Op::*;
         match self {
             Move(it) | MoveBoxed(it) | Box(it, _) | Unbox(it, _) | Not(it) | IntToReal(it) | CountToInt(it) => Some(it),
@@ -316,7 +339,7 @@ impl Op {
         }
     }
 
-    fn binary(self) -> Option<Binary> {
+    pub fn binary_mut(&mut self) -> Option<&mut Binary> {
         use Op::*;
         match self {
             IntAdd(it, _) | IntSub(it, _) | IntMul(it, _) | IntRem(it, _) | Check(it, _) | Select(it, _) => Some(it),

@@ -3,12 +3,12 @@
 use smallvec::SmallVec;
 
 use super::instruction::{
-    Binary, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, SiteId, Task, Type, Unary,
+    Binary, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, Site, SiteId, Task, Type, Unary,
 };
 use crate::diagnostic::{Error, Result};
 use crate::graph;
 use crate::limits;
-use crate::model::{self, BinaryOp, Dist, Model, Operation, Sampler, Split, Value};
+use crate::model::{self, BinaryOp, Dist, List, Model, Operation, Sampler, Split, Value};
 
 /// Results of functions that are kept at once.
 const REMEMBERED: usize = 1 << 15;
@@ -20,6 +20,10 @@ pub trait Host {
     fn draw(&mut self, sampler: &Sampler) -> f64;
     fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()>;
     fn retire(&mut self, location: LocationId);
+
+    fn hand_over(&mut self, _handover: u32, _operands: Vec<Value>) {
+        unreachable!("only a run has a dynamic part")
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -89,23 +93,22 @@ impl Interpreter<'_> {
 
     /// The instructions that take long anyway. Kept apart, they leave the processor's registers to the others.
     #[inline(never)]
-    fn run_slowly(self, op: &Op, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
-        let unless_nan = |a: f64, b: f64, x: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { x }.to_bits();
+    pub fn run_slowly(self, op: &Op, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
         match *op {
             Op::Pow(Binary { to, left, right }) => {
                 let power = memory.powers.of(memory.real(left), memory.real(right));
                 memory.set_real(to, power);
             }
-            Op::Min(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.min(b))),
-            Op::Max(binary) => on_reals(&mut memory.words, binary, |a, b| unless_nan(a, b, a.max(b))),
+            Op::Min(binary) => on_reals(&mut memory.words, binary, |a, b| least(a, b).to_bits()),
+            Op::Max(binary) => on_reals(&mut memory.words, binary, |a, b| greatest(a, b).to_bits()),
             Op::Abs(Unary { to, from }) => memory.set_real(to, memory.real(from).abs()),
             Op::Sqrt(Unary { to, from }) => memory.set_real(to, memory.real(from).sqrt()),
             Op::Exp(Unary { to, from }) => memory.set_real(to, memory.real(from).exp()),
             Op::Ln(Unary { to, from }) => memory.set_real(to, memory.real(from).ln()),
             Op::CountToInt(Unary { to, from }) => memory.words[to.index()] = memory.real(from) as i64 as u64,
-            Op::MoveBoxed(Unary { to, from }) => memory.boxes[to.index()] = memory.boxes[from.index()].clone(),
+            Op::MoveBoxed(Unary { to, from }) => memory.boxes[to.index()] = memory.boxes[from.index()].copy(),
             Op::Box(Unary { to, from }, kind) => memory.boxes[to.index()] = memory.value(&Operand::Dynamic(from, kind)),
-            Op::Unbox(Unary { to, from }, kind) => memory.set(to, kind, memory.boxes[from.index()].clone()),
+            Op::Unbox(Unary { to, from }, kind) => memory.set(to, kind, memory.boxes[from.index()].copy()),
             Op::BoxedEqual(Binary { to, left, right }) => {
                 memory.words[to.index()] = memory.boxes[left.index()].equals(&memory.boxes[right.index()]).into();
             }
@@ -116,20 +119,22 @@ impl Interpreter<'_> {
                 };
             }
             Op::Element(Binary { to, left, right }, kind, site) => {
-                let element = memory.boxes[left.index()].items().get(memory.words[right.index()] as usize);
-                memory.set(to, kind, element.cloned().ok_or_else(|| self.fault(site, memory))?);
+                match memory.boxes[left.index()].items().get(memory.words[right.index()] as usize) {
+                    Some(element) => memory.set(to, kind, element.copy()),
+                    None => return Err(self.fault(site, memory)),
+                }
             }
             Op::Tail(Unary { to, from }, site) => {
-                let rest = memory.boxes[from.index()].after(1);
-                memory.boxes[to.index()] = rest.ok_or_else(|| self.fault(site, memory))?;
+                if !memory.list_from(to, from).is_some_and(List::drop_head) {
+                    return Err(self.fault(site, memory));
+                }
             }
             Op::Append(Binary { to, left, right }, kind, site) => {
-                memory.boxes[to.index()] = match &memory.boxes[left.index()] {
-                    Value::List(items) if items.len() < limits::LIST_LENGTH => {
-                        Value::List(items.extended(&[memory.value(&Operand::Dynamic(right, kind))]))
-                    }
-                    _ => return Err(self.fault(site, memory)),
-                };
+                let item = memory.value(&Operand::Dynamic(right, kind));
+                match memory.list_from(to, left).filter(|items| items.len() < limits::LIST_LENGTH) {
+                    Some(items) => items.extend(&[item]),
+                    None => return Err(self.fault(site, memory)),
+                }
             }
             Op::Apply(to, kind, site) => {
                 let value = self.apply(site, memory)?;
@@ -138,6 +143,12 @@ impl Interpreter<'_> {
             Op::Recall(to, kind, site) => {
                 let value = self.recall(site, memory)?;
                 memory.set(to, kind, value);
+            }
+            Op::HandOver(site) => {
+                let Site { task: Task::HandOver(handover), operands, .. } = &self.program.sites[site.index()] else {
+                    unreachable!("the site is that of a handover")
+                };
+                host.hand_over(*handover, memory.values(operands));
             }
             Op::Split(site) => self.split(site, memory, host)?,
             Op::Draw(to, delay) => {
@@ -200,6 +211,7 @@ impl Interpreter<'_> {
             }
             Task::Copies(span) => model::copies(&values[0], span).and_then(|_| Err(model::too_many_copies().at(span))),
             Task::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
+            Task::HandOver(_) => unreachable!("a handover does not fail"),
             Task::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
             Task::Prob(span, _) => model::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real),
         };
@@ -253,6 +265,15 @@ impl Interpreter<'_> {
         takers.into_iter().for_each(|(branch, copies)| memory.set_real(possible[branch], copies as f64));
         Ok(())
     }
+}
+
+/// The language's `min`.
+pub fn least(a: f64, b: f64) -> f64 {
+    if a.is_nan() || b.is_nan() { f64::NAN } else { a.min(b) }
+}
+
+pub fn greatest(a: f64, b: f64) -> f64 {
+    if a.is_nan() || b.is_nan() { f64::NAN } else { a.max(b) }
 }
 
 #[inline(always)]

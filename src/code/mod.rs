@@ -16,3 +16,8 @@ pub use self::instruction::{
 };
 pub use self::interpreter::{Host, Interpreter};
 pub use self::layout::Layout;
+#[cfg(feature = "jit")]
+pub use self::{
+    instruction::SiteId,
+    interpreter::{greatest, least},
+};

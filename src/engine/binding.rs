@@ -27,6 +27,7 @@ pub enum Phase {
     Running,
 }
 
+#[derive(Default)]
 pub struct Bindings {
     pub reached: Vec<(TermId, Phase)>,
     dynamic: FxHashSet<Variable>,
@@ -161,18 +162,11 @@ impl Flows<'_> {
         self.edges.extend(sources.into_iter().map(|source| (source, target)));
     }
 
-    fn pin_domain(&mut self, owner: ProcId, domain: &Domain) {
-        match domain {
-            Domain::Range(first, last) => self.pin(owner, [first, last]),
-            Domain::List(list) => self.pin(owner, [list]),
-        }
-    }
-
     fn term(&mut self, id: TermId, phase: Phase) {
         let Term { kind, owner, .. } = &self.model[id];
         let owner = *owner;
         for action in kind.listed_actions() {
-            self.pin(owner, action.payload.iter().chain([&action.action]));
+            self.pin(owner, action.parts());
         }
         match kind {
             TermKind::Prefix { prefix, .. } => self.prefix(id, owner, prefix),
@@ -193,9 +187,9 @@ impl Flows<'_> {
             }
             TermKind::Fact { args, .. } if self.target < Target::DynamicRun => self.pin(owner, args),
             TermKind::New { fresh: Fresh::Channel { rate }, .. } => self.pin(owner, rate),
-            TermKind::Par { domain, .. } => self.pin_domain(owner, domain),
+            TermKind::Par { domain, .. } => self.pin(owner, domain.expressions()),
             TermKind::Sum { var, domain, body } => {
-                self.pin_domain(owner, domain);
+                self.pin(owner, domain.expressions());
                 if let Some(value) = self.model.only_index(var, *body) {
                     self.flow(owner, value, (owner, var.slot), phase);
                     self.varying.extend(variables(owner, value));

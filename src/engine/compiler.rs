@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::code::Code;
+use rustc_hash::FxHashMap;
+
+use super::code::{Code, CodeId};
 use super::component::{Alternative, Call, Closure, ClosureOrigin, Component, Setting};
 use super::intern::{Numbering, Shared, Table, Use};
 use super::label::{Label, Operator, Passage};
@@ -22,6 +24,8 @@ pub struct Compiler<'m> {
     pub rigging: Option<Rc<RefCell<Rigging>>>,
     pub code: Code,
     pub(super) data: Option<Data<'m>>,
+    /// The terms that a run hands back to its flat form, each with its entry there.
+    pub returns: FxHashMap<CodeId, u32>,
     pub(super) components: Table<Component>,
     closures: Table<Closure>,
     pub operators: Table<Operator>,
@@ -54,6 +58,7 @@ impl<'m> Compiler<'m> {
             rigging: None,
             code: Code::new(model),
             data: None,
+            returns: FxHashMap::default(),
             components: Table::default(),
             closures: Table::default(),
             operators: Table::default(),

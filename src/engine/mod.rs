@@ -29,7 +29,7 @@ mod unfold;
 mod writes;
 
 pub use bag::{Bag, Item};
-pub use binding::{Bindings, Phase, Target};
+pub use binding::{Bindings, Phase, Target, closure};
 pub use code::CodeId;
 pub use compiler::Compiler;
 pub use component::{Call, Component};
@@ -40,12 +40,12 @@ pub use garbage::{GarbageFinder, Resident};
 pub use intern::{Names, Use, within};
 pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;
-pub use observe::{Sum, share, tally};
+pub use observe::{Sum, Watched, share, tally};
 pub use offer::{Behaviour, Kind, Offer, Step, Wire};
 pub use residual::is_datum;
 pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Side, Tail, quantile};
 pub use simplify::simplify_state;
-pub use spawn::{Collector, Site, Surroundings, spawn};
+pub use spawn::{Collector, Site, Surroundings, spawn, spawn_copies};
 pub use template::{Birth, Delay, Part, Template, node_name};
 pub use writes::Writes;
 

@@ -22,7 +22,7 @@ use crate::model::{Model, Operation, ProcId, Subject, Value, total_weight};
 
 /// A whole number up to this size stays in the shape, where a step on it is worked out once and for all. A definition
 /// with several dynamic parameters allows each of them less, so that it has a few hundred shapes at most.
-const SMALL: [u64; 5] = [64, 64, 12, 4, 2];
+const SMALL: [u64; 5] = if cfg!(test) { [1, 1, 0, 0, 0] } else { [64, 64, 12, 4, 2] };
 
 /// What a compiler needs in order to leave data out of its shapes.
 pub struct Data<'m> {

@@ -29,7 +29,7 @@ pub trait Surroundings {
         Ok(())
     }
 
-    /// The value of a datum. Like the next two, it is only asked of a run.
+    /// The value of a datum. Like the next three, it is only asked of a run.
     fn datum(&self, _name: u32) -> &Value {
         unreachable!("only a run holds data")
     }
@@ -37,6 +37,10 @@ pub trait Surroundings {
     /// Makes a datum of a value.
     fn hold(&mut self, _value: Value) -> u32 {
         unreachable!("only a run holds data")
+    }
+
+    fn hand_back(&mut self, _entry: u32, _copies: u64) {
+        unreachable!("only a run has a flat part")
     }
 
     /// So many different numbers below `among`, at random and in a random order.
@@ -78,8 +82,19 @@ pub trait Site {
 
 /// Runs the parts of a template whose given names are `names`.
 #[inline]
-pub fn spawn(compiler: &mut Compiler, site: &mut impl Site, parts: &[Part], mut names: Names) -> Result<()> {
-    Spawner { compiler, site, depth: 0, landmark: std::ptr::null(), individuals: 0 }.parts(parts, &mut names, 1)
+pub fn spawn(compiler: &mut Compiler, site: &mut impl Site, parts: &[Part], names: Names) -> Result<()> {
+    spawn_copies(compiler, site, parts, names, 1)
+}
+
+#[inline]
+pub fn spawn_copies(
+    compiler: &mut Compiler,
+    site: &mut impl Site,
+    parts: &[Part],
+    mut names: Names,
+    copies: u64,
+) -> Result<()> {
+    Spawner { compiler, site, depth: 0, landmark: std::ptr::null(), individuals: 0 }.parts(parts, &mut names, copies)
 }
 
 struct Spawner<'a, 'm, S> {
@@ -130,6 +145,10 @@ impl<S: Site> Spawner<'_, '_, S> {
             }
             Part::Include(template, given) => {
                 self.parts(&template.parts, &mut given.iter().map(|&name| names[name as usize]).collect(), copies)
+            }
+            Part::Return(entry) => {
+                self.site.surroundings().hand_back(*entry, copies);
+                Ok(())
             }
             Part::Residual(residual) => {
                 let residual = self.compiler.run_residual(residual, self.site.surroundings(), names)?;
@@ -198,7 +217,9 @@ impl<S: Site> Spawner<'_, '_, S> {
                 self.branch(closure, names, 1)
             }
             Part::Choice(choice) => self.choice(choice, names),
-            Part::Fresh(..) | Part::Fact(_) | Part::Include(..) | Part::Residual(_) => self.part(part, names, copies),
+            Part::Fresh(..) | Part::Fact(_) | Part::Include(..) | Part::Residual(_) | Part::Return(_) => {
+                self.part(part, names, copies)
+            }
         }
     }
 

@@ -32,6 +32,8 @@ pub enum Part {
     Sparse(Box<SparseProb>),
     /// The closure of a `let ~`, or else that of its body, where the value is the datum with this number.
     Draw(Use<Closure>, Rc<Delay>, Option<u32>),
+    /// A token or a call that goes to this entry of the flat form.
+    Return(u32),
     /// The only part of a template that computes with data.
     Residual(Rc<Residual>),
     /// A choice that becomes a component once its pending alternatives have been spawned.

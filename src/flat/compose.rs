@@ -103,6 +103,7 @@ pub struct Commands {
 pub struct Node {
     pub operator: Use<Operator>,
     pub place: Place,
+    pub(super) term: TermId,
     depth: usize,
 }
 
@@ -137,7 +138,8 @@ pub struct Message {
 
 impl Flattener<'_, '_> {
     /// Adds an operator at a place, and gives the places on its two sides.
-    pub(super) fn open(&mut self, operator: Operator, place: Place, span: Span) -> Outcome<[Place; 2]> {
+    pub(super) fn open(&mut self, operator: Operator, place: Place, term: TermId) -> Outcome<[Place; 2]> {
+        let span = self.model[term].span;
         if operator.is_empty() {
             return Ok([place; 2]);
         }
@@ -145,7 +147,7 @@ impl Flattener<'_, '_> {
         if !self.is_starting || depth > limits::OPERATOR_NESTING {
             return Err(Obstacle::operator(span));
         }
-        self.nodes.push(Node { operator: operator.intern(span, &mut self.compiler.operators), place, depth });
+        self.nodes.push(Node { operator: operator.intern(span, &mut self.compiler.operators), place, term, depth });
         Ok([0, 1].map(|side| Some((self.nodes.len() as u32 - 1, side))))
     }
 

@@ -19,7 +19,7 @@ impl<'m> Translate<'m> for Flattener<'_, 'm> {
 
     fn spend(&mut self, span: Span) -> Outcome<()> {
         self.work += 1;
-        if self.work_left() == 0 { Err(Obstacle::crowded(span)) } else { Ok(()) }
+        if self.work_left() == 0 { Err(Obstacle::crowded(span).blaming([self.root])) } else { Ok(()) }
     }
 
     /// No run may ever need a value after the first state, so its calls and its size count as work.

@@ -7,7 +7,7 @@ use super::location::Locations;
 use super::offer::Definition;
 use super::query::Totals;
 use super::{Change, Command, Derivation, Derived, Propensity, Purpose};
-use crate::code::{Assembler, Layout, Op, Operand, Register, Routine, Statement, Type, Unary};
+use crate::code::{Assembler, Block, Layout, Op, Operand, Register, Routine, Statement, Type, Unary};
 
 /// A factor of more commands than this is taken out of them, so that a change of it costs one update. This is the
 /// partial-propensity method of Ramaswamy, González-Segredo and Sbalzarini (2009).
@@ -41,6 +41,7 @@ pub enum Cause {
 }
 
 impl<'a> Linker<'a> {
+    #[expect(clippy::too_many_arguments, reason = "these are the parts of a flattener that is taken apart")]
     pub fn new(
         code: &'a mut Assembler,
         locations: &'a Locations,
@@ -49,6 +50,7 @@ impl<'a> Linker<'a> {
         pools: Vec<Pool>,
         definitions: Vec<Definition>,
         start: &[Statement],
+        entries: &[Block],
     ) -> Self {
         let mut linker = Self {
             code,
@@ -71,6 +73,7 @@ impl<'a> Linker<'a> {
             linker.note_conditional(&part.effect, 0);
         }
         linker.note_conditional(start, 0);
+        entries.iter().for_each(|entry| linker.note_conditional(entry, 1));
         linker.fixed = net(linker.sure_changes(start)).iter().map(|change| (change.counter, change.by)).collect();
         linker
     }
@@ -118,7 +121,8 @@ impl<'a> Linker<'a> {
         (!self.changing.contains(&counter)).then(|| self.fixed.get(&counter).copied().unwrap_or(0.0))
     }
 
-    pub fn start(&mut self, block: &[Statement]) -> Command {
+    /// A command that nothing enables, and in which no component leaves.
+    pub fn unguarded(&mut self, block: &[Statement]) -> Command {
         let changes = self.with_followers(self.sure_changes(block));
         let effect = self.routine_of(block);
         Command { changes, departure: Routine { end: effect.start, ..effect }, effect, ..Command::default() }

@@ -222,6 +222,14 @@ impl Flattener<'_, '_> {
     /// Sets all the variables of a location at once.
     fn assign_variables(&mut self, location: LocationId, mut values: Vec<Operand>) {
         let variables = &self.locations[location].variables;
+        for (index, variable) in variables.iter().enumerate() {
+            if let (Some(own), Some(value)) = (variable.register(), values[index].register())
+                && values.iter().filter(|&other| other == variable || *other == values[index]).count() == 1
+                && self.code.change_in_place(own, value)
+            {
+                values[index] = variable.clone();
+            }
+        }
         for (index, value) in values.iter_mut().enumerate() {
             if value.constant().is_none() && variables[..index].contains(value) {
                 let saved = self.code.fresh(value.kind());

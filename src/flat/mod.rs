@@ -6,15 +6,18 @@
 //! state, such as a guard or a rate law. It adds to some counters, and runs some code.
 //!
 //! The form is found by partial evaluation: `unfold` compiles the way from a prefix to the next locations, `offer`
-//! the way from a location to its prefixes, and `compose` and `rules` make commands of those. A model that makes names,
-//! nodes or operators as it runs has no flat form, and the [`Obstacle`] says why.
+//! the way from a location to its prefixes, and `compose` and `rules` make commands of those. A term that makes names,
+//! nodes or operators as it runs has no flat form, and the [`Obstacle`] says why. A run leaves such terms to its dynamic
+//! part, as `partition` decides.
 
 mod compose;
 mod expression;
+mod handover;
 mod link;
 mod location;
 mod obstacle;
 mod offer;
+mod partition;
 mod query;
 mod rules;
 mod unfold;
@@ -23,19 +26,25 @@ use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+use self::handover::Border;
+pub use self::handover::Handover;
 use self::link::Linker;
 pub use self::location::Location;
 use self::location::Locations;
 pub use self::obstacle::Obstacle;
+use self::partition::Partition;
 use self::unfold::Setting;
 use crate::code::{
     Assembler, Delay, Layout, LocationId, Memory, Operand, Owner, Program, Register, Routine, Scope, Translate, Type,
 };
 use crate::diagnostic::Span;
-use crate::engine::{Bindings, Compiler, Label, Target};
+use crate::engine::{Bindings, Compiler, Label, Target, Watched};
 use crate::graph::{Fact, Facts};
 use crate::limits;
-use crate::model::{BinderId, Expr, FactTypeId, MatchId, Model, ProcId, TermId, Value};
+use crate::model::{BinderId, Expr, FactTypeId, MatchId, Model, ProcId, QueryId, TermId, Value};
+
+/// How often a run's partition may be widened by what the flattener finds, before all of it is dynamic.
+const ROUNDS: usize = 8;
 
 pub struct Flat {
     pub program: Program,
@@ -43,12 +52,13 @@ pub struct Flat {
     /// The operators, each after the one above it, and where the private names were made.
     pub nodes: Vec<compose::Node>,
     pub names: Vec<BinderId>,
-    /// Those with rates, the immediate ones, those of timers, and the members of pools, in this order.
+    /// Those with rates, the immediate ones, those of timers, the members of pools, and the entries, in this order.
     pub commands: Vec<Command>,
-    /// Where each of the last three kinds begins.
+    /// Where each of the last four kinds begins.
     pub first_immediate: usize,
     pub first_timer: usize,
     pub first_member: usize,
+    pub first_entry: usize,
     /// What makes the first state from all counters at 0.
     pub start: Command,
     /// Each comes after those that it reads.
@@ -56,13 +66,27 @@ pub struct Flat {
     pub pools: Vec<Pool>,
     /// Of locations, tokens and running totals.
     pub counters: Vec<Register>,
-    /// The code of each watched expression, and the real that it gives.
+    /// The code of each watched expression, and the real that it gives, unless there is a dynamic part.
     pub watched: Vec<(Routine, Register)>,
     /// Is to be set to whether no step is possible, before one of those is read.
     pub deadlock: Register,
     /// Some of the first registers, which are 0 and which nothing uses.
     pub spare: [Register; 4],
     tokens: rules::Tokens,
+    pub dynamic: Option<DynamicPart>,
+}
+
+/// What the flat form knows of the terms that it leaves out.
+pub struct DynamicPart {
+    /// Why the first of them has no flat form. There is none if that was not looked into.
+    pub obstacle: Option<Obstacle>,
+    pub handovers: Vec<Handover>,
+    /// For each entry, a term that is handed back to it.
+    pub returns: Vec<TermId>,
+    /// Is to be set to the number of copies, before an entry is run.
+    pub copies: Register,
+    /// The code for the flat form's share in the watched queries.
+    pub shares: FxHashMap<QueryId, (Routine, Operand)>,
 }
 
 #[derive(Default)]
@@ -213,6 +237,9 @@ struct Flattener<'a, 'm> {
     model: &'m Model,
     compiler: &'a mut Compiler<'m>,
     bindings: &'a Bindings,
+    partition: &'a Partition,
+    border: &'a mut Border,
+    root: TermId,
     threads: Threads,
     purpose: Purpose,
     code: Assembler,
@@ -245,21 +272,55 @@ struct Flattener<'a, 'm> {
 }
 
 impl Flat {
-    pub fn new(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Result<Self, Obstacle> {
-        let model = compiler.model;
-        let target = if watch.purpose == Purpose::Search { Target::FlatSearch } else { Target::FlatRun };
-        let bindings = Bindings::new(model, &compiler.code, root, target);
-        if let Some(obstacle) = bindings.reached.iter().find_map(|&(term, phase)| Obstacle::of(&model[term], phase)) {
-            return Err(obstacle);
-        }
-        let has_threads = bindings.needs_registers(compiler.model[root].body);
-        let mut attempt = |threads| Flattener::new(compiler, &bindings, threads, watch).flatten(root, watch);
-        match attempt(Threads::Single) {
-            Err(first) if first.is_of_threads && has_threads => {
-                attempt(Threads::All).or_else(|_| attempt(Threads::None)).map_err(|_| first)
+    /// Whether no term of the model rules one out by itself.
+    pub fn may_be_whole(compiler: &Compiler, root: ProcId) -> bool {
+        Partition::new(compiler.model, &Bindings::new(compiler.model, &compiler.code, root, Target::FlatSearch))
+            .is_all_flat()
+    }
+
+    /// If the whole model has one.
+    pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Option<Self> {
+        let bindings = Bindings::new(compiler.model, &compiler.code, root, Target::FlatSearch);
+        let partition = Some(Partition::new(compiler.model, &bindings)).filter(Partition::is_all_flat)?;
+        let plan = Plan { bindings: &bindings, partition: &partition, root, watch };
+        plan.with_any_threads(compiler, &mut Border::default()).ok()
+    }
+
+    /// Of as much of the model as has one.
+    pub fn partial(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Self {
+        let bindings = Bindings::new(compiler.model, &compiler.code, root, Target::FlatRun);
+        let mut partition = Partition::new(compiler.model, &bindings);
+        for round in 0..ROUNDS {
+            let is_hopeless = partition.hands_over(compiler.model[root].body) || compiler.watched.nests;
+            if !partition.is_all_flat() && (is_hopeless || !partition.spread(compiler, &bindings)) {
+                break;
             }
-            outcome => outcome,
+            let plan = Plan { bindings: &bindings, partition: &partition, root, watch };
+            let border = &mut Border::default();
+            let outcome = if round == 0 {
+                plan.with_any_threads(compiler, border)
+            } else {
+                plan.attempt(compiler, Threads::Single, border)
+            };
+            match outcome {
+                Ok(flat) => return flat,
+                Err(obstacle) => {
+                    if !partition.blame(obstacle, std::mem::take(&mut border.mentions.channels)) {
+                        break;
+                    }
+                }
+            }
         }
+        Self::none(compiler, root, partition.obstacle)
+    }
+
+    /// One that hands the whole model over at its start.
+    pub fn none(compiler: &mut Compiler, root: ProcId, obstacle: Option<Obstacle>) -> Self {
+        let partition = Partition::all_dynamic(compiler.model, root, obstacle);
+        let watch = Watch { expressions: &[], purpose: Purpose::Sampling };
+        let plan = Plan { bindings: &Bindings::default(), partition: &partition, root, watch: &watch };
+        plan.attempt(compiler, Threads::None, &mut Border::default())
+            .expect("a term without variables can be handed over")
     }
 
     /// Each token that there can be, with its counter.
@@ -275,16 +336,43 @@ impl Flat {
     }
 }
 
+/// What each attempt at a flat form starts from.
+struct Plan<'a> {
+    bindings: &'a Bindings,
+    partition: &'a Partition,
+    root: ProcId,
+    watch: &'a Watch<'a>,
+}
+
+impl Plan<'_> {
+    fn with_any_threads(&self, compiler: &mut Compiler, border: &mut Border) -> Outcome<Flat> {
+        match self.attempt(compiler, Threads::Single, border) {
+            Err(first) if first.is_of_threads && self.bindings.needs_registers(compiler.model[self.root].body) => {
+                let attempt = |threads| self.attempt(compiler, threads, &mut Border::default()).ok();
+                [Threads::All, Threads::None].into_iter().find_map(attempt).ok_or(first)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn attempt(&self, compiler: &mut Compiler, threads: Threads, border: &mut Border) -> Outcome<Flat> {
+        Flattener::new(compiler, self, threads, border).flatten(self.root, self.watch)
+    }
+}
+
 impl<'a, 'm> Flattener<'a, 'm> {
-    fn new(compiler: &'a mut Compiler<'m>, bindings: &'a Bindings, threads: Threads, watch: &Watch) -> Self {
+    fn new(compiler: &'a mut Compiler<'m>, plan: &Plan<'a>, threads: Threads, border: &'a mut Border) -> Self {
         let model = compiler.model;
         let mut code = Assembler::default();
         Self {
             model,
             compiler,
-            bindings,
+            bindings: plan.bindings,
+            partition: plan.partition,
+            border,
+            root: model[plan.root].body,
             threads,
-            purpose: watch.purpose,
+            purpose: plan.watch.purpose,
             deadlock: code.fresh(Type::Bool),
             spare: std::array::from_fn(|_| code.fresh(Type::Real)),
             code,
@@ -329,6 +417,8 @@ impl<'a, 'm> Flattener<'a, 'm> {
         let start = std::mem::take(&mut self.code.block);
         self.is_starting = false;
         self.room = limits::FLAT_COUNTERS + 4 * (self.size + self.model.terms.len());
+        let copies = self.code.fresh(Type::Real);
+        let entries = self.entries(copies)?;
         let mut expanded = 0;
         while expanded < self.locations.all.len() || self.match_new_tokens()? {
             while expanded < self.locations.all.len() {
@@ -336,12 +426,22 @@ impl<'a, 'm> Flattener<'a, 'm> {
                 expanded += 1;
             }
         }
+        self.keep_apart()?;
         self.synchronise()?;
         self.shake_hands()?;
         self.list_callers();
         self.weigh_rules()?;
         let mut watched = Vec::new();
-        for expr in watch.expressions {
+        let mut shares = Vec::new();
+        let is_mixed = !self.border.handovers.is_empty();
+        if is_mixed && !self.partition.hands_over(self.root) {
+            let Watched { queries, fact_queries, .. } = &self.compiler.watched;
+            let all = queries.iter().map(|query| query.id).chain(fact_queries.iter().copied());
+            for query in all.filter(|&query| self.partition.is_flat(self.model, query)).collect::<Vec<_>>() {
+                shares.push((query, self.fragment(|this| this.query(query, &Scope::default()))?));
+            }
+        }
+        for expr in watch.expressions.iter().filter(|_| !is_mixed) {
             let value = self.expression(expr, &Scope::default())?;
             let value = self.code.load(&value, Type::Real);
             watched.push((std::mem::take(&mut self.code.block), value));
@@ -360,11 +460,21 @@ impl<'a, 'm> Flattener<'a, 'm> {
             spare,
             nodes,
             names,
+            partition,
+            border,
             ..
         } = self;
-        let mut linker = Linker::new(&mut code, &locations, &parts, &totals, pools, definitions, &start);
+        let mut linker = Linker::new(&mut code, &locations, &parts, &totals, pools, definitions, &start, &entries);
         let [rates, immediates, timers] = linker.commands(commands, watch.purpose);
-        let start = linker.start(&start);
+        let start = linker.unguarded(&start);
+        let entries = entries.iter().map(|entry| linker.unguarded(entry)).collect();
+        let dynamic = is_mixed.then(|| DynamicPart {
+            obstacle: partition.obstacle.clone(),
+            handovers: std::mem::take(&mut border.handovers),
+            returns: partition.returns.clone(),
+            copies,
+            shares: shares.into_iter().map(|(query, it)| (query, (linker.routine_of(&it.block), it.result))).collect(),
+        });
         let watched = watched.iter().map(|(block, value)| (linker.routine_of(block), *value)).collect();
         let Linker { derived, members, laid_pools, .. } = linker;
         let first_immediate = rates.len();
@@ -379,7 +489,8 @@ impl<'a, 'm> Flattener<'a, 'm> {
             first_immediate,
             first_timer,
             first_member: first_timer + timers.len(),
-            commands: [rates, immediates, timers, members].into_iter().flatten().collect(),
+            first_entry: first_timer + timers.len() + members.len(),
+            commands: [rates, immediates, timers, members, entries].into_iter().flatten().collect(),
             program: code.program,
             locations: locations.all,
             nodes,
@@ -391,6 +502,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             deadlock,
             spare,
             tokens,
+            dynamic,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::{Error, Span};
 use crate::engine::Phase;
-use crate::model::{Fresh, Term, TermKind};
+use crate::model::{Fresh, Model, Prefix, Term, TermId, TermKind};
 
 #[derive(Clone, Debug)]
 pub struct Obstacle {
@@ -11,16 +11,30 @@ pub struct Obstacle {
     pub span: Option<Span>,
     /// Whether it might have one with other [`Threads`](super::Threads).
     pub(super) is_of_threads: bool,
+    /// The terms without which the rest might have one.
+    pub(super) culprits: Vec<TermId>,
 }
 
 impl Obstacle {
     pub(super) fn new(reason: &'static str, span: Span) -> Self {
-        Self { reason, span: Some(span), is_of_threads: false }
+        Self { reason, span: Some(span), is_of_threads: false, culprits: Vec::new() }
+    }
+
+    /// Unless it has culprits already, which lie further in.
+    pub(super) fn blaming(mut self, terms: impl IntoIterator<Item = TermId>) -> Self {
+        if self.culprits.is_empty() {
+            self.culprits.extend(terms);
+        }
+        self
     }
 
     /// What shows in a term itself, whatever values its variables have.
-    pub(super) fn of(Term { kind, span, .. }: &Term, phase: Phase) -> Option<Self> {
+    pub(super) fn of(model: &Model, term: TermId, phase: Phase) -> Option<Self> {
+        let Term { kind, span, .. } = &model[term];
         match kind {
+            TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[*id].general => {
+                Some(Self::new("a match has a general delay", model[*id].pattern.span))
+            }
             TermKind::Set { .. } | TermKind::When { .. } => Some(Self::new("it uses a clock", *span)),
             TermKind::New { fresh: Fresh::Node { .. }, .. } => Some(Self::new("it makes a node", *span)),
             TermKind::New { .. } if phase == Phase::Running => Some(Self::fresh_name(*span)),
@@ -57,6 +71,6 @@ impl Obstacle {
 impl From<Error> for Obstacle {
     fn from(error: Error) -> Self {
         let span = error.diagnostics().first().and_then(|first| first.labels.first()).map(|label| label.0);
-        Self { reason: "it may come to an error", span, is_of_threads: true }
+        Self { reason: "it may come to an error", span, is_of_threads: true, culprits: Vec::new() }
     }
 }

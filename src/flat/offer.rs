@@ -36,11 +36,15 @@ impl Flattener<'_, '_> {
     pub(super) fn expand(&mut self, location: LocationId) -> Outcome<()> {
         let Some(term) = self.locations[location].term else { return Ok(()) };
         let mut scope = self.locations[location].scope.clone();
-        self.alternatives(term, &mut scope, &mut Path { location, guards: Vec::new() })
+        let path = &mut Path { location, guards: Vec::new() };
+        self.alternatives(term, &mut scope, path).map_err(|obstacle| obstacle.blaming([term]))
     }
 
     fn alternatives(&mut self, id: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
         self.spend(self.model[id].span)?;
+        if self.partition.hands_over(id) {
+            return Err(Obstacle::new("an alternative of `+` has no flat form", self.model[id].span));
+        }
         let shared = self.code.block.len();
         limits::deeper(|| self.alternative(id, scope, path))?;
         self.code.block.truncate(shared);

@@ -45,7 +45,9 @@ pub fn reads_state(expr: &Expr) -> bool {
 
 impl Flattener<'_, '_> {
     pub(super) fn token(&mut self, kind: FactTypeId, attributes: Vec<Value>, span: Span) -> Outcome<Register> {
-        if let Some(&known) = self.tokens[kind.index()].get(&attributes) {
+        if self.partition.has_facts(self.model, kind) {
+            return Err(Obstacle::new("it shares tokens with a dynamic part", span));
+        } else if let Some(&known) = self.tokens[kind.index()].get(&attributes) {
             return Ok(known);
         }
         self.grow(span)?;
@@ -56,7 +58,7 @@ impl Flattener<'_, '_> {
 
     fn token_type(&self, atom: &Atom) -> Outcome<FactTypeId> {
         match atom.relation {
-            Relation::Fact(kind) if self.model[kind].kind == FactKind::Token => Ok(kind),
+            Relation::Fact(kind) if !self.partition.has_facts(self.model, kind) => Ok(kind),
             _ => Err(Obstacle::new("it looks at the graph", atom.span)),
         }
     }

@@ -27,7 +27,7 @@ pub struct Setting {
     /// The last call outside a `+`.
     pub call: Option<Rc<Unfolded>>,
     /// Whether some call on the way is counted, which rules out a parallel composition.
-    is_counted: bool,
+    pub is_counted: bool,
 }
 
 impl Setting {
@@ -60,8 +60,15 @@ impl Flattener<'_, '_> {
     }
 
     pub(super) fn unfold(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+        self.spend(self.model[id].span)?;
+        match self.partition.hands_over(id) {
+            true => self.hand_over(id, scope, setting),
+            false => self.each_copy(id, scope, setting).map_err(|obstacle| obstacle.blaming([id])),
+        }
+    }
+
+    fn each_copy(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
         let span = self.model[id].span;
-        self.spend(span)?;
         if !setting.is_single() && self.is_individual(id) {
             let copies = setting.copies.constant().map(Value::real).filter(|&copies| copies <= self.most_individuals());
             let copies =
@@ -263,7 +270,9 @@ impl Flattener<'_, '_> {
         let beside = setting.in_parallel(span)?;
         let claim = |&index: &usize| {
             let holds = self.compiler.code.free(terms[index]).iter().any(|&slot| scope.get(slot).constant().is_none());
-            (self.bindings.needs_registers(terms[index]), holds)
+            let Term { kind, owner, .. } = &self.model[terms[index]];
+            let recurs = matches!(kind, TermKind::Call { proc, .. } if proc == owner);
+            (self.bindings.needs_registers(terms[index]), recurs, holds)
         };
         let heir = setting.thread.and((0..terms.len()).max_by_key(claim));
         for (_, &term) in terms.iter().enumerate().filter(|(index, _)| Some(*index) != heir) {
@@ -293,29 +302,29 @@ impl Flattener<'_, '_> {
             TermKind::Sync { left, actions, right } => {
                 let operator = Operator::Sync(self.labels(actions, scope)?);
                 let beside = setting.in_parallel(span)?;
-                let sides = self.open(operator, setting.place, span)?;
+                let sides = self.open(operator, setting.place, id)?;
                 self.unfold(*left, scope, &Setting { place: sides[0], ..beside.clone() })?;
                 self.unfold(*right, scope, &Setting { place: sides[1], ..beside })
             }
             TermKind::Hide { actions, body } => {
                 let operator = Operator::Hide(self.labels(actions, scope)?);
-                let [place, _] = self.open(operator, setting.place, span)?;
+                let [place, _] = self.open(operator, setting.place, id)?;
                 self.unfold(*body, scope, &Setting { place, ..setting.clone() })
             }
             TermKind::Rename { pairs, body } => {
                 let pair =
                     |(from, to): &(ActionExpr, ActionExpr)| Ok((self.label(from, scope)?, self.label(to, scope)?));
                 let operator = Operator::Rename(pairs.iter().map(pair).collect::<Outcome<_>>()?);
-                let [place, _] = self.open(operator, setting.place, span)?;
+                let [place, _] = self.open(operator, setting.place, id)?;
                 self.unfold(*body, scope, &Setting { place, ..setting.clone() })
             }
-            TermKind::Par { var, domain, actions, body } => {
+            TermKind::Par { domain, actions, .. } => {
                 let values = self.domain(domain, scope)?;
                 let operator = Operator::Sync(self.labels(actions, scope)?);
                 match values.len() {
                     0 => self.enter(None, scope, setting, span),
-                    1 => self.members(&values, &operator, var, *body, scope, setting),
-                    _ => self.members(&values, &operator, var, *body, scope, &setting.in_parallel(span)?),
+                    1 => self.members(&values, &operator, id, scope, setting),
+                    _ => self.members(&values, &operator, id, scope, &setting.in_parallel(span)?),
                 }
             }
             _ => Err(Obstacle::new("it uses a clock or the graph", span)),
@@ -327,21 +336,21 @@ impl Flattener<'_, '_> {
         &mut self,
         values: &[Value],
         operator: &Operator,
-        var: &Var,
-        body: TermId,
+        par: TermId,
         scope: &mut Scope,
         setting: &Setting,
     ) -> Outcome<()> {
+        let TermKind::Par { var, body, .. } = &self.model[par].kind else { unreachable!("only a `par` has members") };
         if values.len() == 1 || operator.is_empty() {
             return values.iter().try_for_each(|value| {
                 scope.bind(var, Operand::Constant(value.clone()));
-                self.unfold(body, scope, setting)
+                self.unfold(*body, scope, setting)
             });
         }
-        let sides = self.open(operator.clone(), setting.place, self.model[body].span)?;
+        let sides = self.open(operator.clone(), setting.place, par)?;
         let (left, right) = values.split_at(values.len() / 2);
-        self.members(left, operator, var, body, scope, &Setting { place: sides[0], ..setting.clone() })?;
-        self.members(right, operator, var, body, scope, &Setting { place: sides[1], ..setting.clone() })
+        self.members(left, operator, par, scope, &Setting { place: sides[0], ..setting.clone() })?;
+        self.members(right, operator, par, scope, &Setting { place: sides[1], ..setting.clone() })
     }
 
     pub(super) fn domain(&mut self, domain: &Domain, scope: &Scope) -> Outcome<List> {

@@ -50,22 +50,38 @@ impl List {
         (count <= self.len()).then(|| Self { start: self.start + count as u32, ..self.clone() })
     }
 
-    /// This list, and then `more`.
+    /// Unless it is empty.
     #[inline]
-    pub fn extended(&self, more: &[Value]) -> Self {
+    pub fn drop_head(&mut self) -> bool {
+        let has_head = self.start < self.end;
+        self.start += u32::from(has_head);
+        has_head
+    }
+
+    #[inline]
+    pub fn extend(&mut self, more: &[Value]) {
         let end = self.end + more.len() as u32;
-        let Some(cells) = self.buffer.cells.get(self.end as usize..end as usize) else { return self.copied(more) };
+        let Some(cells) = self.buffer.cells.get(self.end as usize..end as usize) else {
+            return *self = self.copied(more);
+        };
         // An element that holds a list could hold this buffer, which would then never be freed.
         if more.iter().any(may_hold_list)
             || self.buffer.claimed.compare_exchange(self.end, end, Ordering::Relaxed, Ordering::Relaxed).is_err()
         {
-            return self.copied(more);
+            return *self = self.copied(more);
         }
         for (cell, item) in cells.iter().zip(more) {
             // SAFETY: this call has just claimed the cell, and no list covers it yet.
             unsafe { *cell.get() = item.clone() };
         }
-        Self { end, ..self.clone() }
+        self.end = end;
+    }
+
+    /// This list, and then `more`.
+    pub fn extended(&self, more: &[Value]) -> Self {
+        let mut list = self.clone();
+        list.extend(more);
+        list
     }
 
     fn copied(&self, more: &[Value]) -> Self {

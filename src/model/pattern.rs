@@ -131,6 +131,14 @@ impl Model {
     }
 }
 
+impl Pattern {
+    /// Those of its arguments and its condition, without those of any `unless`.
+    pub fn own_expressions(&self) -> impl Iterator<Item = &Expr> {
+        let args = self.atoms.iter().flat_map(|atom| atom.args.iter().flatten());
+        args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }).chain(&self.condition)
+    }
+}
+
 impl Query {
     /// The expressions in it.
     pub fn parts(&self) -> Vec<&Expr> {
@@ -138,8 +146,7 @@ impl Query {
             found.extend(args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }));
         }
         fn of_pattern<'a>(pattern: &'a Pattern, found: &mut Vec<&'a Expr>) {
-            of_args(pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten()), found);
-            found.extend(&pattern.condition);
+            found.extend(pattern.own_expressions());
             pattern.unless.iter().for_each(|unless| of_pattern(unless, found));
         }
         let mut found = Vec::new();

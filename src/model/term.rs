@@ -168,6 +168,15 @@ pub enum Destructure {
     List(Vec<Destructure>, Option<Box<Destructure>>),
 }
 
+impl Domain {
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Self::Range(first, last) => vec![first, last],
+            Self::List(list) => vec![list],
+        }
+    }
+}
+
 impl Prefix {
     /// Its expressions, in the order in which they are evaluated. Those of a match are not among them.
     pub fn operands(&self) -> Vec<&Expr> {
@@ -194,7 +203,7 @@ impl ActionExpr {
     }
 }
 
-/// A label without its payload.
+/// A label without its payload. Labels are compared as they print, so the quoted `"a(1)"` is an occurrence of `a`.
 pub fn stem(label: &str) -> &str {
     label.split('(').next().unwrap_or(label)
 }
@@ -246,6 +255,24 @@ impl Model {
 }
 
 impl TermKind {
+    /// Its own expressions. Those of a match and of the arms of a `case` are not among them.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        use TermKind::*;
+        let own: Vec<&Expr> = match self {
+            Prefix { prefix, .. } => prefix.operands(),
+            If { condition: only, .. } | Case { value: only, .. } | Copies { count: only, .. } => vec![only],
+            Let { value: only, .. } | Draw { dist: only, .. } | Set { dist: only, .. } => vec![only],
+            When { clocks: all, .. } | Call { args: all, .. } | Fact { args: all, .. } => all.iter().collect(),
+            Apply { proc, args } => [proc].into_iter().chain(args).collect(),
+            Prob(branches) => branches.iter().map(|(weight, _)| weight).collect(),
+            New { fresh: Fresh::Channel { rate }, .. } => rate.iter().collect(),
+            New { fresh: Fresh::Node { attributes, .. }, .. } => attributes.iter().collect(),
+            Sum { domain, .. } | Par { domain, .. } => domain.expressions(),
+            Nil | Choice(_) | Parallel(_) | Sync { .. } | Hide { .. } | Rename { .. } | New { .. } => Vec::new(),
+        };
+        own.into_iter().chain(self.listed_actions().into_iter().flat_map(ActionExpr::parts)).collect()
+    }
+
     /// The actions in the list of an operator.
     pub fn listed_actions(&self) -> Vec<&ActionExpr> {
         match self {

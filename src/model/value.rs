@@ -137,6 +137,16 @@ impl Value {
         }
     }
 
+    /// A clone that is quick for numbers.
+    #[inline(always)]
+    pub fn copy(&self) -> Value {
+        match *self {
+            Value::Int(n) => Value::Int(n),
+            Value::Real(x) => Value::Real(x),
+            _ => self.clone(),
+        }
+    }
+
     /// A list without its first `count` elements, if it has so many.
     #[inline]
     pub fn after(&self, count: usize) -> Option<Value> {
@@ -190,7 +200,7 @@ impl Value {
     #[inline]
     pub fn resolved<'a>(&self, datum: &impl Fn(u32) -> &'a Value) -> Value {
         match self {
-            Value::Datum(number) => datum(*number).clone(),
+            Value::Datum(number) => datum(*number).copy(),
             Value::List(_) | Value::Data(_) if self.has_data() => self.with_items(&mut |item| item.resolved(datum)),
             _ => self.clone(),
         }

@@ -139,12 +139,8 @@ impl<'m> Unfolder<'_, 'm> {
     }
 
     pub(super) fn domain(&mut self, domain: &Domain, frame: &mut Frame) -> Result<List> {
-        if self.has_data() {
-            let ends = match domain {
-                Domain::Range(first, last) => [first.slots(), last.slots()].concat(),
-                Domain::List(list) => list.slots(),
-            };
-            self.know_slots(&ends, frame)?;
+        for expr in domain.expressions().into_iter().filter(|_| self.has_data()).collect::<Vec<_>>() {
+            self.know_slots(&expr.slots(), frame)?;
         }
         self.model.eval_domain(domain, frame)
     }

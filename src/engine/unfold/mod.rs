@@ -25,6 +25,19 @@ impl Compiler<'_> {
         Unfolder::new(self, 0).template(body, &mut Frame::default(), &Around::default())
     }
 
+    /// What a term that flat code hands over unfolds to, after this last `call`. No data are made in it.
+    pub fn unfold_constant(&mut self, term: TermId, frame: Frame, call: Option<Call>) -> Result<Template> {
+        let around = Around::after(self, call);
+        Ok(Template { parts: self.unfold_values(&Beginning { term, frame, around, names: 0, follows_prefix: false })? })
+    }
+
+    /// The same for values that may be data, with the names to give the template.
+    pub fn unfold_computed(&mut self, term: TermId, frame: Frame, call: Option<Call>) -> Result<(Rc<Template>, Names)> {
+        let around = Around::after(self, call);
+        let closure = self.closure(term, &frame, &around.setting, around.call.as_ref());
+        Ok((self.unfold(&closure.shape, closure.names.len())?, closure.names))
+    }
+
     /// The component that waits at the choice `term`, or has come to its end, after this last `call`. There is none
     /// if it can do nothing and is not counted.
     pub fn component_at(
@@ -34,7 +47,7 @@ impl Compiler<'_> {
         call: Option<(ProcId, Vec<Value>)>,
         names: usize,
     ) -> Result<Option<Use<Component>>> {
-        let around = call.map_or_else(Around::default, |(proc, args)| Around::default().entering(self, proc, &args));
+        let around = Around::after(self, call.map(|(proc, args)| Call { proc, args }));
         let mut unfolder = Unfolder::new(self, names);
         let part = match term {
             Some(term) => unfolder.parts(term, &mut frame, &around)?.pop(),
@@ -143,6 +156,10 @@ impl Around {
         Self { setting: closure.key.setting.clone(), call: closure.origin.call.clone() }
     }
 
+    fn after(compiler: &Compiler, call: Option<Call>) -> Self {
+        call.map_or_else(Self::default, |call| Self::default().entering(compiler, call.proc, &call.args))
+    }
+
     fn entering(&self, compiler: &Compiler, proc: ProcId, args: &[Value]) -> Self {
         let definition = &compiler.model[proc];
         if self.setting.alternative || definition.kind == ProcKind::Recursion {
@@ -195,7 +212,8 @@ impl<'a, 'm> Unfolder<'a, 'm> {
     /// Many prefixes lead to the same call, whose unfolding they then share.
     fn begin(&mut self, Beginning { term, frame, around, follows_prefix, .. }: &Beginning) -> Result<Vec<Part>> {
         let frame = &mut frame.clone();
-        let (TermKind::Call { proc, args }, true) = (&self.model[*term].kind, follows_prefix) else {
+        let (TermKind::Call { proc, args }, true, None) = (&self.model[*term].kind, follows_prefix, self.entry(*term))
+        else {
             return self.parts(*term, frame, around);
         };
         let args =
@@ -212,6 +230,11 @@ impl<'a, 'm> Unfolder<'a, 'm> {
             _ => unreachable!("the template is plain"),
         };
         Ok(template.parts.iter().map(inline).collect())
+    }
+
+    /// Where a term is handed back to the flat form, if it is.
+    fn entry(&self, term: TermId) -> Option<u32> {
+        self.compiler.returns.get(&self.compiler.code.id(term)).copied()
     }
 
     fn template(&mut self, term: TermId, frame: &mut Frame, around: &Around) -> Result<Template> {
@@ -277,6 +300,10 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 self.term(*body, frame, around, out)
             }
             TermKind::Call { proc, args } => {
+                if let Some(entry) = self.entry(id) {
+                    out.parts.push(Part::Return(entry));
+                    return Ok(());
+                }
                 let args = self.arguments(*proc, args, frame)?;
                 self.call(*proc, args, span, around, out)
             }

@@ -86,7 +86,10 @@ impl<'m> Unfolder<'_, 'm> {
             })?,
             TermKind::Fact { .. } if around.setting.in_choice => return Err(fact_in_choice(span)),
             TermKind::Fact { fact, args } => {
-                out.push(Part::Fact(Box::new(FactPart { kind: *fact, args: self.values(args, frame)?, span })));
+                out.push(match self.entry(id) {
+                    Some(entry) => Part::Return(entry),
+                    None => Part::Fact(Box::new(FactPart { kind: *fact, args: self.values(args, frame)?, span })),
+                });
                 out.extend(self.leaf(&[], around));
             }
             _ => unreachable!("the other terms are sequential"),

@@ -41,7 +41,7 @@ impl From<Error> for Halt {
 pub fn flatten(stepper: &mut Stepper, root: ProcId) -> Option<Flat> {
     let expressions: Vec<Expr> = stepper.options.observe.iter().map(|(_, expr)| expr.clone()).collect();
     let flat =
-        Flat::new(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search }).ok()?;
+        Flat::whole(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search })?;
     let mut channels = flat.locations.iter().flat_map(|it| &it.alternatives).filter_map(|it| it.channel.as_ref());
     let has_open_ports = stepper.open_ports && channels.any(|channel| matches!(channel, Value::Port(_)));
     let has_garbage = stepper.collects_garbage() && !flat.names.is_empty();

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::engine::bag::{Bag, Item};
 use crate::engine::component::{Component, First};
 use crate::engine::explore::plan::Plan;
-use crate::engine::intern::Use;
+use crate::engine::intern::{Use, within};
 use crate::model::*;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -18,25 +18,25 @@ enum Resource {
 
 /// All that a component may ever come to use, short of what it is sent.
 fn resources(component: &Use<Component>, model: &Model) -> FxHashSet<Resource> {
-    let mut search = Search { model, found: FxHashSet::default(), seen: FxHashSet::default(), open: Vec::new() };
+    let mut search = Search { model, mentions: Mentions::default(), uses_graph: false, open: Vec::new() };
     search.component(component);
-    while let Some(term) = search.open.pop() {
-        search.term(&model[term].kind);
+    let mut seen = FxHashSet::default();
+    while let Some(term) = search.open.pop().or_else(|| search.mentions.procs.pop().map(|proc| model[proc].body)) {
+        if seen.insert(term) {
+            search.term(term);
+        }
     }
-    search.found
+    let Mentions { channels, names, .. } = search.mentions;
+    let names = names.into_iter().filter(|name| model[name.binder].sort != Sort::Action);
+    let channels = channels.into_iter().map(Resource::Channel).chain(names.map(|name| Resource::Private(name.id)));
+    channels.chain(search.uses_graph.then_some(Resource::Graph)).collect()
 }
 
 struct Search<'m> {
     model: &'m Model,
-    found: FxHashSet<Resource>,
-    seen: FxHashSet<Place>,
+    mentions: Mentions,
+    uses_graph: bool,
     open: Vec<TermId>,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-enum Place {
-    Term(TermId),
-    Function(FunctionId),
 }
 
 impl Search<'_> {
@@ -44,8 +44,13 @@ impl Search<'_> {
         for alternative in &component.shape.key.alternatives {
             match alternative.rename(&mut |name| component.names[name as usize]).first {
                 First::Prefix { closure, .. } => {
-                    closure.shape.key.values.iter().for_each(|value| self.value(value, &closure.names));
-                    self.visit(closure.shape.origin.term);
+                    closure
+                        .shape
+                        .key
+                        .values
+                        .iter()
+                        .for_each(|value| self.mentions.value(&within(value, &closure.names)));
+                    self.open.push(closure.shape.origin.term);
                 }
                 First::Compound(bag) => self.bag(&bag),
             }
@@ -60,59 +65,16 @@ impl Search<'_> {
         });
     }
 
-    fn visit(&mut self, term: TermId) {
-        if self.seen.insert(Place::Term(term)) {
-            self.open.push(term);
-        }
-    }
-
-    fn value(&mut self, value: &Value, names: &[u32]) {
-        match value {
-            Value::Channel(_) | Value::Port(_) => drop(self.found.insert(Resource::Channel(value.clone()))),
-            Value::Name(name) if self.model[name.binder].sort != Sort::Action => {
-                self.found.insert(Resource::Private(names[name.id as usize]));
-            }
-            Value::Proc(proc) => self.visit(self.model[*proc].body),
-            _ => value.items().iter().for_each(|item| self.value(item, names)),
-        }
-    }
-
-    fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) {
-        let model = self.model;
-        for expr in exprs {
-            expr.walk(&mut |expr| match &expr.kind {
-                ExprKind::Value(value) => self.value(value, &[]),
-                ExprKind::Const(id) => self.value(&model[*id].value, &[]),
-                ExprKind::Call(id, _) if self.seen.insert(Place::Function(*id)) => self.exprs([&model[*id].body]),
-                _ => {}
-            });
-        }
-    }
-
-    /// Goes through the expressions by which a channel or a process can reach a use of it.
-    fn term(&mut self, kind: &TermKind) {
-        match kind {
+    fn term(&mut self, term: TermId) {
+        let kind = &self.model[term].kind;
+        self.uses_graph |= matches!(
+            kind,
             TermKind::Prefix { prefix: Prefix::Match(_), .. }
-            | TermKind::Fact { .. }
-            | TermKind::New { fresh: Fresh::Node { .. }, .. } => {
-                self.found.insert(Resource::Graph);
-            }
-            TermKind::Prefix { prefix: Prefix::Send { channel, payload, .. }, .. } => {
-                self.exprs(payload.iter().chain([channel]))
-            }
-            TermKind::Prefix { prefix: Prefix::Receive { channel, .. }, .. } => self.exprs([channel]),
-            TermKind::Call { proc, args } => {
-                self.exprs(args);
-                self.visit(self.model[*proc].body);
-            }
-            TermKind::Apply { proc, args } => self.exprs(args.iter().chain([proc])),
-            TermKind::Let { value, .. }
-            | TermKind::Case { value, .. }
-            | TermKind::Sum { domain: Domain::List(value), .. }
-            | TermKind::Par { domain: Domain::List(value), .. } => self.exprs([value]),
-            _ => {}
-        }
-        kind.children().into_iter().for_each(|child| self.visit(child));
+                | TermKind::Fact { .. }
+                | TermKind::New { fresh: Fresh::Node { .. }, .. }
+        );
+        kind.expressions().into_iter().for_each(|expr| self.mentions.expr(self.model, expr));
+        self.open.extend(self.model.successors(term));
     }
 }
 
