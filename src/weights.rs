@@ -39,6 +39,12 @@ fn descend(block: &Block, x: &mut f64) -> usize {
 }
 
 impl WeightTree {
+    pub fn zeros(count: usize) -> Self {
+        let mut weights = Self::default();
+        (0..count).for_each(|_| _ = weights.push(0.0));
+        weights
+    }
+
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.len as usize

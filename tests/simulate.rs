@@ -258,11 +258,11 @@ fn the_engine_is_named_with_the_line_that_needs_it() {
     for command in ["simulate m.imc --time 1 --runs 3", "estimate m.imc --runs 3"] {
         let flat = folder.run(&format!("{command} --json --verbose")).says("engine: flat\n");
         assert_eq!(flat.json()["engine"], "flat");
-        let dynamic = folder.run(&format!("{command} --json --verbose -p 'P(0) | Q'"));
-        assert_eq!(
-            dynamic.says("engine: dynamic, because it makes a fresh name as it runs (m.imc:2)").json()["engine"],
-            "dynamic"
-        );
+        for (term, engine) in [("P(0) | Q", "mixed"), ("Q", "dynamic")] {
+            let outcome = folder.run(&format!("{command} --json --verbose -p '{term}'"));
+            let line = format!("engine: {engine}, because it makes a fresh name as it runs (m.imc:2)");
+            assert_eq!(outcome.says(&line).json()["engine"], engine);
+        }
         assert!(!folder.run(command).err.contains("engine"));
     }
 }

@@ -83,7 +83,7 @@ impl Path for Run<'_> {
     }
 
     fn next_time(&mut self) -> Result<f64> {
-        Run::next_time(self)
+        Ok(Run::next_time(self))
     }
 
     fn step(&mut self) -> Result<()> {

@@ -1,9 +1,8 @@
 //! Steps so slow that no run takes them, and that still decide the long run.
 
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
-
 use crate::lts::{Lts, StateId, Timing, Transition};
+use crate::rows::CompressedRows;
+use crate::scc::Sccs;
 
 /// A rate of at most `slow` that keeps runs within one closed class of states, when in the end they could reach another.
 pub fn slow_exit(lts: &Lts, slow: f64) -> Option<f64> {
@@ -25,17 +24,14 @@ pub fn slow_exit(lts: &Lts, slow: f64) -> Option<f64> {
         }
         seen
     };
-    let mut fast = DiGraph::<(), ()>::new();
-    lts.states().for_each(|_| _ = fast.add_node(()));
-    fast.extend_with_edges(lts.states().flat_map(|state| successors(state, false).map(move |next| (state.0, next.0))));
-    let states = |class: Vec<NodeIndex>| {
-        let mut class: Vec<_> = class.iter().map(|node| StateId::new(node.index())).collect();
-        class.sort();
-        class
-    };
-    let mut closed: Vec<_> = kosaraju_scc(&fast).into_iter().map(states).collect();
-    closed
-        .retain(|class| class.iter().flat_map(|&at| successors(at, false)).all(|to| class.binary_search(&to).is_ok()));
+    let mut fast = CompressedRows::<u32>::default();
+    for state in lts.states() {
+        successors(state, false).for_each(|next| fast.push(next.0));
+        fast.end_row();
+    }
+    let classes = Sccs::new(lts.state_count(), 0..lts.state_count() as u32, |state| &fast[state]);
+    let states = |class: &[u32]| class.iter().copied().map(StateId).collect();
+    let closed: Vec<Vec<StateId>> = classes.bottoms(|state| &fast[state]).map(states).collect();
 
     let visited = reachable(lts.support(lts.initial).map(|(state, _)| state).collect(), false);
     let trap = closed.iter().filter(|class| visited[class[0].index()]).find(|class| {

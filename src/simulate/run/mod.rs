@@ -4,7 +4,9 @@
 //! when they grow, so nothing that is chosen may depend on a cache or on the numbers that it hands out.
 
 mod chance;
+mod events;
 mod flat;
+mod log;
 mod machine;
 mod names;
 #[cfg(test)]
@@ -16,14 +18,18 @@ mod tree;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use rand::SeedableRng;
+
 pub use self::chance::split;
-use self::flat::Simulator;
+use self::events::Standstill;
+use self::flat::FlatPart;
+use self::log::Log;
 use self::machine::Machine;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::engine::{Compiler, Rigging};
+use crate::engine::{Compiler, Rigging, Sum};
 use crate::flat::{Flat, Obstacle, Purpose, Watch};
 use crate::graph::Facts;
-use crate::model::{CounterId, Expr, Frame, Model, ProcId, Value, World};
+use crate::model::{CounterId, Expr, Frame, Model, ProcId, QueryId, Subject, Value, World};
 use crate::monitor::Monitor;
 use crate::number;
 use crate::question::EngineKind;
@@ -49,138 +55,122 @@ pub struct RunOptions {
 pub struct Run<'m> {
     model: &'m Model,
     watched: Vec<Expr>,
-    engine: Engine<'m>,
-    obstacle: Option<Obstacle>,
-}
-
-enum Engine<'m> {
-    Flat(Box<Simulator<'m>>),
-    Dynamic(Box<Machine<'m>>),
-}
-
-/// What brings about an event that is not immediate.
-#[derive(Clone, Copy)]
-enum Cause {
-    Race,
-    Timer,
-}
-
-/// What both engines record of a run.
-#[derive(Default)]
-struct Log {
-    events: u64,
-    choices: u64,
-    trace: Option<Vec<(f64, String)>>,
-}
-
-impl Log {
-    fn new(options: &RunOptions) -> Self {
-        Self { trace: options.trace.then(Vec::new), ..Self::default() }
-    }
-
-    fn restart(&mut self) {
-        (self.events, self.choices) = (0, 0);
-        self.trace.iter_mut().for_each(Vec::clear);
-    }
-}
-
-macro_rules! either {
-    ($engine:expr, $it:ident => $body:expr) => {
-        match $engine {
-            Engine::Flat($it) => $body,
-            Engine::Dynamic($it) => $body,
-        }
-    };
+    flat: FlatPart<'m>,
+    dynamic: Option<Box<Machine<'m>>>,
+    log: Log,
+    /// The time of the next event.
+    next: f64,
+    standstill: Standstill,
 }
 
 impl<'m> Run<'m> {
-    /// On the model's flat form, if it has one. Only the dynamic engine can be rigged.
-    pub fn new(model: &'m Model, root: ProcId, options: &RunOptions) -> Result<Self> {
+    /// As much of the model as can runs on the flat form. Only the dynamic part can be rigged.
+    pub fn new(model: &'m Model, root: ProcId, options: &RunOptions) -> Self {
         let mut compiler = compiler(model, options);
-        if options.rigging.is_some() {
-            return Self::dynamic(compiler, root, options);
-        }
         let purpose = if options.read_often { Purpose::Following } else { Purpose::Sampling };
-        let watch = Watch { expressions: &options.watched, purpose };
-        match Flat::new(&mut compiler, root, &watch) {
-            Ok(flat) => {
-                let engine = Engine::Flat(Box::new(Simulator::new(model, flat, options)));
-                Ok(Self { model, watched: Vec::new(), engine, obstacle: None })
-            }
-            Err(obstacle) => Ok(Self { obstacle: Some(obstacle), ..Self::dynamic(compiler, root, options)? }),
-        }
+        let form = match options.rigging {
+            None => Flat::partial(&mut compiler, root, &Watch { expressions: &options.watched, purpose }),
+            Some(_) => Flat::none(&mut compiler, root, None),
+        };
+        Self::of(compiler, form, root, options)
     }
 
-    /// A run on the dynamic engine, and one on the flat form if the model has one.
+    /// A run that is all dynamic, and one with a flat part if the model has one.
     #[cfg(test)]
-    pub fn on_each_engine(model: &'m Model, root: ProcId, options: &RunOptions) -> Result<Vec<Self>> {
-        let mut runs = vec![Self::dynamic(compiler(model, options), root, options)?, Self::new(model, root, options)?];
+    pub fn on_each_engine(model: &'m Model, root: ProcId, options: &RunOptions) -> Vec<Self> {
+        let mut compiler = compiler(model, options);
+        let form = Flat::none(&mut compiler, root, None);
+        let mut runs = vec![Self::of(compiler, form, root, options), Self::new(model, root, options)];
         runs.dedup_by_key(|run| run.engine());
-        Ok(runs)
+        runs
     }
 
-    fn dynamic(mut compiler: Compiler<'m>, root: ProcId, options: &RunOptions) -> Result<Self> {
+    /// Tells whether it has machine code now.
+    #[cfg(all(test, feature = "jit"))]
+    pub fn compile(&mut self) -> bool {
+        self.flat.compile_at_once()
+    }
+
+    fn of(mut compiler: Compiler<'m>, form: Flat, root: ProcId, options: &RunOptions) -> Self {
         let model = compiler.model;
-        if options.rigging.is_none() {
-            compiler.hold_data(root);
+        let dynamic = form.dynamic.as_ref().map(|part| {
+            compiler.returns = part.returns.iter().map(|&term| compiler.code.id(term)).zip(0..).collect();
+            if options.rigging.is_none() {
+                compiler.hold_data(root);
+            }
+            Box::new(Machine::new(compiler, options))
+        });
+        Self {
+            model,
+            watched: if dynamic.is_some() { options.watched.clone() } else { Vec::new() },
+            flat: FlatPart::new(model, form, options),
+            dynamic,
+            log: Log::new(options.trace.then(Vec::new)),
+            next: 0.0,
+            standstill: Standstill::since(0.0, 0),
         }
-        let initial = compiler.root(root)?;
-        let engine = Engine::Dynamic(Box::new(Machine::new(compiler, initial, options)));
-        Ok(Self { model, watched: options.watched.clone(), engine, obstacle: None })
     }
 
     pub fn engine(&self) -> EngineKind {
-        if let Engine::Flat(_) = self.engine { EngineKind::Flat } else { EngineKind::Dynamic }
+        match &self.dynamic {
+            None => EngineKind::Flat,
+            Some(_) if self.flat.form.commands.is_empty() => EngineKind::Dynamic,
+            Some(_) => EngineKind::Mixed,
+        }
     }
 
-    /// What keeps the model from having a flat form.
+    /// What keeps the model, or part of it, from having a flat form.
     pub fn obstacle(&self) -> Option<&Obstacle> {
-        self.obstacle.as_ref()
+        self.flat.form.dynamic.as_ref()?.obstacle.as_ref()
     }
 
     /// Lets a monitor cancel a step whose search for matches takes long.
     pub fn watched_by(mut self, monitor: &'m dyn Monitor) -> Self {
-        if let Engine::Dynamic(machine) = &mut self.engine {
-            machine.mixture.rules.watch_with(monitor);
-        }
+        self.dynamic.iter_mut().for_each(|dynamic| dynamic.mixture.rules.watch_with(monitor));
         self
     }
 
     /// Goes back to the initial state at time 0, before any step.
-    pub fn restart(&mut self, rng: Rng) -> Result<()> {
-        either!(&mut self.engine, it => it.restart(rng))
+    pub fn restart(&mut self, mut rng: Rng) -> Result<()> {
+        self.log.restart();
+        self.standstill = Standstill::since(0.0, 0);
+        self.dynamic.iter_mut().for_each(|dynamic| dynamic.restart(Rng::from_rng(&mut rng)));
+        self.flat.restart(rng)?;
+        self.hand_over()?;
+        self.take_events(0.0, 0).map(drop)
     }
 
     /// Goes on with another random stream. What has been drawn already stays.
-    pub fn reseed(&mut self, rng: Rng) {
-        either!(&mut self.engine, it => it.reseed(rng))
+    pub fn reseed(&mut self, mut rng: Rng) {
+        self.dynamic.iter_mut().for_each(|dynamic| dynamic.reseed(Rng::from_rng(&mut rng)));
+        self.flat.reseed(rng);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn time(&self) -> f64 {
-        either!(&self.engine, it => it.time())
+        self.flat.agenda.now.time
     }
 
     #[inline]
     pub fn events(&self) -> u64 {
-        either!(&self.engine, it => it.log.events)
+        self.log.events
     }
 
     /// How often there were different immediate steps to choose from.
     pub fn choices(&self) -> u64 {
-        either!(&self.engine, it => it.log.choices)
+        self.log.choices
     }
 
     /// Whether there is no immediate step.
-    #[inline]
+    #[inline(always)]
     pub fn is_stable(&self) -> bool {
-        either!(&self.engine, it => it.is_stable())
+        self.flat.is_stable() && self.dynamic.as_ref().is_none_or(|dynamic| dynamic.immediate_weight() == 0.0)
     }
 
-    /// The time of the next event, infinite if there is none. Looking does not change the path.
+    /// The time of the next event, infinite if there is none.
     #[inline]
-    pub fn next_time(&mut self) -> Result<f64> {
-        either!(&mut self.engine, it => it.next_time()).map_err(|error| self.timed(error))
+    pub fn next_time(&self) -> f64 {
+        self.next
     }
 
     /// Takes one event, if there is one.
@@ -194,43 +184,48 @@ impl<'m> Run<'m> {
     pub fn advance(&mut self, until: f64, max_events: u64) -> Result<bool> {
         // Sums of fixed delays that should end on a sample time may miss it by a rounding error.
         let until = (until * (1.0 + timers::SAME_INSTANT)).min(f64::MAX);
-        either!(&mut self.engine, it => it.advance(until, max_events)).map_err(|error| self.timed(error))
+        self.take_events(until, max_events).map_err(|error| self.timed(error))
     }
 
     /// The value of a watched expression.
     #[inline]
     pub fn value(&mut self, index: usize) -> Result<f64> {
-        let world: &mut dyn World = match &mut self.engine {
-            Engine::Flat(it) => return it.value(index).map_err(|error| self.timed(error)),
-            Engine::Dynamic(it) => &mut **it,
+        let is_dead = self.is_stable() && self.flat.total_rate() == 0.0 && self.flat.agenda.next_end().is_infinite();
+        let value = match &mut self.dynamic {
+            None => self.flat.value(index, is_dead),
+            Some(dynamic) => {
+                let world = &mut Parts { flat: &mut self.flat, dynamic, is_flat_dead: is_dead };
+                self.model.eval_in(&self.watched[index], &mut Frame::default(), world).map(|value| value.real())
+            }
         };
-        let value = self.model.eval_in(&self.watched[index], &mut Frame::default(), world);
-        value.map(|value| value.real()).map_err(|error| self.timed(error))
+        value.map_err(|error| self.timed(error))
     }
 
     /// How often a throughput counter's event has occurred.
     pub fn counted(&self, counter: CounterId) -> u64 {
-        either!(&self.engine, it => it.counted(counter))
+        self.log.counted[counter.index()]
     }
 
     /// The time and label of each event since the last call.
     pub fn drain_trace(&mut self) -> impl Iterator<Item = (f64, String)> + '_ {
-        either!(&mut self.engine, it => &mut it.log.trace).iter_mut().flat_map(|trace| trace.drain(..))
+        self.log.trace.iter_mut().flat_map(|trace| trace.drain(..))
     }
 
     pub fn facts(&self) -> Facts {
-        either!(&self.engine, it => it.facts())
+        let parts = [Some(self.flat.facts()), self.dynamic.as_ref().map(|dynamic| dynamic.facts())];
+        parts.iter().flatten().flat_map(Facts::iter).cloned().collect()
     }
 
     /// Visits the calls that components are at, with their copies. One can come more than once, and an argument that
     /// is no longer needed may be unset.
     pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
-        either!(&self.engine, it => it.calls(visit))
+        self.flat.calls(visit);
+        self.dynamic.iter().for_each(|dynamic| dynamic.calls(visit));
     }
 
     /// When each timer that is running will end.
     pub fn timers(&self) -> Vec<f64> {
-        either!(&self.engine, it => it.timers())
+        [self.flat.agenda.ends(), self.dynamic.as_ref().map(|dynamic| dynamic.timers()).unwrap_or_default()].concat()
     }
 
     #[cold]
@@ -249,12 +244,30 @@ fn compiler<'m>(model: &'m Model, options: &RunOptions) -> Compiler<'m> {
     compiler
 }
 
-/// Counts an event on each counter whose bit is set.
-#[inline(always)]
-fn count(mut marks: u64, counters: &mut [u64]) {
-    while marks != 0 {
-        counters[marks.trailing_zeros() as usize] += 1;
-        marks &= marks - 1;
+/// A state with a dynamic part, as the queries see it.
+struct Parts<'a, 'm> {
+    flat: &'a mut FlatPart<'m>,
+    dynamic: &'a mut Machine<'m>,
+    is_flat_dead: bool,
+}
+
+impl World for Parts<'_, '_> {
+    #[inline]
+    fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
+        let query = &self.dynamic.compiler.model[id];
+        let Some(flat) = self.flat.share(id)? else { return self.dynamic.query(id, frame) };
+        if let Subject::Facts(_) = query.subject {
+            return Ok(flat);
+        }
+        let mut sum = Sum::default();
+        for share in [flat, self.dynamic.query(id, frame)?] {
+            sum.add(&if let Value::Bool(truth) = share { Value::Int(truth.into()) } else { share }, 1);
+        }
+        sum.value(query)
+    }
+
+    fn deadlock(&mut self) -> Result<bool> {
+        Ok(self.is_flat_dead && self.dynamic.deadlock()?)
     }
 }
 

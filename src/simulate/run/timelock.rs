@@ -4,7 +4,7 @@ use crate::diagnostic::Error;
 use crate::model::{Model, TermId};
 
 /// So many further steps are watched, to name the loop.
-pub const WATCHED_STEPS: usize = 200;
+pub const WATCHED_STEPS: u64 = 200;
 
 /// The first few different steps of a loop.
 #[derive(Default)]

@@ -42,23 +42,36 @@ impl Instant {
 
 struct Timer<T> {
     end: Instant,
-    /// Its index in `heap`, or in `due`.
-    place: u32,
-    due: bool,
     owner: T,
 }
 
+/// Marks a place in [`Timers::due`].
+const DUE: u32 = 1 << 31;
+/// The key of the cells behind the heap.
+const LAST: u64 = u64::MAX;
+
 pub struct Timers<T> {
     timers: Slab<Timer<T>>,
-    heap: Vec<(f64, TimerId)>,
+    /// By timer, its index in the heap or in `due`.
+    places: Vec<u32>,
+    /// A heap with four children to a node. The bits of times that are not negative are in the order of the times.
+    /// Four more keys follow it, so that every node has all its children.
+    keys: Vec<u64>,
+    heap: Vec<TimerId>,
     /// Those that end at the present instant.
     due: Vec<TimerId>,
 }
 
 impl<T> Default for Timers<T> {
     fn default() -> Self {
-        Self { timers: Slab::new(), heap: Vec::new(), due: Vec::new() }
+        Self { timers: Slab::new(), places: Vec::new(), keys: vec![LAST; 4], heap: Vec::new(), due: Vec::new() }
     }
+}
+
+/// The key of the latest time that counts as `now`.
+#[inline(always)]
+fn limit(now: f64) -> u64 {
+    (now * (1.0 + SAME_INSTANT)).to_bits()
 }
 
 impl<T> Timers<T> {
@@ -72,6 +85,8 @@ impl<T> Timers<T> {
 
     pub fn clear(&mut self) {
         self.timers.clear();
+        self.keys.clear();
+        self.keys.resize(4, LAST);
         self.heap.clear();
         self.due.clear();
     }
@@ -80,80 +95,147 @@ impl<T> Timers<T> {
         &mut self.timers[id.index()].owner
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn start(&mut self, end: Instant, owner: T) -> TimerId {
-        let id = TimerId::new(self.timers.insert(Timer { end, place: 0, due: false, owner }));
-        self.heap.push((end.time, id));
-        self.rise(self.heap.len() - 1, (end.time, id));
+        debug_assert!(end.time >= 0.0);
+        let id = TimerId::new(self.timers.insert(Timer { end, owner }));
+        if self.places.len() <= id.index() {
+            self.places.push(0);
+        }
+        self.keys.push(LAST);
+        self.heap.push(id);
+        self.rise(self.heap.len() - 1, end.time.abs().to_bits(), id);
         id
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn stop(&mut self, id: TimerId) {
-        let Timer { place, due, .. } = self.timers.remove(id.index());
-        if !due {
+        self.timers.remove(id.index());
+        let place = self.places[id.index()];
+        if place & DUE == 0 {
             return self.take(place as usize);
         }
-        self.due.swap_remove(place as usize);
-        if let Some(moved) = self.due.get(place as usize) {
-            self.timers[moved.index()].place = place;
+        self.due.swap_remove((place ^ DUE) as usize);
+        if let Some(moved) = self.due.get((place ^ DUE) as usize) {
+            self.places[moved.index()] = place;
         }
     }
 
     /// When the next timer ends.
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, now: Instant) -> Instant {
         match self.heap.first() {
-            _ if !self.due.is_empty() => now,
-            Some(&(end, _)) if end <= now.time * (1.0 + SAME_INSTANT) => now,
-            Some(&(_, id)) => self.timers[id.index()].end,
+            _ if !self.due.is_empty() || self.keys[0] <= limit(now.time) => now,
+            Some(id) => self.timers[id.index()].end,
             None => Instant::NEVER,
         }
     }
 
-    /// One of the timers that end at `now`, each as likely as any other. It is still to be stopped.
-    #[inline]
-    pub fn pick(&mut self, now: Instant, rng: &mut Rng) -> TimerId {
-        let limit = now.time * (1.0 + SAME_INSTANT);
-        if self.due.is_empty() && self.heap.iter().skip(1).take(2).all(|&(end, _)| end > limit) {
-            return self.heap[0].1;
+    #[inline(always)]
+    pub fn next_time(&self, now: f64) -> f64 {
+        match self.keys[0] {
+            key if !self.due.is_empty() || key <= limit(now) => now,
+            LAST => f64::INFINITY,
+            key => f64::from_bits(key),
         }
-        while let Some(&(_, id)) = self.heap.first().filter(|(end, _)| *end <= limit) {
+    }
+
+    /// One of the timers that end at `now`, each as likely as any other. It is still to be stopped.
+    #[inline(always)]
+    pub fn pick(&mut self, now: Instant, rng: &mut Rng) -> TimerId {
+        if self.due.is_empty() && least(self.children(0)).1 > limit(now.time) {
+            return self.heap[0];
+        }
+        let count = self.gather(now) as u32;
+        self.due[rng.random_range(0..count) as usize]
+    }
+
+    /// How many end at `now`, which is the present instant from here on.
+    #[inline(never)]
+    pub fn gather(&mut self, now: Instant) -> usize {
+        while self.keys[0] <= limit(now.time) {
+            let id = self.heap[0];
             self.take(0);
-            let timer = &mut self.timers[id.index()];
-            (timer.place, timer.due) = (self.due.len() as u32, true);
+            self.places[id.index()] = self.due.len() as u32 | DUE;
             self.due.push(id);
         }
-        self.due[rng.random_range(0..self.due.len() as u32) as usize]
+        self.due.len()
+    }
+
+    #[inline(always)]
+    fn children(&self, node: usize) -> &[u64; 4] {
+        self.keys[4 * node + 1..].first_chunk().expect("the keys are padded")
     }
 
     /// Takes an entry out of the heap: its hole sinks to the bottom, and the last entry rises from there.
     #[inline]
     fn take(&mut self, mut hole: usize) {
-        let last = self.heap.pop().expect("the entry is in the heap");
-        if hole == self.heap.len() {
+        let id = self.heap.pop().expect("the entry is in the heap");
+        let count = self.heap.len();
+        let key = std::mem::replace(&mut self.keys[count], LAST);
+        self.keys.pop();
+        if hole == count {
             return;
         }
-        while let Some(left) = self.heap.get(2 * hole + 1) {
-            let child = 2 * hole + 1 + usize::from(self.heap.get(2 * hole + 2).is_some_and(|right| right.0 < left.0));
-            self.put(hole, self.heap[child]);
+        while 4 * hole + 1 < count {
+            let (child, least) = least(self.children(hole));
+            let child = 4 * hole + 1 + child;
+            self.put(hole, least, self.heap[child]);
             hole = child;
         }
-        self.rise(hole, last);
-    }
-
-    #[inline]
-    fn rise(&mut self, mut hole: usize, entry: (f64, TimerId)) {
-        while hole > 0 && self.heap[(hole - 1) / 2].0 > entry.0 {
-            self.put(hole, self.heap[(hole - 1) / 2]);
-            hole = (hole - 1) / 2;
-        }
-        self.put(hole, entry);
+        self.rise(hole, key, id);
     }
 
     #[inline(always)]
-    fn put(&mut self, place: usize, entry: (f64, TimerId)) {
-        self.heap[place] = entry;
-        self.timers[entry.1.index()].place = place as u32;
+    fn rise(&mut self, mut hole: usize, key: u64, id: TimerId) {
+        while hole > 0 && self.keys[(hole - 1) / 4] > key {
+            let parent = (hole - 1) / 4;
+            self.put(hole, self.keys[parent], self.heap[parent]);
+            hole = parent;
+        }
+        self.put(hole, key, id);
+    }
+
+    #[inline(always)]
+    fn put(&mut self, place: usize, key: u64, id: TimerId) {
+        self.keys[place] = key;
+        self.heap[place] = id;
+        self.places[id.index()] = place as u32;
+    }
+}
+
+/// The place of the least key, and that key, without a branch.
+#[inline(always)]
+fn least(&[a, b, c, d]: &[u64; 4]) -> (usize, u64) {
+    let lower = a.min(b);
+    let upper = c.min(d);
+    let place = std::hint::select_unpredictable(upper < lower, 2 + usize::from(d < c), usize::from(b < a));
+    (place, lower.min(upper))
+}
+
+#[test]
+fn timers_end_in_order_however_they_are_started_and_stopped() {
+    let mut rng: Rng = rand::SeedableRng::seed_from_u64(1);
+    let mut timers = Timers::default();
+    let mut plain: Vec<(f64, TimerId)> = Vec::new();
+    let mut now = Instant::default();
+    for _ in 0..20_000 {
+        let place = match rng.random_range(0..5) {
+            0 if !plain.is_empty() => rng.random_range(0..plain.len()),
+            1 if !plain.is_empty() => {
+                now = timers.next(now);
+                assert_eq!(now.time, plain.iter().map(|it| it.0).fold(f64::INFINITY, f64::min));
+                let ended = timers.pick(now, &mut rng);
+                plain.iter().position(|&it| it == (now.time, ended)).unwrap()
+            }
+            _ if plain.len() < 90 => {
+                let end = now.after(f64::from(rng.random_range(0..200)));
+                plain.push((end.time, timers.start(end, ())));
+                continue;
+            }
+            _ => continue,
+        };
+        timers.stop(plain.swap_remove(place).1);
+        assert_eq!(timers.next_time(now.time), timers.next(now).time);
     }
 }

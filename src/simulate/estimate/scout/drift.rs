@@ -97,7 +97,7 @@ impl Scout<'_> {
             return Ok(());
         }
         let comparisons = comparisons(self.model, &self.family.watched);
-        let mut run = Run::new(self.model, self.root, &self.family.run_options())?.watched_by(self.monitor);
+        let mut run = Run::new(self.model, self.root, &self.family.run_options()).watched_by(self.monitor);
         let mut length = baseline.length;
         loop {
             let cost = baseline.sample.cost_per_run() * length / baseline.length;

@@ -228,7 +228,7 @@ impl<'a> Scout<'a> {
     fn rig(&self, rigging: Rigging) -> Result<Rigged<'a>> {
         let rigging = Rc::new(RefCell::new(rigging));
         let options = RunOptions { count_actions: true, rigging: Some(rigging.clone()), ..self.family.run_options() };
-        Ok(Rigged { run: Run::new(self.model, self.root, &options)?.watched_by(self.monitor), rigging })
+        Ok(Rigged { run: Run::new(self.model, self.root, &options).watched_by(self.monitor), rigging })
     }
 
     fn fresh_rng(&mut self) -> Rng {

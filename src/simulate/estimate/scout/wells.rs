@@ -95,7 +95,7 @@ impl Scout<'_> {
         {
             return Ok(());
         }
-        let mut run = Run::new(self.model, self.root, &self.family.run_options())?.watched_by(self.monitor);
+        let mut run = Run::new(self.model, self.root, &self.family.run_options()).watched_by(self.monitor);
         let budget = (baseline.sample.cost() / 2).min(self.settings.max_events / 16);
         let mut left = budget;
         let Some(spreads) = unless_failed(self.stroll(&mut run, budget / 4))? else { return Ok(()) };

@@ -7,7 +7,7 @@ use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::{Error, Result};
 use crate::flat::{Flat, Timer};
 use crate::limits;
-use crate::model::{Sampler, Split};
+use crate::model::{Sampler, Split, Value};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::timers::{Instant, TimerId, Timers};
@@ -35,6 +35,8 @@ struct Waiting {
 pub struct Agenda {
     pub now: Instant,
     pub rng: Rng,
+    /// What this step leaves to the dynamic part: each handover with its operands.
+    pub handed_over: Vec<(u32, Vec<Value>)>,
     timers: Timers<Owner>,
     /// By location.
     waiting: Vec<Waiting>,
@@ -52,30 +54,43 @@ impl Agenda {
         if waiting.iter().all(|it| it.timers.is_empty()) {
             waiting.clear();
         }
-        Self { now: Instant::default(), rng: Rng::seed_from_u64(0), timers: Timers::default(), waiting }
+        Self {
+            now: Instant::default(),
+            rng: Rng::seed_from_u64(0),
+            handed_over: Vec::new(),
+            timers: Timers::default(),
+            waiting,
+        }
     }
 
     pub fn restart(&mut self, rng: Rng) {
         self.now = Instant::default();
         self.rng = rng;
         self.timers.clear();
+        self.handed_over.clear();
         self.waiting.iter_mut().for_each(|waiting| waiting.copies.clear());
     }
 
     #[inline(always)]
-    pub fn next_end(&self) -> Instant {
-        self.timers.next(self.now)
+    pub fn next_end(&self) -> f64 {
+        self.timers.next_time(self.now.time)
+    }
+
+    /// Moves on to the end of the next timer, and tells how many end then.
+    pub fn gather(&mut self) -> usize {
+        self.now = self.timers.next(self.now);
+        self.timers.gather(self.now)
     }
 
     pub fn ends(&self) -> Vec<f64> {
         self.timers.ends()
     }
 
-    /// Moves on to the `end` of the next timer, and gives its command. The other timers of its copy stop too.
+    /// Moves on to the end of the next timer, and gives its command. The other timers of its copy stop too.
     #[inline(always)]
-    pub fn expire(&mut self, end: Instant) -> u32 {
-        self.now = end;
-        let timer = self.timers.pick(end, &mut self.rng);
+    pub fn expire(&mut self) -> u32 {
+        self.now = self.timers.next(self.now);
+        let timer = self.timers.pick(self.now, &mut self.rng);
         let Owner { command, location, copy } = *self.timers.owner(timer);
         match copy {
             ANONYMOUS => self.timers.stop(timer),
@@ -134,7 +149,7 @@ impl Host for Agenda {
         sampler.sample(&mut self.rng)
     }
 
-    #[inline(never)]
+    #[inline]
     fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()> {
         let waiting = &self.waiting[location.index()];
         let timer = waiting.timers[0];
@@ -147,6 +162,10 @@ impl Host for Agenda {
         }
         self.start_one(timer, Owner { command: timer.command, location, copy: ANONYMOUS }, interpreter, memory)
             .map(drop)
+    }
+
+    fn hand_over(&mut self, handover: u32, operands: Vec<Value>) {
+        self.handed_over.push((handover, operands));
     }
 
     #[inline(never)]

@@ -33,6 +33,17 @@ impl Enabled {
         self.entries.len()
     }
 
+    /// For machine code, which tells by them whether a command is enabled.
+    #[cfg(feature = "jit")]
+    #[inline(always)]
+    pub fn places(&self) -> *const u32 {
+        self.places.as_ptr()
+    }
+
+    pub fn total(&self) -> f64 {
+        self.entries.iter().map(|entry| entry.weight).sum()
+    }
+
     pub fn clear(&mut self) {
         self.entries.drain(..).for_each(|entry| self.places[entry.command as usize] = 0);
         self.ceiling = 0.0;
@@ -78,7 +89,7 @@ impl Enabled {
             }
         }
         self.ceiling = self.entries.iter().map(|entry| entry.weight).fold(0.0, f64::max);
-        let mut left = rng.random::<f64>() * self.entries.iter().map(|entry| entry.weight).sum::<f64>();
+        let mut left = rng.random::<f64>() * self.total();
         let passed = self.entries[..count - 1].iter().take_while(|entry| {
             left -= entry.weight;
             left >= 0.0

@@ -1,8 +1,10 @@
-//! The event loop of a flat model: immediate commands first, and then the race of the rates against the timers.
+//! The flat part of a run: its registers, and the commands that are enabled in them.
 
 mod agenda;
 mod dependencies;
 mod enabled;
+#[cfg(feature = "jit")]
+mod native;
 mod race;
 
 use std::ops::Range;
@@ -13,15 +15,14 @@ use smallvec::SmallVec;
 use self::agenda::Agenda;
 use self::dependencies::{Dependencies, Dependents};
 use self::enabled::Enabled;
-use self::race::Race;
-use super::timelock::{Loop, WATCHED_STEPS};
+use self::race::{Race, Track};
 use super::{Log, RunOptions};
 use crate::code::{Interpreter, Memory, Routine};
 use crate::diagnostic::{Error, Result};
 use crate::flat::{Change, Command, Derivation, Flat, Propensity};
 use crate::graph::Facts;
 use crate::limits;
-use crate::model::{CounterId, Model, ProcId, Value, too_many_copies};
+use crate::model::{Model, ProcId, QueryId, Value, too_many_copies};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -35,9 +36,9 @@ struct Step {
     pools: [u32; 2],
     marks: u64,
     dependents: Dependents,
-    /// Whether it has no pools, and need not be counted or traced.
+    /// Whether it has no pools, and need not be traced.
     is_quiet: bool,
-    /// Whether it is quiet, has no code, and affects nothing but rates.
+    /// Whether it is quiet, is not counted, has no code, and affects nothing but rates.
     is_plain: bool,
 }
 
@@ -56,9 +57,9 @@ impl Step {
     }
 }
 
-pub struct Simulator<'m> {
+pub struct FlatPart<'m> {
     model: &'m Model,
-    flat: Flat,
+    pub form: Flat,
     /// By command.
     steps: Vec<Step>,
     propensities: Vec<Propensity>,
@@ -71,42 +72,25 @@ pub struct Simulator<'m> {
     everything: Dependents,
 
     memory: Memory,
-    agenda: Agenda,
+    pub agenda: Agenda,
     race: Race,
+    track: Track,
     immediates: Enabled,
     pools: Vec<WeightTree>,
-    /// When the race will be won, once that has been drawn, and at what rate it runs.
-    next: Option<f64>,
-    total_rate: f64,
     /// How many more events may be taken.
-    allowed: u64,
+    pub allowed: u64,
     /// The commands of the latest step that was not quiet, in the order of their effects.
     movers: SmallVec<[usize; 4]>,
     /// Whether that step was one of several that its pools allowed.
     had_choice: bool,
-    counted: [u64; limits::COUNTERS],
-    standstill: Standstill,
     /// No counter is above `largest` plus `greatest_change` for each event.
     largest: f64,
     greatest_change: f64,
-    pub log: Log,
+    #[cfg(feature = "jit")]
+    tier: native::Tier,
 }
 
-/// The time when it was last seen to move, the events that there had been then, and how many more may follow.
-#[derive(Clone, Copy)]
-struct Standstill {
-    time: f64,
-    events: u64,
-    patience: u64,
-}
-
-impl Standstill {
-    fn since(time: f64, events: u64) -> Self {
-        Self { time, events, patience: limits::IMMEDIATE_STEPS }
-    }
-}
-
-impl<'m> Simulator<'m> {
+impl<'m> FlatPart<'m> {
     pub fn new(model: &'m Model, flat: Flat, options: &RunOptions) -> Self {
         let mut race = Race::new(&flat);
         let followed = if let Race::Many(_) = race { flat.first_immediate } else { 0 };
@@ -119,9 +103,10 @@ impl<'m> Simulator<'m> {
             changes.extend(&command.changes);
             debug_assert_eq!(command.departure.end, command.effect.start);
             let code = Routine { start: command.departure.start, end: command.effect.end };
-            let is_quiet = command.pools.is_empty() && command.marks == 0 && !options.trace;
+            let is_quiet = command.pools.is_empty() && !options.trace;
             let is_short = command.changes.len() <= race::CHANGES || followed > 0;
-            let is_plain = is_quiet && is_short && code.range().is_empty() && dependents.are_only_rates();
+            let is_plain =
+                is_quiet && command.marks == 0 && is_short && code.range().is_empty() && dependents.are_only_rates();
             steps.push(Step {
                 changes: [first, changes.len() as u32],
                 code,
@@ -137,14 +122,6 @@ impl<'m> Simulator<'m> {
         race.note_plain(|command| steps[command].is_plain);
         let mut memory = flat.program.memory.clone();
         memory.words.resize(memory.words.len().max(race::BLOCK), 0);
-        let pool = |count| {
-            let mut weights = WeightTree::default();
-            (0..count).for_each(|_| _ = weights.push(0.0));
-            weights
-        };
-        if let Race::Many(rates) = &mut race {
-            *rates = pool(flat.first_immediate as u32);
-        }
         Self {
             model,
             steps,
@@ -158,39 +135,28 @@ impl<'m> Simulator<'m> {
             memory,
             agenda: Agenda::new(&flat),
             race,
+            track: Track::new(),
             immediates: Enabled::new(flat.first_timer - flat.first_immediate),
-            pools: flat.pools.iter().map(|it| pool(it.count)).collect(),
-            next: None,
-            total_rate: 0.0,
+            pools: flat.pools.iter().map(|it| WeightTree::zeros(it.count as usize)).collect(),
             allowed: 0,
             movers: SmallVec::new(),
             had_choice: false,
-            counted: [0; limits::COUNTERS],
-            standstill: Standstill::since(0.0, 0),
             largest: 0.0,
-            log: Log::new(options),
-            flat,
+            #[cfg(feature = "jit")]
+            tier: native::Tier::default(),
+            form: flat,
         }
     }
 
     pub fn restart(&mut self, rng: Rng) -> Result<()> {
         self.agenda.restart(rng);
         self.immediates.clear();
-        self.next = None;
-        self.counted[..self.model.counters.len()].fill(0);
-        self.standstill = Standstill::since(0.0, 0);
-        self.log.restart();
-        self.flat.counters.iter().for_each(|&counter| self.memory.set_real(counter, 0.0));
-        self.flat.start.changes.iter().for_each(|change| self.memory.set_real(change.counter, change.by));
-        self.execute(self.flat.start.effect)?;
-        self.largest = self.flat.counters.iter().map(|&counter| self.memory.real(counter)).fold(0.0, f64::max);
-        self.update(self.everything)?;
-        self.advance(0.0, 0).map(drop)
-    }
-
-    #[inline]
-    pub fn time(&self) -> f64 {
-        self.agenda.now.time
+        self.track.restart();
+        self.form.counters.iter().for_each(|&counter| self.memory.set_real(counter, 0.0));
+        self.form.start.changes.iter().for_each(|change| self.memory.set_real(change.counter, change.by));
+        self.execute(self.form.start.effect)?;
+        self.largest = self.form.counters.iter().map(|&counter| self.memory.real(counter)).fold(0.0, f64::max);
+        self.update(self.everything)
     }
 
     #[inline(always)]
@@ -198,97 +164,82 @@ impl<'m> Simulator<'m> {
         self.immediates.len() == 0
     }
 
-    /// Every call of `advance` that ends in a stable state has drawn when the race will be won.
-    #[inline]
-    pub fn next_time(&self) -> Result<f64> {
-        Ok(match self.next {
-            Some(next) if self.is_stable() => next.min(self.agenda.next_end().time),
-            _ => self.time(),
-        })
-    }
-
-    pub fn counted(&self, counter: CounterId) -> u64 {
-        self.counted[counter.index()]
-    }
-
     pub fn facts(&self) -> Facts {
-        self.flat.facts(&self.memory)
+        self.form.facts(&self.memory)
     }
 
     pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
-        for location in self.flat.locations.iter().filter(|location| self.memory.holds(location.counter)) {
+        for location in self.form.locations.iter().filter(|location| self.memory.holds(location.counter)) {
             let copies = self.memory.real(location.counter) as u64;
             location.call.iter().for_each(|call| visit(call.proc, &self.memory.values(&call.args), copies));
         }
     }
 
-    pub fn timers(&self) -> Vec<f64> {
-        self.agenda.ends()
-    }
-
     pub fn reseed(&mut self, rng: Rng) {
         self.agenda.rng = rng;
+        self.track.reseed(&mut self.agenda.rng);
     }
 
+    /// How many components and tokens there are.
+    pub fn size(&self) -> f64 {
+        self.form.counters.iter().map(|&counter| self.memory.real(counter).abs()).sum()
+    }
+
+    /// Of a watched expression, in a model that is all flat.
     #[inline]
-    pub fn value(&mut self, watched: usize) -> Result<f64> {
-        let (routine, result) = self.flat.watched[watched];
-        let is_dead = self.is_stable() && self.total_rate == 0.0 && self.agenda.next_end().time.is_infinite();
-        self.memory.words[self.flat.deadlock.index()] = is_dead.into();
+    pub fn value(&mut self, watched: usize, is_dead: bool) -> Result<f64> {
+        let (routine, result) = self.form.watched[watched];
+        self.memory.words[self.form.deadlock.index()] = is_dead.into();
         self.execute(routine)?;
         Ok(self.memory.real(result))
     }
 
-    pub fn advance(&mut self, until: f64, max_events: u64) -> Result<bool> {
-        let mut left = max_events;
-        loop {
-            // Each batch is short enough for a loop that stops time to be noticed soon.
-            let batch = left.min(1 << 16);
-            self.allowed = batch;
-            let outcome = self.run(until);
-            self.log.events += batch - self.allowed;
-            outcome?;
-            left -= batch;
-            let is_over = self.allowed > 0 || left == 0;
-            self.check()?;
-            if is_over {
-                return Ok(self.next_time()? > until);
-            }
-        }
+    /// What this part adds to a watched query, if anything.
+    pub fn share(&mut self, query: QueryId) -> Result<Option<Value>> {
+        let Some((routine, result)) = self.form.dynamic.as_ref().and_then(|it| it.shares.get(&query)).cloned() else {
+            return Ok(None);
+        };
+        self.execute(routine)?;
+        Ok(Some(self.memory.value(&result)))
     }
 
-    fn run(&mut self, until: f64) -> Result<()> {
-        let just_after = until.next_up();
-        loop {
-            let command = if !self.is_stable() {
-                if self.allowed == 0 || self.time() > until {
-                    return Ok(());
-                }
-                self.allowed -= 1;
-                let has_rivals = self.immediates.len() > 1;
-                let command = self.flat.first_immediate + self.immediates.pick(&mut self.agenda.rng) as usize;
-                self.had_choice = false;
-                self.change(command);
-                self.complete(command)?;
-                self.log.choices += u64::from(has_rivals | self.had_choice);
-                continue;
-            } else {
-                let end = self.agenda.next_end();
-                match self.race(if end.time < just_after { end.time } else { just_after }) {
-                    Some(winner) => winner,
-                    None if end.time > until || self.allowed == 0 || !self.total_rate.is_finite() => return Ok(()),
-                    None => {
-                        self.allowed -= 1;
-                        self.next = None;
-                        let command = self.flat.first_timer + self.agenda.expire(end) as usize;
-                        self.change(command);
-                        command
-                    }
-                }
-            };
-            self.complete(command)?;
-        }
+    /// Draws whether the next immediate step is one of the others, which have this weight.
+    #[inline(always)]
+    pub fn gives_way_to(&mut self, weight: f64) -> bool {
+        self.is_stable()
+            || self.agenda.rng.random::<f64>() * (weight + self.immediates.total()) >= self.immediates.total()
     }
+
+    /// Tells whether there was a choice.
+    #[inline(always)]
+    pub fn take_immediate(&mut self, log: &mut Log) -> Result<bool> {
+        let has_rivals = self.immediates.len() > 1;
+        let command = self.form.first_immediate + self.immediates.pick(&mut self.agenda.rng) as usize;
+        self.had_choice = false;
+        self.complete(command, log)?;
+        Ok(has_rivals | self.had_choice)
+    }
+
+    #[inline(always)]
+    pub fn end_timer(&mut self, log: &mut Log) -> Result<()> {
+        let command = self.form.first_timer + self.agenda.expire() as usize;
+        self.complete(command, log)
+    }
+
+    /// Takes in what the dynamic part hands back: entries, with their copies.
+    pub fn take_in(&mut self, handed: &mut Vec<(u32, u64)>) -> Result<()> {
+        let register = self.form.dynamic.as_ref().expect("something has been handed over").copies;
+        for &(entry, copies) in &*handed {
+            self.memory.set_real(register, copies as f64);
+            self.execute(self.steps[self.form.first_entry + entry as usize].code)?;
+        }
+        handed
+            .drain(..)
+            .try_for_each(|(entry, _)| self.update(self.steps[self.form.first_entry + entry as usize].dependents))
+    }
+
+    #[cfg(not(feature = "jit"))]
+    pub fn warm_up(&mut self, _events: u64) {}
 
     #[inline(always)]
     fn change(&mut self, command: usize) {
@@ -297,26 +248,39 @@ impl<'m> Simulator<'m> {
         }
     }
 
-    /// The rest of a command whose changes have been made.
-    #[inline(never)]
-    fn complete(&mut self, command: usize) -> Result<()> {
-        let Step { code, dependents, is_quiet, .. } = self.steps[command];
-        if !is_quiet {
-            return self.complete_aloud(command);
+    /// Takes a command. If it has a rate, the race has made its changes.
+    #[inline(always)]
+    pub fn complete(&mut self, command: usize, log: &mut Log) -> Result<()> {
+        #[cfg(feature = "jit")]
+        if log.trace.is_none()
+            && let Some(outcome) = self.native_step(command, log)
+        {
+            return outcome;
         }
-        Interpreter { model: self.model, program: &self.flat.program }.run(code, &mut self.memory, &mut self.agenda)?;
+        self.interpret(command, log)
+    }
+
+    #[inline(never)]
+    fn interpret(&mut self, command: usize, log: &mut Log) -> Result<()> {
+        if command >= self.form.first_immediate {
+            self.change(command);
+        }
+        let Step { code, dependents, is_quiet, marks, .. } = self.steps[command];
+        if !is_quiet || log.trace.is_some() {
+            return self.complete_aloud(command, log);
+        }
+        log.count(marks);
+        Interpreter { model: self.model, program: &self.form.program }.run(code, &mut self.memory, &mut self.agenda)?;
         self.update_inline(dependents)
     }
 
     #[inline(never)]
-    fn complete_aloud(&mut self, command: usize) -> Result<()> {
+    fn complete_aloud(&mut self, command: usize, log: &mut Log) -> Result<()> {
         self.movers.clear();
         self.enlist(command);
-        let marks = self.movers.iter().fold(0, |marks, &mover| marks | self.steps[mover].marks);
-        super::count(marks, &mut self.counted);
-        if self.log.trace.is_some() {
-            let entry = (self.time(), self.caption());
-            self.log.trace.get_or_insert_default().push(entry);
+        log.count(self.movers.iter().fold(0, |marks, &mover| marks | self.steps[mover].marks));
+        if log.trace.is_some() {
+            self.record(log);
         }
         let count = self.movers.len();
         (0..count - 1).for_each(|index| self.change(self.movers[index]));
@@ -339,7 +303,7 @@ impl<'m> Simulator<'m> {
             let weights = &self.pools[pool];
             let member = weights.find(self.agenda.rng.random::<f64>() * weights.total());
             self.had_choice |= weights.get(member) < weights.total();
-            let member = self.flat.first_member + self.flat.pools[pool].first as usize + member;
+            let member = self.form.first_member + self.form.pools[pool].first as usize + member;
             match self.steps[member].pools {
                 [first, end] if first == end => self.movers.push(member),
                 _ => limits::deeper(|| self.enlist(member)),
@@ -348,14 +312,20 @@ impl<'m> Simulator<'m> {
         self.movers.push(command);
     }
 
-    fn caption(&self) -> String {
-        let caption = self.movers.iter().rev().find_map(|&mover| self.flat.commands[mover].caption.as_ref());
-        caption.map_or_else(String::new, |caption| caption.text(self.model, &self.memory))
+    #[cold]
+    fn record(&self, log: &mut Log) {
+        let commands = || self.movers.iter().rev().map(|&mover| &self.form.commands[mover]);
+        let caption = commands().find_map(|command| command.caption.as_ref());
+        let label = caption.map_or_else(String::new, |caption| caption.text(self.model, &self.memory));
+        log.record(self.agenda.now.time, label, || {
+            let (location, prefix) = commands().find_map(|command| command.movers.last().zip(command.prefix))?;
+            Some((prefix, self.form.locations[location.index()].describe(self.model, |it| self.memory.values(it))))
+        });
     }
 
     #[inline(never)]
     fn execute(&mut self, routine: Routine) -> Result<()> {
-        Interpreter { model: self.model, program: &self.flat.program }.run(routine, &mut self.memory, &mut self.agenda)
+        Interpreter { model: self.model, program: &self.form.program }.run(routine, &mut self.memory, &mut self.agenda)
     }
 
     #[inline(never)]
@@ -364,26 +334,31 @@ impl<'m> Simulator<'m> {
     }
 
     #[inline(always)]
-    fn update_inline(&mut self, dependents: Dependents) -> Result<()> {
-        let Self { model, flat, memory, agenda, .. } = self;
-        for &index in &self.dependents[dependents.derived()] {
-            let derived = &flat.derived[index as usize];
-            match &derived.derivation {
-                Derivation::Code(routine) => {
-                    Interpreter { model, program: &flat.program }.run(*routine, memory, agenda)?
-                }
-                Derivation::Product(propensity) => {
-                    // A product that overflows must still give 0 with a factor that is 0.
-                    memory.set_real(derived.register, propensity.value(|register| memory.real(register)).min(f64::MAX));
-                }
-                Derivation::Member { pool, index, propensity } => {
-                    let weights = &mut self.pools[*pool as usize];
-                    weights.set(*index as usize, propensity.value(|register| memory.real(register)));
-                    memory.set_real(derived.register, weights.total().min(f64::MAX));
-                }
+    fn derive(&mut self, index: u32) -> Result<()> {
+        let Self { model, form, memory, agenda, .. } = self;
+        let derived = &form.derived[index as usize];
+        match &derived.derivation {
+            Derivation::Code(routine) => Interpreter { model, program: &form.program }.run(*routine, memory, agenda)?,
+            Derivation::Product(propensity) => {
+                // A product that overflows must still give 0 with a factor that is 0.
+                memory.set_real(derived.register, propensity.value(|register| memory.real(register)).min(f64::MAX));
+            }
+            Derivation::Member { pool, index, propensity } => {
+                let weights = &mut self.pools[*pool as usize];
+                weights.set(*index as usize, propensity.value(|register| memory.real(register)));
+                memory.set_real(derived.register, weights.total().min(f64::MAX));
             }
         }
-        let immediates = &self.propensities[flat.first_immediate..];
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn update_inline(&mut self, dependents: Dependents) -> Result<()> {
+        for place in dependents.derived() {
+            self.derive(self.dependents[place])?;
+        }
+        let memory = &self.memory;
+        let immediates = &self.propensities[self.form.first_immediate..];
         for &index in &self.dependents[dependents.immediates()] {
             self.immediates.set(index, immediates[index as usize].value(|register| memory.real(register)));
         }
@@ -395,75 +370,25 @@ impl<'m> Simulator<'m> {
         dependents.shared().try_for_each(|place| self.update(self.shared[self.dependents[place] as usize]))
     }
 
-    /// Looks for what a batch of events may have come to without notice.
+    /// The changes of commands are not checked one by one.
     #[inline]
-    fn check(&mut self) -> Result<()> {
+    pub fn check_populations(&self, events: u64) -> Result<()> {
         let most = limits::POPULATION as f64;
-        if self.largest + self.greatest_change * self.log.events as f64 > most
-            && self.flat.counters.iter().any(|&counter| self.memory.real(counter) > most)
-        {
+        let may_be_too_many = self.largest + self.greatest_change * events as f64 > most;
+        if may_be_too_many && self.form.counters.iter().any(|&counter| self.memory.real(counter) > most) {
             return Err(too_many_copies());
-        } else if self.is_stable() && !self.total_rate.is_finite() {
-            return Err(self.rates_overflow());
-        } else if self.time() > self.standstill.time {
-            self.standstill = Standstill::since(self.time(), self.log.events);
-        } else if self.log.events - self.standstill.events >= self.standstill.patience {
-            return self.stand_still();
         }
         Ok(())
     }
 
     /// Points at the step with the greatest rate.
     #[cold]
-    fn rates_overflow(&self) -> Error {
+    pub fn rates_overflow(&self) -> Error {
         let rate = |command: &&Command| command.propensity.value(|register| self.memory.real(register));
-        let rates = self.flat.commands[..self.flat.first_immediate].iter();
+        let rates = self.form.commands[..self.form.first_immediate].iter();
         match rates.max_by(|a, b| rate(a).total_cmp(&rate(b))).and_then(|command| command.prefix) {
             Some(prefix) => super::rates_overflow().at(self.model[prefix].span),
             None => super::rates_overflow(),
         }
-    }
-
-    #[cold]
-    fn stand_still(&mut self) -> Result<()> {
-        if self.standstill.patience == limits::IMMEDIATE_STEPS {
-            let size: f64 = self.flat.counters.iter().map(|&counter| self.memory.real(counter).abs()).sum();
-            self.standstill.patience += 20 * (size as u64).clamp(1, limits::INDIVIDUALS);
-        }
-        if self.log.events - self.standstill.events < self.standstill.patience {
-            return Ok(());
-        } else if self.is_stable() && self.agenda.next_end().time > self.time() {
-            return Err(Error::input("time stands still: the rates are so high that the delays are lost in rounding"));
-        }
-        Err(self.timelock()?)
-    }
-
-    /// Takes some more steps, with all of them traced, to name the loop.
-    fn timelock(&mut self) -> Result<Error> {
-        let quiet_steps = self.steps.clone();
-        self.steps.iter_mut().for_each(|step| (step.is_quiet, step.is_plain) = (false, false));
-        self.race.note_plain(|_| false);
-        let trace = self.log.trace.replace(Vec::new());
-        let found = self.watch_loop();
-        self.log.trace = trace;
-        self.steps = quiet_steps;
-        self.race.note_plain(|command| self.steps[command].is_plain);
-        Ok(found?.error(self.model, self.standstill.patience))
-    }
-
-    fn watch_loop(&mut self) -> Result<Loop> {
-        let mut found = Loop::default();
-        for _ in 0..WATCHED_STEPS {
-            self.allowed = 1;
-            self.run(self.time())?;
-            let Some((_, label)) = self.log.trace.as_mut().and_then(Vec::pop) else { break };
-            let mut commands = self.movers.iter().rev().map(|&mover| &self.flat.commands[mover]);
-            let origin = commands.find_map(|command| command.movers.last().zip(command.prefix));
-            if let Some((location, prefix)) = origin {
-                let component = self.flat.locations[location.index()].describe(self.model, |it| self.memory.values(it));
-                found.note(prefix, &component, &label);
-            }
-        }
-        Ok(found)
     }
 }

@@ -61,11 +61,10 @@ fn late_replies_do_not_pile_up() {
         proc Server = request?(r).(2).((new more in r!.more?.0 | more!.0) | Server)
         system = Think | Server",
     );
-    let mut compiler = Compiler::new(&model, [], false).with_timers();
-    let initial = compiler.root(model.system.unwrap()).unwrap();
-    let mut machine = Machine::new(compiler, initial, &Default::default());
-    machine.restart(crate::random::Rng::seed_from_u64(1)).unwrap();
-    machine.advance(f64::INFINITY, 5000).unwrap();
+    let mut run = crate::simulate::run::Run::new(&model, model.system.unwrap(), &Default::default());
+    run.restart(crate::random::Rng::seed_from_u64(1)).unwrap();
+    run.advance(f64::INFINITY, 5000).unwrap();
+    let present = run.dynamic.as_ref().unwrap().mixture.present;
     // At most four components are live, and a step adds at most two.
-    assert!(machine.log.events == 5000 && machine.mixture.present <= 2 * 4 + 2, "{}", machine.mixture.present);
+    assert!(run.events() == 5000 && present <= 2 * 4 + 2, "{present}");
 }

@@ -49,6 +49,8 @@ pub struct Mixture<'m> {
     pub cursor: Place,
     /// Copies that have been taken out of the state, but keep their timers, since they are about to come back.
     pub returning: Vec<Member>,
+    /// The entries of the flat form that this step has copies for.
+    pub handed_back: Vec<(u32, u64)>,
     births: u64,
     /// How many species are in the state.
     pub present: usize,
@@ -80,6 +82,7 @@ impl<'m> Mixture<'m> {
             rng: Rng::seed_from_u64(0),
             cursor: Place::TOP,
             returning: Vec::new(),
+            handed_back: Vec::new(),
             births: 0,
             present: 0,
         }
@@ -97,6 +100,7 @@ impl<'m> Mixture<'m> {
         self.tree.prune(&mut self.names);
         self.pools.settle();
         self.names.clear();
+        self.handed_back.clear();
         self.rules.clear();
         self.tree.growth = (0, 0);
         (self.timers, self.now, self.cursor) = (Timers::default(), Instant::default(), Place::TOP);
@@ -311,6 +315,10 @@ impl Surroundings for Mixture<'_> {
 
     fn hold(&mut self, value: Value) -> u32 {
         self.names.datum_of(value)
+    }
+
+    fn hand_back(&mut self, entry: u32, copies: u64) {
+        self.handed_back.push((entry, copies));
     }
 
     fn sample(&mut self, count: usize, among: usize) -> Vec<usize> {

@@ -1,4 +1,4 @@
-//! The event loop for any model: one race of all the rates, against the earliest timer.
+//! The dynamic part of a run: components with fresh names, graphs, clocks, and operators that come and go.
 
 mod garbage;
 mod members;
@@ -22,86 +22,120 @@ use self::species::{Sequel, Species};
 use self::upkeep::Upkeep;
 use super::names::{Meaning, NameTable};
 use super::timers::Instant;
-use super::{Cause, Log, RunOptions};
+use super::tree::Place;
+use super::{Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Call, Compiler, Item, Kind, Part, Sum, Template, spawn, within};
+use crate::engine::{
+    self, Call, Compiler, Item, Kind, Names, Part, Sum, Template, is_datum, spawn, spawn_copies, within,
+};
+use crate::flat::Handover;
 use crate::graph::Facts;
-use crate::model::{CounterId, Frame, ProcId, QueryId, Value, World};
+use crate::model::{Frame, ProcId, QueryId, Value, World};
 use crate::random::Rng;
+
+/// What brings about an event that is not immediate.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cause {
+    Race,
+    Timer,
+}
 
 pub struct Machine<'m> {
     pub mixture: Mixture<'m>,
     pub compiler: Compiler<'m>,
-    pub log: Log,
     pub upkeep: Upkeep,
     garbage: Garbage,
-    initial: Template,
+    /// By handover, what it unfolds to if that is always the same.
+    constant_templates: Vec<Option<Template>>,
     /// The next event that is not immediate, once it has been drawn.
     next: Option<(Instant, Cause)>,
     inlets: Vec<InletId>,
     /// Who takes the step that has been drawn.
-    pub takers: Vec<Taker>,
+    takers: Vec<Taker>,
     /// Whether that step is a match, which the rules have picked.
     matched: bool,
     /// The values that it passes on.
     passed: Vec<Value>,
-    counters: [u64; 64],
     /// Set while a step is under way. After an error in one, the state cannot be taken apart again.
     broken: bool,
     options: RunOptions,
 }
 
 impl<'m> Machine<'m> {
-    pub fn new(compiler: Compiler<'m>, initial: Template, options: &RunOptions) -> Self {
+    pub fn new(compiler: Compiler<'m>, options: &RunOptions) -> Self {
         Self {
             mixture: Mixture::new(&compiler, Rules::new(&compiler, options)),
             garbage: Garbage::new(&compiler),
             compiler,
-            log: Log::new(options),
             upkeep: Upkeep::default(),
-            initial,
+            constant_templates: Vec::new(),
             next: None,
             inlets: Vec::new(),
             takers: Vec::new(),
             matched: false,
             passed: Vec::new(),
-            counters: [0; 64],
             broken: false,
             options: options.clone(),
         }
     }
 
-    pub fn restart(&mut self, rng: Rng) -> Result<()> {
-        if std::mem::replace(&mut self.broken, true) {
+    /// Goes back to a state with nothing in it.
+    pub fn restart(&mut self, rng: Rng) {
+        if std::mem::take(&mut self.broken) {
             let mut rules = Rules::new(&self.compiler, &self.options);
             rules.watch_with(self.mixture.rules.monitor());
             self.mixture = Mixture::new(&self.compiler, rules);
         }
         self.mixture.empty();
-        self.log.restart();
-        (self.mixture.rng, self.next) = (rng, None);
-        self.counters.fill(0);
-        spawn(&mut self.compiler, &mut self.mixture, &self.initial.parts, engine::Names::new())?;
-        self.settle()?;
-        self.upkeep.restart(&mut self.mixture);
+        self.mixture.rng = rng;
+        self.next = None;
+        self.upkeep.restart();
         self.garbage.restart();
-        self.tidy()?;
-        self.broken = false;
-        Ok(())
     }
 
-    #[inline]
-    pub fn time(&self) -> f64 {
-        self.mixture.now.time
+    /// Takes in what flat code hands over at one step.
+    pub fn receive(&mut self, now: Instant, all: &[Handover], handed: &mut Vec<(u32, Vec<Value>)>) -> Result<()> {
+        self.broken = true;
+        self.mixture.now = now;
+        self.next = None;
+        self.constant_templates.resize_with(all.len(), || None);
+        for (index, operands) in handed.drain(..) {
+            self.take_over(index as usize, &all[index as usize], operands)?;
+        }
+        self.finish_step()
     }
 
-    #[inline]
-    pub fn is_stable(&self) -> bool {
-        self.mixture.pools.total(IMMEDIATE) == 0.0
+    fn take_over(&mut self, index: usize, handover: &Handover, mut operands: Vec<Value>) -> Result<()> {
+        let copies = operands.remove(0).real() as u64;
+        for value in
+            operands.iter_mut().filter(|it| !handover.is_constant && is_datum(it, 1) && self.compiler.holds_data())
+        {
+            *value = Value::Datum(self.mixture.names.datum_of(std::mem::take(value)));
+        }
+        let call = handover.call.map(|proc| Call { proc, args: operands.split_off(handover.frame_length) });
+        self.mixture.cursor = Place::TOP;
+        if !handover.is_constant {
+            let (template, names) = self.compiler.unfold_computed(handover.term, Frame(operands), call)?;
+            return spawn_copies(&mut self.compiler, &mut self.mixture, &template.parts, names, copies);
+        }
+        let template = match &mut self.constant_templates[index] {
+            Some(known) => known,
+            unknown => unknown.insert(self.compiler.unfold_constant(handover.term, Frame(operands), call)?),
+        };
+        spawn_copies(&mut self.compiler, &mut self.mixture, &template.parts, Names::new(), copies)
     }
 
-    pub fn counted(&self, counter: CounterId) -> u64 {
-        self.counters[counter.index()]
+    /// The number of derivations of the immediate steps.
+    #[inline(always)]
+    pub fn immediate_weight(&self) -> f64 {
+        self.mixture.pools.total(IMMEDIATE)
+    }
+
+    /// How many components and facts there are.
+    pub fn size(&self) -> f64 {
+        let facts = self.facts();
+        let counts = self.mixture.species.iter().map(|(_, it)| it.count).chain(facts.iter().map(|(_, copies)| *copies));
+        counts.map(|count| count as f64).sum()
     }
 
     pub fn facts(&self) -> Facts {
@@ -125,27 +159,9 @@ impl<'m> Machine<'m> {
         self.mixture.rng = rng;
     }
 
-    #[inline(always)]
-    pub fn next_time(&mut self) -> Result<f64> {
-        Ok(if self.is_stable() { self.peek()?.0.time } else { self.time() })
-    }
-
-    pub fn advance(&mut self, until: f64, max_events: u64) -> Result<bool> {
-        for _ in 0..max_events {
-            if self.next_time()? > until {
-                return Ok(true);
-            }
-            self.broken = true;
-            self.event()?;
-            self.tidy()?;
-            self.broken = false;
-        }
-        Ok(self.next_time()? > until)
-    }
-
     /// Draws the next event of a stable state, or gives the one that has been drawn.
     #[inline(always)]
-    fn peek(&mut self) -> Result<(Instant, Cause)> {
+    pub fn peek(&mut self) -> Result<(Instant, Cause)> {
         if let Some(next) = self.next {
             return Ok(next);
         }
@@ -153,7 +169,7 @@ impl<'m> Machine<'m> {
         if !total.is_finite() {
             return Err(super::rates_overflow());
         }
-        let (mut next, mut time) = ((timer, Cause::Timer), self.time());
+        let (mut next, mut time) = ((timer, Cause::Timer), self.mixture.now.time);
         // A draw that comes to nothing, a clash of a rule's parts, uses up its time all the same.
         while total > 0.0 && time < timer.time {
             let wait: f64 = Exp1.sample(&mut self.mixture.rng);
@@ -187,33 +203,46 @@ impl<'m> Machine<'m> {
         Some(chose)
     }
 
-    /// Takes the next event. There is one, and if it is not immediate it has been drawn.
+    /// Takes an immediate step, unless the draw is rejected. Tells whether there was a choice.
     #[inline(always)]
-    pub fn event(&mut self) -> Result<()> {
-        let before = self.time();
-        self.log.events += 1;
-        match self.next.take() {
-            None => loop {
-                if let Some(chose) = self.draw(IMMEDIATE) {
-                    self.log.choices += u64::from(chose);
-                    break;
-                }
-            },
-            Some((now, Cause::Race)) => self.mixture.now = now,
-            Some((now, Cause::Timer)) => {
-                self.mixture.now = now;
-                self.end_timer();
-            }
+    pub fn take_immediate(&mut self, log: &mut Log) -> Result<Option<bool>> {
+        let Some(chose) = self.draw(IMMEDIATE) else { return Ok(None) };
+        self.broken = true;
+        self.fire(log)?;
+        self.finish_step()?;
+        Ok(Some(chose))
+    }
+
+    /// Takes the event that has been drawn.
+    #[inline(always)]
+    pub fn take_timed(&mut self, now: Instant, log: &mut Log) -> Result<()> {
+        self.broken = true;
+        self.mixture.now = now;
+        if self.next.take().is_some_and(|(_, cause)| cause == Cause::Timer) {
+            self.end_timer(log);
         }
-        self.upkeep.standstill = if self.time() == before { self.upkeep.standstill + 1 } else { 0 };
         if !self.takers.is_empty() {
-            self.fire()?;
+            self.fire(log)?;
         }
-        self.settle()
+        self.finish_step()
+    }
+
+    #[inline(always)]
+    fn finish_step(&mut self) -> Result<()> {
+        self.settle()?;
+        self.tidy()?;
+        self.broken = false;
+        Ok(())
+    }
+
+    /// Moves on to an instant, and tells how many timers end at it.
+    pub fn due_at(&mut self, now: Instant) -> usize {
+        self.mixture.now = now;
+        self.mixture.timers.gather(now)
     }
 
     #[inline]
-    fn end_timer(&mut self) {
+    fn end_timer(&mut self, log: &mut Log) {
         let Mixture { timers, rng, now, rules, names, model, .. } = &mut self.mixture;
         let timer = timers.pick(*now, rng);
         self.takers.clear();
@@ -227,7 +256,7 @@ impl<'m> Machine<'m> {
                 self.matched = true;
             }
             Owner::Clock(clock) => {
-                if let (Some(trace), Meaning::Clock(running)) = (&mut self.log.trace, names.meaning(clock)) {
+                if let (Some(trace), Meaning::Clock(running)) = (&mut log.trace, names.meaning(clock)) {
                     trace.push((now.time, format!("clock {}", model[running.binder].name)));
                 }
                 self.mixture.run_out(clock);
@@ -235,11 +264,9 @@ impl<'m> Machine<'m> {
         }
     }
 
-    #[inline(always)]
-    fn fire(&mut self) -> Result<()> {
-        if self.log.trace.is_some() {
-            let entry = (self.time(), self.label(self.takers[0]));
-            self.log.trace.iter_mut().for_each(|trace| trace.push(entry.clone()));
+    fn fire(&mut self, log: &mut Log) -> Result<()> {
+        if log.trace.is_some() {
+            self.record(self.takers[0], log);
         }
         if self.matched {
             self.mixture.apply_match(self.takers[0], &mut self.passed, &self.compiler);
@@ -259,7 +286,7 @@ impl<'m> Machine<'m> {
                 self.look_ahead(taker)?;
             }
         }
-        super::count(marks, &mut self.counters);
+        log.count(marks);
         for index in 0..self.takers.len() {
             let Taker { species, offer, .. } = self.takers[index];
             let effect = &self.mixture[species].effects[offer as usize];
@@ -364,7 +391,15 @@ impl<'m> Machine<'m> {
         engine::timed_meets_untimed(label, operator, prefixes, model)
     }
 
-    pub fn label(&self, taker: Taker) -> String {
+    #[cold]
+    fn record(&self, taker: Taker, log: &mut Log) {
+        let species = &self.mixture[taker.species];
+        let prefix = species.behaviour.offers[taker.offer as usize].step.term;
+        let mover = || self.compiler.describer().with_data(self.mixture.names.data()).component(&species.component);
+        log.record(self.mixture.now.time, self.label(taker), || Some((prefix, mover())));
+    }
+
+    fn label(&self, taker: Taker) -> String {
         let Species { place, component, behaviour, .. } = &self.mixture[taker.species];
         let offer = &behaviour.offers[taker.offer as usize];
         let payload = if let Kind::Send { payload, .. } = &offer.step.kind { payload } else { &*offer.payload };
@@ -387,7 +422,7 @@ impl World for Machine<'_> {
 
     fn deadlock(&mut self) -> Result<bool> {
         let Mixture { pools, timers, now, .. } = &self.mixture;
-        Ok(self.is_stable() && pools.total(TIMED) == 0.0 && timers.next(*now).time.is_infinite())
+        Ok(self.immediate_weight() == 0.0 && pools.total(TIMED) == 0.0 && timers.next(*now).time.is_infinite())
     }
 }
 

@@ -1,4 +1,4 @@
-//! What keeps a long run sound: freeing caches, dropping idle operators, and noticing that time stands still.
+//! What keeps a long run sound: freeing caches and dropping idle operators.
 
 use rustc_hash::FxHashMap;
 
@@ -6,28 +6,23 @@ use super::Machine;
 use super::members::Member;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
-use crate::diagnostic::{Error, Result};
+use crate::diagnostic::Result;
 use crate::engine::{Bag, Item, Operator, Site, simplify_state};
 use crate::limits;
 use crate::simulate::run::CACHE_FLOOR;
-use crate::simulate::run::timelock::{Loop, WATCHED_STEPS};
 use crate::simulate::run::tree::{NodeId, Place};
 
 #[derive(Default)]
 pub struct Upkeep {
-    /// The events since time last moved.
-    pub standstill: u64,
-    /// How many of those there may be, once the size of the state has been allowed for.
-    patience: u64,
-    /// The depth of the tree when it was last built.
-    depth: u32,
+    /// The depth of the tree when it was last built. There is none before the first components have come.
+    depth: Option<u32>,
     /// The size of the caches at which they are looked at again.
     cache_limit: usize,
 }
 
 impl Upkeep {
-    pub fn restart(&mut self, mixture: &mut Mixture) {
-        (self.standstill, self.depth) = (0, std::mem::take(&mut mixture.tree.growth).1);
+    pub fn restart(&mut self) {
+        self.depth = None;
     }
 }
 
@@ -40,15 +35,13 @@ enum Occupant {
 impl Machine<'_> {
     #[inline(always)]
     pub fn tidy(&mut self) -> Result<()> {
-        if self.upkeep.standstill >= limits::IMMEDIATE_STEPS {
-            self.check_time_moves()?;
-        }
+        let built = *self.upkeep.depth.get_or_insert_with(|| std::mem::take(&mut self.mixture.tree.growth).1);
         if self.garbage.is_due(&self.mixture) {
             self.collect_garbage()?;
         }
         let (work, depth) = self.mixture.tree.growth;
         // Rebuilding changes the order of the pools, so only the run's own history may call for it.
-        if depth > 2 * self.upkeep.depth + 8 && work > 4 * self.mixture.present as u64 {
+        if depth > 2 * built + 8 && work > 4 * self.mixture.present as u64 {
             self.rebuild()?;
         }
         if self.cache_size() > self.upkeep.cache_limit {
@@ -64,7 +57,7 @@ impl Machine<'_> {
 
     #[cold]
     fn sweep(&mut self) -> Result<()> {
-        let limit = CACHE_FLOOR + 3 * (self.mixture.present + self.upkeep.depth as usize);
+        let limit = CACHE_FLOOR + 3 * (self.mixture.present + self.upkeep.depth.unwrap_or(0) as usize);
         if self.cache_size() > limit {
             self.mixture.sweep();
             self.compiler.forget();
@@ -102,39 +95,8 @@ impl Machine<'_> {
         for (item, copies) in bag.0 {
             mixture.item(&mut self.compiler, item, copies)?;
         }
-        self.upkeep.depth = std::mem::take(&mut mixture.tree.growth).1;
+        self.upkeep.depth = Some(std::mem::take(&mut mixture.tree.growth).1);
         self.settle()
-    }
-
-    #[cold]
-    fn check_time_moves(&mut self) -> Result<()> {
-        if self.upkeep.standstill == limits::IMMEDIATE_STEPS {
-            let facts = self.facts();
-            let counts =
-                self.mixture.species.iter().map(|(_, it)| it.count).chain(facts.iter().map(|(_, copies)| *copies));
-            let size = counts.fold(0, u64::saturating_add).min(limits::INDIVIDUALS);
-            self.upkeep.patience = limits::IMMEDIATE_STEPS + 20 * size;
-        }
-        if self.upkeep.standstill < self.upkeep.patience { Ok(()) } else { Err(self.timelock()?) }
-    }
-
-    fn timelock(&mut self) -> Result<Error> {
-        let (steps, now, mut found) = (self.upkeep.standstill, self.time(), Loop::default());
-        for _ in 0..WATCHED_STEPS {
-            if self.next_time()? > now {
-                break;
-            }
-            self.event()?;
-            let Some(&taker) = self.takers.first() else { continue };
-            let species = &self.mixture[taker.species];
-            let prefix = species.behaviour.offers[taker.offer as usize].step.term;
-            found.note(
-                prefix,
-                &self.compiler.describer().with_data(self.mixture.names.data()).component(&species.component),
-                &self.label(taker),
-            );
-        }
-        Ok(found.error(self.mixture.model, steps))
     }
 }
 

@@ -1,3 +1,5 @@
+mod parts;
+
 use rand::SeedableRng;
 
 use super::*;
@@ -14,12 +16,12 @@ fn started(mut run: Run) -> Run {
 }
 
 fn start<'m>(model: &'m Model, options: &RunOptions) -> Run<'m> {
-    started(Run::new(model, model.system.unwrap(), options).unwrap())
+    started(Run::new(model, model.system.unwrap(), options))
 }
 
 /// A run on each engine that fits the model.
 fn on_each_engine<'m>(model: &'m Model, options: &RunOptions) -> Vec<Run<'m>> {
-    Run::on_each_engine(model, model.system.unwrap(), options).unwrap().into_iter().map(started).collect()
+    Run::on_each_engine(model, model.system.unwrap(), options).into_iter().map(started).collect()
 }
 
 /// Holds the mean of the first observable at `time` to within 4.5 standard errors, on each engine.
@@ -190,10 +192,7 @@ fn a_long_run_holds_no_more_than_a_bounded_cache() {
         let model = model(text);
         for mut run in on_each_engine(&model, &options(&model)) {
             assert!(!run.advance(f64::INFINITY, 40_000).unwrap());
-            match &run.engine {
-                Engine::Dynamic(it) => assert!(it.mixture.species.len() < 9000 && it.mixture.tree.nodes.len() < 1000),
-                Engine::Flat(_) => {}
-            }
+            assert!(run.dynamic.is_none_or(|it| it.mixture.species.len() < 9000 && it.mixture.tree.nodes.len() < 1000));
         }
     }
 }
@@ -212,7 +211,7 @@ fn looking_ahead_does_not_change_the_path() {
         let whole = trace(&mut run, 3, 200);
         run.restart(Rng::seed_from_u64(3)).unwrap();
         for tick in 0.. {
-            run.next_time().unwrap();
+            assert!(run.next_time() >= run.time());
             if !run.advance(f64::from(tick) / 50.0, 200 - run.events()).unwrap() {
                 break;
             }
@@ -328,7 +327,7 @@ fn the_dynamic_engine_says_what_needs_it() {
         ("(1).new x in (x!.0 | x?.0)", "new x"),
         ("rec X. (1).hide a in a.X", "hide a"),
         ("set x ~ fixed(1) in when x -> a.0", "set x"),
-        ("Source(0)", "(1).(Source(n + 1) | Job(n))"),
+        ("Source(0)", "(1).done(n).0"),
     ] {
         let text = format!(
             "proc Source(n: int) = (1).(Source(n + 1) | Job(n))  proc Job(n: int) = (1).done(n).0  system = {term}"
@@ -336,7 +335,7 @@ fn the_dynamic_engine_says_what_needs_it() {
         let model = model(&text);
         let run = start(&model, &options(&model));
         let place = &text[run.obstacle().and_then(|it| it.span).unwrap().range()];
-        assert!(run.engine() == EngineKind::Dynamic && place.starts_with(culprit), "{term}: {place}");
+        assert!(run.engine() != EngineKind::Flat && place.starts_with(culprit), "{term}: {place}");
     }
 }
 
@@ -368,6 +367,14 @@ fn both_engines_fail_with_the_same_words() {
         flat.notes.pop();
         dynamic.notes.pop();
         assert_eq!(flat, dynamic, "{body}");
+        #[cfg(feature = "jit")]
+        {
+            let mut native = start(&model, &options(&model));
+            assert!(native.compile());
+            let mut error = native.advance(1e9, 1000).unwrap_err().diagnostics()[0].clone();
+            error.notes.pop();
+            assert_eq!(error, flat, "{body}");
+        }
     }
 }
 
