@@ -6,6 +6,7 @@ mod programs;
 mod resumed;
 mod runs;
 pub mod space;
+mod spellings;
 mod twins;
 
 use std::ops::Range;
@@ -14,6 +15,7 @@ use rand::SeedableRng;
 
 use self::space::{Reading, space};
 use super::*;
+use crate::diagnostic::Error;
 use crate::monitor::Unwatched;
 use crate::random::Rng;
 
@@ -26,6 +28,15 @@ fn seeds(family: u64, count: u64) -> Range<u64> {
     let scale = std::env::var("IMC_FUZZ").map_or(1, |scale| scale.parse().expect("a whole number"));
     let first = family * 1_000_000_000;
     first..first + count * scale
+}
+
+/// Two errors agree if they say the same about the same place. Their notes may tell of different ways there.
+fn same_error(first: &Error, second: &Error) -> Result<(), String> {
+    let gist = |error: &Error| {
+        let diagnostic = &error.diagnostics()[0];
+        (error.kind(), diagnostic.message.clone(), diagnostic.labels.first().map(|label| label.0))
+    };
+    if gist(first) == gist(second) { Ok(()) } else { Err(format!("the errors differ:\n  {first:?}\n  {second:?}")) }
 }
 
 /// Fails with the shortest few of the reports, if there are any.

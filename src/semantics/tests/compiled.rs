@@ -48,7 +48,7 @@ fn compare(seeds: Range<u64>, program: fn(u64) -> String) -> usize {
                 compared += usize::from(flat.lts.state_count() >= 5);
                 difference(&flat, &trees)
             }
-            (Err(_), Err(_)) => None,
+            (Err(flat), Err(trees)) => super::same_error(&flat, &trees).err(),
             (Err(error), Ok(_)) => Some(format!("only the flat form fails: {error}")),
             (Ok(_), Err(error)) => Some(format!("only the trees fail: {error}")),
         };

@@ -24,7 +24,7 @@ const RULES: [&str; 16] = [
     "take A, A @ 0.5 -> A",
     "take A @ shared 0.5 * count(A) * count(B(0)) -> B(0)",
     "take A, A @ shared 2 * count(A) -> B(0)",
-    "take A keep A, B(0) @ count(A) * 0.25 -> 0",
+    "keep A, B(0) take A @ count(A) * 0.25 -> 0",
     "take B(0) @ shared count(A) * (1 + count(A) ^ 1.5) -> A",
     "keep A, A take A @ 1 -> 0",
     "take B(v) @ 1 + v -> [v < 2] B(v + 1)",
@@ -41,10 +41,31 @@ const RULES: [&str; 16] = [
 struct Writer {
     rng: Rng,
     delays: Delays,
+    is_mixed: bool,
 }
 
+/// What makes part of a program dynamic. Some share tokens or channels with the rest.
+const DYNAMIC: [&str; 8] = [
+    "rec X. (1).new z in (z!.A | z?.X)",
+    "(2).new z @ 3 in (z!.B(1) | z?.2 of Resting)",
+    "replicate match take A @ 2 -> new z in (z!.0 | z?.(1).B(0))",
+    "(1).new z in (z!(2).0 | z?(v).B(v))",
+    "(1).new z in (z!.0 | z?.x!.Worker(1))",
+    "tau.hide a in (a.(2).A |[a]| a.Resting)",
+    "(1).new z in match take B(v) @ 1 + v -> c!(v + 5).0",
+    "((1).A | (2).Resting) + (1).0",
+];
+
 pub fn flat_program(seed: u64, delays: Delays) -> String {
-    let mut writer = Writer { rng: Rng::seed_from_u64(seed), delays };
+    write(Writer { rng: Rng::seed_from_u64(seed), delays, is_mixed: false })
+}
+
+/// Like [`flat_program`], but with some terms that have no flat form.
+pub fn mixed_program(seed: u64, delays: Delays) -> String {
+    write(Writer { rng: Rng::seed_from_u64(seed), delays, is_mixed: true }).replace("v < count(A))\n", "v < 1)\n")
+}
+
+fn write(mut writer: Writer) -> String {
     let mut text = DECLARATIONS.to_owned();
     for name in ["P0", "P1", "P2"] {
         let alternatives: Vec<String> = (0..writer.rng.random_range(1..4)).map(|_| writer.alternative()).collect();
@@ -63,6 +84,9 @@ pub fn flat_program(seed: u64, delays: Delays) -> String {
         "replicate c?(v).[v > 0] A",
         "sum i in 1..40 : (i / 100).[i % 2 == 0] A",
     ]));
+    if writer.is_mixed {
+        beside.push(writer.any(&DYNAMIC));
+    }
     let [left, right] = [(); 2].map(|()| writer.component());
     let operator = writer.any(&["|", "|[a]|", "|[a, t]|", "|[b(1), t]|"]);
     let around = writer.any(&["", "", "hide a in", "rename b -> a, t -> u in"]);
@@ -134,6 +158,8 @@ impl Writer {
     fn continuation(&mut self) -> String {
         let call = self.call();
         match self.rng.random_range(0..12) {
+            7 if self.is_mixed => format!("({call} | new z in (z!(n + 2).0 | z?(v).(v).end(v).A))"),
+            8 if self.is_mixed => format!("(case xs {{ [] -> {call}; [j] ++ rest -> (1).P2(j, m, rest) }})"),
             0 => format!("({call} | {} of A)", self.any(&["1", "(m % 3)"])),
             1 => format!("prob {{ 1: {call}; {}: {} }}", self.number(), self.call()),
             2 => format!("(if {} then {call} else {})", self.condition(), self.call()),

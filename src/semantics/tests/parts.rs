@@ -21,7 +21,8 @@ fn agree(model: &Model, relation: Equivalence, closed: bool, observed: bool) -> 
     }
     let reduce = |lts: &Lts| bisim::minimise(lts, &relation, &Unwatched).map(|it| (it.lts, it.representatives));
     match (whole, compose(model, root, &Generation { max_states: 2000, ..options }, false, &reduce, &Unwatched)) {
-        (_, Ok(None)) | (Err(_), Err(_)) => Ok(false),
+        (_, Ok(None)) => Ok(false),
+        (Err(whole), Err(parts)) => super::same_error(&whole, &parts).map(|()| false),
         (Ok(whole), Ok(Some(parts))) => match bisim::compare(&whole.lts, &parts.lts, &relation, &Unwatched) {
             Ok(verdict) if verdict.equivalent => Ok(whole.lts.state_count() > 3),
             _ => Err(format!("they differ by {relation:?}, with {options:?}", options = (closed, observed))),

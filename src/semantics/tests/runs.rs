@@ -6,7 +6,7 @@ use rand::SeedableRng;
 use rustc_hash::FxHashMap;
 
 use super::super::*;
-use super::flat_programs::flat_program;
+use super::flat_programs::{flat_program, mixed_program};
 use super::programs::{Delays, program};
 use super::space::{key, label_text};
 use super::{checked, seeds};
@@ -73,7 +73,7 @@ fn expected(model: &Model) -> Result<Vec<Marginal>> {
     Ok(marginals)
 }
 
-fn on_each_engine(model: &Model, read_often: bool) -> Result<Vec<Run<'_>>> {
+fn on_each_engine(model: &Model, read_often: bool) -> Vec<Run<'_>> {
     let watched = model.observables.iter().map(|observable| observable.value.clone()).collect();
     let options = RunOptions { watched, read_often, trace: true, ..RunOptions::default() };
     Run::on_each_engine(model, model.system.unwrap(), &options)
@@ -123,6 +123,7 @@ fn difference(exact: &[Marginal], found: &[Marginal], timed: bool) -> Option<Str
 #[derive(Debug, Default)]
 pub struct Lively {
     flat: usize,
+    mixed: usize,
     pub dynamic: usize,
 }
 
@@ -133,13 +134,17 @@ pub fn compare_programs(seeds: std::ops::Range<u64>, delays: Delays, program: fn
         let text = program(seed, delays);
         let Ok((exact, model)) = checked(&text).and_then(|model| Ok((expected(&model)?, model))) else { continue };
         let is_lively = exact.get(3).is_some_and(|marginal| marginal.sights.len() > 1);
-        for mut run in on_each_engine(&model, seed % 2 == 0).unwrap() {
+        for mut run in on_each_engine(&model, seed % 2 == 0) {
             let kind = run.engine();
             let failure = match simulated(&model, &mut run, exact.len()) {
                 Ok(found) => difference(&exact, &found, delays == Delays::Markovian),
                 Err(error) => Some(format!("only the simulator fails: {error}")),
             };
-            *if kind == EngineKind::Flat { &mut lively.flat } else { &mut lively.dynamic } += usize::from(is_lively);
+            *match kind {
+                EngineKind::Flat => &mut lively.flat,
+                EngineKind::Mixed => &mut lively.mixed,
+                _ => &mut lively.dynamic,
+            } += usize::from(is_lively);
             failures.extend(failure.map(|failure| format!("seed {seed}, {kind:?}:\n{text}{failure}\n")));
         }
     }
@@ -170,12 +175,47 @@ fn processes_with_data_run_on_the_flat_form_as_the_rules_say() {
     assert!(lively.flat >= 5, "{lively:?}");
 }
 
+#[test]
+fn runs_with_a_flat_and_a_dynamic_part_do_as_the_rules_say() {
+    let lively = compare_programs(seeds(20, 24), Delays::Markovian, mixed_program);
+    assert!(lively.mixed >= 5, "{lively:?}");
+}
+
+#[cfg(feature = "jit")]
+#[test]
+fn machine_code_takes_the_path_of_the_interpreter() {
+    let mut compiled = 0;
+    for seed in seeds(21, 40) {
+        let delays = if seed % 3 == 0 { Delays::General } else { Delays::Markovian };
+        let text = if seed % 4 == 0 { mixed_program(seed, delays) } else { flat_program(seed, delays) };
+        let model = checked(&(text.clone() + "measure counted = throughput(x)")).unwrap();
+        let watched = model.observables.iter().map(|observable| observable.value.clone()).collect();
+        let options = RunOptions { watched, read_often: seed % 2 == 0, count_actions: true, ..RunOptions::default() };
+        let [mut interpreted, mut native] = [(); 2].map(|()| Run::new(&model, model.system.unwrap(), &options));
+        compiled += usize::from(native.compile());
+        let path = |run: &mut Run| {
+            let mut seen = Vec::new();
+            for stream in 0..4 {
+                let outcome = run.restart(Rng::seed_from_u64(stream)).and_then(|()| run.advance(40.0, 150));
+                let values: Vec<_> =
+                    (0..model.observables.len()).filter(|_| outcome.is_ok()).map(|it| run.value(it)).collect();
+                let counts = (run.events(), run.choices(), run.counted(crate::model::CounterId(0)));
+                seen.push(format!("{outcome:?} {:?} {values:?} {counts:?}", run.time()));
+            }
+            seen
+        };
+        assert_eq!(path(&mut native), path(&mut interpreted), "{text}");
+    }
+    assert!(compiled >= 30, "{compiled}");
+}
+
 /// The rules give no times for general delays, and few events, so here the engines are held against each other.
 #[test]
 fn longer_runs_with_general_delays_are_alike_on_both_engines() {
     let mut compared = 0;
-    for seed in seeds(15, 10) {
-        let text = flat_program(seed, Delays::General);
+    for seed in seeds(15, 15) {
+        let text =
+            if seed % 3 == 0 { mixed_program(seed, Delays::General) } else { flat_program(seed, Delays::General) };
         let model = checked(&text).unwrap();
         // For each run, numbers between 0 and 1 that are made of the time and of each observable.
         let means = |run: &mut Run| -> Result<Vec<f64>> {
@@ -190,7 +230,7 @@ fn longer_runs_with_general_delays_are_alike_on_both_engines() {
             }
             Ok(means)
         };
-        let [dynamic, flat] = &mut on_each_engine(&model, seed % 2 == 0).unwrap()[..] else { continue };
+        let [dynamic, flat] = &mut on_each_engine(&model, seed % 2 == 0)[..] else { continue };
         // Hoeffding's bound for the difference of two means.
         let bound = ((2.0 / RISK).ln() / RUNS as f64).sqrt();
         let [dynamic, flat] = [dynamic, flat].map(|run| means(run).unwrap());

@@ -38,7 +38,7 @@ fn agree(model: &Model, reading: Reading) -> Result<Agreement, String> {
         (Ok(textbook), Ok(engine)) => {
             Err(format!("the rules give\n{}the engine gives\n{}", table(&textbook.lts), table(&engine)))
         }
-        (Err(_), Err(_)) => Ok(Agreement::BothFail),
+        (Err(textbook), Err(engine)) => super::same_error(&textbook, &engine).map(|()| Agreement::BothFail),
         (Err(error), Ok(_)) => Err(format!("only the rules fail: {error}")),
         (Ok(_), Err(error)) => Err(format!("only the engine fails: {error}")),
     }
