@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::flow::{self, Flow, Witnesses};
-use super::warnings::{Usage, stem};
+use super::warnings::Usage;
 use crate::diagnostic::Diagnostic;
-use crate::model::{ActionExpr, BinderId, Expr, ExprKind, Model, Prefix, TermId, TermKind, Value};
+use crate::model::{ActionExpr, BinderId, Expr, ExprKind, Model, Prefix, TermId, TermKind, Value, stem};
 use crate::syntax;
 
 /// Terms that the search may visit. Past this it gives no more warnings.
@@ -21,13 +21,6 @@ struct Expectation<'a> {
     fault: &'static str,
 }
 
-pub fn public(action: &ActionExpr) -> Option<&str> {
-    match &action.action.kind {
-        ExprKind::Value(Value::Action(label)) => Some(label),
-        _ => None,
-    }
-}
-
 /// The actions that a term does itself, or makes by renaming.
 fn performed(term: &TermKind) -> Vec<&ActionExpr> {
     match term {
@@ -38,7 +31,7 @@ fn performed(term: &TermKind) -> Vec<&ActionExpr> {
 }
 
 fn conceals(term: &TermKind, name: &str) -> bool {
-    let covers = |action: &ActionExpr| action.payload.is_empty() && public(action) == Some(name);
+    let covers = |action: &ActionExpr| action.payload.is_empty() && action.public() == Some(name);
     match term {
         TermKind::Hide { actions, .. } => actions.iter().any(covers),
         TermKind::Rename { pairs, .. } => pairs.iter().any(|pair| covers(&pair.0)),
@@ -90,7 +83,7 @@ pub fn absent_actions(model: &Model, flow: &Flow, usage: &Usage, exempt: impl Fn
     let mut idle: FxHashMap<&str, Vec<(BinderId, TermId)>> = FxHashMap::default();
     for (id, term) in flow::terms(model) {
         for action in performed(term) {
-            performers.entry(public(action).map(stem)).or_default().insert(id, id);
+            performers.entry(action.public().map(stem)).or_default().insert(id, id);
         }
         if let &TermKind::New { binder, body, .. } = term
             && usage.is_idle(binder)
@@ -99,7 +92,7 @@ pub fn absent_actions(model: &Model, flow: &Flow, usage: &Usage, exempt: impl Fn
             expected.entry(&model[binder].name).or_default();
         }
         for expectation in expectations(term).into_iter().filter(|_| !exempt(id)) {
-            if let Some(label) = public(expectation.listed) {
+            if let Some(label) = expectation.listed.public() {
                 expected.entry(stem(label)).or_default().push(expectation);
             }
         }

@@ -2,9 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::alphabet::public;
 use super::flow::{self, Flow, Witnesses, select};
-use super::warnings::stem;
 use crate::diagnostic::Span;
 use crate::model::*;
 
@@ -71,14 +69,14 @@ fn listed_actions(model: &Model) -> Option<FxHashSet<&str>> {
         TermKind::Rename { pairs, .. } => pairs.iter().map(|pair| &pair.0).collect(),
         _ => Vec::new(),
     });
-    lists.map(|action| public(action).map(stem)).collect()
+    lists.map(|action| action.public().map(stem)).collect()
 }
 
 fn needs_no_partner(prefix: &Prefix, listed: Option<&FxHashSet<&str>>) -> bool {
     match prefix {
         Prefix::Tau => true,
         Prefix::Action(action) => {
-            public(action).zip(listed).is_some_and(|(label, listed)| !listed.contains(stem(label)))
+            action.public().zip(listed).is_some_and(|(label, listed)| !listed.contains(stem(label)))
         }
         _ => false,
     }

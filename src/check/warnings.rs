@@ -14,7 +14,7 @@ use super::rate_laws::laws_for_each_match;
 use super::scope::BindingSite;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits;
-use crate::model::{BinderId, ChannelId, Model, ProcId, ProcKind, Query, Subject, TermId, TermKind};
+use crate::model::{BinderId, ChannelId, Model, ProcId, ProcKind, Query, Subject, TermId, TermKind, stem};
 use crate::syntax::{self, Name};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -46,11 +46,6 @@ pub struct Usage {
     /// The definitions that are called or passed as values.
     pub started: FxHashSet<ProcId>,
     warnings: Vec<Diagnostic>,
-}
-
-/// Labels are compared as they print, so the quoted `"a(1)"` is an occurrence of `a`.
-pub fn stem(label: &str) -> &str {
-    label.split('(').next().unwrap_or(label)
 }
 
 impl Usage {

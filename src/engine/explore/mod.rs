@@ -23,6 +23,7 @@ pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
 use super::offer::{Kind, Wire};
 use crate::diagnostic::{Error, ErrorKind, Result};
+use crate::flat::Flat;
 use crate::lts::{Lts, StateId, Target, Timing};
 use crate::model::{Expr, Model, ProcId};
 use crate::monitor::Monitor;
@@ -128,14 +129,16 @@ fn quickest(
     entries: usize,
     monitor: &dyn Monitor,
 ) -> Result<(Lts, Found)> {
-    if let Some(flat) = (initial.len() == 1).then(|| compiled::flatten(stepper, root)).flatten() {
+    if initial.len() == 1 && Flat::may_be_whole(&stepper.compiler, root) {
         stepper.table_limit = entries;
         let by_tables = search(stepper, initial.clone(), monitor);
         if !stepper.has_outgrown_tables {
             return by_tables;
         }
         stepper.table_limit = usize::MAX;
-        if let Some((lts, valuations)) = compiled::explore(flat, stepper, monitor)? {
+        if let Some(flat) = compiled::flatten(stepper, root)
+            && let Some((lts, valuations)) = compiled::explore(flat, stepper, monitor)?
+        {
             return Ok((lts, Found::Valuations(Box::new(valuations))));
         }
     }

@@ -9,7 +9,6 @@ mod tests;
 
 use std::rc::Rc;
 
-use petgraph::graph::DiGraph;
 use rustc_hash::FxHashMap;
 
 use self::capabilities::{Capabilities, Capability};
@@ -20,6 +19,8 @@ use super::intern::Use;
 use super::offer::{Behaviour, Kind, Wire};
 use crate::limits;
 use crate::model::{Model, Sort, TermId, TermKind};
+use crate::rows::CompressedRows;
+use crate::scc::Sccs;
 
 pub struct GarbageFinder {
     capabilities: Capabilities,
@@ -139,10 +140,12 @@ fn may_multiply(model: &Model) -> bool {
     if model.terms.iter().any(|term| matches!(term.kind, Prefix { replicated: true, .. } | Apply { .. })) {
         return true;
     }
-    let edges = (0..model.terms.len() as u32)
-        .flat_map(|from| model.successors(TermId(from)).into_iter().map(move |to| (from, to.0)));
-    let cycles = petgraph::algo::kosaraju_scc(&DiGraph::<(), ()>::from_edges(edges));
+    let mut successors = CompressedRows::<u32>::default();
+    for term in (0..model.terms.len()).map(TermId::new) {
+        model.successors(term).into_iter().for_each(|next| successors.push(next.0));
+        successors.end_row();
+    }
+    let cycles = Sccs::new(model.terms.len(), 0..model.terms.len() as u32, |term| &successors[term]);
     let mut recurring = cycles.iter().filter(|terms| terms.len() > 1).flatten();
-    recurring
-        .any(|term| matches!(model.terms[term.index()].kind, Parallel(_) | Sync { .. } | Copies { .. } | Par { .. }))
+    recurring.any(|&term| matches!(model[TermId(term)].kind, Parallel(_) | Sync { .. } | Copies { .. } | Par { .. }))
 }
