@@ -148,6 +148,7 @@ impl Exit {
 pub(crate) fn main(repl: session::Repl) -> ExitCode {
     let arguments = Arguments::parse();
     signals::catch();
+    discard_drafts_on_panic();
     let terminal = Terminal::new(match arguments {
         Arguments { quiet: true, .. } => Verbosity::Quiet,
         Arguments { verbose: true, .. } => Verbosity::Verbose,
@@ -166,6 +167,16 @@ pub(crate) fn main(repl: session::Repl) -> ExitCode {
     };
     terminal.clear_progress();
     ExitCode::from(exit.code())
+}
+
+/// A release build does not unwind, so no draft would be dropped.
+fn discard_drafts_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        let _no_new_drafts = output::discard_drafts();
+        std::process::exit(101)
+    }));
 }
 
 /// Ends the program from within its allocator, and so allocates nothing.
