@@ -365,3 +365,16 @@ fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
         }
     }
 }
+
+#[test]
+fn a_list_that_is_still_growing_is_not_overlooked() {
+    let text = "proc A(xs: list(int)) = (uniform(0, 1)).(if len(xs) > 1000000 then B else A(xs ++ [1]))  proc B = (1).B
+        proc X = (1).Y  proc Y = (1).X  system = A([]) | X  measure m = longrun(count(B) + count(X))";
+    case("", 1.5, text).estimate(QUICKLY).exits(3).says("`xs` of `A` is still on its way");
+}
+
+#[test]
+fn a_timeout_that_misses_the_goal_is_seen_while_something_else_runs_on() {
+    let text = "token Done  system = ((20).Done + (fixed(1)).0) | rec X. (1).X  measure m = time_to(exists(Done))";
+    case("", f64::INFINITY, text).estimate(QUICKLY).exits(3).says("a run in which a timeout won");
+}

@@ -14,7 +14,7 @@ use crate::model::{BasicId, BinaryOp, Expr, ExprKind, Frame, Model, World};
 /// Points tried on each side of a part's value, since the result need not be monotonic in it.
 const POINTS: usize = 8;
 
-pub struct Parts<'a> {
+pub struct CombinedParts<'a> {
     pub model: &'a Model,
     pub interval: &'a dyn Fn(BasicId) -> Interval,
     pub correlation: &'a dyn Fn(BasicId, BasicId) -> f64,
@@ -23,7 +23,7 @@ pub struct Parts<'a> {
 /// The largest change of the result in one direction that one part can make, signed as the part moves.
 struct Pull(BasicId, f64);
 
-impl Parts<'_> {
+impl CombinedParts<'_> {
     pub fn combine(&self, expr: &Expr) -> Interval {
         let range = Range::of(self.model, expr);
         if let ExprKind::Basic(id) = expr.kind {
@@ -38,7 +38,7 @@ impl Parts<'_> {
 
     /// The result with each part at its value, but for one that is `moved`.
     pub fn evaluate(&self, expr: &Expr, moved: Option<(BasicId, f64)>) -> Result<f64> {
-        Ok(self.model.eval_in(expr, &mut Frame::default(), &mut Point { parts: self, moved })?.real())
+        Ok(self.model.eval_in(expr, &mut Frame::default(), &mut CombinedPoint { parts: self, moved })?.real())
     }
 
     fn propagate(&self, expr: &Expr) -> Interval {
@@ -50,7 +50,8 @@ impl Parts<'_> {
 
     fn pulls(&self, expr: &Expr, id: BasicId, result: f64) -> (Pull, Pull) {
         let part = (self.interval)(id);
-        let (mut down, mut up) = (0.0f64, 0.0f64);
+        let mut down = 0.0f64;
+        let mut up = 0.0f64;
         for (end, sign) in [(part.low, -1.0), (part.high, 1.0)].into_iter().filter(|&(end, _)| end != part.value) {
             for step in 0..POINTS {
                 let x = if end.is_finite() { end + (part.value - end) * step as f64 / POINTS as f64 } else { end };
@@ -92,12 +93,12 @@ impl Parts<'_> {
     }
 }
 
-struct Point<'a> {
-    parts: &'a Parts<'a>,
+struct CombinedPoint<'a> {
+    parts: &'a CombinedParts<'a>,
     moved: Option<(BasicId, f64)>,
 }
 
-impl World for Point<'_> {
+impl World for CombinedPoint<'_> {
     fn basic(&mut self, basic: BasicId) -> Result<f64> {
         Ok(match self.moved {
             Some((moved, value)) if moved == basic => value,

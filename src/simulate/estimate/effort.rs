@@ -88,7 +88,8 @@ fn replicate_share<P: Path>(lab: &Lab<P>, runs: u64, share: Range<u64>, all: &mu
 
 /// Makes runs until every measure has its precision, or cannot get it within the limit on events.
 fn pursue<P: Path>(lab: &Lab<P>, all: &mut Vec<Evidence>) -> Result<()> {
-    let (families, settings) = (&lab.study.families, &lab.study.settings);
+    let families = &lab.study.families;
+    let settings = &lab.study.settings;
     let mut pursuits = Vec::new();
     for (at, family) in families.iter().enumerate() {
         all.push(Evidence::new(at, settings.cap(family.horizon)));
@@ -132,7 +133,8 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], 
     let sample = |at: usize| knowledge.samples[at].as_ref().expect("every family has begun");
     let mut demands = vec![Demand::default(); pursuits.len()];
     for &measure in &knowledge.study.measures {
-        let (factor, parts) = (knowledge.effort_needed(knowledge.interval(measure, None)), knowledge.parts(measure));
+        let factor = knowledge.effort_needed(knowledge.interval(measure, None));
+        let parts = knowledge.parts(measure);
         let is_hopeless = |&(at, member): &(usize, usize)| {
             pursuits[at].hopeless.contains(&member) || all[at].plan.has_given_up_on(member)
         };
@@ -151,7 +153,8 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], 
         }
     }
     for (at, (demand, pursuit)) in demands.iter_mut().zip(pursuits).enumerate() {
-        let (runs, cost) = (sample(at).runs, sample(at).cost());
+        let runs = sample(at).runs;
+        let cost = sample(at).cost();
         let lacking = match pursuit.family.horizon {
             Horizon::Longrun => pursuit.needs_longer_runs(&all[at]),
             _ => runs < LEAST_RUNS || (runs < WANTED_RUNS && cost < CHEAP),
@@ -208,9 +211,11 @@ impl<P: Path> Pursuit<'_, P> {
 
     fn go_on(&mut self, evidence: &mut Evidence, demand: Demand, remaining: u64) -> Result<()> {
         let sample = evidence.sample().expect("the family has begun");
-        let (cost, remaining) = (sample.cost() as f64, remaining as f64);
+        let cost = sample.cost() as f64;
+        let remaining = remaining as f64;
         if self.needs_longer_runs(evidence) {
-            let (length, per_run) = (2.0 * evidence.plan.length, 2.0 * sample.cost_per_run());
+            let length = 2.0 * evidence.plan.length;
+            let per_run = 2.0 * sample.cost_per_run();
             let runs = runs_of_cost(per_run).max(sample.runs / 8);
             self.safe_length = None;
             self.exhausted = per_run * runs as f64 > remaining || !length.is_finite();

@@ -32,7 +32,9 @@ impl Interval {
 
     /// For the expected value of a column, whose values lie in `range`.
     pub fn of_mean(sample: &Sample, column: usize, range: Range, confidence: f64) -> Self {
-        let (value, runs, tail) = (sample.columns[column].mean, sample.runs, (1.0 - confidence) / 2.0);
+        let value = sample.columns[column].mean;
+        let runs = sample.runs;
+        let tail = (1.0 - confidence) / 2.0;
         let constant = sample.is_constant(column);
         if sample.columns[column].binary && (range == Range::UNIT || !constant) {
             return Self::of_share(sample.count(column), runs, confidence);
@@ -48,7 +50,8 @@ impl Interval {
             // Student's interval misses on the side of a long tail. That side is widened by the first Cornish–Fisher
             // term, as in Johnson, "Modified t tests and confidence intervals for asymmetrical populations" (1978).
             let lean = sample.skewness(column) * (2.0 * normal(tail).powi(2) + 1.0) / (6.0 * (runs as f64).sqrt());
-            let (t, error) = (student(runs, tail), sample.standard_error(column));
+            let t = student(runs, tail);
+            let error = sample.standard_error(column);
             (error * (t - lean.min(0.0)), error * (t + lean.max(0.0)))
         };
         Self { value, low: value - below, high: value + above }.within(range)
@@ -82,7 +85,8 @@ fn normal(tail: f64) -> f64 {
 
 /// The same for Student's statistic of two or more runs.
 pub fn student(runs: u64, tail: f64) -> f64 {
-    let (freedom, z) = ((runs - 1) as f64, normal(tail));
+    let freedom = (runs - 1) as f64;
+    let z = normal(tail);
     match runs {
         ..1000 => -StudentsT::new(0.0, 1.0, freedom).expect("there are two runs or more").inverse_cdf(tail),
         _ => z + (z.powi(3) + z) / (4.0 * freedom),
@@ -108,7 +112,9 @@ fn upper_share(hits: u64, runs: u64, tail: f64) -> f64 {
     } else if runs - hits <= FEW {
         1.0 - lower_share(runs - hits, runs, tail)
     } else {
-        let (k, n, z) = (hits as f64 + 0.5, runs as f64, normal(tail));
+        let k = hits as f64 + 0.5;
+        let n = runs as f64;
+        let z = normal(tail);
         (k + z * z / 2.0 + z * (k * (n - k) / n + z * z / 4.0).sqrt()) / (n + z * z)
     }
 }
@@ -125,7 +131,8 @@ fn share_where_at_most(hits: u64, runs: u64, chance: f64) -> f64 {
         }
         sum
     };
-    let (mut low, mut high) = (0.0, 1.0);
+    let mut low = 0.0;
+    let mut high = 1.0;
     while high - low > 1e-12 * high {
         let middle = (low + high) / 2.0;
         *(if at_most(middle) > chance { &mut low } else { &mut high }) = middle;

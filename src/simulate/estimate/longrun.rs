@@ -12,7 +12,7 @@ use rand::RngExt;
 use super::family::{Family, Finding};
 use super::interval::{Interval, missable, student};
 use super::sample::Sample;
-use super::trial::Plan;
+use super::trial::TrialPlan;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::number;
@@ -30,9 +30,9 @@ const BURST: f64 = 10.0;
 /// … and a state that no run has shown may last for so many events of the others.
 const STAY: f64 = 100.0;
 
-/// A row has a group of columns for each of these, one per member, and then one for each [`Fate`].
+/// A row has a group of columns for each of these, one per member, and then one for each [`RunEnding`].
 #[derive(Clone, Copy)]
-enum Group {
+enum LongRunGroup {
     Value,
     /// The late batches' average less that of the batches around the end of the warm-up.
     Drift,
@@ -44,7 +44,7 @@ enum Group {
 }
 
 #[derive(Clone, Copy)]
-pub enum Fate {
+pub enum RunEnding {
     /// The events ran out before the time did.
     Cut,
     Dead,
@@ -58,13 +58,13 @@ pub enum Fate {
 
 const FATES: usize = 5;
 
-fn column(family: &Family, group: Group, member: usize) -> usize {
+fn column(family: &Family, group: LongRunGroup, member: usize) -> usize {
     group as usize * family.members.len() + member
 }
 
 /// How many runs met this fate. The parts of the first release do not tell of timers.
-pub fn count(family: &Family, sample: &Sample, fate: Fate) -> u64 {
-    let column = column(family, Group::Fates, fate as usize);
+pub fn count(family: &Family, sample: &Sample, fate: RunEnding) -> u64 {
+    let column = column(family, LongRunGroup::Fates, fate as usize);
     if column < sample.columns.len() { sample.count(column) } else { 0 }
 }
 
@@ -94,32 +94,35 @@ pub fn follow(
     cap: u64,
     monitor: &dyn Monitor,
 ) -> Result<Sample> {
-    let mut row = vec![0.0; column(family, Group::Fates, FATES)];
-    let fate = |fate: Fate| column(family, Group::Fates, fate as usize);
+    let mut row = vec![0.0; column(family, LongRunGroup::Fates, FATES)];
+    let fate = |fate: RunEnding| column(family, LongRunGroup::Fates, fate as usize);
     let Some(Batches { means, first_timers, last_timers }) = batches(family, path, span.clone(), cap, monitor)? else {
-        row[fate(Fate::Cut)] = 1.0;
+        row[fate(RunEnding::Cut)] = 1.0;
         return Ok(Sample::of_run(path, &row, &family.pairs));
     };
     let dead = path.next_time()?.is_infinite();
-    row[fate(Fate::Dead)] = f64::from(dead);
-    row[fate(Fate::DiedLate)] = f64::from(dead && path.time() > span.start + warm_up(span.end - span.start));
+    row[fate(RunEnding::Dead)] = f64::from(dead);
+    row[fate(RunEnding::DiedLate)] = f64::from(dead && path.time() > span.start + warm_up(span.end - span.start));
     let mut running = path.timers();
     running.retain(|end| end.is_finite());
     running.sort_by(f64::total_cmp);
     let still_runs = |end: &f64| running.binary_search_by(|other| other.total_cmp(end)).is_ok();
-    row[fate(Fate::SlowTimer)] = f64::from(last_timers.iter().any(still_runs));
-    row[fate(Fate::StuckTimer)] = f64::from(first_timers.iter().any(still_runs));
+    row[fate(RunEnding::SlowTimer)] = f64::from(last_timers.iter().any(still_runs));
+    row[fate(RunEnding::StuckTimer)] = f64::from(first_timers.iter().any(still_runs));
     for (i, (member, batches)) in family.members.iter().zip(&means).enumerate() {
         let mean = |batches: &[f64]| batches.iter().sum::<f64>() / batches.len() as f64;
-        let (kept, average) = (&batches[WARM_UP..], mean(&batches[WARM_UP..]));
-        row[column(family, Group::Value, i)] = match member.kind {
+        let kept = &batches[WARM_UP..];
+        let average = mean(&batches[WARM_UP..]);
+        row[column(family, LongRunGroup::Value, i)] = match member.kind {
             BasicKind::Longrun(expr) if dead => path.value(expr)?,
             _ if dead => 0.0,
             _ => number::round(average, 14),
         };
-        row[column(family, Group::Drift, i)] = mean(&batches[BATCHES / 2..]) - mean(&batches[WARM_UP - 1..WARM_UP + 2]);
-        row[column(family, Group::Spread, i)] = kept.iter().map(|x| (x - average).powi(2)).sum::<f64>() / (KEPT - 1.0);
-        row[column(family, Group::Jitter, i)] =
+        row[column(family, LongRunGroup::Drift, i)] =
+            mean(&batches[BATCHES / 2..]) - mean(&batches[WARM_UP - 1..WARM_UP + 2]);
+        row[column(family, LongRunGroup::Spread, i)] =
+            kept.iter().map(|x| (x - average).powi(2)).sum::<f64>() / (KEPT - 1.0);
+        row[column(family, LongRunGroup::Jitter, i)] =
             kept.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>() / (2.0 * (KEPT - 1.0));
     }
     family.check_finite(&row)?;
@@ -210,22 +213,22 @@ fn integrate(
 pub fn has_settled(family: &Family, member: usize, sample: &Sample) -> bool {
     let mean = |group| sample.columns[column(family, group, member)].mean;
     // Von Neumann's ratio, pooled over the runs. Each is compared with its own average, wherever it has settled.
-    let uncorrelated = mean(Group::Jitter) >= (1.0 - MOST_CORRELATION) * mean(Group::Spread)
-        || mean(Group::Spread).sqrt() <= rounding(sample, member);
+    let uncorrelated = mean(LongRunGroup::Jitter) >= (1.0 - MOST_CORRELATION) * mean(LongRunGroup::Spread)
+        || mean(LongRunGroup::Spread).sqrt() <= rounding(sample, member);
     uncorrelated
         && drift(family, member, sample, 5e-4) == 0.0
-        && count(family, sample, Fate::Cut) + count(family, sample, Fate::DiedLate) == 0
+        && count(family, sample, RunEnding::Cut) + count(family, sample, RunEnding::DiedLate) == 0
         && !has_slow_timers(family, sample)
 }
 
 /// What such a timer will bring about has been seen too seldom, if at all.
 fn has_slow_timers(family: &Family, sample: &Sample) -> bool {
-    count(family, sample, Fate::StuckTimer) > 0 || 2 * count(family, sample, Fate::SlowTimer) > sample.runs
+    count(family, sample, RunEnding::StuckTimer) > 0 || 2 * count(family, sample, RunEnding::SlowTimer) > sample.runs
 }
 
 /// Whether the runs have settled in different places. Those that have ended cannot show that they have not.
 pub fn may_fork(family: &Family, member: usize, sample: &Sample) -> bool {
-    count(family, sample, Fate::Dead) > 0
+    count(family, sample, RunEnding::Dead) > 0
         || (!sample.is_constant(member) && differs_between_runs(family, member, sample))
 }
 
@@ -243,13 +246,13 @@ fn bound_by_time(family: &Family, member: usize, sample: &Sample, length: f64, c
 
 /// Whether the runs differ in ways that longer runs would not average out.
 pub fn differs_between_runs(family: &Family, member: usize, sample: &Sample) -> bool {
-    let within = sample.columns[column(family, Group::Spread, member)].mean / KEPT;
+    let within = sample.columns[column(family, LongRunGroup::Spread, member)].mean / KEPT;
     sample.is_constant(member) || within < 0.25 * sample.variance(member)
 }
 
 /// The mean drift, or 0 unless chance would give one so large with a probability below `tail`.
 fn drift(family: &Family, member: usize, sample: &Sample, tail: f64) -> f64 {
-    let column = column(family, Group::Drift, member);
+    let column = column(family, LongRunGroup::Drift, member);
     let drift = sample.columns[column].mean;
     let noise = || student(sample.runs, tail) * sample.standard_error(column) + rounding(sample, member);
     if sample.runs > 1 && drift.abs() > noise() { drift } else { 0.0 }
@@ -260,10 +263,10 @@ fn rounding(sample: &Sample, member: usize) -> f64 {
 }
 
 /// The verdict of the `plan` on the length of the runs stands, unless the sample plainly contradicts it.
-pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &Plan, confidence: f64) -> Finding {
+pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan, confidence: f64) -> Finding {
     let range = family.members[member].range;
     let length = number::exact(number::round(plan.length, 3));
-    if count(family, sample, Fate::Cut) > 0 {
+    if count(family, sample, RunEnding::Cut) > 0 {
         let obstacle = format!("the events ran out before a run reached time {length}");
         return Finding { interval: Interval::anywhere(f64::NAN, range), obstacle: Some(obstacle) };
     }

@@ -28,7 +28,7 @@ use serde::{Deserialize, Serialize};
 pub use family::Family;
 pub use trial::{Evidence, Lab};
 
-use self::combine::Parts;
+use self::combine::CombinedParts;
 use self::doubt::Extent;
 pub use self::family::basics_in;
 use self::family::{Finding, Horizon};
@@ -215,12 +215,13 @@ impl<'a> Knowledge<'a> {
             _ => 0.0,
         };
         let model = self.study.model;
-        Parts { model, interval: &interval, correlation: &correlation }.combine(&model[measure].value)
+        CombinedParts { model, interval: &interval, correlation: &correlation }.combine(&model[measure].value)
     }
 
     /// How many times the present effort the precision would take. It has been reached if that is at most 1.
     fn effort_needed(&self, interval: Interval) -> f64 {
-        let (half_width, allowed) = (interval.half_width(), self.study.settings.precision * interval.value.abs());
+        let half_width = interval.half_width();
+        let allowed = self.study.settings.precision * interval.value.abs();
         let factor = if half_width == 0.0 && !allowed.is_nan() { 0.0 } else { (half_width / allowed).powi(2) };
         if factor.is_nan() { f64::INFINITY } else { factor }
     }

@@ -121,12 +121,14 @@ impl Case {
 
     fn estimate(&self, seed: u64) -> Estimate {
         let study = Study::new(&self.model, vec![MeasureId(0)], Settings { seed, ..self.settings });
-        let (rates, reading, rng) = (self.rates, self.reading, Rng::seed_from_u64(0));
+        let rates = self.rates;
+        let reading = self.reading;
+        let rng = Rng::seed_from_u64(0);
         let new_path = |_: &Family| {
             Ok(Chain { rates, reading, rng: rng.clone(), level: 0, time: 0.0, next: 0.0, events: 0, falls: 0 })
         };
-        let (lab, mut evidence) =
-            (Lab { study: &study, new_path: &new_path, root: None, monitor: &Unwatched }, Vec::new());
+        let lab = Lab { study: &study, new_path: &new_path, root: None, monitor: &Unwatched };
+        let mut evidence = Vec::new();
         lab.gather(self.settings.runs.map(|runs| (runs, 0..runs)), &mut evidence).unwrap();
         study.conclude(&evidence, None, false).measures.remove(0)
     }

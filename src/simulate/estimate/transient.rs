@@ -3,7 +3,7 @@
 use super::family::{Family, Finding};
 use super::interval::Interval;
 use super::sample::Sample;
-use super::trial::Plan;
+use super::trial::TrialPlan;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::question::BasicKind;
@@ -11,7 +11,7 @@ use crate::simulate::path::{Path, just_after};
 
 /// A row has a group of columns for each of these, one per member, and then the events of a run that was not cut.
 #[derive(Clone, Copy)]
-enum Group {
+enum TransientGroup {
     Value,
     /// 1 if the run was cut before the value was known.
     Undecided,
@@ -20,7 +20,7 @@ enum Group {
     Length,
 }
 
-fn column(family: &Family, group: Group, member: usize) -> usize {
+fn column(family: &Family, group: TransientGroup, member: usize) -> usize {
     group as usize * family.members.len() + member
 }
 
@@ -34,7 +34,7 @@ pub fn observe(
     monitor: &dyn Monitor,
 ) -> Result<Sample> {
     let count = family.members.len();
-    let mut row = vec![0.0; column(family, Group::Length, 1)];
+    let mut row = vec![0.0; column(family, TransientGroup::Length, 1)];
     let (values, rest) = row.split_at_mut(count);
     let (undecided, rest) = rest.split_at_mut(count);
     let (never, length) = rest.split_at_mut(count);
@@ -43,7 +43,8 @@ pub fn observe(
         while !path.is_stable() {
             path.watched_step(monitor)?;
         }
-        let (now, next) = (path.time(), path.next_time()?);
+        let now = path.time();
+        let next = path.next_time()?;
         // Nothing needs to be read before this time.
         let mut unread_until = f64::INFINITY;
         for (i, member) in family.members.iter().enumerate() {
@@ -103,24 +104,25 @@ pub fn any_undecided(family: &Family, sample: &Sample) -> bool {
 
 /// How many runs were cut before they gave this member a value.
 pub fn undecided(family: &Family, member: usize, sample: &Sample) -> u64 {
-    sample.count(column(family, Group::Undecided, member))
+    sample.count(column(family, TransientGroup::Undecided, member))
 }
 
 /// Whether some run has ended short of the goal of a `time_to`.
 pub fn misses_goal(family: &Family, member: usize, sample: &Sample) -> bool {
-    sample.count(column(family, Group::Never, member)) > 0
+    sample.count(column(family, TransientGroup::Never, member)) > 0
 }
 
 /// The events of the longest run that was not cut.
 pub fn longest_run(family: &Family, sample: &Sample) -> u64 {
-    sample.columns[column(family, Group::Length, 0)].max as u64
+    sample.columns[column(family, TransientGroup::Length, 0)].max as u64
 }
 
-pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &Plan, confidence: f64) -> Finding {
+pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan, confidence: f64) -> Finding {
     let cap = plan.cap;
-    let (runs, range) = (sample.runs, family.members[member].range);
+    let runs = sample.runs;
+    let range = family.members[member].range;
     let undecided = undecided(family, member, sample);
-    let seen = Interval::of_mean(sample, column(family, Group::Value, member), range, confidence);
+    let seen = Interval::of_mean(sample, column(family, TransientGroup::Value, member), range, confidence);
     if misses_goal(family, member, sample) {
         // One such run proves it.
         return Finding { interval: Interval::exactly(f64::INFINITY), obstacle: None };
@@ -144,7 +146,7 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &Plan, con
 
 /// If one run of many holds much of the mean of a `time_to`, there may be no mean, as for the return of a random walk.
 pub fn doubt_longest_wait(family: &Family, member: usize, sample: &Sample, finding: &mut Finding) {
-    let waits = &sample.columns[column(family, Group::Value, member)];
+    let waits = &sample.columns[column(family, TransientGroup::Value, member)];
     let share = waits.max / (waits.mean * sample.runs as f64);
     let is_wait = matches!(family.members[member].kind, BasicKind::TimeTo(_)) && finding.interval.value.is_finite();
     if is_wait && share > (15.0 / sample.runs as f64).max(0.2) {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::doubt::{Doubt, Effect};
 use super::family::{Family, Horizon};
-use super::longrun::{self, Fate};
+use super::longrun::{self, RunEnding};
 use super::range;
 use super::sample::Sample;
 use super::scout::{Baseline, Scout};
@@ -24,7 +24,7 @@ const LONGEST: f64 = 1e290;
 
 /// How the runs of a family are made.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
+pub struct TrialPlan {
     /// Each plan has random streams of its own, so that the runs which chose it do not bias its results.
     pub lane: u64,
     /// Events after which a run is cut.
@@ -43,7 +43,7 @@ pub struct Plan {
     pub doubts: Vec<Doubt>,
 }
 
-impl Plan {
+impl TrialPlan {
     /// Whether no number of runs would give the member an interval.
     pub fn has_given_up_on(&self, member: usize) -> bool {
         let is_unbounded = |doubt: &Doubt| doubt.member == member && doubt.effect == Effect::Unbounded;
@@ -54,7 +54,7 @@ impl Plan {
 /// The runs of one family.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Evidence {
-    pub(super) plan: Plan,
+    pub(super) plan: TrialPlan,
     runs: Forest<Sample>,
     /// Of the runs under earlier plans.
     earlier_events: u64,
@@ -63,7 +63,7 @@ pub struct Evidence {
 
 impl Evidence {
     pub(super) fn new(family: usize, cap: u64) -> Self {
-        let plan = Plan { lane: (family as u64 + 1) << 32, cap, ..Plan::default() };
+        let plan = TrialPlan { lane: (family as u64 + 1) << 32, cap, ..TrialPlan::default() };
         Self { plan, runs: Forest::default(), earlier_events: 0, earlier_cost: 0 }
     }
 
@@ -107,12 +107,13 @@ pub struct Lab<'a, P> {
 
 impl<P: Path> Lab<'_, P> {
     pub(super) fn add_runs(&self, family: &Family, evidence: &mut Evidence, runs: Range<u64>) -> Result<()> {
-        let Plan { lane, cap, length, ref abandoned, .. } = evidence.plan;
+        let TrialPlan { lane, cap, length, ref abandoned, .. } = evidence.plan;
         let observe = |path: &mut P, rng, monitor: &dyn Monitor| match family.horizon {
             Horizon::Longrun => longrun::observe(family, path, rng, (length, cap), monitor),
             _ => path.restart(rng).and_then(|()| transient::observe(family, path, cap, abandoned, monitor)),
         };
-        let (streams, new_path) = (Streams::new(self.study.settings.seed, lane), self.new_path);
+        let streams = Streams::new(self.study.settings.seed, lane);
+        let new_path = self.new_path;
         replicate(&mut evidence.runs, runs, streams, || new_path(family), observe, self.monitor)
     }
 
@@ -162,21 +163,22 @@ impl<P: Path> Lab<'_, P> {
     /// Makes ever longer runs until the long-run averages settle, or a quarter of the events are spent.
     fn find_length(&self, family: &Family, evidence: &mut Evidence, mut length: f64) -> Result<Option<f64>> {
         let budget = self.study.settings.max_events / 4;
-        let (mut runs, mut shortest) = (runs_of_cost(0.0), None);
+        let mut runs = runs_of_cost(0.0);
+        let mut shortest = None;
         loop {
             let earlier = evidence.clone();
             evidence.start_afresh(length, 2 * budget.saturating_sub(evidence.cost()) / runs + FIRST_EVENTS);
             let sample = self.add_long_runs(family, evidence, 0..runs)?;
-            if longrun::count(family, &sample, Fate::Cut) > 0 && earlier.sample().is_some() {
+            if longrun::count(family, &sample, RunEnding::Cut) > 0 && earlier.sample().is_some() {
                 // The shorter runs say more than those that were cut, but cannot be trusted either.
-                let plan = Plan { unsettled: evidence.plan.unsettled.clone(), ..earlier.plan };
-                let (earlier_events, earlier_cost) =
-                    (earlier.earlier_events + sample.events, earlier.earlier_cost + sample.cost());
+                let plan = TrialPlan { unsettled: evidence.plan.unsettled.clone(), ..earlier.plan };
+                let earlier_events = earlier.earlier_events + sample.events;
+                let earlier_cost = earlier.earlier_cost + sample.cost();
                 *evidence = Evidence { plan, runs: earlier.runs, earlier_events, earlier_cost };
                 return Ok(None);
             }
             shortest = shortest.or(Some(length)).filter(|_| evidence.plan.unsettled.is_empty());
-            let dead = longrun::count(family, &sample, Fate::Dead);
+            let dead = longrun::count(family, &sample, RunEnding::Dead);
             let growth = if sample.events < LOOK_AHEAD / 4 { 4.0 } else { 2.0 };
             runs = runs_of_cost(growth * sample.cost_per_run());
             let affordable = evidence.cost() as f64 + growth * sample.cost_per_run() * runs as f64 <= budget as f64;

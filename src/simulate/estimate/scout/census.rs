@@ -24,6 +24,15 @@ pub struct Census {
     work: u64,
 }
 
+/// A number itself, or the length of a list or string.
+fn size(value: &Value) -> f64 {
+    match value {
+        Value::List(items) => items.len() as f64,
+        Value::Str(text) => text.len() as f64,
+        _ => value.real(),
+    }
+}
+
 impl Census {
     fn of(run: &Run, only: Option<Holder>) -> Self {
         let mut census = Self::default();
@@ -31,8 +40,8 @@ impl Census {
             census.work += 1;
             if only.is_none_or(|only| only == of) {
                 census.add(Coordinate { of, argument: None }, copies as f64);
-                for (at, arg) in args.iter().enumerate().filter(|(_, arg)| arg.real().is_finite()) {
-                    census.add(Coordinate { of, argument: Some(at) }, arg.real() * copies as f64);
+                for (at, size) in args.iter().map(size).enumerate().filter(|(_, size)| size.is_finite()) {
+                    census.add(Coordinate { of, argument: Some(at) }, size * copies as f64);
                 }
             }
         };

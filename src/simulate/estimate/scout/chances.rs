@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Baseline, Course, Scout, Survey, add};
+use super::{Baseline, Scout, ScoutCourse, Survey, add};
 use crate::diagnostic::Result;
 use crate::engine::{Boost, Record, Rigging, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
@@ -19,7 +19,7 @@ const CERTAIN: f64 = 1e30;
 
 /// A rare chance, and how to bring it about.
 #[derive(Clone)]
-struct Suspect {
+struct SuspectChance {
     record: Record,
     /// Those of other rare chances, without which this one is seldom offered.
     before: Vec<Boost>,
@@ -45,14 +45,14 @@ struct Trial {
 
 /// When a trial ends.
 #[derive(Clone, Copy)]
-enum Stop {
+enum ChanceStop {
     /// After the runs of its course.
     AsPlanned,
     /// Once it has a few hits besides, or at this cost once it has one.
     WithHits { deadline: u64 },
 }
 
-impl Suspect {
+impl SuspectChance {
     fn boosts(&self) -> Vec<Boost> {
         self.before.iter().copied().chain([Boost { chance: self.record.chance, factor: self.factor }]).collect()
     }
@@ -79,7 +79,7 @@ impl Scout<'_> {
         let is_rare = |record: &Record| record.taken as f64 * planned < OFTEN && (record.taken as f64) < 0.7 * runs;
         let mut known: FxHashSet<_> = records.iter().map(|record| record.chance).collect();
         let mut queue: Vec<_> = records.iter().copied().filter(|it| it.is_counted() && is_rare(it)).collect();
-        let mut found: Vec<Suspect> = Vec::new();
+        let mut found: Vec<SuspectChance> = Vec::new();
         let mut next = 0;
         while let Some(&record) = queue.get(next).filter(|_| self.report.cost < deadline && !self.members.is_empty()) {
             next += 1;
@@ -99,19 +99,25 @@ impl Scout<'_> {
             found.push(suspect.clone());
             match self.family.horizon {
                 Horizon::Longrun => self.weigh_in_the_long_run(suspect, &trial, survey.course, baseline)?,
-                _ => self.weigh(&suspect, Course { cap: self.longest_run(), ..survey.course }, baseline)?,
+                _ => self.weigh(&suspect, ScoutCourse { cap: self.longest_run(), ..survey.course }, baseline)?,
             }
         }
         Ok(())
     }
 
     /// A chance that is hardly ever offered may lie behind one that has been `found`.
-    fn find_offered(&mut self, record: Record, found: &[Suspect], course: Course) -> Result<Option<Suspect>> {
-        let course = Course { runs: if self.family.horizon == Horizon::Longrun { 8 } else { course.runs }, ..course };
-        let mut best: Option<Suspect> = None;
-        for before in [Vec::new()].into_iter().chain(found.iter().rev().take(3).map(Suspect::boosts)) {
-            let mut suspect = Suspect { record, before, factor: CERTAIN, ceiling: 0.0 };
-            suspect.ceiling = self.trial(&suspect, course, Stop::AsPlanned)?.share();
+    fn find_offered(
+        &mut self,
+        record: Record,
+        found: &[SuspectChance],
+        course: ScoutCourse,
+    ) -> Result<Option<SuspectChance>> {
+        let course =
+            ScoutCourse { runs: if self.family.horizon == Horizon::Longrun { 8 } else { course.runs }, ..course };
+        let mut best: Option<SuspectChance> = None;
+        for before in [Vec::new()].into_iter().chain(found.iter().rev().take(3).map(SuspectChance::boosts)) {
+            let mut suspect = SuspectChance { record, before, factor: CERTAIN, ceiling: 0.0 };
+            suspect.ceiling = self.trial(&suspect, course, ChanceStop::AsPlanned)?.share();
             if suspect.ceiling >= 0.1 {
                 return Ok(Some(suspect));
             } else if suspect.ceiling > best.as_ref().map_or(0.0, |best| best.ceiling) {
@@ -122,15 +128,15 @@ impl Scout<'_> {
     }
 
     /// Finds a factor with which a fair share of the runs take the chance, but not all that could.
-    fn calibrate(&mut self, suspect: &mut Suspect, course: Course) -> Result<Trial> {
+    fn calibrate(&mut self, suspect: &mut SuspectChance, course: ScoutCourse) -> Result<Trial> {
         let seen = (suspect.record.taken as f64).max(0.4) / course.runs as f64;
-        let course = Course { runs: course.runs.min((16.0 / suspect.ceiling) as u64), ..course };
+        let course = ScoutCourse { runs: course.runs.min((16.0 / suspect.ceiling) as u64), ..course };
         suspect.factor = (0.4 * suspect.ceiling / seen).max(1.0);
         let mut too_low = 1.0;
         let mut too_high: Option<f64> = None;
         let mut rounds = 0;
         loop {
-            let trial = self.trial(suspect, course, Stop::AsPlanned)?;
+            let trial = self.trial(suspect, course, ChanceStop::AsPlanned)?;
             let share = trial.share() / suspect.ceiling;
             let factor = suspect.factor;
             rounds += 1;
@@ -149,14 +155,14 @@ impl Scout<'_> {
         }
     }
 
-    fn trial(&mut self, suspect: &Suspect, course: Course, stop: Stop) -> Result<Trial> {
+    fn trial(&mut self, suspect: &SuspectChance, course: ScoutCourse, stop: ChanceStop) -> Result<Trial> {
         let mut rigged = self.rig(Rigging::new(self.model, suspect.boosts(), &[suspect.record]))?;
         let mut trial =
             Trial { runs: 0, hits: 0, sample: None, cut: false, takings: 0, records: Vec::new(), has_new_tail: false };
         let goes_on = |trial: &Trial, cost: u64| match stop {
-            Stop::AsPlanned => trial.runs < course.runs,
-            Stop::WithHits { deadline } if cost >= deadline => trial.runs < course.runs && trial.hits == 0,
-            Stop::WithHits { .. } => trial.runs < course.runs * if trial.hits < 5 { 4 } else { 1 },
+            ChanceStop::AsPlanned => trial.runs < course.runs,
+            ChanceStop::WithHits { deadline } if cost >= deadline => trial.runs < course.runs && trial.hits == 0,
+            ChanceStop::WithHits { .. } => trial.runs < course.runs * if trial.hits < 5 { 4 } else { 1 },
         };
         while goes_on(&trial, self.report.cost) {
             let rng = self.fresh_rng();
@@ -183,9 +189,9 @@ impl Scout<'_> {
     }
 
     /// For a chance that each run has so many times, however long it is.
-    fn weigh(&mut self, suspect: &Suspect, course: Course, baseline: &Baseline) -> Result<()> {
-        let course = Course { runs: course.runs.min((48.0 / suspect.ceiling) as u64), ..course };
-        let trial = self.trial(suspect, course, Stop::WithHits { deadline: self.deadline(baseline) })?;
+    fn weigh(&mut self, suspect: &SuspectChance, course: ScoutCourse, baseline: &Baseline) -> Result<()> {
+        let course = ScoutCourse { runs: course.runs.min((48.0 / suspect.ceiling) as u64), ..course };
+        let trial = self.trial(suspect, course, ChanceStop::WithHits { deadline: self.deadline(baseline) })?;
         for member in self.members.clone() {
             if trial.cut {
                 self.doubt_endless(member, suspect, course);
@@ -199,19 +205,20 @@ impl Scout<'_> {
     /// Makes the runs longer until the effect of one taking is diluted. If it never is, it outlasts every run.
     fn weigh_in_the_long_run(
         &mut self,
-        mut suspect: Suspect,
+        mut suspect: SuspectChance,
         calibration: &Trial,
-        short: Course,
+        short: ScoutCourse,
         baseline: &Baseline,
     ) -> Result<()> {
         let cost_of = |length: f64| (baseline.sample.cost_per_run() * length / baseline.length) as u64;
-        let course_of = |length: f64| Course { runs: 16, length, cap: 16 * cost_of(length) + 10_000 };
-        let at_the_start = self.trial(&suspect, Course { length: short.length / 32.0, ..short }, Stop::AsPlanned)?;
+        let course_of = |length: f64| ScoutCourse { runs: 16, length, cap: 16 * cost_of(length) + 10_000 };
+        let at_the_start =
+            self.trial(&suspect, ScoutCourse { length: short.length / 32.0, ..short }, ChanceStop::AsPlanned)?;
         if at_the_start.share() > calibration.share() / 2.0 {
             return self.weigh(&suspect, course_of(baseline.length), baseline);
         }
         let rate = suspect.frequency(calibration) / short.length;
-        let stop = Stop::WithHits { deadline: self.report.cost + self.settings.max_events / 4 };
+        let stop = ChanceStop::WithHits { deadline: self.report.cost + self.settings.max_events / 4 };
         let mut length = baseline.length;
         suspect.factor *= short.length / length;
         suspect.ceiling = (suspect.ceiling * length / short.length).min(1.0);
@@ -225,7 +232,7 @@ impl Scout<'_> {
         while !affected.is_empty()
             && self.report.cost + 16 * cost_of(4.0 * length) < budget.min(self.settings.max_events)
         {
-            let diluted = Suspect { factor: suspect.factor / 4.0, ..suspect.clone() };
+            let diluted = SuspectChance { factor: suspect.factor / 4.0, ..suspect.clone() };
             let longer = self.trial(&diluted, course_of(4.0 * length), stop)?;
             let fades = |&mut member: &mut usize| {
                 !trial.cut && !longer.cut && size(&longer, member, baseline) < 0.5 * size(&trial, member, baseline)
@@ -251,11 +258,11 @@ impl Scout<'_> {
         Ok(())
     }
 
-    fn name(&self, suspect: &Suspect) -> String {
+    fn name(&self, suspect: &SuspectChance) -> String {
         suspect.record.describe(self.model)
     }
 
-    fn doubt_endless(&mut self, member: usize, suspect: &Suspect, course: Course) {
+    fn doubt_endless(&mut self, member: usize, suspect: &SuspectChance, course: ScoutCourse) {
         let reason = format!("after {}, a run had not ended in {} events", self.name(suspect), course.cap);
         self.doubt(member, reason, Effect::Unbounded);
     }
@@ -264,7 +271,7 @@ impl Scout<'_> {
     fn doubt_rare(
         &mut self,
         member: usize,
-        suspect: &Suspect,
+        suspect: &SuspectChance,
         trial: &Trial,
         baseline: &Baseline,
         exposure: Exposure,

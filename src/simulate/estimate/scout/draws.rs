@@ -5,9 +5,9 @@
 
 use rand::RngExt;
 
-use super::{Baseline, Course, Scout, Survey};
+use super::{Baseline, Scout, ScoutCourse, Survey};
 use crate::diagnostic::Result;
-use crate::engine::{ForcedDraw, RiggedDraw, Side, Tail, quantile};
+use crate::engine::{ForcedDraw, RiggedDraw, Tail, TailSide, quantile};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
 use crate::simulate::estimate::family::Horizon;
 
@@ -19,9 +19,9 @@ const OUTLYING: f64 = 8.0;
 
 /// One end of one draw.
 #[derive(Clone, Copy)]
-struct End<'a> {
+struct DrawEnd<'a> {
     draw: &'a RiggedDraw,
-    side: Side,
+    side: TailSide,
     /// How often an ordinary run makes the draw, in each unit of the `exposure`.
     frequency: f64,
     exposure: Exposure,
@@ -42,10 +42,10 @@ impl Scout<'_> {
         for (draw, per_run) in draws {
             let is_heavy = survey.rigged.rigging.borrow().heavy.iter().any(|heavy| heavy.span == draw.span);
             // A long time that is only waited out is left to the search for heavy tails, which knows its moments.
-            let skipped = (is_heavy && exposure == Exposure::Time).then_some(Side::Upper);
-            for side in [Side::Lower, Side::Upper].into_iter().filter(|&side| Some(side) != skipped) {
+            let skipped = (is_heavy && exposure == Exposure::Time).then_some(TailSide::Upper);
+            for side in [TailSide::Lower, TailSide::Upper].into_iter().filter(|&side| Some(side) != skipped) {
                 if self.report.cost < deadline && !self.members.is_empty() {
-                    self.try_end(survey, End { draw, side, frequency: per_run / unit, exposure }, baseline)?;
+                    self.try_end(survey, DrawEnd { draw, side, frequency: per_run / unit, exposure }, baseline)?;
                 }
             }
             draw.rig.reset(None);
@@ -53,10 +53,10 @@ impl Scout<'_> {
         Ok(())
     }
 
-    fn try_end(&mut self, survey: &mut Survey, end: End, baseline: &Baseline) -> Result<()> {
+    fn try_end(&mut self, survey: &mut Survey, end: DrawEnd, baseline: &Baseline) -> Result<()> {
         let course = match end.exposure {
-            Exposure::Runs => Course { runs: RUNS, cap: 16 * survey.course.cap + 20_000, ..survey.course },
-            Exposure::Time => Course {
+            Exposure::Runs => ScoutCourse { runs: RUNS, cap: 16 * survey.course.cap + 20_000, ..survey.course },
+            Exposure::Time => ScoutCourse {
                 runs: 2,
                 length: baseline.length,
                 cap: (16.0 * baseline.sample.cost_per_run()) as u64 + 10_000,
@@ -70,10 +70,10 @@ impl Scout<'_> {
         if affected.is_empty() {
             return Ok(());
         }
-        let size = if end.side == Side::Lower { "small" } else { "large" };
+        let size = if end.side == TailSide::Lower { "small" } else { "large" };
         let cause = format!("a very {size} value from {}", end.draw.dist);
         if end.exposure == Exposure::Time {
-            let longer = Course { length: 4.0 * course.length, cap: 4 * course.cap, ..course };
+            let longer = ScoutCourse { length: 4.0 * course.length, cap: 4 * course.cap, ..course };
             let later = self.changes(survey, end, *DECADES.end(), longer, baseline)?;
             let lasts = |&mut member: &mut usize| match (&farthest, &later) {
                 (Some(first), Some(later)) => later[member].abs() > 0.5 * first[member].abs(),
@@ -118,9 +118,9 @@ impl Scout<'_> {
     fn changes(
         &mut self,
         survey: &mut Survey,
-        end: End,
+        end: DrawEnd,
         decade: i32,
-        course: Course,
+        course: ScoutCourse,
         baseline: &Baseline,
     ) -> Result<Option<Vec<f64>>> {
         let mut changes = vec![0.0; self.family.members.len()];

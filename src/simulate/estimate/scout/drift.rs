@@ -7,7 +7,7 @@
 use rand::RngExt;
 
 use super::census::{Census, Coordinate, Holder};
-use super::thresholds::{Comparison, Threshold, comparisons};
+use super::thresholds::{Threshold, ThresholdTest, comparisons};
 use super::{Baseline, Scout, unless_failed};
 use crate::diagnostic::Result;
 use crate::number;
@@ -57,7 +57,7 @@ fn level(census: &Census, coordinate: Coordinate) -> Option<f64> {
     }
 }
 
-fn lag(coordinate: Coordinate, comparisons: &[Comparison], tracks: &[Track], least_ratio: f64) -> Option<Lag> {
+fn lag(coordinate: Coordinate, comparisons: &[ThresholdTest], tracks: &[Track], least_ratio: f64) -> Option<Lag> {
     let levels = |track: &Track| track.iter().filter_map(|census| level(census, coordinate)).collect::<Vec<_>>();
     let series: Vec<_> = tracks.iter().map(levels).filter(|levels| levels.len() > PARTS / 4).collect();
     if series.len() < RUNS / 2 {

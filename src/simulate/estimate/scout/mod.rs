@@ -21,7 +21,7 @@ use super::doubt::{Doubt, Effect};
 use super::family::{Family, Horizon};
 use super::interval::student;
 use super::sample::Sample;
-use super::trial::Plan;
+use super::trial::TrialPlan;
 use super::{Settings, Study, longrun, transient};
 use crate::diagnostic::{ErrorKind, Result, Span};
 use crate::engine::{Boost, Record, RiggedDraw, Rigging};
@@ -53,11 +53,11 @@ pub struct Scout<'a> {
     tried_tails: Vec<Span>,
     /// See [`wells::landmark`].
     landmark: f64,
-    report: Report,
+    report: ScoutReport,
 }
 
 #[derive(Default)]
-pub struct Report {
+pub struct ScoutReport {
     pub doubts: Vec<Doubt>,
     /// Shorter runs would bias a long-run average.
     pub least_length: f64,
@@ -74,7 +74,7 @@ pub struct Baseline {
 
 /// How some runs are made.
 #[derive(Clone, Copy)]
-struct Course {
+struct ScoutCourse {
     runs: u64,
     length: f64,
     cap: u64,
@@ -90,7 +90,7 @@ struct Rigged<'a> {
 struct Survey<'a> {
     rigged: Rigged<'a>,
     sample: Sample,
-    course: Course,
+    course: ScoutCourse,
     /// How many times as often as ordinary runs these have come to what lies behind their boosts.
     boost: f64,
 }
@@ -101,7 +101,7 @@ impl<'a> Scout<'a> {
         root: ProcId,
         family: &'a Family,
         members: Vec<usize>,
-        plan: &'a Plan,
+        plan: &'a TrialPlan,
         monitor: &'a dyn Monitor,
     ) -> Self {
         let Study { model, settings, .. } = *study;
@@ -119,12 +119,12 @@ impl<'a> Scout<'a> {
             started: 0,
             tried_tails: Vec::new(),
             landmark: wells::landmark(model),
-            report: Report::default(),
+            report: ScoutReport::default(),
         }
     }
 
     /// Long-run averages come with the `pilot` runs in which they have settled.
-    pub fn explore(mut self, pilot: Option<Baseline>) -> Result<Report> {
+    pub fn explore(mut self, pilot: Option<Baseline>) -> Result<ScoutReport> {
         let Some(mut survey) = self.survey(pilot.as_ref())? else { return Ok(self.report) };
         let baseline = pilot.unwrap_or_else(|| Baseline { sample: survey.sample.clone(), length: 0.0 });
         let records = survey.rigged.rigging.borrow().records.clone();
@@ -160,7 +160,7 @@ impl<'a> Scout<'a> {
     fn survey_with(&mut self, length: f64, boosts: Vec<Boost>, listed: &[Record]) -> Result<Option<Survey<'a>>> {
         let boost = boosts.iter().map(|boost| boost.factor).product();
         let mut rigged = self.rig(Rigging::new(self.model, boosts, listed))?;
-        let mut course = Course { runs: 32, length, cap: self.longest_run() };
+        let mut course = ScoutCourse { runs: 32, length, cap: self.longest_run() };
         let mut total = None;
         let mut cut = 0;
         loop {
@@ -179,7 +179,7 @@ impl<'a> Scout<'a> {
                 course.runs = ((SURVEY_EVENTS / total.cost_per_run()) as u64).clamp(least, SURVEY_RUNS);
             }
             if total.runs >= course.runs {
-                course = Course { runs: total.runs, cap: (3.0 * total.cost_per_run()) as u64 + 100, ..course };
+                course = ScoutCourse { runs: total.runs, cap: (3.0 * total.cost_per_run()) as u64 + 100, ..course };
                 break;
             }
         }
@@ -191,10 +191,21 @@ impl<'a> Scout<'a> {
         let mut rigging = Rigging::new(self.model, Vec::new(), &[]);
         rigging.pace = 1e-3;
         let mut rigged = self.rig(rigging)?;
+        let mut second_looks = 0..2;
         for _ in 0..survey.course.runs.div_ceil(4) {
             let rng = self.fresh_rng();
-            if let Some(sample) = self.observe(&mut rigged, rng, survey.course)? {
-                self.note_missed_goals(&sample);
+            let Some(sample) = self.observe(&mut rigged, rng.clone(), survey.course)? else { continue };
+            self.note_missed_goals(&sample);
+            // Without timers, the pace makes no difference to the order of the steps.
+            if self.is_cut(&sample) && rigged.run.timers().is_empty() && second_looks.next().is_some() {
+                let course = ScoutCourse { cap: (100 * survey.course.cap).min(self.longest_run()), ..survey.course };
+                let is_stuck = self.observe(&mut rigged, rng, course)?.is_some_and(|sample| self.is_cut(&sample));
+                let is_telling = is_stuck && course.cap >= 10 * survey.course.cap && rigged.run.timers().is_empty();
+                for member in self.members.clone().into_iter().filter(|_| is_telling) {
+                    let reason =
+                        format!("a run in which a timeout won has not reached the goal in {} events", course.cap);
+                    self.doubt(member, reason, Effect::Unbounded);
+                }
             }
         }
         Ok(())
@@ -237,7 +248,7 @@ impl<'a> Scout<'a> {
     }
 
     /// One run. Nothing if it meets an error, which may be the rigging's doing.
-    fn observe(&mut self, rigged: &mut Rigged, rng: Rng, course: Course) -> Result<Option<Sample>> {
+    fn observe(&mut self, rigged: &mut Rigged, rng: Rng, course: ScoutCourse) -> Result<Option<Sample>> {
         let run = &mut rigged.run;
         let outcome = match self.family.horizon {
             Horizon::Longrun => longrun::observe(self.family, run, rng, (course.length, course.cap), self.monitor),
@@ -258,7 +269,7 @@ impl<'a> Scout<'a> {
 
     fn is_cut(&self, sample: &Sample) -> bool {
         match self.family.horizon {
-            Horizon::Longrun => longrun::count(self.family, sample, longrun::Fate::Cut) > 0,
+            Horizon::Longrun => longrun::count(self.family, sample, longrun::RunEnding::Cut) > 0,
             _ => self.members.iter().any(|&member| transient::undecided(self.family, member, sample) > 0),
         }
     }

@@ -3,7 +3,7 @@
 //! Each chance in turn is favoured in a few runs. One that misses a goal proves that it can be missed. For a branch,
 //! the likelihood ratio of importance sampling also tells how much a run with an outlying value weighs.
 
-use super::{Baseline, Course, Scout};
+use super::{Baseline, Scout, ScoutCourse};
 use crate::diagnostic::Result;
 use crate::engine::{Boost, Record, Rigging, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
@@ -25,9 +25,9 @@ struct Outliers {
 }
 
 impl Scout<'_> {
-    pub(super) fn try_streaks(&mut self, records: &[Record], course: Course, baseline: &Baseline) -> Result<()> {
+    pub(super) fn try_streaks(&mut self, records: &[Record], course: ScoutCourse, baseline: &Baseline) -> Result<()> {
         let deadline = self.report.cost + baseline.sample.cost().max(20_000);
-        let course = Course { cap: course.cap + 1000, ..course };
+        let course = ScoutCourse { cap: course.cap + 1000, ..course };
         let may_matter = |record: &&Record| record.is_branch() || self.family.horizon == Horizon::Open;
         let mut records: Vec<_> = records.iter().filter(|record| record.taken > 0).filter(may_matter).collect();
         records.sort_by(|a, b| b.is_branch().cmp(&a.is_branch()).then(a.taken.cmp(&b.taken)));

@@ -6,7 +6,7 @@
 
 use rand::RngExt;
 
-use super::{Baseline, Course, Scout, Survey, add};
+use super::{Baseline, Scout, ScoutCourse, Survey, add};
 use crate::diagnostic::Result;
 use crate::engine::{ForcedDraw, RiggedDraw, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
@@ -46,7 +46,7 @@ impl Scout<'_> {
 
     /// For transient members. Each run is made as it comes, and then twice more with one of its draws replaced.
     fn stretch(&mut self, survey: &mut Survey, draw: &RiggedDraw, per_run: f64, baseline: &Baseline) -> Result<()> {
-        let course = Course { cap: 256 * survey.course.cap + 100_000, ..survey.course };
+        let course = ScoutCourse { cap: 256 * survey.course.cap + 100_000, ..survey.course };
         let deadline = self.deadline(baseline);
         let tail = Tail::of(&draw.dist);
         let waits = self.members.iter().filter(|_| self.family.horizon == Horizon::Open);
@@ -104,7 +104,7 @@ impl Scout<'_> {
         let mut last = None;
         for (which, share) in [0.25, 1.0].into_iter().enumerate() {
             let length = baseline.length * share;
-            let course = Course { runs: 8, length, cap: (16.0 * baseline.sample.cost_per_run()) as u64 + 10_000 };
+            let course = ScoutCourse { runs: 8, length, cap: (16.0 * baseline.sample.cost_per_run()) as u64 + 10_000 };
             let time = share * baseline.length.min(end);
             last = None;
             for _ in 0..course.runs {

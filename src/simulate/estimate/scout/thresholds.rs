@@ -12,15 +12,16 @@ pub enum Threshold {
 }
 
 #[derive(Clone, Copy)]
-pub struct Comparison {
+pub struct ThresholdTest {
     /// Nothing if what is compared is a sum, an attribute or the like. It may then follow any coordinate.
     pub coordinate: Option<Coordinate>,
     pub threshold: Threshold,
 }
 
 /// Those of the model, and of the `watched` expressions. `min` and `max` compare too.
-pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<Comparison> {
-    let of_terms = model.terms.iter().flat_map(|term| in_term(&term.kind).into_iter().map(|it| (it, Some(term.owner))));
+pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<ThresholdTest> {
+    let of_terms =
+        model.terms.iter().flat_map(|term| term.kind.expressions().into_iter().map(|it| (it, Some(term.owner))));
     let of_rules = model.matches.iter().flat_map(|rule| {
         let delay = if let MatchTiming::Each(it) | MatchTiming::Shared(it) = &rule.timing { Some(it) } else { None };
         rule.pattern.condition.iter().chain(delay)
@@ -33,7 +34,7 @@ pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<Comparison> {
         TermKind::Copies { count, body }
             if matches!(model[*body].kind, TermKind::Prefix { .. } | TermKind::Choice(_)) =>
         {
-            Some(Comparison { coordinate: None, threshold: threshold(model, count, Some(term.owner)) })
+            Some(ThresholdTest { coordinate: None, threshold: threshold(model, count, Some(term.owner)) })
         }
         _ => None,
     });
@@ -48,25 +49,11 @@ pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<Comparison> {
             };
             for [compared, other] in [[left, right], [right, left]].into_iter().filter(|it| !is_constant(it[0])) {
                 let threshold = threshold(model, other, owner);
-                found.push(Comparison { coordinate: coordinate(model, compared, owner), threshold });
+                found.push(ThresholdTest { coordinate: coordinate(model, compared, owner), threshold });
             }
         });
     }
     found
-}
-
-fn in_term(term: &TermKind) -> Vec<&Expr> {
-    match term {
-        TermKind::If { condition: expr, .. } | TermKind::Let { value: expr, .. } => vec![expr],
-        TermKind::Draw { dist: expr, .. } | TermKind::Set { dist: expr, .. } => vec![expr],
-        TermKind::Prefix { prefix: Prefix::Delay(expr) | Prefix::Timed(_, expr), .. } => vec![expr],
-        TermKind::Prefix { prefix: Prefix::Send { weight, .. } | Prefix::Receive { weight, .. }, .. } => {
-            weight.iter().collect()
-        }
-        TermKind::Call { args, .. } | TermKind::Fact { args, .. } => args.iter().collect(),
-        TermKind::Prob(branches) => branches.iter().map(|(weight, _)| weight).collect(),
-        _ => Vec::new(),
-    }
 }
 
 fn is_constant(expr: &Expr) -> bool {
@@ -78,6 +65,7 @@ fn is_constant(expr: &Expr) -> bool {
 fn coordinate(model: &Model, expr: &Expr, owner: Option<ProcId>) -> Option<Coordinate> {
     match &expr.kind {
         ExprKind::Convert(_, inner) => coordinate(model, inner, owner),
+        ExprKind::Builtin(Builtin::Len, args) => coordinate(model, &args[0], owner),
         ExprKind::Var(var) => {
             let proc = owner.filter(|&proc| (var.slot as usize) < model[proc].written)?;
             Some(Coordinate { of: Holder::Calls(proc), argument: Some(var.slot as usize) })

@@ -13,7 +13,7 @@ use crate::number;
 use crate::random::Rng;
 use crate::simulate::Path;
 use crate::simulate::estimate::doubt::Effect;
-use crate::simulate::estimate::longrun::{self, Fate};
+use crate::simulate::estimate::longrun::{self, RunEnding};
 use crate::simulate::run::Run;
 
 /// The events of the ordinary run that shows which numbers vary.
@@ -91,7 +91,8 @@ impl Lineage {
 
 impl Scout<'_> {
     pub(super) fn try_wells(&mut self, baseline: &Baseline) -> Result<()> {
-        if self.members.is_empty() || longrun::count(self.family, &baseline.sample, Fate::Dead) == baseline.sample.runs
+        if self.members.is_empty()
+            || longrun::count(self.family, &baseline.sample, RunEnding::Dead) == baseline.sample.runs
         {
             return Ok(());
         }
