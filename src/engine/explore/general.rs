@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::observer::Observer;
+use super::observer::StateObserver;
 use super::outcomes::Outside;
 use super::state::{State, Store};
 use super::stepper::Stepper;
@@ -13,7 +13,7 @@ use super::{Watchdog, with_hint};
 use crate::diagnostic::{Error, Result};
 use crate::engine::label::Label;
 use crate::engine::moves::Move;
-use crate::engine::offer::Kind;
+use crate::engine::offer::OfferKind;
 use crate::engine::template::Part;
 use crate::graph::Taken;
 use crate::limits;
@@ -23,9 +23,9 @@ use crate::monitor::Monitor;
 
 pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn Monitor) -> Result<(Lts, Store)> {
     let largest = initial.iter().map(|(state, _)| state.parts()).max().unwrap_or(0);
-    let mut search = Search {
+    let mut search = TreeSearch {
         builder: stepper.builder(),
-        observer: Observer::new(&stepper.options),
+        observer: StateObserver::new(&stepper.options),
         store: Store::default(),
         watchdog: Watchdog::new(monitor, &stepper.options),
         encoded: Vec::new(),
@@ -44,9 +44,9 @@ pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn 
     Ok((search.builder.finish(initial, search.observer.observations), search.store))
 }
 
-struct Search<'a> {
+struct TreeSearch<'a> {
     builder: Builder,
-    observer: Observer,
+    observer: StateObserver,
     store: Store,
     watchdog: Watchdog<'a>,
     encoded: Vec<u8>,
@@ -54,7 +54,7 @@ struct Search<'a> {
 }
 
 /// What a transition does to its state.
-enum Effect<'a> {
+enum StepEffect<'a> {
     Move(&'a Move),
     /// A match, with the values of the variables that it binds.
     Match(&'a Move, SmallVec<[Value; 4]>, Taken),
@@ -62,7 +62,7 @@ enum Effect<'a> {
     Clock(usize),
 }
 
-impl Search<'_> {
+impl TreeSearch<'_> {
     fn number(&mut self, state: &State) -> Result<StateId> {
         state.encode(&mut self.encoded);
         let id = self.store.number(&self.encoded, &state.names);
@@ -86,7 +86,7 @@ impl Search<'_> {
         let mut known: FxHashMap<_, Support> = FxHashMap::default();
         for (label, effect) in &effects {
             let likeness = match effect {
-                Effect::Move(moved) if !holders.is_empty() => moved.likeness(&state.bag, &holders),
+                StepEffect::Move(moved) if !holders.is_empty() => moved.likeness(&state.bag, &holders),
                 _ => None,
             };
             let support = match likeness.map(|likeness| known.entry(likeness)) {
@@ -113,15 +113,15 @@ impl Search<'_> {
         state: &State,
         outside: &Outside,
         moves: &'a [Move],
-    ) -> Result<Vec<(LabelId, Effect<'a>)>> {
+    ) -> Result<Vec<(LabelId, StepEffect<'a>)>> {
         let mut effects = Vec::with_capacity(moves.len());
         let running = |clock: &u32| outside.clocks.iter().any(|running| running.names[0] == *clock);
         for moved in moves.iter().filter(|moved| !moved.step.guards.iter().any(running)) {
-            if let Kind::Match { id, frame } = &moved.step.kind {
+            if let OfferKind::Match { id, frame } = &moved.step.kind {
                 self.matches(stepper, (state, outside), moved, *id, frame, &mut effects)?;
             } else if let Some(label) = stepper.top_label(&moved.step, &mut self.builder.labels)? {
                 stepper.note_handshake(moved);
-                effects.push((label, Effect::Move(moved)));
+                effects.push((label, StepEffect::Move(moved)));
             }
         }
         for (place, clock) in outside.clocks.iter().enumerate() {
@@ -135,7 +135,7 @@ impl Search<'_> {
                     stepper.general(&delay.dist, &prefix, 0, delay.span, labels)?
                 }
             };
-            effects.push((label, Effect::Clock(place)));
+            effects.push((label, StepEffect::Clock(place)));
         }
         Ok(effects)
     }
@@ -147,10 +147,14 @@ impl Search<'_> {
         moved: &'a Move,
         id: MatchId,
         frame: &Frame,
-        effects: &mut Vec<(LabelId, Effect<'a>)>,
+        effects: &mut Vec<(LabelId, StepEffect<'a>)>,
     ) -> Result<()> {
-        let (model, step, facts) = (stepper.compiler.model, &moved.step, &outside.facts);
-        let (rule, binds, labels) = (&model[id], moved.binds(), &mut self.builder.labels);
+        let model = stepper.compiler.model;
+        let step = &moved.step;
+        let facts = &outside.facts;
+        let rule = &model[id];
+        let binds = moved.binds();
+        let labels = &mut self.builder.labels;
         let mut found = Vec::new();
         let held = state.held();
         let world = || facts.world(model).watched_by(self.watchdog.monitor);
@@ -162,7 +166,7 @@ impl Search<'_> {
                     Some((model.eval_in(delay, frame, &mut world())?, delay.span))
                 }
             };
-            found.push((Effect::Match(moved, received, taken.clone()), delay, count));
+            found.push((StepEffect::Match(moved, received, taken.clone()), delay, count));
             Ok(())
         });
         result.map_err(|error| stepper.compiler.locate(error, step.term, frame, None))?;
@@ -193,16 +197,22 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn targets(&mut self, stepper: &mut Stepper, state: &State, outside: &Outside, effect: &Effect) -> Result<Support> {
+    fn targets(
+        &mut self,
+        stepper: &mut Stepper,
+        state: &State,
+        outside: &Outside,
+        effect: &StepEffect,
+    ) -> Result<Support> {
         let mut changed;
         let (parts, outside) = match effect {
-            Effect::Move(moved) => (stepper.compiler.after(&state.bag, moved, &[])?, outside),
-            Effect::Match(moved, received, taken) => {
+            StepEffect::Move(moved) => (stepper.compiler.after(&state.bag, moved, &[])?, outside),
+            StepEffect::Match(moved, received, taken) => {
                 changed = outside.clone();
                 changed.facts.remove(stepper.compiler.model, taken);
                 (stepper.compiler.after(&state.bag, moved, received)?, &changed)
             }
-            Effect::Clock(place) => {
+            StepEffect::Clock(place) => {
                 changed = outside.clone();
                 changed.clocks.remove(*place);
                 (state.bag.0.iter().map(|(item, copies)| Part::Item(item.clone(), *copies)).collect(), &changed)

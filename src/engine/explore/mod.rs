@@ -21,7 +21,7 @@ use std::cell::RefCell;
 pub use self::parts::{Composed, compose};
 pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
-use super::offer::{Kind, Wire};
+use super::offer::{ChannelRef, OfferKind};
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::flat::Flat;
 use crate::lts::{Lts, StateId, Target, Timing};
@@ -58,13 +58,13 @@ pub struct StateSpace<'m> {
 /// What the numbered states of a transition system are.
 pub struct States<'m> {
     stepper: RefCell<Stepper<'m>>,
-    found: Found,
+    found: StateStore,
     /// Some of the states with no step.
     deadlocks: Vec<StateId>,
     symbolic: bool,
 }
 
-enum Found {
+enum StateStore {
     Trees(state::Store),
     Words(Box<product::Words>),
     Valuations(Box<compiled::Valuations>),
@@ -107,7 +107,7 @@ pub fn build<'m>(
         Way::Compiled => quickest(&mut stepper, root, initial, 0, monitor)?,
         #[cfg(test)]
         Way::General => {
-            general::explore(&mut stepper, initial, monitor).map(|(lts, store)| (lts, Found::Trees(store)))?
+            general::explore(&mut stepper, initial, monitor).map(|(lts, store)| (lts, StateStore::Trees(store)))?
         }
     };
     monitor.detail(&format!("engine: {}", found.engine().name()));
@@ -128,7 +128,7 @@ fn quickest(
     initial: Vec<(state::State, f64)>,
     entries: usize,
     monitor: &dyn Monitor,
-) -> Result<(Lts, Found)> {
+) -> Result<(Lts, StateStore)> {
     if initial.len() == 1 && Flat::may_be_whole(&stepper.compiler, root) {
         stepper.table_limit = entries;
         let by_tables = search(stepper, initial.clone(), monitor);
@@ -139,23 +139,27 @@ fn quickest(
         if let Some(flat) = compiled::flatten(stepper, root)
             && let Some((lts, valuations)) = compiled::explore(flat, stepper, monitor)?
         {
-            return Ok((lts, Found::Valuations(Box::new(valuations))));
+            return Ok((lts, StateStore::Valuations(Box::new(valuations))));
         }
     }
     search(stepper, initial, monitor)
 }
 
-fn search(stepper: &mut Stepper, initial: Vec<(state::State, f64)>, monitor: &dyn Monitor) -> Result<(Lts, Found)> {
+fn search(
+    stepper: &mut Stepper,
+    initial: Vec<(state::State, f64)>,
+    monitor: &dyn Monitor,
+) -> Result<(Lts, StateStore)> {
     if let [(state, _)] = &initial[..]
         && state.extras.is_empty()
         && let Some((lts, words)) = product::explore(stepper, state, monitor)?
     {
-        return Ok((lts, Found::Words(Box::new(words))));
+        return Ok((lts, StateStore::Words(Box::new(words))));
     }
-    general::explore(stepper, initial, monitor).map(|(lts, store)| (lts, Found::Trees(store)))
+    general::explore(stepper, initial, monitor).map(|(lts, store)| (lts, StateStore::Trees(store)))
 }
 
-impl Found {
+impl StateStore {
     /// Notes the offers on declared channels that are left in these states.
     fn note_deadlocks(&self, deadlocks: impl Iterator<Item = StateId>, stepper: &mut Stepper) {
         if stepper.channels.is_empty() {
@@ -164,8 +168,8 @@ impl Found {
         let stuck: Vec<_> = deadlocks.map(|id| self.state(id, stepper)).collect();
         for (component, _) in stuck.iter().flat_map(|state| state.bag.components()) {
             for offer in stepper.compiler.behaviour(component).iter().flat_map(|behaviour| &behaviour.offers) {
-                if let Kind::Send { channel: Wire::Declared(id), .. } | Kind::Receive { channel: Wire::Declared(id) } =
-                    offer.step.kind
+                if let OfferKind::Send { channel: ChannelRef::Declared(id), .. }
+                | OfferKind::Receive { channel: ChannelRef::Declared(id) } = offer.step.kind
                 {
                     stepper.channels[id.index()].stuck.get_or_insert(offer.step.term);
                 }
@@ -175,17 +179,17 @@ impl Found {
 
     fn engine(&self) -> EngineKind {
         match self {
-            Found::Trees(_) => EngineKind::Dynamic,
-            Found::Words(_) => EngineKind::Tables,
-            Found::Valuations(_) => EngineKind::Flat,
+            StateStore::Trees(_) => EngineKind::Dynamic,
+            StateStore::Words(_) => EngineKind::Tables,
+            StateStore::Valuations(_) => EngineKind::Flat,
         }
     }
 
     fn state(&self, id: StateId, stepper: &mut Stepper) -> state::State {
         match self {
-            Found::Trees(store) => stepper.decode(store, id),
-            Found::Words(words) => words.state(id),
-            Found::Valuations(valuations) => valuations.state(id, stepper),
+            StateStore::Trees(store) => stepper.decode(store, id),
+            StateStore::Words(words) => words.state(id),
+            StateStore::Valuations(valuations) => valuations.state(id, stepper),
         }
     }
 }
@@ -217,7 +221,8 @@ impl States<'_> {
         let behaviours: Vec<_> =
             components.iter().map(|(component, _)| stepper.compiler.behaviour(component)).collect();
         // The names are spelt as in the whole state.
-        let (describer, mut lines) = (stepper.describer(&state), Vec::new());
+        let describer = stepper.describer(&state);
+        let mut lines = Vec::new();
         describer.bag(&state.bag);
         for ((component, copies), behaviour) in components.into_iter().zip(behaviours) {
             let Ok(behaviour) = behaviour else { continue };

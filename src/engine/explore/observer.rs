@@ -8,13 +8,13 @@ use super::stepper::Stepper;
 use crate::diagnostic::Result;
 use crate::engine::bag::Bag;
 use crate::engine::compiler::Compiler;
-use crate::engine::observe::{Snapshot, Sum, Watched, call_within};
+use crate::engine::observe::{QueryWorld, Sum, Watched, call_within};
 use crate::graph::Facts;
 use crate::lts::{ObservationId, Observations};
 use crate::model::{Frame, Model};
 use crate::monitor::{Monitor, Unwatched};
 
-pub struct Observer {
+pub struct StateObserver {
     pub observations: Observations,
     rows: FxHashMap<Box<[u64]>, ObservationId>,
 }
@@ -28,7 +28,7 @@ pub fn add_shares(compiler: &mut Compiler, bag: &Bag, sums: &mut [Sum]) -> Resul
     Ok(())
 }
 
-impl Observer {
+impl StateObserver {
     pub fn new(options: &Generation) -> Self {
         let names = options.observe.iter().map(|(name, _)| name.clone()).collect();
         Self { observations: Observations { names, ..Observations::default() }, rows: FxHashMap::default() }
@@ -55,9 +55,10 @@ impl Observer {
                 calls.extend(component.shape.key.tag.iter().map(|tag| (call_within(tag, &component.names), copies)));
             }
         }
-        let (model, watched) = (compiler.model, &compiler.watched);
+        let model = compiler.model;
+        let watched = &compiler.watched;
         self.record(
-            Snapshot { model, watched, sums: &sums, calls: &calls, facts: &state.facts(), deadlock, monitor },
+            QueryWorld { model, watched, sums: &sums, calls: &calls, facts: &state.facts(), deadlock, monitor },
             &stepper.options,
         )
     }
@@ -72,12 +73,12 @@ impl Observer {
         deadlock: bool,
     ) -> Result<ObservationId> {
         self.record(
-            Snapshot { model, watched, sums, calls: &[], facts: &Facts::default(), deadlock, monitor: &Unwatched },
+            QueryWorld { model, watched, sums, calls: &[], facts: &Facts::default(), deadlock, monitor: &Unwatched },
             options,
         )
     }
 
-    fn record(&mut self, mut world: Snapshot, options: &Generation) -> Result<ObservationId> {
+    fn record(&mut self, mut world: QueryWorld, options: &Generation) -> Result<ObservationId> {
         let mut value = |expr| Ok(world.model.eval_in(expr, &mut Frame::default(), &mut world)?.real() + 0.0);
         let row = options.observe.iter().map(|(_, expr)| value(expr)).collect::<Result<Box<[f64]>>>()?;
         Ok(self.intern(&row))

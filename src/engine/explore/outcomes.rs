@@ -7,7 +7,7 @@ use statrs::function::factorial::ln_binomial;
 use super::state::{Extra, State, fact_extra};
 use super::stepper::Stepper;
 use crate::diagnostic::{Error, Result, Span};
-use crate::engine::intern::{Table, Use};
+use crate::engine::intern::{InternTable, Use};
 use crate::engine::spawn::{Collector, Surroundings, spawn};
 use crate::engine::template::{Birth, Delay, Part, node_name};
 use crate::engine::writes::Writes;
@@ -33,7 +33,8 @@ impl Stepper<'_> {
     ) -> Result<()> {
         let mut dice = Dice::default();
         loop {
-            let (model, extras) = (self.compiler.model, &mut self.extras);
+            let model = self.compiler.model;
+            let extras = &mut self.extras;
             let mut growth =
                 Growth { model, extras, dice: &mut dice, outside: outside.clone(), writes: Writes::default() };
             let mut collector = Collector::new(&mut growth);
@@ -53,7 +54,7 @@ impl Stepper<'_> {
 
 struct Growth<'a> {
     model: &'a Model,
-    extras: &'a mut Table<Extra>,
+    extras: &'a mut InternTable<Extra>,
     dice: &'a mut Dice,
     outside: Outside,
     writes: Writes,

@@ -8,14 +8,14 @@ use crate::limits;
 use crate::model::BinderId;
 
 /// A side of a node, by its spot, or the top.
-pub type Place = Option<(usize, usize)>;
+pub type SpotSide = Option<(usize, usize)>;
 
 /// An item of the first state, at any depth.
 pub struct Spot {
     /// A node is here without its sides.
     pub item: Item,
     pub copies: u64,
-    pub place: Place,
+    pub place: SpotSide,
     pub depth: usize,
     /// The spots of its sides' items.
     pub below: Vec<Vec<usize>>,
@@ -25,20 +25,20 @@ pub struct Spot {
 }
 
 /// The first state, and what is known of how to cut it into cells.
-pub struct Plan {
+pub struct TreePlan {
     pub spots: Vec<Spot>,
     top: Vec<usize>,
     pub names: Vec<BinderId>,
 }
 
-impl Plan {
+impl TreePlan {
     pub fn new(state: &State) -> Self {
         let mut plan = Self { spots: Vec::new(), top: Vec::new(), names: state.names.clone() };
         plan.top = plan.add(&state.bag, None, 0);
         plan
     }
 
-    fn add(&mut self, bag: &Bag, place: Place, depth: usize) -> Vec<usize> {
+    fn add(&mut self, bag: &Bag, place: SpotSide, depth: usize) -> Vec<usize> {
         let add = |(item, copies): &(Item, u64)| {
             let spot = self.spots.len();
             let bare = if let Item::Node(operator, _) = item {
@@ -64,7 +64,7 @@ impl Plan {
         bag.0.iter().map(add).collect()
     }
 
-    pub fn bag(&self, place: Place) -> &[usize] {
+    pub fn bag(&self, place: SpotSide) -> &[usize] {
         place.map_or(&self.top, |(node, side)| &self.spots[node].below[side])
     }
 
@@ -90,7 +90,7 @@ impl Plan {
         }
     }
 
-    pub fn above(&self, place: Place) -> impl Iterator<Item = (&Use<Operator>, (usize, usize))> {
+    pub fn above(&self, place: SpotSide) -> impl Iterator<Item = (&Use<Operator>, (usize, usize))> {
         let places = std::iter::successors(place, |&(node, _)| self.spots[node].place);
         places.filter_map(|(node, side)| match &self.spots[node].item {
             Item::Node(operator, _) => Some((operator, (node, side))),

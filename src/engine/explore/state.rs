@@ -9,7 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use super::index::{Index, hash_words};
 use super::stepper::Stepper;
 use crate::engine::bag::{Bag, Item};
-use crate::engine::intern::{Key, Names, Numbering, Table, Use, within};
+use crate::engine::intern::{InternTable, Key, Names, Numbering, Use, within};
 use crate::engine::label::Operator;
 use crate::engine::simplify::simplify_state;
 use crate::engine::template::Delay;
@@ -39,7 +39,7 @@ impl Key for Extra {
     type Cache = ();
 }
 
-pub fn fact_extra(fact: &Fact, table: &mut Table<Extra>) -> Use<Extra> {
+pub fn fact_extra(fact: &Fact, table: &mut InternTable<Extra>) -> Use<Extra> {
     let mut numbering = Numbering::default();
     let key = Extra::Fact(fact.kind, fact.args.iter().map(|arg| numbering.value(arg)).collect());
     Use { shape: table.intern(key, || None), names: numbering.0 }
@@ -87,7 +87,7 @@ impl State {
     }
 
     /// Makes states that differ only in order, grouping, idle operators and private names identical.
-    pub fn canonise(&mut self, model: &Model, operators: &mut Table<Operator>, canoniser: &mut Canoniser) {
+    pub fn canonise(&mut self, model: &Model, operators: &mut InternTable<Operator>, canoniser: &mut Canoniser) {
         simplify_state(&mut self.bag, operators);
         if self.clocks().next().is_some() {
             let held = self.held();
@@ -204,7 +204,9 @@ impl Incidence<'_> {
     /// A fact has at most two names, so it is an edge between them, with an odd label.
     fn extra(&mut self, extra: &Use<Extra>, copies: u64, undirected: bool) {
         let (Some(&from), Some(&to)) = (extra.names.first(), extra.names.last()) else { return };
-        let (from, to, serial) = (self.name(from), self.name(to), extra.shape.serial());
+        let from = self.name(from);
+        let to = self.name(to);
+        let serial = extra.shape.serial();
         if copies > 1 {
             let vertex = self.vertex(4 * serial + 3, &[], copies);
             self.canoniser.edge(vertex, from, 0);
@@ -253,9 +255,9 @@ fn put_bag(bag: &Bag, out: &mut Vec<u8>) {
     }
 }
 
-struct Reader<'a>(&'a [u8]);
+struct StateDecoder<'a>(&'a [u8]);
 
-impl Reader<'_> {
+impl StateDecoder<'_> {
     fn number(&mut self) -> u64 {
         let length = self.0.iter().take_while(|&&byte| byte >= 0x80).count() + 1;
         let (bytes, rest) = self.0.split_at(length);
@@ -263,7 +265,7 @@ impl Reader<'_> {
         bytes.iter().rev().fold(0, |number, byte| number << 7 | u64::from(byte & 0x7f))
     }
 
-    fn instance<K: Key>(&mut self, head: u64, table: &Table<K>) -> (Use<K>, u64) {
+    fn instance<K: Key>(&mut self, head: u64, table: &InternTable<K>) -> (Use<K>, u64) {
         let copies = if head & 2 != 0 { self.number() } else { 1 };
         let length = if head & 4 != 0 { self.number() } else { 0 };
         let names: Names = (0..length).map(|_| self.number() as u32).collect();
@@ -289,7 +291,7 @@ impl Reader<'_> {
 
 impl Stepper<'_> {
     pub fn decode(&self, store: &Store, id: StateId) -> State {
-        let mut reader = Reader(stored(&store.bytes, &store.ends, id.index()));
+        let mut reader = StateDecoder(stored(&store.bytes, &store.ends, id.index()));
         let names = store.names[id.index()].to_vec();
         let mut state = State { names, bag: reader.bag(self), extras: Vec::new() };
         while !reader.0.is_empty() {

@@ -9,11 +9,11 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::engine::compiler::Compiler;
 use crate::engine::describe::Describer;
 use crate::engine::garbage::GarbageFinder;
-use crate::engine::intern::Table;
+use crate::engine::intern::InternTable;
 use crate::engine::intern::within;
 use crate::engine::label::Label;
 use crate::engine::moves::Move;
-use crate::engine::offer::{Kind, Step, Wire};
+use crate::engine::offer::{ChannelRef, OfferKind, Step};
 use crate::graph::Canoniser;
 use crate::limits;
 use crate::lts::{ActionId, Builder, LabelId, Labels, Timing};
@@ -22,7 +22,7 @@ use crate::model::{Dist, Model, ProcId, Restricted, Spelling, TermId};
 pub struct Stepper<'m> {
     pub compiler: Compiler<'m>,
     pub options: Generation,
-    pub extras: Table<Extra>,
+    pub extras: InternTable<Extra>,
     /// By declared channel.
     pub channels: Vec<ChannelUse>,
     /// Whether a send or receive on a port is a step by itself.
@@ -71,7 +71,7 @@ impl<'m> Stepper<'m> {
             garbage: GarbageFinder::new(&compiler),
             compiler,
             options: options.clone(),
-            extras: Table::default(),
+            extras: InternTable::default(),
             channels: vec![ChannelUse::default(); model.channels.len()],
             open_ports: !options.closed,
             part_labels: None,
@@ -91,7 +91,8 @@ impl<'m> Stepper<'m> {
 
     pub fn initial(&mut self, root: ProcId) -> Result<Vec<(State, f64)>> {
         self.spelling = Spelling::new(self.compiler.model, root);
-        let (template, mut states) = (self.compiler.root(root)?, Vec::new());
+        let template = self.compiler.root(root)?;
+        let mut states = Vec::new();
         self.outcomes(&template.parts, &Outside::default(), |stepper, mut state, probability| {
             stepper.canonise(&mut state);
             states.push((state, probability));
@@ -175,23 +176,23 @@ impl<'m> Stepper<'m> {
     /// The label of a step that has come to the top, unless it cannot be taken there. Not for a match.
     pub fn top_label(&mut self, step: &Step, labels: &mut Labels) -> Result<Option<LabelId>> {
         let (action, timed) = match &step.kind {
-            Kind::Action(label) => (self.action(label, step.marks, labels), false),
-            Kind::Timed(label) => (self.action(label, step.marks, labels), true),
-            Kind::Timer { delay, .. } => {
+            OfferKind::Action(label) => (self.action(label, step.marks, labels), false),
+            OfferKind::Timed(label) => (self.action(label, step.marks, labels), true),
+            OfferKind::Timer { delay, .. } => {
                 return self.general(&delay.dist, "", step.marks, delay.span, labels).map(Some);
             }
-            Kind::Send { channel, .. } | Kind::Receive { channel } => match channel {
-                Wire::Port(port) if self.open_ports => {
-                    let mark = if matches!(step.kind, Kind::Send { .. }) { '!' } else { '?' };
+            OfferKind::Send { channel, .. } | OfferKind::Receive { channel } => match channel {
+                ChannelRef::Port(port) if self.open_ports => {
+                    let mark = if matches!(step.kind, OfferKind::Send { .. }) { '!' } else { '?' };
                     (labels.intern_action(&format!("{}{mark}", port.key), 0), false)
                 }
-                Wire::Declared(id) => {
+                ChannelRef::Declared(id) => {
                     self.channels[id.index()].offered.get_or_insert(step.term);
                     return Ok(None);
                 }
                 _ => return Ok(None),
             },
-            Kind::Match { .. } => return Ok(None),
+            OfferKind::Match { .. } => return Ok(None),
         };
         self.label(action, timed, step.weight, step.term, labels).map(Some)
     }

@@ -5,7 +5,7 @@ use crate::diagnostic::Result;
 use crate::model::{Sampler, Split};
 
 #[derive(Default)]
-pub struct Odometer {
+pub struct BranchOdometer {
     digits: Vec<Digit>,
     /// How many of them the present run has used.
     used: usize,
@@ -19,7 +19,7 @@ struct Digit {
     branches: usize,
 }
 
-impl Odometer {
+impl BranchOdometer {
     #[inline(always)]
     pub fn begin_run(&mut self) {
         self.used = 0;
@@ -48,7 +48,7 @@ impl Odometer {
     }
 }
 
-impl Host for Odometer {
+impl Host for BranchOdometer {
     fn split(&mut self, copies: u64, probabilities: &[f64]) -> Split {
         self.is_overtaxed |= copies != 1;
         if self.used == self.digits.len() {
@@ -70,5 +70,5 @@ impl Host for Odometer {
         Ok(())
     }
 
-    fn retire(&mut self, _: LocationId) {}
+    fn retire(&mut self, _: LocationId, _: u64) {}
 }

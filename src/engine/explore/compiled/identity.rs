@@ -6,10 +6,10 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Halt;
+use super::FlatHalt;
 use crate::code::{LocationId, Memory, Operand, Register};
 use crate::engine::{Bag, CodeId, Compiler, Component, Item, Operator, Use};
-use crate::flat::{Flat, Location, Place};
+use crate::flat::{Flat, Location, OperatorSide};
 use crate::model::{Frame, ProcId, Value};
 
 /// Among more alternatives of one form than this, none is taken to be telling.
@@ -37,18 +37,18 @@ struct Doubtful {
 
 /// An alternative, or the call that a counted location is at.
 #[derive(Clone, Copy)]
-struct Feature<'a> {
+struct IdentityFeature<'a> {
     location: LocationId,
     values: &'a [Operand],
 }
 
 #[derive(PartialEq, Eq, Hash)]
-enum Form {
+enum LocationForm {
     Alternative(CodeId),
     Call(ProcId),
 }
 
-impl Feature<'_> {
+impl IdentityFeature<'_> {
     fn may_equal(self, other: Self) -> bool {
         let may_equal = |(a, b): (&Operand, &Operand)| match (a.constant(), b.constant()) {
             (Some(a), Some(b)) => a == b || (a.has_names() && b.has_names()),
@@ -70,8 +70,8 @@ pub fn component(
 }
 
 /// The tree of operators with these components in it.
-pub fn tree(flat: &Flat, components: Vec<(Place, Use<Component>, u64)>) -> Bag {
-    let mut bags: FxHashMap<Place, Bag> = FxHashMap::default();
+pub fn tree(flat: &Flat, components: Vec<(OperatorSide, Use<Component>, u64)>) -> Bag {
+    let mut bags: FxHashMap<OperatorSide, Bag> = FxHashMap::default();
     for (place, component, copies) in components {
         bags.entry(place).or_default().0.push((Item::Component(component), copies));
     }
@@ -103,7 +103,7 @@ fn contexts(flat: &Flat) -> Vec<[Context; 2]> {
 }
 
 impl Identity {
-    pub fn new(flat: &Flat, compiler: &mut Compiler) -> Result<Self, Halt> {
+    pub fn new(flat: &Flat, compiler: &mut Compiler) -> Result<Self, FlatHalt> {
         let mut identity = Self {
             representatives: Vec::new(),
             doubtful: Vec::new(),
@@ -126,7 +126,7 @@ impl Identity {
             let first = &flat.locations[owner.index()];
             let has_same_names = *names.entry(key).or_insert_with(|| component.names.clone()) == component.names;
             if !has_same_names || first.place != location.place || first.thread != location.thread {
-                return Err(Halt::Unfit);
+                return Err(FlatHalt::Unfit);
             }
             identity.representatives.push(Some(owner));
         }
@@ -134,33 +134,38 @@ impl Identity {
         Ok(identity)
     }
 
-    fn context(&self, place: Place) -> Context {
+    fn context(&self, place: OperatorSide) -> Context {
         place.map_or(0, |(node, side)| self.contexts[node as usize][usize::from(side)])
     }
 
     fn find_doubtful(&mut self, flat: &Flat, compiler: &Compiler) {
         let counted =
             |location: &Location| location.call.as_ref().map(|it| it.proc).filter(|&it| compiler.watched.counts(it));
-        let mut features: FxHashMap<(Context, Option<ProcId>, Form), Vec<Feature>> = FxHashMap::default();
+        let mut features: FxHashMap<(Context, Option<ProcId>, LocationForm), Vec<IdentityFeature>> =
+            FxHashMap::default();
         for (id, location) in (0..).map(LocationId).zip(&flat.locations) {
-            let alternatives = location.alternatives.iter().map(|it| (Form::Alternative(it.code), &it.values[..]));
-            for (form, values) in alternatives.chain(counted(location).map(|proc| (Form::Call(proc), location.tag()))) {
+            let alternatives =
+                location.alternatives.iter().map(|it| (LocationForm::Alternative(it.code), &it.values[..]));
+            for (form, values) in
+                alternatives.chain(counted(location).map(|proc| (LocationForm::Call(proc), location.tag())))
+            {
                 let key = (self.context(location.place), counted(location), form);
-                features.entry(key).or_default().push(Feature { location: id, values });
+                features.entry(key).or_default().push(IdentityFeature { location: id, values });
             }
         }
         for (id, location) in (0..).map(LocationId).zip(&flat.locations).filter(|(_, it)| it.has_variables()) {
-            let is_telling = |form: Form, values: &[Operand]| {
+            let is_telling = |form: LocationForm, values: &[Operand]| {
                 let alike = &features[&(self.context(location.place), counted(location), form)];
-                let feature = Feature { location: id, values };
+                let feature = IdentityFeature { location: id, values };
                 location.untagged().all(|variable| values.contains(variable))
                     && alike.len() <= COMPARED
                     && !alike.iter().any(|&other| feature.may_equal(other))
             };
             let alternatives =
-                location.alternatives.iter().filter(|it| is_telling(Form::Alternative(it.code), &it.values));
+                location.alternatives.iter().filter(|it| is_telling(LocationForm::Alternative(it.code), &it.values));
             let telling: Vec<Vec<Register>> = alternatives.map(|it| it.guards.clone()).collect();
-            let is_told_by_call = counted(location).is_some_and(|proc| is_telling(Form::Call(proc), location.tag()));
+            let is_told_by_call =
+                counted(location).is_some_and(|proc| is_telling(LocationForm::Call(proc), location.tag()));
             if !is_told_by_call && telling.iter().all(|guards| !guards.is_empty()) {
                 self.doubtful.push(Doubtful { location: id, telling });
             }
@@ -176,7 +181,7 @@ impl Identity {
         memory: &Memory,
         stays: impl Fn(Register) -> bool,
         compiler: &mut Compiler,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), FlatHalt> {
         for index in 0..self.doubtful.len() {
             let Doubtful { location: id, telling } = &self.doubtful[index];
             let location = &flat.locations[id.index()];
@@ -189,10 +194,10 @@ impl Identity {
             let key = match component(flat, location, memory, compiler)? {
                 Some(component) => (self.context(location.place), Some(component.shape.serial())),
                 None if stays(location.counter) => (id.0, None),
-                None => return Err(Halt::Unfit),
+                None => return Err(FlatHalt::Unfit),
             };
             if self.owners.insert(key, *id).is_some() {
-                return Err(Halt::Unfit);
+                return Err(FlatHalt::Unfit);
             }
         }
         Ok(())

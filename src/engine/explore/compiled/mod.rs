@@ -5,10 +5,10 @@ mod identity;
 mod successors;
 mod vector;
 
-use self::chance::Odometer;
+use self::chance::BranchOdometer;
 use self::identity::Identity;
-use self::successors::{Move, Plan};
-use self::vector::{Slot, Vector};
+use self::successors::{CommandPlan, EnabledCommand};
+use self::vector::{Vector, VectorSlot};
 use super::packed::{Packed, Vectors};
 use super::state::{State, fact_extra};
 use super::stepper::Stepper;
@@ -24,14 +24,14 @@ use crate::monitor::Monitor;
 const FIELDS: usize = 512;
 const COMMANDS: usize = 20_000;
 
-enum Halt {
+enum FlatHalt {
     /// A limit or an interruption. An error in the model is left to the engine that can say where the search was.
     Error(Error),
     /// The flat form does not give the states of the system one to one.
     Unfit,
 }
 
-impl From<Error> for Halt {
+impl From<Error> for FlatHalt {
     fn from(error: Error) -> Self {
         if error.kind() == ErrorKind::Input { Self::Unfit } else { Self::Error(error) }
     }
@@ -53,8 +53,8 @@ pub fn flatten(stepper: &mut Stepper, root: ProcId) -> Option<Flat> {
 pub fn explore(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<Option<(Lts, Valuations)>> {
     match search(flat, stepper, monitor) {
         Ok(found) => Ok(Some(found)),
-        Err(Halt::Unfit) => Ok(None),
-        Err(Halt::Error(error)) => Err(error),
+        Err(FlatHalt::Unfit) => Ok(None),
+        Err(FlatHalt::Error(error)) => Err(error),
     }
 }
 
@@ -92,7 +92,7 @@ fn state(flat: &Flat, vector: &Vector, mut memory: Memory, values: &[u32], stepp
     state
 }
 
-struct Search<'a, 'm> {
+struct FlatSearch<'a, 'm> {
     flat: &'a Flat,
     stepper: &'a mut Stepper<'m>,
     packed: Packed,
@@ -100,12 +100,12 @@ struct Search<'a, 'm> {
     vector: Vector,
     /// The current state, unpacked.
     memory: Memory,
-    odometer: Odometer,
+    odometer: BranchOdometer,
     /// By command.
-    plans: Vec<Plan>,
+    plans: Vec<CommandPlan>,
     /// By pool, the weights of its members.
     pools: Vec<Vec<f64>>,
-    moves: Vec<Move>,
+    moves: Vec<EnabledCommand>,
     movers: Vec<u32>,
     /// By field, the greatest value so far.
     greatest: Vec<u64>,
@@ -114,11 +114,11 @@ struct Search<'a, 'm> {
     row: Vec<f64>,
 }
 
-fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Valuations), Halt> {
+fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Valuations), FlatHalt> {
     let identity = Identity::new(&flat, &mut stepper.compiler)?;
     let mut vector = Vector::new(&flat, &identity);
     let mut memory = flat.program.memory.clone();
-    let mut odometer = Odometer::default();
+    let mut odometer = BranchOdometer::default();
     flat.start.changes.iter().for_each(|change| memory.set_real(change.counter, change.by));
     Interpreter { model: stepper.compiler.model, program: &flat.program }.run(
         flat.start.effect,
@@ -126,7 +126,7 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
         &mut odometer,
     )?;
     if odometer.has_turned() || odometer.is_overtaxed || vector.slots.len() > FIELDS {
-        return Err(Halt::Unfit);
+        return Err(FlatHalt::Unfit);
     }
     let first = first_vector(&flat, &mut vector, &mut memory)?;
     let declared = |(place, location): (usize, &'_ crate::flat::Location)| {
@@ -134,9 +134,9 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
             location.alternatives.iter().enumerate().filter(|(_, it)| matches!(it.channel, Some(Value::Channel(_))));
         offers.map(|(alternative, _)| (place, alternative)).collect::<Vec<_>>()
     };
-    let mut search = Search {
+    let mut search = FlatSearch {
         packed: Packed::new(stepper, &first),
-        plans: flat.commands.iter().map(|command| Plan::new(command, &flat, &vector)).collect(),
+        plans: flat.commands.iter().map(|command| CommandPlan::new(command, &flat, &vector)).collect(),
         pools: flat.pools.iter().map(|pool| vec![0.0; pool.count as usize]).collect(),
         greatest: first.iter().map(|&value| value.into()).collect(),
         unmade: flat.locations.iter().enumerate().flat_map(declared).collect(),
@@ -153,14 +153,14 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
     let mut watchdog = Watchdog::new(monitor, &search.stepper.options);
     while !search.packed.is_done() {
         search.round(&mut watchdog).map_err(|halt| match halt {
-            Halt::Error(error) => Halt::Error(with_hint(error, || search.describe_newest())),
-            Halt::Unfit => Halt::Unfit,
+            FlatHalt::Error(error) => FlatHalt::Error(with_hint(error, || search.describe_newest())),
+            FlatHalt::Unfit => FlatHalt::Unfit,
         })?;
         if search.packed.looks_endless(|| sizes(&search.greatest)) {
             watchdog.warn_of_growth(search.packed.found, &search.describe_newest());
         }
     }
-    let Search { packed, vector, memory, .. } = search;
+    let FlatSearch { packed, vector, memory, .. } = search;
     // It is copied for each state that is shown, which needs none of the results that the search remembered.
     let memory = Memory { words: memory.words, boxes: memory.boxes, ..Memory::default() };
     let (lts, vectors) = packed.finish();
@@ -168,7 +168,7 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
 }
 
 /// Takes the counters that have a field out of the `memory`, so that one which shares its field is 0 from now on.
-fn first_vector(flat: &Flat, vector: &mut Vector, memory: &mut Memory) -> Result<Vec<u32>, Halt> {
+fn first_vector(flat: &Flat, vector: &mut Vector, memory: &mut Memory) -> Result<Vec<u32>, FlatHalt> {
     let mut values = vec![0; vector.slots.len()];
     for location in flat.locations.iter().filter(|location| memory.holds(location.counter)) {
         for register in location.variables().iter().filter_map(|variable| variable.register()) {
@@ -183,30 +183,30 @@ fn first_vector(flat: &Flat, vector: &mut Vector, memory: &mut Memory) -> Result
             memory.set_real(counter, 0.0);
         }
     }
-    values.into_iter().map(|value| u32::try_from(value).map_err(|_| Halt::Unfit)).collect()
+    values.into_iter().map(|value| u32::try_from(value).map_err(|_| FlatHalt::Unfit)).collect()
 }
 
 fn sizes(greatest: &[u64]) -> Vec<usize> {
     greatest.iter().map(|&value| value as usize + 1).collect()
 }
 
-impl Search<'_, '_> {
+impl FlatSearch<'_, '_> {
     fn describe_newest(&mut self) -> String {
         let state = state(self.flat, &self.vector, self.memory.clone(), &self.packed.newest(), self.stepper);
         self.stepper.describe(&state)
     }
 
     /// Expands the next few states.
-    fn round(&mut self, watchdog: &mut Watchdog) -> Result<(), Halt> {
+    fn round(&mut self, watchdog: &mut Watchdog) -> Result<(), FlatHalt> {
         while self.packed.take_next() {
             let fields = self.vector.slots.iter().zip(&self.packed.layout.fields);
-            for (&Slot { register, kind }, field) in fields {
+            for (&VectorSlot { register, kind }, field) in fields {
                 self.vector.decode(register, kind, field.get(&self.packed.current), &mut self.memory);
             }
             self.expand()?;
             if self.packed.overflow {
                 if self.greatest.iter().any(|&value| value > u64::from(u32::MAX) / 2) {
-                    return Err(Halt::Unfit);
+                    return Err(FlatHalt::Unfit);
                 }
                 return Ok(self.packed.repack(&sizes(&self.greatest))?);
             }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::vector::Vector;
-use super::{Halt, Search};
+use super::{FlatHalt, FlatSearch};
 use crate::code::{Interpreter, Register, Type};
 use crate::engine::Label;
 use crate::flat::{Caption, Command, Derivation, Flat};
@@ -12,7 +12,7 @@ use crate::lts::{ActionId, LabelId, ObservationId};
 use crate::model::Value;
 
 /// What a command does to a vector.
-pub struct Plan {
+pub struct CommandPlan {
     additions: Vec<Addition>,
     /// The registers with a field that its code may set.
     writes: Vec<Write>,
@@ -42,7 +42,7 @@ struct Vacancy {
     variables: Vec<u32>,
 }
 
-impl Plan {
+impl CommandPlan {
     pub fn new(command: &Command, flat: &Flat, vector: &Vector) -> Self {
         let field = |register: Register| vector.places.get(&register).copied();
         let changes =
@@ -74,16 +74,16 @@ impl Plan {
 }
 
 /// A command with a member of each of its pools.
-pub struct Move {
+pub struct EnabledCommand {
     label: LabelId,
     /// In the order of their effects.
     movers: Range<usize>,
 }
 
-impl Search<'_, '_> {
+impl FlatSearch<'_, '_> {
     /// Adds the row of the current state to the batch.
     #[inline(never)]
-    pub fn expand(&mut self) -> Result<(), Halt> {
+    pub fn expand(&mut self) -> Result<(), FlatHalt> {
         self.derive()?;
         let places = &self.vector.places;
         self.identity.check(self.flat, &self.memory, |it| !places.contains_key(&it), &mut self.stepper.compiler)?;
@@ -110,7 +110,7 @@ impl Search<'_, '_> {
             self.moves.retain(|it| urgencies[it.label.index()].is_immediate);
         }
         for index in 0..self.moves.len() {
-            let Move { label, ref movers } = self.moves[index];
+            let EnabledCommand { label, ref movers } = self.moves[index];
             self.fire(label, movers.clone())?;
         }
         self.packed.batch.row_ends.push(self.packed.batch.labels.len());
@@ -122,7 +122,7 @@ impl Search<'_, '_> {
     }
 
     #[inline(always)]
-    fn derive(&mut self) -> Result<(), Halt> {
+    fn derive(&mut self) -> Result<(), FlatHalt> {
         let Self { flat, memory, odometer, pools, .. } = self;
         let interpreter = Interpreter { model: self.stepper.compiler.model, program: &flat.program };
         for derived in &flat.derived {
@@ -161,7 +161,7 @@ impl Search<'_, '_> {
 
     /// Adds a move for each way to draw from the pools of the `open` commands. `chosen` are the others, last first.
     #[inline(never)]
-    fn spread(&mut self, mut open: Vec<u32>, mut chosen: Vec<u32>, weight: f64) -> Result<(), Halt> {
+    fn spread(&mut self, mut open: Vec<u32>, mut chosen: Vec<u32>, weight: f64) -> Result<(), FlatHalt> {
         let Some(command) = open.pop() else {
             let start = self.movers.len();
             self.movers.extend(chosen.iter().rev());
@@ -181,7 +181,7 @@ impl Search<'_, '_> {
             };
             draws = draws.iter().flat_map(extend).collect();
             if draws.len() > limits::OUTCOMES {
-                return Err(Halt::Unfit);
+                return Err(FlatHalt::Unfit);
             }
         }
         draws.into_iter().try_for_each(|(open, weight)| limits::deeper(|| self.spread(open, chosen.clone(), weight)))
@@ -189,18 +189,18 @@ impl Search<'_, '_> {
 
     /// Of the movers from `start` on.
     #[inline(always)]
-    fn add_move(&mut self, start: usize, weight: f64) -> Result<(), Halt> {
+    fn add_move(&mut self, start: usize, weight: f64) -> Result<(), FlatHalt> {
         let movers = start..self.movers.len();
         let label = match self.plans[self.movers[movers.end - 1] as usize].label {
             Some((known, label)) if known == weight => label,
             _ => self.label(movers.clone(), weight)?,
         };
-        self.moves.push(Move { label, movers });
+        self.moves.push(EnabledCommand { label, movers });
         Ok(())
     }
 
     #[inline(never)]
-    fn label(&mut self, movers: Range<usize>, weight: f64) -> Result<LabelId, Halt> {
+    fn label(&mut self, movers: Range<usize>, weight: f64) -> Result<LabelId, FlatHalt> {
         let movers = &self.movers[movers];
         let outermost = movers[movers.len() - 1] as usize;
         let commands = || movers.iter().rev().map(|&mover| &self.flat.commands[mover as usize]);
@@ -236,7 +236,7 @@ impl Search<'_, '_> {
 
     /// Adds a successor for each way that the move can turn out.
     #[inline(always)]
-    fn fire(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), Halt> {
+    fn fire(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), FlatHalt> {
         self.outcome(label, movers.clone())?;
         if self.odometer.has_turned() || self.odometer.is_overtaxed {
             self.other_outcomes(label, movers)
@@ -246,7 +246,7 @@ impl Search<'_, '_> {
     }
 
     #[inline(never)]
-    fn other_outcomes(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), Halt> {
+    fn other_outcomes(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), FlatHalt> {
         let first = self.packed.batch.labels.len() - 1;
         let mut probabilities = vec![self.odometer.probability()];
         while self.odometer.advance() && probabilities.len() <= limits::OUTCOMES {
@@ -254,14 +254,14 @@ impl Search<'_, '_> {
             probabilities.push(self.odometer.probability());
         }
         if self.odometer.is_overtaxed || probabilities.len() > limits::OUTCOMES {
-            return Err(Halt::Unfit);
+            return Err(FlatHalt::Unfit);
         }
         self.packed.batch.spreads.extend((probabilities.len() > 1).then_some((first, probabilities)));
         Ok(())
     }
 
     #[inline(always)]
-    fn outcome(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), Halt> {
+    fn outcome(&mut self, label: LabelId, movers: Range<usize>) -> Result<(), FlatHalt> {
         let start = self.packed.copy_current();
         self.packed.batch.labels.push(label);
         self.odometer.begin_run();
@@ -307,7 +307,7 @@ impl Search<'_, '_> {
         Ok(())
     }
 
-    fn observe(&mut self) -> Result<ObservationId, Halt> {
+    fn observe(&mut self) -> Result<ObservationId, FlatHalt> {
         let interpreter = Interpreter { model: self.stepper.compiler.model, program: &self.flat.program };
         self.memory.words[self.flat.deadlock.index()] = self.moves.is_empty().into();
         self.row.clear();

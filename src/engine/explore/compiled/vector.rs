@@ -8,13 +8,13 @@ use crate::code::{Memory, Operand, Register, Type};
 use crate::flat::Flat;
 use crate::model::Value;
 
-pub struct Slot {
+pub struct VectorSlot {
     pub register: Register,
     pub kind: Type,
 }
 
 pub struct Vector {
-    pub slots: Vec<Slot>,
+    pub slots: Vec<VectorSlot>,
     /// The slot of each register that has one. Locations whose components are the same share theirs.
     pub places: FxHashMap<Register, u32>,
     /// The reals and the boxed values that variables have had. The first stands for none.
@@ -51,7 +51,7 @@ impl Vector {
     }
 
     fn add(&mut self, register: Register, kind: Type) -> u32 {
-        self.slots.push(Slot { register, kind });
+        self.slots.push(VectorSlot { register, kind });
         self.places.insert(register, self.slots.len() as u32 - 1);
         self.slots.len() as u32 - 1
     }

@@ -25,12 +25,12 @@ impl Field {
     }
 }
 
-pub struct Layout {
+pub struct FieldLayout {
     pub fields: Vec<Field>,
     pub words: usize,
 }
 
-impl Layout {
+impl FieldLayout {
     /// The fewest words for fields with this many values so far. Bits that are left over go to the
     /// fields, as room to grow.
     pub fn new(sizes: &[usize]) -> Self {
@@ -52,7 +52,8 @@ impl Layout {
     }
 
     fn with(widths: &[u32]) -> Self {
-        let (mut word, mut shift) = (0, 0);
+        let mut word = 0;
+        let mut shift = 0;
         let field = |&width: &u32| {
             if shift + width > 64 {
                 (word, shift) = (word + 1, 0);

@@ -1,16 +1,16 @@
 //! Breadth-first search over states that are vectors of small numbers, packed into a few words.
 //!
-//! Whoever knows the successors of a state writes them to the [`Batch`]. They get their numbers later, many at a time.
+//! Whoever knows the successors of a state writes them to the [`SuccessorBatch`]. They get their numbers later, many at a time.
 
 mod layout;
 mod numbering;
 
 use std::collections::VecDeque;
 
-pub use self::layout::Layout;
-use self::numbering::{Batch, Clerk};
+pub use self::layout::FieldLayout;
+use self::numbering::{Clerk, SuccessorBatch};
 use super::general::{Support, push_transitions};
-use super::observer::Observer;
+use super::observer::StateObserver;
 use super::stepper::Stepper;
 use crate::diagnostic::Result;
 use crate::lts::{Builder, LabelId, Lts, StateId, Transition};
@@ -23,12 +23,12 @@ const LEAD: usize = 4;
 const SUSPICIOUS: usize = 1 << 21;
 
 pub struct Packed {
-    pub layout: Layout,
+    pub layout: FieldLayout,
     pub builder: Builder,
-    pub observer: Observer,
+    pub observer: StateObserver,
     /// The state that is being expanded.
     pub current: Vec<u64>,
-    pub batch: Batch,
+    pub batch: SuccessorBatch,
     /// Set by one who finds a value that its field cannot hold, and has then to call [`Self::repack`].
     pub overflow: bool,
     /// How many states have come back with a number.
@@ -36,10 +36,10 @@ pub struct Packed {
     clerk: Clerk,
     /// The states that have a number and have not been expanded, one after another.
     frontier: VecDeque<u64>,
-    spare: Vec<Batch>,
+    spare: Vec<SuccessorBatch>,
     row: Vec<Transition>,
     /// By label.
-    urgencies: Vec<Urgency>,
+    urgencies: Vec<StateUrgency>,
     is_closed: bool,
     /// The number of states at which the sizes of the fields are next looked at, and what they were last time.
     next_look: usize,
@@ -47,7 +47,7 @@ pub struct Packed {
 }
 
 #[derive(Clone, Copy)]
-pub struct Urgency {
+pub struct StateUrgency {
     /// Whether time cannot pass while it is possible.
     pub is_urgent: bool,
     pub is_immediate: bool,
@@ -56,7 +56,7 @@ pub struct Urgency {
 /// The states that a search found.
 pub struct Vectors {
     keys: Vec<u64>,
-    layout: Layout,
+    layout: FieldLayout,
 }
 
 impl Vectors {
@@ -67,17 +67,17 @@ impl Vectors {
 
 impl Packed {
     pub fn new(stepper: &mut Stepper, first: &[u32]) -> Self {
-        let layout = Layout::new(&first.iter().map(|&value| (value as usize + 1).max(4)).collect::<Vec<_>>());
+        let layout = FieldLayout::new(&first.iter().map(|&value| (value as usize + 1).max(4)).collect::<Vec<_>>());
         let mut current = vec![0; layout.words];
         layout.fields.iter().zip(first).for_each(|(field, &value)| field.set(&mut current, value));
         Self {
             builder: stepper.builder(),
-            observer: Observer::new(&stepper.options),
+            observer: StateObserver::new(&stepper.options),
             clerk: Clerk::new(&current),
             frontier: current.clone().into(),
             current,
             layout,
-            batch: Batch::default(),
+            batch: SuccessorBatch::default(),
             overflow: false,
             found: 1,
             spare: Vec::new(),
@@ -120,11 +120,11 @@ impl Packed {
 
     /// Of each label so far.
     #[inline(always)]
-    pub fn urgencies(&mut self) -> &[Urgency] {
+    pub fn urgencies(&mut self) -> &[StateUrgency] {
         let labels = &self.builder.labels;
         for label in (self.urgencies.len()..labels.all().len()).map(LabelId::new) {
             let is_urgent = labels.is_urgent(label, self.is_closed);
-            self.urgencies.push(Urgency { is_urgent, is_immediate: labels[label].timing.is_immediate() });
+            self.urgencies.push(StateUrgency { is_urgent, is_immediate: labels[label].timing.is_immediate() });
         }
         &self.urgencies
     }
@@ -168,8 +168,8 @@ impl Packed {
     }
 
     #[inline(never)]
-    fn add_rows(&mut self, batch: &Batch) -> Result<()> {
-        let Batch { labels, row_ends, spreads, numbers, observed, .. } = batch;
+    fn add_rows(&mut self, batch: &SuccessorBatch) -> Result<()> {
+        let SuccessorBatch { labels, row_ends, spreads, numbers, observed, .. } = batch;
         let mut spreads = spreads.iter().peekable();
         let mut next = 0;
         for &end in row_ends {
@@ -196,7 +196,7 @@ impl Packed {
         while self.collect()? {}
         // Room to spare, so that fields which grow together do not each cost a pass of their own.
         let sizes: Vec<usize> = sizes.iter().map(|&size| size.max(4) * 3 / 2).collect();
-        let old = std::mem::replace(&mut self.layout, Layout::new(&sizes));
+        let old = std::mem::replace(&mut self.layout, FieldLayout::new(&sizes));
         let mut register = self.clerk.register();
         register.repack(&old, &self.layout);
         self.frontier = register.keys[self.builder.state_count() * self.layout.words..].to_vec().into();

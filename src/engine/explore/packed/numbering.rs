@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::layout::Layout;
+use super::layout::FieldLayout;
 use crate::engine::explore::index::{Index, hash_words};
 use crate::lts::{LabelId, ObservationId, StateId};
 
@@ -13,7 +13,7 @@ const TOGETHER: usize = 128;
 
 /// The successors of a run of states.
 #[derive(Default)]
-pub struct Batch {
+pub struct SuccessorBatch {
     pub keys: Vec<u64>,
     pub labels: Vec<LabelId>,
     pub row_ends: Vec<usize>,
@@ -25,7 +25,7 @@ pub struct Batch {
     pub fresh: Vec<u64>,
 }
 
-impl Batch {
+impl SuccessorBatch {
     pub fn clear(&mut self) {
         self.keys.clear();
         self.labels.clear();
@@ -52,7 +52,7 @@ impl Register {
         Self { keys: first.to_vec(), words: first.len(), index }
     }
 
-    fn number(&mut self, batch: &mut Batch) {
+    fn number(&mut self, batch: &mut SuccessorBatch) {
         let known = self.keys.len();
         match self.words {
             1 => self.number_each(&batch.keys, 1, &mut batch.numbers),
@@ -83,7 +83,7 @@ impl Register {
     }
 
     /// Writes every state anew.
-    pub fn repack(&mut self, old: &Layout, new: &Layout) {
+    pub fn repack(&mut self, old: &FieldLayout, new: &FieldLayout) {
         let mut keys = vec![0; self.index.len() * new.words];
         self.index = Index::default();
         for (old_key, key) in self.keys.chunks_exact(old.words).zip(keys.chunks_exact_mut(new.words)) {
@@ -97,9 +97,9 @@ impl Register {
 /// Numbers batches in the order in which they are handed in, so the numbers do not depend on who does it.
 pub struct Clerk {
     register: Arc<Mutex<Register>>,
-    done: VecDeque<Batch>,
+    done: VecDeque<SuccessorBatch>,
     /// The way to the second thread and back. It ends when these are dropped.
-    assistant: Option<(Sender<Batch>, Receiver<Batch>)>,
+    assistant: Option<(Sender<SuccessorBatch>, Receiver<SuccessorBatch>)>,
     /// How many batches it has. They are all later than those that are done.
     away: usize,
 }
@@ -119,7 +119,7 @@ impl Clerk {
     }
 
     /// Only a large batch is worth the wait for another thread.
-    pub fn hand_in(&mut self, mut batch: Batch, is_large: bool) {
+    pub fn hand_in(&mut self, mut batch: SuccessorBatch, is_large: bool) {
         if is_large && self.assistant.is_none() && rayon::current_num_threads() > 1 {
             self.assistant = self.hire();
         }
@@ -135,15 +135,17 @@ impl Clerk {
         }
     }
 
-    pub fn collect(&mut self) -> Option<Batch> {
+    pub fn collect(&mut self) -> Option<SuccessorBatch> {
         self.done.pop_front().or_else(|| {
             self.away = self.away.checked_sub(1)?;
             Some(self.assistant.as_ref()?.1.recv().expect("the thread lives as long as its channel"))
         })
     }
 
-    fn hire(&self) -> Option<(Sender<Batch>, Receiver<Batch>)> {
-        let ((sender, inbox), (outbox, receiver), register) = (channel(), channel(), self.register.clone());
+    fn hire(&self) -> Option<(Sender<SuccessorBatch>, Receiver<SuccessorBatch>)> {
+        let (sender, inbox) = channel();
+        let (outbox, receiver) = channel();
+        let register = self.register.clone();
         let work = move || {
             for mut batch in inbox {
                 register.lock().unwrap_or_else(PoisonError::into_inner).number(&mut batch);

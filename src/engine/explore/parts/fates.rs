@@ -5,13 +5,13 @@ use rustc_hash::FxHashMap;
 
 use super::Composer;
 use crate::engine::bag::{Bag, Item};
-use crate::engine::explore::plan::Place;
-use crate::engine::intern::Table;
+use crate::engine::explore::plan::SpotSide;
+use crate::engine::intern::InternTable;
 use crate::engine::label::{Head, Label, Operator};
 use crate::lts::Action;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Fate {
+pub enum LabelFate {
     Seen(String),
     /// At this side of this node.
     Meets(usize, usize, Label),
@@ -20,10 +20,12 @@ pub enum Fate {
 impl Composer<'_, '_> {
     /// Renames the private actions that the operators above a bag list, to public ones that nothing else has.
     /// The engine is free to renumber private names, and it shows them as `tau`.
-    pub(super) fn expose_private_actions(&mut self, bag: Bag, place: Place) -> (Bag, FxHashMap<Head, Head>) {
+    pub(super) fn expose_private_actions(&mut self, bag: Bag, place: SpotSide) -> (Bag, FxHashMap<Head, Head>) {
         let mut held = Vec::new();
         bag.visit(1, &mut |item, _| held.extend_from_slice(item.names()));
-        let (mut unique, mut pairs, mut private) = (Table::<String>::default(), Vec::new(), FxHashMap::default());
+        let mut unique = InternTable::<String>::default();
+        let mut pairs = Vec::new();
+        let mut private = FxHashMap::default();
         let mut span = crate::diagnostic::Span::default();
         for (operator, _) in
             self.plan.above(place).filter(|(operator, _)| operator.names.iter().any(|name| held.contains(name)))
@@ -47,7 +49,7 @@ impl Composer<'_, '_> {
         (Bag(vec![(Item::Node(operator, vec![bag]), 1)]), private)
     }
 
-    pub(super) fn fate_name(&mut self, fate: Fate) -> String {
+    pub(super) fn fate_name(&mut self, fate: LabelFate) -> String {
         let number = self.fate_numbers.entry(fate).or_insert_with_key(|fate| {
             self.fates.push(fate.clone());
             self.fates.len() - 1
@@ -56,19 +58,19 @@ impl Composer<'_, '_> {
     }
 
     /// The action for a label that comes up from `place`.
-    pub(super) fn fate(&mut self, label: Label, marks: u64, place: Place) -> Action {
+    pub(super) fn fate(&mut self, label: Label, marks: u64, place: SpotSide) -> Action {
         let (label, more, stop) = self.stepper.compiler.climb(label, self.plan.above(place));
         let name = match stop {
-            Some((node, side)) => self.fate_name(Fate::Meets(node, side, label)),
+            Some((node, side)) => self.fate_name(LabelFate::Meets(node, side, label)),
             None if label.is_visible() && !self.silent => {
-                self.fate_name(Fate::Seen(label.text(self.stepper.compiler.model)))
+                self.fate_name(LabelFate::Seen(label.text(self.stepper.compiler.model)))
             }
             None => "tau".to_owned(),
         };
         Action { name, marks: marks | more }
     }
 
-    pub(super) fn fate_of(&self, action: &Action) -> Option<&Fate> {
+    pub(super) fn fate_of(&self, action: &Action) -> Option<&LabelFate> {
         self.fates.get(action.name.parse::<usize>().ok()?)
     }
 }

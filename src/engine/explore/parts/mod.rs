@@ -8,10 +8,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use self::fates::Fate;
-use self::names::Names;
+use self::fates::LabelFate;
+use self::names::PartNames;
 use self::sharing::group_sharers;
-use super::plan::{Place, Plan};
+use super::plan::{SpotSide, TreePlan};
 use super::state::{Extra, State};
 use super::stepper::{ChannelUse, Stepper};
 use super::{Generation, search, some_deadlocks};
@@ -40,7 +40,7 @@ pub struct Composed {
     pub peak_states: usize,
     /// By declared channel.
     pub channel_uses: Vec<ChannelUse>,
-    names: Rc<Names>,
+    names: Rc<PartNames>,
 }
 
 impl Composed {
@@ -76,7 +76,7 @@ pub fn compose(
     if initial.clocks().next().is_some() {
         return Ok(None);
     }
-    let mut plan = Plan::new(&initial);
+    let mut plan = TreePlan::new(&initial);
     let graph = group_sharers(&mut plan, model);
     let mut composer = Composer {
         plan: &plan,
@@ -106,10 +106,10 @@ pub fn compose(
 }
 
 #[derive(Clone)]
-struct Part {
+struct Subsystem {
     /// An action is `tau`, or is named by its place among the fates.
     lts: Rc<Lts>,
-    names: Rc<Names>,
+    names: Rc<PartNames>,
 }
 
 /// A part that could not be built alone. Its partners may keep it finite, or away from an error.
@@ -119,15 +119,15 @@ struct Setback {
     distance: usize,
 }
 
-type Attempt = Result<Result<Part, Setback>>;
+type PartAttempt = Result<Result<Subsystem, Setback>>;
 
 struct Composer<'a, 'm> {
-    plan: &'a Plan,
+    plan: &'a TreePlan,
     /// The facts at the start, and a spot that uses them.
     facts: (Option<usize>, Vec<(Use<Extra>, u64)>),
     stepper: Stepper<'m>,
-    fates: Vec<Fate>,
-    fate_numbers: FxHashMap<Fate, usize>,
+    fates: Vec<LabelFate>,
+    fate_numbers: FxHashMap<LabelFate, usize>,
     allowance: usize,
     peak_states: usize,
     options: &'a Generation,
@@ -136,13 +136,14 @@ struct Composer<'a, 'm> {
     monitor: &'a dyn Monitor,
 }
 
-fn setback(error: Error) -> Attempt {
+fn setback(error: Error) -> PartAttempt {
     if error.kind() == ErrorKind::Interrupted { Err(error) } else { Ok(Err(Setback { error, distance: 0 })) }
 }
 
 impl Composer<'_, '_> {
-    fn bag(&mut self, place: Place) -> Attempt {
-        let (plan, spots) = (self.plan, self.plan.bag(place));
+    fn bag(&mut self, place: SpotSide) -> PartAttempt {
+        let plan = self.plan;
+        let spots = self.plan.bag(place);
         let mut groups: FxHashMap<usize, Vec<usize>> = FxHashMap::default();
         spots.iter().for_each(|&spot| groups.entry(plan.spots[spot].group).or_default().push(spot));
         let mut whole = None;
@@ -160,7 +161,7 @@ impl Composer<'_, '_> {
         whole.map_or_else(|| self.whole(Bag::default(), &[], place), |whole| Ok(Ok(whole)))
     }
 
-    fn group(&mut self, group: &[usize]) -> Attempt {
+    fn group(&mut self, group: &[usize]) -> PartAttempt {
         let spot = &self.plan.spots[group[0]];
         if spot.grouped || spot.copies > FOLDED_COPIES {
             return self.whole(self.plan.assemble(Some(group), &|_| None), group, spot.place);
@@ -192,8 +193,9 @@ impl Composer<'_, '_> {
     }
 
     /// Tries to build some spots whole. On the way up that is done at ever longer intervals, and at the top.
-    fn retry(&mut self, setback: Setback, spots: &[usize], place: Place) -> Attempt {
-        let (distance, top) = (setback.distance + 1, place.is_none() && spots.len() == self.plan.bag(None).len());
+    fn retry(&mut self, setback: Setback, spots: &[usize], place: SpotSide) -> PartAttempt {
+        let distance = setback.distance + 1;
+        let top = place.is_none() && spots.len() == self.plan.bag(None).len();
         if !distance.is_power_of_two() && !top {
             return Ok(Err(Setback { distance, ..setback }));
         }
@@ -202,7 +204,7 @@ impl Composer<'_, '_> {
     }
 
     /// Builds a bag by the engine. It is made of `spots`, and lies at `place`.
-    fn whole(&mut self, bag: Bag, spots: &[usize], place: Place) -> Attempt {
+    fn whole(&mut self, bag: Bag, spots: &[usize], place: SpotSide) -> PartAttempt {
         let around = std::iter::successors(self.facts.0, |&spot| Some(self.plan.spots[spot].place?.0));
         let extras =
             if around.into_iter().any(|spot| spots.contains(&spot)) { self.facts.1.clone() } else { Vec::new() };
@@ -223,7 +225,7 @@ impl Composer<'_, '_> {
                     self.fate(Label { head, ..labels[number].clone() }, action.marks, place)
                 }
                 Err(_) if action.name == "tau" => action.clone(),
-                Err(_) => Action { name: self.fate_name(Fate::Seen(action.name.clone())), marks: 0 },
+                Err(_) => Action { name: self.fate_name(LabelFate::Seen(action.name.clone())), marks: 0 },
             };
             Role { becomes, meets: None }
         };
@@ -239,14 +241,15 @@ impl Composer<'_, '_> {
             }
             self.stepper.restricted(&state).among_others()
         };
-        Ok(Ok(Part {
+        Ok(Ok(Subsystem {
             lts: Rc::new(lts),
-            names: Rc::new(Names::Listed(representatives.iter().map(describe).collect())),
+            names: Rc::new(PartNames::Listed(representatives.iter().map(describe).collect())),
         }))
     }
 
     fn product(&mut self, sides: [&Lts; 2], roles: [Vec<Role>; 2], closed: bool) -> Result<(Lts, Vec<[StateId; 2]>)> {
-        let (model, queries) = (self.stepper.compiler.model, &self.stepper.compiler.watched.queries);
+        let model = self.stepper.compiler.model;
+        let queries = &self.stepper.compiler.watched.queries;
         let join = |column: usize, left: f64, right: f64| match model[queries[column].id].tally {
             Tally::Exists => left.max(right),
             _ => left + right,
@@ -259,7 +262,8 @@ impl Composer<'_, '_> {
 
     /// Composes with the system that does nothing, which leaves out the states that new `tau`s cut off.
     fn relabel(&mut self, lts: &Lts, roles: Vec<Role>, closed: bool) -> Result<(Lts, Vec<[StateId; 2]>)> {
-        let (names, mut builder) = (lts.observations.names.clone(), Builder::new(false));
+        let names = lts.observations.names.clone();
+        let mut builder = Builder::new(false);
         builder.push_state(&mut Vec::new())?;
         let zeros = Observations { rows: vec![vec![0.0; names.len()].into()], names, of_state: vec![ObservationId(0)] };
         self.product([lts, &builder.finish(StateId(0).into(), zeros)], [roles, Vec::new()], closed)
@@ -267,10 +271,10 @@ impl Composer<'_, '_> {
 
     #[allow(clippy::mutable_key_type, reason = "an interned label is hashed by its serial number, not by its cache")]
     /// Two parts side by side, under the `|[…]|` at `node` if one is given.
-    fn pair(&mut self, parts: [Part; 2], node: Option<usize>) -> Attempt {
+    fn pair(&mut self, parts: [Subsystem; 2], node: Option<usize>) -> PartAttempt {
         let mut keys = FxHashMap::default();
         let mut role = |action: &Action| match self.fate_of(action).cloned() {
-            Some(Fate::Meets(at, _, label)) if Some(at) == node => {
+            Some(LabelFate::Meets(at, _, label)) if Some(at) == node => {
                 let next = keys.len();
                 let meets = Some(*keys.entry(label.clone()).or_insert(next));
                 Role { becomes: self.fate(label, action.marks, self.plan.spots[at].place), meets }
@@ -285,27 +289,27 @@ impl Composer<'_, '_> {
         };
         let (lts, representatives) = (self.reduce)(&lts)?;
         let pairs = representatives.iter().map(|state| pairs[state.index()]).collect();
-        Ok(Ok(Part { lts: Rc::new(lts), names: Rc::new(Names::Paired(parts.map(|part| part.names), pairs)) }))
+        Ok(Ok(Subsystem { lts: Rc::new(lts), names: Rc::new(PartNames::Paired(parts.map(|part| part.names), pairs)) }))
     }
 
     /// Gives the actions their own names, closes the system if that is asked for, and reads the observables.
-    fn finish(&mut self, part: Part, watched: &Watched) -> Result<Composed> {
+    fn finish(&mut self, part: Subsystem, watched: &Watched) -> Result<Composed> {
         let role = |action: &Action| match self.fate_of(action) {
-            Some(Fate::Seen(name)) => Role { becomes: Action { name: name.clone(), ..*action }, meets: None },
+            Some(LabelFate::Seen(name)) => Role { becomes: Action { name: name.clone(), ..*action }, meets: None },
             _ => Role { becomes: Action { name: "tau".to_owned(), ..*action }, meets: None },
         };
         let roles = part.lts.labels.actions().iter().map(role).collect();
         let (mut lts, pairs) = self.relabel(&part.lts, roles, self.options.closed)?;
         lts.observations = observe(&lts, self.stepper.compiler.model, watched, self.options)?;
-        let nothing = Rc::new(Names::Listed(vec!["0".to_owned()]));
-        let names = Rc::new(Names::Paired([part.names, nothing], pairs));
+        let nothing = Rc::new(PartNames::Listed(vec!["0".to_owned()]));
+        let names = Rc::new(PartNames::Paired([part.names, nothing], pairs));
         Ok(Composed { lts, peak_states: self.peak_states, channel_uses: self.stepper.channels.clone(), names })
     }
 }
 
 /// The observed expressions, from the sums of their queries.
 fn observe(lts: &Lts, model: &Model, watched: &Watched, options: &Generation) -> Result<Observations> {
-    let mut observer = super::observer::Observer::new(options);
+    let mut observer = super::observer::StateObserver::new(options);
     let mut known = FxHashMap::default();
     for state in lts.states().filter(|_| !options.observe.is_empty()) {
         let outgoing = lts.outgoing(state);

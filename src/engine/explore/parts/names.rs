@@ -5,21 +5,21 @@ use std::rc::Rc;
 use crate::limits;
 use crate::lts::StateId;
 
-pub enum Names {
+pub enum PartNames {
     Listed(Vec<String>),
-    Paired([Rc<Names>; 2], Vec<[StateId; 2]>),
+    Paired([Rc<PartNames>; 2], Vec<[StateId; 2]>),
 }
 
-impl Names {
+impl PartNames {
     pub fn write(&self, state: StateId, out: &mut String) {
         match self {
             _ if out.ends_with('…') => {}
             _ if out.len() > 400 => out.push_str(" | …"),
-            Names::Listed(names) if names[state.index()] == "0" => {}
-            Names::Listed(names) => {
+            PartNames::Listed(names) if names[state.index()] == "0" => {}
+            PartNames::Listed(names) => {
                 *out += &format!("{}{}", if out.is_empty() { "" } else { " | " }, names[state.index()])
             }
-            Names::Paired(sides, pairs) => {
+            PartNames::Paired(sides, pairs) => {
                 sides
                     .iter()
                     .zip(pairs[state.index()])

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::engine::bag::{Bag, Item};
 use crate::engine::component::{Component, First};
-use crate::engine::explore::plan::Plan;
+use crate::engine::explore::plan::TreePlan;
 use crate::engine::intern::{Use, within};
 use crate::model::*;
 
@@ -18,7 +18,7 @@ enum Resource {
 
 /// All that a component may ever come to use, short of what it is sent.
 fn resources(component: &Use<Component>, model: &Model) -> FxHashSet<Resource> {
-    let mut search = Search { model, mentions: Mentions::default(), uses_graph: false, open: Vec::new() };
+    let mut search = ResourceSearch { model, mentions: Mentions::default(), uses_graph: false, open: Vec::new() };
     search.component(component);
     let mut seen = FxHashSet::default();
     while let Some(term) = search.open.pop().or_else(|| search.mentions.procs.pop().map(|proc| model[proc].body)) {
@@ -32,14 +32,14 @@ fn resources(component: &Use<Component>, model: &Model) -> FxHashSet<Resource> {
     channels.chain(search.uses_graph.then_some(Resource::Graph)).collect()
 }
 
-struct Search<'m> {
+struct ResourceSearch<'m> {
     model: &'m Model,
     mentions: Mentions,
     uses_graph: bool,
     open: Vec<TermId>,
 }
 
-impl Search<'_> {
+impl ResourceSearch<'_> {
     fn component(&mut self, component: &Use<Component>) {
         for alternative in &component.shape.key.alternatives {
             match alternative.rename(&mut |name| component.names[name as usize]).first {
@@ -79,7 +79,7 @@ impl Search<'_> {
 }
 
 /// Groups the spots that share something. Gives one that uses the graph.
-pub fn group_sharers(plan: &mut Plan, model: &Model) -> Option<usize> {
+pub fn group_sharers(plan: &mut TreePlan, model: &Model) -> Option<usize> {
     let mut users: FxHashMap<Resource, usize> = FxHashMap::default();
     for spot in 0..plan.spots.len() {
         let Item::Component(component) = &plan.spots[spot].item else { continue };

@@ -1,31 +1,32 @@
 //! A system as a fixed frame of operators over cells, each with local states and moves of its own.
 //!
 //! Two tuples of local states are different states of the system only as long as no component turns up in two
-//! cells that could swap it, or with two sets of private names. That is checked for each new local state. Cells
-//! that fail are merged, and the search starts again; this is how `a.b.0 | b.0` comes to be counted right.
+//! cells that could swap it, and no renaming of private names leads from one to the other (`rigidity`). Cells that
+//! share a component are merged, and the search starts again; this is how `a.b.0 | b.0` comes to be counted right.
 
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::rigidity::{PlacedShape, Rigidity};
 use crate::diagnostic::Error;
 use crate::engine::bag::{Bag, Item};
 use crate::engine::explore::observer::add_shares;
 use crate::engine::explore::outcomes::Outside;
-use crate::engine::explore::plan::{Plan, Spot};
+use crate::engine::explore::plan::{Spot, TreePlan};
 use crate::engine::explore::stepper::Stepper;
 use crate::engine::intern::{Names, Use};
 use crate::engine::label::{Label, Operator};
 use crate::engine::moves::Move;
 use crate::engine::observe::Sum;
-use crate::engine::offer::{Kind, Wire};
+use crate::engine::offer::{ChannelRef, OfferKind};
 use crate::engine::simplify::simplify_part;
 use crate::limits;
 use crate::lts::{LabelId, Labels};
 use crate::model::{TermId, Value};
 
 /// Why a search over cells cannot go on as it is.
-pub enum Halt {
+pub enum TableHalt {
     Error(Error),
     /// The cells at these two spots must be one.
     Merge(usize, usize),
@@ -33,9 +34,9 @@ pub enum Halt {
     Unfit,
 }
 
-impl From<Error> for Halt {
+impl From<Error> for TableHalt {
     fn from(error: Error) -> Self {
-        Halt::Error(error)
+        TableHalt::Error(error)
     }
 }
 
@@ -80,7 +81,7 @@ pub struct LocalMove {
 pub const UNKNOWN: u32 = u32::MAX;
 
 /// One label at one `|[…]|`, or one channel.
-pub struct Junction {
+pub struct CellJunction {
     /// Deeper ones are resolved first.
     pub depth: usize,
     pub kind: Meeting,
@@ -88,7 +89,7 @@ pub struct Junction {
 
 pub enum Meeting {
     Sync { operator: Use<Operator>, label: Label, marks: u64, next: Result<(u32, u8), Label> },
-    Channel(Wire),
+    Channel(ChannelRef),
 }
 
 pub type LocalSupport = Rc<[(u32, f64)]>;
@@ -100,14 +101,15 @@ pub struct Cells {
     sources: Vec<(u32, Option<Box<Move>>)>,
     /// The targets that are distributions, and those that depend on the values received.
     supports: FxHashMap<(u32, Rc<[Value]>), LocalSupport>,
-    pub junctions: Vec<Junction>,
+    pub junctions: Vec<CellJunction>,
     syncs: FxHashMap<(usize, Label), u32>,
-    wires: FxHashMap<Wire, u32>,
+    channels: FxHashMap<ChannelRef, u32>,
     /// The operators of the frame.
     frame: FxHashSet<u64>,
     contexts: FxHashMap<(u32, u64, usize), u32>,
-    /// The cell in which a component has been seen in a context, and with which names.
-    owners: FxHashMap<(u32, u64), (usize, Names)>,
+    /// The cell in which a component has been seen in a context.
+    owners: FxHashMap<(PlacedShape, Names), usize>,
+    pub rigidity: Rigidity,
     /// How much has been worked out since the search last asked.
     pub work: usize,
     /// The most local states that a cell has.
@@ -115,7 +117,7 @@ pub struct Cells {
 }
 
 impl Cells {
-    pub fn new(plan: &Plan, stepper: &mut Stepper) -> Result<Self, Halt> {
+    pub fn new(plan: &TreePlan, stepper: &mut Stepper) -> Result<Self, TableHalt> {
         let mut this = Self {
             cells: Vec::new(),
             moves: Vec::new(),
@@ -123,10 +125,11 @@ impl Cells {
             supports: FxHashMap::default(),
             junctions: Vec::new(),
             syncs: FxHashMap::default(),
-            wires: FxHashMap::default(),
+            channels: FxHashMap::default(),
             frame: FxHashSet::default(),
             contexts: FxHashMap::default(),
             owners: FxHashMap::default(),
+            rigidity: Rigidity::default(),
             work: 0,
             largest: 0,
         };
@@ -168,7 +171,7 @@ impl Cells {
         *self.contexts.entry((outer, operator.shape.serial(), side)).or_insert(next)
     }
 
-    fn local(&mut self, cell: usize, mut bag: Bag, stepper: &mut Stepper) -> Result<u32, Halt> {
+    fn local(&mut self, cell: usize, mut bag: Bag, stepper: &mut Stepper) -> Result<u32, TableHalt> {
         simplify_part(&mut bag, &mut stepper.compiler.operators);
         bag.sort();
         self.work += 20;
@@ -176,17 +179,19 @@ impl Cells {
             return Ok(known);
         }
         if self.reenters_frame(cell, &bag) {
-            return Err(Halt::Unfit);
+            return Err(TableHalt::Unfit);
         }
+        self.rigidity.note_local(cell, &bag);
         let mut parts = 0;
         self.claim(cell, self.cells[cell].context, &bag, &mut parts)?;
         self.work += 5 * parts;
         if parts > limits::STATE_PARTS {
-            return Err(Halt::Unfit);
+            return Err(TableHalt::Unfit);
         }
         let mut sums: Box<[Sum]> = vec![Sum::default(); stepper.compiler.watched.queries.len()].into();
         add_shares(&mut stepper.compiler, &bag, &mut sums)?;
-        let (Cell { locals, numbers, .. }, bag) = (&mut self.cells[cell], Rc::new(bag));
+        let Cell { locals, numbers, .. } = &mut self.cells[cell];
+        let bag = Rc::new(bag);
         numbers.insert(bag.clone(), locals.len() as u32);
         locals.push(Local { bag, moves: None, sums });
         self.largest = self.largest.max(locals.len());
@@ -202,17 +207,17 @@ impl Cells {
         self.cells[cell].locals.first().is_some_and(|first| !has_node(&first.bag)) && bag.0.iter().any(in_frame)
     }
 
-    fn claim(&mut self, cell: usize, context: u32, bag: &Bag, parts: &mut usize) -> Result<(), Halt> {
+    fn claim(&mut self, cell: usize, context: u32, bag: &Bag, parts: &mut usize) -> Result<(), TableHalt> {
         for (item, _) in &bag.0 {
             *parts += 1;
             match item {
                 Item::Component(component) => {
-                    let owner = self.owners.entry((context, component.shape.serial()));
-                    let (owner, names) = owner.or_insert_with(|| (cell, component.names.clone()));
-                    if *names != component.names {
-                        return Err(Halt::Unfit);
+                    let shape = (context, component.shape.serial());
+                    let owner = self.owners.entry((shape, component.names.clone())).or_insert(cell);
+                    if !self.rigidity.note_component(shape, &component.names) {
+                        return Err(TableHalt::Unfit);
                     } else if *owner != cell {
-                        return Err(Halt::Merge(self.cells[*owner].spots[0], self.cells[cell].spots[0]));
+                        return Err(TableHalt::Merge(self.cells[*owner].spots[0], self.cells[cell].spots[0]));
                     }
                 }
                 Item::Node(operator, sides) => {
@@ -232,27 +237,27 @@ impl Cells {
         &mut self,
         cell: usize,
         local: u32,
-        plan: &Plan,
+        plan: &TreePlan,
         stepper: &mut Stepper,
         labels: &mut Labels,
-    ) -> Result<(u32, u32), Halt> {
+    ) -> Result<(u32, u32), TableHalt> {
         let start = self.moves.len() as u32;
         let place = plan.spots[self.cells[cell].spots[0]].place;
         for mut moved in stepper.compiler.moves(&self.cells[cell].locals[local as usize].bag)? {
             let step = &mut moved.step;
-            let timed = matches!(step.kind, Kind::Timed(_));
+            let timed = matches!(step.kind, OfferKind::Timed(_));
             let junction = match &mut step.kind {
-                Kind::Match { .. } => return Err(Halt::Unfit),
-                Kind::Action(label) | Kind::Timed(label) => {
+                OfferKind::Match { .. } => return Err(TableHalt::Unfit),
+                OfferKind::Action(label) | OfferKind::Timed(label) => {
                     let (new, marks, stop) = stepper.compiler.climb(label.clone(), plan.above(place));
                     (*label, step.marks) = (new, step.marks | marks);
                     stop.map(|(node, side)| Route::Junction(self.sync(node, label, plan, stepper), side as u8))
                 }
-                Kind::Send { channel, .. } => Some(Route::Junction(self.wire(channel), 0)),
-                Kind::Receive { channel } => Some(Route::Junction(self.wire(channel), 1)),
-                Kind::Timer { .. } => None,
+                OfferKind::Send { channel, .. } => Some(Route::Junction(self.channel(channel), 0)),
+                OfferKind::Receive { channel } => Some(Route::Junction(self.channel(channel), 1)),
+                OfferKind::Timer { .. } => None,
             };
-            let waits = junction.is_some() && matches!(step.kind, Kind::Action(_) | Kind::Timed(_));
+            let waits = junction.is_some() && matches!(step.kind, OfferKind::Action(_) | OfferKind::Timed(_));
             let free = if waits { None } else { stepper.top_label(step, labels)?.map(Route::Free) };
             stepper.note_handshake(&moved);
             for route in junction.into_iter().chain(free) {
@@ -267,14 +272,14 @@ impl Cells {
         Ok(range)
     }
 
-    fn wire(&mut self, channel: &Wire) -> u32 {
-        *self.wires.entry(channel.clone()).or_insert_with(|| {
-            self.junctions.push(Junction { depth: 0, kind: Meeting::Channel(channel.clone()) });
+    fn channel(&mut self, channel: &ChannelRef) -> u32 {
+        *self.channels.entry(channel.clone()).or_insert_with(|| {
+            self.junctions.push(CellJunction { depth: 0, kind: Meeting::Channel(channel.clone()) });
             self.junctions.len() as u32 - 1
         })
     }
 
-    fn sync(&mut self, node: usize, label: &Label, plan: &Plan, stepper: &Stepper) -> u32 {
+    fn sync(&mut self, node: usize, label: &Label, plan: &TreePlan, stepper: &Stepper) -> u32 {
         if let Some(&known) = self.syncs.get(&(node, label.clone())) {
             return known;
         }
@@ -287,7 +292,7 @@ impl Cells {
             None => Err(new),
         };
         let kind = Meeting::Sync { operator: operator.clone(), label: label.clone(), marks, next };
-        self.junctions.push(Junction { depth: *depth, kind });
+        self.junctions.push(CellJunction { depth: *depth, kind });
         self.syncs.insert((node, label.clone()), self.junctions.len() as u32 - 1);
         self.junctions.len() as u32 - 1
     }
@@ -295,7 +300,7 @@ impl Cells {
     /// What a move sends.
     pub fn payload(&self, id: u32) -> Rc<[Value]> {
         match self.sources[id as usize].1.as_ref().map(|moved| &moved.step.kind) {
-            Some(Kind::Send { payload, .. }) => payload.clone(),
+            Some(OfferKind::Send { payload, .. }) => payload.clone(),
             _ => Rc::default(),
         }
     }
@@ -305,9 +310,9 @@ impl Cells {
         &mut self,
         id: u32,
         received: Rc<[Value]>,
-        plan: &Plan,
+        plan: &TreePlan,
         stepper: &mut Stepper,
-    ) -> Result<LocalSupport, Halt> {
+    ) -> Result<LocalSupport, TableHalt> {
         let LocalMove { cell, target, .. } = self.moves[id as usize];
         if target != UNKNOWN {
             return Ok([(target, 1.0)].into());
@@ -315,11 +320,11 @@ impl Cells {
         let (local, Some(moved)) = &self.sources[id as usize] else {
             unreachable!("a move is kept until it has a target")
         };
-        let received = if matches!(moved.step.kind, Kind::Receive { .. }) { received } else { Rc::default() };
+        let received = if matches!(moved.step.kind, OfferKind::Receive { .. }) { received } else { Rc::default() };
         if let Some(known) = self.supports.get(&(id, received.clone())) {
             return Ok(known.clone());
         }
-        let sends = matches!(&moved.step.kind, Kind::Send { payload, .. } if !payload.is_empty());
+        let sends = matches!(&moved.step.kind, OfferKind::Send { payload, .. } if !payload.is_empty());
         let parts = stepper.compiler.after(&self.cells[cell as usize].locals[*local as usize].bag, moved, &received)?;
         let mut outcomes = Vec::new();
         stepper.outcomes(
@@ -334,7 +339,7 @@ impl Cells {
         for (state, probability) in outcomes {
             // A name that is made and dropped at once, as by `new x in a.0`, does no harm.
             if !state.extras.is_empty() || state.held()[plan.names.len()..].contains(&true) {
-                return Err(Halt::Unfit);
+                return Err(TableHalt::Unfit);
             }
             support.push((self.local(cell as usize, state.bag, stepper)?, probability));
         }

@@ -1,16 +1,17 @@
 //! Exploration of a fixed frame of operators, where a state is the packed tuple of its cells' local states.
 
 mod cells;
+mod rigidity;
 mod successors;
 
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use self::cells::{Cells, Halt};
+use self::cells::{Cells, TableHalt};
 use self::successors::Meetings;
 use super::packed::{Packed, Vectors};
-use super::plan::Plan;
+use super::plan::TreePlan;
 use super::state::State;
 use super::stepper::Stepper;
 use super::{Watchdog, with_hint};
@@ -21,7 +22,7 @@ use crate::monitor::Monitor;
 
 /// Gives nothing if the system does not keep a frame of at least two cells.
 pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) -> Result<Option<(Lts, Words)>> {
-    let mut plan = Plan::new(initial);
+    let mut plan = TreePlan::new(initial);
     for attempt in 0.. {
         match search(&plan, stepper, monitor) {
             Ok((lts, vectors, cells)) => {
@@ -29,9 +30,9 @@ pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) ->
                     cells.cells.into_iter().map(|it| (it.spots, it.locals.into_iter().map(|it| it.bag).collect()));
                 return Ok(Some((lts, Words { plan, vectors, cells: cells.collect() })));
             }
-            Err(Halt::Error(error)) => return Err(error),
-            Err(Halt::Unfit) => break,
-            Err(Halt::Merge(a, b)) => plan.merge(a, b, attempt >= 16),
+            Err(TableHalt::Error(error)) => return Err(error),
+            Err(TableHalt::Unfit) => break,
+            Err(TableHalt::Merge(a, b)) => plan.merge(a, b, attempt >= 16),
         }
     }
     Ok(None)
@@ -39,7 +40,7 @@ pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) ->
 
 /// The states that a search found.
 pub struct Words {
-    plan: Plan,
+    plan: TreePlan,
     vectors: Vectors,
     /// Each cell's spots and local states.
     cells: Vec<(Vec<usize>, Vec<Rc<Bag>>)>,
@@ -52,7 +53,7 @@ impl Words {
     }
 }
 
-fn assemble<'a>(plan: &Plan, cells: impl Iterator<Item = (&'a [usize], &'a Bag)>) -> State {
+fn assemble<'a>(plan: &TreePlan, cells: impl Iterator<Item = (&'a [usize], &'a Bag)>) -> State {
     let mut contents = FxHashMap::default();
     for (spots, bag) in cells {
         contents.extend(spots.iter().enumerate().map(|(index, &spot)| (spot, (index == 0).then_some(bag))));
@@ -61,12 +62,12 @@ fn assemble<'a>(plan: &Plan, cells: impl Iterator<Item = (&'a [usize], &'a Bag)>
     State { bag, extras: Vec::new(), names: plan.names.clone() }
 }
 
-fn search(plan: &Plan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Vectors, Cells), Halt> {
+fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Vectors, Cells), TableHalt> {
     let cells = Cells::new(plan, stepper)?;
     if cells.cells.len() < 2 {
-        return Err(Halt::Unfit);
+        return Err(TableHalt::Unfit);
     }
-    let mut search = Search {
+    let mut search = TableSearch {
         packed: Packed::new(stepper, &vec![0; cells.cells.len()]),
         seen: FxHashMap::default(),
         sums: Vec::new(),
@@ -81,24 +82,27 @@ fn search(plan: &Plan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(
         // Cells cannot see who else holds a name. Garbage that piles up soon shows in the newest states.
         if search.packed.found > inspected + inspected / 2 {
             inspected = search.packed.found;
-            if search.stepper.piles_up(&search.newest()) {
-                return Err(Halt::Unfit);
+            if search.stepper.piles_up(&search.newest()) || !search.cells.rigidity.holds() {
+                return Err(TableHalt::Unfit);
             }
         }
         search.round().map_err(|halt| match halt {
-            Halt::Error(error) => Halt::Error(with_hint(error, || search.stepper.describe(&search.newest()))),
+            TableHalt::Error(error) => TableHalt::Error(with_hint(error, || search.stepper.describe(&search.newest()))),
             other => other,
         })?;
         if search.packed.looks_endless(|| search.cells.sizes()) {
             search.watchdog.warn_of_growth(search.packed.found, &search.stepper.describe(&search.newest()));
         }
     }
+    if !search.cells.rigidity.holds() {
+        return Err(TableHalt::Unfit);
+    }
     let (lts, vectors) = search.packed.finish();
     Ok((lts, vectors, search.cells))
 }
 
-struct Search<'a, 'm> {
-    plan: &'a Plan,
+struct TableSearch<'a, 'm> {
+    plan: &'a TreePlan,
     stepper: &'a mut Stepper<'m>,
     cells: Cells,
     packed: Packed,
@@ -109,7 +113,7 @@ struct Search<'a, 'm> {
     meetings: Meetings,
 }
 
-impl Search<'_, '_> {
+impl TableSearch<'_, '_> {
     /// The state that was found last.
     fn newest(&self) -> State {
         self.state(self.packed.newest())
@@ -121,7 +125,7 @@ impl Search<'_, '_> {
     }
 
     /// Expands the next few states.
-    fn round(&mut self) -> Result<(), Halt> {
+    fn round(&mut self) -> Result<(), TableHalt> {
         while self.packed.take_next() {
             self.expand()?;
             if self.packed.overflow {

@@ -2,17 +2,17 @@
 
 use std::collections::BinaryHeap;
 
-use super::Search;
-use super::cells::{Cells, Halt, LocalMove, Meeting, Route, UNKNOWN};
+use super::TableSearch;
+use super::cells::{Cells, LocalMove, Meeting, Route, TableHalt, UNKNOWN};
 use crate::diagnostic::Result;
 use crate::engine::label::Label;
 use crate::engine::moves::timed_meets_untimed;
-use crate::engine::offer::Wire;
+use crate::engine::offer::ChannelRef;
 use crate::lts::{LabelId, ObservationId};
 
 /// Local moves that are taken together.
 #[derive(Clone, Copy)]
-struct Party {
+struct LocalParty {
     /// A range of [`Meetings::members`].
     members: (u32, u32),
     weight: f64,
@@ -21,7 +21,7 @@ struct Party {
 }
 
 /// The weight's bits, the marks, and whether it is timed: all that a meeting's label depends on at one junction.
-type Outcome = (u64, u64, bool);
+type LocalOutcome = (u64, u64, bool);
 
 /// What is on offer in the current state.
 #[derive(Default)]
@@ -31,19 +31,20 @@ pub struct Meetings {
     joint: Vec<(LabelId, (u32, u32))>,
     members: Vec<u32>,
     /// By junction and side.
-    waiting: Vec<[Vec<Party>; 2]>,
+    waiting: Vec<[Vec<LocalParty>; 2]>,
     touched: Vec<u32>,
     /// The junctions with someone on both sides, the deepest first.
     ready: BinaryHeap<(usize, u32)>,
     /// By junction: the last meeting that came from it to the top, and its label.
-    labelled: Vec<Option<(Outcome, LabelId)>>,
+    labelled: Vec<Option<(LocalOutcome, LabelId)>>,
 }
 
 impl Meetings {
     #[inline]
-    fn wait(&mut self, junction: u32, side: u8, party: Party, cells: &Cells) {
+    fn wait(&mut self, junction: u32, side: u8, party: LocalParty, cells: &Cells) {
         let sides = &mut self.waiting[junction as usize];
-        let (own, other) = (usize::from(side), usize::from(1 - side));
+        let own = usize::from(side);
+        let other = usize::from(1 - side);
         match (sides[own].is_empty(), sides[other].is_empty()) {
             (true, true) => self.touched.push(junction),
             (true, false) => self.ready.push((cells.junctions[junction as usize].depth, junction)),
@@ -52,20 +53,20 @@ impl Meetings {
         sides[own].push(party);
     }
 
-    fn join(&mut self, left: &Party, right: &Party) -> Party {
+    fn join(&mut self, left: &LocalParty, right: &LocalParty) -> LocalParty {
         let start = self.members.len() as u32;
         for (from, to) in [left.members, right.members] {
             (from..to).for_each(|member| self.members.push(self.members[member as usize]));
         }
         let members = (start, self.members.len() as u32);
-        Party { members, weight: left.weight * right.weight, marks: left.marks | right.marks, timed: left.timed }
+        LocalParty { members, weight: left.weight * right.weight, marks: left.marks | right.marks, timed: left.timed }
     }
 }
 
-impl Search<'_, '_> {
+impl TableSearch<'_, '_> {
     /// Adds the row of the current state to the batch.
     #[inline(never)]
-    pub fn expand(&mut self) -> Result<(), Halt> {
+    pub fn expand(&mut self) -> Result<(), TableHalt> {
         self.gather()?;
         while let Some((_, junction)) = self.meetings.ready.pop() {
             self.meet(junction)?;
@@ -103,7 +104,7 @@ impl Search<'_, '_> {
 
     /// Sends each move of each cell on its route.
     #[inline(never)]
-    fn gather(&mut self) -> Result<(), Halt> {
+    fn gather(&mut self) -> Result<(), TableHalt> {
         let meetings = &mut self.meetings;
         for junction in meetings.touched.drain(..) {
             meetings.waiting[junction as usize].iter_mut().for_each(Vec::clear);
@@ -133,7 +134,7 @@ impl Search<'_, '_> {
                         meetings.wait(
                             junction,
                             side,
-                            Party { members: (at, at + 1), weight, marks, timed },
+                            LocalParty { members: (at, at + 1), weight, marks, timed },
                             &self.cells,
                         );
                     }
@@ -146,11 +147,14 @@ impl Search<'_, '_> {
     /// Pairs off those who wait at a junction.
     #[inline(never)]
     fn meet(&mut self, junction: u32) -> Result<()> {
-        let (meetings, cells, model) = (&mut self.meetings, &self.cells, self.stepper.compiler.model);
+        let meetings = &mut self.meetings;
+        let cells = &self.cells;
+        let model = self.stepper.compiler.model;
         let sides = std::mem::take(&mut meetings.waiting[junction as usize]);
         for (left, right) in sides[0].iter().flat_map(|left| sides[1].iter().map(move |right| (left, right))) {
-            let first = |party: &Party| &cells.moves[meetings.members[party.members.0 as usize] as usize];
-            let (first, second) = (first(left), first(right));
+            let leader = |party: &LocalParty| &cells.moves[meetings.members[party.members.0 as usize] as usize];
+            let first = leader(left);
+            let second = leader(right);
             let mut party = meetings.join(left, right);
             let label = match &cells.junctions[junction as usize].kind {
                 Meeting::Sync { operator, label, .. } if left.timed != right.timed => {
@@ -168,12 +172,12 @@ impl Search<'_, '_> {
                 }
                 // Handshakes within a cell are among its own moves.
                 Meeting::Channel(_) if first.cell == second.cell => continue,
-                Meeting::Channel(wire) => {
-                    if let Wire::Declared(id) = wire {
+                Meeting::Channel(channel) => {
+                    if let ChannelRef::Declared(id) = channel {
                         self.stepper.channels[id.index()].met = true;
                     }
-                    party.timed = wire.rate(model).is_finite();
-                    party.weight *= if party.timed { wire.rate(model) } else { 1.0 };
+                    party.timed = channel.rate(model).is_finite();
+                    party.weight *= if party.timed { channel.rate(model) } else { 1.0 };
                     &Label::TAU
                 }
             };
@@ -214,15 +218,16 @@ impl Search<'_, '_> {
         true
     }
 
-    fn fire_slowly(&mut self, label: LabelId, members: &[u32]) -> Result<(), Halt> {
+    fn fire_slowly(&mut self, label: LabelId, members: &[u32]) -> Result<(), TableHalt> {
         let payload = self.cells.payload(members[0]);
-        let (mut keys, mut probabilities) = (self.packed.current.clone(), vec![1.0]);
+        let mut keys = self.packed.current.clone();
+        let mut probabilities = vec![1.0];
         for &id in members {
             let field = self.packed.layout.fields[self.cells.moves[id as usize].cell as usize];
             let support = self.cells.support(id, payload.clone(), self.plan, self.stepper)?;
             self.packed.overflow |= support.iter().any(|&(local, _)| !field.holds(local));
             if probabilities.len() * support.len() > crate::limits::OUTCOMES {
-                return Err(Halt::Unfit);
+                return Err(TableHalt::Unfit);
             }
             keys = keys.repeat(support.len());
             for (outcomes, &(local, _)) in
@@ -248,7 +253,8 @@ impl Search<'_, '_> {
         key.push(deadlock.into());
         if queries.iter().all(|query| query.by_shares) {
             for query in 0..queries.len() {
-                let (mut whole, mut real) = (0i128, 0.0);
+                let mut whole = 0i128;
+                let mut real = 0.0;
                 for (cell, field) in self.cells.cells.iter().zip(&self.packed.layout.fields) {
                     let sum = cell.locals[field.get(&self.packed.current) as usize].sums[query];
                     (whole, real) = (whole.saturating_add(sum.whole), real + sum.real);
