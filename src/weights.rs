@@ -1,6 +1,6 @@
 //! Choosing among many things in proportion to weights that keep changing.
 
-type Block = [f64; 4];
+type Siblings = [f64; 4];
 
 /// A list of weights under a tree of partial sums, four to a node.
 ///
@@ -10,24 +10,24 @@ type Block = [f64; 4];
 pub struct WeightTree {
     total: f64,
     /// The root. It holds the weights themselves while there are at most four, as in most lists.
-    top: Block,
+    top: Siblings,
     len: u32,
     /// Where the weights start, counting the cells of `top` and then those of `below`.
     first_leaf: u32,
     /// `below[i]` holds the four numbers that add up to cell `i`.
-    below: Vec<Block>,
+    below: Vec<Siblings>,
 }
 
 /// Sets a cell, and gives the block's sum as `(0 + 1) + (2 + 3)`. The cell is not read back, which would stall.
 #[inline(always)]
-fn replace(block: &mut Block, cell: usize, value: f64) -> f64 {
+fn replace(block: &mut Siblings, cell: usize, value: f64) -> f64 {
     block[cell] = value;
     (value + block[cell ^ 1]) + (block[cell ^ 2] + block[cell ^ 3])
 }
 
 /// The cell that covers `x`, which becomes the position within that cell.
 #[inline(always)]
-fn descend(block: &Block, x: &mut f64) -> usize {
+fn descend(block: &Siblings, x: &mut f64) -> usize {
     let starts = [0.0, block[0], block[0] + block[1], block[0] + block[1] + block[2]];
     let mut cell = usize::from(starts[1] <= *x) + usize::from(starts[2] <= *x) + usize::from(starts[3] <= *x);
     // Rounding can carry `x` past the last weight.

@@ -12,7 +12,7 @@ use crate::model::ProcId;
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 use crate::simulate::run::{Run, RunOptions};
-use crate::simulate::series::{Course, Ensemble, Recorder, Tally, Tracer, grid};
+use crate::simulate::series::{Course, Ensemble, Recorder, SeriesTally, Tracer, grid};
 use crate::simulate::{Forest, Streams, replicate};
 use crate::{graph, limits, number};
 
@@ -278,15 +278,15 @@ impl SeriesLayout {
         self.finish(self.times(), series, &total.tally, completion)
     }
 
-    fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &Tally, completion: Completion) -> Simulation {
-        let Tally { runs, events, choices, .. } = *tally;
+    fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &SeriesTally, completion: Completion) -> Simulation {
+        let SeriesTally { runs, events, choices, .. } = *tally;
         let partial = completion == Completion::Cancelled;
         let notices = if partial { Vec::new() } else { self.notices(tally) };
         Simulation { times, series, seed: self.options.seed, runs, events, choices, notices, partial, engine: None }
     }
 
-    fn notices(&self, tally: &Tally) -> Vec<String> {
-        let Tally { runs, met, spent, dead, .. } = *tally;
+    fn notices(&self, tally: &SeriesTally) -> Vec<String> {
+        let SeriesTally { runs, met, spent, dead, .. } = *tally;
         let [last_death, last_event] = [tally.last_death, tally.last_event].map(number::tidy);
         let until = self.options.until.is_some();
         let steps = self.options.steps.is_some();

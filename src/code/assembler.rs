@@ -5,9 +5,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::instruction::{
-    Binary, Call, Delay, LocationId, Memory, Op, Operand, Program, Register, Site, SiteId, Task, Type, Unary,
+    Binary, CallNote, DelaySource, Fallback, FallbackId, FallbackTask, LocationId, Memory, Op, Operand, Program,
+    Register, Type, Unary,
 };
-use crate::model::{Dist, FunctionId, Sampler, Value};
+use crate::diagnostic::Span;
+use crate::model::{Dist, FunctionId, Operation, Sampler, Value};
 
 /// Code before it is laid out, when it is not yet known all that entering a location takes.
 #[derive(Clone, Debug)]
@@ -39,7 +41,9 @@ pub struct Assembler {
     /// Where statements go.
     pub block: Block,
     /// The functions that are being written out, each with the call that it stands in.
-    pub(super) inlined: Vec<(FunctionId, Option<Call>)>,
+    pub(super) inlined: Vec<(FunctionId, Option<CallNote>)>,
+    /// Whether tuples and short lists may stay in their parts.
+    pub keeps_parts: bool,
     words: FxHashMap<u64, Register>,
     samplers: FxHashMap<Arc<Dist>, u32>,
 }
@@ -58,14 +62,14 @@ impl Assembler {
         self.block.push(Statement::Op(op));
     }
 
-    pub fn site(&mut self, task: Task, operands: Vec<Operand>, calls: Vec<Call>) -> SiteId {
-        self.program.sites.push(Site { task, operands, calls });
-        SiteId::new(self.program.sites.len() - 1)
+    pub fn site(&mut self, task: FallbackTask, operands: Vec<Operand>, calls: Vec<CallNote>) -> FallbackId {
+        self.program.sites.push(Fallback { task, operands, calls });
+        FallbackId::new(self.program.sites.len() - 1)
     }
 
-    pub fn sampler(&mut self, dist: &Arc<Dist>) -> Delay {
+    pub fn sampler(&mut self, dist: &Arc<Dist>) -> DelaySource {
         let samplers = &mut self.program.samplers;
-        Delay::Known(*self.samplers.entry(dist.clone()).or_insert_with(|| {
+        DelaySource::Known(*self.samplers.entry(dist.clone()).or_insert_with(|| {
             samplers.push(Sampler::new(dist));
             samplers.len() as u32 - 1
         }))
@@ -88,6 +92,13 @@ impl Assembler {
     pub fn load(&mut self, operand: &Operand, wanted: Type) -> Register {
         let (from, kind) = match (operand, wanted) {
             (Operand::Dynamic(from, kind), _) => (*from, *kind),
+            (Operand::Aggregate(maker, parts), _) => {
+                let register = self.fresh(Type::Boxed);
+                let task = FallbackTask::Operation(Operation::Builtin(maker.clone()), Span::default());
+                let site = self.site(task, parts.to_vec(), Vec::new());
+                self.emit(Op::Apply(register, Type::Boxed, site));
+                return register;
+            }
             (Operand::Constant(value), Type::Boxed) => {
                 let register = self.fresh(Type::Boxed);
                 self.program.memory.boxes[register.index()] = value.clone();
@@ -210,8 +221,9 @@ impl Assembler {
         match condition {
             Operand::Constant(value) if value.is_true() => self.inline(then),
             Operand::Constant(_) => Operand::Constant(otherwise),
-            Operand::Dynamic(_, kind) => {
-                let condition = self.load(condition, if *kind == Type::Boxed { Type::Bool } else { *kind });
+            _ => {
+                let kind = condition.kind();
+                let condition = self.load(condition, if kind == Type::Boxed { Type::Bool } else { kind });
                 self.choose(condition, then, Operand::Constant(otherwise).into())
             }
         }

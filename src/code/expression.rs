@@ -1,7 +1,7 @@
 //! Compiling expressions. Constants are folded and functions written out, by partial evaluation.
 
 use super::assembler::{Assembler, Fragment, common_type};
-use super::instruction::{Binary, Call, Op, Operand, Register, SiteId, Task, Type, Unary};
+use super::instruction::{Binary, CallNote, FallbackId, FallbackTask, Op, Operand, Register, Type, Unary};
 use crate::diagnostic::{Error, Span};
 use crate::limits;
 use crate::model::{
@@ -14,13 +14,13 @@ const INLINE_DEPTH: usize = 6;
 /// What the variables stand for, by slot.
 #[derive(Clone, Default)]
 pub struct Scope {
-    pub owner: Owner,
+    pub owner: ScopeOwner,
     pub slots: Vec<Operand>,
 }
 
 /// Whose variables they are, for messages.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Owner {
+pub enum ScopeOwner {
     #[default]
     Nobody,
     Process(ProcId),
@@ -76,21 +76,21 @@ pub trait Translate<'m>: Sized {
         exprs.iter().map(|expr| self.expression(expr, scope)).collect()
     }
 
-    fn site(&mut self, task: Task, operands: Vec<Operand>, scope: &Scope) -> SiteId {
+    fn site(&mut self, task: FallbackTask, operands: Vec<Operand>, scope: &Scope) -> FallbackId {
         let outermost = self.code().inlined.first().and_then(|(_, caller)| caller.clone());
         let calls = self.call_of(scope).into_iter().chain(outermost).collect();
         self.code().site(task, operands, calls)
     }
 
-    fn call_of(&self, scope: &Scope) -> Option<Call> {
+    fn call_of(&self, scope: &Scope) -> Option<CallNote> {
         let (name, count) = match scope.owner {
-            Owner::Function(id) => (&self.model()[id].name, self.model()[id].params.len()),
-            Owner::Process(id) if matches!(self.model()[id].kind, ProcKind::Named | ProcKind::Rule) => {
+            ScopeOwner::Function(id) => (&self.model()[id].name, self.model()[id].params.len()),
+            ScopeOwner::Process(id) if matches!(self.model()[id].kind, ProcKind::Named | ProcKind::Rule) => {
                 (&self.model()[id].name, self.model()[id].written)
             }
             _ => return None,
         };
-        Some(Call { name: name.clone(), args: (0..count as u32).map(|slot| scope.get(slot).clone()).collect() })
+        Some(CallNote { name: name.clone(), args: (0..count as u32).map(|slot| scope.get(slot).clone()).collect() })
     }
 
     fn expression(&mut self, expr: &Expr, scope: &Scope) -> Result<Operand, Self::Failure> {
@@ -145,7 +145,7 @@ pub trait Translate<'m>: Sized {
                 let kind = item.kind();
                 let right = self.code().load(&item, kind);
                 let to = self.code().fresh(Type::Boxed);
-                let site = self.site(Task::Append(expr.span), vec![list, item], scope);
+                let site = self.site(FallbackTask::Append(expr.span), vec![list, item], scope);
                 self.code().emit(Op::Append(Binary { to, left, right }, kind, site));
                 Ok(Operand::Dynamic(to, Type::Boxed))
             }
@@ -177,7 +177,17 @@ pub trait Translate<'m>: Sized {
                 Some(self.code().not(&equal))
             }
             (ExprKind::Builtin(Builtin::Not, _), [value]) => Some(self.code().not(value)),
+            (ExprKind::Builtin(Builtin::Len, _), [Operand::Aggregate(_, parts)]) => {
+                Some(Operand::Constant(Value::Int(parts.len() as i64)))
+            }
+            (
+                ExprKind::Binary(BinaryOp::Index, _),
+                [Operand::Aggregate(_, parts), Operand::Constant(Value::Int(place))],
+            ) => usize::try_from(*place).ok().and_then(|place| parts.get(place)).cloned(),
             _ if operands.iter().any(|operand| operand.kind() == Type::Boxed) => None,
+            (ExprKind::Builtin(maker @ (Builtin::List | Builtin::Construct(_)), _), _) => {
+                Operand::of_parts(maker, &operands).filter(|_| self.code().keeps_parts)
+            }
             (ExprKind::Binary(op, _), [left, right]) => self.arithmetic(*op, expr, [left, right], scope),
             (ExprKind::Builtin(builtin, _), _) => self.builtin(builtin, &operands),
             _ => None,
@@ -185,7 +195,7 @@ pub trait Translate<'m>: Sized {
         Ok(native.unwrap_or_else(|| {
             let kind = result_type(expr, &operands);
             let to = self.code().fresh(kind);
-            let site = self.site(Task::Operation(operation_of(expr), expr.span), operands.clone(), scope);
+            let site = self.site(FallbackTask::Operation(operation_of(expr), expr.span), operands.clone(), scope);
             let is_discrete = |it: &Operand| it.constant().is_some() || !matches!(it.kind(), Type::Real | Type::Boxed);
             let recurs = matches!(expr.kind, ExprKind::Call(..) | ExprKind::Builtin(Builtin::Dist(_), _))
                 && operands.iter().all(is_discrete);
@@ -197,7 +207,7 @@ pub trait Translate<'m>: Sized {
     }
 
     /// An instruction that looks into a list without copying it.
-    fn on_list(&mut self, expr: &Expr, operands: &[Operand], to: Register, site: SiteId) -> Option<Op> {
+    fn on_list(&mut self, expr: &Expr, operands: &[Operand], to: Register, site: FallbackId) -> Option<Op> {
         let first = Operand::Constant(Value::Int(0));
         let place = match &expr.kind {
             ExprKind::Builtin(Builtin::Len | Builtin::Head | Builtin::Tail, _) => &first,
@@ -223,7 +233,8 @@ pub trait Translate<'m>: Sized {
     fn inline(&mut self, function: FunctionId, slots: Vec<Operand>, scope: &Scope) -> Result<Operand, Self::Failure> {
         let caller = self.call_of(scope);
         self.code().inlined.push((function, caller));
-        let result = self.expression(&self.model()[function].body, &Scope { owner: Owner::Function(function), slots });
+        let result =
+            self.expression(&self.model()[function].body, &Scope { owner: ScopeOwner::Function(function), slots });
         self.code().inlined.pop();
         result
     }
@@ -255,7 +266,8 @@ pub trait Translate<'m>: Sized {
             (Rem, _) => Op::IntRem,
             _ => return None,
         };
-        let site = self.site(Task::Operation(operation_of(expr), expr.span), vec![left.clone(), right.clone()], scope);
+        let site =
+            self.site(FallbackTask::Operation(operation_of(expr), expr.span), vec![left.clone(), right.clone()], scope);
         Some(self.code().binary(|it| on_ints(it, site), sides, [Type::Int; 2]))
     }
 

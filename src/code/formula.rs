@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::assembler::{Assembler, Statement};
-use super::expression::{Owner, Scope, Translate, operation_of};
+use super::expression::{Scope, ScopeOwner, Translate, operation_of};
 use super::instruction::{LocationId, Memory, Operand, Register, Routine, Type};
 use super::interpreter::{Host, Interpreter};
-use super::layout::Layout;
+use super::layout::LayOut;
 use crate::diagnostic::{Error, Result, Span};
 use crate::ids::id_type;
 use crate::model::{Expr, Frame, Model, Sampler, Split, Value};
@@ -20,19 +20,19 @@ pub struct Formulas<'m> {
     model: &'m Model,
     code: Assembler,
     memory: Memory,
-    formulas: Vec<Formula<'m>>,
+    formulas: Vec<CompiledExpr<'m>>,
     known: FxHashMap<*const Expr, FormulaId>,
     work_left: usize,
 }
 
-struct Formula<'m> {
+struct CompiledExpr<'m> {
     expr: &'m Expr,
     slots: Vec<u32>,
     /// One for each list of types that its variables have had.
-    versions: Vec<Version>,
+    versions: Vec<TypedVersion>,
 }
 
-struct Version {
+struct TypedVersion {
     inputs: Vec<(Register, Type)>,
     compiled: Option<(Routine, Operand)>,
 }
@@ -52,7 +52,7 @@ impl<'m> Formulas<'m> {
     /// The expression must not read the state.
     pub fn of(&mut self, expr: &'m Expr) -> FormulaId {
         *self.known.entry(expr).or_insert_with(|| {
-            self.formulas.push(Formula { expr, slots: expr.slots(), versions: Vec::new() });
+            self.formulas.push(CompiledExpr { expr, slots: expr.slots(), versions: Vec::new() });
             FormulaId::new(self.formulas.len() - 1)
         })
     }
@@ -60,11 +60,12 @@ impl<'m> Formulas<'m> {
     /// Its value, unless it is in error. The `values` are those of its [`Expr::slots`].
     #[inline]
     pub fn evaluate(&mut self, id: FormulaId, values: &mut [Value]) -> Option<Value> {
-        let fits = |version: &Version| version.inputs.iter().zip(&*values).all(|(it, value)| it.1 == Type::of(value));
+        let fits =
+            |version: &TypedVersion| version.inputs.iter().zip(&*values).all(|(it, value)| it.1 == Type::of(value));
         let place = self.formulas[id.index()].versions.iter().position(fits);
         let place = place.unwrap_or_else(|| self.compile(id, values));
         let formula = &self.formulas[id.index()];
-        let Version { inputs, compiled: Some((routine, result)) } = &formula.versions[place] else {
+        let TypedVersion { inputs, compiled: Some((routine, result)) } = &formula.versions[place] else {
             return formula.interpret(self.model, values);
         };
         for (&(register, kind), value) in inputs.iter().zip(values) {
@@ -78,8 +79,8 @@ impl<'m> Formulas<'m> {
     #[cold]
     fn compile(&mut self, id: FormulaId, values: &[Value]) -> usize {
         let inputs: Vec<_> = values.iter().map(Type::of).map(|kind| (self.code.fresh(kind), kind)).collect();
-        let Formula { expr, ref slots, .. } = self.formulas[id.index()];
-        let mut scope = Scope { owner: Owner::Nobody, slots: Vec::new() };
+        let CompiledExpr { expr, ref slots, .. } = self.formulas[id.index()];
+        let mut scope = Scope { owner: ScopeOwner::Nobody, slots: Vec::new() };
         slots
             .iter()
             .zip(&inputs)
@@ -91,12 +92,12 @@ impl<'m> Formulas<'m> {
         self.memory.words.extend_from_slice(&words[self.memory.words.len()..]);
         self.memory.boxes.extend_from_slice(&boxes[self.memory.boxes.len()..]);
         let versions = &mut self.formulas[id.index()].versions;
-        versions.push(Version { inputs, compiled });
+        versions.push(TypedVersion { inputs, compiled });
         versions.len() - 1
     }
 }
 
-impl Formula<'_> {
+impl CompiledExpr<'_> {
     #[cold]
     fn interpret(&self, model: &Model, values: &[Value]) -> Option<Value> {
         let mut frame = Frame(vec![Value::Unset; self.slots.last().map_or(0, |&last| last as usize + 1)]);
@@ -139,7 +140,7 @@ impl<'m> Translate<'m> for Formulas<'m> {
     }
 }
 
-impl Layout for Formulas<'_> {
+impl LayOut for Formulas<'_> {
     fn assembler(&mut self) -> &mut Assembler {
         &mut self.code
     }
@@ -164,7 +165,7 @@ impl Host for NoHost {
         unreachable!("an expression has no timers")
     }
 
-    fn retire(&mut self, _: LocationId) {
+    fn retire(&mut self, _: LocationId, _: u64) {
         unreachable!("an expression has no timers")
     }
 }

@@ -9,13 +9,13 @@ use smallvec::SmallVec;
 use super::powers::Powers;
 use crate::diagnostic::Span;
 use crate::ids::id_type;
-use crate::model::{List, Operation, Sampler, Value};
+use crate::model::{Builtin, List, Operation, Sampler, Value};
 
 id_type!(
     /// A variable, a constant or an intermediate result. Each has one [`Type`] for good.
     Register
 );
-id_type!(SiteId);
+id_type!(FallbackId);
 id_type!(LocationId);
 
 /// How a register holds its value.
@@ -42,11 +42,16 @@ impl Type {
     }
 }
 
+/// The most parts that an aggregate has.
+const AGGREGATE: usize = 32;
+
 /// A value that is known when the model is compiled, or only when it runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Operand {
     Constant(Value),
     Dynamic(Register, Type),
+    /// A tuple, constructor or list of numbers, which is not built until something needs it whole.
+    Aggregate(Builtin, Arc<[Operand]>),
 }
 
 impl Operand {
@@ -66,7 +71,20 @@ impl Operand {
         match self {
             Self::Dynamic(_, kind) => *kind,
             Self::Constant(value) => Type::of(value),
+            Self::Aggregate(..) => Type::Boxed,
         }
+    }
+
+    /// As an aggregate, if its parts are a few numbers.
+    pub fn of_parts(maker: &Builtin, parts: &[Operand]) -> Option<Self> {
+        let are_numbers = (1..=AGGREGATE).contains(&parts.len()) && parts.iter().all(|part| part.kind() != Type::Boxed);
+        (are_numbers && matches!(maker, Builtin::List | Builtin::Construct(_)))
+            .then(|| Self::Aggregate(maker.clone(), parts.into()))
+    }
+
+    /// Those of an aggregate, or else the operand itself.
+    pub fn parts(&self) -> &[Operand] {
+        if let Self::Aggregate(_, parts) = self { parts } else { std::slice::from_ref(self) }
     }
 
     pub fn register(&self) -> Option<Register> {
@@ -87,7 +105,7 @@ pub struct Binary {
     pub right: Register,
 }
 
-/// One instruction. A condition holds if any bit of its register is set. Those that can fail have a [`Site`].
+/// One instruction. A condition holds if any bit of its register is set. Those that can fail have a [`Fallback`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Move(Unary),
@@ -99,10 +117,10 @@ pub enum Op {
     Not(Unary),
     IntToReal(Unary),
     CountToInt(Unary),
-    IntAdd(Binary, SiteId),
-    IntSub(Binary, SiteId),
-    IntMul(Binary, SiteId),
-    IntRem(Binary, SiteId),
+    IntAdd(Binary, FallbackId),
+    IntSub(Binary, FallbackId),
+    IntMul(Binary, FallbackId),
+    IntRem(Binary, FallbackId),
     IntMin(Binary),
     IntMax(Binary),
     IntLess(Binary),
@@ -125,49 +143,49 @@ pub enum Op {
     BoxedEqual(Binary),
     Length(Unary),
     /// Of a list, by its place.
-    Element(Binary, Type, SiteId),
-    Tail(Unary, SiteId),
+    Element(Binary, Type, FallbackId),
+    Tail(Unary, FallbackId),
     /// A list with one more element, of this type.
-    Append(Binary, Type, SiteId),
+    Append(Binary, Type, FallbackId),
     /// Any other operation, by the model's evaluator.
-    Apply(Register, Type, SiteId),
+    Apply(Register, Type, FallbackId),
     /// The same, for a function whose results are worth remembering.
-    Recall(Register, Type, SiteId),
+    Recall(Register, Type, FallbackId),
     /// Copies `left`, which must lie between 0 and `right`.
-    Check(Binary, SiteId),
+    Check(Binary, FallbackId),
     /// Adds to a population.
     Count(Unary),
     /// Shares out copies among the branches of a `prob`.
-    Split(SiteId),
-    Draw(Register, Delay),
+    Split(FallbackId),
+    Draw(Register, DelaySource),
     /// Starts the timers of so many copies that come to a location.
     Start(LocationId, Register),
-    /// Stops the timers of one copy that leaves.
-    Retire(LocationId),
+    /// Stops the timers of so many copies that leave.
+    Retire(LocationId, Register),
     /// Leaves a term to the dynamic part of a run.
-    HandOver(SiteId),
+    HandOver(FallbackId),
     Skip(u32),
     SkipUnless(Register, u32),
 }
 
 /// Where a time comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Delay {
+pub enum DelaySource {
     /// One of the program's samplers.
     Known(u32),
     /// A boxed distribution, or a boxed rate.
-    Held(Register, SiteId),
+    Held(Register, FallbackId),
 }
 
 /// All that is needed to do an operation slowly, or to say why it failed.
-pub struct Site {
-    pub task: Task,
+pub struct Fallback {
+    pub task: FallbackTask,
     pub operands: Vec<Operand>,
     /// The function and the process that it is in.
-    pub calls: Vec<Call>,
+    pub calls: Vec<CallNote>,
 }
 
-pub enum Task {
+pub enum FallbackTask {
     Operation(Operation, Span),
     /// Being a rate or a weight.
     Rate(&'static str, Span),
@@ -183,7 +201,7 @@ pub enum Task {
 
 /// A definition with its arguments.
 #[derive(Clone)]
-pub struct Call {
+pub struct CallNote {
     pub name: Arc<str>,
     pub args: Vec<Operand>,
 }
@@ -210,7 +228,7 @@ pub struct Memory {
     pub boxes: Vec<Value>,
     pub powers: Powers,
     /// Some results of [`Op::Recall`], by site and the words of its operands.
-    pub results: FxHashMap<(SiteId, SmallVec<[u64; 3]>), Value>,
+    pub results: FxHashMap<(FallbackId, SmallVec<[u64; 3]>), Value>,
 }
 
 impl Memory {
@@ -233,11 +251,20 @@ impl Memory {
     pub fn value(&self, operand: &Operand) -> Value {
         match *operand {
             Operand::Constant(ref value) => value.clone(),
+            Operand::Aggregate(ref maker, ref parts) => self.whole(maker, parts),
             Operand::Dynamic(register, Type::Bool) => Value::Bool(self.holds(register)),
             Operand::Dynamic(register, Type::Int) => Value::Int(self.words[register.index()] as i64),
             Operand::Dynamic(register, Type::Count) => Value::Int(self.real(register) as i64),
             Operand::Dynamic(register, Type::Real) => Value::Real(self.real(register)),
             Operand::Dynamic(register, Type::Boxed) => self.boxes[register.index()].copy(),
+        }
+    }
+
+    #[inline(never)]
+    fn whole(&self, maker: &Builtin, parts: &[Operand]) -> Value {
+        match maker {
+            Builtin::Construct(name) => Value::Data(Arc::new((name.clone(), self.values(parts)))),
+            _ => Value::List(self.values(parts).into()),
         }
     }
 
@@ -268,7 +295,7 @@ impl Memory {
 #[derive(Default)]
 pub struct Program {
     pub ops: Vec<Op>,
-    pub sites: Vec<Site>,
+    pub sites: Vec<Fallback>,
     pub samplers: Vec<Sampler>,
     /// The words that nothing writes.
     pub constants: Vec<Register>,
@@ -286,11 +313,17 @@ impl Program {
                 (_, Some(unary), _) => read.push(unary.from),
                 (_, _, Some(binary)) => read.extend([binary.left, binary.right]),
                 (Op::Apply(.., site) | Op::Recall(.., site) | Op::Split(site) | Op::HandOver(site), ..) => {
-                    read.extend(self.sites[site.index()].operands.iter().filter_map(Operand::register));
+                    read.extend(
+                        self.sites[site.index()].operands.iter().flat_map(Operand::parts).filter_map(Operand::register),
+                    );
                 }
-                (Op::Draw(_, Delay::Held(from, _)) | Op::Start(_, from) | Op::SkipUnless(from, _), ..) => {
-                    read.push(from)
-                }
+                (
+                    Op::Draw(_, DelaySource::Held(from, _))
+                    | Op::Start(_, from)
+                    | Op::Retire(_, from)
+                    | Op::SkipUnless(from, _),
+                    ..,
+                ) => read.push(from),
                 _ => {}
             }
         }
@@ -299,7 +332,7 @@ impl Program {
 
     /// The locations that a component with timers can leave by another step.
     pub fn retirements(&self) -> impl Iterator<Item = LocationId> {
-        self.ops.iter().filter_map(|op| if let Op::Retire(location) = op { Some(*location) } else { None })
+        self.ops.iter().filter_map(|op| if let Op::Retire(location, _) = op { Some(*location) } else { None })
     }
 
     /// Whether a routine sets a register by its own instructions.

@@ -3,7 +3,8 @@
 use smallvec::SmallVec;
 
 use super::instruction::{
-    Binary, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, Site, SiteId, Task, Type, Unary,
+    Binary, DelaySource, Fallback, FallbackId, FallbackTask, LocationId, Memory, Op, Operand, Program, Register,
+    Routine, Type, Unary,
 };
 use crate::diagnostic::{Error, Result};
 use crate::graph;
@@ -18,8 +19,15 @@ pub trait Host {
     /// Lets each of the copies take a branch.
     fn split(&mut self, copies: u64, probabilities: &[f64]) -> Split;
     fn draw(&mut self, sampler: &Sampler) -> f64;
+
+    /// From the program's sampler with this number.
+    fn draw_known(&mut self, _number: u32, sampler: &Sampler) -> f64 {
+        self.draw(sampler)
+    }
+
     fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()>;
-    fn retire(&mut self, location: LocationId);
+    /// Stops the timers of so many copies, chosen at random.
+    fn retire(&mut self, location: LocationId, copies: u64);
 
     fn hand_over(&mut self, _handover: u32, _operands: Vec<Value>) {
         unreachable!("only a run has a dynamic part")
@@ -80,7 +88,7 @@ impl Interpreter<'_> {
                     memory.set_real(to, count);
                 }
                 Op::Start(location, copies) => host.start(self, memory, location, memory.real(copies) as i64 as u64)?,
-                Op::Retire(location) => host.retire(location),
+                Op::Retire(location, copies) => host.retire(location, memory.real(copies) as u64),
                 Op::Skip(count) => next += count as usize,
                 Op::SkipUnless(condition, count) => {
                     next += if words[condition.index()] == 0 { count as usize } else { 0 }
@@ -145,7 +153,9 @@ impl Interpreter<'_> {
                 memory.set(to, kind, value);
             }
             Op::HandOver(site) => {
-                let Site { task: Task::HandOver(handover), operands, .. } = &self.program.sites[site.index()] else {
+                let Fallback { task: FallbackTask::HandOver(handover), operands, .. } =
+                    &self.program.sites[site.index()]
+                else {
                     unreachable!("the site is that of a handover")
                 };
                 host.hand_over(*handover, memory.values(operands));
@@ -161,17 +171,17 @@ impl Interpreter<'_> {
     }
 
     #[inline(always)]
-    pub fn draw(self, delay: Delay, memory: &Memory, host: &mut impl Host) -> Result<f64> {
+    pub fn draw(self, delay: DelaySource, memory: &Memory, host: &mut impl Host) -> Result<f64> {
         match delay {
-            Delay::Known(sampler) => Ok(host.draw(&self.program.samplers[sampler as usize])),
-            Delay::Held(register, site) => {
+            DelaySource::Known(sampler) => Ok(host.draw_known(sampler, &self.program.samplers[sampler as usize])),
+            DelaySource::Held(register, site) => {
                 Ok(host.draw(&self.sampler(&memory.boxes[register.index()], site, memory)?))
             }
         }
     }
 
     #[inline(never)]
-    fn sampler(self, delay: &Value, site: SiteId, memory: &Memory) -> Result<Sampler> {
+    fn sampler(self, delay: &Value, site: FallbackId, memory: &Memory) -> Result<Sampler> {
         match delay {
             Value::Dist(dist) => Ok(Sampler::new(dist)),
             rate if (0.0..=f64::MAX).contains(&rate.real()) => Ok(Sampler::new(&Dist::exponential(rate.real()))),
@@ -184,7 +194,7 @@ impl Interpreter<'_> {
         self,
         memory: &mut Memory,
         Binary { to, left, right }: Binary,
-        site: SiteId,
+        site: FallbackId,
         operation: impl Fn(i64, i64) -> Option<i64>,
     ) -> Result<()> {
         match operation(memory.words[left.index()] as i64, memory.words[right.index()] as i64) {
@@ -199,21 +209,30 @@ impl Interpreter<'_> {
 
     /// Does what a site stands for by the model's evaluator, which also has the words for a failure.
     #[inline(never)]
-    fn apply(self, site: SiteId, memory: &Memory) -> Result<Value> {
+    fn apply(self, site: FallbackId, memory: &Memory) -> Result<Value> {
         let site = &self.program.sites[site.index()];
+        if let (FallbackTask::Operation(Operation::Binary(op), _), [left, right]) = (&site.task, &site.operands[..])
+            && let Some(value) = Model::try_binary(*op, &memory.value(left), &memory.value(right))
+        {
+            return Ok(value);
+        }
         let values = memory.values(&site.operands);
         let outcome = match site.task {
-            Task::Operation(ref operation, span) => self.model.operate(operation, values, span),
-            Task::Rate(what, span) => values[0].rate(what, span).map(Value::Real),
-            Task::Append(span) => {
+            FallbackTask::Operation(ref operation, span) => self.model.operate(operation, values, span),
+            FallbackTask::Rate(what, span) => values[0].rate(what, span).map(Value::Real),
+            FallbackTask::Append(span) => {
                 let lists = vec![values[0].clone(), Value::List([values[1].clone()].into())];
                 self.model.operate(&Operation::Binary(BinaryOp::Concat), lists, span)
             }
-            Task::Copies(span) => model::copies(&values[0], span).and_then(|_| Err(model::too_many_copies().at(span))),
-            Task::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
-            Task::HandOver(_) => unreachable!("a handover does not fail"),
-            Task::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
-            Task::Prob(span, _) => model::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real),
+            FallbackTask::Copies(span) => {
+                model::copies(&values[0], span).and_then(|_| Err(model::too_many_copies().at(span)))
+            }
+            FallbackTask::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
+            FallbackTask::HandOver(_) => unreachable!("a handover does not fail"),
+            FallbackTask::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
+            FallbackTask::Prob(span, _) => {
+                model::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real)
+            }
         };
         outcome.map_err(|error| {
             site.calls.iter().fold(error, |error, call| {
@@ -222,7 +241,7 @@ impl Interpreter<'_> {
         })
     }
 
-    fn recall(self, site: SiteId, memory: &mut Memory) -> Result<Value> {
+    fn recall(self, site: FallbackId, memory: &mut Memory) -> Result<Value> {
         let registers = self.program.sites[site.index()].operands.iter().filter_map(Operand::register);
         let key = (site, registers.map(|register| memory.words[register.index()]).collect());
         if let Some(known) = memory.results.get(&key) {
@@ -239,16 +258,16 @@ impl Interpreter<'_> {
     }
 
     #[cold]
-    fn fault(self, site: SiteId, memory: &Memory) -> Error {
+    fn fault(self, site: FallbackId, memory: &Memory) -> Error {
         self.apply(site, memory).expect_err("the evaluator turns down what the code does")
     }
 
-    fn split(self, id: SiteId, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
+    fn split(self, id: FallbackId, memory: &mut Memory, host: &mut impl Host) -> Result<()> {
         let site = &self.program.sites[id.index()];
-        let Task::Prob(_, branches) = &site.task else { unreachable!("only a `prob` splits") };
+        let FallbackTask::Prob(_, branches) = &site.task else { unreachable!("only a `prob` splits") };
         let real = |operand: &Operand| match operand {
             Operand::Constant(value) => value.real(),
-            Operand::Dynamic(register, _) => memory.real(*register),
+            _ => operand.register().map_or(f64::NAN, |register| memory.real(register)),
         };
         let total: f64 = site.operands[1..].iter().map(real).sum();
         if total == 0.0 || total.is_infinite() {

@@ -4,7 +4,7 @@ use super::assembler::{Assembler, Statement};
 use super::instruction::{Op, Register, Routine};
 use crate::limits;
 
-pub trait Layout: Sized {
+pub trait LayOut: Sized {
     fn assembler(&mut self) -> &mut Assembler;
 
     /// Lays out a statement that adds to a counter, inside so many branches.

@@ -9,15 +9,16 @@ mod layout;
 mod powers;
 
 pub use self::assembler::{Assembler, Block, Fragment, Statement};
-pub use self::expression::{Owner, Scope, Translate, operation_of};
+pub use self::expression::{Scope, ScopeOwner, Translate, operation_of};
 pub use self::formula::{FormulaId, Formulas};
 pub use self::instruction::{
-    Binary, Call, Delay, LocationId, Memory, Op, Operand, Program, Register, Routine, Task, Type, Unary,
+    Binary, CallNote, DelaySource, FallbackTask, LocationId, Memory, Op, Operand, Program, Register, Routine, Type,
+    Unary,
 };
 pub use self::interpreter::{Host, Interpreter};
-pub use self::layout::Layout;
+pub use self::layout::LayOut;
 #[cfg(feature = "jit")]
 pub use self::{
-    instruction::SiteId,
+    instruction::FallbackId,
     interpreter::{greatest, least},
 };

@@ -6,15 +6,15 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::code::Code;
+use super::code::CodePoints;
 use crate::model::*;
 
 /// A slot of a definition.
-type Variable = (ProcId, u32);
+type ProcVariable = (ProcId, u32);
 
 /// Whom the analysis is for. Each can leave less to be computed than the next.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Target {
+pub enum Backend {
     FlatSearch,
     FlatRun,
     DynamicRun,
@@ -30,8 +30,8 @@ pub enum Phase {
 #[derive(Default)]
 pub struct Bindings {
     pub reached: Vec<(TermId, Phase)>,
-    dynamic: FxHashSet<Variable>,
-    pinned: FxHashSet<Variable>,
+    dynamic: FxHashSet<ProcVariable>,
+    pinned: FxHashSet<ProcVariable>,
     /// By term: whether it can come to hold a dynamic variable.
     needs_registers: Vec<bool>,
     /// The actions whose payloads an operator or a measure may look at, or nothing if any may be one.
@@ -39,7 +39,7 @@ pub struct Bindings {
 }
 
 impl Bindings {
-    pub fn new(model: &Model, code: &Code, root: ProcId, target: Target) -> Self {
+    pub fn new(model: &Model, code: &CodePoints, root: ProcId, target: Backend) -> Self {
         let terms = reachable(model, vec![model[root].body]);
         let after_prefixes = terms.iter().filter_map(|&term| match model[term].kind {
             TermKind::Prefix { next, .. } => Some(next),
@@ -133,16 +133,22 @@ fn listed(model: &Model, reached: &[TermId]) -> Option<FxHashSet<String>> {
 
 struct Flows<'a> {
     model: &'a Model,
-    code: &'a Code,
-    target: Target,
+    code: &'a CodePoints,
+    target: Backend,
     listed: &'a Option<FxHashSet<String>>,
     /// From a variable to one whose value is made of it.
-    edges: Vec<(Variable, Variable)>,
-    varying: Vec<Variable>,
-    pinned: Vec<Variable>,
+    edges: Vec<(ProcVariable, ProcVariable)>,
+    varying: Vec<ProcVariable>,
+    pinned: Vec<ProcVariable>,
 }
 
-fn variables(owner: ProcId, expr: &Expr) -> Vec<Variable> {
+/// Whether a `case` is better taken apart for each value than gone through as the model runs.
+fn is_table(arms: &[(Destructure, TermId)]) -> bool {
+    let binds_little = |(shape, _): &(Destructure, TermId)| matches!(shape, Destructure::Any | Destructure::Equal(_));
+    arms.iter().all(|(shape, _)| shape.is_enumeration()) || arms.iter().filter(|arm| binds_little(arm)).count() > 16
+}
+
+fn variables(owner: ProcId, expr: &Expr) -> Vec<ProcVariable> {
     expr.slots().into_iter().map(|slot| (owner, slot)).collect()
 }
 
@@ -155,7 +161,7 @@ impl Flows<'_> {
         self.pinned.extend(self.code.free(term).iter().map(|&slot| (self.model[term].owner, slot)));
     }
 
-    fn flow(&mut self, owner: ProcId, expr: &Expr, target: Variable, phase: Phase) {
+    fn flow(&mut self, owner: ProcId, expr: &Expr, target: ProcVariable, phase: Phase) {
         let sources = variables(owner, expr);
         let is_computed = !sources.is_empty() && !matches!(expr.kind, ExprKind::Var(_));
         self.varying.extend((is_computed && phase == Phase::Running).then_some(target));
@@ -169,23 +175,21 @@ impl Flows<'_> {
             self.pin(owner, action.parts());
         }
         match kind {
-            TermKind::Prefix { prefix, .. } => self.prefix(id, owner, prefix),
+            TermKind::Prefix { prefix, .. } => self.prefix(owner, prefix),
             TermKind::Call { proc, args } => {
                 (0..).zip(args).for_each(|(slot, arg)| self.flow(owner, arg, (*proc, slot), phase))
             }
             TermKind::Apply { proc, args } => self.pin(owner, args.iter().chain([proc])),
             TermKind::Let { var, value, .. } => self.flow(owner, value, (owner, var.slot), phase),
             TermKind::Draw { var, .. } => self.varying.push((owner, var.slot)),
-            TermKind::Case { .. } if self.target == Target::FlatSearch => self.pin_free(id),
-            TermKind::Case { value, arms } if arms.iter().all(|(shape, _)| shape.is_enumeration()) => {
-                self.pin(owner, [value])
-            }
+            TermKind::Case { .. } if self.target == Backend::FlatSearch => self.pin_free(id),
+            TermKind::Case { value, arms } if is_table(arms) => self.pin(owner, [value]),
             TermKind::Case { value, arms } => {
                 for var in arms.iter().flat_map(|(shape, _)| shape.variables()) {
                     self.flow(owner, value, (owner, var.slot), phase);
                 }
             }
-            TermKind::Fact { args, .. } if self.target < Target::DynamicRun => self.pin(owner, args),
+            TermKind::Fact { args, .. } if self.target < Backend::DynamicRun => self.pin(owner, args),
             TermKind::New { fresh: Fresh::Channel { rate }, .. } => self.pin(owner, rate),
             TermKind::Par { domain, .. } => self.pin(owner, domain.expressions()),
             TermKind::Sum { var, domain, body } => {
@@ -199,7 +203,23 @@ impl Flows<'_> {
         }
     }
 
-    fn prefix(&mut self, id: TermId, owner: ProcId, prefix: &Prefix) {
+    /// What decides which tokens are meant.
+    fn pin_pattern(&mut self, owner: ProcId, pattern: &Pattern) {
+        let args = pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten());
+        self.pin(owner, args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }));
+        pattern.own_expressions().for_each(|expr| self.pin_queries(owner, expr));
+        pattern.unless.iter().for_each(|unless| crate::limits::deeper(|| self.pin_pattern(owner, unless)));
+    }
+
+    fn pin_queries(&mut self, owner: ProcId, expr: &Expr) {
+        expr.walk(&mut |part| {
+            if let ExprKind::Query(id) = part.kind {
+                self.pin(owner, self.model[id].parts());
+            }
+        });
+    }
+
+    fn prefix(&mut self, owner: ProcId, prefix: &Prefix) {
         match prefix {
             Prefix::Tau | Prefix::Delay(_) => {}
             Prefix::Action(action) | Prefix::Timed(action, _) => {
@@ -212,7 +232,13 @@ impl Flows<'_> {
                 self.pin(owner, [channel]);
                 self.varying.extend(vars.iter().map(|var| (owner, var.slot)));
             }
-            Prefix::Match(_) if self.target < Target::DynamicRun => self.pin_free(id),
+            Prefix::Match(rule) if self.target < Backend::DynamicRun => {
+                let Match { pattern, timing, .. } = &self.model[*rule];
+                self.pin_pattern(owner, pattern);
+                if let MatchTiming::Each(delay) | MatchTiming::Shared(delay) = timing {
+                    self.pin_queries(owner, delay);
+                }
+            }
             Prefix::Match(_) => {}
         }
     }

@@ -12,19 +12,20 @@ crate::ids::id_type!(
     CodeId
 );
 
-pub struct Code {
+pub struct CodePoints {
     ids: Vec<CodeId>,
     free: Vec<Box<[u32]>>,
 }
 
-impl Code {
+impl CodePoints {
     pub fn new(model: &Model) -> Self {
         let mut code = Self { ids: Vec::new(), free: Vec::new() };
         let mut known = FxHashMap::default();
         for term in &model.terms {
-            let mut outline = Outline { model, code: &code, pieces: Vec::new(), free: Vec::new(), bound: Vec::new() };
+            let mut outline =
+                TermOutline { model, code: &code, pieces: Vec::new(), free: Vec::new(), bound: Vec::new() };
             outline.term(&term.kind);
-            let Outline { pieces, free, .. } = outline;
+            let TermOutline { pieces, free, .. } = outline;
             let next = CodeId::new(known.len());
             code.ids.push(*known.entry(pieces).or_insert(next));
             code.free.push(free.into());
@@ -56,15 +57,15 @@ enum Piece {
 }
 
 /// One term's own construct, written out without spans or names.
-struct Outline<'a> {
+struct TermOutline<'a> {
     model: &'a Model,
-    code: &'a Code,
+    code: &'a CodePoints,
     pieces: Vec<Piece>,
     free: Vec<u32>,
     bound: Vec<u32>,
 }
 
-impl Outline<'_> {
+impl TermOutline<'_> {
     fn form(&mut self, name: &'static str, number: usize) -> &mut Self {
         self.pieces.push(Piece::Form(name, number));
         self

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::code::{Code, CodeId};
+use super::code::{CodeId, CodePoints};
 use super::component::{Alternative, Call, Closure, ClosureOrigin, Component, Setting};
-use super::intern::{Numbering, Shared, Table, Use};
+use super::intern::{InternTable, Numbering, Shared, Use};
 use super::label::{Label, Operator, Passage};
 use super::observe::Watched;
 use super::residual::Data;
@@ -22,14 +22,14 @@ pub struct Compiler<'m> {
     pub model: &'m Model,
     pub watched: Watched,
     pub rigging: Option<Rc<RefCell<Rigging>>>,
-    pub code: Code,
+    pub code: CodePoints,
     pub(super) data: Option<Data<'m>>,
     /// The terms that a run hands back to its flat form, each with its entry there.
     pub returns: FxHashMap<CodeId, u32>,
-    pub(super) components: Table<Component>,
-    closures: Table<Closure>,
-    pub operators: Table<Operator>,
-    pub(super) symbols: Table<String>,
+    pub(super) components: InternTable<Component>,
+    closures: InternTable<Closure>,
+    pub operators: InternTable<Operator>,
+    pub(super) symbols: InternTable<String>,
     /// The throughput counters, by bit, or none if actions are not counted.
     counters: &'m [Counter],
     counted_labels: Vec<(Label, u64)>,
@@ -44,7 +44,7 @@ impl<'m> Compiler<'m> {
     /// States will keep apart what the `watched` expressions can tell apart.
     pub fn new<'e>(model: &'m Model, watched: impl IntoIterator<Item = &'e Expr>, count_actions: bool) -> Self {
         let counters = if count_actions { &model.counters[..] } else { &[] };
-        let mut symbols = Table::default();
+        let mut symbols = InternTable::default();
         let mut counted_labels = Vec::new();
         for (bit, counter) in counters.iter().enumerate() {
             if let Counter::Action(name, payload) = counter {
@@ -56,12 +56,12 @@ impl<'m> Compiler<'m> {
             model,
             watched: Watched::new(model, watched),
             rigging: None,
-            code: Code::new(model),
+            code: CodePoints::new(model),
             data: None,
             returns: FxHashMap::default(),
-            components: Table::default(),
-            closures: Table::default(),
-            operators: Table::default(),
+            components: InternTable::default(),
+            closures: InternTable::default(),
+            operators: InternTable::default(),
             symbols,
             counters,
             counted_labels,

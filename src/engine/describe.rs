@@ -7,7 +7,7 @@ use super::compiler::Compiler;
 use super::component::{Call, Component, First};
 use super::intern::{Use, within};
 use super::label::{Label, Operator};
-use super::offer::{Kind, Step, Wire, frame_within};
+use super::offer::{ChannelRef, OfferKind, Step, frame_within};
 use crate::limits;
 use crate::model::{BinderId, Binding, Frame, Model, Name, Printer, Restricted, Sort, Spelling, Value};
 
@@ -91,8 +91,8 @@ impl<'a> Describer<'a> {
         label.spelt(|name| self.name(name))
     }
 
-    fn wire(&self, wire: &Wire) -> String {
-        if let Wire::Private(name) = wire { self.name(*name) } else { wire.name(self.model).to_owned() }
+    fn channel(&self, channel: &ChannelRef) -> String {
+        if let ChannelRef::Private(name) = channel { self.name(*name) } else { channel.name(self.model).to_owned() }
     }
 
     pub fn bag(&self, bag: &Bag) -> String {
@@ -204,11 +204,11 @@ impl<'a> Describer<'a> {
     /// What a step that cannot be taken is waiting for, to follow "waits".
     pub fn wait(&self, step: &Step) -> String {
         match &step.kind {
-            Kind::Action(label) | Kind::Timed(label) => format!("for a partner to do {}", self.label(label)),
-            Kind::Send { channel, .. } => format!("to send on {}", self.wire(channel)),
-            Kind::Receive { channel } => format!("to receive on {}", self.wire(channel)),
-            Kind::Match { .. } => "for a match".to_owned(),
-            Kind::Timer { delay, .. } => format!("for {} to end", delay.dist),
+            OfferKind::Action(label) | OfferKind::Timed(label) => format!("for a partner to do {}", self.label(label)),
+            OfferKind::Send { channel, .. } => format!("to send on {}", self.channel(channel)),
+            OfferKind::Receive { channel } => format!("to receive on {}", self.channel(channel)),
+            OfferKind::Match { .. } => "for a match".to_owned(),
+            OfferKind::Timer { delay, .. } => format!("for {} to end", delay.dist),
         }
     }
 }

@@ -21,7 +21,7 @@ pub trait Key: Eq + Hash {
     type Cache;
 }
 
-pub struct Entry<K: Key> {
+pub struct Interned<K: Key> {
     serial: u64,
     hash: u64,
     pub key: K,
@@ -29,7 +29,7 @@ pub struct Entry<K: Key> {
     cache: RefCell<Option<Rc<K::Cache>>>,
 }
 
-impl<K: Key> Entry<K> {
+impl<K: Key> Interned<K> {
     /// Counts the entries in the order in which they were first met. That order depends on earlier runs, so
     /// no choice in a simulation may depend on it.
     pub fn serial(&self) -> u64 {
@@ -47,13 +47,13 @@ impl<K: Key> Entry<K> {
 }
 
 /// An interned key. Comparing and hashing it takes constant time.
-pub struct Shared<K: Key>(Rc<Entry<K>>);
+pub struct Shared<K: Key>(Rc<Interned<K>>);
 
 impl<K: Key> std::ops::Deref for Shared<K> {
-    type Target = Entry<K>;
+    type Target = Interned<K>;
 
     #[inline]
-    fn deref(&self) -> &Entry<K> {
+    fn deref(&self) -> &Interned<K> {
         &self.0
     }
 }
@@ -93,25 +93,25 @@ impl<K: Key> PartialOrd for Shared<K> {
     }
 }
 
-pub struct Table<K: Key> {
+pub struct InternTable<K: Key> {
     entries: Vec<Shared<K>>,
     index: HashTable<u32>,
     serials: u64,
 }
 
-impl<K: Key> Default for Table<K> {
+impl<K: Key> Default for InternTable<K> {
     fn default() -> Self {
         Self { entries: Vec::new(), index: HashTable::new(), serials: 0 }
     }
 }
 
-impl<K: Key> Table<K> {
+impl<K: Key> InternTable<K> {
     pub fn intern(&mut self, key: K, origin: impl FnOnce() -> K::Origin) -> Shared<K> {
         let hash = FxBuildHasher.hash_one(&key);
         if let Some(&at) = self.index.find(hash, |&at| self.entries[at as usize].key == key) {
             return self.entries[at as usize].clone();
         }
-        let entry = Entry { serial: self.serials, hash, key, origin: origin(), cache: RefCell::new(None) };
+        let entry = Interned { serial: self.serials, hash, key, origin: origin(), cache: RefCell::new(None) };
         let shared = Shared(Rc::new(entry));
         self.serials += 1;
         self.index.insert_unique(hash, self.entries.len() as u32, |&at| self.entries[at as usize].hash);
@@ -152,7 +152,7 @@ impl<K: Key> Table<K> {
     }
 }
 
-impl<K: Key> Drop for Table<K> {
+impl<K: Key> Drop for InternTable<K> {
     fn drop(&mut self) {
         self.forget();
     }

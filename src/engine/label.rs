@@ -1,6 +1,6 @@
 //! Labels, and the operators that act on them: `|[…]|`, `hide` and `rename`.
 
-use super::intern::{Key, Numbering, Shared, Table, Use};
+use super::intern::{InternTable, Key, Numbering, Shared, Use};
 use crate::diagnostic::Span;
 use crate::model::{Model, Name, Value};
 
@@ -31,7 +31,7 @@ pub struct Label {
 impl Label {
     pub const TAU: Self = Self { head: Head::Tau, payload: None };
 
-    pub fn new(action: &Value, payload: &[Value], model: &Model, symbols: &mut Table<String>) -> Self {
+    pub fn new(action: &Value, payload: &[Value], model: &Model, symbols: &mut InternTable<String>) -> Self {
         let mut symbol = |text: &str| symbols.intern(text.to_owned(), || ());
         if let Value::Name(name) = action {
             let payload = (!payload.is_empty()).then(|| symbol(&model.show_all(payload)));
@@ -142,7 +142,7 @@ impl Operator {
         }
     }
 
-    pub fn intern(mut self, span: Span, table: &mut Table<Operator>) -> Use<Operator> {
+    pub fn intern(mut self, span: Span, table: &mut InternTable<Operator>) -> Use<Operator> {
         self.retain(|label| label.head != Head::Tau);
         let mut numbering = Numbering::default();
         let shape = table.intern(self.rename(|name| numbering.of(name)), || span);

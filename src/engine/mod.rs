@@ -29,7 +29,7 @@ mod unfold;
 mod writes;
 
 pub use bag::{Bag, Item};
-pub use binding::{Bindings, Phase, Target, closure};
+pub use binding::{Backend, Bindings, Phase, closure};
 pub use code::CodeId;
 pub use compiler::Compiler;
 pub use component::{Call, Component};
@@ -37,13 +37,13 @@ pub use explore::{ChannelUse, Composed, Generation, StateSpace, compose, generat
 #[cfg(test)]
 pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Resident};
-pub use intern::{Names, Use, within};
+pub use intern::{Names, Numbering, Use, within};
 pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;
 pub use observe::{Sum, Watched, share, tally};
-pub use offer::{Behaviour, Kind, Offer, Step, Wire};
+pub use offer::{Behaviour, ChannelRef, Offer, OfferKind, Step};
 pub use residual::is_datum;
-pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Side, Tail, quantile};
+pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Tail, TailSide, quantile};
 pub use simplify::simplify_state;
 pub use spawn::{Collector, Site, Surroundings, spawn, spawn_copies};
 pub use template::{Birth, Delay, Part, Template, node_name};

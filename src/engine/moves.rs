@@ -8,7 +8,7 @@ use super::bag::{Bag, Item};
 use super::compiler::Compiler;
 use super::intern::{Names, Use};
 use super::label::{Label, Operator, Passage};
-use super::offer::{Behaviour, Kind, Offer, Step, Wire};
+use super::offer::{Behaviour, ChannelRef, Offer, OfferKind, Step};
 use super::template::Part;
 use crate::diagnostic::{Error, Result};
 use crate::limits;
@@ -61,7 +61,7 @@ impl Move {
     /// The variables that an unanswered receive, or a match, gives values to.
     pub fn binds(&self) -> Rc<[Var]> {
         match self.step.kind {
-            Kind::Receive { .. } | Kind::Match { .. } => self.movers[0].offer().binds.clone(),
+            OfferKind::Receive { .. } | OfferKind::Match { .. } => self.movers[0].offer().binds.clone(),
             _ => Rc::default(),
         }
     }
@@ -69,7 +69,7 @@ impl Move {
     /// The channel, if this is a handshake on a declared one.
     pub fn declared_channel(&self) -> Option<ChannelId> {
         match (&self.movers[..], &self.movers[0].offer().step.kind) {
-            ([_, _], Kind::Send { channel: Wire::Declared(id), .. }) => Some(*id),
+            ([_, _], OfferKind::Send { channel: ChannelRef::Declared(id), .. }) => Some(*id),
             _ => None,
         }
     }
@@ -90,7 +90,7 @@ impl Move {
         self.movers[0].path.last().map_or(0, |turn| turn.item as usize)
     }
 
-    fn joined(&self, other: &Move, kind: Kind, weight: f64) -> Move {
+    fn joined(&self, other: &Move, kind: OfferKind, weight: f64) -> Move {
         let guards = self.step.guards.iter().chain(&other.step.guards).copied().collect();
         let step = Step { kind, weight, guards, marks: self.step.marks | other.step.marks, term: self.step.term };
         Move { step, movers: self.movers.iter().chain(&other.movers).cloned().collect() }
@@ -98,7 +98,8 @@ impl Move {
 
     /// The handshake of this move and `other`, if this one sends what the other receives.
     fn handshake(&self, other: &Move, model: &Model) -> Option<Move> {
-        let (Kind::Send { channel, payload }, Kind::Receive { channel: heard }) = (&self.step.kind, &other.step.kind)
+        let (OfferKind::Send { channel, payload }, OfferKind::Receive { channel: heard }) =
+            (&self.step.kind, &other.step.kind)
         else {
             return None;
         };
@@ -107,8 +108,8 @@ impl Move {
         }
         let pairs = self.step.weight * other.step.weight;
         let mut joined = match channel.rate(model) {
-            f64::INFINITY => self.joined(other, Kind::Action(Label::TAU), pairs),
-            rate => self.joined(other, Kind::Timed(Label::TAU), rate * pairs),
+            f64::INFINITY => self.joined(other, OfferKind::Action(Label::TAU), pairs),
+            rate => self.joined(other, OfferKind::Timed(Label::TAU), rate * pairs),
         };
         joined.movers[1].received = Some(payload.clone());
         Some(joined)
@@ -144,8 +145,9 @@ impl Compiler<'_> {
         }
         let copies = |moved: &Move| bag.0[moved.item()].1;
         let mut handshakes = Vec::new();
-        let receives: Vec<&Move> = moves.iter().filter(|it| matches!(it.step.kind, Kind::Receive { .. })).collect();
-        for send in moves.iter().filter(|it| matches!(it.step.kind, Kind::Send { .. })) {
+        let receives: Vec<&Move> =
+            moves.iter().filter(|it| matches!(it.step.kind, OfferKind::Receive { .. })).collect();
+        for send in moves.iter().filter(|it| matches!(it.step.kind, OfferKind::Send { .. })) {
             for receive in &receives {
                 let same = send.item() == receive.item();
                 let partners = copies(receive) - u64::from(same);
@@ -172,7 +174,7 @@ impl Compiler<'_> {
             for mut moved in self.moves(bag)? {
                 moved.movers.iter_mut().for_each(|mover| mover.path.push(Turn { side: side as u8, ..turn }));
                 match &mut moved.step.kind {
-                    Kind::Action(label) | Kind::Timed(label) => match operator.passage(label) {
+                    OfferKind::Action(label) | OfferKind::Timed(label) => match operator.passage(label) {
                         Passage::Unchanged => out.push(moved),
                         Passage::Meets => open[side].push((moved, true)),
                         Passage::Becomes(new) => {
@@ -181,17 +183,17 @@ impl Compiler<'_> {
                             out.push(moved);
                         }
                     },
-                    Kind::Send { .. } | Kind::Receive { .. } => open[side].push((moved, false)),
-                    Kind::Timer { .. } | Kind::Match { .. } => out.push(moved),
+                    OfferKind::Send { .. } | OfferKind::Receive { .. } => open[side].push((moved, false)),
+                    OfferKind::Timer { .. } | OfferKind::Match { .. } => out.push(moved),
                 }
             }
         }
         for ((left, _), (right, _)) in open[0].iter().flat_map(|left| open[1].iter().map(move |right| (left, right))) {
             match (&left.step.kind, &right.step.kind) {
-                (Kind::Action(a), Kind::Action(b)) | (Kind::Timed(a), Kind::Timed(b)) if a == b => {
+                (OfferKind::Action(a), OfferKind::Action(b)) | (OfferKind::Timed(a), OfferKind::Timed(b)) if a == b => {
                     out.push(left.joined(right, left.step.kind.clone(), left.step.weight * right.step.weight));
                 }
-                (Kind::Action(a), Kind::Timed(b)) | (Kind::Timed(a), Kind::Action(b)) if a == b => {
+                (OfferKind::Action(a), OfferKind::Timed(b)) | (OfferKind::Timed(a), OfferKind::Action(b)) if a == b => {
                     return Err(timed_meets_untimed(a, operator, [left.step.term, right.step.term], self.model));
                 }
                 _ => out.extend(left.handshake(right, self.model).or_else(|| right.handshake(left, self.model))),
@@ -225,7 +227,8 @@ impl Compiler<'_> {
                 match item {
                     Item::Component(component) => {
                         let received = mover.received.as_deref().unwrap_or(received);
-                        let (template, names): (_, Names) = self.sequel(mover.offer(), &component.names, received)?;
+                        let (template, names): (_, Names) =
+                            self.continuation(mover.offer(), &component.names, received)?;
                         parts.push(Part::Include(template, names));
                         resting -= u64::from(!mover.offer().stays);
                     }

@@ -46,7 +46,8 @@ pub fn call_within(call: &Call, names: &[u32]) -> Call {
 
 impl Watched {
     pub fn new<'e>(model: &Model, exprs: impl IntoIterator<Item = &'e Expr>) -> Self {
-        let (places, read) = (vec![usize::MAX; model.queries.len()], vec![None; model.procs.len()]);
+        let places = vec![usize::MAX; model.queries.len()];
+        let read = vec![None; model.procs.len()];
         let mut watched = Self {
             queries: Vec::new(),
             fact_queries: IndexSet::default(),
@@ -256,7 +257,7 @@ pub fn tally(
 }
 
 /// A state as the queries see it.
-pub(super) struct Snapshot<'a> {
+pub(super) struct QueryWorld<'a> {
     pub model: &'a Model,
     pub watched: &'a Watched,
     pub sums: &'a [Sum],
@@ -266,9 +267,10 @@ pub(super) struct Snapshot<'a> {
     pub monitor: &'a dyn Monitor,
 }
 
-impl World for Snapshot<'_> {
+impl World for QueryWorld<'_> {
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
-        let (model, watched) = (self.model, self.watched);
+        let model = self.model;
+        let watched = self.watched;
         match watched.place(id) {
             Some(place) if watched.queries[place].by_shares => self.sums[place].value(&model[id]),
             Some(_) => tally(model, id, self.calls, frame, self),

@@ -26,7 +26,7 @@ pub struct Behaviour {
 /// The first half of a transition: what is done, before anyone says what comes of it.
 #[derive(Clone)]
 pub struct Step {
-    pub kind: Kind,
+    pub kind: OfferKind,
     /// A rate, or a number of derivations. It is above 0.
     pub weight: f64,
     /// The clocks that must have run out.
@@ -38,7 +38,7 @@ pub struct Step {
 }
 
 #[derive(Clone)]
-pub enum Kind {
+pub enum OfferKind {
     Action(Label),
     /// A timed action, or a plain delay if the label is `tau`.
     Timed(Label),
@@ -48,11 +48,11 @@ pub enum Kind {
         end: Option<u32>,
     },
     Send {
-        channel: Wire,
+        channel: ChannelRef,
         payload: Rc<[Value]>,
     },
     Receive {
-        channel: Wire,
+        channel: ChannelRef,
     },
     Match {
         id: MatchId,
@@ -62,34 +62,34 @@ pub enum Kind {
 
 /// A channel of any kind.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Wire {
+pub enum ChannelRef {
     Declared(ChannelId),
     Port(Symbol),
     Private(Name),
 }
 
-impl Wire {
+impl ChannelRef {
     /// Infinite if the channel is instantaneous.
     pub fn rate(&self, model: &Model) -> f64 {
         match self {
-            Wire::Declared(id) => model[*id].rate,
-            Wire::Port(_) => f64::INFINITY,
-            Wire::Private(name) => name.rate,
+            ChannelRef::Declared(id) => model[*id].rate,
+            ChannelRef::Port(_) => f64::INFINITY,
+            ChannelRef::Private(name) => name.rate,
         }
     }
 
     pub fn name<'a>(&'a self, model: &'a Model) -> &'a str {
         match self {
-            Wire::Declared(id) => &model[*id].name,
-            Wire::Port(symbol) => &symbol.key,
-            Wire::Private(name) => &model[name.binder].name,
+            ChannelRef::Declared(id) => &model[*id].name,
+            ChannelRef::Port(symbol) => &symbol.key,
+            ChannelRef::Private(name) => &model[name.binder].name,
         }
     }
 
     #[inline]
     pub fn within(&self, names: &[u32]) -> Self {
         match self {
-            Wire::Private(name) => Wire::Private(Name { id: names[name.id as usize], ..*name }),
+            ChannelRef::Private(name) => ChannelRef::Private(Name { id: names[name.id as usize], ..*name }),
             _ => self.clone(),
         }
     }
@@ -106,15 +106,17 @@ impl Step {
             return self.clone();
         }
         let kind = match &self.kind {
-            Kind::Action(label) => Kind::Action(label.within(names)),
-            Kind::Timed(label) => Kind::Timed(label.within(names)),
-            Kind::Timer { delay, end } => Kind::Timer { delay: delay.clone(), end: end.map(|end| names[end as usize]) },
-            Kind::Send { channel, payload } => Kind::Send {
+            OfferKind::Action(label) => OfferKind::Action(label.within(names)),
+            OfferKind::Timed(label) => OfferKind::Timed(label.within(names)),
+            OfferKind::Timer { delay, end } => {
+                OfferKind::Timer { delay: delay.clone(), end: end.map(|end| names[end as usize]) }
+            }
+            OfferKind::Send { channel, payload } => OfferKind::Send {
                 channel: channel.within(names),
                 payload: payload.iter().map(|it| within(it, names)).collect(),
             },
-            Kind::Receive { channel } => Kind::Receive { channel: channel.within(names) },
-            Kind::Match { id, frame } => Kind::Match { id: *id, frame: Rc::new(frame_within(frame, names)) },
+            OfferKind::Receive { channel } => OfferKind::Receive { channel: channel.within(names) },
+            OfferKind::Match { id, frame } => OfferKind::Match { id: *id, frame: Rc::new(frame_within(frame, names)) },
         };
         Self { kind, guards: self.guards.iter().map(|&clock| names[clock as usize]).collect(), ..*self }
     }
@@ -134,7 +136,7 @@ pub struct Offer {
     pub payload: Box<[Value]>,
     next: Next,
     /// What follows, by the values received.
-    sequels: RefCell<Sequels>,
+    continuations: RefCell<Continuations>,
 }
 
 enum Next {
@@ -144,14 +146,14 @@ enum Next {
 
 /// What a prefix itself says about its offer.
 struct Opening {
-    kind: Kind,
+    kind: OfferKind,
     weight: Value,
     marks: u64,
     payload: Box<[Value]>,
 }
 
 impl Opening {
-    fn new(kind: Kind, weight: Value, marks: u64) -> Self {
+    fn new(kind: OfferKind, weight: Value, marks: u64) -> Self {
         Self { kind, weight, marks, payload: Box::default() }
     }
 }
@@ -162,7 +164,7 @@ fn checked(value: &Value, what: &str, expr: &Expr) -> Result<Value> {
 }
 
 #[derive(Default)]
-struct Sequels {
+struct Continuations {
     first: Option<(Box<[Value]>, Rc<Template>)>,
     others: FxHashMap<Box<[Value]>, Rc<Template>>,
 }
@@ -222,7 +224,7 @@ impl Compiler<'_> {
             weight: None,
             payload: Box::default(),
             next: Next::Compound(bag.clone(), moved),
-            sequels: RefCell::default(),
+            continuations: RefCell::default(),
         };
         Ok(self.moves(&bag)?.into_iter().map(offer).collect())
     }
@@ -234,7 +236,8 @@ impl Compiler<'_> {
         closure: &Use<Closure>,
         timer: Option<u32>,
     ) -> Result<Option<Offer>> {
-        let (shape, term) = (&component.shape, closure.shape.origin.term);
+        let shape = &component.shape;
+        let term = closure.shape.origin.term;
         let TermKind::Prefix { prefix, next, replicated } = &self.model[term].kind else {
             unreachable!("an alternative starts with a prefix")
         };
@@ -266,69 +269,79 @@ impl Compiler<'_> {
         let replica = (*replicated && !stays).then(|| self.component(&bare, None, None));
         let step = Step { kind, weight, guards: Names::new(), marks, term };
         let next = Next::Prefix { closure: closure.clone(), replica };
-        Ok(Some(Offer { step, alternative, stays, binds, weight: datum, payload, next, sequels: RefCell::default() }))
+        Ok(Some(Offer {
+            step,
+            alternative,
+            stays,
+            binds,
+            weight: datum,
+            payload,
+            next,
+            continuations: RefCell::default(),
+        }))
     }
 
     fn opening(&mut self, prefix: &Prefix, operands: &[Value], frame: &Frame, end: Option<u32>) -> Result<Opening> {
         const ONE: Value = Value::Real(1.0);
         Ok(match prefix {
-            Prefix::Tau => Opening::new(Kind::Action(Label::TAU), ONE, 0),
-            Prefix::Action(_) => self.action(Kind::Action, operands, ONE),
+            Prefix::Tau => Opening::new(OfferKind::Action(Label::TAU), ONE, 0),
+            Prefix::Action(_) => self.action(OfferKind::Action, operands, ONE),
             Prefix::Timed(_, rate) => {
                 let (value, label) = operands.split_last().expect("the rate comes last");
-                self.action(Kind::Timed, label, checked(value, "rate", rate)?)
+                self.action(OfferKind::Timed, label, checked(value, "rate", rate)?)
             }
             Prefix::Delay(expr) => match operands {
                 [Value::Datum(number), Value::Bool(true)] => {
-                    Opening::new(Kind::Timer { delay: Rc::new(Delay::held(*number, expr.span)), end }, ONE, 0)
+                    Opening::new(OfferKind::Timer { delay: Rc::new(Delay::held(*number, expr.span)), end }, ONE, 0)
                 }
                 [Value::Dist(dist)] => match dist.rate() {
-                    Some(rate) => Opening::new(Kind::Timed(Label::TAU), Value::Real(rate), 0),
-                    None => Opening::new(Kind::Timer { delay: self.delay(dist.clone(), expr.span), end }, ONE, 0),
+                    Some(rate) => Opening::new(OfferKind::Timed(Label::TAU), Value::Real(rate), 0),
+                    None => Opening::new(OfferKind::Timer { delay: self.delay(dist.clone(), expr.span), end }, ONE, 0),
                 },
-                _ => Opening::new(Kind::Timed(Label::TAU), checked(&operands[0], "rate", expr)?, 0),
+                _ => Opening::new(OfferKind::Timed(Label::TAU), checked(&operands[0], "rate", expr)?, 0),
             },
             Prefix::Send { weight, .. } | Prefix::Receive { weight, .. } => {
-                let channel = self.wire(&operands[0]);
+                let channel = self.channel(&operands[0]);
                 let payload = &operands[1 + usize::from(weight.is_some())..];
                 // On an instantaneous channel, the weight is a number of derivations.
                 let weight = weight.as_ref().map_or(Ok(ONE), |weight| checked(&operands[1], "weight", weight))?;
                 let weight = if channel.rate(self.model) == 0.0 { Value::Real(0.0) } else { weight };
                 if let Prefix::Receive { .. } = prefix {
-                    return Ok(Opening::new(Kind::Receive { channel }, weight, 0));
+                    return Ok(Opening::new(OfferKind::Receive { channel }, weight, 0));
                 }
-                let marks = if let Wire::Declared(id) = channel { self.marks_of(&Counter::Channel(id)) } else { 0 };
-                Opening::new(Kind::Send { channel, payload: payload.into() }, weight, marks)
+                let marks =
+                    if let ChannelRef::Declared(id) = channel { self.marks_of(&Counter::Channel(id)) } else { 0 };
+                Opening::new(OfferKind::Send { channel, payload: payload.into() }, weight, marks)
             }
             Prefix::Match(id) => {
                 let marks = self.model[*id].rule.map_or(0, |rule| self.marks_of(&Counter::Rule(rule)));
-                Opening::new(Kind::Match { id: *id, frame: Rc::new(frame.clone()) }, ONE, marks)
+                Opening::new(OfferKind::Match { id: *id, frame: Rc::new(frame.clone()) }, ONE, marks)
             }
         })
     }
 
     /// For an action and its payload.
-    fn action(&mut self, kind: fn(Label) -> Kind, values: &[Value], weight: Value) -> Opening {
+    fn action(&mut self, kind: fn(Label) -> OfferKind, values: &[Value], weight: Value) -> Opening {
         let (in_label, beside) =
             values[1..].split_at(if values.iter().any(Value::has_data) { 0 } else { values.len() - 1 });
         let label = self.label_of(&values[0], in_label);
         Opening { marks: self.marks(&label), kind: kind(label), weight, payload: beside.into() }
     }
 
-    fn wire(&mut self, channel: &Value) -> Wire {
+    fn channel(&mut self, channel: &Value) -> ChannelRef {
         match *channel {
-            Value::Channel(id) => Wire::Declared(id),
-            Value::Name(name) => Wire::Private(name),
-            _ => Wire::Port(self.symbols.intern(self.model.show(channel), || ())),
+            Value::Channel(id) => ChannelRef::Declared(id),
+            Value::Name(name) => ChannelRef::Private(name),
+            _ => ChannelRef::Port(self.symbols.intern(self.model.show(channel), || ())),
         }
     }
 
     /// What follows an offer of a component with these names, when its variables get the values `received`.
     /// The names that come back are the ones to give the template.
     #[inline]
-    pub fn sequel(&mut self, offer: &Offer, names: &[u32], received: &[Value]) -> Result<(Rc<Template>, Names)> {
+    pub fn continuation(&mut self, offer: &Offer, names: &[u32], received: &[Value]) -> Result<(Rc<Template>, Names)> {
         let mut numbering = Numbering(Names::from_slice(names));
-        if let Some((values, template)) = &offer.sequels.borrow().first
+        if let Some((values, template)) = &offer.continuations.borrow().first
             && values.len() == received.len()
             && values.iter().zip(received).all(|(known, value)| numbering.gives(value, known))
         {
@@ -336,21 +349,22 @@ impl Compiler<'_> {
         }
         // What has been numbered so far would get the same numbers again.
         let received: SmallVec<[Value; 4]> = received.iter().map(|value| numbering.value(value)).collect();
-        let known = offer.sequels.borrow().others.get(&received[..]).cloned();
+        let known = offer.continuations.borrow().others.get(&received[..]).cloned();
         let template = match known {
             Some(template) => template,
-            None => self.new_sequel(offer, numbering.0.len(), &received)?,
+            None => self.new_continuation(offer, numbering.0.len(), &received)?,
         };
         Ok((template, numbering.0))
     }
 
-    fn new_sequel(&mut self, offer: &Offer, names: usize, received: &[Value]) -> Result<Rc<Template>> {
+    fn new_continuation(&mut self, offer: &Offer, names: usize, received: &[Value]) -> Result<Rc<Template>> {
         let parts = match &offer.next {
             Next::Compound(bag, moved) => self.after(bag, moved, received)?,
             Next::Prefix { closure, replica } => {
                 let term = &self.model[closure.shape.origin.term];
                 if received.len() != offer.binds.len() {
-                    let (sent, expected) = (received.len(), offer.binds.len());
+                    let sent = received.len();
+                    let expected = offer.binds.len();
                     return Err(
                         Error::input(format!("this receives {expected} values, but {sent} were sent")).at(term.span)
                     );
@@ -364,10 +378,10 @@ impl Compiler<'_> {
             }
         };
         let template = Rc::new(Template { parts });
-        let sequels = &mut *offer.sequels.borrow_mut();
-        match sequels.first {
-            None => sequels.first = Some((received.into(), template.clone())),
-            Some(_) => drop(sequels.others.insert(received.into(), template.clone())),
+        let continuations = &mut *offer.continuations.borrow_mut();
+        match continuations.first {
+            None => continuations.first = Some((received.into(), template.clone())),
+            Some(_) => drop(continuations.others.insert(received.into(), template.clone())),
         }
         self.cached += 1;
         Ok(template)

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::binding::{Bindings, Target};
+use super::binding::{Backend, Bindings};
 use super::compiler::Compiler;
 use super::intern::Names;
 use super::spawn::Surroundings;
@@ -37,7 +37,7 @@ impl<'m> Data<'m> {
     pub fn new(compiler: &Compiler<'m>, root: ProcId) -> Option<Self> {
         let model = compiler.model;
         (!model.queries.iter().any(|query| matches!(query.subject, Subject::Offers { .. }))).then(|| Self {
-            bindings: Bindings::new(model, &compiler.code, root, Target::DynamicRun),
+            bindings: Bindings::new(model, &compiler.code, root, Backend::DynamicRun),
             formulas: Formulas::new(model),
             computed: Vec::new(),
         })
@@ -54,7 +54,7 @@ pub fn is_datum(value: &Value, among: usize) -> bool {
     }
 }
 
-pub struct Residual {
+pub struct ResidualCode {
     pub beginning: Rc<Beginning>,
     /// The answers that lead here.
     pub answers: Vec<Value>,
@@ -75,14 +75,14 @@ pub enum Computation {
 pub enum Ending {
     /// With the numbers of the results that they need.
     Parts(Vec<u32>, Vec<Part>),
-    Switch(Question, RefCell<FxHashMap<Value, Rc<Residual>>>),
+    Switch(DataQuestion, RefCell<FxHashMap<Value, Rc<ResidualCode>>>),
     /// Some error, which unfolding with the values themselves will word.
     Failure,
 }
 
 /// About the datum with this number.
 #[derive(Clone, Copy)]
-pub enum Question {
+pub enum DataQuestion {
     Value(u32),
     IsGeneralDelay(u32),
 }
@@ -108,10 +108,10 @@ impl Inputs<'_> {
         operand.resolved(&|number| self.datum(number))
     }
 
-    fn answer(&self, question: Question) -> Value {
+    fn answer(&self, question: DataQuestion) -> Value {
         match question {
-            Question::Value(number) => self.datum(number).clone(),
-            Question::IsGeneralDelay(number) => {
+            DataQuestion::Value(number) => self.datum(number).clone(),
+            DataQuestion::IsGeneralDelay(number) => {
                 Value::Bool(matches!(self.datum(number), Value::Dist(dist) if dist.rate().is_none()))
             }
         }
@@ -152,10 +152,10 @@ impl Compiler<'_> {
     /// Runs a residual to its end, whose parts are to be spawned with the `names` that it has added to.
     pub(super) fn run_residual(
         &mut self,
-        residual: &Rc<Residual>,
+        residual: &Rc<ResidualCode>,
         surroundings: &mut dyn Surroundings,
         names: &mut Names,
-    ) -> Result<Rc<Residual>> {
+    ) -> Result<Rc<ResidualCode>> {
         let given = residual.beginning.names;
         let mut residual = residual.clone();
         loop {
@@ -186,7 +186,7 @@ impl Compiler<'_> {
                 _ => {
                     let beginning = Rc::new(residual.beginning.resolved(&|number| inputs.datum(number)));
                     let end = Ending::Parts(Vec::new(), self.unfold_values(&beginning)?);
-                    return Ok(Rc::new(Residual { beginning, answers: Vec::new(), steps: Vec::new(), end }));
+                    return Ok(Rc::new(ResidualCode { beginning, answers: Vec::new(), steps: Vec::new(), end }));
                 }
             };
         }

@@ -4,12 +4,12 @@
 use rustc_hash::FxHashSet;
 
 use super::bag::{Bag, Item};
-use super::intern::{Table, Use};
+use super::intern::{InternTable, Use};
 use super::label::{Label, Operator, Passage};
 use crate::limits;
 
 /// Simplifies a whole state, and keeps the order of its items.
-pub fn simplify_state(bag: &mut Bag, operators: &mut Table<Operator>) {
+pub fn simplify_state(bag: &mut Bag, operators: &mut InternTable<Operator>) {
     let mut listed = false;
     bag.visit(1, &mut |item, _| listed |= matches!(item, Item::Node(operator, _) if !operator.names.is_empty()));
     let mut doable = FxHashSet::default();
@@ -23,12 +23,12 @@ pub fn simplify_state(bag: &mut Bag, operators: &mut Table<Operator>) {
 }
 
 /// Simplifies a part of a state, whose private actions may live on elsewhere.
-pub fn simplify_part(bag: &mut Bag, operators: &mut Table<Operator>) {
+pub fn simplify_part(bag: &mut Bag, operators: &mut InternTable<Operator>) {
     Simplifier { operators, doable: None }.bag(bag);
 }
 
 struct Simplifier<'a> {
-    operators: &'a mut Table<Operator>,
+    operators: &'a mut InternTable<Operator>,
     /// The private names that anything could still do as actions.
     doable: Option<&'a FxHashSet<u32>>,
 }

@@ -9,7 +9,7 @@ use super::compiler::Compiler;
 use super::component::{Alternative, Closure, Component, First};
 use super::intern::{Names, Use, within};
 use super::label::Operator;
-use super::offer::Kind;
+use super::offer::OfferKind;
 use super::residual::Ending;
 use super::simplify::simplify_part;
 use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part, SparseProb};
@@ -134,7 +134,8 @@ impl<S: Site> Spawner<'_, '_, S> {
                 Ok(())
             }
             Part::Fact(fact) => {
-                let (site, FactPart { kind, args, span }) = (self.site.surroundings(), &**fact);
+                let site = self.site.surroundings();
+                let FactPart { kind, args, span } = &**fact;
                 match &args[..] {
                     [a, b] => site.fact(*kind, &[filled(a, names, site), filled(b, names, site)], copies, *span),
                     _ => {
@@ -363,10 +364,10 @@ impl<S: Site> Spawner<'_, '_, S> {
         let mut alternatives: Vec<Alternative> = key.alternatives.iter().map(filled).collect();
         for offer in &self.compiler.behaviour(component)?.offers {
             match (&offer.step.kind, &mut alternatives[offer.alternative].first) {
-                (Kind::Timer { delay, end: None }, First::Prefix { timer, .. }) => {
+                (OfferKind::Timer { delay, end: None }, First::Prefix { timer, .. }) => {
                     *timer = Some(self.site.surroundings().fresh(&Birth::Timer(Rc::clone(delay)))?);
                 }
-                (Kind::Match { id, .. }, _) if self.compiler.model[*id].general => {
+                (OfferKind::Match { id, .. }, _) if self.compiler.model[*id].general => {
                     return Err(Error::input("a `match` with a general delay cannot run in parallel inside a choice")
                         .at(self.compiler.model[offer.step.term].span)
                         .label(span, "in this choice"));

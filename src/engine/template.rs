@@ -7,7 +7,7 @@ use super::bag::Item;
 use super::component::{Alternative, Call, Closure, Setting};
 use super::intern::{Names, Use};
 use super::label::Operator;
-use super::residual::Residual;
+use super::residual::ResidualCode;
 use crate::diagnostic::Span;
 use crate::model::{BinderId, Dist, FactTypeId, Frame, List, Name, Sampler, TermId, Value, Var};
 
@@ -35,7 +35,7 @@ pub enum Part {
     /// A token or a call that goes to this entry of the flat form.
     Return(u32),
     /// The only part of a template that computes with data.
-    Residual(Rc<Residual>),
+    Residual(Rc<ResidualCode>),
     /// A choice that becomes a component once its pending alternatives have been spawned.
     Choice(Box<OpenChoice>),
     Include(Rc<Template>, Names),

@@ -184,13 +184,15 @@ fn a_deadlock_tells_stuck_from_finished() {
 /// Holds the route part by part against the direct one, and gives the largest system on the way.
 #[track_caller]
 fn peak_by_parts(text: &str) -> usize {
-    let (model, mut peak) = (model(text), 0);
+    let model = model(text);
+    let mut peak = 0;
     for (relation, closed) in Equivalence::ALL.into_iter().flat_map(|relation| [(relation, false), (relation, true)]) {
         let reduce = |lts: &Lts| {
             let options = bisim::Options { relation, timelock: true, observe: true };
             bisim::minimise(lts, &options, &Unwatched).map(|quotient| (quotient.lts, quotient.representatives))
         };
-        let (root, options) = (model.system.unwrap(), options(&model, closed));
+        let root = model.system.unwrap();
+        let options = options(&model, closed);
         let composed = compose(&model, root, &options, false, &reduce, &Unwatched).unwrap().unwrap();
         assert!(related(&composed.lts, &generate(&model, root, &options, &Unwatched).unwrap().lts, relation));
         peak = composed.peak_states;

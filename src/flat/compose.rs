@@ -6,8 +6,8 @@
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use super::offer::Offer;
-use super::{Action, Caption, Flattener, Obstacle, Outcome, Place, Purpose};
+use super::offer::LocatedPrefix;
+use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, Purpose, RisingAction};
 use crate::code::{Block, LocationId, Operand, Register, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator, Use};
@@ -19,10 +19,10 @@ use crate::model::{Counter, Prefix, TermId, TermKind, Value};
 const PAIRS: usize = 8;
 const PAIRS_IN_A_SEARCH: usize = 1024;
 
-id_type!(PartId);
+id_type!(UpdateId);
 
 /// What a step does to one component.
-pub struct Part {
+pub struct ComponentUpdate {
     /// One copy leaves it.
     pub location: LocationId,
     pub prefix: TermId,
@@ -31,7 +31,7 @@ pub struct Part {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Source {
+pub enum FactorSource {
     Counter(Register),
     Definition(usize),
     Pool(usize),
@@ -40,13 +40,13 @@ pub enum Source {
 /// The value of the source, less a number of copies that other factors have taken.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Factor {
-    pub source: Source,
+    pub source: FactorSource,
     pub less: u32,
 }
 
 impl Factor {
     pub fn of(counter: Register) -> Self {
-        Self { source: Source::Counter(counter), less: 0 }
+        Self { source: FactorSource::Counter(counter), less: 0 }
     }
 }
 
@@ -55,7 +55,7 @@ impl Factor {
 pub struct Party {
     pub rate: f64,
     pub factors: Vec<Factor>,
-    pub parts: Vec<PartId>,
+    pub parts: Vec<UpdateId>,
     /// One member of each joins in, before the parts.
     pub pools: Vec<usize>,
     /// The throughput counters that count it.
@@ -87,7 +87,7 @@ impl Party {
     }
 }
 
-pub struct Pool {
+pub struct PartyPool {
     pub total: Register,
     pub members: Vec<Party>,
 }
@@ -100,9 +100,9 @@ pub struct Commands {
     pub timers: Vec<Party>,
 }
 
-pub struct Node {
+pub struct OperatorNode {
     pub operator: Use<Operator>,
-    pub place: Place,
+    pub place: OperatorSide,
     pub(super) term: TermId,
     depth: usize,
 }
@@ -119,11 +119,11 @@ pub type Gates = IndexMap<(u32, Label), Gate, FxBuildHasher>;
 #[derive(Clone)]
 pub struct Exchange {
     pub party: Party,
-    pub offer: Offer,
+    pub offer: LocatedPrefix,
 }
 
 #[derive(Default)]
-pub struct Channel {
+pub struct ChannelOffers {
     pub senders: IndexMap<Vec<Operand>, Message, FxBuildHasher>,
     pub receivers: Vec<Exchange>,
 }
@@ -133,12 +133,12 @@ pub struct Channel {
 pub struct Message {
     pub senders: Vec<Exchange>,
     /// For each receiver of the channel, what it does with this.
-    continuations: Vec<PartId>,
+    continuations: Vec<UpdateId>,
 }
 
 impl Flattener<'_, '_> {
     /// Adds an operator at a place, and gives the places on its two sides.
-    pub(super) fn open(&mut self, operator: Operator, place: Place, term: TermId) -> Outcome<[Place; 2]> {
+    pub(super) fn open(&mut self, operator: Operator, place: OperatorSide, term: TermId) -> Outcome<[OperatorSide; 2]> {
         let span = self.model[term].span;
         if operator.is_empty() {
             return Ok([place; 2]);
@@ -147,19 +147,24 @@ impl Flattener<'_, '_> {
         if !self.is_starting || depth > limits::OPERATOR_NESTING {
             return Err(Obstacle::operator(span));
         }
-        self.nodes.push(Node { operator: operator.intern(span, &mut self.compiler.operators), place, term, depth });
+        self.nodes.push(OperatorNode {
+            operator: operator.intern(span, &mut self.compiler.operators),
+            place,
+            term,
+            depth,
+        });
         Ok([0, 1].map(|side| Some((self.nodes.len() as u32 - 1, side))))
     }
 
     /// Takes an action up from a place, to the gate at which it needs a partner or else to the top.
-    pub(super) fn route(&mut self, place: Place, action: Action, mut party: Party) -> Outcome<()> {
+    pub(super) fn route(&mut self, place: OperatorSide, action: RisingAction, mut party: Party) -> Outcome<()> {
         let places = std::iter::successors(place, |&(node, _)| self.nodes[node as usize].place);
         let above = places.map(|(node, side)| (&self.nodes[node as usize].operator, (node, side)));
         let (label, marks, stop) = self.compiler.climb(action.label, above);
         party.marks |= marks;
         let is_timed = action.is_timed;
         let Some((node, side)) = stop else {
-            party.caption = Some(Caption::Action(Action { label, ..action }));
+            party.caption = Some(Caption::Action(RisingAction { label, ..action }));
             if is_timed { &mut self.commands.rates } else { &mut self.commands.immediates }.push(party);
             return Ok(());
         };
@@ -185,7 +190,7 @@ impl Flattener<'_, '_> {
             let is_timed = self.gates[index].is_timed;
             let [left, right] = std::mem::take(&mut self.gates[index].sides);
             for party in self.pairs(left, right) {
-                let action = Action { label: label.clone(), payload: Vec::new(), is_timed };
+                let action = RisingAction { label: label.clone(), payload: Vec::new(), is_timed };
                 self.route(self.nodes[node as usize].place, action, party)?;
             }
         }
@@ -205,8 +210,8 @@ impl Flattener<'_, '_> {
     /// One party that stands for any of the `members`.
     pub(super) fn pool(&mut self, members: Vec<Party>) -> Party {
         let pool = self.pools.len();
-        self.pools.push(Pool { total: self.code.fresh(Type::Real), members });
-        Party { pools: vec![pool], ..Party::new(1.0, Factor { source: Source::Pool(pool), less: 0 }) }
+        self.pools.push(PartyPool { total: self.code.fresh(Type::Real), members });
+        Party { pools: vec![pool], ..Party::new(1.0, Factor { source: FactorSource::Pool(pool), less: 0 }) }
     }
 
     pub(super) fn send(
@@ -214,7 +219,7 @@ impl Flattener<'_, '_> {
         channel: Value,
         payload: Vec<Operand>,
         mut party: Party,
-        offer: Offer,
+        offer: LocatedPrefix,
     ) -> Outcome<()> {
         if party.rate == 0.0 {
             return Ok(());
@@ -232,7 +237,7 @@ impl Flattener<'_, '_> {
         self.deliver(channel, index, span)
     }
 
-    pub(super) fn receive(&mut self, channel: Value, party: Party, offer: Offer) -> Outcome<()> {
+    pub(super) fn receive(&mut self, channel: Value, party: Party, offer: LocatedPrefix) -> Outcome<()> {
         if party.rate == 0.0 {
             return Ok(());
         }
@@ -245,12 +250,12 @@ impl Flattener<'_, '_> {
 
     /// Compiles what the receivers that have not yet seen a message do with it.
     fn deliver(&mut self, channel: usize, message: usize, span: Span) -> Outcome<()> {
-        let Channel { senders, receivers } = &self.channels[channel];
+        let ChannelOffers { senders, receivers } = &self.channels[channel];
         if !are_few(senders.len(), receivers.len()) {
             return Err(Obstacle::crowded(span));
         }
         let payload = senders.keys()[message].clone();
-        let offers: Vec<Offer> =
+        let offers: Vec<LocatedPrefix> =
             receivers[senders[message].continuations.len()..].iter().map(|it| it.offer.clone()).collect();
         for mut offer in offers {
             let TermKind::Prefix { prefix: Prefix::Receive { vars, .. }, .. } = &self.model[offer.prefix].kind else {
@@ -270,7 +275,7 @@ impl Flattener<'_, '_> {
     /// sender's variables.
     pub(super) fn shake_hands(&mut self) -> Outcome<()> {
         let channels = std::mem::take(&mut self.channels);
-        for (name, Channel { senders, receivers }) in &channels {
+        for (name, ChannelOffers { senders, receivers }) in &channels {
             let rate = match name {
                 Value::Channel(id) => self.model[*id].rate,
                 Value::Name(name) => name.rate,
@@ -279,7 +284,7 @@ impl Flattener<'_, '_> {
             let receiving: rustc_hash::FxHashSet<LocationId> = receivers.iter().map(|it| it.offer.location).collect();
             for (payload, message) in senders.iter().filter(|_| rate > 0.0) {
                 let complete =
-                    |(receiver, &part): (&Exchange, &PartId)| Party { parts: vec![part], ..receiver.party.clone() };
+                    |(receiver, &part): (&Exchange, &UpdateId)| Party { parts: vec![part], ..receiver.party.clone() };
                 let takers: Vec<Party> = receivers.iter().zip(&message.continuations).map(complete).collect();
                 // A component does not meet itself, which a product of two totals cannot say.
                 let (mixed, plain): (Vec<&Exchange>, Vec<_>) =

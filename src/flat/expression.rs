@@ -1,10 +1,10 @@
 //! What the compiler of expressions needs to know of the flat form, and the values that must be known beforehand.
 
 use super::{Flattener, Obstacle, Outcome};
-use crate::code::{Assembler, Binary, Op, Operand, Scope, Task, Translate, Type, Unary, operation_of};
+use crate::code::{Assembler, Binary, FallbackTask, Op, Operand, Scope, Translate, Type, Unary, operation_of};
 use crate::diagnostic::Span;
 use crate::limits;
-use crate::model::{BinaryOp, Destructure, Expr, ExprKind, Model, Operation, Value};
+use crate::model::{BinaryOp, Destructure, Expr, ExprKind, Frame, Model, Operation, Value};
 
 impl<'m> Translate<'m> for Flattener<'_, 'm> {
     type Failure = Obstacle;
@@ -50,7 +50,7 @@ impl Flattener<'_, '_> {
     pub(super) fn constant(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Value> {
         match self.expression(expr, scope)? {
             Operand::Constant(value) => Ok(value),
-            Operand::Dynamic(..) => Err(Obstacle::varies(expr.span)),
+            _ => Err(Obstacle::varies(expr.span)),
         }
     }
 
@@ -73,12 +73,12 @@ impl Flattener<'_, '_> {
     ) -> Outcome<Operand> {
         match &value {
             Operand::Constant(value) => Ok(Operand::real(value.rate(what, expr.span)?)),
-            Operand::Dynamic(..) => Ok(self.checked(value, f64::MAX, Task::Rate(what, expr.span), scope)),
+            _ => Ok(self.checked(value, f64::MAX, FallbackTask::Rate(what, expr.span), scope)),
         }
     }
 
     /// A number as a real, if it lies between 0 and `most`.
-    pub(super) fn checked(&mut self, value: Operand, most: f64, task: Task, scope: &Scope) -> Operand {
+    pub(super) fn checked(&mut self, value: Operand, most: f64, task: FallbackTask, scope: &Scope) -> Operand {
         let site = self.site(task, vec![value.clone()], scope);
         self.code.binary(|it| Op::Check(it, site), [&value, &Operand::real(most)], [Type::Real; 2])
     }
@@ -97,6 +97,12 @@ impl Flattener<'_, '_> {
                 scope.bind(var, value.clone());
                 return Ok(Operand::TRUE);
             }
+            // Most arms of a wide `case` are turned down here, which is not counted as work.
+            _ if shape.is_enumeration() && value.constant().is_some() => {
+                let fits =
+                    self.model.destructure(shape, value.constant().unwrap_or(&Value::Unset), &mut Frame::default())?;
+                return Ok(Operand::Constant(Value::Bool(fits)));
+            }
             Destructure::Equal(expr) => {
                 let wanted = self.expression(expr, scope)?;
                 return Ok(self.code.equal(&wanted, value));
@@ -106,9 +112,14 @@ impl Flattener<'_, '_> {
         };
         let mut fits = match value {
             Operand::Constant(value) => Operand::Constant(self.model.operate(&outline, vec![value.clone()], span)?),
+            Operand::Aggregate(maker, parts) => {
+                let model =
+                    self.model.operate(&Operation::Builtin(maker.clone()), vec![Value::Unset; parts.len()], span)?;
+                Operand::Constant(self.model.operate(&outline, vec![model], span)?)
+            }
             Operand::Dynamic(..) => {
                 let to = self.code.fresh(Type::Bool);
-                let site = self.site(Task::Operation(outline, span), vec![value.clone()], scope);
+                let site = self.site(FallbackTask::Operation(outline, span), vec![value.clone()], scope);
                 self.code.emit(Op::Apply(to, Type::Bool, site));
                 Operand::Dynamic(to, Type::Bool)
             }
@@ -129,13 +140,15 @@ impl Flattener<'_, '_> {
 
     /// Of a list, tuple or constructor that is known to have it.
     fn element(&mut self, whole: &Operand, place: usize, span: Span) -> Operand {
-        let Operand::Dynamic(left, _) = *whole else {
-            return Operand::Constant(whole.constant().map_or(Value::Unset, |value| value.items()[place].clone()));
+        let left = match whole {
+            Operand::Constant(value) => return Operand::Constant(value.items()[place].clone()),
+            Operand::Aggregate(_, parts) => return parts[place].clone(),
+            Operand::Dynamic(register, _) => *register,
         };
         let place = Operand::Constant(Value::Int(place as i64));
         let right = self.code.load(&place, Type::Int);
         let to = self.code.fresh(Type::Boxed);
-        let task = Task::Operation(Operation::Binary(BinaryOp::Index), span);
+        let task = FallbackTask::Operation(Operation::Binary(BinaryOp::Index), span);
         let site = self.code.site(task, vec![whole.clone(), place], Vec::new());
         self.code.emit(Op::Element(Binary { to, left, right }, Type::Boxed, site));
         Operand::Dynamic(to, Type::Boxed)
@@ -145,9 +158,10 @@ impl Flattener<'_, '_> {
     fn rest(&mut self, list: &Operand, count: usize, span: Span) -> Operand {
         let tail = |list: Operand, _| match list {
             Operand::Constant(list) => Operand::Constant(list.after(1).unwrap_or_default()),
-            Operand::Dynamic(from, _) => {
+            _ => {
+                let from = self.code.load(&list, Type::Boxed);
                 let to = self.code.fresh(Type::Boxed);
-                let task = Task::Operation(Operation::Builtin(crate::model::Builtin::Tail), span);
+                let task = FallbackTask::Operation(Operation::Builtin(crate::model::Builtin::Tail), span);
                 let site = self.code.site(task, vec![list], Vec::new());
                 self.code.emit(Op::Tail(Unary { to, from }, site));
                 Operand::Dynamic(to, Type::Boxed)

@@ -2,12 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::compose::{Commands, Factor, Part, Party, Pool, Source};
+use super::compose::{Commands, ComponentUpdate, Factor, FactorSource, Party, PartyPool};
 use super::location::Locations;
-use super::offer::Definition;
+use super::offer::DerivedWeight;
 use super::query::Totals;
-use super::{Change, Command, Derivation, Derived, Propensity, Purpose};
-use crate::code::{Assembler, Block, Layout, Op, Operand, Register, Routine, Statement, Type, Unary};
+use super::{Command, Derivation, Derived, Increment, Propensity, Purpose};
+use crate::code::{Assembler, Block, LayOut, Op, Operand, Register, Routine, Statement, Type, Unary};
 
 /// A factor of more commands than this is taken out of them, so that a change of it costs one update. This is the
 /// partial-propensity method of Ramaswamy, González-Segredo and Sbalzarini (2009).
@@ -16,26 +16,26 @@ const HUB: usize = 32;
 pub struct Linker<'a> {
     pub code: &'a mut Assembler,
     locations: &'a Locations,
-    parts: &'a [Part],
+    parts: &'a [ComponentUpdate],
     totals: &'a Totals,
-    pools: Vec<Pool>,
-    definitions: Vec<Option<Definition>>,
+    pools: Vec<PartyPool>,
+    definitions: Vec<Option<DerivedWeight>>,
     /// The registers of the definitions and pools that have been laid out.
-    placed: FxHashMap<Source, Register>,
+    placed: FxHashMap<FactorSource, Register>,
     /// The counters that some step changes, and the first values of the others.
     changing: FxHashSet<Register>,
     fixed: FxHashMap<Register, f64>,
     pub derived: Vec<Derived>,
     /// Those that are members of pools.
     pub members: Vec<Command>,
-    pub laid_pools: Vec<super::Pool>,
+    pub laid_pools: Vec<super::PoolMembers>,
     /// By pool: its place in `laid_pools`.
     pool_numbers: FxHashMap<usize, u32>,
 }
 
 /// Whether the timers of a component that leaves are stopped by the command, or have been by the one that ended.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Cause {
+pub enum Departure {
     Step,
     Timer,
 }
@@ -45,10 +45,10 @@ impl<'a> Linker<'a> {
     pub fn new(
         code: &'a mut Assembler,
         locations: &'a Locations,
-        parts: &'a [Part],
+        parts: &'a [ComponentUpdate],
         totals: &'a Totals,
-        pools: Vec<Pool>,
-        definitions: Vec<Definition>,
+        pools: Vec<PartyPool>,
+        definitions: Vec<DerivedWeight>,
         start: &[Statement],
         entries: &[Block],
     ) -> Self {
@@ -97,22 +97,22 @@ impl<'a> Linker<'a> {
         }
     }
 
-    fn sure_changes(&self, block: &[Statement]) -> Vec<Change> {
+    fn sure_changes(&self, block: &[Statement]) -> Vec<Increment> {
         let additions = block.iter().filter_map(|statement| self.addition(statement));
-        additions.filter_map(|(counter, copies)| Some(Change { counter, by: copies.constant()?.real() })).collect()
+        additions.filter_map(|(counter, copies)| Some(Increment { counter, by: copies.constant()?.real() })).collect()
     }
 
-    fn changes(&self, part: &Part) -> Vec<Change> {
+    fn changes(&self, part: &ComponentUpdate) -> Vec<Increment> {
         let leaving = part.taken.iter().copied().chain([self.locations[part.location].counter]);
-        leaving.map(|counter| Change { counter, by: -1.0 }).chain(self.sure_changes(&part.effect)).collect()
+        leaving.map(|counter| Increment { counter, by: -1.0 }).chain(self.sure_changes(&part.effect)).collect()
     }
 
     /// With those of the totals that follow the counters.
-    fn with_followers(&self, changes: Vec<Change>) -> Vec<Change> {
+    fn with_followers(&self, changes: Vec<Increment>) -> Vec<Increment> {
         let mut all = net(changes);
-        for Change { counter, by } in all.clone() {
+        for Increment { counter, by } in all.clone() {
             let followers = self.totals.followers.get(&counter).into_iter().flatten();
-            all.extend(followers.map(|&(counter, share)| Change { counter, by: by * share }));
+            all.extend(followers.map(|&(counter, share)| Increment { counter, by: by * share }));
         }
         net(all)
     }
@@ -131,7 +131,7 @@ impl<'a> Linker<'a> {
     /// The party without the factors that never change, or nothing if it can never move.
     fn folded(&self, mut party: Party) -> Option<Party> {
         party.factors.retain(|factor| {
-            let known = if let Source::Counter(counter) = factor.source { self.value_of(counter) } else { None };
+            let known = if let FactorSource::Counter(counter) = factor.source { self.value_of(counter) } else { None };
             party.rate *= known.map_or(1.0, |count| (count - f64::from(factor.less)).max(0.0));
             known.is_none()
         });
@@ -153,8 +153,8 @@ impl<'a> Linker<'a> {
         }
         for (hub, members) in groups {
             let pool = self.pools.len();
-            self.pools.push(Pool { total: self.code.fresh(Type::Real), members });
-            let factors = vec![hub, Factor { source: Source::Pool(pool), less: 0 }];
+            self.pools.push(PartyPool { total: self.code.fresh(Type::Real), members });
+            let factors = vec![hub, Factor { source: FactorSource::Pool(pool), less: 0 }];
             rest.push(Party { rate: 1.0, factors, pools: vec![pool], ..Party::default() });
         }
         rest
@@ -169,24 +169,25 @@ impl<'a> Linker<'a> {
         let [rates, immediates] = [rates, immediates].map(|parties| {
             let parties: Vec<Party> = parties.into_iter().filter_map(|party| self.folded(party)).collect();
             let parties = if purpose == Purpose::Search { parties } else { self.without_hubs(parties) };
-            parties.into_iter().map(|party| self.command(party, Cause::Step)).collect()
+            parties.into_iter().map(|party| self.command(party, Departure::Step)).collect()
         });
-        let timers = timers.into_iter().map(|party| self.command(party, Cause::Timer)).collect();
+        let timers = timers.into_iter().map(|party| self.command(party, Departure::Timer)).collect();
         // An offer without a partner can still be in error.
-        (0..self.definitions.len()).for_each(|definition| _ = self.register(Source::Definition(definition)));
+        (0..self.definitions.len()).for_each(|definition| _ = self.register(FactorSource::Definition(definition)));
         [rates, immediates, timers]
     }
 
-    fn command(&mut self, party: Party, cause: Cause) -> Command {
+    fn command(&mut self, party: Party, cause: Departure) -> Command {
         let pools = party.pools.iter().map(|&pool| self.pool(pool)).collect();
         let propensity = self.propensity(party.rate, &party.factors);
-        let parts: Vec<&Part> = party.parts.iter().map(|part| &self.parts[part.index()]).collect();
+        let parts: Vec<&ComponentUpdate> = party.parts.iter().map(|part| &self.parts[part.index()]).collect();
         let changes = self.with_followers(parts.iter().flat_map(|part| self.changes(part)).collect());
         let departure = self.routine(|this| {
             for part in &parts {
                 let location = &this.locations[part.location];
-                if cause == Cause::Step && !location.timers.is_empty() {
-                    this.push(Op::Retire(part.location));
+                if cause == Departure::Step && !location.timers.is_empty() {
+                    let one = this.code.number(1.0);
+                    this.push(Op::Retire(part.location, one));
                 }
                 location.shares.iter().for_each(|it| this.push(Op::Count(Unary { to: it.total, from: it.refund })));
             }
@@ -232,15 +233,15 @@ impl<'a> Linker<'a> {
         register
     }
 
-    fn register(&mut self, source: Source) -> Register {
+    fn register(&mut self, source: FactorSource) -> Register {
         match source {
-            Source::Counter(counter) => counter,
+            FactorSource::Counter(counter) => counter,
             _ if self.placed.contains_key(&source) => self.placed[&source],
-            Source::Pool(pool) => {
+            FactorSource::Pool(pool) => {
                 self.pool(pool);
                 self.pools[pool].total
             }
-            Source::Definition(index) => {
+            FactorSource::Definition(index) => {
                 let definition = self.definitions[index].take().expect("a definition is laid out once");
                 let register = self.definition(definition);
                 self.placed.insert(source, register);
@@ -249,7 +250,7 @@ impl<'a> Linker<'a> {
         }
     }
 
-    fn definition(&mut self, Definition { counter, fragment }: Definition) -> Register {
+    fn definition(&mut self, DerivedWeight { counter, fragment }: DerivedWeight) -> Register {
         let weight = match self.value_of(counter) {
             Some(0.0) => return self.code.number(0.0),
             Some(_) => self.code.inline(fragment),
@@ -272,25 +273,25 @@ impl<'a> Linker<'a> {
         let parties = std::mem::take(&mut self.pools[pool].members).into_iter().filter_map(|party| self.folded(party));
         let parties: Vec<Party> = parties.collect();
         let commands: Vec<Command> =
-            parties.into_iter().map(|party| crate::limits::deeper(|| self.command(party, Cause::Step))).collect();
+            parties.into_iter().map(|party| crate::limits::deeper(|| self.command(party, Departure::Step))).collect();
         let number = self.laid_pools.len() as u32;
         for (index, command) in (0..).zip(&commands) {
             let derivation = Derivation::Member { pool: number, index, propensity: command.propensity };
             self.derived.push(Derived { register: total, derivation });
         }
-        self.laid_pools.push(super::Pool { first: self.members.len() as u32, count: commands.len() as u32 });
+        self.laid_pools.push(super::PoolMembers { first: self.members.len() as u32, count: commands.len() as u32 });
         self.members.extend(commands);
         self.pool_numbers.insert(pool, number);
         number
     }
 }
 
-impl Layout for Linker<'_> {
+impl LayOut for Linker<'_> {
     fn assembler(&mut self) -> &mut Assembler {
         self.code
     }
 
-    /// What is sure to be added outside all branches is left to the command's [`Change`]s.
+    /// What is sure to be added outside all branches is left to the command's [`Increment`]s.
     fn lay_addition(&mut self, statement: &Statement, depth: usize) {
         let Some((counter, copies)) = self.addition(statement) else { return };
         let from = copies.register().unwrap_or_else(|| self.code.load(copies, Type::Real));
@@ -318,9 +319,9 @@ impl Layout for Linker<'_> {
 }
 
 /// One change for each counter that changes.
-fn net(mut changes: Vec<Change>) -> Vec<Change> {
+fn net(mut changes: Vec<Increment>) -> Vec<Increment> {
     changes.sort_by_key(|change| change.counter);
     let same = changes.chunk_by(|a, b| a.counter == b.counter);
-    let sums = same.map(|same| Change { counter: same[0].counter, by: same.iter().map(|change| change.by).sum() });
+    let sums = same.map(|same| Increment { counter: same[0].counter, by: same.iter().map(|change| change.by).sum() });
     sums.filter(|change| change.by != 0.0).collect()
 }

@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::unfold::Setting;
-use super::{Flattener, Obstacle, Outcome, Place, Threads, Timer};
-use crate::code::{Block, Call, LocationId, Operand, Owner, Register, Scope, Statement, Type};
+use super::unfold::UnfoldContext;
+use super::{Flattener, GeneralDelay, Obstacle, OperatorSide, Outcome, Threads};
+use crate::code::{Block, CallNote, LocationId, Operand, Register, Scope, ScopeOwner, Statement, Type};
 use crate::diagnostic::Span;
 use crate::engine::CodeId;
 use crate::ids::id_type;
-use crate::model::{Frame, Model, ProcId, TermId, Value};
+use crate::model::{Builtin, Frame, Model, ProcId, TermId, Value};
 
 /// How much of a term is shown in a message.
 const TERM_LENGTH: usize = 120;
@@ -29,7 +29,7 @@ pub struct Unfolded {
 
 pub struct Location {
     pub counter: Register,
-    pub place: Place,
+    pub place: OperatorSide,
     pub thread: Option<ThreadId>,
     /// A prefix, a `+` or a `sum`. There is none where a counted call has come to an end.
     pub term: Option<TermId>,
@@ -42,8 +42,8 @@ pub struct Location {
     /// Those of the free variables that are in registers, and that are not among those arguments.
     untagged: Vec<Operand>,
     /// For a search only.
-    pub alternatives: Vec<Alternative>,
-    pub timers: Vec<Timer>,
+    pub alternatives: Vec<ListedAlternative>,
+    pub timers: Vec<GeneralDelay>,
     /// What finds the guards and distributions of the timers, on entry.
     pub winding: Block,
     /// What it adds to running totals while it is occupied.
@@ -51,7 +51,7 @@ pub struct Location {
 }
 
 /// A prefix of a location's choice.
-pub struct Alternative {
+pub struct ListedAlternative {
     pub prefix: TermId,
     pub code: CodeId,
     /// Of its free variables.
@@ -71,8 +71,8 @@ pub struct Share {
 }
 
 #[derive(PartialEq, Eq, Hash)]
-struct Key {
-    place: Place,
+struct LocationKey {
+    place: OperatorSide,
     thread: Option<ThreadId>,
     code: Option<CodeId>,
     proc: Option<ProcId>,
@@ -84,16 +84,28 @@ struct Key {
 enum Held {
     Constant(Value),
     Variable(Type),
+    /// A register for each part.
+    Parts(Builtin, Vec<Type>),
 }
 
 #[derive(Default)]
 pub struct Locations {
     pub all: Vec<Location>,
-    known: FxHashMap<Key, LocationId>,
+    known: FxHashMap<LocationKey, LocationId>,
     threads: u32,
 }
 
 crate::ids::indexed_by!(Locations: LocationId => all: Location);
+
+/// An operand as an aggregate, if it can be one.
+fn in_parts(operand: &Operand) -> Option<Operand> {
+    let maker = match operand {
+        Operand::Constant(Value::Data(data)) => Builtin::Construct(data.0.clone()),
+        Operand::Constant(Value::List(_)) => Builtin::List,
+        _ => return matches!(operand, Operand::Aggregate(..)).then(|| operand.clone()),
+    };
+    Operand::of_parts(&maker, &operand.constant()?.items().iter().cloned().map(Operand::Constant).collect::<Vec<_>>())
+}
 
 /// A value that a location has to keep, and the variable that it belongs to.
 struct Kept {
@@ -104,7 +116,13 @@ struct Kept {
 
 impl Flattener<'_, '_> {
     /// Emits the code that brings components to the choice `term`, or to their end.
-    pub(super) fn enter(&mut self, term: Option<TermId>, scope: &Scope, setting: &Setting, span: Span) -> Outcome<()> {
+    pub(super) fn enter(
+        &mut self,
+        term: Option<TermId>,
+        scope: &Scope,
+        setting: &UnfoldContext,
+        span: Span,
+    ) -> Outcome<()> {
         let call = setting.call.as_deref();
         let read = call.and_then(|call| self.compiler.watched.reads(call.proc));
         if term.is_none() && read.is_none() {
@@ -129,11 +147,16 @@ impl Flattener<'_, '_> {
                 Ok(Held::Constant(value.clone()))
             }
             _ if thread.is_none() => Err(Obstacle::data(span)),
-            _ => Ok(Held::Variable(operand.kind())),
+            _ => Ok(match in_parts(operand) {
+                Some(Operand::Aggregate(maker, parts)) if self.code.keeps_parts => {
+                    Held::Parts(maker, parts.iter().map(Operand::kind).collect())
+                }
+                _ => Held::Variable(operand.kind()),
+            }),
         };
         let values = kept.iter().map(held).collect::<Outcome<_>>()?;
         let code = term.map(|term| self.compiler.code.id(term));
-        let key = Key { place: setting.place, thread, code, proc: call.map(|call| call.proc), values };
+        let key = LocationKey { place: setting.place, thread, code, proc: call.map(|call| call.proc), values };
         let location = match self.locations.known.get(&key) {
             Some(&known) => known,
             None => {
@@ -148,7 +171,7 @@ impl Flattener<'_, '_> {
     }
 
     /// Components that will never need a register are counted together, whatever thread they were.
-    fn thread(&mut self, term: Option<TermId>, kept: &[Kept], setting: &Setting) -> Option<ThreadId> {
+    fn thread(&mut self, term: Option<TermId>, kept: &[Kept], setting: &UnfoldContext) -> Option<ThreadId> {
         let needs_register = |it: &Kept| it.operand.constant().is_none() || self.bindings.is_dynamic(it.owner, it.slot);
         let is_needed = term.is_some_and(|term| self.bindings.needs_registers(term)) || kept.iter().any(needs_register);
         (is_needed && setting.is_single() && self.threads != Threads::None).then_some(())?;
@@ -161,7 +184,7 @@ impl Flattener<'_, '_> {
 
     fn new_location(
         &mut self,
-        key: Key,
+        key: LocationKey,
         term: Option<TermId>,
         kept: &[Kept],
         free_count: usize,
@@ -170,10 +193,14 @@ impl Flattener<'_, '_> {
         let operand = |held: &Held| match held {
             Held::Constant(value) => Operand::Constant(value.clone()),
             Held::Variable(kind) => Operand::Dynamic(self.code.fresh(*kind), *kind),
+            Held::Parts(maker, kinds) => Operand::Aggregate(
+                maker.clone(),
+                kinds.iter().map(|&kind| Operand::Dynamic(self.code.fresh(kind), kind)).collect(),
+            ),
         };
         let variables: Vec<Operand> = key.values.iter().map(operand).collect();
         let mut scope = Scope {
-            owner: term.map_or(Owner::Nobody, |term| Owner::Process(self.model[term].owner)),
+            owner: term.map_or(ScopeOwner::Nobody, |term| ScopeOwner::Process(self.model[term].owner)),
             slots: Vec::new(),
         };
         let call = call.map(|call| {
@@ -185,7 +212,7 @@ impl Flattener<'_, '_> {
             for (kept, variable) in kept.iter().zip(&variables).filter(|(kept, _)| kept.owner == call.proc) {
                 args.get_mut(kept.slot as usize).into_iter().for_each(|arg| *arg = variable.clone());
             }
-            if scope.owner == Owner::Process(call.proc) {
+            if scope.owner == ScopeOwner::Process(call.proc) {
                 scope.slots.clone_from(&args);
             }
             Rc::new(Unfolded { proc: call.proc, args })
@@ -219,9 +246,23 @@ impl Flattener<'_, '_> {
         id
     }
 
+    /// One at which no component is. It gives a command a counter, or timers.
+    pub(super) fn auxiliary_location(&mut self) -> LocationId {
+        let key = LocationKey { place: None, thread: None, code: None, proc: None, values: Vec::new() };
+        self.new_location(key, None, &[], 0, None)
+    }
+
     /// Sets all the variables of a location at once.
-    fn assign_variables(&mut self, location: LocationId, mut values: Vec<Operand>) {
-        let variables = &self.locations[location].variables;
+    fn assign_variables(&mut self, location: LocationId, whole_values: Vec<Operand>) {
+        let mut variables = Vec::new();
+        let mut values = Vec::new();
+        for (variable, value) in self.locations[location].variables.iter().zip(whole_values) {
+            variables.extend_from_slice(variable.parts());
+            match in_parts(&value).filter(|_| matches!(variable, Operand::Aggregate(..))) {
+                Some(aggregate) => values.extend_from_slice(aggregate.parts()),
+                None => values.push(value),
+            }
+        }
         for (index, variable) in variables.iter().enumerate() {
             if let (Some(own), Some(value)) = (variable.register(), values[index].register())
                 && values.iter().filter(|&other| other == variable || *other == values[index]).count() == 1
@@ -265,13 +306,13 @@ impl Location {
     /// A component that is here, for a message. `values` gives those of some operands.
     pub fn describe(&self, model: &Model, values: impl Fn(&[Operand]) -> Vec<Value>) -> String {
         match (self.called(model), self.term) {
-            (Some(Call { name, args }), _) => model.show_applied(&name, &values(&args)),
+            (Some(CallNote { name, args }), _) => model.show_applied(&name, &values(&args)),
             (None, Some(term)) => model.show_term(term, &Frame(values(&self.scope.slots)), TERM_LENGTH),
             (None, None) => "0".to_owned(),
         }
     }
 
-    fn called(&self, model: &Model) -> Option<Call> {
-        self.call.as_ref().map(|call| Call { name: model[call.proc].name.clone(), args: call.args.clone() })
+    fn called(&self, model: &Model) -> Option<CallNote> {
+        self.call.as_ref().map(|call| CallNote { name: model[call.proc].name.clone(), args: call.args.clone() })
     }
 }

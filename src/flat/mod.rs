@@ -8,49 +8,51 @@
 //! The form is found by partial evaluation: `unfold` compiles the way from a prefix to the next locations, `offer`
 //! the way from a location to its prefixes, and `compose` and `rules` make commands of those. A term that makes names,
 //! nodes or operators as it runs has no flat form, and the [`Obstacle`] says why. A run leaves such terms to its dynamic
-//! part, as `partition` decides.
+//! part, as `division` decides.
 
 mod compose;
+mod division;
 mod expression;
 mod handover;
 mod link;
 mod location;
 mod obstacle;
 mod offer;
-mod partition;
 mod query;
 mod rules;
+mod tokens;
 mod unfold;
 
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+use self::division::Division;
 use self::handover::Border;
-pub use self::handover::Handover;
+pub use self::handover::{Delegation, HandedTerm, Handover};
 use self::link::Linker;
 pub use self::location::Location;
 use self::location::Locations;
 pub use self::obstacle::Obstacle;
-use self::partition::Partition;
-use self::unfold::Setting;
+use self::unfold::UnfoldContext;
 use crate::code::{
-    Assembler, Delay, Layout, LocationId, Memory, Operand, Owner, Program, Register, Routine, Scope, Translate, Type,
+    Assembler, DelaySource, LayOut, LocationId, Memory, Operand, Program, Register, Routine, Scope, ScopeOwner,
+    Translate, Type,
 };
 use crate::diagnostic::Span;
-use crate::engine::{Bindings, Compiler, Label, Target, Watched};
+use crate::engine::{Backend, Bindings, Compiler, Label, Watched};
 use crate::graph::{Fact, Facts};
 use crate::limits;
 use crate::model::{BinderId, Expr, FactTypeId, MatchId, Model, ProcId, QueryId, TermId, Value};
 
-/// How often a run's partition may be widened by what the flattener finds, before all of it is dynamic.
+/// How often a run's division may be widened by what the flattener finds, before all of it is dynamic.
 const ROUNDS: usize = 8;
 
 pub struct Flat {
     pub program: Program,
     pub locations: Vec<Location>,
     /// The operators, each after the one above it, and where the private names were made.
-    pub nodes: Vec<compose::Node>,
+    pub nodes: Vec<compose::OperatorNode>,
     pub names: Vec<BinderId>,
     /// Those with rates, the immediate ones, those of timers, the members of pools, and the entries, in this order.
     pub commands: Vec<Command>,
@@ -63,7 +65,7 @@ pub struct Flat {
     pub start: Command,
     /// Each comes after those that it reads.
     pub derived: Vec<Derived>,
-    pub pools: Vec<Pool>,
+    pub pools: Vec<PoolMembers>,
     /// Of locations, tokens and running totals.
     pub counters: Vec<Register>,
     /// The code of each watched expression, and the real that it gives, unless there is a dynamic part.
@@ -72,16 +74,17 @@ pub struct Flat {
     pub deadlock: Register,
     /// Some of the first registers, which are 0 and which nothing uses.
     pub spare: [Register; 4],
-    tokens: rules::Tokens,
-    pub dynamic: Option<DynamicPart>,
+    tokens: tokens::Tokens,
+    pub dynamic: Option<Remainder>,
 }
 
 /// What the flat form knows of the terms that it leaves out.
-pub struct DynamicPart {
+pub struct Remainder {
     /// Why the first of them has no flat form. There is none if that was not looked into.
     pub obstacle: Option<Obstacle>,
     pub handovers: Vec<Handover>,
-    /// For each entry, a term that is handed back to it.
+    pub delegations: Vec<Delegation>,
+    /// For each of the first entries, a term that is handed back to it.
     pub returns: Vec<TermId>,
     /// Is to be set to the number of copies, before an entry is run.
     pub copies: Register,
@@ -93,7 +96,7 @@ pub struct DynamicPart {
 pub struct Command {
     /// A rate, or a number of derivations.
     pub propensity: Propensity,
-    pub changes: Vec<Change>,
+    pub changes: Vec<Increment>,
     /// What the components that move give up. All departures of a step come before its effects, or a newcomer could
     /// be taken for one that leaves. The effect follows it directly.
     pub departure: Routine,
@@ -132,7 +135,7 @@ impl Propensity {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Change {
+pub struct Increment {
     pub counter: Register,
     pub by: f64,
 }
@@ -157,23 +160,23 @@ pub enum Derivation {
 }
 
 /// Some consecutive members, counted from [`Flat::first_member`].
-pub struct Pool {
+pub struct PoolMembers {
     pub first: u32,
     pub count: u32,
 }
 
 /// A general delay at a location.
 #[derive(Clone, Copy)]
-pub struct Timer {
+pub struct GeneralDelay {
     pub enabled: Register,
-    pub delay: Delay,
+    pub delay: DelaySource,
     /// Counted from [`Flat::first_timer`].
     pub command: u32,
 }
 
 /// An action as it comes up through the operators. A payload that is only known as the model runs is not in the label.
 #[derive(Clone)]
-pub struct Action {
+pub struct RisingAction {
     pub label: Label,
     pub payload: Vec<Operand>,
     is_timed: bool,
@@ -182,7 +185,7 @@ pub struct Action {
 /// How a step shows in a trace.
 #[derive(Clone)]
 pub enum Caption {
-    Action(Action),
+    Action(RisingAction),
     Delay,
     Handshake(Value, Vec<Operand>),
     Match(MatchId),
@@ -191,10 +194,10 @@ pub enum Caption {
 impl Caption {
     pub fn text(&self, model: &Model, memory: &Memory) -> String {
         match self {
-            Self::Action(Action { label, payload, .. }) if label.is_visible() => {
+            Self::Action(RisingAction { label, payload, .. }) if label.is_visible() => {
                 model.show_applied(&label.text(model), &memory.values(payload))
             }
-            Self::Action(Action { is_timed: false, .. }) => "tau".to_owned(),
+            Self::Action(RisingAction { is_timed: false, .. }) => "tau".to_owned(),
             Self::Action(_) | Self::Delay => "delay".to_owned(),
             Self::Handshake(channel, payload) => model.show_applied(&model.show(channel), &memory.values(payload)),
             Self::Match(id) => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
@@ -215,7 +218,7 @@ enum Threads {
 }
 
 /// One side of an operator, or the top.
-pub type Place = Option<(u32, u8)>;
+pub type OperatorSide = Option<(u32, u8)>;
 
 /// What is to be read from the states.
 pub struct Watch<'m> {
@@ -237,7 +240,7 @@ struct Flattener<'a, 'm> {
     model: &'m Model,
     compiler: &'a mut Compiler<'m>,
     bindings: &'a Bindings,
-    partition: &'a Partition,
+    division: &'a Division,
     border: &'a mut Border,
     root: TermId,
     threads: Threads,
@@ -256,16 +259,16 @@ struct Flattener<'a, 'm> {
     room: usize,
     widest_choice: usize,
     locations: Locations,
-    tokens: rules::Tokens,
-    nodes: Vec<compose::Node>,
+    tokens: tokens::Tokens,
+    nodes: Vec<compose::OperatorNode>,
     gates: compose::Gates,
-    channels: IndexMap<Value, compose::Channel, FxBuildHasher>,
-    rules: Vec<rules::Rule>,
+    channels: IndexMap<Value, compose::ChannelOffers, FxBuildHasher>,
+    rules: Vec<rules::TokenRule>,
     /// Those that match tokens with any attributes, of which more may turn up.
-    open_rules: Vec<rules::Rule>,
-    parts: Vec<compose::Part>,
-    pools: Vec<compose::Pool>,
-    definitions: Vec<offer::Definition>,
+    open_rules: Vec<rules::TokenRule>,
+    parts: Vec<compose::ComponentUpdate>,
+    pools: Vec<compose::PartyPool>,
+    definitions: Vec<offer::DerivedWeight>,
     commands: compose::Commands,
     callers: FxHashMap<ProcId, query::Callers>,
     totals: query::Totals,
@@ -274,28 +277,28 @@ struct Flattener<'a, 'm> {
 impl Flat {
     /// Whether no term of the model rules one out by itself.
     pub fn may_be_whole(compiler: &Compiler, root: ProcId) -> bool {
-        Partition::new(compiler.model, &Bindings::new(compiler.model, &compiler.code, root, Target::FlatSearch))
+        Division::new(compiler.model, &Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch))
             .is_all_flat()
     }
 
     /// If the whole model has one.
     pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Option<Self> {
-        let bindings = Bindings::new(compiler.model, &compiler.code, root, Target::FlatSearch);
-        let partition = Some(Partition::new(compiler.model, &bindings)).filter(Partition::is_all_flat)?;
-        let plan = Plan { bindings: &bindings, partition: &partition, root, watch };
+        let bindings = Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch);
+        let division = Some(Division::new(compiler.model, &bindings)).filter(Division::is_all_flat)?;
+        let plan = Flattening { bindings: &bindings, division: &division, root, watch };
         plan.with_any_threads(compiler, &mut Border::default()).ok()
     }
 
     /// Of as much of the model as has one.
     pub fn partial(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Self {
-        let bindings = Bindings::new(compiler.model, &compiler.code, root, Target::FlatRun);
-        let mut partition = Partition::new(compiler.model, &bindings);
+        let bindings = Bindings::new(compiler.model, &compiler.code, root, Backend::FlatRun);
+        let mut division = Division::new(compiler.model, &bindings);
         for round in 0..ROUNDS {
-            let is_hopeless = partition.hands_over(compiler.model[root].body) || compiler.watched.nests;
-            if !partition.is_all_flat() && (is_hopeless || !partition.spread(compiler, &bindings)) {
+            let is_hopeless = division.hands_over(compiler.model[root].body) || compiler.watched.nests;
+            if !division.is_all_flat() && (is_hopeless || !division.spread(compiler, &bindings)) {
                 break;
             }
-            let plan = Plan { bindings: &bindings, partition: &partition, root, watch };
+            let plan = Flattening { bindings: &bindings, division: &division, root, watch };
             let border = &mut Border::default();
             let outcome = if round == 0 {
                 plan.with_any_threads(compiler, border)
@@ -305,20 +308,20 @@ impl Flat {
             match outcome {
                 Ok(flat) => return flat,
                 Err(obstacle) => {
-                    if !partition.blame(obstacle, std::mem::take(&mut border.mentions.channels)) {
+                    if !division.blame(obstacle, std::mem::take(&mut border.mentions.channels)) {
                         break;
                     }
                 }
             }
         }
-        Self::none(compiler, root, partition.obstacle)
+        Self::none(compiler, root, division.obstacle)
     }
 
     /// One that hands the whole model over at its start.
     pub fn none(compiler: &mut Compiler, root: ProcId, obstacle: Option<Obstacle>) -> Self {
-        let partition = Partition::all_dynamic(compiler.model, root, obstacle);
+        let division = Division::all_dynamic(compiler.model, root, obstacle);
         let watch = Watch { expressions: &[], purpose: Purpose::Sampling };
-        let plan = Plan { bindings: &Bindings::default(), partition: &partition, root, watch: &watch };
+        let plan = Flattening { bindings: &Bindings::default(), division: &division, root, watch: &watch };
         plan.attempt(compiler, Threads::None, &mut Border::default())
             .expect("a term without variables can be handed over")
     }
@@ -337,14 +340,14 @@ impl Flat {
 }
 
 /// What each attempt at a flat form starts from.
-struct Plan<'a> {
+struct Flattening<'a> {
     bindings: &'a Bindings,
-    partition: &'a Partition,
+    division: &'a Division,
     root: ProcId,
     watch: &'a Watch<'a>,
 }
 
-impl Plan<'_> {
+impl Flattening<'_> {
     fn with_any_threads(&self, compiler: &mut Compiler, border: &mut Border) -> Outcome<Flat> {
         match self.attempt(compiler, Threads::Single, border) {
             Err(first) if first.is_of_threads && self.bindings.needs_registers(compiler.model[self.root].body) => {
@@ -361,14 +364,15 @@ impl Plan<'_> {
 }
 
 impl<'a, 'm> Flattener<'a, 'm> {
-    fn new(compiler: &'a mut Compiler<'m>, plan: &Plan<'a>, threads: Threads, border: &'a mut Border) -> Self {
+    fn new(compiler: &'a mut Compiler<'m>, plan: &Flattening<'a>, threads: Threads, border: &'a mut Border) -> Self {
         let model = compiler.model;
         let mut code = Assembler::default();
+        code.keeps_parts = plan.watch.purpose != Purpose::Search;
         Self {
             model,
             compiler,
             bindings: plan.bindings,
-            partition: plan.partition,
+            division: plan.division,
             border,
             root: model[plan.root].body,
             threads,
@@ -412,13 +416,14 @@ impl<'a, 'm> Flattener<'a, 'm> {
     }
 
     fn flatten(mut self, root: ProcId, watch: &Watch) -> Outcome<Flat> {
-        let mut scope = Scope { owner: Owner::Process(root), slots: Vec::new() };
-        self.unfold(self.model[root].body, &mut scope, &Setting::new(None, None))?;
+        let mut scope = Scope { owner: ScopeOwner::Process(root), slots: Vec::new() };
+        self.unfold(self.model[root].body, &mut scope, &UnfoldContext::new(None, None))?;
         let start = std::mem::take(&mut self.code.block);
         self.is_starting = false;
         self.room = limits::FLAT_COUNTERS + 4 * (self.size + self.model.terms.len());
         let copies = self.code.fresh(Type::Real);
-        let entries = self.entries(copies)?;
+        let mut entries = self.entries(copies)?;
+        self.division.delegated.iter().try_for_each(|&prefix| self.delegate(prefix, copies, &mut entries))?;
         let mut expanded = 0;
         while expanded < self.locations.all.len() || self.match_new_tokens()? {
             while expanded < self.locations.all.len() {
@@ -434,10 +439,10 @@ impl<'a, 'm> Flattener<'a, 'm> {
         let mut watched = Vec::new();
         let mut shares = Vec::new();
         let is_mixed = !self.border.handovers.is_empty();
-        if is_mixed && !self.partition.hands_over(self.root) {
+        if is_mixed && !self.division.hands_over(self.root) {
             let Watched { queries, fact_queries, .. } = &self.compiler.watched;
             let all = queries.iter().map(|query| query.id).chain(fact_queries.iter().copied());
-            for query in all.filter(|&query| self.partition.is_flat(self.model, query)).collect::<Vec<_>>() {
+            for query in all.filter(|&query| self.division.is_flat(self.model, query)).collect::<Vec<_>>() {
                 shares.push((query, self.fragment(|this| this.query(query, &Scope::default()))?));
             }
         }
@@ -460,7 +465,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             spare,
             nodes,
             names,
-            partition,
+            division,
             border,
             ..
         } = self;
@@ -468,10 +473,11 @@ impl<'a, 'm> Flattener<'a, 'm> {
         let [rates, immediates, timers] = linker.commands(commands, watch.purpose);
         let start = linker.unguarded(&start);
         let entries = entries.iter().map(|entry| linker.unguarded(entry)).collect();
-        let dynamic = is_mixed.then(|| DynamicPart {
-            obstacle: partition.obstacle.clone(),
+        let dynamic = is_mixed.then(|| Remainder {
+            obstacle: division.obstacle.clone(),
             handovers: std::mem::take(&mut border.handovers),
-            returns: partition.returns.clone(),
+            delegations: std::mem::take(&mut border.delegations),
+            returns: division.returns.clone(),
             copies,
             shares: shares.into_iter().map(|(query, it)| (query, (linker.routine_of(&it.block), it.result))).collect(),
         });

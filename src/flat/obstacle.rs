@@ -32,8 +32,8 @@ impl Obstacle {
     pub(super) fn of(model: &Model, term: TermId, phase: Phase) -> Option<Self> {
         let Term { kind, span, .. } = &model[term];
         match kind {
-            TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[*id].general => {
-                Some(Self::new("a match has a general delay", model[*id].pattern.span))
+            TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[*id].general && !model[*id].is_one_timer() => {
+                Some(Self::general_match(model[*id].pattern.span))
             }
             TermKind::Set { .. } | TermKind::When { .. } => Some(Self::new("it uses a clock", *span)),
             TermKind::New { fresh: Fresh::Node { .. }, .. } => Some(Self::new("it makes a node", *span)),
@@ -41,6 +41,10 @@ impl Obstacle {
             _ if phase == Phase::Running && !kind.listed_actions().is_empty() => Some(Self::operator(*span)),
             _ => None,
         }
+    }
+
+    pub(super) fn general_match(span: Span) -> Self {
+        Self::new("a match has a general delay", span)
     }
 
     pub(super) fn fresh_name(span: Span) -> Self {

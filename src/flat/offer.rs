@@ -1,33 +1,40 @@
 //! What the components at a location can do, and what follows each of those offers.
 
-use super::compose::{Factor, Part, PartId, Party, Source};
-use super::location::Alternative;
-use super::unfold::Setting;
-use super::{Caption, Flattener, Obstacle, Outcome, Purpose, Timer};
+use super::compose::{ComponentUpdate, Factor, FactorSource, Party, UpdateId};
+use super::location::ListedAlternative;
+use super::unfold::UnfoldContext;
+use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome, Purpose};
 use crate::code::{
-    Block, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Task, Translate, Type, operation_of,
+    Block, FallbackTask, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Translate, Type, operation_of,
 };
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::*;
 
 /// The way from a location's choice to one of its alternatives.
-struct Path {
+#[derive(Clone)]
+pub struct GuardPath {
     location: LocationId,
     /// The guards that are decided as the model runs, each after the code that leads up to it.
     guards: Vec<(Block, Register)>,
 }
 
+impl GuardPath {
+    pub fn is_open(&self) -> bool {
+        self.guards.is_empty()
+    }
+}
+
 /// A prefix at a location, with what its variables stand for.
 #[derive(Clone)]
-pub struct Offer {
+pub struct LocatedPrefix {
     pub location: LocationId,
     pub prefix: TermId,
     pub scope: Scope,
 }
 
 /// A register that has to follow the state: the result of some code while `counter` is above 0, and else 0.
-pub struct Definition {
+pub struct DerivedWeight {
     pub counter: Register,
     pub fragment: Fragment,
 }
@@ -36,13 +43,13 @@ impl Flattener<'_, '_> {
     pub(super) fn expand(&mut self, location: LocationId) -> Outcome<()> {
         let Some(term) = self.locations[location].term else { return Ok(()) };
         let mut scope = self.locations[location].scope.clone();
-        let path = &mut Path { location, guards: Vec::new() };
+        let path = &mut GuardPath { location, guards: Vec::new() };
         self.alternatives(term, &mut scope, path).map_err(|obstacle| obstacle.blaming([term]))
     }
 
-    fn alternatives(&mut self, id: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+    fn alternatives(&mut self, id: TermId, scope: &mut Scope, path: &mut GuardPath) -> Outcome<()> {
         self.spend(self.model[id].span)?;
-        if self.partition.hands_over(id) {
+        if self.division.hands_over(id) {
             return Err(Obstacle::new("an alternative of `+` has no flat form", self.model[id].span));
         }
         let shared = self.code.block.len();
@@ -51,12 +58,12 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    fn alternative(&mut self, id: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+    fn alternative(&mut self, id: TermId, scope: &mut Scope, path: &mut GuardPath) -> Outcome<()> {
         let Term { kind, span, .. } = &self.model[id];
         match kind {
             TermKind::Nil => Ok(()),
             TermKind::Prefix { prefix, .. } => {
-                self.prefix(prefix, Offer { location: path.location, prefix: id, scope: scope.clone() }, path)
+                self.prefix(prefix, LocatedPrefix { location: path.location, prefix: id, scope: scope.clone() }, path)
             }
             TermKind::Choice(terms) => terms.iter().try_for_each(|&term| self.alternatives(term, scope, path)),
             TermKind::Sum { var, domain, body } => self.sum(var, domain, *body, scope, path),
@@ -85,7 +92,7 @@ impl Flattener<'_, '_> {
         }
     }
 
-    fn guarded(&mut self, condition: &Operand, body: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+    fn guarded(&mut self, condition: &Operand, body: TermId, scope: &mut Scope, path: &mut GuardPath) -> Outcome<()> {
         if let Some(truth) = condition.constant() {
             return if truth.is_true() { self.alternatives(body, scope, path) } else { Ok(()) };
         }
@@ -97,8 +104,8 @@ impl Flattener<'_, '_> {
         &mut self,
         condition: &Operand,
         span: Span,
-        path: &mut Path,
-        alternatives: impl FnOnce(&mut Self, &mut Path) -> Outcome<()>,
+        path: &mut GuardPath,
+        alternatives: impl FnOnce(&mut Self, &mut GuardPath) -> Outcome<()>,
     ) -> Outcome<()> {
         let condition = self.code.load(condition, Type::Bool);
         path.guards.push((std::mem::take(&mut self.code.block), condition));
@@ -113,7 +120,7 @@ impl Flattener<'_, '_> {
         arms: &[(Destructure, TermId)],
         span: Span,
         scope: &mut Scope,
-        path: &mut Path,
+        path: &mut GuardPath,
     ) -> Outcome<()> {
         for (place, (shape, body)) in arms.iter().enumerate() {
             let fits = self.has_shape(subject, shape, span, scope)?;
@@ -130,7 +137,14 @@ impl Flattener<'_, '_> {
     }
 
     /// A sum whose guard picks one index is that one alternative, however wide its range.
-    fn sum(&mut self, var: &Var, domain: &Domain, body: TermId, scope: &mut Scope, path: &mut Path) -> Outcome<()> {
+    fn sum(
+        &mut self,
+        var: &Var,
+        domain: &Domain,
+        body: TermId,
+        scope: &mut Scope,
+        path: &mut GuardPath,
+    ) -> Outcome<()> {
         if let (Domain::Range(first, last), Some(index)) = (domain, self.model.only_index(var, body))
             && let [Value::Int(first), Value::Int(last)] = [self.constant(first, scope)?, self.constant(last, scope)?]
             && first <= last
@@ -158,7 +172,7 @@ impl Flattener<'_, '_> {
     }
 
     /// The code on the way to the present alternative, which gives `result` if its guards hold and else `otherwise`.
-    fn along(&mut self, path: &Path, result: Operand, otherwise: Value) -> Fragment {
+    pub(super) fn along(&mut self, path: &GuardPath, result: Operand, otherwise: Value) -> Fragment {
         let innermost = std::mem::take(&mut self.code.block);
         let mut fragment = Fragment { block: innermost.clone(), result };
         for (before, condition) in path.guards.iter().rev() {
@@ -171,21 +185,21 @@ impl Flattener<'_, '_> {
     }
 
     /// One who makes the present offer with this `weight` for each copy, and has not yet been given a part.
-    fn offerer(&mut self, weight: Operand, path: &Path) -> Party {
+    fn offerer(&mut self, weight: Operand, path: &GuardPath) -> Party {
         let counter = self.locations[path.location].counter;
         let fragment = self.along(path, weight, Value::Real(0.0));
         match &fragment.result {
             Operand::Constant(weight) if fragment.block.is_empty() => Party::new(weight.real(), Factor::of(counter)),
-            _ => Party::new(1.0, self.define(Definition { counter, fragment })),
+            _ => Party::new(1.0, self.define(DerivedWeight { counter, fragment })),
         }
     }
 
-    pub(super) fn define(&mut self, definition: Definition) -> Factor {
+    pub(super) fn define(&mut self, definition: DerivedWeight) -> Factor {
         self.definitions.push(definition);
-        Factor { source: Source::Definition(self.definitions.len() - 1), less: 0 }
+        Factor { source: FactorSource::Definition(self.definitions.len() - 1), less: 0 }
     }
 
-    fn list_alternative(&mut self, prefix: &Prefix, offer: &Offer, path: &Path) -> Outcome<()> {
+    fn list_alternative(&mut self, prefix: &Prefix, offer: &LocatedPrefix, path: &GuardPath) -> Outcome<()> {
         let channel = match prefix {
             Prefix::Send { channel, .. } | Prefix::Receive { channel, .. } => {
                 Some(self.constant(channel, &offer.scope)?)
@@ -193,7 +207,7 @@ impl Flattener<'_, '_> {
             _ => None,
         };
         let code = &self.compiler.code;
-        self.locations[offer.location].alternatives.push(Alternative {
+        self.locations[offer.location].alternatives.push(ListedAlternative {
             prefix: offer.prefix,
             code: code.id(offer.prefix),
             values: code.free(offer.prefix).iter().map(|&slot| offer.scope.get(slot).clone()).collect(),
@@ -205,7 +219,7 @@ impl Flattener<'_, '_> {
     }
 
     /// That of the send or receive which was listed last.
-    fn weight(&mut self, written: Option<&Expr>, offer: &Offer) -> Outcome<Operand> {
+    fn weight(&mut self, written: Option<&Expr>, offer: &LocatedPrefix) -> Outcome<Operand> {
         let weight = written.map_or(Ok(Operand::real(1.0)), |weight| self.rate(weight, "weight", &offer.scope))?;
         if let Some(alternative) = self.locations[offer.location].alternatives.last_mut() {
             alternative.weight = weight.clone();
@@ -213,7 +227,7 @@ impl Flattener<'_, '_> {
         Ok(weight)
     }
 
-    fn prefix(&mut self, prefix: &Prefix, offer: Offer, path: &Path) -> Outcome<()> {
+    fn prefix(&mut self, prefix: &Prefix, offer: LocatedPrefix, path: &GuardPath) -> Outcome<()> {
         let scope = &offer.scope;
         if self.purpose == Purpose::Search {
             self.list_alternative(prefix, &offer, path)?;
@@ -229,7 +243,8 @@ impl Flattener<'_, '_> {
                 if let ExprKind::Builtin(Builtin::Dist(DistKind::Exponential), args) = &delay.kind
                     && let rate @ Operand::Dynamic(..) = self.expression(&args[0], scope)?
                 {
-                    let rate = self.checked(rate, f64::MAX, Task::Operation(operation_of(delay), delay.span), scope);
+                    let rate =
+                        self.checked(rate, f64::MAX, FallbackTask::Operation(operation_of(delay), delay.span), scope);
                     return self.action(None, Some(rate), offer, path);
                 }
                 let value = self.expression(delay.as_rate().unwrap_or(delay), scope)?;
@@ -256,15 +271,18 @@ impl Flattener<'_, '_> {
                 let party = self.offerer(weight, path);
                 self.receive(channel, party, offer)
             }
-            Prefix::Match(_) if !path.guards.is_empty() || !self.code.block.is_empty() => {
-                Err(Obstacle::varies(self.model[offer.prefix].span))
-            }
-            Prefix::Match(id) => self.rule(*id, offer),
+            Prefix::Match(id) => self.rule(*id, offer, path),
         }
     }
 
     /// An action, which is `tau` if none is given. It is timed if it has a rate.
-    fn action(&mut self, action: Option<&ActionExpr>, rate: Option<Operand>, offer: Offer, path: &Path) -> Outcome<()> {
+    fn action(
+        &mut self,
+        action: Option<&ActionExpr>,
+        rate: Option<Operand>,
+        offer: LocatedPrefix,
+        path: &GuardPath,
+    ) -> Outcome<()> {
         let mut label = crate::engine::Label::TAU;
         let mut payload = Vec::new();
         if let Some(action) = action {
@@ -282,42 +300,42 @@ impl Flattener<'_, '_> {
         party.marks = self.compiler.marks(&label);
         party.parts.push(self.continuation(&offer, Vec::new())?);
         let place = self.locations[offer.location].place;
-        self.route(place, super::Action { label, payload, is_timed }, party)
+        self.route(place, super::RisingAction { label, payload, is_timed }, party)
     }
 
-    fn timer(&mut self, value: Operand, expr: &Expr, offer: Offer, path: &Path) -> Outcome<()> {
+    fn timer(&mut self, value: Operand, expr: &Expr, offer: LocatedPrefix, path: &GuardPath) -> Outcome<()> {
         let delay = self.delay(value, expr, &offer.scope)?;
         let Fragment { mut block, result } = self.along(path, Operand::Constant(Value::Bool(true)), Value::Bool(false));
         let enabled = self.code.load(&result, Type::Bool);
         let parts = vec![self.continuation(&offer, Vec::new())?];
         let location = &mut self.locations[offer.location];
         location.winding.append(&mut block);
-        location.timers.push(Timer { enabled, delay, command: self.commands.timers.len() as u32 });
+        location.timers.push(GeneralDelay { enabled, delay, command: self.commands.timers.len() as u32 });
         self.commands.timers.push(Party { parts, caption: Some(Caption::Delay), ..Party::default() });
         Ok(())
     }
 
     /// What follows an offer whose variables are bound, and which takes these tokens.
-    pub(super) fn continuation(&mut self, offer: &Offer, taken: Vec<Register>) -> Outcome<PartId> {
+    pub(super) fn continuation(&mut self, offer: &LocatedPrefix, taken: Vec<Register>) -> Outcome<UpdateId> {
         let Term { kind: TermKind::Prefix { next, replicated, .. }, span, .. } = self.model[offer.prefix] else {
             unreachable!("an offer is a prefix")
         };
         let location = &self.locations[offer.location];
-        let setting = Setting::new(location.place, location.thread);
+        let setting = UnfoldContext::new(location.place, location.thread);
         let mut scope = offer.scope.clone();
         let effect = self.branch(span, |this| match replicated {
             false => this.unfold(next, &mut scope, &setting),
             true => {
-                this.unfold(next, &mut scope, &Setting::new(setting.place, None))?;
+                this.unfold(next, &mut scope, &UnfoldContext::new(setting.place, None))?;
                 this.replicate(offer, &setting, span)
             }
         })?;
-        self.parts.push(Part { location: offer.location, prefix: offer.prefix, taken, effect });
-        Ok(PartId::new(self.parts.len() - 1))
+        self.parts.push(ComponentUpdate { location: offer.location, prefix: offer.prefix, taken, effect });
+        Ok(UpdateId::new(self.parts.len() - 1))
     }
 
     /// Leaves the bare `replicate` of an offer behind.
-    fn replicate(&mut self, offer: &Offer, setting: &Setting, span: Span) -> Outcome<()> {
+    fn replicate(&mut self, offer: &LocatedPrefix, setting: &UnfoldContext, span: Span) -> Outcome<()> {
         let location = &self.locations[offer.location];
         let is_counted = location.call.as_ref().is_some_and(|call| self.compiler.watched.reads(call.proc).is_some());
         if location.term != Some(offer.prefix) || is_counted {

@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::compose::{Factor, Source};
+use super::compose::{Factor, FactorSource};
 use super::location::Share;
-use super::rules::reads_state;
+use super::tokens::reads_state;
 use super::{Flattener, Obstacle, Outcome, Purpose};
 use crate::code::{
-    Binary, Block, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Task, Translate, Type,
+    Binary, Block, FallbackTask, Fragment, LocationId, Op, Operand, Register, Scope, Statement, Translate, Type,
 };
 use crate::diagnostic::Span;
 use crate::limits;
@@ -25,6 +25,8 @@ pub struct Totals {
     /// For a counter, the totals that it adds to, and how much for each copy.
     pub followers: FxHashMap<Register, Vec<(Register, f64)>>,
     known: FxHashMap<Vec<(Register, i64)>, Register>,
+    /// Those that use no variable and need no code, so that many rules can ask one at no cost.
+    of_queries: FxHashMap<QueryId, Operand>,
     of_threads: FxHashMap<QueryId, Register>,
 }
 
@@ -45,6 +47,20 @@ struct Summand {
 
 impl Flattener<'_, '_> {
     pub(super) fn query(&mut self, id: QueryId, scope: &Scope) -> Outcome<Operand> {
+        if let Some(known) = self.totals.of_queries.get(&id) {
+            return Ok(known.clone());
+        }
+        let before = self.code.block.len();
+        let value = self.add_up(id, scope)?;
+        if self.code.block.len() == before
+            && self.model[id].parts().iter().all(|part| part.slots().is_empty() && !reads_state(part))
+        {
+            self.totals.of_queries.insert(id, value.clone());
+        }
+        Ok(value)
+    }
+
+    fn add_up(&mut self, id: QueryId, scope: &Scope) -> Outcome<Operand> {
         let query = &self.model[id];
         let is_whole = !matches!(query.tally, Tally::Total { integral: false, .. });
         let mut summands = match &query.subject {
@@ -68,7 +84,7 @@ impl Flattener<'_, '_> {
                 let count = self.checked(
                     Operand::Dynamic(sum, Type::Real),
                     limits::POPULATION as f64,
-                    Task::Matches(query.span),
+                    FallbackTask::Matches(query.span),
                     scope,
                 );
                 Operand::Dynamic(self.code.load(&count, Type::Real), Type::Count)
@@ -216,8 +232,10 @@ impl Flattener<'_, '_> {
             let sends = channel.senders.values().flat_map(|message| &message.senders).filter(|_| sending);
             for party in sends.chain(channel.receivers.iter().filter(|_| !sending)).map(|exchange| &exchange.party) {
                 let (counter, share) = match party.factors[..] {
-                    [Factor { source: Source::Counter(counter), .. }] => (counter, Operand::real(party.rate).into()),
-                    [Factor { source: Source::Definition(index), .. }] => {
+                    [Factor { source: FactorSource::Counter(counter), .. }] => {
+                        (counter, Operand::real(party.rate).into())
+                    }
+                    [Factor { source: FactorSource::Definition(index), .. }] => {
                         (self.definitions[index].counter, self.definitions[index].fragment.clone())
                     }
                     _ => return Err(Obstacle::varies(span)),
@@ -281,7 +299,7 @@ impl Flattener<'_, '_> {
             &if linear.constant().is_some() { Operand::Constant(Value::Int(0)) } else { linear },
             kind,
         );
-        let site = self.site(Task::Total(span), Vec::new(), scope);
+        let site = self.site(FallbackTask::Total(span), Vec::new(), scope);
         for Summand { counters, share, .. } in others {
             let matches = self.matches(&counters);
             let outer = std::mem::replace(&mut self.code.block, share.block);

@@ -1,155 +1,43 @@
-//! Tokens, and the rules that match them. Each way to match the tokens that can exist is a command.
+//! The rules that match tokens. Each way to match the tokens that can exist is a command.
 
-use std::ops::Range;
-
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
-
-use super::compose::{Factor, PartId, Party, Source};
-use super::offer::{Definition, Offer};
-use super::{Caption, Flattener, Obstacle, Outcome, Purpose};
-use crate::code::{Op, Operand, Register, Scope, Translate, Type};
-use crate::diagnostic::Span;
+use super::compose::{Factor, Party, UpdateId};
+use super::offer::{DerivedWeight, GuardPath, LocatedPrefix};
+use super::tokens::{Instance, falling_factors, reads_state};
+use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome, Purpose};
+use crate::code::{Block, Fragment, Op, Operand, Register, Scope, Statement, Translate, Type, Unary};
 use crate::limits;
 use crate::model::*;
 
-/// For each type of token, the counter of those with each list of attributes.
-pub type Tokens = Vec<IndexMap<Vec<Value>, Register, FxBuildHasher>>;
-
-/// One way to match a pattern: a counter for each atom, and the variables.
-pub struct Instance {
-    pub counters: Vec<Register>,
-    pub scope: Scope,
-}
-
-pub struct Rule {
+pub struct TokenRule {
     id: MatchId,
-    offer: Offer,
-    instances: Vec<(Instance, PartId)>,
+    offer: LocatedPrefix,
+    /// The way to it, and the code after the last guard.
+    path: GuardPath,
+    code: Block,
+    instances: Vec<(Instance, UpdateId)>,
     /// For each atom, how many tokens of its type it has been tried on.
     tried: Vec<usize>,
 }
 
-/// The factors that count the ways to pick different copies for the atoms.
-pub fn falling_factors(counters: &[Register]) -> impl Iterator<Item = Factor> {
-    counters.iter().enumerate().map(|(index, &counter)| {
-        let less = counters[..index].iter().filter(|&&earlier| earlier == counter).count() as u32;
-        Factor { source: Source::Counter(counter), less }
-    })
-}
-
-/// Whether an expression looks at the state.
-pub fn reads_state(expr: &Expr) -> bool {
-    expr.has(|kind| matches!(kind, ExprKind::Query(_) | ExprKind::Observable(_) | ExprKind::Deadlock))
-}
-
 impl Flattener<'_, '_> {
-    pub(super) fn token(&mut self, kind: FactTypeId, attributes: Vec<Value>, span: Span) -> Outcome<Register> {
-        if self.partition.has_facts(self.model, kind) {
-            return Err(Obstacle::new("it shares tokens with a dynamic part", span));
-        } else if let Some(&known) = self.tokens[kind.index()].get(&attributes) {
-            return Ok(known);
-        }
-        self.grow(span)?;
-        let counter = self.code.fresh(Type::Count);
-        self.tokens[kind.index()].insert(attributes, counter);
-        Ok(counter)
-    }
-
-    fn token_type(&self, atom: &Atom) -> Outcome<FactTypeId> {
-        match atom.relation {
-            Relation::Fact(kind) if !self.partition.has_facts(self.model, kind) => Ok(kind),
-            _ => Err(Obstacle::new("it looks at the graph", atom.span)),
-        }
-    }
-
-    /// The attributes of an atom that names one token.
-    fn ground(&mut self, atom: &Atom, scope: &Scope) -> Outcome<Option<Vec<Value>>> {
-        let kind = self.token_type(atom)?;
-        let args = atom.args.as_deref().unwrap_or_default();
-        if args.len() < self.model[kind].attributes.len() || !args.iter().all(|arg| matches!(arg, Arg::Equal(_))) {
-            return Ok(None);
-        }
-        let exprs = args.iter().filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None });
-        exprs.map(|expr| self.attribute(expr, scope)).collect::<Outcome<_>>().map(Some)
-    }
-
-    fn attribute(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Value> {
-        if reads_state(expr) { Err(Obstacle::varies(expr.span)) } else { self.constant(expr, scope) }
-    }
-
-    /// Every way to match the atoms with the tokens that are known.
-    pub(super) fn all_instances(&mut self, pattern: &Pattern, scope: &Scope) -> Outcome<Vec<Instance>> {
-        let ranges = self.token_counts(pattern)?.into_iter().map(|count| 0..count).collect::<Vec<_>>();
-        let mut found = Vec::new();
-        self.instances(pattern, &ranges, &mut Instance { counters: Vec::new(), scope: scope.clone() }, &mut found)?;
-        Ok(found)
-    }
-
-    fn token_counts(&self, pattern: &Pattern) -> Outcome<Vec<usize>> {
-        pattern.atoms.iter().map(|atom| Ok(self.tokens[self.token_type(atom)?.index()].len())).collect()
-    }
-
-    /// Extends a `partial` match with, for each further atom, a token of its type whose number is in its range.
-    fn instances(
-        &mut self,
-        pattern: &Pattern,
-        ranges: &[Range<usize>],
-        partial: &mut Instance,
-        found: &mut Vec<Instance>,
-    ) -> Outcome<()> {
-        let Some(atom) = pattern.atoms.get(partial.counters.len()) else {
-            let condition = pattern.condition.as_ref().filter(|condition| !reads_state(condition));
-            let truth = condition.map(|it| self.fragment(|this| this.expression(it, &partial.scope))).transpose()?;
-            if truth.is_none_or(|truth| truth.result != Operand::Constant(Value::Bool(false))) {
-                found.push(Instance { counters: partial.counters.clone(), scope: partial.scope.clone() });
-            }
-            let tokens: usize = ranges.iter().map(|range| range.end).sum();
-            return if found.len() > 2 * tokens + 64 { Err(Obstacle::crowded(pattern.span)) } else { Ok(()) };
-        };
-        let kind = self.token_type(atom)?.index();
-        let mut range = ranges[partial.counters.len()].clone();
-        if let Some(attributes) = self.ground(atom, &partial.scope)? {
-            let only = self.tokens[kind].get_index_of(&attributes).filter(|index| range.contains(index));
-            range = only.map_or(0..0, |index| index..index + 1);
-        }
-        for index in range {
-            self.spend(atom.span)?;
-            let attributes = self.tokens[kind].keys()[index].clone();
-            if self.fits(atom, attributes, &mut partial.scope)? {
-                partial.counters.push(self.tokens[kind][index]);
-                self.instances(pattern, ranges, partial, found)?;
-                partial.counters.pop();
-            }
-        }
-        Ok(())
-    }
-
-    fn fits(&mut self, atom: &Atom, attributes: Vec<Value>, scope: &mut Scope) -> Outcome<bool> {
-        for (arg, value) in atom.args.iter().flatten().zip(attributes) {
-            match arg {
-                Arg::Any => {}
-                Arg::Bind(var) => scope.bind(var, Operand::Constant(value)),
-                Arg::Equal(expr) if self.attribute(expr, scope)? == value => {}
-                Arg::Equal(_) => return Ok(false),
-            }
-        }
-        Ok(true)
-    }
-
-    pub(super) fn rule(&mut self, id: MatchId, offer: Offer) -> Outcome<()> {
+    pub(super) fn rule(&mut self, id: MatchId, offer: LocatedPrefix, path: &GuardPath) -> Outcome<()> {
         let Match { pattern, general, .. } = &self.model[id];
-        if *general {
-            return Err(Obstacle::new("a match has a general delay", pattern.span));
-        } else if pattern.atoms.len() > crate::limits::PATTERN_ATOMS {
+        let location = &self.locations[offer.location];
+        let is_bare_rule = self.model[id].is_one_timer()
+            && self.model.is_replicated(offer.prefix)
+            && location.term == Some(offer.prefix);
+        if *general && !(is_bare_rule && location.thread.is_none() && self.purpose != Purpose::Search) {
+            return Err(Obstacle::general_match(pattern.span));
+        } else if pattern.atoms.len() > limits::PATTERN_ATOMS {
             return Err(Obstacle::crowded(pattern.span));
-        } else if self.compiler.code.free(offer.prefix).iter().any(|&slot| offer.scope.get(slot).constant().is_none()) {
-            return Err(Obstacle::varies(pattern.span));
         }
-        let mut rule = Rule { id, offer, instances: Vec::new(), tried: vec![0; pattern.atoms.len()] };
+        let tried = vec![0; pattern.atoms.len()];
+        let mut rule =
+            TokenRule { id, offer, path: path.clone(), code: self.code.block.clone(), instances: Vec::new(), tried };
         for atom in &pattern.atoms {
             match self.ground(atom, &rule.offer.scope)? {
                 Some(attributes) => self.token(self.token_type(atom)?, attributes, atom.span)?,
+                None if *general => return Err(Obstacle::general_match(pattern.span)),
                 None => {
                     self.open_rules.push(rule);
                     return Ok(());
@@ -162,11 +50,12 @@ impl Flattener<'_, '_> {
         Ok(())
     }
 
-    fn add_instances(&mut self, rule: &mut Rule, instances: Vec<Instance>) -> Outcome<()> {
+    fn add_instances(&mut self, rule: &mut TokenRule, instances: Vec<Instance>) -> Outcome<()> {
         for instance in instances {
             let atoms = self.model[rule.id].pattern.atoms.iter().zip(&instance.counters);
             let taken = atoms.filter(|(atom, _)| atom.take).map(|(_, &counter)| counter).collect();
-            let part = self.continuation(&Offer { scope: instance.scope.clone(), ..rule.offer.clone() }, taken)?;
+            let part =
+                self.continuation(&LocatedPrefix { scope: instance.scope.clone(), ..rule.offer.clone() }, taken)?;
             rule.instances.push((instance, part));
         }
         Ok(())
@@ -207,60 +96,124 @@ impl Flattener<'_, '_> {
     pub(super) fn weigh_rules(&mut self) -> Outcome<()> {
         let mut rules = std::mem::take(&mut self.rules);
         rules.append(&mut self.open_rules);
-        for Rule { id, offer, instances, .. } in rules {
-            let Match { pattern, timing, rule, .. } = &self.model[id];
-            let owner = self.locations[offer.location].counter;
-            let is_alone = instances.len() == 1;
-            let mut parties = Vec::new();
-            for (instance, part) in instances {
-                let is_per_match = !(is_alone && matches!(timing, MatchTiming::Shared(_)));
-                if let Some(mut party) = self.mass_action(id, &instance, is_alone)? {
-                    party.parts.push(part);
-                    parties.push(party);
-                    continue;
-                }
-                let rate = self.fragment(|this| match timing {
-                    MatchTiming::Immediate => Ok(Operand::real(1.0)),
-                    MatchTiming::Shared(_) if !is_alone => Ok(Operand::real(1.0)),
-                    MatchTiming::Each(rate) | MatchTiming::Shared(rate) => this.rate(rate, "rate", &instance.scope),
-                })?;
-                let allowed = self.fragment(|this| this.allows(pattern, &instance.scope, rate))?;
-                let mut party = match &allowed.result {
-                    Operand::Constant(rate)
-                        if allowed.block.is_empty() && (is_per_match || instance.counters.is_empty()) =>
-                    {
-                        Party {
-                            rate: rate.real(),
-                            factors: falling_factors(&instance.counters).collect(),
-                            ..Party::default()
-                        }
-                    }
-                    _ => {
-                        let fragment = self.fragment(|this| {
-                            let matches = this.matches(&instance.counters);
-                            let weight = this.fragment(|this| {
-                                let rate = this.code.inline(allowed);
-                                Ok(if is_per_match { this.code.times(&rate, &matches) } else { rate })
-                            })?;
-                            Ok(this.code.provided(&this.any_of(&matches), weight, Value::Real(0.0)))
-                        })?;
-                        Party::new(1.0, self.define(Definition { counter: owner, fragment }))
-                    }
-                };
-                party.parts.push(part);
-                parties.push(party);
-            }
-            if let (MatchTiming::Shared(rate), 2..) = (timing, parties.len()) {
-                parties = vec![self.shared(parties, rate, &offer)?];
-            }
-            for mut party in parties {
-                party.factors.push(Factor::of(owner));
-                party.marks = rule.map_or(0, |rule| self.compiler.marks_of(&Counter::Rule(rule)));
-                party.caption = Some(Caption::Match(id));
-                let is_immediate = matches!(timing, MatchTiming::Immediate);
-                if is_immediate { &mut self.commands.immediates } else { &mut self.commands.rates }.push(party);
-            }
+        for rule in rules {
+            let term = self.locations[rule.offer.location].term;
+            let outcome = if self.model[rule.id].general { self.time_rule(rule) } else { self.weigh_rule(rule) };
+            outcome.map_err(|obstacle| obstacle.blaming(term))?;
         }
+        Ok(())
+    }
+
+    fn weigh_rule(&mut self, rule: TokenRule) -> Outcome<()> {
+        let timing = &self.model[rule.id].timing;
+        let mut parties = Vec::new();
+        for (instance, part) in &rule.instances {
+            parties.push(Party { parts: vec![*part], ..self.weigh_instance(&rule, instance)? });
+        }
+        if let (MatchTiming::Shared(rate), 2..) = (timing, parties.len()) {
+            parties = vec![self.shared(parties, rate, &rule.offer)?];
+        }
+        for mut party in parties {
+            party.factors.push(Factor::of(self.locations[rule.offer.location].counter));
+            let party = self.labelled(party, rule.id);
+            let is_immediate = matches!(timing, MatchTiming::Immediate);
+            if is_immediate { &mut self.commands.immediates } else { &mut self.commands.rates }.push(party);
+        }
+        Ok(())
+    }
+
+    fn labelled(&self, party: Party, id: MatchId) -> Party {
+        let marks = self.model[id].rule.map_or(0, |rule| self.compiler.marks_of(&Counter::Rule(rule)));
+        Party { marks, caption: Some(Caption::Match(id)), ..party }
+    }
+
+    fn weigh_instance(&mut self, rule: &TokenRule, instance: &Instance) -> Outcome<Party> {
+        let Match { pattern, timing, .. } = &self.model[rule.id];
+        let is_alone = rule.instances.len() == 1;
+        let is_per_match = !(is_alone && matches!(timing, MatchTiming::Shared(_)));
+        let is_unguarded = rule.path.is_open() && rule.code.is_empty();
+        if is_unguarded && let Some(party) = self.mass_action(rule.id, instance, is_alone)? {
+            return Ok(party);
+        }
+        let rate = self.fragment(|this| match timing {
+            MatchTiming::Immediate => Ok(Operand::real(1.0)),
+            MatchTiming::Shared(_) if !is_alone => Ok(Operand::real(1.0)),
+            MatchTiming::Each(rate) | MatchTiming::Shared(rate) => this.rate(rate, "rate", &instance.scope),
+        })?;
+        let allowed = self.fragment(|this| this.allows(pattern, &instance.scope, rate))?;
+        if let Some(rate) = allowed.result.constant().filter(|_| is_unguarded && allowed.block.is_empty())
+            && (is_per_match || instance.counters.is_empty())
+        {
+            return Ok(Party {
+                rate: rate.real(),
+                factors: falling_factors(&instance.counters).collect(),
+                ..Party::default()
+            });
+        }
+        let outer = std::mem::replace(&mut self.code.block, rule.code.clone());
+        let weight = self.while_matched(&instance.counters, |this, matches| {
+            let rate = this.code.inline(allowed);
+            if is_per_match { this.code.times(&rate, matches) } else { rate }
+        })?;
+        let fragment = self.along(&rule.path, weight, Value::Real(0.0));
+        self.code.block = outer;
+        Ok(Party::new(
+            1.0,
+            self.define(DerivedWeight { counter: self.locations[rule.offer.location].counter, fragment }),
+        ))
+    }
+
+    /// What `weight` makes of the number of matches, or 0 if there is none.
+    pub(super) fn while_matched(
+        &mut self,
+        counters: &[Register],
+        weight: impl FnOnce(&mut Self, &Operand) -> Operand,
+    ) -> Outcome<Operand> {
+        let matches = self.matches(counters);
+        let weight = self.fragment(|this| Ok(weight(this, &matches)))?;
+        Ok(self.code.provided(&self.any_of(&matches), weight, Value::Real(0.0)))
+    }
+
+    /// Each copy of the rule has a timer while there is a match. A location that is no component's holds them.
+    fn time_rule(&mut self, rule: TokenRule) -> Outcome<()> {
+        let Match { pattern, timing, .. } = &self.model[rule.id];
+        let (MatchTiming::Each(expr) | MatchTiming::Shared(expr), [(instance, part)]) = (timing, &rule.instances[..])
+        else {
+            return Ok(());
+        };
+        let Operand::Constant(dist @ Value::Dist(_)) = self.expression(expr, &instance.scope)? else {
+            return Err(Obstacle::general_match(pattern.span));
+        };
+        let delay = self.delay(Operand::Constant(dist), expr, &instance.scope)?;
+        let enabled = self.code.load(&Operand::TRUE, Type::Bool);
+        let location = self.auxiliary_location();
+        self.locations[location].timers.push(GeneralDelay {
+            enabled,
+            delay,
+            command: self.commands.timers.len() as u32,
+        });
+        let running = self.locations[location].counter;
+        self.parts[part.index()].taken.push(running);
+        let party = self.labelled(Party { parts: vec![*part], ..Party::default() }, rule.id);
+        self.commands.timers.push(party);
+
+        let owner = self.locations[rule.offer.location].counter;
+        let copies = Fragment::from(Operand::Dynamic(owner, Type::Real));
+        let allowed = self.fragment(|this| this.allows(pattern, &instance.scope, copies))?;
+        let fragment = self.fragment(|this| {
+            let wanted = this.while_matched(&instance.counters, |this, _| this.code.inline(allowed))?;
+            let have = Operand::Dynamic(running, Type::Real);
+            let [more, fewer] =
+                [[&wanted, &have], [&have, &wanted]].map(|it| this.code.binary(Op::Sub, it, [Type::Real; 2]));
+            for (count, op) in [(&more, Op::Start as fn(_, _) -> Op), (&fewer, Op::Retire)] {
+                let is_due = this.code.binary(Op::Less, [&Operand::real(0.0), count], [Type::Real, Type::Bool]);
+                let [condition, count, from] = [&is_due, count, &more].map(|it| this.code.load(it, it.kind()));
+                let then = [op(location, count), Op::Count(Unary { to: running, from })].map(Statement::Op).into();
+                this.code.block.push(Statement::If { condition, then, otherwise: Block::new() });
+            }
+            Ok(Operand::real(0.0))
+        })?;
+        self.define(DerivedWeight { counter: owner, fragment });
         Ok(())
     }
 
@@ -300,25 +253,22 @@ impl Flattener<'_, '_> {
                 let left = limits::deeper(|| self.monomial(&sides[0], scope, counters))?;
                 Ok(left.zip(limits::deeper(|| self.monomial(&sides[1], scope, counters))?).map(|(a, b)| a * b))
             }
-            &ExprKind::Query(query) => {
-                let Query { tally: Tally::Count, subject: Subject::Facts(pattern), .. } = &self.model[query] else {
-                    return Ok(None);
-                };
-                let mut args = pattern.atoms.iter().flat_map(|atom| atom.args.iter().flatten());
-                let is_plain = pattern.condition.is_none() && pattern.unless.is_empty() && pattern.atoms.len() == 1;
-                if !is_plain || args.any(|arg| matches!(arg, Arg::Equal(value) if reads_state(value))) {
-                    return Ok(None);
-                }
-                let [only] = &self.all_instances(pattern, scope)?[..] else { return Ok(None) };
-                counters.extend(&only.counters);
-                Ok(Some(1.0))
+            ExprKind::Binary(BinaryOp::Div, sides) if !reads_state(&sides[1]) => {
+                let dividend = limits::deeper(|| self.monomial(&sides[0], scope, counters))?;
+                Ok(dividend.zip(self.monomial(&sides[1], scope, counters)?).map(|(a, b)| a / b))
+            }
+            &ExprKind::Query(query) if matches!(self.model[query].tally, Tally::Count) => {
+                let Fragment { block, result } = self.fragment(|this| this.query(query, scope))?;
+                let counter = result.register().filter(|_| block.is_empty());
+                counters.extend(counter);
+                Ok(counter.map(|_| 1.0))
             }
             _ => Ok(None),
         }
     }
 
     /// One delay for all the `matches`, which runs while there is any.
-    fn shared(&mut self, matches: Vec<Party>, rate: &Expr, offer: &Offer) -> Outcome<Party> {
+    fn shared(&mut self, matches: Vec<Party>, rate: &Expr, offer: &LocatedPrefix) -> Outcome<Party> {
         let party = self.pool(matches);
         let total = Operand::Dynamic(self.pools[party.pools[0]].total, Type::Real);
         let fragment = self.fragment(|this| {
@@ -326,30 +276,7 @@ impl Flattener<'_, '_> {
             let rate = this.fragment(|this| this.rate(rate, "rate", &offer.scope))?;
             Ok(this.code.provided(&any, rate, Value::Real(0.0)))
         })?;
-        let factor = self.define(Definition { counter: self.locations[offer.location].counter, fragment });
+        let factor = self.define(DerivedWeight { counter: self.locations[offer.location].counter, fragment });
         Ok(Party { factors: vec![factor], ..party })
-    }
-
-    /// The number of ways to pick different copies of these tokens. None of its bits is set if it is 0.
-    pub(super) fn matches(&mut self, counters: &[Register]) -> Operand {
-        let mut product = Operand::real(1.0);
-        let mut has_negative_factor = false;
-        for (counter, Factor { less, .. }) in counters.iter().zip(falling_factors(counters)) {
-            let mut copies = Operand::Dynamic(*counter, Type::Real);
-            if less > 0 {
-                copies = self.code.binary(Op::Sub, [&copies, &Operand::real(less.into())], [Type::Real; 2]);
-                has_negative_factor = true;
-            }
-            product = self.code.times(&product, &copies);
-        }
-        match has_negative_factor {
-            true => self.code.binary(Op::Add, [&product, &Operand::real(0.0)], [Type::Real; 2]),
-            false => product,
-        }
-    }
-
-    /// As a condition.
-    pub(super) fn any_of(&self, matches: &Operand) -> Operand {
-        matches.constant().map_or_else(|| matches.clone(), |_| Operand::Constant(Value::Bool(true)))
     }
 }

@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use super::location::{ThreadId, Unfolded};
-use super::{Flattener, Obstacle, Outcome, Place, Purpose, Threads};
-use crate::code::{Block, Delay, Op, Operand, Owner, Scope, Statement, Task, Translate, Type};
+use super::{Flattener, Obstacle, OperatorSide, Outcome, Purpose, Threads};
+use crate::code::{Block, DelaySource, FallbackTask, Op, Operand, Scope, ScopeOwner, Statement, Translate, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator};
 use crate::limits;
@@ -18,8 +18,8 @@ const SUMMED_INDIVIDUALS: f64 = 32.0;
 
 /// What the unfolding of a term must know of the terms around it.
 #[derive(Clone)]
-pub struct Setting {
-    pub place: Place,
+pub struct UnfoldContext {
+    pub place: OperatorSide,
     /// A real.
     pub copies: Operand,
     /// The thread that goes on here, if any does.
@@ -30,8 +30,8 @@ pub struct Setting {
     pub is_counted: bool,
 }
 
-impl Setting {
-    pub fn new(place: Place, thread: Option<ThreadId>) -> Self {
+impl UnfoldContext {
+    pub fn new(place: OperatorSide, thread: Option<ThreadId>) -> Self {
         Self { place, copies: Operand::real(1.0), thread, call: None, is_counted: false }
     }
 
@@ -59,21 +59,21 @@ impl Flattener<'_, '_> {
         Ok(fragment?.block)
     }
 
-    pub(super) fn unfold(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    pub(super) fn unfold(&mut self, id: TermId, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
         self.spend(self.model[id].span)?;
-        match self.partition.hands_over(id) {
+        match self.division.hands_over(id) {
             true => self.hand_over(id, scope, setting),
             false => self.each_copy(id, scope, setting).map_err(|obstacle| obstacle.blaming([id])),
         }
     }
 
-    fn each_copy(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn each_copy(&mut self, id: TermId, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
         let span = self.model[id].span;
         if !setting.is_single() && self.is_individual(id) {
             let copies = setting.copies.constant().map(Value::real).filter(|&copies| copies <= self.most_individuals());
             let copies =
                 copies.ok_or(Obstacle::new("it has many copies that each need something of their own", span))?;
-            let single = Setting { copies: Operand::real(1.0), ..setting.clone() };
+            let single = UnfoldContext { copies: Operand::real(1.0), ..setting.clone() };
             return (0..copies as usize).try_for_each(|_| self.unfold(id, scope, &single));
         }
         limits::deeper(|| self.sequential(id, scope, setting))
@@ -98,7 +98,7 @@ impl Flattener<'_, '_> {
         }
     }
 
-    fn sequential(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn sequential(&mut self, id: TermId, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
         let Term { kind, span, .. } = &self.model[id];
         match kind {
             TermKind::Nil => self.enter(None, scope, setting, *span),
@@ -176,7 +176,7 @@ impl Flattener<'_, '_> {
         }
         let slots = self.expressions(args, scope)?;
         self.call_depth += 1;
-        body(self, proc, &mut Scope { owner: Owner::Process(proc), slots })?;
+        body(self, proc, &mut Scope { owner: ScopeOwner::Process(proc), slots })?;
         self.call_depth -= 1;
         Ok(())
     }
@@ -187,13 +187,14 @@ impl Flattener<'_, '_> {
         arms: &[(Destructure, TermId)],
         span: Span,
         scope: &mut Scope,
-        setting: &Setting,
+        setting: &UnfoldContext,
     ) -> Outcome<()> {
         for (place, (shape, body)) in arms.iter().enumerate() {
             match self.has_shape(subject, shape, span, scope)? {
                 Operand::Constant(truth) if truth.is_true() => return self.unfold(*body, scope, setting),
                 Operand::Constant(_) => {}
-                Operand::Dynamic(condition, _) => {
+                fits => {
+                    let condition = self.code.load(&fits, Type::Bool);
                     let then = self.branch(span, |this| this.unfold(*body, scope, setting))?;
                     let otherwise =
                         self.branch(span, |this| this.case(subject, &arms[place + 1..], span, scope, setting))?;
@@ -206,18 +207,24 @@ impl Flattener<'_, '_> {
     }
 
     /// For the `value` of an expression that is a distribution or a rate.
-    pub(super) fn delay(&mut self, value: Operand, expr: &Expr, scope: &Scope) -> Outcome<Delay> {
+    pub(super) fn delay(&mut self, value: Operand, expr: &Expr, scope: &Scope) -> Outcome<DelaySource> {
         Ok(match &value {
             Operand::Constant(Value::Dist(dist)) => self.code.sampler(dist),
             Operand::Constant(rate) => self.code.sampler(&Dist::exponential(rate.rate("rate", expr.span)?).into()),
-            Operand::Dynamic(..) => {
+            _ => {
                 let held = self.code.load(&value, Type::Boxed);
-                Delay::Held(held, self.site(Task::Rate("rate", expr.span), vec![value], scope))
+                DelaySource::Held(held, self.site(FallbackTask::Rate("rate", expr.span), vec![value], scope))
             }
         })
     }
 
-    fn prob(&mut self, branches: &[(Expr, TermId)], span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn prob(
+        &mut self,
+        branches: &[(Expr, TermId)],
+        span: Span,
+        scope: &mut Scope,
+        setting: &UnfoldContext,
+    ) -> Outcome<()> {
         let mut operands = vec![setting.copies.clone()];
         let mut bodies = Vec::new();
         for (weight, body) in branches {
@@ -231,17 +238,25 @@ impl Flattener<'_, '_> {
             return self.unfold(*only, scope, setting);
         }
         let takers: Vec<_> = bodies.iter().map(|_| self.code.fresh(Type::Real)).collect();
-        let site = self.site(Task::Prob(span, takers.clone()), operands, scope);
+        let site = self.site(FallbackTask::Prob(span, takers.clone()), operands, scope);
         self.code.emit(Op::Split(site));
         for (body, condition) in bodies.into_iter().zip(takers) {
             let copies = if setting.is_single() { Operand::real(1.0) } else { Operand::Dynamic(condition, Type::Real) };
-            let then = self.branch(span, |this| this.unfold(body, scope, &Setting { copies, ..setting.clone() }))?;
+            let then =
+                self.branch(span, |this| this.unfold(body, scope, &UnfoldContext { copies, ..setting.clone() }))?;
             self.code.block.push(Statement::If { condition, then, otherwise: Block::new() });
         }
         Ok(())
     }
 
-    fn copies(&mut self, count: &Expr, body: TermId, span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn copies(
+        &mut self,
+        count: &Expr,
+        body: TermId,
+        span: Span,
+        scope: &mut Scope,
+        setting: &UnfoldContext,
+    ) -> Outcome<()> {
         let value = self.expression(count, scope)?;
         let copies = match &value {
             Operand::Constant(value) => match crate::model::copies(value, count.span)? {
@@ -249,9 +264,9 @@ impl Flattener<'_, '_> {
                 1 => return self.unfold(body, scope, setting),
                 copies => Operand::real(copies as f64),
             },
-            Operand::Dynamic(..) => self.checked(value, limits::POPULATION as f64, Task::Copies(count.span), scope),
+            _ => self.checked(value, limits::POPULATION as f64, FallbackTask::Copies(count.span), scope),
         };
-        let beside = Setting { copies: self.code.times(&setting.copies, &copies), ..setting.in_parallel(span)? };
+        let beside = UnfoldContext { copies: self.code.times(&setting.copies, &copies), ..setting.in_parallel(span)? };
         match copies.register() {
             None if beside.copies.constant().is_some_and(|all| all.real() > limits::POPULATION as f64) => {
                 Err(too_many_copies().at(span).into())
@@ -266,7 +281,7 @@ impl Flattener<'_, '_> {
     }
 
     /// A thread goes on in one of the terms. That one comes last, since the others may read the variables that it sets.
-    fn parallel(&mut self, terms: &[TermId], span: Span, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn parallel(&mut self, terms: &[TermId], span: Span, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
         let beside = setting.in_parallel(span)?;
         let claim = |&index: &usize| {
             let holds = self.compiler.code.free(terms[index]).iter().any(|&slot| scope.get(slot).constant().is_none());
@@ -278,11 +293,11 @@ impl Flattener<'_, '_> {
         for (_, &term) in terms.iter().enumerate().filter(|(index, _)| Some(*index) != heir) {
             self.unfold(term, scope, &beside)?;
         }
-        heir.map_or(Ok(()), |heir| self.unfold(terms[heir], scope, &Setting { thread: setting.thread, ..beside }))
+        heir.map_or(Ok(()), |heir| self.unfold(terms[heir], scope, &UnfoldContext { thread: setting.thread, ..beside }))
     }
 
     /// Fresh names and operators, which a flat model has only at its start, and `par`.
-    fn structural(&mut self, id: TermId, scope: &mut Scope, setting: &Setting) -> Outcome<()> {
+    fn structural(&mut self, id: TermId, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
         let Term { kind, span, .. } = &self.model[id];
         let span = *span;
         match kind {
@@ -303,20 +318,20 @@ impl Flattener<'_, '_> {
                 let operator = Operator::Sync(self.labels(actions, scope)?);
                 let beside = setting.in_parallel(span)?;
                 let sides = self.open(operator, setting.place, id)?;
-                self.unfold(*left, scope, &Setting { place: sides[0], ..beside.clone() })?;
-                self.unfold(*right, scope, &Setting { place: sides[1], ..beside })
+                self.unfold(*left, scope, &UnfoldContext { place: sides[0], ..beside.clone() })?;
+                self.unfold(*right, scope, &UnfoldContext { place: sides[1], ..beside })
             }
             TermKind::Hide { actions, body } => {
                 let operator = Operator::Hide(self.labels(actions, scope)?);
                 let [place, _] = self.open(operator, setting.place, id)?;
-                self.unfold(*body, scope, &Setting { place, ..setting.clone() })
+                self.unfold(*body, scope, &UnfoldContext { place, ..setting.clone() })
             }
             TermKind::Rename { pairs, body } => {
                 let pair =
                     |(from, to): &(ActionExpr, ActionExpr)| Ok((self.label(from, scope)?, self.label(to, scope)?));
                 let operator = Operator::Rename(pairs.iter().map(pair).collect::<Outcome<_>>()?);
                 let [place, _] = self.open(operator, setting.place, id)?;
-                self.unfold(*body, scope, &Setting { place, ..setting.clone() })
+                self.unfold(*body, scope, &UnfoldContext { place, ..setting.clone() })
             }
             TermKind::Par { domain, actions, .. } => {
                 let values = self.domain(domain, scope)?;
@@ -338,7 +353,7 @@ impl Flattener<'_, '_> {
         operator: &Operator,
         par: TermId,
         scope: &mut Scope,
-        setting: &Setting,
+        setting: &UnfoldContext,
     ) -> Outcome<()> {
         let TermKind::Par { var, body, .. } = &self.model[par].kind else { unreachable!("only a `par` has members") };
         if values.len() == 1 || operator.is_empty() {
@@ -349,8 +364,8 @@ impl Flattener<'_, '_> {
         }
         let sides = self.open(operator.clone(), setting.place, par)?;
         let (left, right) = values.split_at(values.len() / 2);
-        self.members(left, operator, par, scope, &Setting { place: sides[0], ..setting.clone() })?;
-        self.members(right, operator, par, scope, &Setting { place: sides[1], ..setting.clone() })
+        self.members(left, operator, par, scope, &UnfoldContext { place: sides[0], ..setting.clone() })?;
+        self.members(right, operator, par, scope, &UnfoldContext { place: sides[1], ..setting.clone() })
     }
 
     pub(super) fn domain(&mut self, domain: &Domain, scope: &Scope) -> Outcome<List> {

@@ -99,6 +99,12 @@ impl Model {
         }
     }
 
+    /// Like [`Self::operate`] for an operator that is strict, but without the words for a failure.
+    #[inline]
+    pub fn try_binary(op: BinaryOp, left: &Value, right: &Value) -> Option<Value> {
+        binary(op, left, right).ok()
+    }
+
     pub fn eval_all(&self, exprs: &[Expr], frame: &mut Frame) -> Result<Vec<Value>> {
         exprs.iter().map(|expr| self.eval(expr, frame)).collect()
     }
@@ -107,7 +113,8 @@ impl Model {
     pub fn eval_domain(&self, domain: &Domain, frame: &mut Frame) -> Result<List> {
         match domain {
             Domain::Range(low, high) => {
-                let (first, last) = (self.eval(low, frame)?, self.eval(high, frame)?);
+                let first = self.eval(low, frame)?;
+                let last = self.eval(high, frame)?;
                 super::functions::range(&first, &last).map_err(|why| Error::input(why).at(low.span.to(high.span)))
             }
             Domain::List(list) => match self.eval(list, frame)? {

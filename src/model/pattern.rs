@@ -131,6 +131,13 @@ impl Model {
     }
 }
 
+impl Match {
+    /// Whether all its matches wait for one delay.
+    pub fn is_one_timer(&self) -> bool {
+        matches!(self.timing, MatchTiming::Shared(_)) || self.pattern.atoms.is_empty()
+    }
+}
+
 impl Pattern {
     /// Those of its arguments and its condition, without those of any `unless`.
     pub fn own_expressions(&self) -> impl Iterator<Item = &Expr> {

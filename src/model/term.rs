@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BinderId, Expr, ExprKind, FactTypeId, MatchId, Model, Operation, ProcId, TermId, Value, Var};
+use super::{BinderId, Builtin, Expr, ExprKind, FactTypeId, MatchId, Model, Operation, ProcId, TermId, Value, Var};
 use crate::diagnostic::Span;
 
 #[derive(Clone, Debug)]
@@ -221,7 +221,14 @@ impl Destructure {
 
     /// Whether it is `_`, or a constructor without fields.
     pub fn is_enumeration(&self) -> bool {
-        matches!(self, Self::Any) || matches!(self, Self::Data(_, fields) if fields.is_empty())
+        match self {
+            Self::Any => true,
+            Self::Equal(expr) => match &expr.kind {
+                ExprKind::Builtin(Builtin::Construct(_), fields) => fields.is_empty(),
+                kind => matches!(kind, ExprKind::Value(Value::Data(_))),
+            },
+            _ => matches!(self, Self::Data(_, fields) if fields.is_empty()),
+        }
     }
 
     pub fn variables(&self) -> Vec<&Var> {
@@ -241,6 +248,10 @@ impl Model {
             TermKind::Call { proc, .. } => vec![self[*proc].body],
             other => other.children(),
         }
+    }
+
+    pub fn is_replicated(&self, term: TermId) -> bool {
+        matches!(self[term].kind, TermKind::Prefix { replicated: true, .. })
     }
 
     /// The one value of `var` for which the `body` of a `sum` is not `0`, if its guard names one.

@@ -51,7 +51,8 @@ fn offered(model: &Model, subject: &Subject, process: &Process) -> Result<f64> {
 
 impl World for Observer<'_> {
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
-        let (model, state) = (self.semantics.model, self.state);
+        let model = self.semantics.model;
+        let state = self.state;
         let query = &model[id];
         if let Subject::Offers { .. } = query.subject {
             return offered(model, &query.subject, &state.process).map(Value::Real);
@@ -59,7 +60,8 @@ impl World for Observer<'_> {
         let Subject::Calls { proc, args, condition } = &query.subject else {
             return state.facts.world(model).watched_by(self.semantics.monitor).beside(self).query(id, frame);
         };
-        let (mut whole, mut real) = (Some(0i64), 0.0);
+        let mut whole = Some(0i64);
+        let mut real = 0.0;
         for (component, copies) in state.process.components() {
             let Form::At(call, _) = component.form() else { continue };
             if call.proc != *proc || !self.fits(args, condition, &call.args, frame)? {

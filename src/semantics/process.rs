@@ -153,7 +153,8 @@ impl Process {
 
     /// The private names in it, each once, from left to right.
     pub fn names(&self) -> Vec<Name> {
-        let (mut names, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        let mut names = Vec::new();
+        let mut seen = rustc_hash::FxHashSet::default();
         self.map_names(&mut |name| {
             names.extend(seen.insert(name.id).then_some(name));
             name
@@ -163,7 +164,8 @@ impl Process {
 
     /// The sequential components, each with its number of copies. A choice is one component.
     pub fn components(&self) -> Vec<(&Process, f64)> {
-        let (mut found, mut open) = (Vec::new(), vec![(self, 1.0)]);
+        let mut found = Vec::new();
+        let mut open = vec![(self, 1.0)];
         while let Some((process, copies)) = open.pop() {
             match process.form() {
                 Form::Parallel(members) => open.extend(members.iter().rev().map(|(p, n)| (p, copies * *n as f64))),

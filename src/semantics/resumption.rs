@@ -151,7 +151,8 @@ impl Writer<'_> {
     }
 
     fn bind(&mut self, name: Name, body: TermId) -> TermId {
-        let (var, binder) = (self.var(name), name.binder);
+        let var = self.var(name);
+        let binder = name.binder;
         let fresh = match self.model[binder].sort {
             Sort::Channel => {
                 Fresh::Channel { rate: name.rate.is_finite().then(|| self.value(&Value::Real(name.rate))) }

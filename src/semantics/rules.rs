@@ -147,7 +147,8 @@ impl<'a> Rules<'a> {
         count: f64,
         residual: impl Fn(&[Value]) -> Process + 'static,
     ) -> Result<Rc<Step>> {
-        let (source, residual) = (source.clone(), Rc::new(residual));
+        let source = source.clone();
+        let residual = Rc::new(residual);
         let step = self.conclude(Step { rule, source, label, count, premises: Vec::new(), residual })?;
         self.axioms.push(step.clone());
         Ok(step)

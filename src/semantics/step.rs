@@ -67,7 +67,8 @@ impl Step {
 
     /// The steps without premises that it is derived from, from left to right.
     pub fn leaves(&self) -> Vec<&Step> {
-        let (mut leaves, mut open) = (Vec::new(), vec![self]);
+        let mut leaves = Vec::new();
+        let mut open = vec![self];
         while let Some(step) = open.pop() {
             leaves.extend(step.premises.is_empty().then_some(step));
             open.extend(step.premises.iter().rev().map(|premise| &**premise));
@@ -108,7 +109,8 @@ impl Step {
             _ => 1.0,
         };
         let count = left.count * right.count * weight(left) * weight(right);
-        let (left, right) = (left.clone(), right.clone());
+        let left = left.clone();
+        let right = right.clone();
         let residual = Rc::new(move |_: &[Value]| context(left.residual(right.sent()), right.residual(left.sent())));
         Step { rule, source: source.clone(), label, count, premises, residual }
     }

@@ -110,7 +110,8 @@ impl Unfolding<'_> {
 
     fn operator(&mut self, term: TermId, frame: &mut Frame, place: Place) -> Result<Process> {
         use TermKind::*;
-        let (model, span) = (self.model, self.model[term].span);
+        let model = self.model;
+        let span = self.model[term].span;
         let alternative = Place { in_choice: true, alternative: true, ..place };
         let component = Place { alternative: false, ..place };
         Ok(match &model[term].kind {
@@ -145,7 +146,8 @@ impl Unfolding<'_> {
             Choice(terms) => Form::Choice(self.all(terms, frame, alternative)?).into(),
             Parallel(terms) => parallel(self.all(terms, frame, component)?),
             Sync { left, actions, right } => {
-                let (left, list) = (self.term(*left, frame, component)?, self.actions(actions, frame)?);
+                let left = self.term(*left, frame, component)?;
+                let list = self.actions(actions, frame)?;
                 Form::Sync(left, list, self.term(*right, frame, component)?).into()
             }
             Hide { actions, body } => Form::Hide(self.actions(actions, frame)?, self.term(*body, frame, place)?).into(),
@@ -212,7 +214,8 @@ impl Unfolding<'_> {
     }
 
     fn prob(&mut self, branches: &[(Expr, TermId)], span: Span, frame: &mut Frame, place: Place) -> Result<Process> {
-        let (mut weights, mut bodies) = (Vec::new(), Vec::new());
+        let mut weights = Vec::new();
+        let mut bodies = Vec::new();
         for (weight, body) in branches {
             let weight = self.model.eval(weight, frame)?.rate("weight", weight.span)?;
             if weight > 0.0 {

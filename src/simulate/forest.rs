@@ -64,7 +64,8 @@ impl<S: Summary> Forest<S> {
     /// Of the runs from number 0 up to the first that is missing.
     pub fn total(&self) -> Option<S> {
         let (first, rest) = self.trees.split_first().filter(|(tree, _)| tree.first == 0)?;
-        let (mut total, mut runs) = (first.summary.clone(), first.runs);
+        let mut total = first.summary.clone();
+        let mut runs = first.runs;
         for tree in rest {
             if tree.first == runs {
                 total.absorb(&tree.summary);
@@ -109,7 +110,8 @@ mod tests {
 
     #[test]
     fn the_grouping_is_the_same_however_the_runs_are_divided() {
-        let (mut runs, mut rng) = ([0, 1, 2, 3, 4, 5, 6], crate::random::Rng::seed_from_u64(1));
+        let mut runs = [0, 1, 2, 3, 4, 5, 6];
+        let mut rng = crate::random::Rng::seed_from_u64(1);
         for cut in (0..7).cycle().take(100) {
             runs.shuffle(&mut rng);
             let mut whole = forest(&runs[..cut]);

@@ -55,8 +55,11 @@ pub fn replicate<P, S: Summary>(
     let count = runs.end - runs.start;
     let threads = count.min(rayon::current_num_threads() as u64);
     let chunk = (count / (64 * threads).max(1)).clamp(1, 1024);
-    let (next, done, first_failed) = (AtomicU64::new(runs.start), AtomicU64::new(0), AtomicU64::new(u64::MAX));
-    let (forest, failures) = (Mutex::new(forest), Mutex::new(Vec::new()));
+    let next = AtomicU64::new(runs.start);
+    let done = AtomicU64::new(0);
+    let first_failed = AtomicU64::new(u64::MAX);
+    let forest = Mutex::new(forest);
+    let failures = Mutex::new(Vec::new());
 
     let work = || -> Result<(), (u64, Error)> {
         let mut path = new_path().map_err(|error| (runs.start, error))?;

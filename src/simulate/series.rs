@@ -29,7 +29,7 @@ pub fn grid(end: f64, samples: usize) -> Vec<f64> {
 
 /// What happened in some runs, apart from their observables.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct SeriesTally {
     pub runs: u64,
     pub events: u64,
     pub choices: u64,
@@ -47,7 +47,7 @@ pub struct Tally {
     pub last_event: f64,
 }
 
-impl Summary for Tally {
+impl Summary for SeriesTally {
     fn absorb(&mut self, later: &Self) {
         self.runs += later.runs;
         self.events += later.events;
@@ -67,7 +67,7 @@ pub struct Recorder<'a, P> {
     tracer: Option<&'a mut Tracer<'a>>,
     monitor: &'a dyn Monitor,
     /// Set when the condition or the steps end the run.
-    ending: Option<Tally>,
+    ending: Option<SeriesTally>,
     pub times: Vec<f64>,
     /// Row by row.
     pub values: Vec<f64>,
@@ -114,7 +114,8 @@ impl<'a, P: Path> Recorder<'a, P> {
     pub fn find_end(&mut self) -> Result<()> {
         self.go(f64::MAX, self.course.steps.unwrap_or(limits::EVENTS_WITHOUT_TIME))?;
         if self.ending.is_none() && self.path.next_time()?.is_finite() {
-            let (events, time) = (self.path.events(), number::tidy(self.path.time()));
+            let events = self.path.events();
+            let time = number::tidy(self.path.time());
             let what = if self.course.until { "the condition did not hold" } else { "the run did not end" };
             return Err(Error::limit(format!("{what} in {events} events, up to time {time}"))
                 .note("to go further, say when to give up with `--time` or `--steps`"));
@@ -122,17 +123,19 @@ impl<'a, P: Path> Recorder<'a, P> {
         Ok(())
     }
 
-    pub fn tally(&mut self) -> Result<Tally> {
+    pub fn tally(&mut self) -> Result<SeriesTally> {
         if let Some(tally) = self.ending {
             return Ok(tally);
         }
-        let (tally, dead) = (self.so_far(), self.path.next_time()?.is_infinite());
-        Ok(if dead { Tally { dead: 1, last_death: tally.last_event, ..tally } } else { tally })
+        let tally = self.so_far();
+        let dead = self.path.next_time()?.is_infinite();
+        Ok(if dead { SeriesTally { dead: 1, last_death: tally.last_event, ..tally } } else { tally })
     }
 
-    pub fn so_far(&self) -> Tally {
-        let (events, choices) = (self.path.events(), self.path.choices());
-        Tally { runs: 1, events, choices, last_event: self.path.time(), ..Tally::default() }
+    pub fn so_far(&self) -> SeriesTally {
+        let events = self.path.events();
+        let choices = self.path.choices();
+        SeriesTally { runs: 1, events, choices, last_event: self.path.time(), ..SeriesTally::default() }
     }
 
     /// Goes on to a stable state: at `time`, after `pause` events in all, or where the run ends.
@@ -140,12 +143,13 @@ impl<'a, P: Path> Recorder<'a, P> {
         let steps = self.course.steps.unwrap_or(u64::MAX);
         let mut arrived = false;
         loop {
-            let (events, stable) = (self.path.events(), self.path.is_stable());
+            let events = self.path.events();
+            let stable = self.path.is_stable();
             if stable && self.course.until && self.path.value(self.course.columns)? != 0.0 {
-                self.ending = Some(Tally { met: 1, ..self.so_far() });
+                self.ending = Some(SeriesTally { met: 1, ..self.so_far() });
                 return Ok(());
             } else if events >= steps {
-                self.ending = Some(Tally { spent: 1, ..self.so_far() });
+                self.ending = Some(SeriesTally { spent: 1, ..self.so_far() });
                 return self.settle();
             } else if arrived || (stable && events >= pause) {
                 return Ok(());
@@ -181,14 +185,14 @@ impl<'a, P: Path> Recorder<'a, P> {
 /// The mean and spread of each observable at each time of a grid.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Ensemble {
-    pub tally: Tally,
+    pub tally: SeriesTally,
     /// Row by row.
-    cells: Vec<Cell>,
+    cells: Vec<SeriesCell>,
 }
 
 /// The mean, and the sum of the squared deviations from it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Cell(#[serde(with = "bits")] f64, #[serde(with = "bits")] f64);
+struct SeriesCell(#[serde(with = "bits")] f64, #[serde(with = "bits")] f64);
 
 impl Ensemble {
     /// One run. If it ends early, it keeps its last values for the rest of the grid.
@@ -199,13 +203,13 @@ impl Ensemble {
         let last_row = &recorder.values[recorder.values.len() - course.columns..];
         let values = recorder.values.iter().chain(last_row.iter().cycle()).take(times.len() * course.columns);
         let mut cells = Vec::with_capacity(times.len() * course.columns);
-        cells.extend(values.map(|&value| Cell(value, 0.0)));
+        cells.extend(values.map(|&value| SeriesCell(value, 0.0)));
         Ok(Self { tally, cells })
     }
 
     /// The mean and the sample standard deviation of each cell, row by row.
     pub fn cells(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.cells.iter().map(|&Cell(mean, squares)| (mean, (squares / (self.tally.runs - 1) as f64).sqrt()))
+        self.cells.iter().map(|&SeriesCell(mean, squares)| (mean, (squares / (self.tally.runs - 1) as f64).sqrt()))
     }
 }
 
@@ -214,7 +218,7 @@ impl Summary for Ensemble {
     fn absorb(&mut self, later: &Self) {
         let share = later.tally.runs as f64 / (self.tally.runs + later.tally.runs) as f64;
         let weight = self.tally.runs as f64 * share;
-        for (Cell(mean, squares), other) in self.cells.iter_mut().zip(&later.cells) {
+        for (SeriesCell(mean, squares), other) in self.cells.iter_mut().zip(&later.cells) {
             let gap = other.0 - *mean;
             *mean = if gap.is_finite() { *mean + gap * share } else { *mean * (1.0 - share) + other.0 * share };
             *squares += other.1 + gap * gap * weight;

@@ -39,7 +39,8 @@ impl<'a> Walk<'a> {
             };
             rates.scan(0.0, add).collect()
         };
-        let (sums, taken) = (chain.states().map(sums).collect(), vec![0; chain.labels.all().len()]);
+        let sums = chain.states().map(sums).collect();
+        let taken = vec![0; chain.labels.all().len()];
         let rng = Rng::seed_from_u64(0);
         Self { chain, first_column, sums, state: StateId(0), time: 0.0, next_time: 0.0, events: 0, taken, rng }
     }
@@ -92,7 +93,8 @@ impl Path for Walk<'_> {
     }
 
     fn advance(&mut self, until: f64, max_events: u64) -> Result<bool> {
-        let (until, end) = (until.min(f64::MAX), self.events.saturating_add(max_events));
+        let until = until.min(f64::MAX);
+        let end = self.events.saturating_add(max_events);
         while self.next_time <= until && self.events < end {
             self.step()?;
         }

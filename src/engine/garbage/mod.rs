@@ -16,7 +16,7 @@ use super::bag::{Bag, Item};
 use super::compiler::Compiler;
 use super::component::{Call, Component};
 use super::intern::Use;
-use super::offer::{Behaviour, Kind, Wire};
+use super::offer::{Behaviour, ChannelRef, OfferKind};
 use crate::limits;
 use crate::model::{Model, Sort, TermId, TermKind};
 use crate::rows::CompressedRows;
@@ -33,7 +33,7 @@ pub struct Resident<'a> {
 }
 
 /// One end of a private channel: the name, and sending or receiving.
-type End = (u32, Capability);
+type ChannelEnd = (u32, Capability);
 
 impl GarbageFinder {
     /// There is none for a model in which nothing can pile up. Its states are left as they are written.
@@ -54,7 +54,7 @@ impl GarbageFinder {
         // A component whose offers are an error counts as live. Whoever needs them reports it.
         let waiting = |resident: &Resident| compiler.behaviour(resident.component).ok().filter(|it| only_waits(it));
         let mut stuck: Vec<Option<Rc<Behaviour>>> = residents.iter().map(waiting).collect();
-        let mut waiters: FxHashMap<End, Vec<usize>> = FxHashMap::default();
+        let mut waiters: FxHashMap<ChannelEnd, Vec<usize>> = FxHashMap::default();
         for (place, behaviour) in stuck.iter().enumerate() {
             for offer in behaviour.iter().flat_map(|behaviour| &behaviour.offers) {
                 let Some((name, capability)) = private_end(&offer.step.kind) else { continue };
@@ -92,7 +92,7 @@ impl GarbageFinder {
     /// Drops the garbage of a tree, unless the tree has no step: a deadlock should show who waits in it.
     pub fn collect(&self, compiler: &mut Compiler, bag: &mut Bag, is_running_clock: impl FnMut(u32) -> bool) {
         let garbage = self.find_in(compiler, bag, is_running_clock);
-        let is_open = |kind: &Kind| matches!(kind, Kind::Send { channel, .. } | Kind::Receive { channel } if !matches!(channel, Wire::Port(_)));
+        let is_open = |kind: &OfferKind| matches!(kind, OfferKind::Send { channel, .. } | OfferKind::Receive { channel } if !matches!(channel, ChannelRef::Port(_)));
         if !garbage.is_empty() && compiler.moves(bag).is_ok_and(|moves| !moves.iter().all(|it| is_open(&it.step.kind)))
         {
             remove(bag, &garbage, &mut 0);
@@ -114,10 +114,10 @@ fn remove(bag: &mut Bag, places: &[usize], next: &mut usize) {
     });
 }
 
-fn private_end(kind: &Kind) -> Option<End> {
+fn private_end(kind: &OfferKind) -> Option<ChannelEnd> {
     match kind {
-        Kind::Send { channel: Wire::Private(name), .. } => Some((name.id, Capability::Send)),
-        Kind::Receive { channel: Wire::Private(name) } => Some((name.id, Capability::Receive)),
+        OfferKind::Send { channel: ChannelRef::Private(name), .. } => Some((name.id, Capability::Send)),
+        OfferKind::Receive { channel: ChannelRef::Private(name) } => Some((name.id, Capability::Receive)),
         _ => None,
     }
 }

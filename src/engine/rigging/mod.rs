@@ -12,11 +12,11 @@ use std::sync::Arc;
 use rand::SeedableRng;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::quantile::{Side, quantile};
+pub use self::quantile::{TailSide, quantile};
 pub use self::rig::ForcedDraw;
 use self::rig::Rig;
 pub use self::tail::Tail;
-use super::offer::Kind;
+use super::offer::OfferKind;
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::{CounterId, Dist, DistKind, Model, Sampler, TermId, TermKind};
@@ -27,7 +27,7 @@ const HEAVY: f64 = 20.0;
 
 /// A step, or a branch of a `prob`. Weights of different orders of magnitude at one term are different chances.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Chance {
+pub struct RiggedChance {
     term: TermId,
     kind: ChanceKind,
     magnitude: i32,
@@ -43,14 +43,14 @@ enum ChanceKind {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Boost {
-    pub chance: Chance,
+    pub chance: RiggedChance,
     pub factor: f64,
 }
 
 /// A chance that the compiler has met.
 #[derive(Clone, Copy, Debug)]
 pub struct Record {
-    pub chance: Chance,
+    pub chance: RiggedChance,
     /// The first rate, weight or probability that it had.
     pub size: f64,
     pub taken: u64,
@@ -80,7 +80,7 @@ pub struct Rigging {
     boosts: Vec<Boost>,
     /// Of the distributions of the model's `let ~`.
     drawn_spans: FxHashSet<Span>,
-    places: FxHashMap<Chance, usize>,
+    places: FxHashMap<RiggedChance, usize>,
     spare_counters: std::ops::Range<usize>,
     samplers: FxHashMap<(Span, Arc<Dist>), Sampler>,
 }
@@ -96,7 +96,7 @@ impl RiggedDraw {
     }
 }
 
-impl Chance {
+impl RiggedChance {
     fn new(term: TermId, kind: ChanceKind, size: f64) -> Self {
         Self { term, kind, magnitude: size.log10().floor() as i32 }
     }
@@ -156,7 +156,7 @@ impl Rigging {
         rigging
     }
 
-    fn record(&mut self, chance: Chance, size: f64) -> &mut Record {
+    fn record(&mut self, chance: RiggedChance, size: f64) -> &mut Record {
         let place = *self.places.entry(chance).or_insert_with(|| {
             let counter = if chance.kind == ChanceKind::Branch { None } else { self.spare_counters.next() };
             self.records.push(Record { chance, size, taken: 0, counter: counter.map(CounterId::new) });
@@ -165,7 +165,7 @@ impl Rigging {
         &mut self.records[place]
     }
 
-    fn factor(&self, chance: Chance) -> f64 {
+    fn factor(&self, chance: RiggedChance) -> f64 {
         self.boosts.iter().find(|boost| boost.chance == chance).map_or(1.0, |boost| boost.factor)
     }
 
@@ -174,13 +174,13 @@ impl Rigging {
         self.records.iter_mut().for_each(|record| record.taken += record.counter.map_or(0, &counted));
     }
 
-    pub(super) fn step(&mut self, term: TermId, kind: &Kind, weight: &mut f64, marks: &mut u64) {
+    pub(super) fn step(&mut self, term: TermId, kind: &OfferKind, weight: &mut f64, marks: &mut u64) {
         let kind = match kind {
-            Kind::Timed(_) => ChanceKind::Rate,
-            Kind::Send { .. } | Kind::Receive { .. } | Kind::Match { .. } => ChanceKind::Offer,
-            Kind::Action(_) | Kind::Timer { .. } => return,
+            OfferKind::Timed(_) => ChanceKind::Rate,
+            OfferKind::Send { .. } | OfferKind::Receive { .. } | OfferKind::Match { .. } => ChanceKind::Offer,
+            OfferKind::Action(_) | OfferKind::Timer { .. } => return,
         };
-        let chance = Chance::new(term, kind, *weight);
+        let chance = RiggedChance::new(term, kind, *weight);
         *marks |= self.record(chance, *weight).counter.map_or(0, |counter| 1 << counter.0);
         *weight *= self.factor(chance) * self.pace;
     }
@@ -188,7 +188,7 @@ impl Rigging {
     /// The probabilities to take the `branches` with.
     pub(super) fn odds(&mut self, branches: &[TermId], probabilities: &[f64]) -> Vec<f64> {
         let weight = |(&term, &p): (&TermId, &f64)| {
-            let chance = self.record(Chance::new(term, ChanceKind::Branch, p), p).chance;
+            let chance = self.record(RiggedChance::new(term, ChanceKind::Branch, p), p).chance;
             p * self.factor(chance)
         };
         let weights: Vec<f64> = branches.iter().zip(probabilities).map(weight).collect();
@@ -198,7 +198,7 @@ impl Rigging {
 
     pub(super) fn took(&mut self, branch: TermId, probability: f64, odds: f64, copies: u64) {
         self.likelihood *= (probability / odds).powf(copies as f64);
-        let record = self.record(Chance::new(branch, ChanceKind::Branch, probability), probability);
+        let record = self.record(RiggedChance::new(branch, ChanceKind::Branch, probability), probability);
         record.taken = record.taken.saturating_add(copies);
     }
 

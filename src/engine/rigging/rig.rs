@@ -3,10 +3,10 @@
 use std::sync::{Mutex, MutexGuard};
 
 #[derive(Default)]
-pub struct Rig(Mutex<State>);
+pub struct Rig(Mutex<RigState>);
 
 #[derive(Default)]
-struct State {
+struct RigState {
     draws: u64,
     forced: Option<ForcedDraw>,
 }
@@ -19,7 +19,7 @@ pub struct ForcedDraw {
 }
 
 impl Rig {
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, RigState> {
         self.0.lock().expect("no thread panicked")
     }
 
@@ -29,7 +29,7 @@ impl Rig {
     }
 
     pub fn reset(&self, forced: Option<ForcedDraw>) {
-        *self.state() = State { draws: 0, forced };
+        *self.state() = RigState { draws: 0, forced };
     }
 
     /// What a `time` that has been drawn becomes.

@@ -9,11 +9,11 @@ use crate::model::{Dist, DistKind};
 
 /// The upper tail of a distribution, with its mixtures written out. The weights need not add up to 1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Tail(Vec<Part>);
+pub struct Tail(Vec<TailPart>);
 
 /// `shift + scale * law`
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Part {
+struct TailPart {
     weight: f64,
     shift: f64,
     scale: f64,
@@ -55,7 +55,7 @@ impl Tail {
             DistKind::Weibull => (Law::Weibull { shape: p[0] }, p[1]),
             DistKind::Pareto => (Law::Pareto { shape: p[1] }, p[0]),
         };
-        Self(vec![Part { weight: 1.0, shift: dist.shift, scale: (scale * dist.scale).min(f64::MAX), law }])
+        Self(vec![TailPart { weight: 1.0, shift: dist.shift, scale: (scale * dist.scale).min(f64::MAX), law }])
     }
 
     fn of_mixture(dist: &Dist) -> Self {
@@ -63,7 +63,7 @@ impl Tail {
         let total: f64 = dist.params.iter().map(|weight| weight / largest).sum();
         let weighted = dist.parts.iter().zip(&dist.params).filter(|(_, weight)| **weight > 0.0);
         let parts = weighted.flat_map(|(part, weight)| Self::of(part).times(weight / largest / total).0);
-        let moved = |part: Part| Part {
+        let moved = |part: TailPart| TailPart {
             shift: (dist.shift + dist.scale * part.shift).min(f64::MAX),
             scale: (dist.scale * part.scale).min(f64::MAX),
             ..part
@@ -73,7 +73,7 @@ impl Tail {
 
     /// The value 1, with this weight.
     pub fn point(weight: f64) -> Self {
-        Self(vec![Part { weight, shift: 0.0, scale: 1.0, law: Law::Light }])
+        Self(vec![TailPart { weight, shift: 0.0, scale: 1.0, law: Law::Light }])
     }
 
     pub fn times(mut self, factor: f64) -> Self {
@@ -83,19 +83,19 @@ impl Tail {
 
     /// The moments of this order and above are infinite.
     pub fn index(&self) -> f64 {
-        let index = |part: &Part| if let Law::Pareto { shape } = part.law { shape } else { f64::INFINITY };
+        let index = |part: &TailPart| if let Law::Pareto { shape } = part.law { shape } else { f64::INFINITY };
         self.0.iter().map(index).fold(f64::INFINITY, f64::min)
     }
 
     /// The longest time, if the tail is light.
     pub fn end(&self) -> f64 {
-        let end = |part: &Part| if part.law == Law::Light { part.shift + part.scale } else { f64::INFINITY };
+        let end = |part: &TailPart| if part.law == Law::Light { part.shift + part.scale } else { f64::INFINITY };
         self.0.iter().map(end).fold(0.0, f64::max)
     }
 
     /// A bound on what the longest times, of this total `weight`, add to the moment of this `order`.
     pub fn moment(&self, order: f64, weight: f64) -> f64 {
-        let of_part = |part: &Part| {
+        let of_part = |part: &TailPart| {
             let share = (weight / part.weight).min(1.0);
             if order == 0.0 {
                 return part.weight * share;

@@ -24,7 +24,8 @@ impl<'m> Unfolder<'_, 'm> {
         alternatives(self, &inside, out)?;
         let (branches, _) = out.choice.take().unwrap_or_default();
         if branches.iter().any(|branch| matches!(branch, Branch::Pending(..))) {
-            let (tag, call) = (around.setting.tag.clone(), around.call.clone());
+            let tag = around.setting.tag.clone();
+            let call = around.call.clone();
             out.parts.push(Part::Choice(Box::new(OpenChoice { branches, tag, only_when: false, call, span })));
         } else {
             let ready = |branch| if let Branch::Ready(alternative) = branch { Some(alternative) } else { None };

@@ -8,7 +8,7 @@ use super::{Around, Beginning, Unfolder};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::compiler::Compiler;
 use crate::engine::component::Call;
-use crate::engine::residual::{Computation, Ending, Question, Residual, is_datum};
+use crate::engine::residual::{Computation, DataQuestion, Ending, ResidualCode, is_datum};
 use crate::limits;
 use crate::model::*;
 
@@ -17,14 +17,14 @@ const STEPS: usize = 48;
 
 /// What one unfolding has left for later.
 #[derive(Default)]
-pub struct Trace {
+pub struct Specialisation {
     /// To the questions that it has not yet come to, last first.
     answers: Vec<Value>,
     /// Since the last question.
     steps: Vec<Computation>,
     kept: Vec<u32>,
     known: FxHashMap<u32, Value>,
-    unanswered: Option<Question>,
+    unanswered: Option<DataQuestion>,
     spent: usize,
     has_data: bool,
     /// Whether it is inside a compound alternative, whose offers are combined as values.
@@ -43,28 +43,28 @@ impl Beginning {
 
 impl Compiler<'_> {
     /// Unfolds as far as the `answers` go.
-    pub(in crate::engine) fn specialise(&mut self, beginning: Rc<Beginning>, answers: Vec<Value>) -> Residual {
+    pub(in crate::engine) fn specialise(&mut self, beginning: Rc<Beginning>, answers: Vec<Value>) -> ResidualCode {
         self.cached += 1;
         let mut unfolder = Unfolder::new(self, beginning.names);
-        unfolder.trace = Some(Trace {
+        unfolder.trace = Some(Specialisation {
             answers: answers.iter().rev().cloned().collect(),
             has_data: beginning.frame.0.iter().any(Value::has_data),
             is_suspended: beginning.around.setting.in_choice,
-            ..Trace::default()
+            ..Specialisation::default()
         });
         let outcome = unfolder.begin(&beginning);
-        let Trace { steps, kept, unanswered, .. } = unfolder.trace.unwrap_or_default();
+        let Specialisation { steps, kept, unanswered, .. } = unfolder.trace.unwrap_or_default();
         let end = match (outcome, unanswered) {
             (Ok(parts), _) => Ending::Parts(kept, parts),
             (Err(_), Some(question)) => Ending::Switch(question, Default::default()),
             (Err(_), None) => Ending::Failure,
         };
-        Residual { beginning, answers, steps, end }
+        ResidualCode { beginning, answers, steps, end }
     }
 }
 
 impl<'m> Unfolder<'_, 'm> {
-    fn trace(&mut self) -> &mut Trace {
+    fn trace(&mut self) -> &mut Specialisation {
         self.trace.as_mut().expect("there are no data without a trace")
     }
 
@@ -93,7 +93,7 @@ impl<'m> Unfolder<'_, 'm> {
     }
 
     /// Without an answer, it stops the unfolding.
-    fn ask(&mut self, question: Question) -> Result<Value> {
+    fn ask(&mut self, question: DataQuestion) -> Result<Value> {
         let trace = self.trace();
         trace.spent += 1;
         let Some(answer) = trace.answers.pop() else {
@@ -113,7 +113,7 @@ impl<'m> Unfolder<'_, 'm> {
         value.visit_data(&mut |number| numbers.push(number));
         for number in numbers {
             if !self.trace().known.contains_key(&number) {
-                let answer = self.ask(Question::Value(number))?;
+                let answer = self.ask(DataQuestion::Value(number))?;
                 self.trace().known.insert(number, answer);
             }
         }
@@ -324,7 +324,7 @@ impl<'m> Unfolder<'_, 'm> {
             Prefix::Delay(delay) => {
                 operands.push(self.measure(delay, frame)?);
                 if let (Value::Datum(number), None) = (&operands[0], delay.as_rate()) {
-                    operands.push(self.ask(Question::IsGeneralDelay(*number))?);
+                    operands.push(self.ask(DataQuestion::IsGeneralDelay(*number))?);
                 }
             }
             Prefix::Send { channel, weight, .. } | Prefix::Receive { channel, weight, .. } => {

@@ -7,13 +7,13 @@ mod parallel;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use self::data::Trace;
+use self::data::Specialisation;
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::bag::Item;
 use crate::engine::compiler::Compiler;
 use crate::engine::component::{Alternative, Call, Closure, Component, First, Setting};
 use crate::engine::intern::{Names, Shared, Use};
-use crate::engine::residual::{Ending, Residual};
+use crate::engine::residual::{Ending, ResidualCode};
 use crate::engine::template::{Birth, Branch, Delay, Part, Template};
 use crate::limits;
 use crate::model::*;
@@ -31,11 +31,11 @@ impl Compiler<'_> {
         Ok(Template { parts: self.unfold_values(&Beginning { term, frame, around, names: 0, follows_prefix: false })? })
     }
 
-    /// The same for values that may be data, with the names to give the template.
-    pub fn unfold_computed(&mut self, term: TermId, frame: Frame, call: Option<Call>) -> Result<(Rc<Template>, Names)> {
+    /// The same for values that may be data.
+    pub fn unfold_computed(&mut self, term: TermId, frame: Frame, call: Option<Call>) -> Result<Template> {
         let around = Around::after(self, call);
         let closure = self.closure(term, &frame, &around.setting, around.call.as_ref());
-        Ok((self.unfold(&closure.shape, closure.names.len())?, closure.names))
+        Ok(Template { parts: vec![Part::Include(self.unfold(&closure.shape, closure.names.len())?, closure.names)] })
     }
 
     /// The component that waits at the choice `term`, or has come to its end, after this last `call`. There is none
@@ -74,7 +74,7 @@ impl Compiler<'_> {
             return self.unfold_values(&beginning);
         }
         Ok(match self.specialise(Rc::new(beginning), Vec::new()) {
-            Residual { steps, end: Ending::Parts(_, parts), .. } if steps.is_empty() => parts,
+            ResidualCode { steps, end: Ending::Parts(_, parts), .. } if steps.is_empty() => parts,
             residual => vec![Part::Residual(Rc::new(residual))],
         })
     }
@@ -190,7 +190,7 @@ struct Unfolder<'a, 'm> {
     cycles: CycleFinder<ProcId>,
     /// Whether the error on its way up already says which call it is in.
     located: bool,
-    trace: Option<Trace>,
+    trace: Option<Specialisation>,
 }
 
 impl<'a, 'm> Unfolder<'a, 'm> {
@@ -263,7 +263,8 @@ impl<'a, 'm> Unfolder<'a, 'm> {
 
     /// The terms that can stand in a choice without making it wait for anything.
     fn sequential(&mut self, id: TermId, frame: &mut Frame, around: &Around, out: &mut Out) -> Result<()> {
-        let (model, span) = (self.model, self.model[id].span);
+        let model = self.model;
+        let span = self.model[id].span;
         match &model[id].kind {
             TermKind::Nil => {
                 self.emit(&[], around, out);
@@ -365,7 +366,7 @@ impl<'a, 'm> Unfolder<'a, 'm> {
         // One that is finished, or replicated, is a component of its own only for a query.
         let is_replicated = |alternative: &Alternative| {
             matches!(&alternative.first, First::Prefix { closure, .. }
-                if matches!(self.model[closure.shape.origin.term].kind, TermKind::Prefix { replicated: true, .. }))
+                if self.model.is_replicated(closure.shape.origin.term))
         };
         let is_plain = !alternatives.iter().all(is_replicated);
         let tag = around.setting.tag.as_deref().filter(|tag| is_plain || self.compiler.watched.counts(tag.proc));

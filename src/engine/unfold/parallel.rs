@@ -22,7 +22,8 @@ impl<'m> Unfolder<'_, 'm> {
         around: &Around,
         out: &mut Vec<Part>,
     ) -> Result<()> {
-        let (model, span) = (self.model, self.model[id].span);
+        let model = self.model;
+        let span = self.model[id].span;
         match &model[id].kind {
             TermKind::Parallel(terms) => {
                 let beside = self.in_parallel(around, span)?;

@@ -83,7 +83,8 @@ impl Printer<'_> {
 
     /// The value of an expression that uses variables, if they all have values and it is quick to find.
     pub(super) fn known(&mut self, expr: &Expr) -> Option<Value> {
-        let (mut variable, mut plain) = (false, true);
+        let mut variable = false;
+        let mut plain = true;
         expr.walk(&mut |part| match &part.kind {
             ExprKind::Var(var) => (variable, plain) = (true, plain && *self.frame.get(var) != Value::Unset),
             ExprKind::Call(..) | ExprKind::Query(_) | ExprKind::Builtin(Builtin::Range, _) => plain = false,

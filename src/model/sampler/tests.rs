@@ -17,7 +17,8 @@ fn mix(parts: Vec<(f64, Dist)>) -> Dist {
 }
 
 fn draws(dist: &Dist) -> Vec<f64> {
-    let (sampler, mut rng) = (Sampler::new(dist), Rng::seed_from_u64(1));
+    let sampler = Sampler::new(dist);
+    let mut rng = Rng::seed_from_u64(1);
     let mut draws: Vec<_> = (0..DRAWS).map(|_| sampler.sample(&mut rng)).collect();
     draws.sort_by(f64::total_cmp);
     draws

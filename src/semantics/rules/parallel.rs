@@ -25,7 +25,8 @@ impl Rules<'_> {
     /// If `P --l--> P'` then `P | Q --l--> P' | Q`. A send and a receive of two components meet.
     pub(super) fn parallel(&mut self, source: &Process, members: &[(Process, u64)]) -> Result<Steps> {
         let bag: Rc<[(Process, u64)]> = members.into();
-        let (mut steps, mut sends) = (Vec::new(), Vec::new());
+        let mut steps = Vec::new();
+        let mut sends = Vec::new();
         let mut receives: FxHashMap<Value, Vec<(usize, Rc<Step>)>> = FxHashMap::default();
         for (i, (member, copies)) in members.iter().enumerate() {
             let own = self.steps(member)?;
@@ -47,7 +48,8 @@ impl Rules<'_> {
             for (j, receive) in send.label.channel().and_then(|channel| receives.get(channel)).into_iter().flatten() {
                 let pairs = members[i].1 as f64 * (members[*j].1 - u64::from(i == *j)) as f64;
                 if let Some(label) = self.handshake(&send.label, &receive.label).filter(|_| pairs > 0.0) {
-                    let (bag, j) = (bag.clone(), *j);
+                    let bag = bag.clone();
+                    let j = *j;
                     let context = move |sender, receiver| replace(&bag, &[(i, sender), (j, receiver)]);
                     let step = Step::join([&send, receive], Rule::Handshake, source, label, context);
                     steps.push(self.conclude(step.times(pairs))?);
@@ -84,7 +86,8 @@ impl Rules<'_> {
         list: &Rc<[Action]>,
         right: &Process,
     ) -> Result<Steps> {
-        let (lefts, rights) = (self.steps(left)?, self.steps(right)?);
+        let lefts = self.steps(left)?;
+        let rights = self.steps(right)?;
         let both = || {
             let list = list.clone();
             move |left, right| Process::from(Form::Sync(left, list.clone(), right))
@@ -94,7 +97,8 @@ impl Rules<'_> {
         let mut steps = Vec::new();
         for step in &lefts {
             if !step.label.is_listed(list) {
-                let (both, right) = (both(), right.clone());
+                let both = both();
+                let right = right.clone();
                 steps.push(self.conclude(step.lift(Rule::Interleave, source, move |next| both(next, right.clone())))?);
             }
             for partner in &partners {
@@ -109,7 +113,8 @@ impl Rules<'_> {
             self.semantics.monitor.check()?;
         }
         for step in rights.iter().filter(|step| !step.label.is_listed(list)) {
-            let (both, left) = (both(), left.clone());
+            let both = both();
+            let left = left.clone();
             steps.push(self.conclude(step.lift(Rule::Interleave, source, move |next| both(left.clone(), next)))?);
         }
         Ok(steps)

@@ -67,12 +67,14 @@ impl Rules<'_> {
                 delay(&model.eval(rate, frame)?, rate.span)?.map(|label| label.with(action))
             }
             Prefix::Send { channel, payload, weight } => {
-                let (channel, payload) = (model.eval(channel, frame)?, model.eval_all(payload, frame)?);
+                let channel = model.eval(channel, frame)?;
+                let payload = model.eval_all(payload, frame)?;
                 let weight = weigh(weight, frame)?;
                 (weight > 0.0).then_some(Label::Send { channel, payload, weight })
             }
             Prefix::Receive { channel, weight, .. } => {
-                let (channel, weight) = (model.eval(channel, frame)?, weigh(weight, frame)?);
+                let channel = model.eval(channel, frame)?;
+                let weight = weigh(weight, frame)?;
                 (weight > 0.0).then_some(Label::Receive { channel, weight })
             }
             Prefix::Match(_) => None,
@@ -81,9 +83,11 @@ impl Rules<'_> {
 
     /// `match L -> T` moves to `T` once for every match of `L`, and deletes what that match takes.
     fn rewrite(&mut self, source: &Process, id: MatchId, next: TermId, frame: &Frame) -> Result<Steps> {
-        let (model, facts) = (self.semantics.model, &self.state.facts);
+        let model = self.semantics.model;
+        let facts = &self.state.facts;
         let mut matches = Vec::new();
-        let (pattern, held) = (&model[id].pattern, self.held.clone());
+        let pattern = &model[id].pattern;
+        let held = self.held.clone();
         let monitor = self.semantics.monitor;
         let world = || facts.world(model).watched_by(monitor);
         let mut visit = |frame: &mut Frame, taken: &Taken, count| {

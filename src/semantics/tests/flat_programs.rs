@@ -45,7 +45,10 @@ struct Writer {
 }
 
 /// What makes part of a program dynamic. Some share tokens or channels with the rest.
-const DYNAMIC: [&str; 8] = [
+const DYNAMIC: [&str; 11] = [
+    "rec X. new z in (z!.0 | z?.match take A @ shared 2 -> (B(0) | X))",
+    "(2 of new n: N in 0) | replicate match keep A take N(n) @ 2 -> (1).new k: N in A",
+    "(1).(new n: N in 0) | replicate match take N(n), A -> 2 of A",
     "rec X. (1).new z in (z!.A | z?.X)",
     "(2).new z @ 3 in (z!.B(1) | z?.2 of Resting)",
     "replicate match take A @ 2 -> new z in (z!.0 | z?.(1).B(0))",
@@ -62,7 +65,8 @@ pub fn flat_program(seed: u64, delays: Delays) -> String {
 
 /// Like [`flat_program`], but with some terms that have no flat form.
 pub fn mixed_program(seed: u64, delays: Delays) -> String {
-    write(Writer { rng: Rng::seed_from_u64(seed), delays, is_mixed: true }).replace("v < count(A))\n", "v < 1)\n")
+    write(Writer { rng: Rng::seed_from_u64(seed), delays, is_mixed: true })
+        .replace("v < count(A))\n", "v < 1)\nnode N\n")
 }
 
 fn write(mut writer: Writer) -> String {
@@ -75,6 +79,13 @@ fn write(mut writer: Writer) -> String {
     for index in 0..writer.rng.random_range(0..3) {
         text += &format!("rule R{index} = {}\n", writer.any(&RULES));
         beside.push(format!("{} of R{index}", writer.any(&["1", "1", "2"])));
+    }
+    if writer.delays == Delays::General {
+        beside.push(writer.any(&[
+            "0",
+            "replicate match take A @ shared fixed(0.4) -> B(0)",
+            "2 of replicate match unless A @ uniform(0, 1) -> A",
+        ]));
     }
     beside.push(writer.any(&["0", "3 of A | B(0)", "2 of prob { 1: A; 1: B(1) }"]));
     beside.push(writer.any(&[
@@ -151,7 +162,7 @@ impl Writer {
     }
 
     fn call(&mut self) -> String {
-        let list = self.any(&["xs", "xs", "xs ++ [n]", "if len(xs) > 0 then tail(xs) else [m]"]);
+        let list = self.any(&["xs", "xs", "xs ++ [n]", "[m, n]", "if len(xs) > 0 then tail(xs) else [m]"]);
         format!("P{}({}, {}, {list})", self.rng.random_range(0..3), self.number(), self.number())
     }
 
@@ -182,7 +193,9 @@ impl Writer {
 
     fn alternative(&mut self) -> String {
         let next = self.continuation();
-        let step = match self.rng.random_range(0..14) {
+        let step = match self.rng.random_range(0..16) {
+            14 => format!("(match take A @ {} -> {next})", self.any(&["1 + n", "shared 1 + m * count(A)", "2"])),
+            15 => format!("(match keep B(v) where v <= n @ shared 1 + m -> {next})"),
             0 => format!("a.(3).{next}"),
             1 => format!("b({}).(3).{next}", self.any(&["n % 2", "1"])),
             2 | 3 => format!("(t, {}).{next}", self.any(&["1", "1 + m", "n"])),

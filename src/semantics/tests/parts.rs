@@ -14,7 +14,8 @@ use crate::question::Equivalence;
 fn agree(model: &Model, relation: Equivalence, closed: bool, observed: bool) -> Result<bool, String> {
     let observe = model.observables.iter().filter(|_| observed).map(|o| (o.name.to_string(), o.value.clone()));
     let options = Generation { closed, max_states: 300, observe: observe.collect(), ..Generation::default() };
-    let (root, relation) = (model.system.unwrap(), bisim::Options { relation, timelock: true, observe: true });
+    let root = model.system.unwrap();
+    let relation = bisim::Options { relation, timelock: true, observe: true };
     let whole = generate(model, root, &options, &Unwatched);
     if whole.as_ref().is_err_and(|error| error.kind() == ErrorKind::Limit) {
         return Ok(false);
@@ -34,7 +35,8 @@ fn agree(model: &Model, relation: Equivalence, closed: bool, observed: bool) -> 
 
 #[test]
 fn reducing_the_parts_first_gives_an_equivalent_system() {
-    let (mut compared, mut failures) = (0, Vec::new());
+    let mut compared = 0;
+    let mut failures = Vec::new();
     for seed in seeds(7, 150) {
         let text = program(seed, Delays::Markovian);
         let Ok(model) = checked(&text) else { continue };

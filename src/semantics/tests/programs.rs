@@ -140,7 +140,9 @@ impl Writer {
     fn definition(&mut self, i: usize) -> String {
         let Definition { params, counted } = &self.definitions[i];
         let mut scope = Scope { owner: Some(i), counted: *counted, ..Scope::default() };
-        let (mut written, mut wildcards, mut term) = (String::new(), String::new(), "f + 1".to_owned());
+        let mut written = String::new();
+        let mut wildcards = String::new();
+        let mut term = "f + 1".to_owned();
         for sort in params.clone() {
             let name = self.bind(&mut scope, sort);
             let kind = [(Sort::Int, "int"), (Sort::Action, "action")].iter().find(|kind| kind.0 == sort);

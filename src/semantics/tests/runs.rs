@@ -43,7 +43,8 @@ fn expected(model: &Model) -> Result<Vec<Marginal>> {
     let mut layer: Vec<_> = start.into_iter().map(|(state, p)| (state, "start".to_owned(), p, p)).collect();
     let mut marginals = Vec::new();
     while marginals.len() <= EVENTS && layer.len() <= MAX_STATES {
-        let (mut marginal, mut next) = (Marginal::default(), FxHashMap::default());
+        let mut marginal = Marginal::default();
+        let mut next = FxHashMap::default();
         let mut reach = |state: State, label: String, p: f64, discounted: f64| {
             let entry = next.entry((key(&state), label.clone())).or_insert((state, label, 0.0, 0.0));
             (entry.2, entry.3) = (entry.2 + p, entry.3 + discounted);
@@ -83,7 +84,8 @@ fn simulated(model: &Model, run: &mut Run, length: usize) -> Result<Vec<Marginal
     let mut marginals: Vec<_> = (0..length).map(|_| Marginal::default()).collect();
     for seed in 0..RUNS {
         run.restart(Rng::seed_from_u64(seed as u64))?;
-        let (mut label, mut time) = ("start".to_owned(), 0.0);
+        let mut label = "start".to_owned();
+        let mut time = 0.0;
         for (events, marginal) in marginals.iter_mut().enumerate() {
             if events > 0 {
                 run.step()?;
@@ -185,7 +187,7 @@ fn runs_with_a_flat_and_a_dynamic_part_do_as_the_rules_say() {
 #[test]
 fn machine_code_takes_the_path_of_the_interpreter() {
     let mut compiled = 0;
-    for seed in seeds(21, 40) {
+    for seed in seeds(21, 48) {
         let delays = if seed % 3 == 0 { Delays::General } else { Delays::Markovian };
         let text = if seed % 4 == 0 { mixed_program(seed, delays) } else { flat_program(seed, delays) };
         let model = checked(&(text.clone() + "measure counted = throughput(x)")).unwrap();

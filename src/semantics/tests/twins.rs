@@ -79,7 +79,8 @@ fn operators(model: &Model) -> Vec<String> {
 
 /// Compares the readings of many programs, and counts the agreeing ones that use each operator and each rule.
 fn compare_programs(seeds: Range<u64>, delays: Delays, closed: bool, weighted: bool) -> BTreeMap<String, usize> {
-    let (mut coverage, mut failures) = (BTreeMap::new(), Vec::new());
+    let mut coverage = BTreeMap::new();
+    let mut failures = Vec::new();
     for seed in seeds {
         let text = program(seed, delays);
         let reading = Reading { closed, weighted, max_states: MAX_STATES };
@@ -134,4 +135,22 @@ fn immediate_steps_have_equally_many_derivations_in_both_readings() {
 #[test]
 fn general_delays_and_clocks_give_the_same_symbolic_automaton() {
     assert_covered(&compare_programs(seeds(3, 60), Delays::General, false, false), "set, rule when, rule clock");
+}
+
+#[test]
+fn private_names_leave_a_pipeline_to_the_tables_unless_they_can_be_swapped() {
+    use crate::engine::{Way, build};
+    use crate::question::EngineKind::{Dynamic, Tables};
+    let stage = "proc B(i: chan, o: chan, n: int) = [n < 2] i?.B(i, o, n + 1) + [n > 0] o!.B(i, o, n - 1)
+        proc In(c: chan) = replicate c!.0  proc Out(c: chan) = replicate c?.0";
+    for (term, engine, states) in [
+        ("In(a) | B(a, b, 0) | B(b, c, 0) | B(c, d, 0) | Out(d)", Tables, 27),
+        // Two jobs in a ring of three are together or apart, and two like stages side by side make a multiset.
+        ("B(a, b, 2) | B(b, c, 0) | B(c, a, 0)", Dynamic, 2),
+        ("In(a) | B(a, b, 0) | Out(b) | In(c) | B(c, d, 0) | Out(d)", Dynamic, 6),
+    ] {
+        let model = checked(&format!("{stage} system = new a @ 1, b @ 1, c @ 1, d @ 1 in {term}")).unwrap();
+        let space = build(&model, model.system.unwrap(), &Generation::default(), &Unwatched, Way::Quickest).unwrap();
+        assert_eq!((space.states.engine(), space.lts.state_count()), (engine, states), "{term}");
+    }
 }

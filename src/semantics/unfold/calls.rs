@@ -9,7 +9,8 @@ use crate::semantics::{Call, Form, Process};
 impl Unfolding<'_> {
     /// A component is at the last call that it unfolded outside a `+`.
     pub(super) fn call(&mut self, proc: ProcId, args: Vec<Value>, span: Span, place: Place) -> Result<Process> {
-        let (effects, chances) = (self.effects.len(), self.chances);
+        let effects = self.effects.len();
+        let chances = self.chances;
         let key = (proc, args);
         self.enter(&key, span)?;
         let body = self.term(self.model[proc].body, &Frame(key.1.clone()), place);

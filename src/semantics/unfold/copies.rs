@@ -20,7 +20,9 @@ impl Unfolding<'_> {
         let mut bag = Bag::default();
         let mut kinds = FxHashMap::default();
         while left > 0 {
-            let (first_name, first_effect, chances) = (self.fresh, self.effects.len(), self.chances);
+            let first_name = self.fresh;
+            let first_effect = self.effects.len();
+            let chances = self.chances;
             let copy = self.term(body, frame, place)?;
             let effects = &mut self.effects[first_effect..];
             // A node or a clock belongs to the state, and so sets its copy apart.

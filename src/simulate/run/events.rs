@@ -6,8 +6,8 @@
 use rand::RngExt;
 
 use super::Run;
-use super::machine::Cause;
-use super::timelock::{Loop, WATCHED_STEPS};
+use super::dynamic::EventCause;
+use super::timelock::{WATCHED_STEPS, ZenoLoop};
 use super::timers::{Instant, SAME_INSTANT};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
@@ -97,7 +97,7 @@ impl Run<'_> {
 
     /// The flat part's next `timer` ends, unless its `rival`, the dynamic part's next event, comes first.
     #[inline(always)]
-    fn take_first(&mut self, timer: f64, rival: Option<(Instant, Cause)>) -> Result<()> {
+    fn take_first(&mut self, timer: f64, rival: Option<(Instant, EventCause)>) -> Result<()> {
         self.flat.allowed -= 1;
         self.flat.call_off_race();
         let (Some(dynamic), Some((mut now, cause))) = (&mut self.dynamic, rival) else {
@@ -105,7 +105,7 @@ impl Run<'_> {
         };
         let agenda = &mut self.flat.agenda;
         let mut is_flat = timer < now.time;
-        if cause == Cause::Timer && timer.max(now.time) <= timer.min(now.time) * (1.0 + SAME_INSTANT) {
+        if cause == EventCause::Timer && timer.max(now.time) <= timer.min(now.time) * (1.0 + SAME_INSTANT) {
             let due = agenda.gather();
             now = agenda.now;
             is_flat = agenda.rng.random_range(0..due + dynamic.due_at(now)) < due;
@@ -120,9 +120,11 @@ impl Run<'_> {
 
     #[inline(never)]
     pub(super) fn hand_over(&mut self) -> Result<()> {
-        let (Some(dynamic), Some(part)) = (&mut self.dynamic, &self.flat.form.dynamic) else { return Ok(()) };
-        dynamic.receive(self.flat.agenda.now, &part.handovers, &mut self.flat.agenda.handed_over)?;
-        self.hand_back()?;
+        if let (Some(dynamic), Some(part)) = (&mut self.dynamic, &self.flat.form.dynamic) {
+            let agenda = &mut self.flat.agenda;
+            dynamic.receive(agenda.now, &part.handovers, &mut agenda.handed_over, &mut self.log)?;
+            self.flat.take_in(&mut dynamic.mixture.handed_back)?;
+        }
         debug_assert!(self.flat.agenda.handed_over.is_empty(), "what is handed back stays flat");
         Ok(())
     }
@@ -164,7 +166,7 @@ impl Run<'_> {
         }
         // Some more steps are traced, to name the loop.
         let trace = self.log.trace.replace(Vec::new());
-        self.log.standstill = Some(Loop::default());
+        self.log.standstill = Some(ZenoLoop::default());
         self.flat.allowed = WATCHED_STEPS;
         let outcome = self.take_batch(self.time());
         self.log.trace = trace;

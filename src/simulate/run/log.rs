@@ -1,6 +1,6 @@
 //! What is recorded of a run, whichever of its parts moves.
 
-use super::timelock::Loop;
+use super::timelock::ZenoLoop;
 use crate::limits;
 use crate::model::TermId;
 
@@ -11,7 +11,7 @@ pub struct Log {
     pub counted: [u64; limits::COUNTERS],
     pub trace: Option<Vec<(f64, String)>>,
     /// Set while a loop that stops time is being named.
-    pub standstill: Option<Loop>,
+    pub standstill: Option<ZenoLoop>,
 }
 
 impl Log {

@@ -4,10 +4,10 @@
 //! when they grow, so nothing that is chosen may depend on a cache or on the numbers that it hands out.
 
 mod chance;
+mod dynamic;
 mod events;
 mod flat;
 mod log;
-mod machine;
 mod names;
 #[cfg(test)]
 mod tests;
@@ -21,10 +21,10 @@ use std::rc::Rc;
 use rand::SeedableRng;
 
 pub use self::chance::split;
+use self::dynamic::DynamicPart;
 use self::events::Standstill;
 use self::flat::FlatPart;
 use self::log::Log;
-use self::machine::Machine;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::engine::{Compiler, Rigging, Sum};
 use crate::flat::{Flat, Obstacle, Purpose, Watch};
@@ -56,7 +56,7 @@ pub struct Run<'m> {
     model: &'m Model,
     watched: Vec<Expr>,
     flat: FlatPart<'m>,
-    dynamic: Option<Box<Machine<'m>>>,
+    dynamic: Option<Box<DynamicPart<'m>>>,
     log: Log,
     /// The time of the next event.
     next: f64,
@@ -98,7 +98,7 @@ impl<'m> Run<'m> {
             if options.rigging.is_none() {
                 compiler.hold_data(root);
             }
-            Box::new(Machine::new(compiler, options))
+            Box::new(DynamicPart::new(compiler, &part.delegations, options))
         });
         Self {
             model,
@@ -134,7 +134,7 @@ impl<'m> Run<'m> {
     pub fn restart(&mut self, mut rng: Rng) -> Result<()> {
         self.log.restart();
         self.standstill = Standstill::since(0.0, 0);
-        self.dynamic.iter_mut().for_each(|dynamic| dynamic.restart(Rng::from_rng(&mut rng)));
+        self.dynamic.iter_mut().try_for_each(|dynamic| dynamic.restart(Rng::from_rng(&mut rng)))?;
         self.flat.restart(rng)?;
         self.hand_over()?;
         self.take_events(0.0, 0).map(drop)
@@ -194,7 +194,7 @@ impl<'m> Run<'m> {
         let value = match &mut self.dynamic {
             None => self.flat.value(index, is_dead),
             Some(dynamic) => {
-                let world = &mut Parts { flat: &mut self.flat, dynamic, is_flat_dead: is_dead };
+                let world = &mut BothParts { flat: &mut self.flat, dynamic, is_flat_dead: is_dead };
                 self.model.eval_in(&self.watched[index], &mut Frame::default(), world).map(|value| value.real())
             }
         };
@@ -245,13 +245,13 @@ fn compiler<'m>(model: &'m Model, options: &RunOptions) -> Compiler<'m> {
 }
 
 /// A state with a dynamic part, as the queries see it.
-struct Parts<'a, 'm> {
+struct BothParts<'a, 'm> {
     flat: &'a mut FlatPart<'m>,
-    dynamic: &'a mut Machine<'m>,
+    dynamic: &'a mut DynamicPart<'m>,
     is_flat_dead: bool,
 }
 
-impl World for Parts<'_, '_> {
+impl World for BothParts<'_, '_> {
     #[inline]
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
         let query = &self.dynamic.compiler.model[id];

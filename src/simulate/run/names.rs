@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use super::machine::SpeciesId;
+use super::dynamic::SpeciesId;
 use super::timers::{Instant, TimerId};
 use crate::engine::within;
 use crate::model::{BinderId, Value};
@@ -30,7 +30,7 @@ pub struct RunningClock {
 }
 
 #[derive(Default)]
-struct Slot {
+struct NameSlot {
     /// Species, nodes of the tree, and the graph. `FREE` once the name has been given back.
     holders: u32,
     meaning: Meaning,
@@ -45,7 +45,7 @@ fn spread(hash: u32) -> u64 {
 
 #[derive(Default)]
 pub struct NameTable {
-    slots: Vec<Slot>,
+    slots: Vec<NameSlot>,
     free: Vec<u32>,
     /// Those that had no holder at some point in this step.
     loose: Vec<u32>,
@@ -67,7 +67,7 @@ impl NameTable {
     #[inline]
     pub fn fresh(&mut self) -> u32 {
         let name = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(Slot::default());
+            self.slots.push(NameSlot::default());
             self.slots.len() as u32 - 1
         });
         self.slots[name as usize].holders = 0;

@@ -8,9 +8,9 @@ pub const WATCHED_STEPS: u64 = 200;
 
 /// The first few different steps of a loop.
 #[derive(Default)]
-pub struct Loop(Vec<(TermId, String)>);
+pub struct ZenoLoop(Vec<(TermId, String)>);
 
-impl Loop {
+impl ZenoLoop {
     pub fn note(&mut self, prefix: TermId, component: &str, label: &str) {
         if self.0.len() < 6 && self.0.iter().all(|(known, _)| *known != prefix) {
             self.0.push((prefix, format!("{component} does {label}")));

@@ -5,7 +5,7 @@ use slab::Slab;
 
 use super::names::NameTable;
 use crate::diagnostic::Result;
-use crate::engine::{self, Compiler, Kind, Label, Operator, Step, Use};
+use crate::engine::{self, Compiler, Label, OfferKind, Operator, Step, Use};
 use crate::ids::{id_type, indexed_by};
 use crate::limits;
 use crate::model::Value;
@@ -14,9 +14,9 @@ id_type!(NodeId);
 
 /// A bag of the state: one side of a node, or the top.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Place(u32);
+pub struct TreePlace(u32);
 
-impl Place {
+impl TreePlace {
     pub const TOP: Self = Self(u32::MAX);
 
     pub fn new(node: NodeId, side: usize) -> Self {
@@ -37,9 +37,9 @@ impl Place {
     }
 }
 
-pub struct Node {
+pub struct TreeNode {
     pub operator: Use<Operator>,
-    pub place: Place,
+    pub place: TreePlace,
     depth: u32,
     /// The species and nodes in the state that lie right below it.
     occupants: u32,
@@ -49,19 +49,25 @@ pub struct Node {
 
 /// A node that leaves the state is kept for the next one like it, with all that is cached below it.
 #[derive(Default)]
-pub struct Tree {
-    pub nodes: Slab<Node>,
-    idle: FxHashMap<(Place, Use<Operator>), Vec<NodeId>>,
+pub struct OperatorTree {
+    pub nodes: Slab<TreeNode>,
+    idle: FxHashMap<(TreePlace, Use<Operator>), Vec<NodeId>>,
     /// Those that had no occupant at some point in this step.
     vacated: Vec<NodeId>,
     /// The sum and the greatest of the depths of the nodes that have come since these were last reset.
     pub growth: (u64, u32),
 }
 
-indexed_by!(Tree: NodeId => nodes: Node);
+indexed_by!(OperatorTree: NodeId => nodes: TreeNode);
 
-impl Tree {
-    pub fn open(&mut self, place: Place, operator: Use<Operator>, born: u64, names: &mut NameTable) -> Result<NodeId> {
+impl OperatorTree {
+    pub fn open(
+        &mut self,
+        place: TreePlace,
+        operator: Use<Operator>,
+        born: u64,
+        names: &mut NameTable,
+    ) -> Result<NodeId> {
         let depth = place.node().map_or(0, |parent| self[parent].depth) + 1;
         if depth as usize > limits::OPERATOR_NESTING {
             return Err(engine::nested_too_deeply(operator.shape.origin));
@@ -70,7 +76,7 @@ impl Tree {
         names.hold(&operator.names);
         let key = (place, operator);
         let node = self.idle.get_mut(&key).and_then(Vec::pop).unwrap_or_else(|| {
-            NodeId::new(self.nodes.insert(Node { operator: key.1, place, depth, occupants: 0, born: None }))
+            NodeId::new(self.nodes.insert(TreeNode { operator: key.1, place, depth, occupants: 0, born: None }))
         });
         self[node].born = Some(born);
         self.vacated.push(node);
@@ -79,14 +85,14 @@ impl Tree {
     }
 
     #[inline(always)]
-    pub fn enter(&mut self, place: Place) {
+    pub fn enter(&mut self, place: TreePlace) {
         if let Some(node) = place.node() {
             self[node].occupants += 1;
         }
     }
 
     #[inline(always)]
-    pub fn leave(&mut self, place: Place) {
+    pub fn leave(&mut self, place: TreePlace) {
         if let Some(node) = place.node() {
             self[node].occupants -= 1;
             if self[node].occupants == 0 {
@@ -116,22 +122,22 @@ impl Tree {
     }
 
     /// The place of the node that a place is a side of.
-    pub fn outside(&self, place: Place) -> Place {
+    pub fn outside(&self, place: TreePlace) -> TreePlace {
         self[place.node().expect("the top has no outside")].place
     }
 
-    pub fn above(&self, place: Place) -> impl Iterator<Item = (&Use<Operator>, Place)> {
+    pub fn above(&self, place: TreePlace) -> impl Iterator<Item = (&Use<Operator>, TreePlace)> {
         let places = std::iter::successors(Some(place), |place| place.node().map(|node| self[node].place));
         places.filter_map(|place| Some((&self[place.node()?].operator, place)))
     }
 
     /// What a label has become at the top, and the counters that count the names that it had on the way.
-    pub fn at_top(&self, mut place: Place, mut label: Label, compiler: &Compiler) -> (Label, u64) {
+    pub fn at_top(&self, mut place: TreePlace, mut label: Label, compiler: &Compiler) -> (Label, u64) {
         let mut marks = 0;
         loop {
             let (new, more, stop) = compiler.climb(label, self.above(place));
             (label, marks) = (new, marks | more);
-            match stop.and_then(Place::node) {
+            match stop.and_then(TreePlace::node) {
                 Some(node) => place = self[node].place,
                 None => return (label, marks),
             }
@@ -140,18 +146,18 @@ impl Tree {
 
     /// How a step shows in a trace: by its action, channel or rule, or else as `tau`, `delay` or `match`. The
     /// `payload` is what is sent, or what an action has beside its label.
-    pub fn label(&self, place: Place, step: &Step, payload: &[Value], compiler: &Compiler) -> String {
+    pub fn label(&self, place: TreePlace, step: &Step, payload: &[Value], compiler: &Compiler) -> String {
         let model = compiler.model;
         match &step.kind {
-            Kind::Action(label) | Kind::Timed(label) => match self.at_top(place, label.clone(), compiler).0 {
-                label if matches!(step.kind, Kind::Timed(_)) && !label.is_visible() => "delay".to_owned(),
+            OfferKind::Action(label) | OfferKind::Timed(label) => match self.at_top(place, label.clone(), compiler).0 {
+                label if matches!(step.kind, OfferKind::Timed(_)) && !label.is_visible() => "delay".to_owned(),
                 label if label.is_visible() => model.show_applied(&label.text(model), payload),
                 _ => "tau".to_owned(),
             },
-            Kind::Timer { .. } => "delay".to_owned(),
-            Kind::Send { channel, .. } => model.show_applied(channel.name(model), payload),
-            Kind::Receive { channel } => channel.name(model).to_owned(),
-            Kind::Match { id, .. } => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
+            OfferKind::Timer { .. } => "delay".to_owned(),
+            OfferKind::Send { channel, .. } => model.show_applied(channel.name(model), payload),
+            OfferKind::Receive { channel } => channel.name(model).to_owned(),
+            OfferKind::Match { id, .. } => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
         }
     }
 

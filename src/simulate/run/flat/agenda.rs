@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::{Error, Result};
-use crate::flat::{Flat, Timer};
+use crate::flat::{Flat, GeneralDelay};
 use crate::limits;
 use crate::model::{Sampler, Split, Value};
 use crate::random::Rng;
@@ -16,7 +16,7 @@ use crate::simulate::run::timers::{Instant, TimerId, Timers};
 const ANONYMOUS: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
-struct Owner {
+struct TimerHolder {
     command: u32,
     location: LocationId,
     copy: u32,
@@ -24,12 +24,33 @@ struct Owner {
 
 /// A location, as far as its timers go.
 #[derive(Default)]
-struct Waiting {
-    timers: SmallVec<[Timer; 1]>,
-    /// Whether its one timer is the only way to leave it.
-    is_anonymous: bool,
+struct TimedLocation {
+    timers: Vec<GeneralDelay>,
+    /// Its one timer, if that is the only way to leave it.
+    only: Option<GeneralDelay>,
     /// Otherwise, the timers that run for each copy.
     copies: Vec<SmallVec<[TimerId; 2]>>,
+}
+
+/// Times that are drawn at once from each of the first few samplers, so that a step need not wait for its own.
+const STOCK: usize = 32;
+const STOCKED_SAMPLERS: usize = 64;
+
+#[derive(Clone, Default)]
+struct Stock {
+    times: [f64; STOCK],
+    left: usize,
+    /// How many were drawn last time. Few are at first, since a run may be short.
+    drawn: usize,
+}
+
+impl Stock {
+    #[inline(never)]
+    fn refill(&mut self, sampler: &Sampler, rng: &mut Rng) {
+        self.drawn = (2 * self.drawn).clamp(1, STOCK);
+        self.left = self.drawn;
+        self.times[..self.drawn].fill_with(|| sampler.sample(rng));
+    }
 }
 
 pub struct Agenda {
@@ -37,20 +58,21 @@ pub struct Agenda {
     pub rng: Rng,
     /// What this step leaves to the dynamic part: each handover with its operands.
     pub handed_over: Vec<(u32, Vec<Value>)>,
-    timers: Timers<Owner>,
+    timers: Timers<TimerHolder>,
+    stocks: Vec<Stock>,
     /// By location.
-    waiting: Vec<Waiting>,
+    waiting: Vec<TimedLocation>,
 }
 
 impl Agenda {
     pub fn new(flat: &Flat) -> Self {
-        let waiting = flat.locations.iter().map(|location| Waiting {
+        let waiting = flat.locations.iter().map(|location| TimedLocation {
             timers: location.timers[..].into(),
-            is_anonymous: location.timers.len() == 1,
+            only: if let [only] = location.timers[..] { Some(only) } else { None },
             copies: Vec::new(),
         });
-        let mut waiting: Vec<Waiting> = waiting.collect();
-        flat.program.retirements().for_each(|location| waiting[location.index()].is_anonymous = false);
+        let mut waiting: Vec<TimedLocation> = waiting.collect();
+        flat.program.retirements().for_each(|location| waiting[location.index()].only = None);
         if waiting.iter().all(|it| it.timers.is_empty()) {
             waiting.clear();
         }
@@ -59,13 +81,22 @@ impl Agenda {
             rng: Rng::seed_from_u64(0),
             handed_over: Vec::new(),
             timers: Timers::default(),
+            stocks: vec![Stock::default(); flat.program.samplers.len().min(STOCKED_SAMPLERS)],
             waiting,
+        }
+    }
+
+    pub fn reseed(&mut self, rng: Rng) {
+        self.rng = rng;
+        for stock in &mut self.stocks {
+            stock.left = 0;
+            stock.drawn = 0;
         }
     }
 
     pub fn restart(&mut self, rng: Rng) {
         self.now = Instant::default();
-        self.rng = rng;
+        self.reseed(rng);
         self.timers.clear();
         self.handed_over.clear();
         self.waiting.iter_mut().for_each(|waiting| waiting.copies.clear());
@@ -91,7 +122,7 @@ impl Agenda {
     pub fn expire(&mut self) -> u32 {
         self.now = self.timers.next(self.now);
         let timer = self.timers.pick(self.now, &mut self.rng);
-        let Owner { command, location, copy } = *self.timers.owner(timer);
+        let TimerHolder { command, location, copy } = *self.timers.owner(timer);
         match copy {
             ANONYMOUS => self.timers.stop(timer),
             _ => self.remove(location, copy),
@@ -106,7 +137,13 @@ impl Agenda {
     }
 
     #[inline(always)]
-    fn start_one(&mut self, timer: Timer, owner: Owner, interpreter: Interpreter, memory: &Memory) -> Result<TimerId> {
+    fn start_one(
+        &mut self,
+        timer: GeneralDelay,
+        owner: TimerHolder,
+        interpreter: Interpreter,
+        memory: &Memory,
+    ) -> Result<TimerId> {
         let delay = interpreter.draw(timer.delay, memory, self)?;
         Ok(self.timers.start(self.now.after(delay), owner))
     }
@@ -124,12 +161,12 @@ impl Agenda {
         }
         for _ in 0..copies {
             let waiting = &self.waiting[location.index()];
-            let copy = if waiting.is_anonymous { ANONYMOUS } else { waiting.copies.len() as u32 };
+            let copy = if waiting.only.is_some() { ANONYMOUS } else { waiting.copies.len() as u32 };
             let mut running = SmallVec::new();
             for index in 0..waiting.timers.len() {
                 let timer = self.waiting[location.index()].timers[index];
                 if memory.holds(timer.enabled) {
-                    let owner = Owner { command: timer.command, location, copy };
+                    let owner = TimerHolder { command: timer.command, location, copy };
                     running.push(self.start_one(timer, owner, interpreter, memory)?);
                 }
             }
@@ -144,24 +181,32 @@ impl Host for Agenda {
         chance::split(copies, probabilities, &mut self.rng)
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn draw(&mut self, sampler: &Sampler) -> f64 {
         sampler.sample(&mut self.rng)
     }
 
-    #[inline]
-    fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()> {
-        let waiting = &self.waiting[location.index()];
-        let timer = waiting.timers[0];
-        if copies != 1
-            || !waiting.is_anonymous
-            || !memory.holds(timer.enabled)
-            || self.timers.len() as u64 >= limits::INDIVIDUALS
-        {
-            return self.start_copies(interpreter, memory, location, copies);
+    #[inline(always)]
+    fn draw_known(&mut self, number: u32, sampler: &Sampler) -> f64 {
+        let Some(stock) = self.stocks.get_mut(number as usize) else { return self.draw(sampler) };
+        if stock.left == 0 {
+            stock.refill(sampler, &mut self.rng);
         }
-        self.start_one(timer, Owner { command: timer.command, location, copy: ANONYMOUS }, interpreter, memory)
-            .map(drop)
+        stock.left -= 1;
+        stock.times[stock.left]
+    }
+
+    #[inline(always)]
+    fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()> {
+        match self.waiting[location.index()].only {
+            Some(timer)
+                if copies == 1 && memory.holds(timer.enabled) && (self.timers.len() as u64) < limits::INDIVIDUALS =>
+            {
+                let owner = TimerHolder { command: timer.command, location, copy: ANONYMOUS };
+                self.start_one(timer, owner, interpreter, memory).map(drop)
+            }
+            _ => self.start_copies(interpreter, memory, location, copies),
+        }
     }
 
     fn hand_over(&mut self, handover: u32, operands: Vec<Value>) {
@@ -169,11 +214,13 @@ impl Host for Agenda {
     }
 
     #[inline(never)]
-    fn retire(&mut self, location: LocationId) {
-        let copy = match self.waiting[location.index()].copies.len() as u32 {
-            1 => 0,
-            count => self.rng.random_range(0..count),
-        };
-        self.remove(location, copy);
+    fn retire(&mut self, location: LocationId, copies: u64) {
+        for _ in 0..copies {
+            let copy = match self.waiting[location.index()].copies.len() as u32 {
+                1 => 0,
+                count => self.rng.random_range(0..count),
+            };
+            self.remove(location, copy);
+        }
     }
 }

@@ -55,7 +55,7 @@ pub struct Dependencies {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-enum Reader {
+enum Dependent {
     Derived(u32),
     Immediate(u32),
     Rate(u32),
@@ -63,13 +63,13 @@ enum Reader {
 
 /// All that a change of one register reaches.
 enum Reach {
-    Copied(Vec<Reader>),
+    Copied(Vec<Dependent>),
     Shared(u32),
 }
 
-struct Builder<'a> {
+struct GraphBuilder<'a> {
     flat: &'a Flat,
-    readers: Vec<Vec<Reader>>,
+    readers: Vec<Vec<Dependent>>,
     reaches: FxHashMap<Register, Reach>,
     found: Dependencies,
 }
@@ -82,12 +82,13 @@ impl Dependencies {
                 Derivation::Code(routine) => flat.program.reads(routine),
                 Derivation::Product(propensity) | Derivation::Member { propensity, .. } => propensity.factors.to_vec(),
             };
-            (Reader::Derived(index), reads)
+            (Dependent::Derived(index), reads)
         });
         let factors = |command: &Command| command.propensity.factors.to_vec();
-        let immediates =
-            (0..).map(Reader::Immediate).zip(flat.commands[flat.first_immediate..flat.first_timer].iter().map(factors));
-        let rates = (0..).map(Reader::Rate).zip(flat.commands[..rates].iter().map(factors));
+        let immediates = (0..)
+            .map(Dependent::Immediate)
+            .zip(flat.commands[flat.first_immediate..flat.first_timer].iter().map(factors));
+        let rates = (0..).map(Dependent::Rate).zip(flat.commands[..rates].iter().map(factors));
         let mut readers = vec![Vec::new(); flat.program.memory.words.len()];
         let mut all = Vec::new();
         for (reader, reads) in derived.chain(immediates).chain(rates) {
@@ -96,7 +97,7 @@ impl Dependencies {
         }
         let lists = vec![Dependents::default(); flat.commands.len()];
         let found = Self { items: Vec::new(), lists, everything: Dependents::default() };
-        let mut builder = Builder { flat, readers, reaches: FxHashMap::default(), found };
+        let mut builder = GraphBuilder { flat, readers, reaches: FxHashMap::default(), found };
         for (index, command) in flat.commands.iter().enumerate() {
             builder.found.lists[index] = builder.after(command);
         }
@@ -105,7 +106,7 @@ impl Dependencies {
     }
 }
 
-impl Builder<'_> {
+impl GraphBuilder<'_> {
     fn after(&mut self, command: &Command) -> Dependents {
         let program = &self.flat.program;
         let by_code = program.writes(command.departure).chain(program.writes(command.effect));
@@ -128,7 +129,7 @@ impl Builder<'_> {
             while let Some(changed) = open.pop() {
                 for &reader in &self.readers[changed.index()] {
                     reached.push(reader);
-                    if let Reader::Derived(index) = reader {
+                    if let Dependent::Derived(index) = reader {
                         open.extend(Some(self.flat.derived[index as usize].register).filter(|&next| seen.insert(next)));
                     }
                 }
@@ -145,17 +146,19 @@ impl Builder<'_> {
         &self.reaches[&register]
     }
 
-    fn list(&mut self, mut readers: Vec<Reader>, mut shared: Vec<u32>) -> Dependents {
+    fn list(&mut self, mut readers: Vec<Dependent>, mut shared: Vec<u32>) -> Dependents {
         readers.sort_unstable();
         readers.dedup();
         shared.sort_unstable();
         shared.dedup();
         let items = &mut self.found.items;
         let derived = items.len() as u32;
-        let immediates = derived + readers.partition_point(|&reader| reader < Reader::Immediate(0)) as u32;
-        let rates = derived + readers.partition_point(|&reader| reader < Reader::Rate(0)) as u32;
+        let immediates = derived + readers.partition_point(|&reader| reader < Dependent::Immediate(0)) as u32;
+        let rates = derived + readers.partition_point(|&reader| reader < Dependent::Rate(0)) as u32;
         items.extend(
-            readers.iter().map(|&(Reader::Derived(index) | Reader::Immediate(index) | Reader::Rate(index))| index),
+            readers
+                .iter()
+                .map(|&(Dependent::Derived(index) | Dependent::Immediate(index) | Dependent::Rate(index))| index),
         );
         let first_shared = items.len() as u32;
         items.extend(shared);

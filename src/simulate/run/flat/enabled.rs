@@ -10,13 +10,13 @@ const HEAVIEST: f64 = 1e290;
 const FEW: usize = 8;
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct EnabledEntry {
     command: u32,
     weight: f64,
 }
 
 pub struct Enabled {
-    entries: Vec<Entry>,
+    entries: Vec<EnabledEntry>,
     /// By command: one more than its place among the entries, or 0.
     places: Vec<u32>,
     /// No entry weighs more.
@@ -58,7 +58,7 @@ impl Enabled {
             if place > 0 {
                 self.entries[place - 1].weight = weight;
             } else {
-                self.entries.push(Entry { command, weight });
+                self.entries.push(EnabledEntry { command, weight });
                 self.places[command as usize] = self.entries.len() as u32;
             }
         } else if place > 0 {

@@ -15,11 +15,11 @@ use smallvec::SmallVec;
 use self::agenda::Agenda;
 use self::dependencies::{Dependencies, Dependents};
 use self::enabled::Enabled;
-use self::race::{Race, Track};
+use self::race::{Race, RaceTrack};
 use super::{Log, RunOptions};
-use crate::code::{Interpreter, Memory, Routine};
+use crate::code::{Interpreter, Memory, Op, Routine};
 use crate::diagnostic::{Error, Result};
-use crate::flat::{Change, Command, Derivation, Flat, Propensity};
+use crate::flat::{Command, Derivation, Flat, Increment, Propensity};
 use crate::graph::Facts;
 use crate::limits;
 use crate::model::{Model, ProcId, QueryId, Value, too_many_copies};
@@ -28,7 +28,7 @@ use crate::weights::WeightTree;
 
 /// What the loop reads of a command each time, side by side.
 #[derive(Clone, Copy)]
-struct Step {
+struct HotCommand {
     changes: [u32; 2],
     /// Its departure, and from `effect` on its effect.
     code: Routine,
@@ -36,13 +36,13 @@ struct Step {
     pools: [u32; 2],
     marks: u64,
     dependents: Dependents,
-    /// Whether it has no pools, and need not be traced.
+    /// Whether it has no pools, hands nothing over, and need not be traced.
     is_quiet: bool,
     /// Whether it is quiet, is not counted, has no code, and affects nothing but rates.
     is_plain: bool,
 }
 
-impl Step {
+impl HotCommand {
     fn departure(&self) -> Routine {
         Routine { end: self.effect, ..self.code }
     }
@@ -61,9 +61,9 @@ pub struct FlatPart<'m> {
     model: &'m Model,
     pub form: Flat,
     /// By command.
-    steps: Vec<Step>,
+    steps: Vec<HotCommand>,
     propensities: Vec<Propensity>,
-    changes: Vec<Change>,
+    changes: Vec<Increment>,
     /// The pools of the steps.
     drawn_from: Vec<u32>,
     /// What [`Dependents`] point into, and those that commands share.
@@ -74,13 +74,15 @@ pub struct FlatPart<'m> {
     memory: Memory,
     pub agenda: Agenda,
     race: Race,
-    track: Track,
+    track: RaceTrack,
     immediates: Enabled,
     pools: Vec<WeightTree>,
     /// How many more events may be taken.
     pub allowed: u64,
     /// The commands of the latest step that was not quiet, in the order of their effects.
     movers: SmallVec<[usize; 4]>,
+    /// What is still to be brought up to date after it.
+    stale: Vec<Dependents>,
     /// Whether that step was one of several that its pools allowed.
     had_choice: bool,
     /// No counter is above `largest` plus `greatest_change` for each event.
@@ -95,7 +97,7 @@ impl<'m> FlatPart<'m> {
         let mut race = Race::new(&flat);
         let followed = if let Race::Many(_) = race { flat.first_immediate } else { 0 };
         let Dependencies { items, lists, everything } = Dependencies::new(&flat, followed);
-        let mut changes: Vec<Change> = Vec::new();
+        let mut changes: Vec<Increment> = Vec::new();
         let mut steps = Vec::new();
         let mut drawn_from = Vec::new();
         for (command, &dependents) in flat.commands.iter().zip(&lists) {
@@ -103,11 +105,12 @@ impl<'m> FlatPart<'m> {
             changes.extend(&command.changes);
             debug_assert_eq!(command.departure.end, command.effect.start);
             let code = Routine { start: command.departure.start, end: command.effect.end };
-            let is_quiet = command.pools.is_empty() && !options.trace;
+            let hands_over = flat.program.ops[code.range()].iter().any(|op| matches!(op, Op::HandOver(_)));
+            let is_quiet = command.pools.is_empty() && !hands_over && !options.trace;
             let is_short = command.changes.len() <= race::CHANGES || followed > 0;
             let is_plain =
                 is_quiet && command.marks == 0 && is_short && code.range().is_empty() && dependents.are_only_rates();
-            steps.push(Step {
+            steps.push(HotCommand {
                 changes: [first, changes.len() as u32],
                 code,
                 effect: command.effect.start,
@@ -135,11 +138,12 @@ impl<'m> FlatPart<'m> {
             memory,
             agenda: Agenda::new(&flat),
             race,
-            track: Track::new(),
+            track: RaceTrack::new(),
             immediates: Enabled::new(flat.first_timer - flat.first_immediate),
             pools: flat.pools.iter().map(|it| WeightTree::zeros(it.count as usize)).collect(),
             allowed: 0,
             movers: SmallVec::new(),
+            stale: Vec::new(),
             had_choice: false,
             largest: 0.0,
             #[cfg(feature = "jit")]
@@ -156,7 +160,9 @@ impl<'m> FlatPart<'m> {
         self.form.start.changes.iter().for_each(|change| self.memory.set_real(change.counter, change.by));
         self.execute(self.form.start.effect)?;
         self.largest = self.form.counters.iter().map(|&counter| self.memory.real(counter)).fold(0.0, f64::max);
-        self.update(self.everything)
+        self.stale.clear();
+        self.stale.push(self.everything);
+        self.end_step()
     }
 
     #[inline(always)]
@@ -176,7 +182,7 @@ impl<'m> FlatPart<'m> {
     }
 
     pub fn reseed(&mut self, rng: Rng) {
-        self.agenda.rng = rng;
+        self.agenda.reseed(rng);
         self.track.reseed(&mut self.agenda.rng);
     }
 
@@ -226,16 +232,25 @@ impl<'m> FlatPart<'m> {
         self.complete(command, log)
     }
 
-    /// Takes in what the dynamic part hands back: entries, with their copies.
-    pub fn take_in(&mut self, handed: &mut Vec<(u32, u64)>) -> Result<()> {
+    /// Takes in what the dynamic part hands back, and so ends the step.
+    pub fn take_in(&mut self, handed: &mut Vec<(u32, f64)>) -> Result<()> {
         let register = self.form.dynamic.as_ref().expect("something has been handed over").copies;
-        for &(entry, copies) in &*handed {
-            self.memory.set_real(register, copies as f64);
-            self.execute(self.steps[self.form.first_entry + entry as usize].code)?;
+        for (entry, copies) in handed.drain(..) {
+            let HotCommand { code, dependents, .. } = self.steps[self.form.first_entry + entry as usize];
+            self.memory.set_real(register, copies);
+            self.execute(code)?;
+            self.stale.push(dependents);
         }
-        handed
-            .drain(..)
-            .try_for_each(|(entry, _)| self.update(self.steps[self.form.first_entry + entry as usize].dependents))
+        self.end_step()
+    }
+
+    /// Nothing is derived from a state that is half made, so this waits for what has been handed over.
+    fn end_step(&mut self) -> Result<()> {
+        if self.agenda.handed_over.is_empty() {
+            (0..self.stale.len()).try_for_each(|index| self.update(self.stale[index]))?;
+            self.stale.clear();
+        }
+        Ok(())
     }
 
     #[cfg(not(feature = "jit"))]
@@ -243,7 +258,7 @@ impl<'m> FlatPart<'m> {
 
     #[inline(always)]
     fn change(&mut self, command: usize) {
-        for &Change { counter, by } in &self.changes[self.steps[command].changes()] {
+        for &Increment { counter, by } in &self.changes[self.steps[command].changes()] {
             self.memory.set_real(counter, self.memory.real(counter) + by);
         }
     }
@@ -265,7 +280,7 @@ impl<'m> FlatPart<'m> {
         if command >= self.form.first_immediate {
             self.change(command);
         }
-        let Step { code, dependents, is_quiet, marks, .. } = self.steps[command];
+        let HotCommand { code, dependents, is_quiet, marks, .. } = self.steps[command];
         if !is_quiet || log.trace.is_some() {
             return self.complete_aloud(command, log);
         }
@@ -284,7 +299,7 @@ impl<'m> FlatPart<'m> {
         }
         let count = self.movers.len();
         (0..count - 1).for_each(|index| self.change(self.movers[index]));
-        for stage in [Step::departure, Step::effect] {
+        for stage in [HotCommand::departure, HotCommand::effect] {
             for index in 0..count {
                 let routine = stage(&self.steps[self.movers[index]]);
                 if !routine.range().is_empty() {
@@ -292,7 +307,8 @@ impl<'m> FlatPart<'m> {
                 }
             }
         }
-        (0..count).try_for_each(|index| self.update(self.steps[self.movers[index]].dependents))
+        self.stale.extend(self.movers.iter().map(|&mover| self.steps[mover].dependents));
+        self.end_step()
     }
 
     /// Draws a member of each of a command's pools, and lists them before it.
@@ -315,8 +331,9 @@ impl<'m> FlatPart<'m> {
     #[cold]
     fn record(&self, log: &mut Log) {
         let commands = || self.movers.iter().rev().map(|&mover| &self.form.commands[mover]);
-        let caption = commands().find_map(|command| command.caption.as_ref());
-        let label = caption.map_or_else(String::new, |caption| caption.text(self.model, &self.memory));
+        // A delegated match has none, and the dynamic part records it.
+        let Some(caption) = commands().find_map(|command| command.caption.as_ref()) else { return };
+        let label = caption.text(self.model, &self.memory);
         log.record(self.agenda.now.time, label, || {
             let (location, prefix) = commands().find_map(|command| command.movers.last().zip(command.prefix))?;
             Some((prefix, self.form.locations[location.index()].describe(self.model, |it| self.memory.values(it))))

@@ -8,7 +8,7 @@ use rand_distr::{Distribution, Exp1};
 
 use super::FlatPart;
 use crate::diagnostic::Result;
-use crate::flat::{Change, Command, Flat, Propensity};
+use crate::flat::{Command, Flat, Increment, Propensity};
 use crate::random::Rng;
 use crate::simulate::run::timers::Instant;
 use crate::weights::WeightTree;
@@ -22,7 +22,7 @@ pub const CHANGES: usize = 4;
 /// Their rates are added up in groups of so many, which the processor can do side by side.
 pub const GROUP: usize = 4;
 /// Events whose random numbers are drawn at once.
-const DRAWS: usize = 64;
+const DRAWS: usize = 256;
 
 pub enum Race {
     None,
@@ -34,7 +34,7 @@ pub enum Race {
 pub struct Few {
     count: usize,
     propensities: [Propensity; FEW],
-    changes: [[Change; CHANGES]; FEW],
+    changes: [[Increment; CHANGES]; FEW],
     /// A bit for each plain command.
     plain: u32,
 }
@@ -51,7 +51,7 @@ impl Race {
         } else if !fits {
             return Self::Many(WeightTree::zeros(commands.len()));
         }
-        let padding = flat.spare.map(|counter| Change { counter, by: 0.0 });
+        let padding = flat.spare.map(|counter| Increment { counter, by: 0.0 });
         let idle = Propensity { rate: 0.0, overlap: 0.0, factors: [flat.spare[0]; 2] };
         let mut few = Few { count: commands.len(), propensities: [idle; FEW], changes: [padding; FEW], plain: 0 };
         for (index, command) in commands.iter().enumerate() {
@@ -78,7 +78,7 @@ pub struct Draw {
 
 /// What a lap of the race works on. It takes the events of the draws from `cursor` to `end`.
 #[repr(C)]
-pub struct Track {
+pub struct RaceTrack {
     pub time: f64,
     /// An event has to come before this.
     pub deadline: f64,
@@ -99,7 +99,7 @@ pub enum Lap {
     Won(usize),
 }
 
-impl Track {
+impl RaceTrack {
     pub fn new() -> Self {
         let draws = [Draw::default(); DRAWS];
         Self { time: 0.0, deadline: 0.0, next: f64::INFINITY, total: 0.0, cursor: 0, end: 0, drawn: 0, draws }
@@ -250,14 +250,14 @@ impl FlatPart<'_> {
         };
         let lap = self.track.lap(words, sums, |words, ends, point| {
             let winner: usize = ends[..N - 1].iter().map(|&end| usize::from(end <= point)).sum();
-            for Change { counter, by } in few.changes[winner] {
+            for Increment { counter, by } in few.changes[winner] {
                 let word = &mut words[counter.index() % BLOCK];
                 *word = (f64::from_bits(*word) + by).to_bits();
             }
             (few.plain >> winner & 1 == 0).then_some(winner)
         });
         if let Lap::Won(winner) = lap {
-            for &Change { counter, by } in self.changes[self.steps[winner].changes()].iter().skip(CHANGES) {
+            for &Increment { counter, by } in self.changes[self.steps[winner].changes()].iter().skip(CHANGES) {
                 self.memory.set_real(counter, self.memory.real(counter) + by);
             }
         }

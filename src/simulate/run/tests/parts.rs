@@ -130,3 +130,86 @@ fn a_case_on_a_changing_list_is_flat() {
     assert_eq!(engine_of(text), EngineKind::Flat);
     assert_mean(text, 100.0, 12.0);
 }
+
+#[test]
+fn a_dynamic_match_takes_flat_tokens() {
+    let decay = "token M  node N  rule Idle = keep M @ 1 -> 0  observe m = count(M)";
+    for (taker, mean) in [
+        ("(2 of new n: N in 0) | replicate match keep N(n) take M @ 0.5 -> 0", 6.0 / 1f64.exp()),
+        ("(new n: N in 0) | replicate match keep N(n) take M @ shared 0.1 -> 0", 5.9),
+        ("(4 of new n: N in 0) | replicate match take N(n), M -> 0", 2.0),
+        ("rec X. set k ~ fixed(0.4) in when k -> tau.match take M -> X", 4.0),
+    ] {
+        let text = format!("{decay} system = Idle | 6 of M | ({taker})");
+        let model = model(&text);
+        let run = start(&model, &options(&model));
+        let tokens: u64 = run.facts().iter().filter(|(fact, _)| fact.args.is_empty()).map(|(_, copies)| copies).sum();
+        assert_eq!((run.flat.form.tokens().count(), tokens), (1, 6), "{taker}");
+        assert_mean(&text, 1.0, mean);
+    }
+}
+
+#[test]
+fn nothing_is_derived_from_half_a_step() {
+    // `M` is gone between the handover and the return. Neither the rate nor the timer may see that.
+    let definitions = "token M  token N  rule Lend = take M @ 9 -> new y in M  rule Watch = @ 1 / count(M) -> 0
+        rule Wait = keep M @ shared fixed(1) -> A";
+    assert_chance(definitions, "Lend | Watch | Wait | M", 1.5, 1.0);
+}
+
+#[test]
+fn one_general_delay_on_tokens_is_flat() {
+    for (rest, mean) in [
+        ("Serve | 9 of M", 3.0),
+        ("2 of Serve | 9 of M", 6.0),
+        ("2 of Serve | 3 of M", 3.0),
+        ("Serve | M | (fixed(0.9)).match take M -> (fixed(1.7)).M", 0.0),
+        ("Serve | M | (fixed(0.9)).match take M -> M", 1.0),
+        ("Serve | (fixed(1.2)).5 of M", 2.0),
+    ] {
+        let text = format!(
+            "token M  token D  rule Serve = take M @ shared fixed(1) -> D  system = {rest}  observe d = count(D)"
+        );
+        assert_eq!(engine_of(&text), EngineKind::Flat, "{rest}");
+        assert_mean(&text, 3.5, mean);
+    }
+}
+
+#[test]
+fn a_match_can_use_variables_that_keep_changing() {
+    let text = "token M  proc P(x: real) = [x < 4] let y = 2 * x in match take M @ shared y -> P(y)
+        system = P(1) | 9 of M  observe left = count(M)";
+    assert_eq!(engine_of(text), EngineKind::Flat);
+    // Two stages, of the rates 2 and 4.
+    let [first, second] = [-2f64, -4.0].map(|rate| (rate * 0.5).exp());
+    assert_mean(text, 0.5, 9.0 - (1.0 - first) - (1.0 - 2.0 * first + second));
+}
+
+#[test]
+fn a_rate_that_reads_a_family_is_a_product_of_counters() {
+    let text = "token T(i: int)  rule Crowd = take T(i) @ count(T) / 50 -> 0
+        system = Crowd | par i in 1..50 : T(i)  observe all = count(T) == 50";
+    let model = model(text);
+    let form = start(&model, &options(&model)).flat.form;
+    assert!(form.first_immediate == 1 && form.program.ops.len() < 9);
+    assert_mean(text, 0.02, (-1f64).exp());
+}
+
+#[test]
+fn a_population_with_data_moves_as_its_members_would() {
+    let text = "proc J(x: int) = (1).J(x + 1)  system = 20 of J(100)  observe n = count(J(102))";
+    assert_mean(text, 1.0, 10.0 / 1f64.exp());
+}
+
+#[test]
+fn a_tuple_or_a_short_list_of_numbers_is_held_in_registers() {
+    for (body, first, sum) in [
+        ("(x: (int, int)) = case x { (a, b) -> [a < 9] (fixed(1)).P((b, a + b)) }", "(0, 1)", "x == (5, 8)"),
+        ("(x: list(int)) = [x[0] < 9] (fixed(1)).P([x[1], x[0] + x[len(x) - 1]])", "[0, 1]", "x == [5, 8]"),
+    ] {
+        let text = format!("proc P{body}  system = P({first})");
+        let model = model(&text);
+        assert!(start(&model, &RunOptions::default()).flat.form.program.memory.boxes.is_empty(), "{body}");
+        assert_mean(&format!("{text}  observe there = exists(P(x) where {sum})"), 5.5, 1.0);
+    }
+}

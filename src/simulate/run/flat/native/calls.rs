@@ -22,8 +22,8 @@ pub extern "C" fn run_slowly(part: Caller, place: u64) -> i32 {
     status(part, outcome)
 }
 
-pub extern "C" fn retire(part: Caller, location: u64) -> i32 {
-    part.agenda.retire(LocationId(location as u32));
+pub extern "C" fn retire(part: Caller, location: u64, copies: f64) -> i32 {
+    part.agenda.retire(LocationId(location as u32), copies as u64);
     0
 }
 

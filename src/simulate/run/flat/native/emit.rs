@@ -7,7 +7,7 @@ use cranelift_frontend::{FunctionBuilder, Variable};
 use rustc_hash::FxHashMap;
 
 use super::calls;
-use super::lower::{Instruction, Parameter, Product, Sink};
+use super::lower::{Instruction, LoweredPropensity, Parameter, WeightSink};
 use crate::code::{Binary, Op, Register, Unary};
 use crate::limits;
 
@@ -125,7 +125,10 @@ impl Emitter<'_> {
         self.builder.switch_to_block(next);
     }
 
-    pub fn product(&mut self, Product { rate, overlap, factors: [first, second] }: Product) -> Value {
+    pub fn product(
+        &mut self,
+        LoweredPropensity { rate, overlap, factors: [first, second] }: LoweredPropensity,
+    ) -> Value {
         let is_one = |this: &Self, register| this.fixed_real(register) == Some(1.0);
         let mut product = None;
         if self.fixed_real(overlap) != Some(0.0) {
@@ -197,8 +200,11 @@ impl Emitter<'_> {
                 let args = [self.argument(location), self.read(copies, F64)];
                 return self.call_or_fail(calls::start as _, &args);
             }
+            Instruction::Retire(location, copies) => {
+                let args = [self.argument(location), self.read(copies, F64)];
+                return self.call_or_fail(calls::retire as _, &args);
+            }
             Instruction::Interpret(place) => (calls::run_slowly as *const (), place),
-            Instruction::Retire(location) => (calls::retire as _, location),
             Instruction::Derive(place) => (calls::derive as _, place),
             Instruction::Update(place) => (calls::update as _, place),
         };
@@ -207,20 +213,20 @@ impl Emitter<'_> {
         self.forget();
     }
 
-    fn weigh(&mut self, product: Product, sink: Sink) {
+    fn weigh(&mut self, product: LoweredPropensity, sink: WeightSink) {
         let weight = self.product(product);
         match sink {
-            Sink::Register(to) => {
+            WeightSink::Register(to) => {
                 let most = self.builder.ins().f64const(f64::MAX);
                 let is_finite = self.builder.ins().fcmp(FloatCC::LessThan, weight, most);
                 let weight = self.builder.ins().select(is_finite, weight, most);
                 self.write(to, weight);
             }
-            Sink::Rate(command) => {
+            WeightSink::Rate(command) => {
                 let command = self.argument(command);
                 self.call(calls::set_rate as _, &[command, weight], I32);
             }
-            Sink::Immediate(command) => {
+            WeightSink::Immediate(command) => {
                 // Mostly it was not enabled, and is not.
                 let command = self.argument(command);
                 let offset = self.builder.ins().ishl_imm(command, 2);

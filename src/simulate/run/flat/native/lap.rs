@@ -8,10 +8,10 @@ use cranelift_codegen::ir::types::{F64, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlags, Type, Value};
 
 use super::emit::Emitter;
-use super::lower::{Instruction, Lowering, Product};
+use super::lower::{Instruction, LoweredPropensity, Lowering};
 use crate::code::{Op, Register};
 use crate::simulate::run::flat::FlatPart;
-use crate::simulate::run::flat::race::{Draw, GROUP, Track};
+use crate::simulate::run::flat::race::{Draw, GROUP, RaceTrack};
 
 /// What the function gives, unless it is a winner that is still to be completed.
 pub const OUT_OF_DRAWS: i32 = -1;
@@ -22,7 +22,7 @@ pub const FAILED: i32 = -3;
 const RESIDENTS: usize = 5;
 
 pub struct Runner {
-    rate: Product,
+    rate: LoweredPropensity,
     /// Places in the shape's instructions.
     code: Range<usize>,
     /// Whether the code is all that has to be done when it wins.
@@ -35,16 +35,19 @@ impl Runner {
     }
 }
 
+fn needs_time(op: &Op) -> bool {
+    matches!(op, Op::Start(..) | Op::Retire(..))
+}
+
 /// Those that start timers or enable immediate commands leave the loop, which keeps the time to itself.
 pub fn lower(part: &FlatPart, lowering: &mut Lowering) -> Vec<Runner> {
     let runner = |command: usize| {
         let step = &part.steps[command];
-        let needs_time = |op: &Op| matches!(op, Op::Start(..) | Op::Retire(_) | Op::HandOver(_));
         let is_complete = step.is_quiet
             && step.marks == 0
             && step.dependents.immediates().is_empty()
             && step.dependents.shared().is_empty()
-            && !part.form.program.ops[step.code.range()].iter().any(needs_time);
+            && !part.routines(command).flat_map(|it| &part.form.program.ops[it.range()]).any(needs_time);
         let first = lowering.shape.instructions.len();
         lowering.changes(command);
         if is_complete {
@@ -56,7 +59,7 @@ pub fn lower(part: &FlatPart, lowering: &mut Lowering) -> Vec<Runner> {
     (0..part.form.first_immediate).map(runner).collect()
 }
 
-struct Loop<'a> {
+struct LapBlocks<'a> {
     runners: &'a [Runner],
     instructions: &'a [Instruction],
     /// By command, the sum of its rate and those before it.
@@ -81,11 +84,13 @@ pub fn emit(code: &mut Emitter, track: Value, runners: &[Runner], instructions: 
     };
     let time = code.builder.declare_var(F64);
     let cursor = code.builder.declare_var(I64);
-    for (variable, kind, offset) in [(time, F64, offset_of!(Track, time)), (cursor, I64, offset_of!(Track, cursor))] {
+    for (variable, kind, offset) in
+        [(time, F64, offset_of!(RaceTrack, time)), (cursor, I64, offset_of!(RaceTrack, cursor))]
+    {
         let value = field(code, kind, offset);
         code.builder.def_var(variable, value);
     }
-    let end = field(code, I64, offset_of!(Track, end));
+    let end = field(code, I64, offset_of!(RaceTrack, end));
     code.residents =
         residents(runners, code.is_constant).into_iter().map(|it| (it, code.builder.declare_var(F64))).collect();
     code.forget();
@@ -102,12 +107,12 @@ pub fn emit(code: &mut Emitter, track: Value, runners: &[Runner], instructions: 
     let offset = code.builder.ins().ishl_imm(index, i64::from(size_of::<Draw>().ilog2()));
     let draw = code.builder.ins().iadd(track, offset);
     let [wait, place] = [offset_of!(Draw, wait), offset_of!(Draw, place)]
-        .map(|it| code.builder.ins().load(F64, MemFlags::trusted(), draw, (offset_of!(Track, draws) + it) as i32));
+        .map(|it| code.builder.ins().load(F64, MemFlags::trusted(), draw, (offset_of!(RaceTrack, draws) + it) as i32));
     let delay = code.builder.ins().fdiv(wait, total);
     let now = code.builder.use_var(time);
     let next = code.builder.ins().fadd(now, delay);
     let point = code.builder.ins().fmul(place, total);
-    let deadline = field(code, F64, offset_of!(Track, deadline));
+    let deadline = field(code, F64, offset_of!(RaceTrack, deadline));
     let is_in_time = code.builder.ins().fcmp(FloatCC::LessThan, next, deadline);
     code.builder.ins().brif(is_in_time, in_time, &[], waiting, &[]);
     code.builder.switch_to_block(in_time);
@@ -118,11 +123,11 @@ pub fn emit(code: &mut Emitter, track: Value, runners: &[Runner], instructions: 
     code.builder.def_var(time, next);
     let index = code.builder.ins().iadd_imm(index, 1);
     code.builder.def_var(cursor, index);
-    Loop { runners, instructions, ends, point, head, exit }.search(code, 0..runners.len());
+    LapBlocks { runners, instructions, ends, point, head, exit }.search(code, 0..runners.len());
 
     code.builder.switch_to_block(waiting);
-    set_field(code, next, offset_of!(Track, next));
-    set_field(code, total, offset_of!(Track, total));
+    set_field(code, next, offset_of!(RaceTrack, next));
+    set_field(code, total, offset_of!(RaceTrack, total));
     leave(code, WAITING);
     code.builder.switch_to_block(out_of_draws);
     leave(code, OUT_OF_DRAWS);
@@ -131,7 +136,7 @@ pub fn emit(code: &mut Emitter, track: Value, runners: &[Runner], instructions: 
     [waiting, out_of_draws, exit].into_iter().for_each(|block| code.builder.set_cold_block(block));
 
     code.builder.switch_to_block(exit);
-    for (variable, offset) in [(time, offset_of!(Track, time)), (cursor, offset_of!(Track, cursor))] {
+    for (variable, offset) in [(time, offset_of!(RaceTrack, time)), (cursor, offset_of!(RaceTrack, cursor))] {
         let value = code.builder.use_var(variable);
         set_field(code, value, offset);
     }
@@ -160,7 +165,7 @@ fn sums(code: &mut Emitter, runners: &[Runner]) -> Vec<Value> {
     ends
 }
 
-impl Loop<'_> {
+impl LapBlocks<'_> {
     /// Finds the winner among some commands by halving, and takes its step.
     fn search(&self, code: &mut Emitter, commands: Range<usize>) {
         if commands.len() > 1 {

@@ -4,11 +4,11 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::code::{Binary, Op, Register, Routine, SiteId, Unary};
+use crate::code::{Binary, FallbackId, Op, Register, Routine, Unary};
 use crate::flat::{Derivation, Propensity};
 use crate::simulate::run::flat::FlatPart;
 
-/// In instructions, a [`Register`] and a [`SiteId`] are such numbers too. The value of a site is the place of its
+/// In instructions, a [`Register`] and a [`FallbackId`] are such numbers too. The value of a site is the place of its
 /// instruction in the program.
 pub type Parameter = u32;
 
@@ -21,8 +21,8 @@ pub enum Instruction {
     Count(Binary, Parameter),
     /// The location, and the copies.
     Start(Parameter, Register),
-    Retire(Parameter),
-    Weigh(Product, Sink),
+    Retire(Parameter, Register),
+    Weigh(LoweredPropensity, WeightSink),
     /// Updates the member of a pool that has this place among the derived registers.
     Derive(Parameter),
     /// Updates the dependents that commands share, and that have this place.
@@ -31,7 +31,7 @@ pub enum Instruction {
 
 /// A [`Propensity`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Product {
+pub struct LoweredPropensity {
     pub rate: Register,
     pub overlap: Register,
     pub factors: [Register; 2],
@@ -39,14 +39,14 @@ pub struct Product {
 
 /// What a product is.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Sink {
+pub enum WeightSink {
     Register(Register),
     Immediate(Parameter),
     Rate(Parameter),
 }
 
 #[derive(Default, PartialEq, Eq, Hash)]
-pub struct Shape {
+pub struct CodeShape {
     pub instructions: Vec<Instruction>,
     /// By parameter: whether its value is a constant, and not the offset of a register in bytes.
     pub is_constant: Vec<bool>,
@@ -56,14 +56,14 @@ pub struct Lowering<'a> {
     part: &'a FlatPart<'a>,
     /// By register.
     is_constant: &'a [bool],
-    pub shape: Shape,
+    pub shape: CodeShape,
     pub values: Vec<u64>,
     registers: FxHashMap<Register, Register>,
 }
 
 impl<'a> Lowering<'a> {
     pub fn new(part: &'a FlatPart<'a>, is_constant: &'a [bool]) -> Self {
-        Self { part, is_constant, shape: Shape::default(), values: Vec::new(), registers: FxHashMap::default() }
+        Self { part, is_constant, shape: CodeShape::default(), values: Vec::new(), registers: FxHashMap::default() }
     }
 
     fn constant(&mut self, bits: u64) -> Parameter {
@@ -89,8 +89,8 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    pub fn product(&mut self, propensity: &Propensity) -> Product {
-        Product {
+    pub fn product(&mut self, propensity: &Propensity) -> LoweredPropensity {
+        LoweredPropensity {
             rate: self.real(propensity.rate),
             overlap: self.real(propensity.overlap),
             factors: propensity.factors.map(|factor| self.register(factor)),
@@ -118,17 +118,17 @@ impl<'a> Lowering<'a> {
                     continue;
                 }
                 Derivation::Product(it) => {
-                    Instruction::Weigh(self.product(it), Sink::Register(self.register(derived.register)))
+                    Instruction::Weigh(self.product(it), WeightSink::Register(self.register(derived.register)))
                 }
                 Derivation::Member { .. } => Instruction::Derive(self.constant(index.into())),
             };
             self.shape.instructions.push(instruction);
         }
         for &index in &items[dependents.immediates()] {
-            self.weigh(&propensities[form.first_immediate + index as usize], Sink::Immediate, index);
+            self.weigh(&propensities[form.first_immediate + index as usize], WeightSink::Immediate, index);
         }
         for &index in &items[dependents.rates()] {
-            self.weigh(&propensities[index as usize], Sink::Rate, index);
+            self.weigh(&propensities[index as usize], WeightSink::Rate, index);
         }
         for &list in &items[dependents.shared()] {
             let instruction = Instruction::Update(self.constant(list.into()));
@@ -136,7 +136,7 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn weigh(&mut self, propensity: &Propensity, sink: fn(Parameter) -> Sink, command: u32) {
+    fn weigh(&mut self, propensity: &Propensity, sink: fn(Parameter) -> WeightSink, command: u32) {
         let instruction = Instruction::Weigh(self.product(propensity), sink(self.constant(command.into())));
         self.shape.instructions.push(instruction);
     }
@@ -156,13 +156,15 @@ impl<'a> Lowering<'a> {
             Start(location, copies) => {
                 return Instruction::Start(self.constant(location.0.into()), self.register(*copies));
             }
-            Retire(location) => return Instruction::Retire(self.constant(location.0.into())),
+            Retire(location, copies) => {
+                return Instruction::Retire(self.constant(location.0.into()), self.register(*copies));
+            }
             MoveBoxed(_) | Box(..) | Unbox(..) | BoxedEqual(_) | Length(_) | Element(..) | Tail(..) | Append(..)
             | Apply(..) | Recall(..) | Split(_) | Draw(..) | HandOver(_) => {
                 return Instruction::Interpret(self.constant(place as u64));
             }
             IntAdd(_, site) | IntSub(_, site) | IntMul(_, site) | IntRem(_, site) | Check(_, site) => {
-                *site = SiteId(self.constant(place as u64));
+                *site = FallbackId(self.constant(place as u64));
             }
             Count(Unary { to, from }) => {
                 let binary = Binary { to: self.register(*to), left: self.register(*to), right: self.register(*from) };

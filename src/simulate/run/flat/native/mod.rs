@@ -1,7 +1,7 @@
 //! Machine code for the steps of a long run, by Cranelift. It takes the same path as the interpreter, bit for bit.
 //!
 //! Invariant: the code reads and writes only registers whose places [`Lowering`] has checked, the places of the enabled
-//! commands, its own row of arguments, and the [`Track`] within its bounds. None of those is ever resized.
+//! commands, its own row of arguments, and the [`RaceTrack`] within its bounds. None of those is ever resized.
 
 #![allow(unsafe_code, reason = "it runs the flat form up to twice as fast: see docs/performance.md")]
 
@@ -21,10 +21,12 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use self::emit::{Argument, Emitter};
 use self::lap::Runner;
-use self::lower::{Lowering, Shape};
+use self::lower::{CodeShape, Lowering};
 use super::FlatPart;
-use super::race::{Lap, Race, Track};
+use super::race::{Lap, Race, RaceTrack};
+use crate::code::Routine;
 use crate::diagnostic::{Error, Result};
+use crate::flat::Derivation;
 
 /// Events that are interpreted in any case, and further ones for each instruction that has to be lowered or compiled.
 /// By then the interpreter has taken about as long as the compiler will.
@@ -35,7 +37,7 @@ const EVENTS_TO_COMPILE: u64 = 5_000;
 type Caller<'a, 'm> = &'a mut FlatPart<'m>;
 
 /// It is given the part, its registers, the places of its enabled commands, and a row of arguments or the track.
-type Function = unsafe extern "C" fn(*mut (), *mut u64, *const u32, *const u64) -> i32;
+type NativeFunction = unsafe extern "C" fn(*mut (), *mut u64, *const u32, *const u64) -> i32;
 
 #[derive(Default)]
 pub struct Tier {
@@ -43,24 +45,24 @@ pub struct Tier {
     events: u64,
     threshold: u64,
     /// By command.
-    entries: Vec<Option<Entry>>,
+    entries: Vec<Option<NativeCommand>>,
     rows: Vec<u64>,
-    lap: Option<Function>,
-    code: Option<Code>,
+    lap: Option<NativeFunction>,
+    code: Option<ExecutableMemory>,
     failure: Option<Error>,
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
-    function: Function,
+struct NativeCommand {
+    function: NativeFunction,
     row: u32,
     is_counted: bool,
 }
 
 /// The memory that the functions lie in.
-struct Code(Option<JITModule>);
+struct ExecutableMemory(Option<JITModule>);
 
-impl Drop for Code {
+impl Drop for ExecutableMemory {
     fn drop(&mut self) {
         // SAFETY: only the tier that is being dropped knows the functions.
         self.0.take().into_iter().for_each(|module| unsafe { module.free_memory() });
@@ -68,12 +70,12 @@ impl Drop for Code {
 }
 
 /// The commands of one shape, each with the values of its parameters.
-type Family = Vec<(usize, Vec<u64>)>;
+type CommandFamily = Vec<(usize, Vec<u64>)>;
 
 /// All that is to be compiled.
-struct Work {
-    families: IndexMap<Shape, Family, FxBuildHasher>,
-    lap: Option<(Shape, Vec<u64>, Vec<Runner>)>,
+struct Lowered {
+    families: IndexMap<CodeShape, CommandFamily, FxBuildHasher>,
+    lap: Option<(CodeShape, Vec<u64>, Vec<Runner>)>,
 }
 
 impl FlatPart<'_> {
@@ -107,7 +109,17 @@ impl FlatPart<'_> {
         self.tier.code.is_some()
     }
 
-    fn lower(&self) -> Work {
+    /// Those of a command, and of the registers that are derived after it.
+    fn routines(&self, command: usize) -> impl Iterator<Item = Routine> {
+        let derived = self.dependents[self.steps[command].dependents.derived()].iter();
+        let code = |&index: &u32| match self.form.derived[index as usize].derivation {
+            Derivation::Code(routine) => Some(routine),
+            _ => None,
+        };
+        derived.filter_map(code).chain([self.steps[command].code])
+    }
+
+    fn lower(&self) -> Lowered {
         let mut is_constant = vec![false; self.memory.words.len()];
         self.form.program.constants.iter().for_each(|register| is_constant[register.index()] = true);
         let rates = &self.steps[..self.form.first_immediate];
@@ -116,7 +128,7 @@ impl FlatPart<'_> {
             let runners = lap::lower(self, &mut lowering);
             (lowering.shape, lowering.values, runners)
         });
-        let mut families = IndexMap::<Shape, Family, FxBuildHasher>::default();
+        let mut families = IndexMap::<CodeShape, CommandFamily, FxBuildHasher>::default();
         for (command, step) in self.steps[..self.form.first_member].iter().enumerate() {
             let has_rate = command < rates.len();
             let is_in_lap =
@@ -130,11 +142,11 @@ impl FlatPart<'_> {
                 families.entry(lowering.shape).or_default().push((command, lowering.values));
             }
         }
-        Work { families, lap }
+        Lowered { families, lap }
     }
 
     /// Where the processor is unknown, or memory cannot be made executable, the interpreter goes on.
-    fn compile(&mut self, work: Work) {
+    fn compile(&mut self, work: Lowered) {
         self.tier.threshold = u64::MAX;
         let fits = self.memory.words.len() < i32::MAX as usize / 8 && size_of::<usize>() == 8;
         if fits && (work.lap.is_some() || !work.families.is_empty()) {
@@ -142,8 +154,8 @@ impl FlatPart<'_> {
         }
     }
 
-    fn install(&mut self, work: Work) -> Option<()> {
-        let mut code = Code(Some(module()?));
+    fn install(&mut self, work: Lowered) -> Option<()> {
+        let mut code = ExecutableMemory(Some(module()?));
         let module = code.0.as_mut()?;
         let mut rows = Vec::new();
         let mut commands = Vec::new();
@@ -162,11 +174,12 @@ impl FlatPart<'_> {
         let lap = lap.map_or(Some(None), |function| function.map(Some))?;
         module.finalize_definitions().ok()?;
         // SAFETY: `define` gives each function this signature, in the platform's own calling convention.
-        let finished = |id| unsafe { std::mem::transmute::<*const u8, Function>(module.get_finalized_function(id)) };
+        let finished =
+            |id| unsafe { std::mem::transmute::<*const u8, NativeFunction>(module.get_finalized_function(id)) };
         self.tier.entries = vec![None; self.form.first_member];
         for (command, function, row) in commands {
             let is_counted = self.steps[command].marks != 0;
-            self.tier.entries[command] = Some(Entry { function: finished(function), row, is_counted });
+            self.tier.entries[command] = Some(NativeCommand { function: finished(function), row, is_counted });
         }
         self.tier.lap = lap.map(finished);
         self.tier.rows = rows;
@@ -177,7 +190,7 @@ impl FlatPart<'_> {
     /// Takes a command by its machine code, if it has any. The changes of one with a rate have been made.
     #[inline(always)]
     pub(super) fn native_step(&mut self, command: usize, log: &mut super::Log) -> Option<Result<()>> {
-        let Entry { function, row, is_counted } = (*self.tier.entries.get(command)?)?;
+        let NativeCommand { function, row, is_counted } = (*self.tier.entries.get(command)?)?;
         if is_counted {
             log.count(self.steps[command].marks);
         }
@@ -196,7 +209,7 @@ impl FlatPart<'_> {
         let part = std::ptr::from_mut(self);
         // SAFETY: by the invariant. A lap enables no command, and nothing that it calls uses the track.
         let status = unsafe {
-            let track: *mut Track = &raw mut (*part).track;
+            let track: *mut RaceTrack = &raw mut (*part).track;
             function(part.cast(), words, std::ptr::null(), track.cast())
         };
         Some(match status {
@@ -227,7 +240,7 @@ fn module() -> Option<JITModule> {
 
 /// How the code finds each parameter of a family, and those whose values make up a command's row. A parameter that
 /// keeps its distance from another needs no column, and most registers of one component do.
-fn arguments(family: &Family) -> (Vec<Argument>, Vec<usize>) {
+fn arguments(family: &CommandFamily) -> (Vec<Argument>, Vec<usize>) {
     let first = &family[0].1;
     let mut columns = Vec::new();
     let mut known = FxHashMap::<Vec<u64>, usize>::default();
@@ -248,7 +261,7 @@ fn arguments(family: &Family) -> (Vec<Argument>, Vec<usize>) {
 /// `body` is given the last of the function's arguments, of which so many `columns` have been read.
 fn define(
     module: &mut JITModule,
-    shape: &Shape,
+    shape: &CodeShape,
     arguments: &[Argument],
     columns: usize,
     body: impl FnOnce(&mut Emitter, Value),
@@ -286,7 +299,7 @@ fn define(
     outcome.ok().map(|()| id)
 }
 
-fn step(code: &mut Emitter, shape: &Shape) {
+fn step(code: &mut Emitter, shape: &CodeShape) {
     code.instructions(&shape.instructions);
     let success = code.builder.ins().iconst(I32, 0);
     code.builder.ins().return_(&[success]);

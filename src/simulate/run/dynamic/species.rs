@@ -6,15 +6,15 @@ use std::rc::Rc;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
-use super::members::Member;
+use super::members::CopyHolds;
 use super::mixture::Mixture;
-use super::pools::{IMMEDIATE, InletId, Source, TIMED};
+use super::pools::{IMMEDIATE, InletId, InletSource, TIMED};
 use crate::diagnostic::Result;
-use crate::engine::{self, Behaviour, Call, Compiler, Component, Kind, Offer, Use};
+use crate::engine::{self, Behaviour, Call, Compiler, Component, Offer, OfferKind, Use};
 use crate::ids::id_type;
-use crate::model::{Frame, NoWorld, Value};
+use crate::model::{Frame, MatchTiming, NoWorld, Value};
 use crate::simulate::run::names::Meaning;
-use crate::simulate::run::tree::Place;
+use crate::simulate::run::tree::TreePlace;
 
 id_type!(SpeciesId);
 
@@ -26,7 +26,7 @@ pub struct Species {
     pub inlets: SmallVec<[InletId; 4]>,
     /// What one copy adds to the whole-numbered queries.
     pub shares: SmallVec<[(u32, i64); 1]>,
-    pub place: Place,
+    pub place: TreePlace,
     /// Whether each copy has timers or watches of its own, which `members` holds.
     pub individual: bool,
     /// Whether it has offers under `when`, or watches that all its copies share.
@@ -38,25 +38,28 @@ pub struct Species {
     /// When it last came into the state.
     pub born: u64,
     /// By offer.
-    pub effects: SmallVec<[Effect; 2]>,
+    pub effects: SmallVec<[OfferEffect; 2]>,
     pub component: Use<Component>,
     pub behaviour: Rc<Behaviour>,
-    pub members: Vec<Member>,
+    pub members: Vec<CopyHolds>,
 }
 
 /// What an offer does when it is taken.
-pub struct Effect {
+pub struct OfferEffect {
     pub marks: u64,
     pub stays: bool,
-    pub sequel: Sequel,
+    pub continuation: Continuation,
 }
 
 #[derive(Clone)]
-pub enum Sequel {
+pub enum Continuation {
     Unknown,
     /// It depends on what is received, or makes names, facts or operators, or takes chances.
     Open,
     One(SpeciesId),
+    /// It computes with data, and led to this species last time. It does again while neither has left the state, which
+    /// their [`Species::born`] show.
+    Computed(SpeciesId, [u64; 2]),
     /// The others have nothing to do, and are there only to be counted.
     OneBeside(SpeciesId, Rc<[(SpeciesId, u64)]>),
     Several(Rc<[(SpeciesId, u64)]>),
@@ -64,7 +67,12 @@ pub enum Sequel {
 
 impl Mixture<'_> {
     #[inline]
-    pub fn species(&mut self, place: Place, component: Use<Component>, compiler: &mut Compiler) -> Result<SpeciesId> {
+    pub fn species(
+        &mut self,
+        place: TreePlace,
+        component: Use<Component>,
+        compiler: &mut Compiler,
+    ) -> Result<SpeciesId> {
         let hash = FxBuildHasher.hash_one((place, &component));
         let is_it = |id: &SpeciesId| self[*id].place == place && self[*id].component == component;
         match self.index.find(hash, is_it) {
@@ -76,11 +84,12 @@ impl Mixture<'_> {
     fn new_species(
         &mut self,
         hash: u64,
-        place: Place,
+        place: TreePlace,
         component: Use<Component>,
         compiler: &mut Compiler,
     ) -> Result<SpeciesId> {
-        let (id, behaviour) = (SpeciesId::new(self.species.vacant_key()), compiler.behaviour(&component)?);
+        let id = SpeciesId::new(self.species.vacant_key());
+        let behaviour = compiler.behaviour(&component)?;
         let mut species = Species {
             count: 0,
             inlets: SmallVec::new(),
@@ -110,55 +119,54 @@ impl Mixture<'_> {
     }
 
     fn connect_offers(&mut self, id: SpeciesId, species: &mut Species, compiler: &Compiler) {
-        let (names, place) = (&species.component.names, species.place);
+        let names = &species.component.names;
+        let place = species.place;
         for (index, offer) in species.behaviour.offers.iter().enumerate() {
             let mut marks = offer.step.marks;
             species.reads_data |= offer.weight.is_some();
             species.conditional |= !offer.step.guards.is_empty();
             let pool = match &offer.step.kind {
-                kind @ (Kind::Action(label) | Kind::Timed(label)) => {
+                kind @ (OfferKind::Action(label) | OfferKind::Timed(label)) => {
                     if compiler.counts_renamed_actions() {
                         marks |= self.tree.at_top(place, label.within(names), compiler).1;
                     }
                     Some(self.routes.route(
                         place,
                         label.within(names),
-                        matches!(kind, Kind::Timed(_)),
+                        matches!(kind, OfferKind::Timed(_)),
                         &self.tree,
                         compiler,
                         &mut self.pools,
                     ))
                 }
-                kind @ (Kind::Send { channel, .. } | Kind::Receive { channel }) => {
-                    let junction = self.routes.wire(channel.within(names), self.model, &mut self.pools);
-                    Some(self.pools[junction].sides[usize::from(matches!(kind, Kind::Receive { .. }))])
+                kind @ (OfferKind::Send { channel, .. } | OfferKind::Receive { channel }) => {
+                    let junction = self.routes.channel(channel.within(names), self.model, &mut self.pools);
+                    Some(self.pools[junction].sides[usize::from(matches!(kind, OfferKind::Receive { .. }))])
                 }
-                Kind::Match { id, .. } if !self.model[*id].general => {
+                OfferKind::Match { id, .. } if !self.model[*id].general => {
                     species.conditional = true;
-                    Some(if matches!(self.model[*id].timing, crate::model::MatchTiming::Immediate) {
-                        IMMEDIATE
-                    } else {
-                        TIMED
-                    })
+                    let top = if matches!(self.model[*id].timing, MatchTiming::Immediate) { IMMEDIATE } else { TIMED };
+                    Some(self.delegate_of(*id).map_or(top, |delegate| delegate.pool))
                 }
-                Kind::Match { .. } | Kind::Timer { .. } => None,
+                OfferKind::Match { .. } | OfferKind::Timer { .. } => None,
             };
             species.individual |= pool.is_none();
-            species.inlets.extend(pool.map(|pool| self.pools.inlet(pool, 0.0, Source::Offer(id, index as u32))));
-            species.effects.push(Effect { marks, stays: offer.stays, sequel: Sequel::Unknown });
+            species.inlets.extend(pool.map(|pool| self.pools.inlet(pool, 0.0, InletSource::Offer(id, index as u32))));
+            species.effects.push(OfferEffect { marks, stays: offer.stays, continuation: Continuation::Unknown });
         }
         let mut reached: SmallVec<[_; 8]> = species.inlets.iter().map(|&inlet| self.pools[inlet].pool).collect();
         reached.sort_unstable();
         for position in 0..species.inlets.len() {
             let sender = &self.pools[species.inlets[position]];
-            let (Source::Offer(_, offer), Some(junction)) = (sender.source, self.pools.junction_of(sender.pool)) else {
+            let (InletSource::Offer(_, offer), Some(junction)) = (sender.source, self.pools.junction_of(sender.pool))
+            else {
                 continue;
             };
-            if matches!(species.behaviour.offers[offer as usize].step.kind, Kind::Send { .. })
+            if matches!(species.behaviour.offers[offer as usize].step.kind, OfferKind::Send { .. })
                 && reached.binary_search(&self.pools[junction].sides[1]).is_ok()
             {
                 let mixed = self.pools.mixed(junction);
-                species.inlets.push(self.pools.inlet(mixed, 0.0, Source::Pairs(species.inlets[position])));
+                species.inlets.push(self.pools.inlet(mixed, 0.0, InletSource::Pairs(species.inlets[position])));
             }
         }
     }
@@ -167,7 +175,11 @@ impl Mixture<'_> {
         for (query, share) in &species.behaviour.shares {
             match *share {
                 Value::Int(share) => species.shares.push((*query as u32, share)),
-                _ => species.inlets.push(self.pools.inlet(self.totals[*query].pool, share.real(), Source::Share(id))),
+                _ => species.inlets.push(self.pools.inlet(
+                    self.totals[*query].pool,
+                    share.real(),
+                    InletSource::Share(id),
+                )),
             }
         }
         let Some(tag) = &species.component.shape.key.tag else { return };
@@ -175,12 +187,12 @@ impl Mixture<'_> {
             let query = &compiler.watched.queries[place];
             let pool = self.totals[place].pool;
             if !query.by_shares {
-                species.inlets.push(self.pools.inlet(pool, 1.0, Source::Share(id)));
+                species.inlets.push(self.pools.inlet(pool, 1.0, InletSource::Share(id)));
             } else if tag.has_data() {
                 species.reads_data = true;
                 match query.integral {
                     true => species.shares.push((place as u32, 0)),
-                    false => species.inlets.push(self.pools.inlet(pool, 0.0, Source::DataShare(place as u32))),
+                    false => species.inlets.push(self.pools.inlet(pool, 0.0, InletSource::DataShare(place as u32))),
                 }
             }
         }
@@ -199,7 +211,7 @@ impl Mixture<'_> {
                 *whole = share(*place)?.map_or(0, |it| if let Value::Int(n) = it { n } else { it.real() as i64 });
             }
             for &inlet in &*inlets {
-                if let Source::DataShare(place) = self.pools[inlet].source {
+                if let InletSource::DataShare(place) = self.pools[inlet].source {
                     self.pools[inlet].unit = share(place)?.map_or(0.0, |share| share.real());
                 }
             }
@@ -213,7 +225,7 @@ impl Mixture<'_> {
         let Species { inlets, behaviour, component, count, .. } = &self.species[id.index()];
         for &inlet in inlets {
             match self.pools[inlet].source {
-                Source::Offer(_, offer) => {
+                InletSource::Offer(_, offer) => {
                     let Offer { step, weight, .. } = &behaviour.offers[offer as usize];
                     let weight =
                         weight.map_or(step.weight, |number| match self.names.datum(component.names[number as usize]) {
@@ -222,11 +234,11 @@ impl Mixture<'_> {
                         });
                     let mut running =
                         |&clock: &u32| matches!(self.names.meaning(component.names[clock as usize]), Meaning::Clock(_));
-                    if !matches!(step.kind, Kind::Match { .. }) {
+                    if !matches!(step.kind, OfferKind::Match { .. }) {
                         self.pools[inlet].unit = if step.guards.iter().any(&mut running) { 0.0 } else { weight };
                     }
                 }
-                Source::Pairs(sender) => {
+                InletSource::Pairs(sender) => {
                     let junction =
                         self.pools.junction_of(self.pools[sender].pool).expect("a send flows into a junction");
                     let receives = inlets

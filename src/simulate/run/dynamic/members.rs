@@ -6,14 +6,14 @@ use smallvec::SmallVec;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::{Error, Result};
-use crate::engine::{Delay, Kind};
+use crate::engine::{Delay, OfferKind};
 use crate::graph::{self, WatchId};
 use crate::limits;
 use crate::simulate::run::names::Meaning;
 use crate::simulate::run::timers::TimerId;
 
 /// What one copy holds: timers and watches.
-pub type Member = SmallVec<[Hold; 2]>;
+pub type CopyHolds = SmallVec<[Hold; 2]>;
 
 #[derive(Clone, Copy)]
 pub enum Hold {
@@ -23,15 +23,15 @@ pub enum Hold {
 
 /// An offer of one copy, or of any copy, of a species.
 #[derive(Clone, Copy)]
-pub struct Taker {
+pub struct Participant {
     pub species: SpeciesId,
     pub offer: u32,
     pub member: Option<u32>,
 }
 
 #[derive(Clone, Copy)]
-pub enum Owner {
-    Delay(Taker),
+pub enum TimerOwner {
+    Delay(Participant),
     Clock(u32),
     Match(graph::TimerId, WatchId),
 }
@@ -39,7 +39,7 @@ pub enum Owner {
 impl Mixture<'_> {
     /// Stops the timers and watches of the copy that takes an offer, of a species whose copies have their own.
     #[inline]
-    pub fn retire(&mut self, Taker { species: id, member, .. }: Taker) {
+    pub fn retire(&mut self, Participant { species: id, member, .. }: Participant) {
         let count = self[id].members.len() as u32;
         let member = member.unwrap_or_else(|| if count > 1 { self.rng.random_range(0..count) } else { 0 });
         let holds = self[id].members.swap_remove(member as usize);
@@ -63,11 +63,11 @@ impl Mixture<'_> {
                 self.readdress(id, member);
                 continue;
             }
-            let mut holds = Member::new();
+            let mut holds = CopyHolds::new();
             for (index, offer) in behaviour.offers.iter().enumerate() {
-                let taker = Taker { species: id, offer: index as u32, member: Some(member) };
+                let participant = Participant { species: id, offer: index as u32, member: Some(member) };
                 match &offer.step.kind {
-                    Kind::Timer { delay, end } => {
+                    OfferKind::Timer { delay, end } => {
                         let end = match end
                             .map(|name| self.names.meaning(self.species[id.index()].component.names[name as usize]))
                         {
@@ -80,10 +80,10 @@ impl Mixture<'_> {
                                 }
                             }),
                         };
-                        holds.push(Hold::Timer(self.timers.start(end, Owner::Delay(taker))));
+                        holds.push(Hold::Timer(self.timers.start(end, TimerOwner::Delay(participant))));
                     }
-                    Kind::Match { id, .. } if self.model[*id].general => {
-                        holds.push(Hold::Watch(self.watch_alone(taker)?))
+                    OfferKind::Match { id, .. } if self.model[*id].general => {
+                        holds.push(Hold::Watch(self.watch_alone(participant)?))
                     }
                     _ => {}
                 }
@@ -94,7 +94,7 @@ impl Mixture<'_> {
     }
 
     #[inline]
-    pub fn dismiss(&mut self, holds: Member) {
+    pub fn dismiss(&mut self, holds: CopyHolds) {
         for &hold in &holds {
             match hold {
                 Hold::Timer(timer) => self.timers.stop(timer),
@@ -106,14 +106,14 @@ impl Mixture<'_> {
     /// Tells a member's timers and watches where it is now.
     fn readdress(&mut self, species: SpeciesId, member: u32) {
         for &hold in &self.species[species.index()].members[member as usize] {
-            let taker = match hold {
-                Hold::Watch(watch) => self.rules.taker(watch),
+            let participant = match hold {
+                Hold::Watch(watch) => self.rules.participant(watch),
                 Hold::Timer(timer) => match self.timers.owner(timer) {
-                    Owner::Delay(taker) => taker,
+                    TimerOwner::Delay(participant) => participant,
                     _ => unreachable!("a member's timers are delays"),
                 },
             };
-            (taker.species, taker.member) = (species, Some(member));
+            (participant.species, participant.member) = (species, Some(member));
         }
     }
 }

@@ -24,7 +24,7 @@ pub const IMMEDIATE: PoolId = PoolId(1);
 const OUT: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Source {
+pub enum InletSource {
     /// All the copies of a species, by one of its offers.
     Offer(SpeciesId, u32),
     /// One copy's `match`.
@@ -48,7 +48,7 @@ pub struct Inlet {
     pub unit: f64,
     /// For a send: the weight with which the same copy receives on the channel.
     pub own: f64,
-    pub source: Source,
+    pub source: InletSource,
 }
 
 #[derive(Default)]
@@ -92,7 +92,7 @@ impl Pools {
         PoolId::new(self.pools.insert(Pool::default()))
     }
 
-    pub fn inlet(&mut self, pool: PoolId, unit: f64, source: Source) -> InletId {
+    pub fn inlet(&mut self, pool: PoolId, unit: f64, source: InletSource) -> InletId {
         InletId::new(self.inlets.insert(Inlet { pool, slot: OUT, unit, own: 0.0, source }))
     }
 
@@ -104,7 +104,7 @@ impl Pools {
     pub fn junction(&mut self, into: PoolId, factor: f64) -> JunctionId {
         let id = JunctionId::new(self.junctions.vacant_key());
         let sides = [self.side_of(id), self.side_of(id)];
-        let outlet = self.inlet(into, 1.0, Source::Junction(id));
+        let outlet = self.inlet(into, 1.0, InletSource::Junction(id));
         self.junctions.insert(Junction { sides, mixed: None, factor, outlet, stale: false, rival: None });
         id
     }
@@ -136,7 +136,8 @@ impl Pools {
     #[inline(always)]
     pub fn set(&mut self, id: InletId, copies: f64) {
         let inlet = &mut self.inlets[id.index()];
-        let (pool, weight) = (&mut self.pools[inlet.pool.index()], inlet.unit * copies);
+        let pool = &mut self.pools[inlet.pool.index()];
+        let weight = inlet.unit * copies;
         match (inlet.slot, weight == 0.0) {
             (OUT, true) => return,
             (OUT, false) => {
@@ -163,7 +164,8 @@ impl Pools {
     /// Lets `new` take the place of `old`, if both carry one copy into one pool with the same weight. No sum changes.
     #[inline(always)]
     pub fn hand_over(&mut self, old: InletId, new: InletId) -> bool {
-        let (Inlet { pool, slot, unit, own, .. }, heir) = (self[old], self[new]);
+        let Inlet { pool, slot, unit, own, .. } = self[old];
+        let heir = self[new];
         let alike = pool == heir.pool && unit == heir.unit && own == heir.own && slot != OUT;
         if alike {
             (self[old].slot, self[new].slot) = (OUT, slot);
@@ -224,7 +226,7 @@ impl Pools {
     }
 
     fn same_species(&self, a: InletId, b: InletId) -> bool {
-        matches!((self[a].source, self[b].source), (Source::Offer(a, _), Source::Offer(b, _)) if a == b)
+        matches!((self[a].source, self[b].source), (InletSource::Offer(a, _), InletSource::Offer(b, _)) if a == b)
     }
 
     #[inline(always)]
@@ -240,12 +242,13 @@ impl Pools {
     /// Draws a step from a pool that is not empty, and lists the inlets of those who take it: a sender before
     /// its receiver. Tells whether there was more than one way to go.
     #[inline(always)]
-    pub fn draw(&self, pool: PoolId, rng: &mut Rng, takers: &mut Vec<InletId>) -> bool {
-        let (mut chose, mut next) = (false, 0);
-        takers.clear();
-        takers.push(self.pick(pool, rng, &mut chose));
-        while let Some(&inlet) = takers.get(next) {
-            let Source::Junction(junction) = self[inlet].source else {
+    pub fn draw(&self, pool: PoolId, rng: &mut Rng, participants: &mut Vec<InletId>) -> bool {
+        let mut chose = false;
+        let mut next = 0;
+        participants.clear();
+        participants.push(self.pick(pool, rng, &mut chose));
+        while let Some(&inlet) = participants.get(next) {
+            let InletSource::Junction(junction) = self[inlet].source else {
                 next += 1;
                 continue;
             };
@@ -254,8 +257,8 @@ impl Pools {
                 None => [self.pick(sides[0], rng, &mut chose), self.pick(sides[1], rng, &mut chose)],
                 Some(mixed) => self.draw_pair(sides, mixed, rng, &mut chose),
             };
-            takers[next] = pair[0];
-            takers.push(pair[1]);
+            participants[next] = pair[0];
+            participants.push(pair[1]);
         }
         chose
     }
@@ -279,7 +282,7 @@ impl Pools {
     /// Frees the junctions that no inlet of a species leads to. Gives those that are left.
     pub fn sweep(&mut self) -> FxHashSet<JunctionId> {
         let mut kept = FxHashSet::default();
-        for (_, inlet) in self.inlets.iter().filter(|(_, inlet)| !matches!(inlet.source, Source::Junction(_))) {
+        for (_, inlet) in self.inlets.iter().filter(|(_, inlet)| !matches!(inlet.source, InletSource::Junction(_))) {
             let mut pool = inlet.pool;
             while let Some(junction) = self.junction_of(pool).filter(|&junction| kept.insert(junction)) {
                 pool = self[self[junction].outlet].pool;

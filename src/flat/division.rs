@@ -1,8 +1,11 @@
 //! Which terms of a model are left to the dynamic part of a run.
 //!
 //! Flat code *hands over* at a term that has no flat form. The dynamic part *hands back* a token or a call that is
-//! written without variables. Nothing else passes between the two: whatever could meet a dynamic component on a
-//! channel, at an operator or over a type of fact is dynamic too.
+//! written without variables. A dynamic `match` may also take or keep tokens that it names outright: they stay flat,
+//! and the match is *delegated* to a command whose weight is their numbers times that of the rest. Whatever else could
+//! meet a dynamic component, on a channel, at an operator or over a type of fact, is dynamic too.
+
+use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,9 +16,11 @@ use crate::model::*;
 
 /// How often the dynamic part may draw in further terms, before it is taken to be the whole model.
 const SPREADS: usize = 16;
+/// Each dynamic step looks at the weight of every delegated match.
+const DELEGATED: usize = 32;
 
 #[derive(Default)]
-pub struct Partition {
+pub struct Division {
     /// What first made a term dynamic.
     pub obstacle: Option<Obstacle>,
     handovers: FxHashSet<TermId>,
@@ -24,11 +29,13 @@ pub struct Partition {
     facts: FxHashSet<FactTypeId>,
     /// One term of each code that is handed back.
     pub returns: Vec<TermId>,
+    /// The prefixes of the delegated matches.
+    pub delegated: Vec<TermId>,
 }
 
 /// Where a term stands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Position {
+enum TermPosition {
     /// After a prefix, or in a parallel composition.
     Free,
     /// At the start of a definition, which a query may count.
@@ -37,16 +44,16 @@ enum Position {
     Enclosed,
 }
 
-impl Partition {
+impl Division {
     pub fn new(model: &Model, bindings: &Bindings) -> Self {
-        let mut partition = Self::default();
+        let mut division = Self::default();
         for &(term, phase) in &bindings.reached {
             if let Some(obstacle) = Obstacle::of(model, term, phase) {
-                partition.obstacle.get_or_insert(obstacle);
-                partition.handovers.insert(term);
+                division.obstacle.get_or_insert(obstacle);
+                division.handovers.insert(term);
             }
         }
-        partition
+        division
     }
 
     pub fn all_dynamic(model: &Model, root: ProcId, obstacle: Option<Obstacle>) -> Self {
@@ -76,12 +83,12 @@ impl Partition {
 
     /// Whether the flat part has to add to the value of a query.
     pub fn is_flat(&self, model: &Model, query: QueryId) -> bool {
-        let mut reads = Reads::default();
+        let mut reads = FactReads::default();
         reads.query(model, query);
         !matches!(model[query].subject, Subject::Facts(_) | Subject::Components(_)) || !self.owns(model, &reads)
     }
 
-    fn owns(&self, model: &Model, reads: &Reads) -> bool {
+    fn owns(&self, model: &Model, reads: &FactReads) -> bool {
         reads.needs_matcher || reads.facts.iter().any(|&kind| self.has_facts(model, kind))
     }
 
@@ -105,7 +112,7 @@ impl Partition {
             self.channels.extend(footprint.channels);
             self.facts.extend(footprint.reads.facts);
             for &query in &compiler.watched.fact_queries {
-                let mut reads = Reads::default();
+                let mut reads = FactReads::default();
                 reads.query(model, query);
                 if self.owns(model, &reads) {
                     self.facts.extend(reads.facts);
@@ -122,6 +129,8 @@ impl Partition {
                     !footprint.kept_calls.contains(&code) && codes.insert(code)
                 };
                 self.returns = returns.filter(is_new).collect();
+                let has_flat_token = |term: &TermId| !self.flat_atoms(model, *term).is_empty();
+                self.delegated = footprint.delegated.into_iter().filter(has_flat_token).collect();
                 let is_prefix = |term: &&TermId| matches!(model[**term].kind, TermKind::Prefix { .. });
                 return terms.iter().filter(is_prefix).any(|term| !footprint.terms.contains(term));
             }
@@ -129,12 +138,19 @@ impl Partition {
         false
     }
 
+    /// The atoms of a delegated match that the flat form counts.
+    pub fn flat_atoms<'m>(&self, model: &'m Model, prefix: TermId) -> Vec<&'m Atom> {
+        let TermKind::Prefix { prefix: Prefix::Match(id), .. } = model[prefix].kind else { return Vec::new() };
+        let is_flat = |atom: &&Atom| named_token(model, atom).is_some_and(|kind| !self.has_facts(model, kind));
+        model[id].pattern.atoms.iter().filter(is_flat).collect()
+    }
+
     /// Whether a term uses something that the dynamic part has to itself.
     fn meets(&self, model: &Model, term: TermId) -> bool {
         match &model[term].kind {
             TermKind::Fact { fact, .. } => self.has_facts(model, *fact),
             TermKind::Prefix { prefix: Prefix::Match(id), .. } => {
-                let mut reads = Reads::default();
+                let mut reads = FactReads::default();
                 reads.rule(model, *id);
                 self.owns(model, &reads) || reads.reads_processes
             }
@@ -163,17 +179,49 @@ impl Partition {
     }
 }
 
+fn is_constant(expr: &Expr) -> bool {
+    expr.slots().is_empty() && !super::tokens::reads_state(expr)
+}
+
+/// The type of the one token that an atom names, if it does so without variables.
+fn named_token(model: &Model, atom: &Atom) -> Option<FactTypeId> {
+    let Relation::Fact(kind) = atom.relation else { return None };
+    let args = atom.args.as_deref().unwrap_or_default();
+    let is_named = args.iter().all(|arg| matches!(arg, Arg::Equal(expr) if is_constant(expr)));
+    (model[kind].kind == FactKind::Token && args.len() == model[kind].attributes.len() && is_named).then_some(kind)
+}
+
+/// The matcher sees one stand-in for each flat token, so it weighs matches that may not exist. They must not be able to
+/// come to an error, nor to clash.
+fn can_delegate(model: &Model, Match { pattern, timing, general, .. }: &Match) -> bool {
+    let others: Vec<&Atom> = pattern.atoms.iter().filter(|atom| named_token(model, atom).is_none()).collect();
+    let is_plain = |expr: &Expr| matches!(expr.kind, ExprKind::Var(_)) || is_constant(expr);
+    let relations: FxHashSet<Relation> = pattern.atoms.iter().map(|atom| atom.relation).collect();
+    let is_timing_constant = match timing {
+        MatchTiming::Immediate => true,
+        MatchTiming::Each(rate) | MatchTiming::Shared(rate) => !general && is_constant(rate),
+    };
+    is_timing_constant
+        && others.len() < pattern.atoms.len().min(2)
+        && others.iter().all(|atom| !atom.closure && matches!(atom.relation, Relation::Fact(_)))
+        && relations.len() == pattern.atoms.len()
+        && pattern.condition.is_none()
+        && pattern.unless.is_empty()
+        && pattern.own_expressions().all(is_plain)
+}
+
 /// What a rule or a query looks at.
 #[derive(Default)]
-struct Reads {
+struct FactReads {
     facts: Vec<FactTypeId>,
     named: FxHashSet<PatternId>,
+    observables: FxHashSet<ObservableId>,
     /// Whether it has a relation that the flat form cannot count, whatever it is made of.
     needs_matcher: bool,
     reads_processes: bool,
 }
 
-impl Reads {
+impl FactReads {
     fn rule(&mut self, model: &Model, id: MatchId) {
         self.pattern(model, &model[id].pattern);
         if let MatchTiming::Each(delay) | MatchTiming::Shared(delay) = &model[id].timing {
@@ -216,7 +264,10 @@ impl Reads {
     fn expr(&mut self, model: &Model, expr: &Expr) {
         expr.walk(&mut |part| match part.kind {
             ExprKind::Query(id) => self.query(model, id),
-            ExprKind::Observable(_) | ExprKind::Deadlock => self.reads_processes = true,
+            ExprKind::Observable(id) if self.observables.insert(id) => {
+                limits::deeper(|| self.expr(model, &model[id].value))
+            }
+            ExprKind::Deadlock => self.reads_processes = true,
             _ => {}
         });
     }
@@ -227,17 +278,18 @@ impl Reads {
 struct Footprint {
     terms: FxHashSet<TermId>,
     channels: FxHashSet<Value>,
-    reads: Reads,
+    reads: FactReads,
     returns: Vec<TermId>,
+    delegated: BTreeSet<TermId>,
     /// Calls that stand somewhere where they cannot be handed back.
     kept_calls: FxHashSet<CodeId>,
 }
 
 impl Footprint {
-    fn of(partition: &Partition, compiler: &Compiler, terms: &[TermId]) -> Self {
+    fn of(division: &Division, compiler: &Compiler, terms: &[TermId]) -> Self {
         let model = compiler.model;
         let is_dynamic =
-            |term: &TermId| partition.hands_over(*term) || matches!(model[*term].kind, TermKind::Apply { .. });
+            |term: &TermId| division.hands_over(*term) || matches!(model[*term].kind, TermKind::Apply { .. });
         let leads = terms.iter().flat_map(|&term| model.successors(term).into_iter().map(move |next| (next, term)));
         let leads_back = closure(terms.iter().copied().filter(is_dynamic).collect(), leads);
         let is_reached: FxHashSet<TermId> = terms.iter().copied().collect();
@@ -245,7 +297,8 @@ impl Footprint {
         let mut footprint = Self::default();
         let mut mentions = Mentions::default();
         let mut seen = FxHashSet::default();
-        let mut open: Vec<_> = partition.handovers.iter().map(|&term| (term, Position::Head, Position::Free)).collect();
+        let mut open: Vec<_> =
+            division.handovers.iter().map(|&term| (term, TermPosition::Head, TermPosition::Free)).collect();
         // The last of the three is the position after a prefix. An operator stays around that too.
         while let Some((term, position, afterwards)) = open.pop() {
             if !seen.insert((term, position, afterwards)) {
@@ -256,7 +309,7 @@ impl Footprint {
             match kind {
                 TermKind::Call { .. }
                     if is_closed
-                        && position == Position::Free
+                        && position == TermPosition::Free
                         && is_reached.contains(&term)
                         && !leads_back.contains(&term) =>
                 {
@@ -266,23 +319,33 @@ impl Footprint {
                 TermKind::Call { .. } => _ = footprint.kept_calls.insert(compiler.code.id(term)),
                 TermKind::Fact { .. } if is_closed => footprint.returns.push(term),
                 TermKind::Fact { fact, .. } => footprint.reads.facts.push(*fact),
+                TermKind::Prefix { prefix: Prefix::Match(id), .. }
+                    if can_delegate(model, &model[*id])
+                        && (footprint.delegated.len() < DELEGATED || footprint.delegated.contains(&term)) =>
+                {
+                    footprint.delegated.insert(term);
+                    let others = model[*id].pattern.atoms.iter().filter(|atom| named_token(model, atom).is_none());
+                    others.for_each(|atom| footprint.reads.relation(model, atom.relation));
+                }
                 TermKind::Prefix { prefix: Prefix::Match(id), .. } => footprint.reads.rule(model, *id),
                 _ => {}
             }
             footprint.terms.insert(term);
             kind.expressions().into_iter().for_each(|expr| mentions.expr(model, expr));
             let (position, afterwards) = match kind {
-                _ if !kind.listed_actions().is_empty() => (Position::Enclosed, Position::Enclosed),
+                _ if !kind.listed_actions().is_empty() => (TermPosition::Enclosed, TermPosition::Enclosed),
                 TermKind::Prefix { .. } => (afterwards, afterwards),
-                TermKind::Choice(_) | TermKind::Sum { .. } | TermKind::When { .. } => (Position::Enclosed, afterwards),
-                _ if position == Position::Enclosed => (position, afterwards),
-                TermKind::Parallel(_) => (Position::Free, afterwards),
-                TermKind::Call { .. } => (Position::Head, afterwards),
+                TermKind::Choice(_) | TermKind::Sum { .. } | TermKind::When { .. } => {
+                    (TermPosition::Enclosed, afterwards)
+                }
+                _ if position == TermPosition::Enclosed => (position, afterwards),
+                TermKind::Parallel(_) => (TermPosition::Free, afterwards),
+                TermKind::Call { .. } => (TermPosition::Head, afterwards),
                 _ => (position, afterwards),
             };
             open.extend(model.successors(term).into_iter().map(|next| (next, position, afterwards)));
             open.extend(
-                mentions.procs.drain(..).map(|proc| (model[proc].body, Position::Enclosed, Position::Enclosed)),
+                mentions.procs.drain(..).map(|proc| (model[proc].body, TermPosition::Enclosed, TermPosition::Enclosed)),
             );
         }
         footprint.returns.sort();

@@ -3,31 +3,31 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::pools::{IMMEDIATE, JunctionId, PoolId, Pools, TIMED};
-use crate::engine::{Compiler, Label, Operator, Use, Wire};
+use crate::engine::{ChannelRef, Compiler, Label, Operator, Use};
 use crate::limits;
 use crate::model::Model;
-use crate::simulate::run::tree::{NodeId, Place, Tree};
+use crate::simulate::run::tree::{NodeId, OperatorTree, TreePlace};
 
 #[derive(Default)]
 pub struct Routes {
     syncs: FxHashMap<(NodeId, Label, bool), JunctionId>,
-    wires: FxHashMap<Wire, JunctionId>,
-    pools_of: FxHashMap<(Place, Label, bool), PoolId>,
+    channels: FxHashMap<ChannelRef, JunctionId>,
+    pools_of: FxHashMap<(TreePlace, Label, bool), PoolId>,
 }
 
 impl Routes {
     /// The pool into which a label flows from a place.
     pub fn route(
         &mut self,
-        place: Place,
+        place: TreePlace,
         label: Label,
         timed: bool,
-        tree: &Tree,
+        tree: &OperatorTree,
         compiler: &Compiler,
         pools: &mut Pools,
     ) -> PoolId {
         let top = if timed { TIMED } else { IMMEDIATE };
-        if place == Place::TOP || label == Label::TAU {
+        if place == TreePlace::TOP || label == Label::TAU {
             return top;
         }
         let key = (place, label, timed);
@@ -51,7 +51,7 @@ impl Routes {
         node: NodeId,
         label: Label,
         timed: bool,
-        tree: &Tree,
+        tree: &OperatorTree,
         compiler: &Compiler,
         pools: &mut Pools,
     ) -> JunctionId {
@@ -67,15 +67,19 @@ impl Routes {
         junction
     }
 
-    pub fn wire(&mut self, wire: Wire, model: &Model, pools: &mut Pools) -> JunctionId {
-        *self.wires.entry(wire).or_insert_with_key(|wire| match wire.rate(model) {
+    pub fn channel(&mut self, channel: ChannelRef, model: &Model, pools: &mut Pools) -> JunctionId {
+        *self.channels.entry(channel).or_insert_with_key(|channel| match channel.rate(model) {
             f64::INFINITY => pools.junction(IMMEDIATE, 1.0),
             rate => pools.junction(TIMED, rate),
         })
     }
 
     /// The operator and the label of a junction that is not a channel.
-    pub fn meeting<'a>(&'a self, junction: JunctionId, tree: &'a Tree) -> Option<(&'a Use<Operator>, &'a Label)> {
+    pub fn meeting<'a>(
+        &'a self,
+        junction: JunctionId,
+        tree: &'a OperatorTree,
+    ) -> Option<(&'a Use<Operator>, &'a Label)> {
         let ((node, label, _), _) = self.syncs.iter().find(|(_, id)| **id == junction)?;
         Some((&tree[*node].operator, label))
     }
@@ -84,6 +88,6 @@ impl Routes {
     pub fn sweep(&mut self, kept: &FxHashSet<JunctionId>) {
         self.pools_of.clear();
         self.syncs.retain(|_, junction| kept.contains(junction));
-        self.wires.retain(|_, junction| kept.contains(junction));
+        self.channels.retain(|_, junction| kept.contains(junction));
     }
 }

@@ -1,6 +1,6 @@
 //! Dropping the species that wait for good, whenever the state has doubled.
 
-use super::Machine;
+use super::DynamicPart;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::Result;
@@ -31,7 +31,7 @@ impl Garbage {
     }
 }
 
-impl Machine<'_> {
+impl DynamicPart<'_> {
     #[cold]
     pub(super) fn collect_garbage(&mut self) -> Result<()> {
         let Some(finder) = &self.garbage.finder else {

@@ -5,13 +5,15 @@ use rand::SeedableRng;
 use slab::Slab;
 use smallvec::SmallVec;
 
-use super::members::{Member, Owner};
+use super::delegation::Delegate;
+use super::members::{CopyHolds, TimerOwner};
 use super::pools::{PoolId, Pools};
 use super::routes::Routes;
-use super::rules::Rules;
-use super::species::{Sequel, Species, SpeciesId};
+use super::rules::MatchOffers;
+use super::species::{Continuation, Species, SpeciesId};
 use crate::diagnostic::{Result, Span};
 use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Surroundings, Use};
+use crate::flat::Delegation;
 use crate::ids::indexed_by;
 use crate::limits;
 use crate::model::{FactTypeId, Model, QueryId, Split, Value, too_many_copies};
@@ -19,7 +21,7 @@ use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::names::{Meaning, NameTable, RunningClock};
 use crate::simulate::run::timers::{Instant, Timers};
-use crate::simulate::run::tree::{Place, Tree};
+use crate::simulate::run::tree::{OperatorTree, TreePlace};
 
 /// Where the sum of a query over calls is kept.
 #[derive(Clone, Copy)]
@@ -30,6 +32,15 @@ pub struct Total {
     pub query: QueryId,
 }
 
+/// What a template has done so far.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Spawned {
+    Nothing,
+    One(SpeciesId),
+    /// Or has taken a chance.
+    More,
+}
+
 pub struct Mixture<'m> {
     pub model: &'m Model,
     pub species: Slab<Species>,
@@ -37,20 +48,22 @@ pub struct Mixture<'m> {
     /// The species that have been in the state in this run.
     pub touched: Vec<SpeciesId>,
     pub pools: Pools,
-    pub tree: Tree,
+    pub tree: OperatorTree,
     pub routes: Routes,
     pub names: NameTable,
-    pub timers: Timers<Owner>,
-    pub rules: Rules<'m>,
+    pub timers: Timers<TimerOwner>,
+    pub rules: MatchOffers<'m>,
     pub totals: Vec<Total>,
     pub now: Instant,
     pub rng: Rng,
     /// Where what is spawned goes.
-    pub cursor: Place,
+    pub cursor: TreePlace,
     /// Copies that have been taken out of the state, but keep their timers, since they are about to come back.
-    pub returning: Vec<Member>,
-    /// The entries of the flat form that this step has copies for.
-    pub handed_back: Vec<(u32, u64)>,
+    pub returning: Vec<CopyHolds>,
+    /// The entries of the flat form that this step has copies, or a new weight, for.
+    pub handed_back: Vec<(u32, f64)>,
+    pub delegates: Vec<Delegate>,
+    pub spawned: Spawned,
     births: u64,
     /// How many species are in the state.
     pub present: usize,
@@ -59,8 +72,10 @@ pub struct Mixture<'m> {
 indexed_by!(Mixture<'_>: SpeciesId => species: Species);
 
 impl<'m> Mixture<'m> {
-    pub fn new(compiler: &Compiler<'m>, rules: Rules<'m>) -> Self {
-        let (model, mut pools) = (compiler.model, Pools::default());
+    pub fn new(compiler: &Compiler<'m>, rules: MatchOffers<'m>, delegations: &[Delegation]) -> Self {
+        let model = compiler.model;
+        let mut pools = Pools::default();
+        let delegates = delegations.iter().map(|it| Delegate::new(it, &mut pools)).collect();
         Self {
             model,
             species: Slab::new(),
@@ -73,19 +88,29 @@ impl<'m> Mixture<'m> {
                 .map(|it| Total { whole: 0, pool: pools.pool(), query: it.id })
                 .collect(),
             pools,
-            tree: Tree::default(),
+            tree: OperatorTree::default(),
             routes: Routes::default(),
             names: NameTable::default(),
             timers: Timers::default(),
             rules,
             now: Instant::default(),
             rng: Rng::seed_from_u64(0),
-            cursor: Place::TOP,
+            cursor: TreePlace::TOP,
             returning: Vec::new(),
             handed_back: Vec::new(),
+            delegates,
+            spawned: Spawned::Nothing,
             births: 0,
             present: 0,
         }
+    }
+
+    /// Whether some species have been in the state ever since they were `born`.
+    #[inline]
+    pub fn are_present(&self, ids: [SpeciesId; 2], born: [u64; 2]) -> bool {
+        ids.iter()
+            .zip(born)
+            .all(|(id, born)| self.species.get(id.index()).is_some_and(|it| it.count > 0 && it.born == born))
     }
 
     /// Takes everything out of the state, and keeps the caches.
@@ -103,7 +128,9 @@ impl<'m> Mixture<'m> {
         self.handed_back.clear();
         self.rules.clear();
         self.tree.growth = (0, 0);
-        (self.timers, self.now, self.cursor) = (Timers::default(), Instant::default(), Place::TOP);
+        self.timers.clear();
+        self.now = Instant::default();
+        self.cursor = TreePlace::TOP;
     }
 
     #[inline(always)]
@@ -159,13 +186,15 @@ impl<'m> Mixture<'m> {
     /// keeps some of its offers from one state to the next, and their pools are then left as they are.
     #[inline]
     pub fn turn_into(&mut self, from: SpeciesId, to: SpeciesId) -> Result<()> {
-        let (old, new) = (&self.species[from.index()], &self.species[to.index()]);
+        let old = &self.species[from.index()];
+        let new = &self.species[to.index()];
         let is_plain = |species: &Species| !species.conditional && species.component.names.is_empty();
         if old.count != 1 || new.count != 0 || !is_plain(old) || !is_plain(new) {
             self.remove(from);
             return self.add(to, 1);
         }
-        let (olds, news) = (&old.inlets[..], &new.inlets[..]);
+        let olds = &old.inlets[..];
+        let news = &new.inlets[..];
         let kept = olds.iter().zip(news).take_while(|(old, new)| self.pools.hand_over(**old, **new)).count();
         olds[kept..].iter().for_each(|&inlet| self.pools.set(inlet, 0.0));
         news[kept..].iter().for_each(|&inlet| self.pools.set(inlet, 1.0));
@@ -236,7 +265,9 @@ impl<'m> Mixture<'m> {
     pub fn sweep(&mut self) {
         let Self { species, pools, index, touched, .. } = self;
         species.retain(|_, species| {
-            species.effects.iter_mut().for_each(|effect| effect.sequel = Sequel::Unknown);
+            // What is computed must not depend on when this happens, since it takes names.
+            let cached = species.effects.iter_mut().filter(|it| !matches!(it.continuation, Continuation::Computed(..)));
+            cached.for_each(|effect| effect.continuation = Continuation::Unknown);
             if species.count == 0 {
                 species.inlets.iter().for_each(|&inlet| pools.remove_inlet(inlet));
             }
@@ -257,12 +288,14 @@ impl Site for Mixture<'_> {
     #[inline]
     fn component(&mut self, compiler: &mut Compiler, component: Use<Component>, copies: u64) -> Result<()> {
         let id = self.species(self.cursor, component, compiler)?;
+        self.spawned = if self.spawned == Spawned::Nothing && copies == 1 { Spawned::One(id) } else { Spawned::More };
         self.add(id, copies)
     }
 
     fn open(&mut self, operator: Use<Operator>) -> Result<()> {
+        self.spawned = Spawned::More;
         self.births += 1;
-        self.cursor = Place::new(self.tree.open(self.cursor, operator, self.births - 1, &mut self.names)?, 0);
+        self.cursor = TreePlace::new(self.tree.open(self.cursor, operator, self.births - 1, &mut self.names)?, 0);
         Ok(())
     }
 
@@ -277,11 +310,13 @@ impl Site for Mixture<'_> {
 
 impl Surroundings for Mixture<'_> {
     fn fresh(&mut self, birth: &Birth) -> Result<u32> {
+        self.spawned = Spawned::More;
         let name = self.names.fresh();
         match birth {
             Birth::Plain(_) => {}
             Birth::Clock(binder, delay) => {
-                let timer = self.timers.start(self.now.after(delay.sampler.sample(&mut self.rng)), Owner::Clock(name));
+                let timer =
+                    self.timers.start(self.now.after(delay.sampler.sample(&mut self.rng)), TimerOwner::Clock(name));
                 *self.names.meaning(name) =
                     Meaning::Clock(Box::new(RunningClock { timer, binder: *binder, waiting: Vec::new() }));
             }
@@ -297,14 +332,17 @@ impl Surroundings for Mixture<'_> {
     }
 
     fn fact(&mut self, kind: FactTypeId, args: &[Value], copies: u64, span: Span) -> Result<()> {
+        self.spawned = Spawned::More;
         self.rules.add(kind, args, copies, span)
     }
 
     fn split(&mut self, copies: u64, probabilities: &[f64]) -> Result<Split> {
+        self.spawned = Spawned::More;
         Ok(chance::split(copies, probabilities, &mut self.rng))
     }
 
     fn draw(&mut self, delay: &Delay) -> Result<f64> {
+        self.spawned = Spawned::More;
         Ok(delay.sampler.sample(&mut self.rng))
     }
 
@@ -318,7 +356,8 @@ impl Surroundings for Mixture<'_> {
     }
 
     fn hand_back(&mut self, entry: u32, copies: u64) {
-        self.handed_back.push((entry, copies));
+        self.spawned = Spawned::More;
+        self.handed_back.push((entry, copies as f64));
     }
 
     fn sample(&mut self, count: usize, among: usize) -> Vec<usize> {

@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Machine;
-use super::members::Member;
+use super::DynamicPart;
+use super::members::CopyHolds;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::Result;
-use crate::engine::{Bag, Item, Operator, Site, simplify_state};
+use crate::engine::{Bag, Item, Operator, Part, Site, Template, simplify_state};
 use crate::limits;
 use crate::simulate::run::CACHE_FLOOR;
-use crate::simulate::run::tree::{NodeId, Place};
+use crate::simulate::run::tree::{NodeId, TreePlace};
 
 #[derive(Default)]
 pub struct Upkeep {
@@ -32,7 +32,7 @@ enum Occupant {
     Node(NodeId),
 }
 
-impl Machine<'_> {
+impl DynamicPart<'_> {
     #[inline(always)]
     pub fn tidy(&mut self) -> Result<()> {
         let built = *self.upkeep.depth.get_or_insert_with(|| std::mem::take(&mut self.mixture.tree.growth).1);
@@ -61,6 +61,9 @@ impl Machine<'_> {
         if self.cache_size() > limit {
             self.mixture.sweep();
             self.compiler.forget();
+            // Only those that compute can grow. The others may be a first state, which takes long to unfold.
+            let may_grow = |template: &Template| template.parts.iter().any(|part| matches!(part, Part::Include(..)));
+            self.handed_templates.iter_mut().for_each(|kept| kept.retain(|_, template| !may_grow(template)));
             for (_, species) in &mut self.mixture.species {
                 species.behaviour = self.compiler.behaviour(&species.component)?;
             }
@@ -82,16 +85,16 @@ impl Machine<'_> {
         occupants
             .extend(nodes.filter_map(|(id, node)| Some((node.born?, node.place, Occupant::Node(NodeId::new(id))))));
         occupants.sort_by_key(|&(born, ..)| born);
-        let mut places: FxHashMap<Place, Vec<Occupant>> = FxHashMap::default();
+        let mut places: FxHashMap<TreePlace, Vec<Occupant>> = FxHashMap::default();
         for (_, place, occupant) in occupants {
             places.entry(place).or_default().push(occupant);
         }
         let mut members = Vec::new();
-        let mut bag = take_out(mixture, Place::TOP, &places, &mut members);
+        let mut bag = take_out(mixture, TreePlace::TOP, &places, &mut members);
         simplify_state(&mut bag, &mut self.compiler.operators);
         // Simplifying keeps the components in their order, so the members come back in the order they left.
         members.reverse();
-        (mixture.returning, mixture.cursor, mixture.tree.growth) = (members, Place::TOP, (0, 0));
+        (mixture.returning, mixture.cursor, mixture.tree.growth) = (members, TreePlace::TOP, (0, 0));
         for (item, copies) in bag.0 {
             mixture.item(&mut self.compiler, item, copies)?;
         }
@@ -102,9 +105,9 @@ impl Machine<'_> {
 
 fn take_out(
     mixture: &mut Mixture,
-    place: Place,
-    places: &FxHashMap<Place, Vec<Occupant>>,
-    members: &mut Vec<Member>,
+    place: TreePlace,
+    places: &FxHashMap<TreePlace, Vec<Occupant>>,
+    members: &mut Vec<CopyHolds>,
 ) -> Bag {
     let take = |occupant: &Occupant| match *occupant {
         Occupant::Species(id) => {
@@ -116,7 +119,8 @@ fn take_out(
         Occupant::Node(id) => {
             let operator = mixture.tree[id].operator.clone();
             let sides = 0..if matches!(operator.shape.key, Operator::Sync(_)) { 2 } else { 1 };
-            let sides = sides.map(|side| limits::deeper(|| take_out(mixture, Place::new(id, side), places, members)));
+            let sides =
+                sides.map(|side| limits::deeper(|| take_out(mixture, TreePlace::new(id, side), places, members)));
             (Item::Node(operator, sides.collect()), 1)
         }
     };

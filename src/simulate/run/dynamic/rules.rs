@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::members::{Hold, Owner, Taker};
+use super::members::{Hold, Participant, TimerOwner};
 use super::mixture::Mixture;
-use super::pools::{InletId, Source, TIMED};
+use super::pools::{InletId, InletSource, TIMED};
 use super::species::SpeciesId;
 use crate::diagnostic::{Error, Result, Span};
-use crate::engine::{Compiler, Component, Kind, Use, Writes, is_datum};
-use crate::graph::{self, Change, Facts, Matcher, Picked, WatchId};
+use crate::engine::{Compiler, Component, OfferKind, Use, Writes, is_datum};
+use crate::graph::{self, Change, Fact, Facts, Matcher, Picked, WatchId};
 use crate::model::*;
 use crate::monitor::Monitor;
 use crate::random::Rng;
@@ -17,23 +17,23 @@ use crate::simulate::run::timers::TimerId;
 
 /// A watch of the matcher, from the side of the process that offers the prefix.
 #[derive(Clone, Copy)]
-struct Watcher {
+struct MatchWatcher {
     /// It has a member if the prefix may need timers, which each copy has for itself.
-    taker: Taker,
+    participant: Participant,
     inlet: InletId,
     prefix: TermId,
     /// That of the offer.
     weight: f64,
 }
 
-pub struct Rules<'m> {
+pub struct MatchOffers<'m> {
     model: &'m Model,
     matcher: Matcher<'m>,
     used: bool,
     /// The queries that are kept up to date.
     tracked: Vec<QueryId>,
     /// By watch.
-    watchers: Vec<Option<Watcher>>,
+    watchers: Vec<Option<MatchWatcher>>,
     /// By inlet: the watch whose weight it carries.
     watches: Vec<Option<WatchId>>,
     /// By the matcher's timer.
@@ -54,7 +54,7 @@ fn entry<T: Clone>(table: &mut Vec<Option<T>>, index: usize) -> &mut Option<T> {
     &mut table[index]
 }
 
-impl<'m> Rules<'m> {
+impl<'m> MatchOffers<'m> {
     pub fn new(compiler: &Compiler<'m>, options: &RunOptions) -> Self {
         let model = compiler.model;
         Self {
@@ -102,8 +102,8 @@ impl<'m> Rules<'m> {
         self.matcher.facts()
     }
 
-    pub fn taker(&mut self, watch: WatchId) -> &mut Taker {
-        &mut self.watchers[watch.index()].as_mut().expect("the watch is on").taker
+    pub fn participant(&mut self, watch: WatchId) -> &mut Participant {
+        &mut self.watchers[watch.index()].as_mut().expect("the watch is on").participant
     }
 
     #[inline(always)]
@@ -133,6 +133,10 @@ impl<'m> Rules<'m> {
         self.matcher.add(kind, args, copies).map_err(|error| error.at(span))
     }
 
+    pub fn add_stand_in(&mut self, token: &Fact) -> Result<()> {
+        self.matcher.add(token.kind, &token.args, 1)
+    }
+
     /// `rest` answers for the processes that the query mentions.
     #[inline]
     pub fn query(&mut self, query: QueryId, frame: &mut Frame, rest: &mut dyn World) -> Result<Value> {
@@ -151,16 +155,16 @@ impl<'m> Rules<'m> {
 }
 
 impl Mixture<'_> {
-    fn watch(&mut self, taker: Taker) -> Result<Option<WatchId>> {
-        let species = &self.species[taker.species.index()];
-        let step = &species.behaviour.offers[taker.offer as usize].step;
-        let Kind::Match { id, frame } = &step.kind else { return Ok(None) };
+    fn watch(&mut self, participant: Participant) -> Result<Option<WatchId>> {
+        let species = &self.species[participant.species.index()];
+        let step = &species.behaviour.offers[participant.offer as usize].step;
+        let OfferKind::Match { id, frame } = &step.kind else { return Ok(None) };
         self.rules.matcher.watch(*id, &Frame(self.names.all_filled(&frame.0, &species.component.names))).map(Some)
     }
 
-    fn register(&mut self, watch: WatchId, taker: Taker, inlet: InletId) {
-        let step = &self[taker.species].behaviour.offers[taker.offer as usize].step;
-        let watcher = Watcher { taker, inlet, prefix: step.term, weight: step.weight };
+    fn register(&mut self, watch: WatchId, participant: Participant, inlet: InletId) {
+        let step = &self[participant.species].behaviour.offers[participant.offer as usize].step;
+        let watcher = MatchWatcher { participant, inlet, prefix: step.term, weight: step.weight };
         *entry(&mut self.rules.watchers, watch.index()) = Some(watcher);
         *entry(&mut self.rules.watches, watcher.inlet.index()) = Some(watch);
     }
@@ -169,10 +173,10 @@ impl Mixture<'_> {
     pub fn watch_together(&mut self, species: SpeciesId) -> Result<()> {
         for position in 0..self[species].inlets.len() {
             let inlet = self[species].inlets[position];
-            let Source::Offer(_, offer) = self.pools[inlet].source else { continue };
-            let taker = Taker { species, offer, member: None };
-            if let Some(watch) = self.watch(taker)? {
-                self.register(watch, taker, inlet);
+            let InletSource::Offer(_, offer) = self.pools[inlet].source else { continue };
+            let participant = Participant { species, offer, member: None };
+            if let Some(watch) = self.watch(participant)? {
+                self.register(watch, participant, inlet);
             }
         }
         Ok(())
@@ -187,23 +191,24 @@ impl Mixture<'_> {
     }
 
     /// Starts a watch of one copy's own.
-    pub fn watch_alone(&mut self, taker: Taker) -> Result<WatchId> {
-        let component = &self.species[taker.species.index()].component;
+    pub fn watch_alone(&mut self, participant: Participant) -> Result<WatchId> {
+        let component = &self.species[participant.species.index()].component;
         if let Some((_, watch)) = self.rules.bequest.take_if(|(heir, _)| heir == component) {
-            *self.rules.taker(watch) = taker;
+            *self.rules.participant(watch) = participant;
             return Ok(watch);
         }
-        let watch = self.watch(taker)?.expect("the offer is a match");
-        let inlet = self.pools.inlet(TIMED, 0.0, Source::Watch(watch));
-        self.register(watch, taker, inlet);
+        let watch = self.watch(participant)?.expect("the offer is a match");
+        let inlet = self.pools.inlet(TIMED, 0.0, InletSource::Watch(watch));
+        self.register(watch, participant, inlet);
         Ok(watch)
     }
 
     pub fn unwatch(&mut self, watch: WatchId) {
-        let Watcher { taker, inlet, .. } = self.rules.watchers[watch.index()].take().expect("the watch is on");
+        let MatchWatcher { participant, inlet, .. } =
+            self.rules.watchers[watch.index()].take().expect("the watch is on");
         self.rules.watches[inlet.index()] = None;
         self.rules.matcher.unwatch(watch);
-        match taker.member {
+        match participant.member {
             Some(_) => self.pools.remove_inlet(inlet),
             None => self.pools[inlet].unit = 0.0,
         }
@@ -211,10 +216,11 @@ impl Mixture<'_> {
 
     /// Deletes what the picked match takes, and gives the values of the variables that it binds.
     #[inline]
-    pub fn apply_match(&mut self, taker: Taker, bound: &mut Vec<Value>, compiler: &Compiler) {
-        let (rules, species) = (&mut self.rules, &mut self.species[taker.species.index()]);
+    pub fn apply_match(&mut self, participant: Participant, bound: &mut Vec<Value>, compiler: &Compiler) {
+        let rules = &mut self.rules;
+        let species = &mut self.species[participant.species.index()];
         let picked = rules.picked.take().expect("a match has been picked");
-        let offer = &species.behaviour.offers[taker.offer as usize];
+        let offer = &species.behaviour.offers[participant.offer as usize];
         bound.clear();
         for used in offer.binds.iter() {
             let found = rules.matcher.bound(picked).find(|(var, _)| var.slot == used.slot);
@@ -223,7 +229,7 @@ impl Mixture<'_> {
             bound.push(if is_held { Value::Datum(self.names.datum_of(value)) } else { value });
         }
         rules.matcher.take(picked);
-        if let (Some(member), Some(replica)) = (taker.member, offer.replica()) {
+        if let (Some(member), Some(replica)) = (participant.member, offer.replica()) {
             species.members[member as usize]
                 .retain(|hold| !matches!(*hold, Hold::Watch(watch) if watch == picked.watch));
             rules.bequest = Some((replica.within(&species.component.names), picked.watch));
@@ -239,8 +245,9 @@ impl Mixture<'_> {
             match change {
                 Change::Weight(watch, weight) => {
                     let Some(watcher) = &self.rules.watchers[watch.index()] else { continue };
-                    let Watcher { taker, inlet, .. } = *watcher;
-                    let copies = if taker.member.is_some() { 1.0 } else { self[taker.species].count as i64 as f64 };
+                    let MatchWatcher { participant, inlet, .. } = *watcher;
+                    let copies =
+                        if participant.member.is_some() { 1.0 } else { self[participant.species].count as i64 as f64 };
                     self.pools[inlet].unit = weight * watcher.weight;
                     self.pools.set(inlet, copies);
                 }
@@ -253,7 +260,7 @@ impl Mixture<'_> {
                     };
                     let end = self.now.after(delay);
                     *entry(&mut self.rules.timers, timer.index()) =
-                        Some(self.timers.start(end, Owner::Match(timer, watch)));
+                        Some(self.timers.start(end, TimerOwner::Match(timer, watch)));
                 }
                 Change::Stopped(timer) => {
                     if let Some(running) = self.rules.timers[timer.index()].take() {
@@ -278,7 +285,7 @@ impl Mixture<'_> {
         match (suspects.next(), suspects.next()) {
             (Some(only), None) => error.note(format!(
                 "in {}",
-                compiler.describer().with_data(self.names.data()).component(&self[only.taker.species].component)
+                compiler.describer().with_data(self.names.data()).component(&self[only.participant.species].component)
             )),
             _ => error,
         }

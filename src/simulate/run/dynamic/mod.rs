@@ -1,6 +1,8 @@
 //! The dynamic part of a run: components with fresh names, graphs, clocks, and operators that come and go.
 
+mod delegation;
 mod garbage;
+mod handover;
 mod members;
 mod mixture;
 mod pools;
@@ -13,45 +15,43 @@ use rand_distr::{Distribution, Exp1};
 use slab::Slab;
 
 use self::garbage::Garbage;
-use self::members::{Owner, Taker};
-use self::mixture::{Mixture, Total};
-use self::pools::{IMMEDIATE, InletId, JunctionId, PoolId, Pools, Source, TIMED};
-use self::rules::Rules;
+use self::handover::HandedTemplates;
+use self::members::{Participant, TimerOwner};
+use self::mixture::{Mixture, Spawned, Total};
+use self::pools::{IMMEDIATE, InletId, InletSource, JunctionId, PoolId, Pools, TIMED};
+use self::rules::MatchOffers;
 pub use self::species::SpeciesId;
-use self::species::{Sequel, Species};
+use self::species::{Continuation, Species};
 use self::upkeep::Upkeep;
 use super::names::{Meaning, NameTable};
 use super::timers::Instant;
-use super::tree::Place;
 use super::{Log, RunOptions};
 use crate::diagnostic::{Error, Result};
-use crate::engine::{
-    self, Call, Compiler, Item, Kind, Names, Part, Sum, Template, is_datum, spawn, spawn_copies, within,
-};
-use crate::flat::Handover;
+use crate::engine::{self, Call, Compiler, Item, OfferKind, Part, Sum, spawn, within};
+use crate::flat::Delegation;
 use crate::graph::Facts;
 use crate::model::{Frame, ProcId, QueryId, Value, World};
 use crate::random::Rng;
 
 /// What brings about an event that is not immediate.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Cause {
+pub enum EventCause {
     Race,
     Timer,
 }
 
-pub struct Machine<'m> {
+pub struct DynamicPart<'m> {
     pub mixture: Mixture<'m>,
     pub compiler: Compiler<'m>,
     pub upkeep: Upkeep,
     garbage: Garbage,
-    /// By handover, what it unfolds to if that is always the same.
-    constant_templates: Vec<Option<Template>>,
+    /// By handover.
+    handed_templates: Vec<HandedTemplates>,
     /// The next event that is not immediate, once it has been drawn.
-    next: Option<(Instant, Cause)>,
+    next: Option<(Instant, EventCause)>,
     inlets: Vec<InletId>,
     /// Who takes the step that has been drawn.
-    takers: Vec<Taker>,
+    participants: Vec<Participant>,
     /// Whether that step is a match, which the rules have picked.
     matched: bool,
     /// The values that it passes on.
@@ -61,17 +61,17 @@ pub struct Machine<'m> {
     options: RunOptions,
 }
 
-impl<'m> Machine<'m> {
-    pub fn new(compiler: Compiler<'m>, options: &RunOptions) -> Self {
+impl<'m> DynamicPart<'m> {
+    pub fn new(compiler: Compiler<'m>, delegations: &[Delegation], options: &RunOptions) -> Self {
         Self {
-            mixture: Mixture::new(&compiler, Rules::new(&compiler, options)),
+            mixture: Mixture::new(&compiler, MatchOffers::new(&compiler, options), delegations),
             garbage: Garbage::new(&compiler),
             compiler,
             upkeep: Upkeep::default(),
-            constant_templates: Vec::new(),
+            handed_templates: Vec::new(),
             next: None,
             inlets: Vec::new(),
-            takers: Vec::new(),
+            participants: Vec::new(),
             matched: false,
             passed: Vec::new(),
             broken: false,
@@ -80,49 +80,19 @@ impl<'m> Machine<'m> {
     }
 
     /// Goes back to a state with nothing in it.
-    pub fn restart(&mut self, rng: Rng) {
+    pub fn restart(&mut self, rng: Rng) -> Result<()> {
         if std::mem::take(&mut self.broken) {
-            let mut rules = Rules::new(&self.compiler, &self.options);
+            let mut rules = MatchOffers::new(&self.compiler, &self.options);
             rules.watch_with(self.mixture.rules.monitor());
-            self.mixture = Mixture::new(&self.compiler, rules);
+            let delegations: Vec<_> = self.mixture.delegates.iter().map(|it| it.delegation.clone()).collect();
+            self.mixture = Mixture::new(&self.compiler, rules, &delegations);
         }
         self.mixture.empty();
         self.mixture.rng = rng;
         self.next = None;
         self.upkeep.restart();
         self.garbage.restart();
-    }
-
-    /// Takes in what flat code hands over at one step.
-    pub fn receive(&mut self, now: Instant, all: &[Handover], handed: &mut Vec<(u32, Vec<Value>)>) -> Result<()> {
-        self.broken = true;
-        self.mixture.now = now;
-        self.next = None;
-        self.constant_templates.resize_with(all.len(), || None);
-        for (index, operands) in handed.drain(..) {
-            self.take_over(index as usize, &all[index as usize], operands)?;
-        }
-        self.finish_step()
-    }
-
-    fn take_over(&mut self, index: usize, handover: &Handover, mut operands: Vec<Value>) -> Result<()> {
-        let copies = operands.remove(0).real() as u64;
-        for value in
-            operands.iter_mut().filter(|it| !handover.is_constant && is_datum(it, 1) && self.compiler.holds_data())
-        {
-            *value = Value::Datum(self.mixture.names.datum_of(std::mem::take(value)));
-        }
-        let call = handover.call.map(|proc| Call { proc, args: operands.split_off(handover.frame_length) });
-        self.mixture.cursor = Place::TOP;
-        if !handover.is_constant {
-            let (template, names) = self.compiler.unfold_computed(handover.term, Frame(operands), call)?;
-            return spawn_copies(&mut self.compiler, &mut self.mixture, &template.parts, names, copies);
-        }
-        let template = match &mut self.constant_templates[index] {
-            Some(known) => known,
-            unknown => unknown.insert(self.compiler.unfold_constant(handover.term, Frame(operands), call)?),
-        };
-        spawn_copies(&mut self.compiler, &mut self.mixture, &template.parts, Names::new(), copies)
+        self.mixture.add_stand_ins()
     }
 
     /// The number of derivations of the immediate steps.
@@ -139,7 +109,8 @@ impl<'m> Machine<'m> {
     }
 
     pub fn facts(&self) -> Facts {
-        self.mixture.rules.facts()
+        let stand_ins = self.mixture.stand_ins();
+        self.mixture.rules.facts().iter().filter(|(fact, _)| !stand_ins.contains(fact)).cloned().collect()
     }
 
     pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
@@ -161,37 +132,39 @@ impl<'m> Machine<'m> {
 
     /// Draws the next event of a stable state, or gives the one that has been drawn.
     #[inline(always)]
-    pub fn peek(&mut self) -> Result<(Instant, Cause)> {
+    pub fn peek(&mut self) -> Result<(Instant, EventCause)> {
         if let Some(next) = self.next {
             return Ok(next);
         }
-        let (timer, total) = (self.mixture.timers.next(self.mixture.now), self.mixture.pools.total(TIMED));
+        let timer = self.mixture.timers.next(self.mixture.now);
+        let total = self.mixture.pools.total(TIMED);
         if !total.is_finite() {
             return Err(super::rates_overflow());
         }
-        let (mut next, mut time) = ((timer, Cause::Timer), self.mixture.now.time);
+        let mut next = (timer, EventCause::Timer);
+        let mut time = self.mixture.now.time;
         // A draw that comes to nothing, a clash of a rule's parts, uses up its time all the same.
         while total > 0.0 && time < timer.time {
             let wait: f64 = Exp1.sample(&mut self.mixture.rng);
             time += wait / total;
             if time < timer.time && self.draw(TIMED).is_some() {
-                next = (Instant::at(time), Cause::Race);
+                next = (Instant::at(time), EventCause::Race);
                 break;
             }
         }
         Ok(*self.next.insert(next))
     }
 
-    /// Draws the takers of a step, unless the draw is rejected. Tells whether there was a choice.
+    /// Draws the participants of a step, unless the draw is rejected. Tells whether there was a choice.
     #[inline(always)]
     fn draw(&mut self, pool: PoolId) -> Option<bool> {
         let Mixture { pools, rng, rules, .. } = &mut self.mixture;
         let chose = pools.draw(pool, rng, &mut self.inlets);
-        self.takers.clear();
+        self.participants.clear();
         for &inlet in &self.inlets {
-            self.takers.push(match pools[inlet].source {
-                Source::Offer(species, offer) => Taker { species, offer, member: None },
-                Source::Watch(watch) => *rules.taker(watch),
+            self.participants.push(match pools[inlet].source {
+                InletSource::Offer(species, offer) => Participant { species, offer, member: None },
+                InletSource::Watch(watch) => *rules.participant(watch),
                 _ => unreachable!("steps are taken by offers"),
             });
         }
@@ -218,10 +191,10 @@ impl<'m> Machine<'m> {
     pub fn take_timed(&mut self, now: Instant, log: &mut Log) -> Result<()> {
         self.broken = true;
         self.mixture.now = now;
-        if self.next.take().is_some_and(|(_, cause)| cause == Cause::Timer) {
+        if self.next.take().is_some_and(|(_, cause)| cause == EventCause::Timer) {
             self.end_timer(log);
         }
-        if !self.takers.is_empty() {
+        if !self.participants.is_empty() {
             self.fire(log)?;
         }
         self.finish_step()
@@ -231,6 +204,7 @@ impl<'m> Machine<'m> {
     fn finish_step(&mut self) -> Result<()> {
         self.settle()?;
         self.tidy()?;
+        self.mixture.tell_weights();
         self.broken = false;
         Ok(())
     }
@@ -245,17 +219,17 @@ impl<'m> Machine<'m> {
     fn end_timer(&mut self, log: &mut Log) {
         let Mixture { timers, rng, now, rules, names, model, .. } = &mut self.mixture;
         let timer = timers.pick(*now, rng);
-        self.takers.clear();
+        self.participants.clear();
         self.matched = false;
         match *timers.owner(timer) {
-            Owner::Delay(taker) => self.takers.push(taker),
-            Owner::Match(ended, watch) => {
+            TimerOwner::Delay(participant) => self.participants.push(participant),
+            TimerOwner::Match(ended, watch) => {
                 timers.stop(timer);
                 rules.pick_ended(ended, rng);
-                self.takers.push(*rules.taker(watch));
+                self.participants.push(*rules.participant(watch));
                 self.matched = true;
             }
-            Owner::Clock(clock) => {
+            TimerOwner::Clock(clock) => {
                 if let (Some(trace), Meaning::Clock(running)) = (&mut log.trace, names.meaning(clock)) {
                     trace.push((now.time, format!("clock {}", model[running.binder].name)));
                 }
@@ -266,47 +240,54 @@ impl<'m> Machine<'m> {
 
     fn fire(&mut self, log: &mut Log) -> Result<()> {
         if log.trace.is_some() {
-            self.record(self.takers[0], log);
+            self.record(self.participants[0], log);
         }
         if self.matched {
-            self.mixture.apply_match(self.takers[0], &mut self.passed, &self.compiler);
+            self.mixture.apply_match(self.participants[0], &mut self.passed, &self.compiler);
         }
-        // Every taker gives up its timers before any sequel arrives, or a newcomer could be taken for a taker.
+        // Every participant gives up its timers before any continuation arrives, or a newcomer could be taken for it.
         let mut marks = 0;
-        for index in 0..self.takers.len() {
-            let taker = self.takers[index];
-            let species = &self.mixture[taker.species];
-            let effect = &species.effects[taker.offer as usize];
-            let unknown = matches!(effect.sequel, Sequel::Unknown);
+        for index in 0..self.participants.len() {
+            let participant = self.participants[index];
+            let species = &self.mixture[participant.species];
+            let effect = &species.effects[participant.offer as usize];
+            let unknown = matches!(effect.continuation, Continuation::Unknown);
             marks |= effect.marks;
             if species.individual && !effect.stays {
-                self.mixture.retire(taker);
+                self.mixture.retire(participant);
             }
             if unknown {
-                self.look_ahead(taker)?;
+                self.look_ahead(participant)?;
             }
         }
         log.count(marks);
-        for index in 0..self.takers.len() {
-            let Taker { species, offer, .. } = self.takers[index];
+        for index in 0..self.participants.len() {
+            let Participant { species, offer, .. } = self.participants[index];
             let effect = &self.mixture[species].effects[offer as usize];
-            if let (false, &Sequel::One(next)) = (effect.stays, &effect.sequel) {
+            if let (false, &Continuation::One(next)) = (effect.stays, &effect.continuation) {
                 self.mixture.turn_into(species, next)?;
                 continue;
             }
-            let sequel = effect.sequel.clone();
-            match sequel {
-                Sequel::OneBeside(next, _) if effect.stays => self.mixture.add(next, 1)?,
-                Sequel::OneBeside(next, _) => self.mixture.turn_into(species, next)?,
+            let continuation = match effect.continuation {
+                Continuation::Computed(next, born) if self.mixture.are_present([species, next], born) => {
+                    Continuation::One(next)
+                }
+                ref other => other.clone(),
+            };
+            match continuation {
+                Continuation::OneBeside(next, _) if effect.stays => self.mixture.add(next, 1)?,
+                Continuation::OneBeside(next, _) => self.mixture.turn_into(species, next)?,
                 _ if effect.stays => {}
                 _ => self.mixture.remove(species),
             }
-            match sequel {
-                Sequel::One(next) => self.mixture.add(next, 1)?,
-                Sequel::OneBeside(_, next) | Sequel::Several(next) => {
+            match continuation {
+                Continuation::One(next) => self.mixture.add(next, 1)?,
+                Continuation::OneBeside(_, next) | Continuation::Several(next) => {
                     next.iter().try_for_each(|&(next, copies)| self.mixture.add(next, copies))?
                 }
-                Sequel::Open | Sequel::Unknown => self.follow(self.takers[index])?,
+                Continuation::Open | Continuation::Computed(..) | Continuation::Unknown => {
+                    self.follow(self.participants[index])?
+                }
             }
         }
         Ok(())
@@ -314,12 +295,14 @@ impl<'m> Machine<'m> {
 
     /// Finds out whether an offer is always followed by the same species.
     #[cold]
-    fn look_ahead(&mut self, taker: Taker) -> Result<()> {
-        let species = &self.mixture[taker.species];
-        let (behaviour, place) = (species.behaviour.clone(), species.place);
-        let (offer, mut sequel) = (&behaviour.offers[taker.offer as usize], Sequel::Open);
+    fn look_ahead(&mut self, participant: Participant) -> Result<()> {
+        let species = &self.mixture[participant.species];
+        let behaviour = species.behaviour.clone();
+        let place = species.place;
+        let offer = &behaviour.offers[participant.offer as usize];
+        let mut continuation = Continuation::Open;
         if offer.binds.is_empty() {
-            let (template, names) = self.compiler.sequel(offer, &species.component.names, &[])?;
+            let (template, names) = self.compiler.continuation(offer, &species.component.names, &[])?;
             let mut next = Vec::new();
             for part in template.parts.iter().filter(|_| template.is_plain()) {
                 let Part::Item(Item::Component(component), copies) = part else { continue };
@@ -329,25 +312,26 @@ impl<'m> Machine<'m> {
                 |(id, _): &(SpeciesId, u64)| self.mixture[*id].component.shape.key.alternatives.is_empty();
             let (finished, active): (Vec<_>, Vec<_>) = next.iter().copied().partition(is_finished);
             match (&next[..], &active[..]) {
-                (&[(only, 1)], _) => sequel = Sequel::One(only),
-                (_, &[(only, 1)]) => sequel = Sequel::OneBeside(only, finished.into()),
-                _ if template.is_plain() => sequel = Sequel::Several(next.into()),
+                (&[(only, 1)], _) => continuation = Continuation::One(only),
+                (_, &[(only, 1)]) => continuation = Continuation::OneBeside(only, finished.into()),
+                _ if template.is_plain() => continuation = Continuation::Several(next.into()),
                 _ => {}
             }
         }
-        self.mixture[taker.species].effects[taker.offer as usize].sequel = sequel;
+        self.mixture[participant.species].effects[participant.offer as usize].continuation = continuation;
         Ok(())
     }
 
     /// Spawns what follows an offer.
-    fn follow(&mut self, taker: Taker) -> Result<()> {
-        let species = &self.mixture[taker.species];
-        let offer = &species.behaviour.offers[taker.offer as usize];
+    fn follow(&mut self, participant: Participant) -> Result<()> {
+        let species = &self.mixture[participant.species];
+        let offer = &species.behaviour.offers[participant.offer as usize];
         match offer.step.kind {
-            Kind::Match { .. } => {}
-            Kind::Receive { .. } => {
-                let sender = &self.mixture[self.takers[0].species];
-                let Kind::Send { payload, .. } = &sender.behaviour.offers[self.takers[0].offer as usize].step.kind
+            OfferKind::Match { .. } => {}
+            OfferKind::Receive { .. } => {
+                let sender = &self.mixture[self.participants[0].species];
+                let OfferKind::Send { payload, .. } =
+                    &sender.behaviour.offers[self.participants[0].offer as usize].step.kind
                 else {
                     unreachable!("a sender comes before its receiver")
                 };
@@ -356,9 +340,17 @@ impl<'m> Machine<'m> {
             }
             _ => self.passed.clear(),
         }
-        let (template, names) = self.compiler.sequel(offer, &species.component.names, &self.passed)?;
+        let (template, names) = self.compiler.continuation(offer, &species.component.names, &self.passed)?;
+        let may_recur = species.count > 0 && offer.binds.is_empty();
         self.mixture.cursor = species.place;
-        spawn(&mut self.compiler, &mut self.mixture, &template.parts, names)
+        self.mixture.spawned = Spawned::Nothing;
+        spawn(&mut self.compiler, &mut self.mixture, &template.parts, names)?;
+        if let (Spawned::One(next), true) = (self.mixture.spawned, may_recur) {
+            let born = [participant.species, next].map(|id| self.mixture[id].born);
+            self.mixture[participant.species].effects[participant.offer as usize].continuation =
+                Continuation::Computed(next, born);
+        }
+        Ok(())
     }
 
     /// Brings everything that depends on the state up to date, at the end of a step.
@@ -379,12 +371,14 @@ impl<'m> Machine<'m> {
     #[cold]
     fn timed_meets_untimed(&mut self, junction: JunctionId) -> Error {
         let Mixture { pools, tree, routes, rng, species, model, .. } = &mut self.mixture;
-        let (own, rival) =
-            (pools[junction].sides, pools[pools[junction].rival.expect("a clash has two junctions")].sides);
+        let own = pools[junction].sides;
+        let rival = pools[pools[junction].rival.expect("a clash has two junctions")].sides;
         let side = usize::from(pools.total(own[0]) == 0.0 || pools.total(rival[1]) == 0.0);
         let prefixes = [own[side], rival[1 - side]].map(|pool| {
             pools.draw(pool, rng, &mut self.inlets);
-            let Source::Offer(id, offer) = pools[self.inlets[0]].source else { unreachable!("actions are offers") };
+            let InletSource::Offer(id, offer) = pools[self.inlets[0]].source else {
+                unreachable!("actions are offers")
+            };
             species[id.index()].behaviour.offers[offer as usize].step.term
         });
         let (operator, label) = routes.meeting(junction, tree).expect("only labels have rivals");
@@ -392,23 +386,23 @@ impl<'m> Machine<'m> {
     }
 
     #[cold]
-    fn record(&self, taker: Taker, log: &mut Log) {
-        let species = &self.mixture[taker.species];
-        let prefix = species.behaviour.offers[taker.offer as usize].step.term;
+    fn record(&self, participant: Participant, log: &mut Log) {
+        let species = &self.mixture[participant.species];
+        let prefix = species.behaviour.offers[participant.offer as usize].step.term;
         let mover = || self.compiler.describer().with_data(self.mixture.names.data()).component(&species.component);
-        log.record(self.mixture.now.time, self.label(taker), || Some((prefix, mover())));
+        log.record(self.mixture.now.time, self.label(participant), || Some((prefix, mover())));
     }
 
-    fn label(&self, taker: Taker) -> String {
-        let Species { place, component, behaviour, .. } = &self.mixture[taker.species];
-        let offer = &behaviour.offers[taker.offer as usize];
-        let payload = if let Kind::Send { payload, .. } = &offer.step.kind { payload } else { &*offer.payload };
+    fn label(&self, participant: Participant) -> String {
+        let Species { place, component, behaviour, .. } = &self.mixture[participant.species];
+        let offer = &behaviour.offers[participant.offer as usize];
+        let payload = if let OfferKind::Send { payload, .. } = &offer.step.kind { payload } else { &*offer.payload };
         let payload = self.mixture.names.all_filled(payload, &component.names);
         self.mixture.tree.label(*place, &offer.step.within(&component.names), &payload, &self.compiler)
     }
 }
 
-impl World for Machine<'_> {
+impl World for DynamicPart<'_> {
     #[inline]
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
         let deadlock = self.compiler.watched.nests && self.deadlock()?;
@@ -439,14 +433,15 @@ struct Processes<'a> {
 impl World for Processes<'_> {
     #[inline]
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
-        let (model, watched) = (self.compiler.model, &self.compiler.watched);
+        let model = self.compiler.model;
+        let watched = &self.compiler.watched;
         let place = watched.place(id).expect("a query over calls is watched");
         let total = self.totals[place];
         if watched.queries[place].by_shares {
             return Sum { whole: total.whole, real: self.pools.total(total.pool) }.value(&model[id]);
         }
         let call = |&inlet: &InletId| {
-            let Source::Share(id) = self.pools[inlet].source else { return None };
+            let InletSource::Share(id) = self.pools[inlet].source else { return None };
             let Species { component, count, .. } = &self.species[id.index()];
             let tag = component.shape.key.tag.as_ref()?;
             Some((Call { proc: tag.proc, args: self.names.all_filled(&tag.args, &component.names) }, *count))
