@@ -86,7 +86,7 @@ def exact_rows() -> Iterator[Row]:
     polling = (twins.polling(16), "N=16", "R=? [LRA]")
     for model, size, chain in [("kanban", 5, kanban), ("polling", 16, polling)]:
         ours = partial(generate, model, size)
-        yield Row(f"generate {model} {size}", ours, "Storm", partial(storm, "build", *chain), 10, 1)
+        yield Row(f"generate {model} {size}", ours, "Storm", partial(storm, "build", *chain), 15, 1)
         yield Row(f"lump {model} {size}", partial(lump, model, size), "Storm", partial(storm, "lump", *chain), 1.5)
     alone, both = (partial(imc, "explore", "kanban.imc", "-D", "N=5", threads=threads) for threads in (1, 2))
     yield Row("generate kanban 5, 2 threads", both, "imc on 1 thread", alone, 1.5, wall=True)

@@ -2,6 +2,7 @@
 //!
 //! Whoever knows the successors of a state writes them to the [`SuccessorBatch`]. They get their numbers later, many at a time.
 
+mod direct;
 mod layout;
 mod numbering;
 
@@ -103,6 +104,7 @@ impl Packed {
         if self.frontier.is_empty() || self.batch_size() >= BATCH {
             return false;
         }
+        self.clerk.keep_up(self.batch.keys.len());
         self.current.fill_with(|| self.frontier.pop_front().expect("the frontier holds whole states"));
         true
     }
@@ -140,7 +142,7 @@ impl Packed {
 
     /// The values of the state that was found last.
     pub fn newest(&self) -> Vec<u32> {
-        self.layout.values(&self.clerk.register().keys[(self.found - 1) * self.layout.words..])
+        self.layout.values(&self.clerk.registry().keys[(self.found - 1) * self.layout.words..])
     }
 
     /// Whether the search has become large, and some field has gone on getting new values all the while.
@@ -197,9 +199,9 @@ impl Packed {
         // Room to spare, so that fields which grow together do not each cost a pass of their own.
         let sizes: Vec<usize> = sizes.iter().map(|&size| size.max(4) * 3 / 2).collect();
         let old = std::mem::replace(&mut self.layout, FieldLayout::new(&sizes));
-        let mut register = self.clerk.register();
-        register.repack(&old, &self.layout);
-        self.frontier = register.keys[self.builder.state_count() * self.layout.words..].to_vec().into();
+        let mut registry = self.clerk.registry();
+        registry.repack(&old, &self.layout);
+        self.frontier = registry.keys[self.builder.state_count() * self.layout.words..].to_vec().into();
         self.current = vec![0; self.layout.words];
         self.overflow = false;
         self.batch.clear();
@@ -207,7 +209,7 @@ impl Packed {
     }
 
     pub fn finish(self) -> (Lts, Vectors) {
-        let keys = std::mem::take(&mut self.clerk.register().keys);
+        let keys = std::mem::take(&mut self.clerk.registry().keys);
         drop(self.clerk);
         (self.builder.finish(StateId(0).into(), self.observer.observations), Vectors { keys, layout: self.layout })
     }

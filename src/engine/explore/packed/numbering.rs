@@ -4,12 +4,16 @@ use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::direct::DirectTable;
 use super::layout::FieldLayout;
 use crate::engine::explore::index::{Index, hash_words};
 use crate::lts::{LabelId, ObservationId, StateId};
 
-/// So many look-ups wait for memory side by side.
-const TOGETHER: usize = 128;
+/// A look-up is announced so many others before it is made.
+const AHEAD: usize = 24;
+
+/// The hash table of fewer states than this fits in the cache.
+const FIRST_LOOK: usize = if cfg!(test) { 4 } else { 1 << 16 };
 
 /// The successors of a run of states.
 #[derive(Default)]
@@ -38,66 +42,122 @@ impl SuccessorBatch {
 }
 
 /// The states that have been found.
-pub struct Register {
+pub struct StateRegistry {
     /// One after another.
     pub keys: Vec<u64>,
     words: usize,
+    /// It is empty while there is a direct table.
     index: Index,
+    direct: Option<DirectTable>,
+    /// The number of words from which on the keys are looked at again.
+    next_look: usize,
 }
 
-impl Register {
+impl StateRegistry {
     fn new(first: &[u64]) -> Self {
         let mut index = Index::default();
         index.number(hash_words(first), |_| false);
-        Self { keys: first.to_vec(), words: first.len(), index }
+        Self { keys: first.to_vec(), words: first.len(), index, direct: None, next_look: FIRST_LOOK }
     }
 
-    fn number(&mut self, batch: &mut SuccessorBatch) {
-        let known = self.keys.len();
-        match self.words {
-            1 => self.number_each(&batch.keys, 1, &mut batch.numbers),
-            words => self.number_each(&batch.keys, words, &mut batch.numbers),
+    /// Goes on with a batch, as far as so many of its words.
+    #[inline(never)]
+    fn number(&mut self, batch: &mut SuccessorBatch, until: usize) {
+        if self.keys.len() >= self.next_look && self.words == 1 {
+            self.choose_table();
         }
-        batch.fresh.extend_from_slice(&self.keys[known..]);
+        while self.direct.is_some() {
+            if self.number_directly(batch, until) {
+                return;
+            }
+            self.choose_table();
+        }
+        match self.words {
+            1 => self.number_each(batch, until, 1),
+            words => self.number_each(batch, until, words),
+        }
     }
 
     #[inline(always)]
-    fn number_each(&mut self, keys: &[u64], words: usize, numbers: &mut Vec<StateId>) {
-        let mut hashes = [0; TOGETHER];
-        for keys in keys.chunks(TOGETHER * words) {
-            let mut read = 0;
-            for (key, hash) in keys.chunks_exact(words).zip(&mut hashes) {
-                *hash = hash_words(key);
-                read ^= self.index.touch(*hash);
+    fn number_each(&mut self, batch: &mut SuccessorBatch, until: usize, words: usize) {
+        let SuccessorBatch { keys, numbers, fresh, .. } = batch;
+        let first = numbers.len() * words;
+        let mut later = keys[keys.len().min(first + AHEAD * words)..].chunks_exact(words);
+        for key in keys[first..until.min(keys.len())].chunks_exact(words) {
+            later.next().into_iter().for_each(|key| self.index.prefetch(hash_words(key)));
+            let same = |state: usize| self.keys[state * words..][..words].iter().zip(key).all(|(a, b)| a == b);
+            let (state, is_new) = self.index.number(hash_words(key), same);
+            if is_new {
+                self.keys.extend_from_slice(key);
+                fresh.extend_from_slice(key);
             }
-            std::hint::black_box(read);
-            for (key, &hash) in keys.chunks_exact(words).zip(&hashes) {
-                let same = |state: usize| self.keys[state * words..][..words].iter().zip(key).all(|(a, b)| a == b);
-                let (state, new) = self.index.number(hash, same);
-                if new {
-                    self.keys.extend_from_slice(key);
-                }
-                numbers.push(state);
+            numbers.push(state);
+        }
+    }
+
+    /// Tells whether the table had an entry for every key. A key that it has none for is added, as the last.
+    #[inline(always)]
+    fn number_directly(&mut self, batch: &mut SuccessorBatch, until: usize) -> bool {
+        let SuccessorBatch { keys, numbers, fresh, .. } = batch;
+        let Some(table) = &mut self.direct else { return false };
+        let mut later = keys[keys.len().min(numbers.len() + AHEAD)..].iter();
+        for &key in &keys[numbers.len()..until.min(keys.len())] {
+            later.next().into_iter().for_each(|&key| table.prefetch(key));
+            let entry = table.entry(key);
+            if let Some(&mut number @ 1..) = entry {
+                numbers.push(StateId(number - 1));
+                continue;
             }
+            numbers.push(StateId::new(self.keys.len()));
+            self.keys.push(key);
+            fresh.push(key);
+            let Some(entry) = entry else { return false };
+            *entry = self.keys.len() as u32;
+        }
+        true
+    }
+
+    #[cold]
+    fn choose_table(&mut self) {
+        let was_direct = self.direct.take().is_some();
+        self.direct = DirectTable::new(&self.keys);
+        self.next_look = if self.direct.is_some() { usize::MAX } else { self.keys.len() * 5 / 4 + 1 };
+        if was_direct || self.direct.is_some() {
+            self.index_again();
+        }
+    }
+
+    fn index_again(&mut self) {
+        self.index = Index::default();
+        for key in self.keys.chunks_exact(self.words).filter(|_| self.direct.is_none()) {
+            self.index.number(hash_words(key), |_| false);
         }
     }
 
     /// Writes every state anew.
     pub fn repack(&mut self, old: &FieldLayout, new: &FieldLayout) {
-        let mut keys = vec![0; self.index.len() * new.words];
+        let mut keys = vec![0; self.keys.len() / old.words * new.words];
         self.index = Index::default();
+        self.direct = None;
+        self.next_look = FIRST_LOOK;
         for (old_key, key) in self.keys.chunks_exact(old.words).zip(keys.chunks_exact_mut(new.words)) {
             old.fields.iter().zip(&new.fields).for_each(|(from, to)| to.set(key, from.get(old_key)));
-            self.index.number(hash_words(key), |_| false);
         }
-        (self.keys, self.words) = (keys, new.words);
+        self.keys = keys;
+        self.words = new.words;
+        self.index_again();
     }
 }
 
 /// Numbers batches in the order in which they are handed in, so the numbers do not depend on who does it.
 pub struct Clerk {
-    register: Arc<Mutex<Register>>,
+    registry: Arc<Mutex<StateRegistry>>,
     done: VecDeque<SuccessorBatch>,
+    /// Without a second thread, the latest batch is numbered bit by bit while the next is made, which hides the wait for
+    /// memory. It is later than those that are done.
+    begun: Option<SuccessorBatch>,
+    /// How many of its words have been gone through.
+    progress: usize,
     /// The way to the second thread and back. It ends when these are dropped.
     assistant: Option<(Sender<SuccessorBatch>, Receiver<SuccessorBatch>)>,
     /// How many batches it has. They are all later than those that are done.
@@ -106,20 +166,28 @@ pub struct Clerk {
 
 impl Clerk {
     pub fn new(first: &[u64]) -> Self {
-        Self { register: Arc::new(Mutex::new(Register::new(first))), done: VecDeque::new(), assistant: None, away: 0 }
+        Self {
+            registry: Arc::new(Mutex::new(StateRegistry::new(first))),
+            done: VecDeque::new(),
+            begun: None,
+            progress: 0,
+            assistant: None,
+            away: 0,
+        }
     }
 
-    pub fn register(&self) -> MutexGuard<'_, Register> {
-        self.register.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn registry(&self) -> MutexGuard<'_, StateRegistry> {
+        self.registry.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The batches that have been handed in and not yet collected.
     pub fn pending(&self) -> usize {
-        self.done.len() + self.away
+        self.done.len() + usize::from(self.begun.is_some()) + self.away
     }
 
     /// Only a large batch is worth the wait for another thread.
-    pub fn hand_in(&mut self, mut batch: SuccessorBatch, is_large: bool) {
+    pub fn hand_in(&mut self, batch: SuccessorBatch, is_large: bool) {
+        self.finish_begun();
         if is_large && self.assistant.is_none() && rayon::current_num_threads() > 1 {
             self.assistant = self.hire();
         }
@@ -129,13 +197,32 @@ impl Clerk {
                 self.away += 1;
             }
             _ => {
-                self.register().number(&mut batch);
-                self.done.push_back(batch);
+                self.begun = Some(batch);
+                self.progress = 0;
             }
         }
     }
 
+    /// Is told how many words the next batch has so far.
+    #[inline(always)]
+    pub fn keep_up(&mut self, words: usize) {
+        if let Some(batch) = self.begun.as_mut().filter(|_| words >= self.progress + AHEAD / 2) {
+            self.registry.lock().unwrap_or_else(PoisonError::into_inner).number(batch, words);
+            self.progress = words;
+        }
+    }
+
+    fn finish_begun(&mut self) {
+        if let Some(mut batch) = self.begun.take() {
+            self.registry().number(&mut batch, usize::MAX);
+            self.done.push_back(batch);
+        }
+    }
+
     pub fn collect(&mut self) -> Option<SuccessorBatch> {
+        if self.done.is_empty() {
+            self.finish_begun();
+        }
         self.done.pop_front().or_else(|| {
             self.away = self.away.checked_sub(1)?;
             Some(self.assistant.as_ref()?.1.recv().expect("the thread lives as long as its channel"))
@@ -145,10 +232,10 @@ impl Clerk {
     fn hire(&self) -> Option<(Sender<SuccessorBatch>, Receiver<SuccessorBatch>)> {
         let (sender, inbox) = channel();
         let (outbox, receiver) = channel();
-        let register = self.register.clone();
+        let registry = self.registry.clone();
         let work = move || {
             for mut batch in inbox {
-                register.lock().unwrap_or_else(PoisonError::into_inner).number(&mut batch);
+                registry.lock().unwrap_or_else(PoisonError::into_inner).number(&mut batch, usize::MAX);
                 _ = outbox.send(batch);
             }
         };

@@ -40,7 +40,7 @@ pub struct Meetings {
 }
 
 impl Meetings {
-    #[inline]
+    #[inline(always)]
     fn wait(&mut self, junction: u32, side: u8, party: LocalParty, cells: &Cells) {
         let sides = &mut self.waiting[junction as usize];
         let own = usize::from(side);
@@ -53,6 +53,7 @@ impl Meetings {
         sides[own].push(party);
     }
 
+    #[inline(always)]
     fn join(&mut self, left: &LocalParty, right: &LocalParty) -> LocalParty {
         let start = self.members.len() as u32;
         for (from, to) in [left.members, right.members] {
