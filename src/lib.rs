@@ -16,6 +16,7 @@
 //! ```
 //!
 //! With `default-features = false` the program is left out, and with it the crates for the terminal and for plots.
+//! So is the feature `jit`, which makes long simulations faster and changes no result.
 
 // The program alone uses some parts, such as the REPL's steps and the shards.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]

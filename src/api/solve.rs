@@ -13,6 +13,7 @@ use crate::question::EngineKind;
 use crate::question::{BasicKind, Equivalence};
 use crate::simulate::estimate::basics_in;
 use crate::solve::{self, Approximation, Assurance, Found, Scheduler, Solver};
+use crate::sort::ColdSort;
 
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -84,7 +85,7 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
         return Err(system.locate(no_bound(measure, scheduler)));
     }
     let mut basics: Vec<BasicId> = measures.iter().flat_map(|measure| basics_in(&measure.value)).collect();
-    basics.sort_unstable();
+    basics.cold_sort_by(Ord::cmp);
     basics.dedup();
     let closed = ExploreOptions { closed: true, max_states: options.max_states, ..ExploreOptions::default() };
     let mut build_options = BuildOptions::new(system, &closed);

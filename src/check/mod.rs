@@ -47,6 +47,7 @@ pub use urgency::{ImmediateStep, ImmediateSteps};
 
 use crate::diagnostic::{Diagnostic, Error, Result, Span};
 use crate::model::{self, Model, ProcId};
+use crate::sort::ColdSort;
 use crate::{limits, syntax};
 use capture::{Captures, FreeNames};
 use declaration::DeclaredTypes;
@@ -254,7 +255,7 @@ fn in_order(mut messages: Vec<Diagnostic>) -> Vec<Diagnostic> {
     let place = |message: &Diagnostic| message.labels.first().map(|label| label.0);
     let mut seen = FxHashSet::default();
     messages.retain(|message| seen.insert((place(message), message.message.clone())));
-    messages.sort_by_key(|message| place(message).map(|span| (span.file, span.start)));
+    messages.cold_sort_by_key(|message| place(message).map(|span| (span.file, span.start)));
     messages
 }
 

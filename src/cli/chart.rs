@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::plot::{Chart, Curve, Panel, PlotPoint};
 use crate::api::experiment::ModelInstance;
 use crate::api::{Error, Result, Series, Simulation};
+use crate::sort::ColdSort;
 
 /// A measure's name, its value, and the two ends of its interval.
 pub type Measurement<'a> = (&'a str, f64, [f64; 2]);
@@ -32,7 +33,7 @@ pub fn of_measures<'a, T>(
         }
     }
     let lines = chart.panels.iter_mut().flat_map(|panel| &mut panel.lines);
-    lines.for_each(|line| line.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+    lines.for_each(|line| line.points.cold_sort_by(|a, b| a.x.total_cmp(&b.x)));
     Ok(chart)
 }
 

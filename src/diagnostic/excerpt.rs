@@ -1,5 +1,6 @@
 //! Source texts as one message shows them: long lines are cut down to the parts that it points at.
 
+use crate::sort::ColdSort;
 use std::ops::Range;
 
 use codespan_reporting::files::{Error, Files, SimpleFile};
@@ -18,7 +19,7 @@ pub struct Excerpt<'a> {
 
 impl<'a> Excerpt<'a> {
     pub fn new(name: &'a str, original: &'a str, mut places: Vec<usize>) -> Self {
-        places.sort_unstable();
+        places.cold_sort_by(Ord::cmp);
         let boundary = |at: usize| (0..=at).rfind(|&at| original.is_char_boundary(at)).unwrap_or(0);
         let mut text = String::new();
         let mut pieces = vec![(0, 0)];

@@ -157,6 +157,7 @@ impl Compiler<'_> {
         names: &mut Names,
     ) -> Result<Rc<ResidualCode>> {
         let given = residual.beginning.names;
+        debug_assert!(names.len() >= given, "every name that it is given has a number");
         let mut residual = residual.clone();
         loop {
             let data = self.data.as_mut().expect("only data leave a residual");

@@ -13,6 +13,7 @@ use super::Obstacle;
 use crate::engine::{Bindings, CodeId, Compiler, closure};
 use crate::limits;
 use crate::model::*;
+use crate::sort::ColdSort;
 
 /// How often the dynamic part may draw in further terms, before it is taken to be the whole model.
 const SPREADS: usize = 16;
@@ -348,7 +349,7 @@ impl Footprint {
                 mentions.procs.drain(..).map(|proc| (model[proc].body, TermPosition::Enclosed, TermPosition::Enclosed)),
             );
         }
-        footprint.returns.sort();
+        footprint.returns.cold_sort_by(Ord::cmp);
         Self { channels: mentions.channels, ..footprint }
     }
 }

@@ -180,6 +180,7 @@ impl<'a> Linker<'a> {
     fn command(&mut self, party: Party, cause: Departure) -> Command {
         let pools = party.pools.iter().map(|&pool| self.pool(pool)).collect();
         let propensity = self.propensity(party.rate, &party.factors);
+        debug_assert!(cause == Departure::Timer || party.rate > 0.0, "what can never move has been dropped");
         let parts: Vec<&ComponentUpdate> = party.parts.iter().map(|part| &self.parts[part.index()]).collect();
         let changes = self.with_followers(parts.iter().flat_map(|part| self.changes(part)).collect());
         let departure = self.routine(|this| {

@@ -123,7 +123,9 @@ pub struct Propensity {
 impl Propensity {
     /// At most one of the factors has an overlap.
     fn new(rate: f64, mut factors: [(Register, u32); 2]) -> Self {
-        factors.sort_by_key(|&(_, overlap)| overlap);
+        if factors[0].1 > factors[1].1 {
+            factors.reverse();
+        }
         debug_assert_eq!(factors[0].1, 0);
         Self { rate, overlap: factors[1].1.into(), factors: factors.map(|(register, _)| register) }
     }

@@ -14,6 +14,7 @@ use super::commands::{self, COMMANDS, Verb};
 use super::input::{InputLine, goes_on};
 use crate::check;
 use crate::diagnostic::{Error, Result};
+use crate::sort::ColdSort;
 use crate::syntax::{self, Highlight};
 
 const HISTORY_LINES: usize = 2000;
@@ -143,7 +144,7 @@ impl Completer for Helper {
             return self.paths.complete_path(line, at);
         };
         words.retain(|candidate| candidate.starts_with(word));
-        words.sort();
+        words.cold_sort_by(Ord::cmp);
         words.dedup();
         Ok((start, words.into_iter().map(|word| Pair { display: word.clone(), replacement: word }).collect()))
     }

@@ -10,6 +10,7 @@ use crate::check::{self, Disk, Program, Request};
 use crate::cli::Destination;
 use crate::diagnostic::{Error, Result, Span};
 use crate::import::Importer;
+use crate::sort::ColdSort;
 use crate::syntax::{self, Declaration, DeclarationKind};
 
 /// What `:save` does with a file that this session has not written.
@@ -79,7 +80,7 @@ fn would_capture(earlier: &Program, file: &Program) -> bool {
 /// The names that both declare, as a list.
 fn replaced(earlier: &Program, file: &Program) -> String {
     let mut both: Vec<_> = names(earlier.declarations()).intersection(&names(file.declarations())).copied().collect();
-    both.sort_unstable();
+    both.cold_sort_by(Ord::cmp);
     both.join(", ")
 }
 

@@ -9,6 +9,7 @@ use super::walk::SessionWalk;
 use crate::check::{self, Checked, Disk, Program, Request};
 use crate::diagnostic::{Code, Diagnostic, Error, Result, Sources};
 use crate::model::ProcId;
+use crate::sort::ColdSort;
 use crate::syntax::{self, Declaration, DeclarationKind, Term};
 
 #[derive(Clone)]
@@ -70,7 +71,7 @@ pub fn missing_names(error: &Error) -> Option<Vec<String>> {
         _ => None,
     };
     let mut names: Vec<_> = error.diagnostics().iter().map(quoted).collect::<Option<_>>()?;
-    names.sort();
+    names.cold_sort_by(Ord::cmp);
     names.dedup();
     Some(names)
 }

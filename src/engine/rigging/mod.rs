@@ -21,6 +21,7 @@ use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::{CounterId, Dist, DistKind, Model, Sampler, TermId, TermKind};
 use crate::random::Rng;
+use crate::sort::ColdSort;
 
 /// A tail is heavy if its [extreme](Tail::extreme) is this many times the median. For an exponential it is 12.
 const HEAVY: f64 = 20.0;
@@ -213,7 +214,7 @@ impl Rigging {
         let mut sampler = Sampler::new(&Dist { scale: dist.scale * slowness, ..Dist::clone(dist) });
         let mut rng = Rng::seed_from_u64(0);
         let mut times: [f64; 31] = std::array::from_fn(|_| sampler.sample(&mut rng));
-        times.sort_by(f64::total_cmp);
+        times.cold_sort_by(f64::total_cmp);
         if dist.rate().is_none() && Tail::of(dist).extreme() > HEAVY * times[15] {
             let rig = self.rig(dist, span);
             sampler = sampler.map(move |time| rig.pass(time));

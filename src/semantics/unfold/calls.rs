@@ -5,6 +5,7 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
 use crate::model::{Frame, ProcId, ProcKind, Value};
 use crate::semantics::{Call, Form, Process};
+use crate::sort::ColdSort;
 
 impl Unfolding<'_> {
     /// A component is at the last call that it unfolded outside a `+`.
@@ -47,7 +48,7 @@ impl Unfolding<'_> {
         };
         if let Some(&(first, _)) = self.calls.get(call).filter(|(_, chances)| *chances == self.chances) {
             let mut cycle: Vec<_> = self.calls.iter().filter(|(_, (depth, _))| *depth >= first).collect();
-            cycle.sort_by_key(|(_, (depth, _))| *depth);
+            cycle.cold_sort_by_key(|(_, (depth, _))| *depth);
             let mut names: Vec<_> = cycle.iter().take(12).map(|(call, _)| show(call)).collect();
             names.extend((cycle.len() > names.len()).then(|| "…".to_owned()));
             return endless(format!("the cycle is {} -> {}", names.join(" -> "), show(call)));

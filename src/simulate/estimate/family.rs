@@ -8,6 +8,7 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model};
 use crate::question::BasicKind;
 use crate::simulate::run::RunOptions;
+use crate::sort::ColdSort;
 
 /// How the runs of a family end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +58,7 @@ pub fn basics_in(expr: &Expr) -> Vec<BasicId> {
             basics.push(id);
         }
     });
-    basics.sort();
+    basics.cold_sort_by(Ord::cmp);
     basics.dedup();
     basics
 }
@@ -146,7 +147,7 @@ impl Family {
             let places: Vec<_> = basics.iter().filter_map(|&id| self.place_of(id)).collect();
             self.pairs.extend(places.iter().flat_map(|&a| places.iter().map(move |&b| (a, b))).filter(|(a, b)| a < b));
         }
-        self.pairs.sort();
+        self.pairs.cold_sort_by(Ord::cmp);
         self.pairs.dedup();
     }
 }

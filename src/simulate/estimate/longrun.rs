@@ -19,6 +19,7 @@ use crate::number;
 use crate::question::BasicKind;
 use crate::random::Rng;
 use crate::simulate::path::Path;
+use crate::sort::ColdSort;
 
 const BATCHES: usize = 16;
 const WARM_UP: usize = 4;
@@ -105,7 +106,7 @@ pub fn follow(
     row[fate(RunEnding::DiedLate)] = f64::from(dead && path.time() > span.start + warm_up(span.end - span.start));
     let mut running = path.timers();
     running.retain(|end| end.is_finite());
-    running.sort_by(f64::total_cmp);
+    running.cold_sort_by(f64::total_cmp);
     let still_runs = |end: &f64| running.binary_search_by(|other| other.total_cmp(end)).is_ok();
     row[fate(RunEnding::SlowTimer)] = f64::from(last_timers.iter().any(still_runs));
     row[fate(RunEnding::StuckTimer)] = f64::from(first_timers.iter().any(still_runs));

@@ -50,6 +50,7 @@ impl Run<'_> {
     }
 
     fn take_batch(&mut self, until: f64) -> Result<()> {
+        debug_assert!(self.flat.agenda.handed_over.is_empty(), "the last step has ended");
         let just_after = until.next_up();
         loop {
             if !self.is_stable() {
@@ -61,6 +62,7 @@ impl Run<'_> {
             } else {
                 let timer = self.flat.agenda.next_end();
                 let rival = self.dynamic.as_mut().map(|dynamic| dynamic.peek()).transpose()?;
+                debug_assert!(timer >= self.time(), "no timer has been passed");
                 let first = rival.map_or(timer, |(time, _)| timer.min(time.time));
                 match self.flat.race(if first < just_after { first } else { just_after })? {
                     Some(winner) => self.flat.complete(winner, &mut self.log)?,

@@ -127,12 +127,17 @@ impl NameTable {
 
     #[inline]
     pub fn hold(&mut self, names: &[u32]) {
+        debug_assert!(
+            names.iter().all(|&name| self.slots[name as usize].holders != FREE),
+            "a name that is held is in use"
+        );
         names.iter().for_each(|&name| self.slots[name as usize].holders += 1);
     }
 
     #[inline]
     pub fn release(&mut self, names: &[u32]) {
         for &name in names {
+            debug_assert!((1..FREE).contains(&self.slots[name as usize].holders), "only a holder lets go");
             self.slots[name as usize].holders -= 1;
             if self.slots[name as usize].holders == 0 {
                 self.loose.push(name);

@@ -30,7 +30,7 @@ impl MatcherState {
         &self.views[self.products[id.index()].views[part].0.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     fn choose_row(&mut self, id: ProductId, position: usize, part: &FormPart, row: u32) {
         let cells = self.views[self.products[id.index()].views[position].0.index()].rows.cells(row);
         part.row.iter().zip(cells).for_each(|(register, cell)| self.registers[register.index()] = *cell);

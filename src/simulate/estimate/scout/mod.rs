@@ -31,6 +31,7 @@ use crate::random::Rng;
 use crate::simulate::Streams;
 use crate::simulate::forest::Summary;
 use crate::simulate::run::{Run, RunOptions};
+use crate::sort::ColdSort;
 
 /// The survey of a transient family takes about so many events, …
 const SURVEY_EVENTS: f64 = 50_000.0;
@@ -152,7 +153,7 @@ impl<'a> Scout<'a> {
         if records.iter().all(Record::is_counted) {
             return Ok(Some(survey));
         }
-        records.sort_by(|a, b| a.size.total_cmp(&b.size));
+        records.cold_sort_by(|a, b| a.size.total_cmp(&b.size));
         self.survey_with(length, Vec::new(), &records)
     }
 

@@ -8,6 +8,7 @@ use crate::diagnostic::Result;
 use crate::engine::{Boost, Record, Rigging, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
 use crate::simulate::estimate::family::Horizon;
+use crate::sort::ColdSort;
 
 const FACTORS: [f64; 2] = [8.0, 1000.0];
 /// With each factor.
@@ -30,7 +31,7 @@ impl Scout<'_> {
         let course = ScoutCourse { cap: course.cap + 1000, ..course };
         let may_matter = |record: &&Record| record.is_branch() || self.family.horizon == Horizon::Open;
         let mut records: Vec<_> = records.iter().filter(|record| record.taken > 0).filter(may_matter).collect();
-        records.sort_by(|a, b| b.is_branch().cmp(&a.is_branch()).then(a.taken.cmp(&b.taken)));
+        records.cold_sort_by(|a, b| b.is_branch().cmp(&a.is_branch()).then(a.taken.cmp(&b.taken)));
         for record in records {
             let mut outliers = vec![Outliers::default(); self.family.members.len()];
             for factor in FACTORS {

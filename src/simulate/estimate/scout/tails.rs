@@ -12,6 +12,7 @@ use crate::engine::{ForcedDraw, RiggedDraw, Tail};
 use crate::simulate::estimate::doubt::{Effect, Exposure, Rarity};
 use crate::simulate::estimate::family::Horizon;
 use crate::simulate::estimate::transient;
+use crate::sort::ColdSort;
 
 /// What one draw of a long `time` adds to a member.
 #[derive(Clone, Copy, Default)]
@@ -31,7 +32,7 @@ impl Scout<'_> {
         self.tried_tails.extend(heavy.iter().map(|draw| draw.span));
         let per_run = |draw: &RiggedDraw| draw.rig.draws() as f64 / survey.course.runs as f64;
         let mut draws: Vec<_> = heavy.iter().map(|draw| (draw, per_run(draw))).collect();
-        draws.sort_by(|(a, _), (b, _)| Tail::of(&a.dist).index().total_cmp(&Tail::of(&b.dist).index()));
+        draws.cold_sort_by(|(a, _), (b, _)| Tail::of(&a.dist).index().total_cmp(&Tail::of(&b.dist).index()));
         let deadline = self.deadline(baseline) + self.settings.max_events / 64;
         for (draw, per_run) in draws {
             match self.family.horizon {

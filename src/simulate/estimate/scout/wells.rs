@@ -15,6 +15,7 @@ use crate::simulate::Path;
 use crate::simulate::estimate::doubt::Effect;
 use crate::simulate::estimate::longrun::{self, RunEnding};
 use crate::simulate::run::Run;
+use crate::sort::ColdSort;
 
 /// The events of the ordinary run that shows which numbers vary.
 const STROLL: u64 = 1024;
@@ -143,7 +144,7 @@ impl Scout<'_> {
         }
         self.charge(run.events())?;
         spreads.retain(|spread| spread.low < spread.high);
-        spreads.sort_by(|a, b| (b.high - b.low).total_cmp(&(a.high - a.low)));
+        spreads.cold_sort_by(|a, b| (b.high - b.low).total_cmp(&(a.high - a.low)));
         spreads.truncate(COORDINATES);
         Ok(spreads)
     }

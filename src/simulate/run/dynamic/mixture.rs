@@ -136,6 +136,7 @@ impl<'m> Mixture<'m> {
     #[inline(always)]
     fn recount(&mut self, id: SpeciesId, change: i64) {
         let species = &mut self.species[id.index()];
+        debug_assert!(species.count.checked_add_signed(change).is_some(), "only what is there leaves");
         species.count = species.count.wrapping_add_signed(change);
         let count = species.count as i64 as f64;
         for &inlet in &species.inlets {

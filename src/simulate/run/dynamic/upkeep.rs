@@ -11,6 +11,7 @@ use crate::engine::{Bag, Item, Operator, Part, Site, Template, simplify_state};
 use crate::limits;
 use crate::simulate::run::CACHE_FLOOR;
 use crate::simulate::run::tree::{NodeId, TreePlace};
+use crate::sort::ColdSort;
 
 #[derive(Default)]
 pub struct Upkeep {
@@ -84,7 +85,7 @@ impl DynamicPart<'_> {
         let nodes = mixture.tree.nodes.iter();
         occupants
             .extend(nodes.filter_map(|(id, node)| Some((node.born?, node.place, Occupant::Node(NodeId::new(id))))));
-        occupants.sort_by_key(|&(born, ..)| born);
+        occupants.cold_sort_by_key(|&(born, ..)| born);
         let mut places: FxHashMap<TreePlace, Vec<Occupant>> = FxHashMap::default();
         for (_, place, occupant) in occupants {
             places.entry(place).or_default().push(occupant);

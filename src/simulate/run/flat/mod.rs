@@ -221,6 +221,7 @@ impl<'m> FlatPart<'m> {
     pub fn take_immediate(&mut self, log: &mut Log) -> Result<bool> {
         let has_rivals = self.immediates.len() > 1;
         let command = self.form.first_immediate + self.immediates.pick(&mut self.agenda.rng) as usize;
+        debug_assert!(self.propensities[command].value(|register| self.memory.real(register)) > 0.0, "it is enabled");
         self.had_choice = false;
         self.complete(command, log)?;
         Ok(has_rivals | self.had_choice)
@@ -260,6 +261,7 @@ impl<'m> FlatPart<'m> {
     fn change(&mut self, command: usize) {
         for &Increment { counter, by } in &self.changes[self.steps[command].changes()] {
             self.memory.set_real(counter, self.memory.real(counter) + by);
+            debug_assert_eq!(self.memory.real(counter).fract(), 0.0, "a counter holds a whole number");
         }
     }
 
