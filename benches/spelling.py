@@ -9,6 +9,8 @@ from rows import Row
 
 CIRCLES = ["OneProcess(N, 0, 0, 0, 0, 0)", "Net", "Population", "Handshakes"]
 ADDITIONS = ["Hill", "Saturating", "Triple", "Burst", "Announced", "Reset", "Counter(0)", "Dose", "Clocked"]
+ADDITIONS += ["Served", "Fresh", "Alarm", "Numbers(0)"]
+LINES = [("OneProcess", 6, 0.5), ("Net", 6, 0.5), ("Numbered", 17, 0.25), ("Processes(1)", 17, 0.25)]
 
 
 def circle(process: str) -> Cost:
@@ -41,7 +43,7 @@ def spelling_rows() -> Iterator[Row]:
         ours, plain = partial(genes, f"Genes | {addition}"), partial(genes, "Genes")
         yield Row(f"spelling genes, with {addition}", ours, "imc without", plain, 2 / 3, tolerance=0.25)
     counted = partial(line, "Counted", 17)
-    for process, events, speed in [("OneProcess", 6, 0.5), ("Net", 6, 0.5), ("Numbered", 17, 0.25)]:
+    for process, events, speed in LINES:
         ours = partial(line, process, events)
         yield Row(f"spelling line, {process}", ours, "imc on Counted", counted, speed, tolerance=0.03)
     yield Row("spelling laws", partial(laws, 20_000), "COPASI", partial(scripted, "copasi", "20000"), 3, tolerance=0.05)
