@@ -17,11 +17,7 @@ impl Engines {
     pub fn note(&self, engine: EngineKind, obstacle: Option<&Obstacle>, system: &System, monitor: &dyn Monitor) {
         let bit = 1 << engine as u8;
         if self.0.fetch_or(bit, Relaxed) & bit == 0 {
-            monitor.detail(&format!(
-                "engine: {}{}",
-                engine.name(),
-                obstacle.map_or_else(String::new, |it| why(it, system))
-            ));
+            tell(engine, obstacle, system, monitor);
         }
     }
 
@@ -30,6 +26,10 @@ impl Engines {
         let slowest_first = [EngineKind::Dynamic, EngineKind::Mixed, EngineKind::Flat, EngineKind::Chain];
         slowest_first.into_iter().find(|&engine| self.0.load(Relaxed) >> engine as u8 & 1 == 1)
     }
+}
+
+pub(super) fn tell(engine: EngineKind, obstacle: Option<&Obstacle>, system: &System, monitor: &dyn Monitor) {
+    monitor.detail(&format!("engine: {}{}", engine.name(), obstacle.map_or_else(String::new, |it| why(it, system))));
 }
 
 fn why(obstacle: &Obstacle, system: &System) -> String {

@@ -77,6 +77,7 @@ impl<'s> NamedLts<'s> {
             }
         }
         let space = engine::generate(&system.model, root, generation, monitor).map_err(|error| system.locate(error))?;
+        super::engines::tell(space.states.engine(), space.states.obstacle().as_ref(), system, monitor);
         Ok(Self::Generated(Box::new(space)))
     }
 

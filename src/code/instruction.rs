@@ -335,13 +335,13 @@ impl Program {
         self.ops.iter().filter_map(|op| if let Op::Retire(location, _) = op { Some(*location) } else { None })
     }
 
-    /// Whether a routine sets a register by its own instructions.
-    pub fn computes(&self, routine: Routine, register: Register) -> bool {
+    /// The registers that a routine sets by its own instructions.
+    pub fn results(&self, routine: Routine) -> impl Iterator<Item = Register> {
         let target = |op: &Op| match *op {
             Op::Apply(to, ..) | Op::Recall(to, ..) => Some(to),
             _ => op.unary().map(|unary| unary.to).or(op.binary().map(|binary| binary.to)),
         };
-        self.ops[routine.range()].iter().any(|op| target(op) == Some(register))
+        self.ops[routine.range()].iter().filter_map(target)
     }
 
     /// The variables and populations that a routine may change. Intermediate results are not among them.

@@ -261,7 +261,8 @@ impl<'a> Linker<'a> {
         let block = std::mem::take(&mut self.code.block);
         let routine = self.routine_of(&block);
         // A weight that is constant, or a counter, is not this definition's to report a change of.
-        let register = if self.code.program.computes(routine, weight) { weight } else { self.code.fresh(Type::Real) };
+        let is_computed = self.code.program.results(routine).any(|result| result == weight);
+        let register = if is_computed { weight } else { self.code.fresh(Type::Real) };
         self.derived.push(Derived { register, derivation: Derivation::Code(routine) });
         weight
     }

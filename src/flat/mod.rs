@@ -31,8 +31,8 @@ use self::division::Division;
 use self::handover::Border;
 pub use self::handover::{Delegation, HandedTerm, Handover};
 use self::link::Linker;
-pub use self::location::Location;
 use self::location::Locations;
+pub use self::location::{ListedAlternative, Location};
 pub use self::obstacle::Obstacle;
 use self::unfold::UnfoldContext;
 use crate::code::{
@@ -277,18 +277,21 @@ struct Flattener<'a, 'm> {
 }
 
 impl Flat {
-    /// Whether no term of the model rules one out by itself.
-    pub fn may_be_whole(compiler: &Compiler, root: ProcId) -> bool {
+    /// The first term that by itself rules out one for the whole model.
+    pub fn plain_obstacle(compiler: &Compiler, root: ProcId) -> Option<Obstacle> {
         Division::new(compiler.model, &Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch))
-            .is_all_flat()
+            .obstacle
     }
 
-    /// If the whole model has one.
-    pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Option<Self> {
+    /// For a search.
+    pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Outcome<Self> {
         let bindings = Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch);
-        let division = Some(Division::new(compiler.model, &bindings)).filter(Division::is_all_flat)?;
+        let division = Division::new(compiler.model, &bindings);
+        if let Some(obstacle) = division.obstacle {
+            return Err(obstacle);
+        }
         let plan = Flattening { bindings: &bindings, division: &division, root, watch };
-        plan.with_any_threads(compiler, &mut Border::default()).ok()
+        plan.with_any_threads(compiler, &mut Border::default())
     }
 
     /// Of as much of the model as has one.

@@ -20,6 +20,11 @@ impl Obstacle {
         Self { reason, span: Some(span), is_of_threads: false, culprits: Vec::new() }
     }
 
+    /// One of the model as a whole.
+    pub fn anywhere(reason: &'static str) -> Self {
+        Self { reason, span: None, is_of_threads: false, culprits: Vec::new() }
+    }
+
     /// Unless it has culprits already, which lie further in.
     pub(super) fn blaming(mut self, terms: impl IntoIterator<Item = TermId>) -> Self {
         if self.culprits.is_empty() {

@@ -23,7 +23,7 @@ pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
 use super::offer::{ChannelRef, OfferKind};
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::flat::Flat;
+use crate::flat::{Flat, Obstacle};
 use crate::lts::{Lts, StateId, Target, Timing};
 use crate::model::{Expr, Model, ProcId};
 use crate::monitor::Monitor;
@@ -110,7 +110,6 @@ pub fn build<'m>(
             general::explore(&mut stepper, initial, monitor).map(|(lts, store)| (lts, StateStore::Trees(store)))?
         }
     };
-    monitor.detail(&format!("engine: {}", found.engine().name()));
     stepper.compiler.forget();
     let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
@@ -129,17 +128,17 @@ fn quickest(
     entries: usize,
     monitor: &dyn Monitor,
 ) -> Result<(Lts, StateStore)> {
-    if initial.len() == 1 && Flat::may_be_whole(&stepper.compiler, root) {
+    stepper.obstacle = Flat::plain_obstacle(&stepper.compiler, root);
+    if initial.len() == 1 && stepper.obstacle.is_none() {
         stepper.table_limit = entries;
         let by_tables = search(stepper, initial.clone(), monitor);
         if !stepper.has_outgrown_tables {
             return by_tables;
         }
         stepper.table_limit = usize::MAX;
-        if let Some(flat) = compiled::flatten(stepper, root)
-            && let Some((lts, valuations)) = compiled::explore(flat, stepper, monitor)?
-        {
-            return Ok((lts, StateStore::Valuations(Box::new(valuations))));
+        match compiled::explore(stepper, root, monitor)? {
+            Ok((lts, valuations)) => return Ok((lts, StateStore::Valuations(Box::new(valuations)))),
+            Err(obstacle) => stepper.obstacle = Some(obstacle),
         }
     }
     search(stepper, initial, monitor)
@@ -201,6 +200,11 @@ impl States<'_> {
 
     pub fn engine(&self) -> EngineKind {
         self.found.engine()
+    }
+
+    /// Why the search was not on the flat form, if it was large enough to try, or if a term rules it out.
+    pub fn obstacle(&self) -> Option<Obstacle> {
+        self.stepper.borrow().obstacle.clone()
     }
 
     pub fn describe(&self, id: StateId) -> String {

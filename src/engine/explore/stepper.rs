@@ -32,6 +32,8 @@ pub struct Stepper<'m> {
     /// The most entries that a table of moves may have, while compiled code could take over.
     pub table_limit: usize,
     pub has_outgrown_tables: bool,
+    /// What has kept the search from the flat form.
+    pub obstacle: Option<crate::flat::Obstacle>,
     canoniser: Canoniser,
     /// Before any name has been written.
     spelling: Spelling,
@@ -77,6 +79,7 @@ impl<'m> Stepper<'m> {
             part_labels: None,
             table_limit: usize::MAX,
             has_outgrown_tables: false,
+            obstacle: None,
             canoniser: Canoniser::default(),
             spelling: Spelling::default(),
             actions: FxHashMap::default(),
@@ -113,11 +116,16 @@ impl<'m> Stepper<'m> {
         self.garbage.is_some()
     }
 
-    /// Whether a state without clocks holds several copies of a component that [`Self::canonise`] would drop.
-    pub fn piles_up(&mut self, state: &State) -> bool {
-        let Some(garbage) = &self.garbage else { return false };
+    /// In a state without clocks, the most copies of one component that [`Self::canonise`] would drop.
+    pub fn garbage_in(&mut self, state: &State) -> u64 {
+        let Some(garbage) = &self.garbage else { return 0 };
         let components = state.bag.components();
-        garbage.find_in(&mut self.compiler, &state.bag, |_| false).into_iter().any(|place| components[place].1 > 1)
+        garbage
+            .find_in(&mut self.compiler, &state.bag, |_| false)
+            .into_iter()
+            .map(|place| components[place].1)
+            .max()
+            .unwrap_or(0)
     }
 
     /// Empties the compiler's caches when they have grown large, as they do where most components are met once.

@@ -95,3 +95,30 @@ fn one_chain_is_the_same_however_it_is_spelt() {
         assert!(spellings.windows(2).all(|pair| bisimilar(&pair[0], &pair[1])));
     }
 }
+
+#[test]
+fn a_thread_is_zero_however_it_finishes_and_its_numbers_may_be_large() {
+    for (text, states) in [
+        // Every state of the row a = 5 is `0`.
+        ("proc P(a: int, b: int) = [a < 5] ((1).P(a + 1, b) + [b < 5] (1).P(a, b + 1))", 5 * 6 + 1),
+        (
+            "proc P(a: int, b: int) = [a < 5] (1).prob { 1: P(a + 1, b); 2: P(a + 1, min(b + 1, 5)) } + [b < 5] (1).P(a, b + 1)",
+            36,
+        ),
+        (
+            "proc P(a: int, b: int) = [a < 5] ((1).Q(a + 1, b) + (2).0 + [b < 5] (1).P(a, b + 1))
+          proc Q(a: int, b: int) = [a + b < 99] let c = a in ([b < 5] (1).P(c, b))",
+            5 * 6 + 5 * 5 + 1,
+        ),
+        ("proc P(a: int, b: int) = [a < 5] (1).P(a + 1, b) + [b < 5 * 1000000007] (1).P(a, b + 1000000007)", 36),
+    ] {
+        for (beside, factor) in [("", 1), ("| R(0)", 4)] {
+            let other = "proc R(n: int) = [n < 3] ((3).R(n + 1) + (4).R(n + 4))";
+            let model = checked(&format!("{text} {other} system = P(0, 0) {beside}")).unwrap();
+            let [flat, trees] = [Way::Compiled, Way::General]
+                .map(|way| build(&model, model.system.unwrap(), &Generation::default(), &Unwatched, way).unwrap());
+            assert_eq!((flat.states.engine(), flat.lts.state_count()), (EngineKind::Flat, states * factor), "{text}");
+            assert_eq!(difference(&flat, &trees), None, "{text}");
+        }
+    }
+}

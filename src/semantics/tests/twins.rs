@@ -142,12 +142,14 @@ fn private_names_leave_a_pipeline_to_the_tables_unless_they_can_be_swapped() {
     use crate::engine::{Way, build};
     use crate::question::EngineKind::{Dynamic, Tables};
     let stage = "proc B(i: chan, o: chan, n: int) = [n < 2] i?.B(i, o, n + 1) + [n > 0] o!.B(i, o, n - 1)
-        proc In(c: chan) = replicate c!.0  proc Out(c: chan) = replicate c?.0";
+        proc In(c: chan) = replicate c!.0  proc Out(c: chan) = replicate c?.0  proc Flip(i: chan, o: chan) = x.Flip(o, i)";
     for (term, engine, states) in [
         ("In(a) | B(a, b, 0) | B(b, c, 0) | B(c, d, 0) | Out(d)", Tables, 27),
         // Two jobs in a ring of three are together or apart, and two like stages side by side make a multiset.
         ("B(a, b, 2) | B(b, c, 0) | B(c, a, 0)", Dynamic, 2),
         ("In(a) | B(a, b, 0) | Out(b) | In(c) | B(c, d, 0) | Out(d)", Dynamic, 6),
+        // Once `Out(c)` is garbage, nothing tells the two ends of the row apart.
+        ("Flip(a, b) | c!.Flip(b, c) | Out(c)", Dynamic, 5),
     ] {
         let model = checked(&format!("{stage} system = new a @ 1, b @ 1, c @ 1, d @ 1 in {term}")).unwrap();
         let space = build(&model, model.system.unwrap(), &Generation::default(), &Unwatched, Way::Quickest).unwrap();

@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::FlatHalt;
+use super::{Care, FlatHalt};
 use crate::code::{LocationId, Memory, Operand, Register};
 use crate::engine::{Bag, CodeId, Compiler, Component, Item, Operator, Use};
 use crate::flat::{Flat, Location, OperatorSide};
@@ -126,7 +126,7 @@ impl Identity {
             let first = &flat.locations[owner.index()];
             let has_same_names = *names.entry(key).or_insert_with(|| component.names.clone()) == component.names;
             if !has_same_names || first.place != location.place || first.thread != location.thread {
-                return Err(FlatHalt::Unfit);
+                return Err(FlatHalt::ambiguous());
             }
             identity.representatives.push(Some(owner));
         }
@@ -194,10 +194,10 @@ impl Identity {
             let key = match component(flat, location, memory, compiler)? {
                 Some(component) => (self.context(location.place), Some(component.shape.serial())),
                 None if stays(location.counter) => (id.0, None),
-                None => return Err(FlatHalt::Unfit),
+                None => return Err(FlatHalt::Needs(Care::Finishing)),
             };
             if self.owners.insert(key, *id).is_some() {
-                return Err(FlatHalt::Unfit);
+                return Err(if key.1.is_some() { FlatHalt::ambiguous() } else { FlatHalt::Needs(Care::Finishing) });
             }
         }
         Ok(())

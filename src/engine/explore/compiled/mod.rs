@@ -1,11 +1,15 @@
 //! Exploration of the flat form, which runs the code of the commands and interns nothing for a value.
 
 mod chance;
+mod finished;
 mod identity;
 mod successors;
 mod vector;
 
+use std::rc::Rc;
+
 use self::chance::BranchOdometer;
+use self::finished::Finishing;
 use self::identity::Identity;
 use self::successors::{CommandPlan, EnabledCommand};
 use self::vector::{Vector, VectorSlot};
@@ -15,7 +19,7 @@ use super::stepper::Stepper;
 use super::{Watchdog, with_hint};
 use crate::code::{Interpreter, Memory, Type};
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::flat::{Flat, Purpose, Watch};
+use crate::flat::{Flat, Obstacle, Purpose, Watch};
 use crate::lts::{Lts, StateId};
 use crate::model::{Expr, ProcId, Value};
 use crate::monitor::Monitor;
@@ -28,39 +32,90 @@ enum FlatHalt {
     /// A limit or an interruption. An error in the model is left to the engine that can say where the search was.
     Error(Error),
     /// The flat form does not give the states of the system one to one.
-    Unfit,
+    Unfit(Obstacle),
+    /// It may, in a search that takes more care.
+    Needs(Care),
+}
+
+/// What few searches need, and the others should not pay for.
+#[derive(Clone, Copy, PartialEq)]
+enum Care {
+    Finishing,
+    /// Whole numbers are interned, since some do not fit a field.
+    LargeNumbers,
+}
+
+impl FlatHalt {
+    fn unfit(reason: &'static str) -> Self {
+        Self::Unfit(Obstacle::anywhere(reason))
+    }
+
+    fn ambiguous() -> Self {
+        Self::unfit("one component can be reached with different values, or in different places")
+    }
+
+    fn too_wide() -> Self {
+        Self::unfit("a step can turn out in too many ways")
+    }
 }
 
 impl From<Error> for FlatHalt {
     fn from(error: Error) -> Self {
-        if error.kind() == ErrorKind::Input { Self::Unfit } else { Self::Error(error) }
+        if error.kind() == ErrorKind::Input { Self::Unfit(error.into()) } else { Self::Error(error) }
     }
 }
 
 /// The flat form, if a search can use it.
-pub fn flatten(stepper: &mut Stepper, root: ProcId) -> Option<Flat> {
+fn flatten(stepper: &mut Stepper, root: ProcId) -> Result<Flat, Obstacle> {
     let expressions: Vec<Expr> = stepper.options.observe.iter().map(|(_, expr)| expr.clone()).collect();
     let flat =
         Flat::whole(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search })?;
     let mut channels = flat.locations.iter().flat_map(|it| &it.alternatives).filter_map(|it| it.channel.as_ref());
-    let has_open_ports = stepper.open_ports && channels.any(|channel| matches!(channel, Value::Port(_)));
-    let has_garbage = stepper.collects_garbage() && !flat.names.is_empty();
-    let has_timers = flat.first_timer < flat.first_member;
-    (!has_open_ports && !has_garbage && !has_timers && flat.commands.len() <= COMMANDS).then_some(flat)
+    let reason = if stepper.open_ports && channels.any(|channel| matches!(channel, Value::Port(_))) {
+        "it has open ports"
+    } else if stepper.collects_garbage() && !flat.names.is_empty() {
+        "its private channels may leave garbage"
+    } else if flat.first_timer < flat.first_member {
+        "it has a general delay"
+    } else if flat.commands.len() > COMMANDS {
+        "it has too many different steps"
+    } else {
+        return Ok(flat);
+    };
+    Err(Obstacle::anywhere(reason))
 }
 
-/// Gives nothing if the search has to be left to another way.
-pub fn explore(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<Option<(Lts, Valuations)>> {
-    match search(flat, stepper, monitor) {
-        Ok(found) => Ok(Some(found)),
-        Err(FlatHalt::Unfit) => Ok(None),
-        Err(FlatHalt::Error(error)) => Err(error),
+/// Gives an obstacle if the search has to be left to another way.
+pub fn explore(
+    stepper: &mut Stepper,
+    root: ProcId,
+    monitor: &dyn Monitor,
+) -> Result<Result<(Lts, Valuations), Obstacle>> {
+    let flat = match flatten(stepper, root) {
+        Ok(flat) => Rc::new(flat),
+        Err(obstacle) => return Ok(Err(obstacle)),
+    };
+    let mut cares = Vec::new();
+    loop {
+        return match search(&flat, &cares, stepper, monitor) {
+            Ok(found) => Ok(Ok(found)),
+            Err(FlatHalt::Needs(care)) if !cares.contains(&care) => {
+                cares.push(care);
+                continue;
+            }
+            Err(FlatHalt::Needs(Care::Finishing)) => {
+                Ok(Err(Obstacle::anywhere("a component can finish in different ways")))
+            }
+            Err(FlatHalt::Needs(Care::LargeNumbers)) => Ok(Err(Obstacle::anywhere("a count is too large"))),
+            Err(FlatHalt::Unfit(obstacle)) => Ok(Err(obstacle)),
+            Err(FlatHalt::Error(error)) => Err(error),
+        };
     }
 }
 
 /// The states that a search found.
 pub struct Valuations {
-    flat: Flat,
+    flat: Rc<Flat>,
     vector: Vector,
     /// With what no step changes.
     memory: Memory,
@@ -97,6 +152,7 @@ struct FlatSearch<'a, 'm> {
     stepper: &'a mut Stepper<'m>,
     packed: Packed,
     identity: Identity,
+    finishing: Option<Finishing>,
     vector: Vector,
     /// The current state, unpacked.
     memory: Memory,
@@ -114,9 +170,14 @@ struct FlatSearch<'a, 'm> {
     row: Vec<f64>,
 }
 
-fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Valuations), FlatHalt> {
-    let identity = Identity::new(&flat, &mut stepper.compiler)?;
-    let mut vector = Vector::new(&flat, &identity);
+fn search(
+    flat: &Rc<Flat>,
+    cares: &[Care],
+    stepper: &mut Stepper,
+    monitor: &dyn Monitor,
+) -> Result<(Lts, Valuations), FlatHalt> {
+    let identity = Identity::new(flat, &mut stepper.compiler)?;
+    let mut vector = Vector::new(flat, &identity, cares.contains(&Care::LargeNumbers));
     let mut memory = flat.program.memory.clone();
     let mut odometer = BranchOdometer::default();
     flat.start.changes.iter().for_each(|change| memory.set_real(change.counter, change.by));
@@ -125,10 +186,12 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
         &mut memory,
         &mut odometer,
     )?;
-    if odometer.has_turned() || odometer.is_overtaxed || vector.slots.len() > FIELDS {
-        return Err(FlatHalt::Unfit);
+    if odometer.has_turned() || odometer.is_overtaxed {
+        return Err(FlatHalt::unfit("its first state is left to chance"));
+    } else if vector.slots.len() > FIELDS {
+        return Err(FlatHalt::unfit("it has too many different components and tokens"));
     }
-    let first = first_vector(&flat, &mut vector, &mut memory)?;
+    let first = first_vector(flat, &mut vector, &mut memory)?;
     let declared = |(place, location): (usize, &'_ crate::flat::Location)| {
         let offers =
             location.alternatives.iter().enumerate().filter(|(_, it)| matches!(it.channel, Some(Value::Channel(_))));
@@ -136,14 +199,15 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
     };
     let mut search = FlatSearch {
         packed: Packed::new(stepper, &first),
-        plans: flat.commands.iter().map(|command| CommandPlan::new(command, &flat, &vector)).collect(),
+        plans: flat.commands.iter().map(|command| CommandPlan::new(command, flat, &vector)).collect(),
         pools: flat.pools.iter().map(|pool| vec![0.0; pool.count as usize]).collect(),
         greatest: first.iter().map(|&value| value.into()).collect(),
         unmade: flat.locations.iter().enumerate().flat_map(declared).collect(),
         moves: Vec::new(),
         movers: Vec::new(),
         row: Vec::new(),
-        flat: &flat,
+        finishing: cares.contains(&Care::Finishing).then(|| Finishing::new(flat, &vector)),
+        flat,
         stepper,
         identity,
         vector,
@@ -154,7 +218,7 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
     while !search.packed.is_done() {
         search.round(&mut watchdog).map_err(|halt| match halt {
             FlatHalt::Error(error) => FlatHalt::Error(with_hint(error, || search.describe_newest())),
-            FlatHalt::Unfit => FlatHalt::Unfit,
+            other => other,
         })?;
         if search.packed.looks_endless(|| sizes(&search.greatest)) {
             watchdog.warn_of_growth(search.packed.found, &search.describe_newest());
@@ -164,7 +228,7 @@ fn search(flat: Flat, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(L
     // It is copied for each state that is shown, which needs none of the results that the search remembered.
     let memory = Memory { words: memory.words, boxes: memory.boxes, ..Memory::default() };
     let (lts, vectors) = packed.finish();
-    Ok((lts, Valuations { flat, vector, memory, vectors }))
+    Ok((lts, Valuations { flat: flat.clone(), vector, memory, vectors }))
 }
 
 /// Takes the counters that have a field out of the `memory`, so that one which shares its field is 0 from now on.
@@ -183,7 +247,7 @@ fn first_vector(flat: &Flat, vector: &mut Vector, memory: &mut Memory) -> Result
             memory.set_real(counter, 0.0);
         }
     }
-    values.into_iter().map(|value| u32::try_from(value).map_err(|_| FlatHalt::Unfit)).collect()
+    values.into_iter().map(|value| u32::try_from(value).map_err(|_| FlatHalt::Needs(Care::LargeNumbers))).collect()
 }
 
 fn sizes(greatest: &[u64]) -> Vec<usize> {
@@ -206,7 +270,7 @@ impl FlatSearch<'_, '_> {
             self.expand()?;
             if self.packed.overflow {
                 if self.greatest.iter().any(|&value| value > u64::from(u32::MAX) / 2) {
-                    return Err(FlatHalt::Unfit);
+                    return Err(FlatHalt::Needs(Care::LargeNumbers));
                 }
                 return Ok(self.packed.repack(&sizes(&self.greatest))?);
             }

@@ -181,7 +181,7 @@ impl FlatSearch<'_, '_> {
             };
             draws = draws.iter().flat_map(extend).collect();
             if draws.len() > limits::OUTCOMES {
-                return Err(FlatHalt::Unfit);
+                return Err(FlatHalt::too_wide());
             }
         }
         draws.into_iter().try_for_each(|(open, weight)| limits::deeper(|| self.spread(open, chosen.clone(), weight)))
@@ -254,7 +254,7 @@ impl FlatSearch<'_, '_> {
             probabilities.push(self.odometer.probability());
         }
         if self.odometer.is_overtaxed || probabilities.len() > limits::OUTCOMES {
-            return Err(FlatHalt::Unfit);
+            return Err(FlatHalt::too_wide());
         }
         self.packed.batch.spreads.extend((probabilities.len() > 1).then_some((first, probabilities)));
         Ok(())
@@ -303,6 +303,9 @@ impl FlatSearch<'_, '_> {
             if fields[*counter as usize].get(key) == 0 {
                 variables.iter().for_each(|&variable| fields[variable as usize].set(key, 0));
             }
+        }
+        if let Some(finishing) = self.finishing.as_mut().filter(|_| !packed.overflow) {
+            finishing.normalise(key, &packed.current, fields, flat, vector, &mut self.stepper.compiler);
         }
         Ok(())
     }

@@ -19,17 +19,23 @@ pub struct Vector {
     pub places: FxHashMap<Register, u32>,
     /// The reals and the boxed values that variables have had. The first stands for none.
     values: IndexSet<Value, FxBuildHasher>,
+    /// Whether whole numbers are among those.
+    interns_numbers: bool,
 }
 
 impl Vector {
-    pub fn new(flat: &Flat, identity: &Identity) -> Self {
+    pub fn new(flat: &Flat, identity: &Identity, interns_numbers: bool) -> Self {
         let mut written = FxHashSet::default();
         for command in &flat.commands {
             written
                 .extend(command.changes.iter().map(|change| change.counter).chain(flat.program.writes(command.effect)));
         }
-        let mut vector =
-            Self { slots: Vec::new(), places: FxHashMap::default(), values: IndexSet::from_iter([Value::Unset]) };
+        let mut vector = Self {
+            slots: Vec::new(),
+            places: FxHashMap::default(),
+            values: IndexSet::from_iter([Value::Unset]),
+            interns_numbers,
+        };
         let mut shared = FxHashMap::default();
         for (location, representative) in flat.locations.iter().zip(&identity.representatives) {
             if representative.is_some() && written.contains(&location.counter) {
@@ -63,8 +69,8 @@ impl Vector {
         match kind {
             Type::Count => f64::from_bits(word) as i64 as u64,
             Type::Bool => word,
-            Type::Int => word << 1 ^ ((word as i64) >> 63) as u64,
-            Type::Real | Type::Boxed => self.intern(memory.value(&Operand::Dynamic(register, kind))),
+            Type::Int if !self.interns_numbers => word << 1 ^ ((word as i64) >> 63) as u64,
+            Type::Int | Type::Real | Type::Boxed => self.intern(memory.value(&Operand::Dynamic(register, kind))),
         }
     }
 
@@ -79,8 +85,10 @@ impl Vector {
         match kind {
             Type::Count => memory.set_real(register, number as i64 as f64),
             Type::Bool => memory.words[register.index()] = number,
-            Type::Int => memory.words[register.index()] = number >> 1 ^ (number & 1).wrapping_neg(),
-            Type::Real | Type::Boxed => memory.set(register, kind, self.values[number as usize].clone()),
+            Type::Int if !self.interns_numbers => {
+                memory.words[register.index()] = number >> 1 ^ (number & 1).wrapping_neg()
+            }
+            Type::Int | Type::Real | Type::Boxed => memory.set(register, kind, self.values[number as usize].clone()),
         }
     }
 }

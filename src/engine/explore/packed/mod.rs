@@ -8,7 +8,7 @@ mod numbering;
 
 use std::collections::VecDeque;
 
-pub use self::layout::FieldLayout;
+pub use self::layout::{Field, FieldLayout};
 use self::numbering::{Clerk, SuccessorBatch};
 use super::general::{Support, push_transitions};
 use super::observer::StateObserver;

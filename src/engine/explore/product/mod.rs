@@ -19,6 +19,8 @@ use crate::diagnostic::Result;
 use crate::engine::bag::Bag;
 use crate::lts::{Lts, ObservationId, StateId};
 use crate::monitor::Monitor;
+use crate::rows::CompressedRows;
+use crate::scc::Sccs;
 
 /// Gives nothing if the system does not keep a frame of at least two cells.
 pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) -> Result<Option<(Lts, Words)>> {
@@ -26,9 +28,11 @@ pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) ->
     for attempt in 0.. {
         match search(&plan, stepper, monitor) {
             Ok((lts, vectors, cells)) => {
+                let may_be_symmetric = cells.rigidity.is_shared && stepper.collects_garbage();
                 let cells =
                     cells.cells.into_iter().map(|it| (it.spots, it.locals.into_iter().map(|it| it.bag).collect()));
-                return Ok(Some((lts, Words { plan, vectors, cells: cells.collect() })));
+                let words = Words { plan, vectors, cells: cells.collect() };
+                return Ok((!may_be_symmetric || !words.has_garbage(&lts, stepper)).then_some((lts, words)));
             }
             Err(TableHalt::Error(error)) => return Err(error),
             Err(TableHalt::Unfit) => break,
@@ -50,6 +54,20 @@ impl Words {
     pub fn state(&self, id: StateId) -> State {
         let cells = self.cells.iter().zip(self.vectors.values(id));
         assemble(&self.plan, cells.map(|((spots, bags), local)| (&spots[..], &*bags[local as usize])))
+    }
+
+    /// Garbage stays for good, so it shows in each state of some bottom component.
+    fn has_garbage(&self, lts: &Lts, stepper: &mut Stepper) -> bool {
+        let mut graph = CompressedRows::<u32>::default();
+        for state in lts.states() {
+            lts.outgoing(state)
+                .iter()
+                .flat_map(|step| lts.support(step.target))
+                .for_each(|(next, _)| graph.push(next.0));
+            graph.end_row();
+        }
+        let components = Sccs::new(lts.state_count(), [0], |state| &graph[state]);
+        components.bottoms(|state| &graph[state]).any(|states| stepper.garbage_in(&self.state(StateId(states[0]))) > 0)
     }
 }
 
@@ -82,7 +100,8 @@ fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Resu
         // Cells cannot see who else holds a name. Garbage that piles up soon shows in the newest states.
         if search.packed.found > inspected + inspected / 2 {
             inspected = search.packed.found;
-            if search.stepper.piles_up(&search.newest()) || !search.cells.rigidity.holds() {
+            let tolerated = u64::from(!search.cells.rigidity.is_shared);
+            if search.stepper.garbage_in(&search.newest()) > tolerated || !search.cells.rigidity.holds() {
                 return Err(TableHalt::Unfit);
             }
         }

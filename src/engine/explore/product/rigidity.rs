@@ -25,7 +25,8 @@ pub struct Rigidity {
     sets: Interner<BTreeSet<u32>>,
     /// The sets that have had each shape, with its names there.
     holders: FxHashMap<PlacedShape, FxHashMap<usize, Names>>,
-    is_shared: bool,
+    /// Whether several sets have had one shape. Dropping garbage could then leave them interchangeable.
+    pub is_shared: bool,
 }
 
 impl Rigidity {
