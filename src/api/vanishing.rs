@@ -78,6 +78,9 @@ impl<'s> VanishingCounts<'s> {
         let starts_quickly =
             model.binders.is_empty() && !model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_)));
         if starts_quickly || self.analysis == Analysis::Solve {
+            // Most suspects are cleared by the first events of a run, at far less cost than by a search.
+            let stayed = self.trial(&Allowance::new(limits::ESTIMATE_SEARCH)).stayed;
+            self.suspects.retain(|suspect| !stayed.contains(&suspect.proc));
             found.extend(self.settle(limits::PROBED_STATES, &Allowance::new(limits::ESTIMATE_SEARCH)));
         }
         self.warnings(&found, None)
@@ -90,7 +93,7 @@ impl<'s> VanishingCounts<'s> {
             let found = self.settle(limits::STATES, monitor);
             return self.warnings(&found, None);
         }
-        let passed = self.probe().and_then(|probe| probe.passed_in_a_run(monitor).ok()).unwrap_or_default();
+        let passed = self.trial(monitor).only_passed;
         self.suspects.retain(|suspect| passed.contains(&suspect.proc));
         self.warnings(&self.suspects, Some("a trial run shows this, and a rare wait there would escape it"))
     }
@@ -101,6 +104,10 @@ impl<'s> VanishingCounts<'s> {
             Some(absent) => self.suspects.drain(..).filter(|suspect| absent.contains(&suspect.proc)).collect(),
             None => Vec::new(),
         }
+    }
+
+    fn trial(&self, monitor: &dyn Monitor) -> TrialRun {
+        self.probe().and_then(|probe| probe.trial(monitor).ok()).unwrap_or_default()
     }
 
     fn probe(&self) -> Option<PresenceModel> {
@@ -134,6 +141,13 @@ impl<'s> VanishingCounts<'s> {
     }
 }
 
+/// The definitions that one short run comes to.
+#[derive(Default)]
+struct TrialRun {
+    stayed: Vec<ProcId>,
+    only_passed: Vec<ProcId>,
+}
+
 /// A model with one more query for each of some definitions: whether a component is at it.
 struct PresenceModel {
     model: Model,
@@ -150,8 +164,7 @@ impl PresenceModel {
         Ok(self.select(|column| rows.iter().all(|row| row[column] == 0.0)))
     }
 
-    /// The definitions that one short run comes to, and never stays at.
-    fn passed_in_a_run(&self, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
+    fn trial(&self, monitor: &dyn Monitor) -> Result<TrialRun> {
         let options = RunOptions { watched: self.presence.clone(), read_often: true, ..RunOptions::default() };
         let mut run = Run::new(&self.model, self.root, &options).watched_by(monitor);
         run.restart(Rng::seed_from_u64(0))?;
@@ -168,7 +181,10 @@ impl PresenceModel {
             monitor.check()?;
             run.step()?;
         }
-        Ok(self.select(|index| passed[index] && !stayed[index]))
+        Ok(TrialRun {
+            stayed: self.select(|index| stayed[index]),
+            only_passed: self.select(|index| passed[index] && !stayed[index]),
+        })
     }
 
     fn select(&self, test: impl Fn(usize) -> bool) -> Vec<ProcId> {
