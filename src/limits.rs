@@ -69,6 +69,8 @@ pub const AUT_LINE: usize = 1 << 28;
 pub const AUT_OUTCOMES: usize = 50_000_000;
 /// States in which an observable is other than 0, if it is to be written to an `.imc` file.
 pub const EXPORTED_OBSERVABLE: usize = 5_000;
+/// Transitions and outcomes of a system that is drawn as SVG.
+pub const PICTURE_STEPS: usize = 500;
 /// Rules that the REPL applies to derive the steps of one state.
 pub const DERIVATIONS: usize = 1_000_000;
 /// Terms that one unfolding may visit in the REPL, which keeps them all.

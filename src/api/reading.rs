@@ -35,7 +35,7 @@ impl Language {
     fn of(path: &Path) -> Result<Self> {
         match &*path.extension().unwrap_or_default().to_string_lossy().to_lowercase() {
             "aut" => Ok(Self::Aldebaran),
-            written @ ("dot" | "drn") => {
+            written @ ("dot" | "drn" | "svg") => {
                 Err(Error::input(format!("cannot read `{}`: `.{written}` is only written", path.display())))
             }
             other => Ok(Importer::for_extension(other).map_or(Self::Imc, Self::Imported)),

@@ -127,6 +127,8 @@ pub enum Format {
     Aut { tau: Option<String> },
     /// Graphviz.
     Dot,
+    /// A picture of a small system.
+    Svg,
     /// Storm's explicit format.
     Drn,
     /// One process per state.
@@ -162,7 +164,8 @@ impl TransitionSystem<'_> {
         let warnings = match format {
             Format::Aut { tau } => aut::write(lts, out, tau.as_deref(), monitor)?,
             Format::Imc => lts::imc::write(lts, out, &name, monitor)?,
-            Format::Dot => lts::dot::write(lts, out, &name, monitor).map(|()| Vec::new())?,
+            Format::Dot => lts::picture::dot::write(lts, out, &name, monitor).map(|()| Vec::new())?,
+            Format::Svg => lts::picture::svg::write(lts, out, &name, monitor).map(|()| Vec::new())?,
             Format::Drn => lts::drn::write(lts, out, &self.counters, monitor)?,
         };
         Ok(Warning::all(warnings, &Sources::default()))

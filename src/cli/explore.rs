@@ -13,7 +13,7 @@ use crate::api::{self, ExploreOptions, Format, MinimiseOptions, Result, Transiti
 
 /// Build the transition system, and report its size and the shortest way to a deadlock
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  imc explore philosophers.imc -D N=3 -o philosophers.dot")]
+#[command(after_help = "Example:\n  imc explore philosophers.imc -D N=3 -o philosophers.svg")]
 pub struct ExploreArguments {
     pub file: PathBuf,
     #[command(flatten)]
@@ -46,7 +46,7 @@ pub struct ExploreFlags {
     pub subject: SystemFlags,
     #[command(flatten)]
     pub search: SearchFlags,
-    /// Write the system to a .aut, .dot, .drn (Storm) or .imc file
+    /// Write the system to a .aut, .dot, .drn (Storm), .imc or .svg file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Print one JSON object
@@ -92,9 +92,10 @@ impl ExploreFlags {
     fn export(&self) -> Result<Option<(Destination, Format)>> {
         let Some(path) = &self.output else { return Ok(None) };
         let file = Destination::new(path)?;
-        let format = match file.extension(&["aut", "dot", "drn", "imc"])? {
+        let format = match file.extension(&["aut", "dot", "drn", "imc", "svg"])? {
             "aut" => Format::Aut { tau: self.subject.input.reading.tau.clone() },
             "dot" => Format::Dot,
+            "svg" => Format::Svg,
             "drn" => Format::Drn,
             _ => Format::Imc,
         };

@@ -3,10 +3,10 @@
 pub mod aut;
 mod builder;
 mod compose;
-pub mod dot;
 pub mod drn;
 pub mod imc;
 mod output;
+pub mod picture;
 #[cfg(test)]
 pub mod samples;
 mod search;

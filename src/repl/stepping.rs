@@ -129,7 +129,7 @@ impl Session<'_> {
         let is_dot = |file: &Path| file.extension().is_some_and(|it| it.eq_ignore_ascii_case("dot") || it == "gv");
         self.walking(|_, semantics, walk| match file {
             _ if semantics.model.fact_types.is_empty() => Err(Error::input("the model has no tokens, nodes or edges")
-                .note("`:explore -o FILE.dot` draws its transition system")),
+                .note("`:explore -o FILE.svg` draws its transition system")),
             None => Ok(listing::all_facts(semantics.model, walk.here())),
             Some(file) if is_dot(file) => {
                 files::write(file, &graph::dot(semantics.model, &walk.here().state.facts))?;

@@ -2,13 +2,13 @@
 
 use std::io::Write;
 
-use super::output::{Output, abridge};
-use super::{Label, Lts, StateId, Target, Timing};
+use super::{distributions, label_text, state_text};
 use crate::diagnostic::Result;
+use crate::lts::output::Output;
+use crate::lts::{Label, Lts, StateId, Target};
 use crate::monitor::Monitor;
 use crate::number;
 
-/// Delays are dashed, and a distribution is a point with dotted arrows. A state shows its observables.
 pub fn write(lts: &Lts, out: &mut dyn Write, name: &dyn Fn(StateId) -> String, monitor: &dyn Monitor) -> Result<()> {
     let mut out = Output::new(out, monitor);
     writeln!(
@@ -16,11 +16,7 @@ pub fn write(lts: &Lts, out: &mut dyn Write, name: &dyn Fn(StateId) -> String, m
         "digraph {{\n  node [shape=box, style=rounded];\n  start [shape=none, label=\"\", width=0, height=0];"
     )?;
     for state in lts.states() {
-        let mut text = abridge(&name(state));
-        for (name, &value) in lts.observations.names.iter().zip(lts.observations.of(state).unwrap_or_default()) {
-            text += &format!("\n{name} = {}", number::tidy(value));
-        }
-        writeln!(out, "  {} [label={}];", state.0, quote(&text))?;
+        writeln!(out, "  {} [label={}];", state.0, quote(&state_text(lts, state, &name(state))))?;
     }
     writeln!(out, "  start -> {};", node(lts.initial))?;
     let styles: Vec<String> = lts.labels.all().iter().map(|&label| style(lts, label)).collect();
@@ -29,13 +25,10 @@ pub fn write(lts: &Lts, out: &mut dyn Write, name: &dyn Fn(StateId) -> String, m
             writeln!(out, "  {} -> {} [{}];", state.0, node(step.target), styles[step.label.index()])?;
         }
     }
-    let mut drawn = vec![false; lts.distributions().len()];
-    for target in lts.transitions().iter().map(|step| step.target).chain([lts.initial]) {
-        if target.distribution().is_some_and(|index| !std::mem::replace(&mut drawn[index], true)) {
-            writeln!(out, "  {} [shape=point];", node(target))?;
-            for (state, p) in lts.support(target) {
-                writeln!(out, "  {} -> {} [label=\"{}\", style=dotted];", node(target), state.0, number::tidy(p))?;
-            }
+    for target in distributions(lts) {
+        writeln!(out, "  {} [shape=point];", node(target))?;
+        for (state, p) in lts.support(target) {
+            writeln!(out, "  {} -> {} [label=\"{}\", style=dotted];", node(target), state.0, number::tidy(p))?;
         }
     }
     writeln!(out, "}}")?;
@@ -50,11 +43,7 @@ fn node(target: Target) -> String {
 }
 
 fn style(lts: &Lts, label: Label) -> String {
-    let text = match (lts.labels[label.action].name.as_str(), label.timing) {
-        ("tau", Timing::Rate(rate)) => number::tidy(rate),
-        (name, Timing::Rate(rate)) => format!("{}, {}", abridge(name), number::tidy(rate)),
-        (name, _) => abridge(name),
-    };
+    let text = label_text(lts, label);
     format!("label={}{}", quote(&text), if label.timing.is_immediate() { "" } else { ", style=dashed" })
 }
 
