@@ -180,15 +180,11 @@ impl Division {
     }
 }
 
-fn is_constant(expr: &Expr) -> bool {
-    expr.slots().is_empty() && !super::tokens::reads_state(expr)
-}
-
 /// The type of the one token that an atom names, if it does so without variables.
 fn named_token(model: &Model, atom: &Atom) -> Option<FactTypeId> {
     let Relation::Fact(kind) = atom.relation else { return None };
     let args = atom.args.as_deref().unwrap_or_default();
-    let is_named = args.iter().all(|arg| matches!(arg, Arg::Equal(expr) if is_constant(expr)));
+    let is_named = args.iter().all(|arg| matches!(arg, Arg::Equal(expr) if expr.is_constant()));
     (model[kind].kind == FactKind::Token && args.len() == model[kind].attributes.len() && is_named).then_some(kind)
 }
 
@@ -196,11 +192,11 @@ fn named_token(model: &Model, atom: &Atom) -> Option<FactTypeId> {
 /// come to an error, nor to clash.
 fn can_delegate(model: &Model, Match { pattern, timing, general, .. }: &Match) -> bool {
     let others: Vec<&Atom> = pattern.atoms.iter().filter(|atom| named_token(model, atom).is_none()).collect();
-    let is_plain = |expr: &Expr| matches!(expr.kind, ExprKind::Var(_)) || is_constant(expr);
+    let is_plain = |expr: &Expr| matches!(expr.kind, ExprKind::Var(_)) || expr.is_constant();
     let relations: FxHashSet<Relation> = pattern.atoms.iter().map(|atom| atom.relation).collect();
     let is_timing_constant = match timing {
         MatchTiming::Immediate => true,
-        MatchTiming::Each(rate) | MatchTiming::Shared(rate) => !general && is_constant(rate),
+        MatchTiming::Each(rate) | MatchTiming::Shared(rate) => !general && rate.is_constant(),
     };
     is_timing_constant
         && others.len() < pattern.atoms.len().min(2)

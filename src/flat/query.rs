@@ -52,9 +52,7 @@ impl Flattener<'_, '_> {
         }
         let before = self.code.block.len();
         let value = self.add_up(id, scope)?;
-        if self.code.block.len() == before
-            && self.model[id].parts().iter().all(|part| part.slots().is_empty() && !reads_state(part))
-        {
+        if self.code.block.len() == before && self.model[id].parts().iter().all(|part| part.is_constant()) {
             self.totals.of_queries.insert(id, value.clone());
         }
         Ok(value)

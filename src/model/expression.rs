@@ -99,6 +99,12 @@ pub enum Operation {
 }
 
 impl Expr {
+    /// Whether it has no variable, and does not look at the state.
+    pub fn is_constant(&self) -> bool {
+        use ExprKind::*;
+        !self.has(|kind| matches!(kind, Var(_) | Query(_) | Observable(_) | Deadlock))
+    }
+
     /// Whether it, or any expression in it, is of a kind that passes the test.
     pub fn has(&self, test: impl Fn(&ExprKind) -> bool) -> bool {
         let mut found = false;

@@ -47,18 +47,13 @@ pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<ThresholdTest> {
                 ExprKind::Builtin(Builtin::Min | Builtin::Max, args) if args.len() == 2 => [&args[0], &args[1]],
                 _ => return,
             };
-            for [compared, other] in [[left, right], [right, left]].into_iter().filter(|it| !is_constant(it[0])) {
+            for [compared, other] in [[left, right], [right, left]].into_iter().filter(|it| !it[0].is_constant()) {
                 let threshold = threshold(model, other, owner);
                 found.push(ThresholdTest { coordinate: coordinate(model, compared, owner), threshold });
             }
         });
     }
     found
-}
-
-fn is_constant(expr: &Expr) -> bool {
-    use ExprKind::*;
-    !expr.has(|kind| matches!(kind, Var(_) | Query(_) | Observable(_) | Deadlock))
 }
 
 /// `owner` is the definition whose variables the expression has, if it is one of a process.
@@ -82,7 +77,7 @@ fn coordinate(model: &Model, expr: &Expr, owner: Option<ProcId>) -> Option<Coord
 }
 
 fn threshold(model: &Model, expr: &Expr, owner: Option<ProcId>) -> Threshold {
-    match is_constant(expr).then(|| model.eval(expr, &mut Frame::default())) {
+    match expr.is_constant().then(|| model.eval(expr, &mut Frame::default())) {
         Some(Ok(value)) => Threshold::Constant(value.real()),
         _ => coordinate(model, expr, owner)
             .filter(|it| it.argument.is_some())
