@@ -127,6 +127,10 @@ pub enum Code {
     Kappa3Syntax,
     /// Unfolding a call failed, and a note names the call.
     InCall,
+    /// A general delay, where only rates will do.
+    GeneralDelay,
+    /// An input whose values cannot be listed.
+    EndlessInput,
 }
 
 /// One message to the user. Its first label marks the cause.

@@ -128,3 +128,11 @@ pub const FLAT_COUNTERS: usize = 2_000;
 pub const FLAT_WORK: usize = 300_000;
 /// Steps at one instant of a run, besides 20 for each component and fact that there was before.
 pub const IMMEDIATE_STEPS: u64 = 2_000_000;
+/// Combinations of values that one receive can take from its ranges, or from the environment.
+pub const ARRIVALS: usize = 1_000_000;
+/// Ways of identifying free names that `--substitutions` tries.
+pub const SUBSTITUTIONS: usize = 25_000;
+/// Ways of pairing the names of two states that `minimise` tries.
+pub const PAIRINGS: usize = 50_000;
+/// Names from outside, or sent there, that one state holds.
+pub const PUBLIC_NAMES: usize = 1_000;

@@ -1,6 +1,6 @@
 //! What can be asked of a system. The front end reads these, and the analyses answer them.
 
-/// The bisimilarities.
+/// The relations by which two systems can be compared. The first four are bisimilarities.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Equivalence {
@@ -13,23 +13,81 @@ pub enum Equivalence {
     /// Weak, but a first internal step must be matched, so that related terms can replace each other in a choice.
     #[default]
     Congruence,
+    /// The same sequences of steps are possible.
+    Trace,
+    /// The same sequences of visible steps are possible.
+    WeakTrace,
+    /// Each side can follow the other step by step.
+    Simulation,
+    /// Each side can follow the other's visible steps.
+    WeakSimulation,
 }
 
 impl Equivalence {
-    pub(crate) const ALL: [Self; 4] = [Self::Strong, Self::Branching, Self::Weak, Self::Congruence];
+    pub(crate) const BISIMILARITIES: [Self; 4] = [Self::Strong, Self::Branching, Self::Weak, Self::Congruence];
+    /// Those that come from a preorder, so that one side can refine the other.
+    pub(crate) const PREORDERS: [Self; 4] = [Self::Trace, Self::WeakTrace, Self::Simulation, Self::WeakSimulation];
 
-    /// The name in `assert`, on the command line and in JSON.
+    pub(crate) fn all() -> impl Iterator<Item = Self> + Clone {
+        Self::BISIMILARITIES.into_iter().chain(Self::PREORDERS)
+    }
+
+    /// The name on the command line and in JSON. An `assert` has `_` in place of `-`.
     pub fn name(self) -> &'static str {
         match self {
             Self::Strong => "strong",
             Self::Branching => "branching",
             Self::Weak => "weak",
             Self::Congruence => "congruence",
+            Self::Trace => "trace",
+            Self::WeakTrace => "weak-trace",
+            Self::Simulation => "simulation",
+            Self::WeakSimulation => "weak-simulation",
         }
     }
 
+    /// In either spelling.
     pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|relation| relation.name() == name)
+        Self::all().find(|relation| relation.name() == name.replace('_', "-"))
+    }
+
+    pub(crate) fn is_bisimilarity(self) -> bool {
+        Self::BISIMILARITIES.contains(&self)
+    }
+
+    /// Whether `tau` steps can go unmatched.
+    pub(crate) fn abstracts(self) -> bool {
+        !matches!(self, Self::Strong | Self::Trace | Self::Simulation)
+    }
+
+    /// The bisimilarity by which a system can be reduced first: itself, or a finer one that is quick to work out.
+    pub(crate) fn reduction(self) -> Self {
+        match self {
+            Self::Trace | Self::Simulation => Self::Strong,
+            Self::WeakTrace | Self::WeakSimulation => Self::Branching,
+            bisimilarity => bisimilarity,
+        }
+    }
+}
+
+/// What a comparison asks besides its relation. Each is a flag of `equiv`, and a word before the relation in `assert`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Qualifiers {
+    pub refines: bool,
+    pub untimed: bool,
+    pub structural: bool,
+    pub substitutions: bool,
+}
+
+impl Qualifiers {
+    pub fn by_name(&mut self) -> [(&'static str, &mut bool); 4] {
+        let Self { refines, untimed, structural, substitutions } = self;
+        [("refines", refines), ("untimed", untimed), ("structural", structural), ("substitutions", substitutions)]
+    }
+
+    /// The names of those that are asked for.
+    pub fn names(mut self) -> Vec<&'static str> {
+        self.by_name().into_iter().filter(|(_, is_set)| **is_set).map(|(name, _)| name).collect()
     }
 }
 

@@ -93,7 +93,7 @@ fn why_shows_the_derivation() {
     session("chan x(int) @ 2 ;; x!(7).0 | x?(n).a(n).0 ;; :why 1").prints(
         "[handshake] x!(7).0 | x?(n).a(n).0  ─(2)→  0 | a(7).0
 ├─ [prefix] x!(7).0  ─x!(7)→  0
-└─ [prefix] x?(n).a(n).0  ─x?→  a(n).0\n",
+└─ [prefix] x?(n).a(n).0  ─x?(n)→  a(n).0\n",
     );
 }
 

@@ -22,7 +22,7 @@ fn a_comparison_of_invisible_channels_is_said_to_be_empty() {
     const EMPTY: &str = "neither does anything that can be seen";
     for (left, right) in [("Buffer", "Wrong"), ("Buffer|Blind", "Wrong|Blind")] {
         let folder = model(&format!("{BUFFERS} assert weak({left}, {right})"));
-        let checked = folder.run("check m.imc --json").exits(0).says(EMPTY).says("got(m)").says("m.imc:6");
+        let checked = folder.run("check m.imc --json").exits(0).says(EMPTY).says("visible port").says("m.imc:6");
         assert_eq!(checked.json()["warnings"].as_array().unwrap().len(), 1);
         for options in ["", "--compositional", "--closed"] {
             folder.run(&format!("equiv m.imc --left {left} --right {right} {options}")).exits(0).says(EMPTY);
@@ -33,6 +33,9 @@ fn a_comparison_of_invisible_channels_is_said_to_be_empty() {
     let followed =
         format!("{BUFFERS} assert not weak(Buffer | User, Wrong | User) assert weak(Buffer | User, rec X. got(1).X)");
     is_silent(model(&followed).run("check m.imc").exits(0));
+    let ports =
+        "proc Buffer = accept?(m in 0..3).deliver!(m).Buffer  proc Wrong = accept?(m in 0..3).deliver!(m + 1).Wrong";
+    is_silent(model(&format!("{ports} assert not weak(Buffer, Wrong)")).run("check m.imc").exits(0));
     is_silent(
         model("assert not strong(x?.x!.0, x?.0)  assert weak(new x in x!.0 | x?.0, 0)").run("check m.imc").exits(0),
     );
@@ -161,15 +164,15 @@ fn following_a_hint_gives_the_model_that_was_meant() {
         ),
         (
             "proc P = 'a(3).0 | a(x).b(x).0",
-            "`chan a(int)`",
-            "chan a(int) proc P = a!(3).0 | a?(x).b(x).0",
+            "`a!(v).P` for CCS's `'a(v).P`, and `a?(x).Q`",
+            "proc P = new a in a!(3).0 | a?(x).b(x).0",
             "tau.b(3).0",
         ),
         ("proc P = a!.b.0 | a.0", "write `a?.P` in place of `a.P`", "proc P = new a in a!.b.0 | a?.0", "tau.b.0"),
         (
             "proc P = x<y>.0 | x(z).z<>.0",
             "`x!(y).P` to send `y`, and `x?(z).Q`",
-            "chan x(chan)  proc P = x!(y).0 | x?(z).z!.0",
+            "proc P = new x in x!(y).0 | x?(z).z!.0",
             "tau.y!.0",
         ),
         ("proc P = x(z).0", "a receive is `x?(z).P`", "chan x(int)  proc P = x?(z).b(z).0 | x!(1).0", "tau.b(1).0"),

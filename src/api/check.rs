@@ -1,11 +1,10 @@
 //! The assertions of a model.
 
-use super::compare::{ComparedPair, compare_roots};
+use super::compare::compare_roots;
 use super::explore::search;
 use super::space::BuildOptions;
-use super::{CompareOptions, Error, ExploreOptions, Result, System, Warning, invisible};
+use super::{CompareOptions, Error, ExploreOptions, Result, System, Warning};
 use crate::diagnostic::Diagnostic;
-use crate::engine::ChannelUse;
 use crate::model::{self, Claim};
 use crate::monitor::Monitor;
 
@@ -75,18 +74,15 @@ fn decide(
     let CheckOptions { closed, max_states } = *options;
     monitor.check()?;
     match assertion.claim {
-        Claim::Equivalent(relation, left, right) => {
-            let options = CompareOptions { relation, closed, max_states, ..CompareOptions::default() };
-            let ComparedPair { comparison, operands } =
-                compare_roots([(system, Some(left)), (system, Some(right))], &options, monitor)?;
-            if comparison.equivalent {
-                *warnings = match invisible::vacuity(&operands) {
-                    Some(warning) => Warning::all([warning.at(assertion.span)], &system.sources),
-                    // An offer that is left over after some handshakes is often the very point of a law.
-                    None => invisible::unmatched_offers(&operands, &options, ChannelUse::never_met),
-                };
-            }
-            Ok((comparison.equivalent, comparison.explanation().unwrap_or("the two are equivalent").to_owned()))
+        Claim::Related(relation, qualifiers, roots) => {
+            let options = CompareOptions { closed, max_states, ..CompareOptions::asking(relation, qualifiers) };
+            let comparison =
+                compare_roots(roots.map(|root| (system, Some(root))), Some(assertion.span), &options, monitor)?;
+            let holds = if qualifiers.refines { "the left side refines the right" } else { "the two are equivalent" };
+            let mut reason = comparison.explanation().unwrap_or(holds).to_owned();
+            reason.extend(comparison.caveat().filter(|_| !comparison.equivalent).map(|caveat| format!("\n{caveat}")));
+            warnings.extend(comparison.warnings.into_iter().filter(|_| comparison.equivalent));
+            Ok((comparison.equivalent, reason))
         }
         Claim::DeadlockFree(root) => {
             let options = ExploreOptions { closed, max_states, ..ExploreOptions::default() };

@@ -59,17 +59,26 @@ pub(super) fn search<'s>(
     mut build_options: BuildOptions,
     monitor: &dyn Monitor,
 ) -> Result<Exploration<'s>> {
-    build_options.generation.symbolic = true;
+    build_options.generation.delays = crate::engine::DelayReading::Symbolic;
     let space = NamedLts::build(system, &build_options, monitor)?;
     let states = if let NamedLts::Generated(space) = &space { Some(&space.states) } else { None };
     let symbolic = states.is_some_and(|states| states.is_symbolic());
     let lts = space.lts();
     let trace = if lts.deadlock_count() > 0 { lts.trace_to_deadlock() } else { None };
-    let deadlock = trace.map(|trace| Deadlock {
-        trace: trace.steps.iter().map(|&(label, _)| lts.describe(label)).collect(),
-        state: space.describe(trace.end()),
-        waiting: states.map(|states| states.waiting(trace.end())),
-        only_possible: symbolic,
+    let deadlock = trace.map(|trace| {
+        let (labels, names) = match space.automaton() {
+            None => (trace.steps.iter().map(|&(label, _)| lts.describe(label)).collect(), Vec::new()),
+            Some(automaton) => {
+                let path: Vec<_> = [trace.start].into_iter().chain(trace.steps.iter().map(|step| step.1)).collect();
+                automaton.spelt_path(&path, &space.interface().port_names())
+            }
+        };
+        Deadlock {
+            trace: labels,
+            state: space.describe_with(trace.end(), &names),
+            waiting: states.map(|states| states.waiting(trace.end(), &names)),
+            only_possible: symbolic,
+        }
     });
     let counted = system.model.counters.iter().filter(|_| build_options.generation.count_actions);
     let counters = counted.map(|counter| system.model.show_counter(counter)).collect();

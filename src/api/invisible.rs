@@ -27,21 +27,26 @@ impl<'a> ComparedSide<'a> {
 
     /// Beside a partner, the system would behave in ways that its transitions do not show.
     fn unmatched_offers(&self, offer: fn(ChannelUse) -> Option<TermId>) -> Vec<Warning> {
-        let warn = |(usage, Channel { name, .. }): (&ChannelUse, &Channel)| {
+        let warn = |(usage, channel @ Channel { name, .. }): (&ChannelUse, &Channel)| {
             let warning = Diagnostic::warning(format!("an offer on the channel `{name}` is left unmatched for good"));
             let note = "a declared channel is never visible, so the verdict does not carry over to a system in which others use it";
-            Some(warning.at(self.system.model[offer(*usage)?].span).note(note).note(advice(name)))
+            Some(warning.at(self.system.model[offer(*usage)?].span).note(note).note(advice(channel)))
         };
         Warning::all(self.channels().filter_map(warn), &self.system.sources)
     }
 }
 
-fn advice(channel: &str) -> String {
-    format!(
-        "put a partner beside each side that sends to it and shows its answers as actions, as in \
-         `P | ask!(1).answer?(m).got(m).0`; \
-         or, if `{channel}` has no payload or rate, leave out `chan {channel}` to make it a visible port"
-    )
+fn advice(channel: &Channel) -> String {
+    let name = &channel.name;
+    let partner = "put a partner beside each side that sends to it and shows its answers as actions, as in \
+                   `P | ask!(1).answer?(m).got(m).0`";
+    match channel.rate {
+        f64::INFINITY => format!(
+            "leave out `chan {name}` to make it a visible port, and give a range to each input of a number, as in \
+             `{name}?(m in 0..3)`"
+        ),
+        _ => format!("a channel with a rate cannot be a visible port, so {partner}"),
+    }
 }
 
 /// The warning for two equivalent sides that work through declared channels alone.
@@ -54,7 +59,7 @@ pub fn vacuity(sides: &[ComparedSide; 2]) -> Option<Diagnostic> {
     Some(
         warning
             .note(format!("they use only declared channels such as `{name}`, which are invisible"))
-            .note(advice(name)),
+            .note(advice(left.1)),
     )
 }
 

@@ -13,6 +13,7 @@ mod estimate;
 pub mod experiment;
 mod explore;
 mod invisible;
+mod minimise;
 pub mod part;
 mod reading;
 pub mod report;
@@ -20,14 +21,16 @@ mod simulate;
 mod solve;
 mod space;
 mod specification;
+mod substitution;
 mod system;
 mod vanishing;
 
 pub use crate::diagnostic::{Error, Result, Warning};
 pub use check::{Assertion, CheckOptions, check};
-pub use compare::{CompareOptions, Comparison, MinimiseOptions, Reduction, compare, minimise};
+pub use compare::{CompareOptions, Comparison, compare};
 pub use estimate::{EstimateOptions, estimate};
 pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
+pub use minimise::{MinimiseOptions, Reduction, minimise};
 #[cfg(test)]
 pub(crate) use reading::Language;
 pub use reading::ReadOptions;
@@ -35,6 +38,8 @@ pub(crate) use reading::{ModelSource, Text, read_program, read_together};
 pub use simulate::{Series, SimulateOptions, Simulation, final_graph, simulate, trace};
 pub use solve::{Answer, Solution, SolveOptions, solve};
 pub(crate) use solve::{PartialSolution, solve_each};
+#[cfg(test)]
+pub(crate) use space::{BuildOptions, NamedLts};
 pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
 pub(crate) use system::Start;

@@ -99,7 +99,7 @@ impl ModelSource<'_> {
 }
 
 enum Unfinished {
-    Done(Specification),
+    Done(Box<Specification>),
     Transitions(String, aut::Parsed),
 }
 
@@ -121,7 +121,7 @@ pub fn read_together(
         None => Internal::Guessed,
     };
     let finish = |draft: Result<Unfinished>| match draft? {
-        Unfinished::Done(specification) => Ok(specification),
+        Unfinished::Done(specification) => Ok(*specification),
         Unfinished::Transitions(name, parsed) => {
             let mut imported = parsed.assemble(internal, monitor)?;
             let warnings = std::mem::take(&mut imported.warnings);
@@ -174,10 +174,11 @@ fn draft(source: ModelSource, additions: &[Text], loader: &dyn Loader, monitor: 
             if let (Content::Program(program), [_, ..]) = (&mut content, additions) {
                 include(Arc::make_mut(program), &mut sources, additions, loader).map_err(|it| it.located(&sources))?;
             }
-            return Ok(Unfinished::Done(Specification { sources, content, ..specification.clone() }));
+            return Ok(Unfinished::Done(Box::new(Specification { sources, content, ..specification.clone() })));
         }
     };
-    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader).map(Unfinished::Done)
+    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader)
+        .map(|it| Unfinished::Done(Box::new(it)))
 }
 
 /// Whether some file has the label `i`, and one shows that this is not the internal action: by having `tau` beside it, or

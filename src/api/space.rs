@@ -6,10 +6,12 @@ use std::sync::Arc;
 use super::specification::Content;
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
-use crate::diagnostic::Sources;
-use crate::engine::{self, ChannelUse, Composed, Generation, StateSpace};
+use crate::diagnostic::{Diagnostic, Sources};
+use crate::engine::{self, ChannelUse, Composed, DelayReading, Generation, StateSpace};
+use crate::limits;
+use crate::lts::nominal::{Automaton, Naming, WrittenOut};
 use crate::lts::{self, Lts, StateId, aut};
-use crate::model::ProcId;
+use crate::model::{Interface, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 
@@ -48,6 +50,17 @@ pub(crate) enum NamedLts<'s> {
         lts: Box<Lts>,
         representatives: Vec<StateId>,
     },
+    /// The same for a system that passes names, with the skeleton of the quotient.
+    ReducedAutomaton {
+        source: Box<NamedLts<'s>>,
+        lts: Box<Lts>,
+        quotient: Box<bisim::nominal::Quotient>,
+    },
+    /// A system that passes names, with those in its labels.
+    WrittenOut {
+        source: Box<NamedLts<'s>>,
+        written: Box<WrittenOut>,
+    },
 }
 
 impl<'s> NamedLts<'s> {
@@ -58,14 +71,17 @@ impl<'s> NamedLts<'s> {
 
     pub fn build(system: &'s System, build_options: &BuildOptions, monitor: &dyn Monitor) -> Result<Self> {
         let generation = &build_options.generation;
+        let is_untimed = generation.delays == DelayReading::Untimed;
         if let Content::Transitions(imported) = &system.specification.content {
-            let imported = if generation.closed { Arc::new((**imported).clone().close()?) } else { imported.clone() };
+            let is_closed = generation.closed && !is_untimed;
+            let imported = if is_closed { Arc::new((**imported).clone().close()?) } else { imported.clone() };
             if imported.lts.state_count() > generation.max_states {
                 let message = format!("the system has more than {} states", generation.max_states);
                 return Err(Error::limit(message));
             }
-            return Ok(Self::Imported(imported));
+            return if is_untimed { Self::Imported(imported).untimed() } else { Ok(Self::Imported(imported)) };
         }
+        let system = if is_untimed { system.without_chance()? } else { system };
         let root = build_options.root.map_or_else(|| system.root(), Ok)?;
         if let Some(relation) = build_options.compositional {
             // Only the form that minds timelocks survives composition.
@@ -81,30 +97,92 @@ impl<'s> NamedLts<'s> {
         Ok(Self::Generated(Box::new(space)))
     }
 
+    /// The state that a distribution becomes is named after its first.
+    fn untimed(self) -> Result<Self> {
+        let firsts = self.lts().distributions().iter().map(|support| support[0].0);
+        let representatives = self.lts().states().chain(firsts).collect();
+        Ok(Self::Reduced { lts: Box::new(self.lts().untimed()?), source: Box::new(self), representatives })
+    }
+
+    /// Of a system that passes names, this is only the skeleton.
     pub fn lts(&self) -> &Lts {
         match self {
             Self::Generated(space) => &space.lts,
             Self::Composed(composed) => &composed.lts,
             Self::Imported(imported) => &imported.lts,
-            Self::Reduced { lts, .. } => lts,
+            Self::Reduced { lts, .. } | Self::ReducedAutomaton { lts, .. } => lts,
+            Self::WrittenOut { written, .. } => &written.lts,
         }
     }
 
-    pub fn describe(&self, state: StateId) -> String {
+    /// There is one if ports carry names.
+    pub fn automaton(&self) -> Option<&Automaton> {
         match self {
-            Self::Generated(space) => space.states.describe(state),
+            Self::Generated(space) => space.automaton.as_ref(),
+            Self::ReducedAutomaton { quotient, .. } => Some(&quotient.automaton),
+            _ => None,
+        }
+    }
+
+    fn source(&self) -> Option<&Self> {
+        match self {
+            Self::Generated(_) | Self::Composed(_) | Self::Imported(_) => None,
+            Self::Reduced { source, .. } | Self::ReducedAutomaton { source, .. } | Self::WrittenOut { source, .. } => {
+                Some(source)
+            }
+        }
+    }
+
+    pub fn is_imported(&self) -> bool {
+        matches!(self, Self::Imported(_)) || self.source().is_some_and(Self::is_imported)
+    }
+
+    pub fn interface(&self) -> Arc<Interface> {
+        match self {
+            Self::Generated(space) => space.states.interface(),
+            Self::Composed(composed) => composed.interface.clone(),
+            _ => self.source().map(Self::interface).unwrap_or_default(),
+        }
+    }
+
+    /// The automaton, if there is one, with a name in each place of its labels.
+    pub fn written_out(&self, max_states: usize, monitor: &dyn Monitor) -> Result<Option<WrittenOut>> {
+        let interface = self.interface();
+        let write =
+            |it: &Automaton| it.written_out(&it.initial, Naming::Reusing, &interface.port_names(), max_states, monitor);
+        self.automaton().map(write).transpose()
+    }
+
+    pub fn describe(&self, state: StateId) -> String {
+        self.describe_with(state, &[])
+    }
+
+    /// `names` has the spellings of those in the state's registers.
+    pub fn describe_with(&self, state: StateId, names: &[String]) -> String {
+        match self {
+            Self::Generated(space) => space.states.describe(state, names),
             Self::Composed(composed) => composed.describe(state),
             Self::Imported(imported) => imported.state_name(state),
             Self::Reduced { source, representatives, .. } => source.describe(representatives[state.index()]),
+            Self::ReducedAutomaton { source, quotient, .. } => {
+                let member = &quotient.representatives[state.index()];
+                let spelling = |&register: &u32| names.get(register as usize).map_or("_".to_owned(), String::clone);
+                source.describe_with(member.state, &member.names.iter().map(spelling).collect::<Vec<_>>())
+            }
+            Self::WrittenOut { source, written } => source.describe_written(written, state),
         }
+    }
+
+    fn describe_written(&self, written: &WrittenOut, state: StateId) -> String {
+        let (state, names) = written.origin(state);
+        self.describe_with(state, &names)
     }
 
     /// The states of the largest system that was held on the way to this one.
     pub fn peak_states(&self) -> usize {
         match self {
-            Self::Reduced { source, lts, .. } => source.peak_states().max(lts.state_count()),
             Self::Composed(composed) => composed.peak_states,
-            _ => self.lts().state_count(),
+            _ => self.source().map_or(0, Self::peak_states).max(self.lts().state_count()),
         }
     }
 
@@ -113,8 +191,7 @@ impl<'s> NamedLts<'s> {
         match self {
             Self::Generated(space) => space.states.channel_uses(),
             Self::Composed(composed) => composed.channel_uses.clone(),
-            Self::Imported(_) => Vec::new(),
-            Self::Reduced { source, .. } => source.channel_uses(),
+            _ => self.source().map(Self::channel_uses).unwrap_or_default(),
         }
     }
 }
@@ -159,15 +236,42 @@ impl TransitionSystem<'_> {
 
     /// Gives warnings of what the format loses, or what its readers would misread.
     pub fn write(&self, out: &mut dyn Write, format: &Format, monitor: &dyn Monitor) -> Result<Vec<Warning>> {
-        let lts = self.space.lts();
-        let name = |state| self.space.describe(state);
-        let warnings = match format {
+        let space = &self.space;
+        let written = match format {
+            Format::Imc => None,
+            Format::Svg => space.written_out(limits::PICTURE_STEPS, monitor)?,
+            _ => space.written_out(limits::STATES, monitor)?,
+        };
+        let lts = written.as_ref().map_or(space.lts(), |written| &written.lts);
+        let name =
+            |state| written.as_ref().map_or_else(|| space.describe(state), |it| space.describe_written(it, state));
+        let mut warnings = match format {
             Format::Aut { tau } => aut::write(lts, out, tau.as_deref(), monitor)?,
-            Format::Imc => lts::imc::write(lts, out, &name, monitor)?,
+            Format::Imc => self.write_model(out, monitor)?,
             Format::Dot => lts::picture::dot::write(lts, out, &name, monitor).map(|()| Vec::new())?,
             Format::Svg => lts::picture::svg::write(lts, out, &name, monitor).map(|()| Vec::new())?,
             Format::Drn => lts::drn::write(lts, out, &self.counters, monitor)?,
         };
+        warnings.extend((lts.state_count() != self.states()).then(|| {
+            Diagnostic::warning(format!(
+                "the file has {} states, as it spells out the names that each holds",
+                lts.state_count()
+            ))
+            .note("states that differ only in those names are counted as one, and an `.imc` file keeps them so")
+        }));
         Ok(Warning::all(warnings, &Sources::default()))
+    }
+
+    fn write_model(&self, out: &mut dyn Write, monitor: &dyn Monitor) -> Result<Vec<Diagnostic>> {
+        let lts = self.space.lts();
+        let interface = self.space.interface();
+        let plain =
+            (interface.has_values() && self.space.automaton().is_none()).then(|| Automaton::of(lts)).transpose()?;
+        let ports = self.space.automaton().or(plain.as_ref()).map(|automaton| lts::imc::Ports {
+            automaton,
+            names: interface.port_names(),
+            types: interface.declarations(),
+        });
+        lts::imc::write_with(lts, ports.as_ref(), out, &|state, names| self.space.describe_with(state, names), monitor)
     }
 }

@@ -1,10 +1,12 @@
 //! A checked model with the process that jobs work on.
 
+use std::sync::{Arc, OnceLock};
+
 use super::specification::Content;
 use super::{Error, Result, Specification, Warning};
 use crate::check::{self, Checked, Program, Request};
 use crate::diagnostic::{Diagnostic, Sources};
-use crate::model::{Expr, MeasureId, Model, ProcId, Value};
+use crate::model::{Expr, MeasureId, Model, ProcId, TermKind, Value};
 use crate::monitor::Monitor;
 use crate::semantics::Resumption;
 use crate::syntax;
@@ -49,6 +51,8 @@ pub struct System {
     pub(crate) condition: Option<Expr>,
     root: Option<ProcId>,
     warnings: Vec<Diagnostic>,
+    /// What [`System::without_chance`] gives, once it has been asked for.
+    chanceless: OnceLock<Box<System>>,
 }
 
 /// What a model is checked for.
@@ -58,6 +62,11 @@ enum CheckPurpose<'a> {
     /// Runs need something to observe, and may end on a condition.
     Runs {
         condition: Option<&'a str>,
+    },
+    /// See [`Request`].
+    Comparison {
+        without_chance: bool,
+        substitution: &'a [(Arc<str>, Arc<str>)],
     },
 }
 
@@ -100,7 +109,16 @@ impl System {
         };
         let specification = specification.clone();
         let selection = selection.clone();
-        Ok(Self { specification, selection, sources, model, condition: conditions.pop(), root, warnings })
+        Ok(Self {
+            specification,
+            selection,
+            sources,
+            model,
+            condition: conditions.pop(),
+            root,
+            warnings,
+            chanceless: OnceLock::new(),
+        })
     }
 
     /// Likely slips in the model.
@@ -120,6 +138,31 @@ impl System {
             }
         };
         Self::new(specification, &self.selection, CheckPurpose::Runs { condition })
+    }
+
+    /// The same system with a choice of `tau` steps for each `prob`.
+    pub(crate) fn without_chance(&self) -> Result<&Self> {
+        if !self.model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_))) {
+            return Ok(self);
+        }
+        if let Some(known) = self.chanceless.get() {
+            return Ok(known);
+        }
+        let system = self.variant(true, &[])?;
+        Ok(self.chanceless.get_or_init(|| Box::new(system)))
+    }
+
+    /// The same system with other ports in place of some free ones, and perhaps without chance.
+    pub(crate) fn variant(&self, without_chance: bool, substitution: &[(Arc<str>, Arc<str>)]) -> Result<Self> {
+        if self.specification.start.state.is_some() && self.selection.process.is_none() {
+            return Err(Error::input("these options change the model, so it cannot start from this state")
+                .note("`:back all` returns to the start"));
+        }
+        Self::new(&self.specification, &self.selection, CheckPurpose::Comparison { without_chance, substitution })
+    }
+
+    pub(crate) fn is_transition_system(&self) -> bool {
+        matches!(self.specification.content, Content::Transitions(_))
     }
 
     pub(crate) fn root(&self) -> Result<ProcId> {
@@ -178,6 +221,10 @@ fn check_with(
     }
     if let CheckPurpose::Runs { condition: Some(condition) } = purpose {
         request.conditions.push(syntax::parse_expr(sources, "<condition>", condition)?);
+    }
+    if let CheckPurpose::Comparison { without_chance, substitution } = purpose {
+        request.without_chance = without_chance;
+        request.substitution = substitution.to_vec();
     }
     check::check(program, &request)
 }

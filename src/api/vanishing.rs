@@ -159,7 +159,13 @@ struct PresenceModel {
 impl PresenceModel {
     fn never_tangible(&self, max_states: usize, monitor: &dyn Monitor) -> Result<Vec<ProcId>> {
         let observe = self.presence.iter().map(|query| (String::new(), query.clone())).collect();
-        let generation = Generation { closed: true, symbolic: true, max_states, observe, ..Generation::default() };
+        let generation = Generation {
+            closed: true,
+            delays: crate::engine::DelayReading::Symbolic,
+            max_states,
+            observe,
+            ..Generation::default()
+        };
         let rows = engine::generate(&self.model, self.root, &generation, monitor)?.lts.observations.rows;
         Ok(self.select(|column| rows.iter().all(|row| row[column] == 0.0)))
     }

@@ -46,18 +46,7 @@ impl Comparison {
 
     /// What the user should know even if the systems are equivalent.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let unshared = self.pair.unshared.iter().map(|name| format!("only one side has the observable `{name}`"));
-        let mut warnings: Vec<_> = unshared.map(|text| Diagnostic::warning(text).note("it was not compared")).collect();
-        if self.equivalent && self.only_without_timelock {
-            warnings.push(
-                Diagnostic::warning("the systems are equivalent, but not with `--timelock`")
-                    .note(
-                        "one can be caught in a loop of `tau` steps, which stops time, where the other lets time pass",
-                    )
-                    .note("so they cannot replace each other beside a delay"),
-            );
-        }
-        warnings
+        warnings(&self.pair.unshared, self.equivalent && self.only_without_timelock)
     }
 
     fn holds(&self, reduced: &Reduced, relation: Equivalence) -> bool {
@@ -71,7 +60,7 @@ impl Comparison {
         };
         let reduce_by = |relation| self.try_to_reduce(&Options { relation, ..self.options }, monitor);
         match self.options.relation {
-            Weak => Vec::new(),
+            Weak | Trace | WeakTrace | Simulation | WeakSimulation => Vec::new(),
             Congruence => holding(Some(&self.reduced), &[Weak]),
             _ if !self.pair.lts.has_internal_step() => Vec::new(),
             Branching => holding(reduce_by(Weak).as_ref(), &[Weak]),
@@ -89,9 +78,21 @@ impl Comparison {
     }
 }
 
+/// `unshared` has the observables that only one side has.
+pub(super) fn warnings(unshared: &[String], holds_only_without_timelock: bool) -> Vec<Diagnostic> {
+    let unshared = unshared.iter().map(|name| format!("only one side has the observable `{name}`"));
+    let mut warnings: Vec<_> = unshared.map(|text| Diagnostic::warning(text).note("it was not compared")).collect();
+    warnings.extend(holds_only_without_timelock.then(|| {
+        Diagnostic::warning("the systems are equivalent, but not with `--timelock`")
+            .note("one can be caught in a loop of `tau` steps, which stops time, where the other lets time pass")
+            .note("so they cannot replace each other beside a delay")
+    }));
+    warnings
+}
+
 /// Whether there is a cycle of `tau` steps, by Kahn's topological sort (1962). Without one, `timelock` makes no
 /// difference.
-fn has_tau_cycle(lts: &Lts) -> bool {
+pub(super) fn has_tau_cycle(lts: &Lts) -> bool {
     let successors = |state| {
         let taus = lts.outgoing(state).iter().filter(|step| step.label == LabelId::TAU);
         taus.flat_map(|step| lts.support(step.target)).map(|(next, _)| next)

@@ -10,10 +10,13 @@ mod comparison;
 mod components;
 mod graph;
 #[cfg(test)]
-mod naive;
+pub mod naive;
+pub mod nominal;
 mod observed;
 mod pair;
+mod pairs;
 mod partition;
+mod preorder;
 mod quotient;
 mod refine;
 mod saturation;
@@ -23,12 +26,16 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 mod tolerance;
+mod traces;
 mod witness;
 
 pub use comparison::Comparison;
+pub use traces::determinised;
+#[cfg(test)]
+pub use witness::evaluator;
 pub use witness::{Side, Witness};
 
-use crate::diagnostic::{Error, Result};
+use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::lts::{Lts, StateId, Timing};
 use crate::monitor::Monitor;
 use crate::question::Equivalence;
@@ -41,6 +48,22 @@ pub struct Options {
     pub timelock: bool,
     /// Whether states with different values of the observables are kept apart. If not, a quotient has no observables.
     pub observe: bool,
+}
+
+/// What is asked about two systems.
+#[derive(Clone, Copy, Debug)]
+pub struct Question {
+    pub options: Options,
+    /// Whether only the left side has to be followed by the right. The relation is then no bisimilarity.
+    pub refines: bool,
+    /// How many pairs of states a search may hold.
+    pub max_pairs: usize,
+}
+
+pub struct Verdict {
+    /// There is none if the relation holds.
+    pub witness: Option<Witness>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 pub struct Quotient {
@@ -68,7 +91,34 @@ pub fn minimise(lts: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Q
     Ok(Quotient { lts: reduced.lts, representatives, class_of })
 }
 
-/// Decides whether two systems are equivalent. Both should be open, or both closed.
+/// Decides any relation between two systems. Both should be open, or both closed.
+pub fn decide(systems: [&Lts; 2], question: &Question, sides: [Side; 2], monitor: &dyn Monitor) -> Result<Verdict> {
+    let verdict = if question.options.relation.is_bisimilarity() {
+        let comparison = compare(systems[0], systems[1], &question.options, monitor)?;
+        Verdict { witness: comparison.witness(sides, monitor), warnings: comparison.warnings() }
+    } else {
+        let witness = preorder::difference(systems, question, sides, monitor)?.map(|found| match found {
+            (witness::Which::Right, witness) => witness.with_converse(sides),
+            (_, witness) => witness,
+        });
+        Verdict { witness, warnings: Vec::new() }
+    };
+    monitor.check().map(|()| verdict)
+}
+
+/// Traces and simulation are about steps alone, but that strong simulation lifts to distributions.
+pub fn refuse_chance(lts: &Lts, relation: Equivalence) -> Result<()> {
+    let found = match lts.find_label(|label| !label.timing.is_immediate()) {
+        _ if relation.is_bisimilarity() => return Ok(()),
+        Some(label) => format!("delays, such as `{}`", label.timing.describe(&lts.labels[label.action].name)),
+        None if lts.is_probabilistic() && relation != Equivalence::Simulation => "a `prob`".to_owned(),
+        None => return Ok(()),
+    };
+    Err(Error::input(format!("`{}` is not defined for systems with {found}", relation.name()))
+        .note("`--untimed`, or `assert untimed …`, first turns delays and `prob` into `tau` steps"))
+}
+
+/// Decides whether two systems are bisimilar.
 pub fn compare(left: &Lts, right: &Lts, options: &Options, monitor: &dyn Monitor) -> Result<Comparison> {
     refuse_other_timings(left)?;
     refuse_other_timings(right)?;
@@ -84,4 +134,9 @@ fn refuse_other_timings(lts: &Lts) -> Result<()> {
         }
         Some(_) => Err(Error::input("a system whose choices a scheduler has settled cannot be reduced or compared")),
     }
+}
+
+fn too_many_pairs(count: usize) -> Error {
+    Error::limit(format!("the comparison has to go through more than {count} pairs of states"))
+        .note("`--max-states` sets this limit too")
 }

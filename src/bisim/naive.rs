@@ -2,7 +2,7 @@
 //!
 //! Starting from one class, states stay together for as long as each answers all the challenges of the other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Options;
 use crate::lts::{Lts, Timing};
@@ -40,6 +40,10 @@ impl Naive {
     pub fn new(systems: &[&Lts], options: &Options) -> Self {
         let mut naive = Self { states: Vec::new(), starts: Vec::new(), class: Vec::new(), options: *options };
         systems.iter().for_each(|lts| naive.add(lts));
+        if !options.relation.is_bisimilarity() {
+            naive.class = (0..naive.states.len()).collect();
+            return naive;
+        }
         naive.class = vec![0; naive.states.len()];
         loop {
             let together = |s: usize, t: usize| {
@@ -78,12 +82,72 @@ impl Naive {
     /// Whether the first two systems are equivalent.
     pub fn equivalent(&self) -> bool {
         let class = match self.options.relation {
+            relation if !relation.is_bisimilarity() => return self.refines(0, 1) && self.refines(1, 0),
             Equivalence::Congruence => first_related(self.states.len(), |s, t| {
                 self.class[s] == self.class[t] && self.answers_at_root(s, t) && self.answers_at_root(t, s)
             }),
             _ => self.class.clone(),
         };
         per_class(&self.starts[0], &class) == per_class(&self.starts[1], &class)
+    }
+
+    /// Whether one of the systems is below another in the preorder.
+    pub fn refines(&self, left: usize, right: usize) -> bool {
+        let [left, right] = [left, right].map(|side| &self.starts[side]);
+        match self.options.relation {
+            Equivalence::Trace | Equivalence::WeakTrace => self.has_traces_of(left, right),
+            _ => spreads(left, right, &self.simulation()),
+        }
+    }
+
+    /// The targets of the steps with this action. A weak one has any `tau` steps around it, and may be none if it is one.
+    fn answers(&self, state: usize, action: &MarkedAction) -> Vec<Distribution> {
+        let direct =
+            |state: usize| self.states[state].steps.iter().filter(|step| step.0 == *action).map(|step| step.1.clone());
+        if !self.options.relation.abstracts() {
+            return direct(state).collect();
+        }
+        let before = self.silently(state, |_| true);
+        let after: Vec<usize> =
+            before.iter().flat_map(|&state| direct(state)).flat_map(|it| self.silently(it[0].0, |_| true)).collect();
+        (if is_tau(action) { before } else { after }).into_iter().map(|state| vec![(state, 1.0)]).collect()
+    }
+
+    /// By both subset constructions.
+    fn has_traces_of(&self, left: &Distribution, right: &Distribution) -> bool {
+        let mut open = vec![[left, right].map(|start| start.iter().map(|outcome| outcome.0).collect::<BTreeSet<_>>())];
+        let mut seen = BTreeSet::new();
+        while let Some(sets) = open.pop() {
+            if sets[1].is_empty() {
+                return false;
+            } else if seen.insert(sets.clone()) {
+                let actions: BTreeSet<_> =
+                    sets[0].iter().flat_map(|&state| &self.states[state].steps).map(|step| &step.0).collect();
+                let after = |set: &BTreeSet<usize>, action| {
+                    set.iter().flat_map(|&it| self.answers(it, action)).map(|it| it[0].0).collect()
+                };
+                open.extend(actions.into_iter().map(|action| sets.each_ref().map(|set| after(set, action))));
+            }
+        }
+        true
+    }
+
+    /// The greatest simulation, as a matrix.
+    fn simulation(&self) -> Vec<Vec<bool>> {
+        let size = self.states.len();
+        let mut related = vec![vec![true; size]; size];
+        loop {
+            let follows = |s: usize, t: usize| {
+                let is_answered =
+                    |(action, target): &(_, _)| self.answers(t, action).iter().any(|it| spreads(target, it, &related));
+                related[s][t] && self.states[s].steps.iter().all(is_answered)
+            };
+            let fewer: Vec<Vec<bool>> = (0..size).map(|s| (0..size).map(|t| follows(s, t)).collect()).collect();
+            if fewer == related {
+                return related;
+            }
+            related = fewer;
+        }
     }
 
     fn lift(&self, target: &Distribution) -> BTreeMap<usize, f64> {
@@ -191,4 +255,13 @@ fn per_class(target: &Distribution, class: &[usize]) -> BTreeMap<usize, f64> {
     let mut sums = BTreeMap::new();
     target.iter().for_each(|&(state, p)| *sums.entry(class[state]).or_insert(0.0) += p);
     sums
+}
+
+/// Whether there is a weight function, by Hall's condition on every set of outcomes.
+fn spreads(left: &Distribution, right: &Distribution, related: &[Vec<bool>]) -> bool {
+    (1..1u32 << left.len()).all(|set| {
+        let members = || left.iter().enumerate().filter(move |(place, _)| set >> place & 1 == 1).map(|it| it.1);
+        let partners = right.iter().filter(|other| members().any(|own| related[own.0][other.0]));
+        members().map(|it| it.1).sum::<f64>() <= partners.map(|it| it.1).sum::<f64>() + 1e-9
+    })
 }

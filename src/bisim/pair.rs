@@ -20,7 +20,8 @@ pub type Root = (StateId, bool);
 
 impl DisjointUnion {
     pub fn new(sides: [&Lts; 2], observe: bool) -> Result<Self> {
-        let (names, unshared) = if observe { shared_names(sides)? } else { Default::default() };
+        let (names, unshared) =
+            if observe { shared_names(sides.map(|side| &side.observations))? } else { Default::default() };
         let mut observations = Observations { names, ..Default::default() };
         let mut builder = Builder::new(sides[0].closed && sides[1].closed);
         let mut origin = Vec::new();
@@ -59,8 +60,9 @@ impl DisjointUnion {
     }
 }
 
-fn shared_names(sides: [&Lts; 2]) -> Result<(Vec<String>, Vec<String>)> {
-    let [left, right] = sides.map(|side| &side.observations.names);
+/// The observables that both sides have, and the others.
+pub fn shared_names(sides: [&Observations; 2]) -> Result<(Vec<String>, Vec<String>)> {
+    let [left, right] = sides.map(|side| &side.names);
     let (shared, mut unshared): (Vec<String>, Vec<String>) =
         left.iter().cloned().partition(|name| right.contains(name));
     unshared.extend(right.iter().filter(|name| !left.contains(name)).cloned());
@@ -71,7 +73,7 @@ fn shared_names(sides: [&Lts; 2]) -> Result<(Vec<String>, Vec<String>)> {
     Ok((shared, unshared))
 }
 
-fn append_observations(all: &mut Observations, side: &Observations, states: &[StateId]) {
+pub fn append_observations(all: &mut Observations, side: &Observations, states: &[StateId]) {
     if all.names.is_empty() {
         return;
     }

@@ -6,8 +6,8 @@ use crate::monitor::Unwatched;
 use crate::question::Equivalence::*;
 
 pub fn every_option() -> impl Iterator<Item = Options> {
-    let options =
-        Equivalence::ALL.map(|relation| [false, true].map(|timelock| Options { relation, timelock, observe: true }));
+    let options = Equivalence::BISIMILARITIES
+        .map(|relation| [false, true].map(|timelock| Options { relation, timelock, observe: true }));
     options.into_iter().flatten()
 }
 
@@ -26,7 +26,10 @@ fn equivalent(left: &Lts, right: &Lts, options: Options) -> bool {
 
 /// The relations that hold.
 fn relations(left: &str, right: &str) -> Vec<Equivalence> {
-    Equivalence::ALL.into_iter().filter(|&relation| equivalent(&lts(left), &lts(right), by(relation))).collect()
+    Equivalence::BISIMILARITIES
+        .into_iter()
+        .filter(|&relation| equivalent(&lts(left), &lts(right), by(relation)))
+        .collect()
 }
 
 fn size(lts: &Lts, options: Options) -> (usize, usize) {
@@ -123,7 +126,7 @@ fn the_laws_of_tau_part_the_relations() {
 
 #[test]
 fn rates_add_up_per_label_and_into_the_own_class() {
-    assert_eq!(relations("0 1 1, 0 2 2", "0 3 1"), Equivalence::ALL);
+    assert_eq!(relations("0 1 1, 0 2 2", "0 3 1"), Equivalence::BISIMILARITIES);
     assert_eq!(relations("0 a@1 1, 0 2 1", "0 a@2 1, 0 1 1"), []);
     assert_eq!(relations("0 1 0", "0 2 0"), []);
     assert_eq!(relations("0 a@1 1", "0 a 1"), []);
@@ -143,13 +146,13 @@ fn a_loop_of_tau_differs_from_nothing_only_with_timelock() {
 fn tau_to_a_distribution_is_silent_only_within_one_class() {
     assert_eq!(relations("0 tau 0:0.5 1:0.5, 1 a 2", "0 a 1"), [Branching, Weak]);
     assert_eq!(relations("0 a 1, 1 tau 2:0.5 3:0.5, 2 b 3", "0 a 2:0.5 3:0.5, 2 b 3"), []);
-    assert_eq!(relations("0 a 1:0.1 2:0.2 3:0.7, 3 b 3", "0 a 1:0.3 3:0.7, 3 b 3"), Equivalence::ALL);
+    assert_eq!(relations("0 a 1:0.1 2:0.2 3:0.7, 3 b 3", "0 a 1:0.3 3:0.7, 3 b 3"), Equivalence::BISIMILARITIES);
 }
 
 #[test]
 fn the_tolerance_is_relative_and_has_no_boundaries() {
-    assert_eq!(relations("0 0.1 1, 0 0.2 2", "0 0.3 1"), Equivalence::ALL);
-    assert_eq!(relations("0 100000000.1 1, 0 200000000.2 2", "0 300000000.3 1"), Equivalence::ALL);
+    assert_eq!(relations("0 0.1 1, 0 0.2 2", "0 0.3 1"), Equivalence::BISIMILARITIES);
+    assert_eq!(relations("0 100000000.1 1, 0 200000000.2 2", "0 300000000.3 1"), Equivalence::BISIMILARITIES);
     assert_eq!(relations("0 1e-15 1", "0 2e-15 1"), []);
     assert_eq!(relations("0 1 1, 0 1e-15 2, 2 a 1", "0 1 1, 0 2e-15 2, 2 a 1"), []);
     for step in 0..500 {

@@ -10,7 +10,7 @@ use crate::diagnostic::{Error, Result};
 use crate::number;
 
 /// A relative 1e-12, with room for the rounding of sums.
-const EQUAL: f64 = 1.05e-12;
+pub const EQUAL: f64 = 1.05e-12;
 /// A relative 1e-9, with the same room.
 const DIFFERENT: f64 = 0.99e-9;
 /// What rounding alone does to a sum.

@@ -126,7 +126,7 @@ impl Checker<'_> {
     }
 
     /// The types of the fields of all constructors of a declared type.
-    fn fields_of(&self, data: usize) -> Vec<Type> {
+    pub(super) fn fields_of(&self, data: usize) -> Vec<Type> {
         let constructors = self.names.constructors.iter().zip(&self.signatures.constructors);
         constructors.filter(|(entry, _)| entry.parts.0 == data).flat_map(|(_, fields)| fields.to_vec()).collect()
     }

@@ -5,6 +5,7 @@ use super::measure::BASIC_MEASURES;
 use super::names::{Global, Namespace};
 use super::query::{OFFERS, QUERIES};
 use super::types::{Type, TypeForm};
+use super::warnings::EndpointUse;
 use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, DistKind, Expr, ExprKind};
@@ -44,7 +45,9 @@ impl Checker<'_> {
             Some(Global::Constructor(index)) => return self.construct(index, name, args, span),
             _ => {}
         }
-        if let Some((_, function)) = FUNCTIONS.into_iter().find(|entry| entry.0 == text) {
+        if self.takes_index(name, hint) {
+            self.member(name, args, EndpointUse::Passed, span)
+        } else if let Some((_, function)) = FUNCTIONS.into_iter().find(|entry| entry.0 == text) {
             let (args, ty) = self.function(&function, name, args, span);
             (builtin(function, args, span), ty)
         } else if let Some(&(kind, _, params)) = DistKind::ALL.iter().find(|entry| entry.1 == text) {

@@ -52,17 +52,13 @@ pub struct FreeNames {
 }
 
 /// The added parameters of each definition that has any.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Captures {
     lists: FxHashMap<ProcId, Vec<Captured>>,
     positions: FxHashMap<(ProcId, Captured), usize>,
 }
 
 impl Captures {
-    pub fn is_empty(&self) -> bool {
-        self.lists.is_empty()
-    }
-
     pub fn of(&self, proc: ProcId) -> &[Captured] {
         self.lists.get(&proc).map_or(&[], Vec::as_slice)
     }
@@ -76,9 +72,10 @@ impl FreeNames {
         std::iter::successors(entry(start), |inner| entry(inner.outer)).find(|entry| entry.channel.name() == port)
     }
 
-    pub fn solve(&self, model: &Model) -> Captures {
+    /// The captures that are `known` and those that this pass has found, if it has found any.
+    pub fn solve(&self, model: &Model, known: &Captures) -> Option<Captures> {
         let restricted: FxHashSet<_> = self.restrictions.iter().map(|entry| entry.channel.name()).collect();
-        let mut captures = Captures::default();
+        let mut captures = known.clone();
         let mut pending: Vec<_> = self.direct.iter().rev().cloned().collect();
         while let Some((proc, captured)) = pending.pop() {
             let at_hand = match &captured {
@@ -96,7 +93,7 @@ impl FreeNames {
             captures.positions.insert((proc, captured.clone()), list.len());
             list.push(captured);
         }
-        captures
+        (captures.positions.len() > known.positions.len()).then_some(captures)
     }
 }
 
@@ -135,7 +132,8 @@ impl Checker<'_> {
                 Some(position) => ExprKind::Var(Var { slot: (self.model[proc].written + position) as u32, name }),
                 None => {
                     self.needs.direct.push((proc, captured));
-                    ExprKind::Value(Value::Port(name))
+                    let replaced = self.request.substitution.iter().find(|(port, _)| *port == name);
+                    ExprKind::Value(Value::Port(replaced.map_or(name, |(_, other)| other.clone())))
                 }
             },
         };
@@ -158,11 +156,11 @@ impl Checker<'_> {
             if let Captured::Variable { site, .. } = channel {
                 self.needs.captors.insert(site);
             }
-            let port = self.types.channel(&[]);
+            let port = self.types.port(captured.name(), span);
             if !self.types.unify(ty, port) {
-                let message = format!("this call uses the port `{}`, which has no payload", captured.name());
+                let message = format!("this call uses the port `{}` as a {}", captured.name(), self.types.show(port));
                 let label = format!("but this captures it as a {}", self.types.show(ty));
-                self.report(Diagnostic::error(message).at(span).label(binder, label).note("pass it as an argument"));
+                self.report(Diagnostic::error(message).at(span).label(binder, label));
             }
             args.push(self.access(channel, span));
         }

@@ -2,14 +2,12 @@
 
 use std::rc::Rc;
 
+use super::Checker;
 use super::expression::placeholder;
 use super::names::FactForm;
-use super::scope::{Reads, Scope, undefined};
+use super::scope::{Reads, Scope};
 use super::types::Type;
-use super::{Checker, counted};
-use crate::diagnostic::{Diagnostic, Span};
 use crate::model::*;
-use crate::question::Equivalence;
 use crate::syntax::{self, Param};
 
 /// The types of what is declared, in the order of [`SymbolTable`](super::names::SymbolTable).
@@ -175,36 +173,9 @@ impl Checker<'_> {
         });
     }
 
-    fn root(&mut self, name: &str, term: &syntax::Term) -> ProcId {
+    pub(super) fn root(&mut self, name: &str, term: &syntax::Term) -> ProcId {
         let id = self.add_proc(&syntax::Name::new(name, term.span), ProcKind::Root, 0);
         self.model.procs[id.index()].body = self.apart(Scope::process(id, Default::default()), |c| c.term(term));
         id
-    }
-
-    fn assertion(
-        &mut self,
-        (span, expected, claim, terms): (Span, bool, &syntax::Name, &[syntax::Term]),
-    ) -> Option<Assertion> {
-        const DEADLOCK_FREE: &str = "deadlock_free";
-        let roots: Vec<_> = terms.iter().map(|term| self.root("term", term)).collect();
-        let error = match (Equivalence::named(&claim.text), &*claim.text == DEADLOCK_FREE, &roots[..]) {
-            (Some(relation), _, &[left, right]) => {
-                return Some(Assertion { span, expected, claim: Claim::Equivalent(relation, left, right) });
-            }
-            (_, true, &[root]) => return Some(Assertion { span, expected, claim: Claim::DeadlockFree(root) }),
-            (None, false, _) => {
-                let claims = Equivalence::ALL.map(Equivalence::name).into_iter().chain([DEADLOCK_FREE]);
-                undefined("assertion", claim).note(match syntax::closest(&claim.text, claims.clone()) {
-                    Some(other) => format!("did you mean `{other}`?"),
-                    None => format!("there are {}", claims.collect::<Vec<_>>().join(", ")),
-                })
-            }
-            (relation, ..) => {
-                let wanted = counted(if relation.is_some() { 2 } else { 1 }, "term");
-                Diagnostic::error(format!("`{}` takes {wanted}, but is given {}", claim.text, roots.len()))
-            }
-        };
-        self.report(error.at(claim.span));
-        None
     }
 }

@@ -6,6 +6,7 @@
 
 mod alphabet;
 mod annotation;
+mod assertion;
 mod builtin;
 mod call;
 mod capture;
@@ -20,6 +21,7 @@ mod measure;
 mod names;
 mod operator;
 mod pattern;
+mod port;
 mod prefix;
 mod program;
 mod query;
@@ -36,6 +38,8 @@ mod types;
 mod unfolding;
 mod urgency;
 mod warnings;
+
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -68,6 +72,10 @@ pub struct Request {
     pub conditions: Vec<syntax::Expr>,
     /// Whether a model with no `observe` gets one per token, node type and sequential definition.
     pub default_observables: bool,
+    /// Whether each `prob` is read as a choice of `tau` steps.
+    pub without_chance: bool,
+    /// Free ports, each with the one that takes its place.
+    pub substitution: Vec<(Arc<str>, Arc<str>)>,
 }
 
 #[derive(Clone, Debug)]
@@ -88,15 +96,23 @@ pub fn check(program: &Program, request: &Request) -> Result<Checked> {
 fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
     let names = SymbolTable::of(program);
     let mut types = TypeTable::default();
-    let mut captures = None;
+    let mut captures = Captures::default();
     let mut stage = Stage::Patient;
     let mut stalls = usize::MAX;
     let mut passes = 0;
     loop {
-        let none = Captures::default();
-        let mut checker = Checker::new(&names, request, &mut types, captures.as_ref().unwrap_or(&none), stage);
+        let mut checker = Checker::new(&names, request, &mut types, &captures, stage);
         let (terms, conditions) = checker.program();
+        if checker.has_missed_a_port() {
+            continue;
+        }
         checker.verdict()?;
+        // Types flow between a port and the `new` that captures it, so the captures come before any further decision.
+        let needed = checker.needs.solve(&checker.model, checker.captures);
+        if let Some(needed) = needed {
+            captures = needed;
+            continue;
+        }
         if checker.stalls > 0 {
             passes += 1;
             let stuck = checker.stalls >= stalls || passes >= limits::INFERENCE_PASSES;
@@ -105,13 +121,6 @@ fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
                 stage = stage.next();
             }
             continue;
-        }
-        if captures.is_none() {
-            let needed = checker.needs.solve(&checker.model);
-            if !needed.is_empty() {
-                captures = Some(needed);
-                continue;
-            }
         }
         let warnings = checker.finish(&terms)?;
         return Ok(Checked { model: checker.model, terms, conditions, warnings });
@@ -128,7 +137,7 @@ enum Stage {
     Patient,
     /// A channel on which only whole numbers are sent carries `int`.
     Whole,
-    /// Whatever is still unknown is never given a value, so any type will do.
+    /// Whatever is still unknown gets no value from the program, so any type will do.
     Final,
 }
 
@@ -160,6 +169,7 @@ struct Checker<'a> {
     shown: Vec<Type>,
     scope: Scope,
     needs: FreeNames,
+    channel_uses: port::ChannelUses,
     usage: Usage,
     errors: Vec<Diagnostic>,
     /// The last of them, if it is a limit that working out a value has reached.
@@ -193,6 +203,7 @@ impl<'a> Checker<'a> {
             shown: Vec::new(),
             scope: Scope::default(),
             needs: FreeNames::default(),
+            channel_uses: Default::default(),
             usage: Usage::default(),
             errors: names.errors.clone(),
             limit: None,
@@ -235,6 +246,7 @@ impl<'a> Checker<'a> {
 
     /// The checks that need the whole model. Gives the warnings.
     fn finish(&mut self, roots: &[ProcId]) -> Result<Vec<Diagnostic>> {
+        self.describe_ports();
         let flow = flow::Flow::of(&self.model);
         self.errors = unfolding::errors(&self.model, &flow);
         self.verdict()?;

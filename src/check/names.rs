@@ -90,6 +90,15 @@ pub struct ProcDefinition<'a> {
     pub body: &'a Term,
 }
 
+#[derive(Clone, Copy)]
+pub struct WrittenAssertion<'a> {
+    pub span: Span,
+    pub expected: bool,
+    pub qualifiers: &'a [Name],
+    pub claim: &'a Name,
+    pub terms: &'a [Term],
+}
+
 type SymbolMap = FxHashMap<Arc<str>, (Global, Origin, Span)>;
 
 #[derive(Default)]
@@ -112,7 +121,7 @@ pub struct SymbolTable<'a> {
     pub system: Option<(Span, &'a Term)>,
     pub horizon: Option<(Span, &'a Expr)>,
     pub samples: Option<(Span, &'a Expr)>,
-    pub assertions: Vec<(Span, bool, &'a Name, &'a [Term])>,
+    pub assertions: Vec<WrittenAssertion<'a>>,
     pub errors: Vec<Diagnostic>,
 }
 
@@ -197,7 +206,9 @@ impl<'a> SymbolTable<'a> {
             Kind::System(term) => return once(&mut self.system, "system", span, term, &mut self.errors),
             Kind::Samples(count) => return once(&mut self.samples, "samples", span, count, &mut self.errors),
             Kind::Horizon(time) => return once(&mut self.horizon, "horizon", span, time, &mut self.errors),
-            Kind::Assert { expected, claim, terms } => return self.assertions.push((span, *expected, claim, terms)),
+            Kind::Assert { expected, qualifiers, claim, terms } => {
+                return self.assertions.push(WrittenAssertion { span, expected: *expected, qualifiers, claim, terms });
+            }
             Kind::Import(_) => return,
         };
         if let Some((space, name)) = Namespace::of(declaration).zip(declaration.name()) {

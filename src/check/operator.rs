@@ -39,7 +39,9 @@ impl Checker<'_> {
         let sides = self.pair(left, right, None);
         // Any two channels can be compared, whatever they carry, and numbers are compared by value.
         let both = |test: &dyn Fn(Type) -> bool| sides.iter().all(|side| test(self.types.find(side.1)));
-        if both(&|ty| matches!(self.types.form(ty), TypeForm::Chan(_))) || both(&Type::is_number) {
+        let are_channels = both(&|ty| matches!(self.types.form(ty), TypeForm::Chan(_)));
+        if are_channels || both(&Type::is_number) {
+            self.channel_uses.compared.extend(are_channels.then_some([sides[0].1, sides[1].1]));
             return sides.map(|side| side.0);
         }
         two(self.alike(sides.into()).0)

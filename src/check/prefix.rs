@@ -26,15 +26,19 @@ impl Checker<'_> {
             Written::Timed(action, rate) => Prefix::Timed(self.action(action), self.rate(rate)),
             Written::Send { channel, payload, weight } => {
                 let (channel, types) = self.channel(channel, payload.len(), EndpointUse::Send);
+                self.note_send(&channel, &types, payload);
+                let errors = self.errors.len();
                 let payload = payload.iter().zip(&*types).map(|(value, &ty)| self.expect(value, ty)).collect();
+                self.blame_port(errors, &channel);
                 Prefix::Send { channel, payload, weight: weight.as_ref().map(|weight| self.number(weight).0) }
             }
             Written::Receive { channel, vars, weight } => {
                 let (channel, types) = self.channel(channel, vars.len(), EndpointUse::Receive);
                 let weight = weight.as_ref().map(|weight| self.number(weight).0);
-                self.distinct(vars);
-                let vars = vars.iter().zip(&*types).map(|(name, &ty)| self.scope.bind(name, ty)).collect();
-                Prefix::Receive { channel, vars, weight }
+                let ranges = self.ranges(vars, &types);
+                self.distinct(vars.iter().map(|var| &var.name));
+                let vars = vars.iter().zip(&*types).map(|(var, &ty)| self.scope.bind(&var.name, ty)).collect();
+                Prefix::Receive { channel, vars, ranges, weight }
             }
             Written::Match(prefix) => Prefix::Match(self.match_prefix(prefix, None)),
         }
@@ -59,18 +63,25 @@ impl Checker<'_> {
                 self.usage.note(self.endpoint(name), usage, name.span);
                 self.resolve(name, Some(wanted))
             }
+            syntax::ExprKind::Call(name, index) if self.takes_index(name, Some(wanted)) => {
+                self.member(name, index, usage, written.span)
+            }
             _ => self.infer(written, Some(wanted)),
         };
         if !self.types.unify(ty, wanted) {
             let verb = if usage == EndpointUse::Send { "sends" } else { "receives" };
-            self.report(match self.types.form(ty) {
+            let error = match self.types.form(ty) {
+                TypeForm::Chan(payload) if matches!(self.types.form(payload), TypeForm::Indexed(_)) => {
+                    Diagnostic::error(format!("`{written}` has an index elsewhere, but none here")).at(written.span)
+                }
                 TypeForm::Chan(payload) => {
                     let carried = counted(self.types.form(payload).parts().len(), "value");
                     let message = format!("`{written}` carries {carried}, but this {verb} {}", counted(count, "value"));
                     Diagnostic::error(message).label(written.span, format!("it is a {}", self.types.show(ty)))
                 }
                 _ => self.mismatch("a channel", ty, written.span),
-            });
+            };
+            self.report(self.with_first_use(error, &channel));
         } else if ty != Type::ERROR {
             return (channel, types);
         }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::capture::Captured;
 use super::expression::{builtin, literal, placeholder};
 use super::names::{Global, Namespace};
 use super::scope::{Reads, VariableRole};
@@ -73,7 +72,7 @@ impl Checker<'_> {
         match (form, process) {
             _ if hint == Some(Type::ERROR) => (placeholder(), Type::ERROR),
             _ if hint == Some(Type::ACTION) => self.action_value(&name.text, name.span),
-            (Some(TypeForm::Chan(_)), _) => self.port(name, hint),
+            (Some(TypeForm::Chan(_)), _) => self.port(name),
             (Some(TypeForm::Unknown), _) if self.stall(Stage::Final) => (placeholder(), self.types.unknown()),
             (None | Some(TypeForm::Unknown | TypeForm::Proc(_)), Some(Global::Proc(id)))
                 if self.scope.reads == Reads::Nothing =>
@@ -83,6 +82,7 @@ impl Checker<'_> {
                 let ty = self.types.add(TypeForm::Proc(self.signatures.procs[id.index()].clone()));
                 (literal(Value::Proc(id), name.span), ty)
             }
+            (None | Some(TypeForm::Unknown), _) if self.is_port(name) => self.port(name),
             _ => self.fail(self.no_value(name)),
         }
     }
@@ -114,17 +114,6 @@ impl Checker<'_> {
     pub(super) fn action_value(&mut self, text: &Arc<str>, span: Span) -> TypedExpr {
         self.usage.note_passed_action(text);
         (literal(Value::Action(text.clone()), span), Type::ACTION)
-    }
-
-    fn port(&mut self, name: &Name, hint: Option<Type>) -> TypedExpr {
-        let ty = self.types.channel(&[]);
-        if !self.scope.in_process || hint.is_some_and(|wanted| !self.types.unify(wanted, ty)) {
-            let error = self.unknown(name, "channel", &[Namespace::Value], &[]);
-            let note =
-                format!("an undeclared channel is a port, with no payload; declare it with `chan {}(…)`", name.text);
-            return self.fail(if error.notes.is_empty() && self.scope.in_process { error.note(note) } else { error });
-        }
-        (self.access(Captured::Port(name.text.clone()), name.span), ty)
     }
 
     pub(super) fn construct(&mut self, index: usize, name: &Name, args: &[syntax::Expr], span: Span) -> TypedExpr {

@@ -49,6 +49,9 @@ impl Checker<'_> {
                 then: self.term(&branches[0]),
                 otherwise: self.term(&branches[1]),
             },
+            Written::Prob(branches) if self.request.without_chance => {
+                TermKind::Choice(branches.iter().map(|(weight, body)| self.possible_branch(weight, body)).collect())
+            }
             Written::Prob(branches) => {
                 TermKind::Prob(branches.iter().map(|(weight, body)| (self.number(weight).0, self.term(body))).collect())
             }
@@ -60,6 +63,17 @@ impl Checker<'_> {
             }
         };
         self.add_term(kind, term.span)
+    }
+
+    /// `[weight > 0] tau.body`
+    fn possible_branch(&mut self, weight: &syntax::Expr, body: &syntax::Term) -> TermId {
+        let span = weight.span;
+        let sides = [self.number(weight).0, super::expression::literal(Value::Int(0), span)];
+        let condition = Expr { kind: ExprKind::Binary(BinaryOp::Gt, Box::new(sides)), span };
+        let next = self.term(body);
+        let then = self.add_term(TermKind::Prefix { prefix: Prefix::Tau, next, replicated: false }, body.span);
+        let otherwise = self.add_term(TermKind::Nil, span);
+        self.add_term(TermKind::If { condition, then, otherwise }, body.span)
     }
 
     fn parallel(&mut self, first: &syntax::Term, others: &[(Vec<syntax::Action>, syntax::Term)]) -> TermId {

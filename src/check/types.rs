@@ -9,6 +9,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::scope::BindingSite;
+use crate::diagnostic::Span;
+use crate::interner::InternMap;
 use crate::limits::deeper;
 use crate::model::FactTypeId;
 
@@ -49,6 +51,8 @@ pub enum TypeForm {
     List(Type),
     /// The payload is a tuple of any length, or unknown.
     Chan(Type),
+    /// In place of a payload: the types of an index, and last that of the channel at an index.
+    Indexed(Rc<[Type]>),
     Tuple(Rc<[Type]>),
     Proc(Rc<[Type]>),
 }
@@ -57,7 +61,7 @@ impl TypeForm {
     pub fn parts(&self) -> &[Type] {
         match self {
             Self::List(part) | Self::Chan(part) => std::slice::from_ref(part),
-            Self::Tuple(parts) | Self::Proc(parts) => parts,
+            Self::Indexed(parts) | Self::Tuple(parts) | Self::Proc(parts) => parts,
             _ => &[],
         }
     }
@@ -68,11 +72,20 @@ pub struct TypeTable {
     /// Each node, and the one that it has been merged into.
     nodes: Vec<(TypeForm, Option<Type>)>,
     omitted: FxHashMap<BindingSite, Type>,
+    /// The undeclared names that are used as channels, each with its first use.
+    pub ports: InternMap<Arc<str>, (Type, Span)>,
+    /// The undeclared names that are sent, and so are ports unless they turn out to be something else.
+    pub sent: FxHashSet<Arc<str>>,
 }
 
 impl Default for TypeTable {
     fn default() -> Self {
-        Self { nodes: vec![(TypeForm::Basic, None); Type::BASIC.len() + 1], omitted: FxHashMap::default() }
+        Self {
+            nodes: vec![(TypeForm::Basic, None); Type::BASIC.len() + 1],
+            omitted: FxHashMap::default(),
+            ports: InternMap::default(),
+            sent: FxHashSet::default(),
+        }
     }
 }
 
@@ -93,6 +106,20 @@ impl TypeTable {
     pub fn omitted(&mut self, site: BindingSite) -> Type {
         let fresh = self.unknown();
         *self.omitted.entry(site).or_insert(fresh)
+    }
+
+    /// A port has one type in the whole program.
+    pub fn port(&mut self, name: &Arc<str>, span: Span) -> Type {
+        if !self.ports.contains_key(name) {
+            let payload = self.unknown();
+            let ty = self.add(TypeForm::Chan(payload));
+            self.ports.insert(name.clone(), (ty, span));
+        }
+        self.ports[name].0
+    }
+
+    pub fn may_be_port(&self, name: &str) -> bool {
+        self.ports.contains_key(name) || self.sent.contains(name)
     }
 
     pub fn channel(&mut self, payload: &[Type]) -> Type {
@@ -123,6 +150,13 @@ impl TypeTable {
         if !unified {
             merged.iter().for_each(|ty| self.nodes[ty.0 as usize].1 = None);
         }
+        unified
+    }
+
+    pub fn could_unify(&mut self, a: Type, b: Type) -> bool {
+        let mut merged = Vec::new();
+        let unified = self.merge(a, b, &mut merged);
+        merged.iter().for_each(|ty| self.nodes[ty.0 as usize].1 = None);
         unified
     }
 
@@ -207,7 +241,12 @@ impl TypeTable {
             TypeForm::Node(_, name) | TypeForm::Data(_, name) => name.to_string(),
             TypeForm::List(element) => format!("list({})", list(&[element])),
             TypeForm::Chan(payload) if self.is_unknown(payload) => "chan".to_owned(),
+            TypeForm::Chan(payload) if matches!(self.form(payload), TypeForm::Indexed(_)) => self.text(payload, depth),
             TypeForm::Chan(payload) => format!("chan({})", list(self.form(payload).parts())),
+            TypeForm::Indexed(parts) => {
+                let (index, member) = parts.split_at(parts.len() - 1);
+                format!("{} for each {}", list(member), list(index))
+            }
             TypeForm::Tuple(fields) => format!("({})", list(&fields)),
             TypeForm::Proc(params) => format!("proc({})", list(&params)),
         }

@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Checker;
 use super::alphabet::absent_actions;
 use super::flow::Flow;
+use super::port::Lookalike;
 use super::program::Origin;
 use super::rate_laws::laws_for_each_match;
 use super::scope::BindingSite;
@@ -125,6 +126,17 @@ impl Usage {
         })
     }
 
+    /// A misspelt name becomes a port that has only one kind of use.
+    fn misspelt(&self, Lookalike { port, channel, value }: &Lookalike) -> Option<Diagnostic> {
+        let meant = match self.channels.get(&Endpoint::Port(port.text.clone()))? {
+            [Some(_), None, None] | [None, Some(_), None] => channel.as_ref()?,
+            [None, None, Some(_)] => value.as_ref()?,
+            _ => return None,
+        };
+        let warning = Diagnostic::warning(format!("`{}` is not declared, so it is a port", port.text));
+        Some(warning.at(port.span).note(format!("did you mean `{meant}`?")))
+    }
+
     /// The warning for a channel that all these stand for, if it is only sent on or only received from.
     fn one_way(&self, name: &str, endpoints: &[Endpoint]) -> Option<Diagnostic> {
         let first = |usage: EndpointUse| endpoints.iter().find_map(|at| self.channels.get(at)?[usage as usize]);
@@ -170,6 +182,7 @@ impl Checker<'_> {
         };
         warnings.extend(absent_actions(&self.model, flow, usage, is_standard));
         warnings.extend(usage.ports_beside_actions());
+        warnings.extend(self.channel_uses.lookalikes.iter().filter_map(|lookalike| usage.misspelt(lookalike)));
         warnings.extend(laws_for_each_match(&self.model, is_standard));
         warnings.extend(counts_of_nothing(&self.model));
         if self.names.system.is_some() && self.request.terms.is_empty() {

@@ -9,13 +9,15 @@ use super::{Exit, input};
 use crate::api::experiment::single_point;
 use crate::api::{self, CompareOptions, Error, Result, Selection};
 use crate::diagnostic::SeenWarnings;
+use crate::question::Qualifiers;
 
 /// Compare two systems, and explain a difference
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   imc equiv specification.imc design.aut -r branching
-  imc equiv buffers.imc --left 'Row(3, put, get)' --right 'Buffer(0)'")]
+  imc equiv buffers.imc --left 'Row(3, put, get)' --right 'Buffer(0)'
+  imc equiv design.imc specification.imc -r weak-trace --refines --untimed")]
 pub struct EquivArguments {
     #[arg(value_name = "LEFT")]
     pub left_file: PathBuf,
@@ -36,6 +38,12 @@ pub struct EquivFlags {
     pub right: Option<String>,
     #[command(flatten)]
     pub relation: RelationFlags,
+    /// Ask only that the left side do nothing that the right cannot; for traces and simulation
+    #[arg(long)]
+    refines: bool,
+    /// Ask that the relation hold however the free names are identified
+    #[arg(long)]
+    substitutions: bool,
     /// Also compare the observables
     #[arg(long)]
     observe: bool,
@@ -61,21 +69,35 @@ pub fn run(models: Models, flags: &EquivFlags, terminal: &Terminal) -> Result<Ex
     let mut seen = SeenWarnings::default();
     terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 
-    let RelationFlags { relation, timelock, compositional } = flags.relation;
+    let RelationFlags { relation, timelock, compositional, untimed, structural } = flags.relation;
     let SearchFlags { closed, max_states } = flags.search;
-    let options = CompareOptions { relation, timelock, closed, observe: flags.observe, compositional, max_states };
+    let EquivFlags { observe, refines, substitutions, .. } = *flags;
+    let qualifiers = Qualifiers { refines, untimed, structural, substitutions };
+    let options = CompareOptions {
+        timelock,
+        closed,
+        observe,
+        compositional,
+        max_states,
+        ..CompareOptions::asking(relation, qualifiers)
+    };
     let comparison = api::compare(&left, &right, &options, terminal)?;
     terminal.warn(&seen.only_new(comparison.warnings.clone()));
     if flags.json {
         terminal.print(comparison.json())?;
     } else {
-        let verdict = if comparison.equivalent { "equivalent" } else { "not equivalent" };
-        let explanation = comparison.explanation().map(|text| format!("\n{text}")).unwrap_or_default();
-        terminal.print(format!(
-            "{verdict} ({}{}){explanation}",
-            relation.name(),
-            if timelock { ", timelock" } else { "" }
-        ))?;
+        let verdict = match (refines, comparison.equivalent) {
+            (false, true) => "equivalent",
+            (false, false) => "not equivalent",
+            (true, true) => "the left side refines the right",
+            (true, false) => "the left side does not refine the right",
+        };
+        let others = Qualifiers { refines: false, ..qualifiers }.names();
+        let kind: Vec<&str> =
+            [relation.name()].into_iter().chain(timelock.then_some("timelock")).chain(others).collect();
+        let more: String =
+            comparison.explanation().into_iter().chain(comparison.caveat()).map(|text| format!("\n{text}")).collect();
+        terminal.print(format!("{verdict} ({}){more}", kind.join(", ")))?;
     }
     Ok(if comparison.equivalent { Exit::Done } else { Exit::Refuted })
 }

@@ -72,15 +72,21 @@ pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Res
 }
 
 pub fn minimise(models: Models, flags: &MinimiseFlags, terminal: &Terminal) -> Result<Exit> {
-    let MinimiseFlags { relation: RelationFlags { relation, timelock, compositional }, no_observe, explore: ref flags } =
-        *flags;
+    let RelationFlags { relation, timelock, compositional, untimed, structural } = flags.relation;
+    let observe = !flags.no_observe;
+    let flags = &flags.explore;
     let export = flags.export()?;
     let system = input::system(models, &flags.subject, terminal)?;
     let SearchFlags { closed, max_states } = flags.search;
-    let options = MinimiseOptions { relation, timelock, closed, observe: !no_observe, compositional, max_states };
+    let options =
+        MinimiseOptions { relation, timelock, closed, observe, compositional, untimed, structural, max_states };
     let reduction = api::minimise(&system, &options, terminal)?;
     let peak = counted(reduction.peak_states, "state");
-    let text = format!("{} ({}; at most {peak} on the way)", size(&reduction.quotient), relation.name());
+    let kind = [vec![relation.name()], reduction.qualifiers.names()].concat().join(", ");
+    let mut text = format!("{} ({kind}; at most {peak} on the way)", size(&reduction.quotient));
+    if structural {
+        text += "\na structural reduction is sound for every measure, but not complete: a smaller system may agree too";
+    }
     flags.report(&reduction.quotient, export, reduction.json(), text, terminal)
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::api::experiment::Define;
 use crate::api::part::Shard;
@@ -49,7 +49,7 @@ pub struct SearchFlags {
 
 #[derive(Args, Clone, Copy)]
 pub struct RelationFlags {
-    /// The equivalence
+    /// The relation
     #[arg(short, long, value_name = "R", default_value = "congruence", value_parser = relation())]
     pub relation: Equivalence,
     /// Tell a state that can never let time pass from one that can
@@ -58,6 +58,12 @@ pub struct RelationFlags {
     /// Reduce components before composing them
     #[arg(long)]
     pub compositional: bool,
+    /// First turn delays and `prob` into `tau` steps, and timed actions into actions
+    #[arg(long)]
+    pub untimed: bool,
+    /// Allow general delays, and pair off their timers; sound, but not complete
+    #[arg(long)]
+    pub structural: bool,
 }
 
 /// Where the numbers go.
@@ -92,7 +98,12 @@ impl RandomFlags {
 }
 
 fn relation() -> impl TypedValueParser<Value = Equivalence> {
-    PossibleValuesParser::new(Equivalence::ALL.map(Equivalence::name))
+    let aliases = |relation| match relation {
+        Equivalence::WeakTrace => Some("weak_trace"),
+        Equivalence::WeakSimulation => Some("weak_simulation"),
+        _ => None,
+    };
+    PossibleValuesParser::new(Equivalence::all().map(|it| PossibleValue::new(it.name()).aliases(aliases(it))))
         .map(|name| Equivalence::named(&name).expect("it is one of the names"))
 }
 

@@ -228,8 +228,8 @@ impl Flows<'_> {
                 self.pin(owner, action.payload.iter().filter(|_| is_listed).chain([&action.action]));
             }
             Prefix::Send { channel, .. } => self.pin(owner, [channel]),
-            Prefix::Receive { channel, vars, .. } => {
-                self.pin(owner, [channel]);
+            Prefix::Receive { channel, vars, ranges, .. } => {
+                self.pin(owner, ranges.iter().map(|(_, range)| range).chain([channel]));
                 self.varying.extend(vars.iter().map(|var| (owner, var.slot)));
             }
             Prefix::Match(rule) if self.target < Backend::DynamicRun => {

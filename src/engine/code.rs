@@ -21,10 +21,13 @@ impl CodePoints {
     pub fn new(model: &Model) -> Self {
         let mut code = Self { ids: Vec::new(), free: Vec::new() };
         let mut known = FxHashMap::default();
-        for term in &model.terms {
+        for (id, term) in (0..).map(TermId).zip(&model.terms) {
             let mut outline =
                 TermOutline { model, code: &code, pieces: Vec::new(), free: Vec::new(), bound: Vec::new() };
             outline.term(&term.kind);
+            for &is_ranged in model.ranged.get(&id).into_iter().flatten().flatten() {
+                outline.form("ranged", is_ranged.into());
+            }
             let TermOutline { pieces, free, .. } = outline;
             let next = CodeId::new(known.len());
             code.ids.push(*known.entry(pieces).or_insert(next));
@@ -143,7 +146,8 @@ impl TermOutline<'_> {
             Prefix::Delay(delay) => self.form("delay", 0).expr(delay),
             Prefix::Timed(action, rate) => self.form("timed", 0).actions([action]).expr(rate),
             Prefix::Send { channel, payload, weight } => self.form("!", 0).expr(channel).exprs(payload).exprs(weight),
-            Prefix::Receive { channel, vars, weight } => {
+            Prefix::Receive { channel, vars, ranges, weight } => {
+                ranges.iter().for_each(|(place, range)| _ = self.form("in", *place).expr(range));
                 self.form("?", vars.len()).expr(channel).exprs(weight).bound.extend(vars.iter().map(|var| var.slot));
                 self
             }

@@ -3,11 +3,12 @@
 use rustc_hash::FxHashSet;
 
 use super::bag::{Bag, Item};
+use super::channel::ChannelRef;
 use super::compiler::Compiler;
 use super::component::{Call, Component, First};
 use super::intern::{Use, within};
 use super::label::{Label, Operator};
-use super::offer::{ChannelRef, OfferKind, Step, frame_within};
+use super::offer::{OfferKind, Step, frame_within};
 use crate::limits;
 use crate::model::{BinderId, Binding, Frame, Model, Name, Printer, Restricted, Sort, Spelling, Value};
 
@@ -92,7 +93,7 @@ impl<'a> Describer<'a> {
     }
 
     fn channel(&self, channel: &ChannelRef) -> String {
-        if let ChannelRef::Private(name) = channel { self.name(*name) } else { channel.name(self.model).to_owned() }
+        channel.spelt(self.model, |name| self.name(name))
     }
 
     pub fn bag(&self, bag: &Bag) -> String {
@@ -167,8 +168,10 @@ impl<'a> Describer<'a> {
         call.args.iter().for_each(|arg| note_names(arg, &mut passed));
         let mut held = Vec::new();
         note_held(component, &mut held);
-        held.iter().filter(|name| !passed.contains(name)).all(|&name| match self.model[name.binder].sort {
+        let binder = |name: Name| self.binders.get(name.id as usize).copied().unwrap_or(name.binder);
+        held.iter().filter(|name| !passed.contains(name)).all(|&name| match self.model[binder(name)].sort {
             Sort::Clock | Sort::Node(_) => true,
+            Sort::Public => false,
             _ if ports.is_empty() => !self.shared.contains(&name.id),
             _ => ports.iter().any(|port| *port.name == self.name(name)),
         })

@@ -7,6 +7,7 @@
 
 mod bag;
 mod binding;
+mod channel;
 mod code;
 mod compiler;
 mod component;
@@ -25,23 +26,25 @@ mod spawn;
 mod template;
 #[cfg(test)]
 mod tests;
+mod timers;
 mod unfold;
 mod writes;
 
 pub use bag::{Bag, Item};
 pub use binding::{Backend, Bindings, Phase, closure};
+pub use channel::ChannelRef;
 pub use code::CodeId;
 pub use compiler::Compiler;
 pub use component::{Call, Component};
-pub use explore::{ChannelUse, Composed, Generation, StateSpace, compose, generate};
+pub use explore::{ChannelUse, Composed, DelayReading, Generation, StateSpace, compose, generate};
 #[cfg(test)]
 pub use explore::{Way, build};
-pub use garbage::{GarbageFinder, Resident};
+pub use garbage::{GarbageFinder, Interest, Resident};
 pub use intern::{Names, Numbering, Use, within};
 pub use label::{Label, Operator};
 pub use moves::timed_meets_untimed;
 pub use observe::{Sum, Watched, share, tally};
-pub use offer::{Behaviour, ChannelRef, Offer, OfferKind, Step};
+pub use offer::{Behaviour, Offer, OfferKind, Step};
 pub use residual::is_datum;
 pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Tail, TailSide, quantile};
 pub use simplify::simplify_state;

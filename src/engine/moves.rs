@@ -8,7 +8,7 @@ use super::bag::{Bag, Item};
 use super::compiler::Compiler;
 use super::intern::{Names, Use};
 use super::label::{Label, Operator, Passage};
-use super::offer::{Behaviour, ChannelRef, Offer, OfferKind, Step};
+use super::offer::{Behaviour, Offer, OfferKind, Step};
 use super::template::Part;
 use crate::diagnostic::{Error, Result};
 use crate::limits;
@@ -66,17 +66,24 @@ impl Move {
         }
     }
 
+    /// This receive, with values from outside.
+    pub fn receiving(&self, values: &[Value]) -> Self {
+        let mut moved = self.clone();
+        moved.movers[0].received = Some(values.into());
+        moved
+    }
+
     /// The channel, if this is a handshake on a declared one.
     pub fn declared_channel(&self) -> Option<ChannelId> {
         match (&self.movers[..], &self.movers[0].offer().step.kind) {
-            ([_, _], OfferKind::Send { channel: ChannelRef::Declared(id), .. }) => Some(*id),
+            ([_, _], OfferKind::Send { channel, .. }) => channel.declared(),
             _ => None,
         }
     }
 
     /// If one component takes this move alone, and has a name to itself. `holders` counts the items with each name.
     pub fn likeness(&self, bag: &Bag, holders: &[u32]) -> Option<Likeness> {
-        let [Mover { path, offer, .. }] = &self.movers[..] else { return None };
+        let [Mover { path, offer, received: None, .. }] = &self.movers[..] else { return None };
         let (last, place) = path.split_first()?;
         let bag = place.iter().rfold(bag, |bag, turn| &bag.0[turn.item as usize].0.sides()[turn.side as usize]);
         let (Item::Component(component), copies) = &bag.0[last.item as usize] else { return None };

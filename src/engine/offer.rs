@@ -7,10 +7,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::bag::{Bag, Item};
+use super::channel::ChannelRef;
 use super::compiler::Compiler;
 use super::component::{Alternative, Closure, Component, First};
 use super::intern::{Names, Numbering, Use, within};
-use super::label::{Label, Symbol};
+use super::label::Label;
 use super::moves::Move;
 use super::template::{Delay, Part, Template};
 use crate::diagnostic::{Error, Result};
@@ -60,46 +61,16 @@ pub enum OfferKind {
     },
 }
 
-/// A channel of any kind.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum ChannelRef {
-    Declared(ChannelId),
-    Port(Symbol),
-    Private(Name),
-}
-
-impl ChannelRef {
-    /// Infinite if the channel is instantaneous.
-    pub fn rate(&self, model: &Model) -> f64 {
-        match self {
-            ChannelRef::Declared(id) => model[*id].rate,
-            ChannelRef::Port(_) => f64::INFINITY,
-            ChannelRef::Private(name) => name.rate,
-        }
-    }
-
-    pub fn name<'a>(&'a self, model: &'a Model) -> &'a str {
-        match self {
-            ChannelRef::Declared(id) => &model[*id].name,
-            ChannelRef::Port(symbol) => &symbol.key,
-            ChannelRef::Private(name) => &model[name.binder].name,
-        }
-    }
-
-    #[inline]
-    pub fn within(&self, names: &[u32]) -> Self {
-        match self {
-            ChannelRef::Private(name) => ChannelRef::Private(Name { id: names[name.id as usize], ..*name }),
-            _ => self.clone(),
-        }
-    }
-}
-
 pub fn frame_within(frame: &Frame, names: &[u32]) -> Frame {
     Frame(frame.0.iter().map(|value| within(value, names)).collect())
 }
 
 impl Step {
+    /// The name of the timer that ends, if it has one.
+    pub fn timer(&self) -> Option<u32> {
+        if let OfferKind::Timer { end, .. } = self.kind { end } else { None }
+    }
+
     /// This step of a shape, where the shape's numbers stand for `names`.
     pub fn within(&self, names: &[u32]) -> Self {
         if names.is_empty() {
@@ -192,7 +163,7 @@ impl Compiler<'_> {
             let start = offers.len();
             match &alternative.first {
                 First::Prefix { closure, timer } => {
-                    offers.extend(self.prefix_offer(component, index, closure, *timer)?)
+                    self.prefix_offers(component, index, closure, *timer, &mut offers)?
                 }
                 First::Compound(bag) => offers.extend(self.compound_offers(index, bag)?),
             }
@@ -229,13 +200,14 @@ impl Compiler<'_> {
         Ok(self.moves(&bag)?.into_iter().map(offer).collect())
     }
 
-    fn prefix_offer(
+    fn prefix_offers(
         &mut self,
         component: &Use<Component>,
         alternative: usize,
         closure: &Use<Closure>,
         timer: Option<u32>,
-    ) -> Result<Option<Offer>> {
+        offers: &mut Vec<Offer>,
+    ) -> Result<()> {
         let shape = &component.shape;
         let term = closure.shape.origin.term;
         let TermKind::Prefix { prefix, next, replicated } = &self.model[term].kind else {
@@ -246,17 +218,20 @@ impl Compiler<'_> {
             [] => prefix.operands().into_iter().map(|expr| self.model.eval(expr, &mut frame)).collect(),
             known => Ok(known.iter().map(|operand| within(operand, &closure.names)).collect()),
         };
-        let Opening { kind, weight, mut marks, payload } = operands
-            .and_then(|operands| self.opening(prefix, &operands, &frame, timer))
+        let (ranged, Opening { kind, weight, mut marks, payload }) = operands
+            .and_then(|operands| {
+                let opening = self.opening(prefix, &operands, &frame, timer)?;
+                Ok((self.ranged_offers(term, prefix, &opening.kind, &operands)?, opening))
+            })
             .map_err(|error| self.locate(error, term, &frame, shape.origin.as_ref()))?;
         let (mut weight, datum) =
             if let Value::Datum(number) = weight { (1.0, Some(number)) } else { (weight.real(), None) };
         if weight == 0.0 {
-            return Ok(None);
+            return Ok(());
         } else if let Some(rigging) = &self.rigging {
             rigging.borrow_mut().step(term, &kind, &mut weight, &mut marks);
         }
-        let binds = match prefix {
+        let binds: Rc<[Var]> = match prefix {
             Prefix::Receive { vars, .. } => vars.as_slice().into(),
             Prefix::Match(_) => {
                 let bound = self.code.free(*next).iter().filter(|slot| !self.code.free(term).contains(slot));
@@ -267,18 +242,21 @@ impl Compiler<'_> {
         let bare = [Alternative::prefix(closure.clone(), Names::new())];
         let stays = *replicated && *shape.key.alternatives == bare && shape.key.tag.is_none();
         let replica = (*replicated && !stays).then(|| self.component(&bare, None, None));
-        let step = Step { kind, weight, guards: Names::new(), marks, term };
-        let next = Next::Prefix { closure: closure.clone(), replica };
-        Ok(Some(Offer {
-            step,
+        let offer = |kind| Offer {
+            step: Step { kind, weight, guards: Names::new(), marks, term },
             alternative,
             stays,
-            binds,
+            binds: binds.clone(),
             weight: datum,
-            payload,
-            next,
+            payload: payload.clone(),
+            next: Next::Prefix { closure: closure.clone(), replica: replica.clone() },
             continuations: RefCell::default(),
-        }))
+        };
+        match ranged {
+            None => offers.push(offer(kind)),
+            Some(kinds) => offers.extend(kinds.into_iter().map(offer)),
+        }
+        Ok(())
     }
 
     fn opening(&mut self, prefix: &Prefix, operands: &[Value], frame: &Frame, end: Option<u32>) -> Result<Opening> {
@@ -309,8 +287,7 @@ impl Compiler<'_> {
                 if let Prefix::Receive { .. } = prefix {
                     return Ok(Opening::new(OfferKind::Receive { channel }, weight, 0));
                 }
-                let marks =
-                    if let ChannelRef::Declared(id) = channel { self.marks_of(&Counter::Channel(id)) } else { 0 };
+                let marks = channel.declared().map_or(0, |id| self.marks_of(&Counter::Channel(id)));
                 Opening::new(OfferKind::Send { channel, payload: payload.into() }, weight, marks)
             }
             Prefix::Match(id) => {
@@ -326,14 +303,6 @@ impl Compiler<'_> {
             values[1..].split_at(if values.iter().any(Value::has_data) { 0 } else { values.len() - 1 });
         let label = self.label_of(&values[0], in_label);
         Opening { marks: self.marks(&label), kind: kind(label), weight, payload: beside.into() }
-    }
-
-    fn channel(&mut self, channel: &Value) -> ChannelRef {
-        match *channel {
-            Value::Channel(id) => ChannelRef::Declared(id),
-            Value::Name(name) => ChannelRef::Private(name),
-            _ => ChannelRef::Port(self.symbols.intern(self.model.show(channel), || ())),
-        }
     }
 
     /// What follows an offer of a component with these names, when its variables get the values `received`.

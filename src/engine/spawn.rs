@@ -9,7 +9,6 @@ use super::compiler::Compiler;
 use super::component::{Alternative, Closure, Component, First};
 use super::intern::{Names, Use, within};
 use super::label::Operator;
-use super::offer::OfferKind;
 use super::residual::Ending;
 use super::simplify::simplify_part;
 use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part, SparseProb};
@@ -319,7 +318,11 @@ impl<S: Site> Spawner<'_, '_, S> {
                     }));
                 }
                 _ => {
-                    let bag = if self.compiler.keeps_timers { self.start_timers(bag, choice.span)? } else { bag };
+                    if self.compiler.keeps_timers {
+                        self.compiler.refuse_general_matches(&bag, choice.span)?;
+                        let site = self.site.surroundings();
+                        bag = self.compiler.name_timers(&bag, &mut |delay| site.fresh(&Birth::Timer(delay.clone())))?;
+                    }
                     alternatives.push(Alternative { guards, first: First::Compound(bag) });
                 }
             }
@@ -333,54 +336,6 @@ impl<S: Site> Spawner<'_, '_, S> {
             choice.call.as_ref().map(|call| call.within(names)).as_ref(),
         );
         self.site.component(self.compiler, component, 1)
-    }
-
-    /// Gives each general delay in a compound alternative its end as a name. The delay then keeps running
-    /// when a neighbour's step decides the choice, and it becomes a component of its own.
-    fn start_timers(&mut self, bag: Bag, span: Span) -> Result<Bag> {
-        let mut started = Bag::default();
-        for (item, copies) in bag.0 {
-            for copy in 0..copies {
-                let timed = match &item {
-                    Item::Component(component) => Item::Component(self.start_own_timers(component, span)?),
-                    Item::Node(operator, sides) => {
-                        let sides = sides.iter().map(|side| limits::deeper(|| self.start_timers(side.clone(), span)));
-                        Item::Node(operator.clone(), sides.collect::<Result<_>>()?)
-                    }
-                };
-                if copy == 0 && timed == item {
-                    started.0.push((timed, copies));
-                    break;
-                }
-                started.0.push((timed, 1));
-            }
-        }
-        Ok(started)
-    }
-
-    fn start_own_timers(&mut self, component: &Use<Component>, span: Span) -> Result<Use<Component>> {
-        let key = &component.shape.key;
-        let filled = |alternative: &Alternative| alternative.rename(&mut |name| component.names[name as usize]);
-        let mut alternatives: Vec<Alternative> = key.alternatives.iter().map(filled).collect();
-        for offer in &self.compiler.behaviour(component)?.offers {
-            match (&offer.step.kind, &mut alternatives[offer.alternative].first) {
-                (OfferKind::Timer { delay, end: None }, First::Prefix { timer, .. }) => {
-                    *timer = Some(self.site.surroundings().fresh(&Birth::Timer(Rc::clone(delay)))?);
-                }
-                (OfferKind::Match { id, .. }, _) if self.compiler.model[*id].general => {
-                    return Err(Error::input("a `match` with a general delay cannot run in parallel inside a choice")
-                        .at(self.compiler.model[offer.step.term].span)
-                        .label(span, "in this choice"));
-                }
-                _ => {}
-            }
-        }
-        let tag = key.tag.as_ref().map(|tag| super::observe::call_within(tag, &component.names));
-        Ok(self.compiler.component(
-            &alternatives,
-            tag.as_ref(),
-            component.shape.origin.as_ref().map(|call| call.within(&component.names)).as_ref(),
-        ))
     }
 }
 

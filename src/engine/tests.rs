@@ -173,9 +173,9 @@ fn an_endless_system_reaches_the_limit_and_shows_what_grows() {
 fn a_deadlock_tells_stuck_from_finished() {
     let waiting = |text: &str| {
         let model = model(text);
-        let StateSpace { lts, states } =
+        let StateSpace { lts, states, .. } =
             generate(&model, model.system.unwrap(), &options(&model, false), &Unwatched).unwrap();
-        states.waiting(lts.states().find(|&state| lts.outgoing(state).is_empty()).unwrap())
+        states.waiting(lts.states().find(|&state| lts.outgoing(state).is_empty()).unwrap(), &[])
     };
     assert!(waiting("proc D = 0  system = tau.D  observe d = count(D)").is_empty());
     assert!(waiting("system = new x in x!.0")[0].ends_with("waits to send on x"));
@@ -186,7 +186,9 @@ fn a_deadlock_tells_stuck_from_finished() {
 fn peak_by_parts(text: &str) -> usize {
     let model = model(text);
     let mut peak = 0;
-    for (relation, closed) in Equivalence::ALL.into_iter().flat_map(|relation| [(relation, false), (relation, true)]) {
+    for (relation, closed) in
+        Equivalence::BISIMILARITIES.into_iter().flat_map(|relation| [(relation, false), (relation, true)])
+    {
         let reduce = |lts: &Lts| {
             let options = bisim::Options { relation, timelock: true, observe: true };
             bisim::minimise(lts, &options, &Unwatched).map(|quotient| (quotient.lts, quotient.representatives))

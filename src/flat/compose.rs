@@ -224,7 +224,7 @@ impl Flattener<'_, '_> {
         if party.rate == 0.0 {
             return Ok(());
         }
-        if let Value::Channel(id) = channel {
+        if let Value::Channel(id) = *channel.split_index().0 {
             party.marks = self.compiler.marks_of(&Counter::Channel(id));
         }
         party.parts.push(self.continuation(&offer, Vec::new())?);
@@ -276,11 +276,7 @@ impl Flattener<'_, '_> {
     pub(super) fn shake_hands(&mut self) -> Outcome<()> {
         let channels = std::mem::take(&mut self.channels);
         for (name, ChannelOffers { senders, receivers }) in &channels {
-            let rate = match name {
-                Value::Channel(id) => self.model[*id].rate,
-                Value::Name(name) => name.rate,
-                _ => f64::INFINITY,
-            };
+            let rate = self.model.rate_of(name);
             let receiving: rustc_hash::FxHashSet<LocationId> = receivers.iter().map(|it| it.offer.location).collect();
             for (payload, message) in senders.iter().filter(|_| rate > 0.0) {
                 let complete =

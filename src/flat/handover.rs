@@ -6,7 +6,7 @@ use super::unfold::UnfoldContext;
 use super::{Flattener, Obstacle, Outcome};
 use crate::code::{Block, FallbackTask, Op, Operand, Register, Scope, Statement, Translate, Type, Unary};
 use crate::graph::Fact;
-use crate::model::{MatchId, MatchTiming, Mentions, Prefix, ProcId, TermId, TermKind};
+use crate::model::{MatchId, MatchTiming, Mentions, Prefix, ProcId, TermId, TermKind, Value};
 
 /// A place at which flat code hands over.
 pub enum Handover {
@@ -138,7 +138,10 @@ impl Flattener<'_, '_> {
 
     /// Fails if both parts can offer on one channel.
     pub(super) fn keep_apart(&self) -> Outcome<()> {
-        let is_shared = |channel| self.division.has_channel(channel) || self.border.mentions.channels.contains(channel);
+        let is_shared = |channel: &Value| {
+            let channel = channel.split_index().0;
+            self.division.has_channel(channel) || self.border.mentions.channels.contains(channel)
+        };
         let channels = self.channels.iter().filter(|(channel, _)| is_shared(channel)).map(|(_, it)| it);
         let offers =
             channels.flat_map(|it| it.senders.values().flat_map(|message| &message.senders).chain(&it.receivers));

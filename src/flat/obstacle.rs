@@ -40,6 +40,9 @@ impl Obstacle {
             TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[*id].general && !model[*id].is_one_timer() => {
                 Some(Self::general_match(model[*id].pattern.span))
             }
+            TermKind::Prefix { prefix: Prefix::Receive { ranges, .. }, .. } if !ranges.is_empty() => {
+                Some(Self::new("a receive has a range", *span))
+            }
             TermKind::Set { .. } | TermKind::When { .. } => Some(Self::new("it uses a clock", *span)),
             TermKind::New { fresh: Fresh::Node { .. }, .. } => Some(Self::new("it makes a node", *span)),
             TermKind::New { .. } if phase == Phase::Running => Some(Self::fresh_name(*span)),

@@ -55,6 +55,24 @@ impl Labels {
         })
     }
 
+    /// A label with more marks on its action.
+    pub fn marked(&mut self, label: LabelId, marks: u64) -> LabelId {
+        let Label { action, timing } = self[label];
+        let Action { name, marks: own } = self[action].clone();
+        let action = self.intern_action(&name, own | marks);
+        self.intern(action, timing)
+    }
+
+    /// The numbers here of the labels of another system, which are matched by name.
+    pub fn adopt(&mut self, other: &Labels) -> Vec<LabelId> {
+        let adopt = |label: &Label| {
+            let Action { name, marks } = &other[label.action];
+            let action = self.intern_action(name, *marks);
+            self.intern(action, label.timing)
+        };
+        other.all().iter().map(adopt).collect()
+    }
+
     pub fn actions(&self) -> &[Action] {
         &self.actions
     }
@@ -131,12 +149,7 @@ impl Builder {
         states: impl Iterator<Item = StateId>,
         number: impl Fn(StateId) -> StateId,
     ) -> Result<()> {
-        let adopt = |label: &Label| {
-            let Action { name, marks } = &lts.labels[label.action];
-            let action = self.labels.intern_action(name, *marks);
-            self.labels.intern(action, label.timing)
-        };
-        let labels: Vec<LabelId> = lts.labels.all().iter().map(adopt).collect();
+        let labels = self.labels.adopt(&lts.labels);
         let mut row = Vec::new();
         for state in states {
             row.clear();

@@ -5,11 +5,14 @@ mod builder;
 mod compose;
 pub mod drn;
 pub mod imc;
+pub mod nominal;
 mod output;
 pub mod picture;
 #[cfg(test)]
 pub mod samples;
 mod search;
+pub mod timers;
+mod untimed;
 
 pub use builder::{Builder, Labels};
 pub use compose::{Composition, Role};

@@ -113,7 +113,14 @@ impl Lts {
     /// A label as the language writes it: `a`, `tau`, `(1.5)` or `(a, 1.5)`.
     pub fn describe(&self, label: LabelId) -> String {
         let Label { action, timing } = self.labels[label];
-        match (self.labels[action].name.as_str(), timing) {
+        timing.describe(&self.labels[action].name)
+    }
+}
+
+impl Timing {
+    /// See [`Lts::describe`].
+    pub fn describe(self, action: &str) -> String {
+        match (action, self) {
             ("tau", Timing::Rate(rate)) => format!("({})", number::tidy(rate)),
             (name, Timing::Rate(rate)) => format!("({name}, {})", number::tidy(rate)),
             (name, _) => name.to_owned(),

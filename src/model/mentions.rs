@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{ConstId, Expr, ExprKind, FunctionId, Model, Name, ProcId, Value};
+use super::{ConstId, Expr, ExprKind, FunctionId, Model, Name, ProcId, TermId, TermKind, Value};
 use crate::limits;
 
 #[derive(Default)]
@@ -27,6 +27,24 @@ impl Mentions {
             Value::Name(name) => self.names.push(*name),
             _ => value.items().iter().for_each(|item| limits::deeper(|| self.value(item))),
         }
+    }
+
+    /// Goes through all the terms that the `open` ones, and the processes mentioned so far, lead to, and gives them.
+    pub fn terms(&mut self, model: &Model, mut open: Vec<TermId>) -> Vec<TermId> {
+        let mut seen = FxHashSet::default();
+        let mut found = Vec::new();
+        while let Some(term) = open.pop().or_else(|| self.procs.pop().map(|proc| model[proc].body)) {
+            if seen.insert(term) {
+                found.push(term);
+                let kind = &model[term].kind;
+                kind.expressions().into_iter().for_each(|expr| self.expr(model, expr));
+                if let TermKind::Case { arms, .. } = kind {
+                    arms.iter().flat_map(|(shape, _)| shape.compared()).for_each(|expr| self.expr(model, expr));
+                }
+                open.extend(model.successors(term));
+            }
+        }
+        found
     }
 
     pub fn expr(&mut self, model: &Model, expr: &Expr) {

@@ -7,6 +7,7 @@ mod distribution;
 mod evaluate;
 mod expression;
 mod functions;
+mod interface;
 mod list;
 mod mentions;
 mod pattern;
@@ -15,6 +16,7 @@ mod print;
 mod recursion;
 mod sampler;
 mod term;
+mod types;
 mod value;
 
 use std::sync::Arc;
@@ -22,6 +24,7 @@ use std::sync::Arc;
 pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
 pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Operation, Var};
+pub use interface::{Acquaintance, Arrival, Interface, Port, too_many_arrivals};
 pub use list::List;
 pub use mentions::Mentions;
 pub use pattern::{Arg, Atom, Match, MatchTiming, NamedPattern, Pattern, Query, Relation, Subject, Tally};
@@ -30,11 +33,12 @@ pub use print::{Binding, Printer, Restricted, Spelling, annotation};
 pub use recursion::CycleFinder;
 pub use sampler::Sampler;
 pub use term::{ActionExpr, Destructure, Domain, Fresh, Prefix, Term, TermKind, stem};
-pub use value::{Name, Value};
+pub use types::{TypeKind, ValueType};
+pub use value::{INDEXED, Name, Value};
 
 use crate::diagnostic::Span;
 use crate::ids::id_type;
-use crate::question::{BasicKind, Equivalence};
+use crate::question::{BasicKind, Equivalence, Qualifiers};
 
 id_type!(ConstId);
 id_type!(FunctionId);
@@ -44,6 +48,10 @@ id_type!(ChannelId);
 id_type!(
     /// A place that makes private names: one binder of a `new`, or a `set`.
     BinderId
+);
+id_type!(
+    /// A place among the types of a model's ports, or of an [`Interface`].
+    TypeId
 );
 id_type!(FactTypeId);
 id_type!(PatternId);
@@ -62,6 +70,11 @@ pub struct Model {
     /// Every term. A term's subterms come before it.
     pub terms: Vec<Term>,
     pub channels: Vec<Channel>,
+    pub ports: Vec<Port>,
+    /// Those of the ports, and their parts.
+    pub types: Vec<ValueType>,
+    /// For a send that may meet a receive with ranges: for each such kind of receive, which of its variables have one.
+    pub ranged: rustc_hash::FxHashMap<TermId, Vec<Box<[bool]>>>,
     pub binders: Vec<Binder>,
     pub fact_types: Vec<FactType>,
     pub patterns: Vec<NamedPattern>,
@@ -170,6 +183,8 @@ pub enum Sort {
     Action,
     Clock,
     Node(FactTypeId),
+    /// A channel that has come from the environment, or been sent to it. A model with ports has one such binder.
+    Public,
 }
 
 #[derive(Clone, Debug)]
@@ -228,6 +243,6 @@ pub struct Assertion {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Claim {
-    Equivalent(Equivalence, ProcId, ProcId),
+    Related(Equivalence, Qualifiers, [ProcId; 2]),
     DeadlockFree(ProcId),
 }

@@ -124,7 +124,7 @@ impl Model {
             return Ok(0.0);
         };
         match weight {
-            _ if *self.show(&self.eval(channel, frame)?) != **wanted => Ok(0.0),
+            _ if *self.show(self.eval(channel, frame)?.split_index().0) != **wanted => Ok(0.0),
             Some(weight) => self.eval(weight, frame)?.rate("weight", weight.span),
             None => Ok(1.0),
         }

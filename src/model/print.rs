@@ -317,10 +317,16 @@ impl<'a> Printer<'a> {
                 self.arguments(payload);
                 self.list(weight, "", |p, weight| p.around("{", weight, "}"));
             }
-            Prefix::Receive { channel, vars, weight } => {
+            Prefix::Receive { channel, vars, ranges, weight } => {
                 self.operand(channel);
                 self.write("?");
-                self.bracketed(!vars.is_empty(), |p| p.list(vars, ", ", |p, var| p.write(&var.name)));
+                let variable = |p: &mut Self, (place, var): (usize, &Var)| {
+                    p.write(&var.name);
+                    p.list(ranges.iter().filter(|range| range.0 == place), "", |p, range| {
+                        p.around(" in ", &range.1, "")
+                    });
+                };
+                self.bracketed(!vars.is_empty(), |p| p.list(vars.iter().enumerate(), ", ", variable));
                 self.list(weight, "", |p, weight| p.around("{", weight, "}"));
                 vars.iter().for_each(|var| self.unset(var));
             }

@@ -128,6 +128,8 @@ pub enum Prefix {
     Receive {
         channel: Expr,
         vars: Vec<Var>,
+        /// The lists that some of the values must be in, each with the place of its variable.
+        ranges: Vec<(usize, Expr)>,
         weight: Option<Expr>,
     },
     Match(MatchId),
@@ -186,7 +188,9 @@ impl Prefix {
             Self::Timed(action, rate) => action.parts().chain([rate]).collect(),
             Self::Delay(delay) => vec![delay],
             Self::Send { channel, payload, weight } => [channel].into_iter().chain(weight).chain(payload).collect(),
-            Self::Receive { channel, weight, .. } => [channel].into_iter().chain(weight).collect(),
+            Self::Receive { channel, weight, ranges, .. } => {
+                [channel].into_iter().chain(weight).chain(ranges.iter().map(|(_, range)| range)).collect()
+            }
         }
     }
 }
@@ -228,6 +232,16 @@ impl Destructure {
                 kind => matches!(kind, ExprKind::Value(Value::Data(_))),
             },
             _ => matches!(self, Self::Data(_, fields) if fields.is_empty()),
+        }
+    }
+
+    /// The expressions that parts of the value must equal.
+    pub fn compared(&self) -> Vec<&Expr> {
+        match self {
+            Self::Any | Self::Bind(_) => Vec::new(),
+            Self::Equal(expr) => vec![expr],
+            Self::Data(_, fields) => fields.iter().flat_map(Self::compared).collect(),
+            Self::List(first, rest) => first.iter().chain(rest.as_deref()).flat_map(Self::compared).collect(),
         }
     }
 

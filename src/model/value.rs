@@ -31,6 +31,9 @@ pub enum Value {
     Datum(u32),
 }
 
+/// The constructor of a channel with an index, such as `c(1)`. Its fields are the channel and the index.
+pub const INDEXED: &str = "()";
+
 const _: () = assert!(size_of::<Value>() <= 24);
 
 /// A private channel, action, clock or node.
@@ -135,6 +138,22 @@ impl Value {
             Value::Data(data) => &data.1,
             _ => &[],
         }
+    }
+
+    /// A channel without its index, and that index, which is empty if it has none.
+    pub fn split_index(&self) -> (&Value, &[Value]) {
+        match self {
+            Value::Data(data) if &*data.0 == INDEXED => (&data.1[0], &data.1[1..]),
+            _ => (self, &[]),
+        }
+    }
+
+    /// This value with another in place of each part for which `new` gives one, from left to right.
+    pub fn replaced(&self, new: &mut dyn FnMut(&Value) -> Option<Value>) -> Value {
+        new(self).unwrap_or_else(|| match self.items() {
+            [] => self.clone(),
+            _ => self.with_items(&mut |item| crate::limits::deeper(|| item.replaced(new))),
+        })
     }
 
     /// A clone that is quick for numbers.
@@ -243,6 +262,7 @@ impl Model {
             Value::Bool(b) => b.to_string(),
             Value::Str(text) => crate::syntax::quote(text),
             Value::List(items) => format!("[{}]", self.show_all(items)),
+            Value::Data(data) if &*data.0 == INDEXED => self.show_applied(&self.show(&data.1[0]), &data.1[1..]),
             Value::Data(data) if data.1.is_empty() && !data.0.is_empty() => data.0.to_string(),
             Value::Data(data) => format!("{}({})", data.0, self.show_all(&data.1)),
             Value::Action(text) | Value::Port(text) => text.to_string(),
@@ -250,6 +270,15 @@ impl Model {
             Value::Name(name) => self[name.binder].name.to_string(),
             Value::Dist(dist) => dist.to_string(),
             Value::Proc(id) => self[*id].name.to_string(),
+        }
+    }
+
+    /// Infinite if the channel is instantaneous.
+    pub fn rate_of(&self, channel: &Value) -> f64 {
+        match channel.split_index().0 {
+            Value::Channel(id) => self[*id].rate,
+            Value::Name(name) => name.rate,
+            _ => f64::INFINITY,
         }
     }
 

@@ -132,6 +132,7 @@ pub fn help() -> String {
     let entries = "  proc P = a.(2).P       a declaration, which replaces any of the same name
   P | P                  a term, which becomes the current one
   2                      take the step with this number; `2b` also picks its outcome
+  a, x!(2), x?(5)        take the step with this label; for an input, pick what arrives
 ";
     let options =
         "\nThe commands from :check to :solve take their usual options, as in `:simulate --time 10 --runs 100`.

@@ -24,7 +24,8 @@ pub struct LineReader {
 /// Whether an entry goes on in the next line. An empty line ends any.
 pub fn goes_on(text: &str) -> bool {
     let last_is_empty = text.rsplit('\n').next().is_some_and(|line| line.trim().is_empty());
-    !last_is_empty && !is_command(text) && !super::is_step(text.trim()) && syntax::is_incomplete(text)
+    let is_step = super::is_step(text.trim()) || syntax::is_offer(text);
+    !last_is_empty && !is_command(text) && !is_step && syntax::is_incomplete(text)
 }
 
 fn is_command(text: &str) -> bool {

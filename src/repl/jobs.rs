@@ -68,7 +68,9 @@ impl Session<'_> {
         if job.unnamed_systems() > 0 {
             let root = self.now.root()?;
             if let Some(walk) = self.now.walk.as_ref().filter(|walk| walk.steps() > 0) {
-                start.state = Some(Resumption::new(&self.now.checked.model, root, &walk.here().state));
+                let here = walk.here();
+                start.state =
+                    Some(Resumption::new(&self.now.checked.model, root, &here.state, &here.learnt, &here.interface));
                 let steps = cli::counted(walk.steps(), "step");
                 self.terminal.remark(format!("note: from the state after {steps}; `:back all` returns to the start"));
             }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes, VisitedState};
-use crate::diagnostic::{ErrorKind, Result};
+use crate::diagnostic::{Code, ErrorKind, Result};
 use crate::graph::Fact;
 use crate::model::{Model, Prefix, ProcKind, TermKind};
 use crate::number;
@@ -206,10 +206,25 @@ impl Menu<'_> {
             let texts = steps.iter().map(|step| visit.spelling.label(model, &step.label));
             joined(texts.filter(|text| seen.insert(text.clone())), ", ", room)
         };
+        for (step, error) in &self.unlisted {
+            let label = visit.spelling.label(model, &step.label);
+            let variables: Vec<&str> = step.variables(model).iter().map(|var| &*var.name).collect();
+            text += &match (&step.label, &error.diagnostics()[0]) {
+                (Label::Receive { .. }, reason)
+                    if reason.code == Code::EndlessInput || error.kind() == ErrorKind::Limit =>
+                {
+                    format!(
+                        "  {label}({}) takes more values than can be listed; type the label with yours\n",
+                        variables.join(", ")
+                    )
+                }
+                (_, reason) => format!("  {label} is no step: {}\n", reason.message),
+            };
+        }
         text += &note("waiting for a partner", labels(&behaviour.waiting));
         text += &note("waiting for a clock", labels(&behaviour.early));
         text += &note("ruled out by an immediate step", labels(&behaviour.preempted));
-        if entries.is_empty() {
+        if entries.is_empty() && self.unlisted.is_empty() {
             let finished = visit.state.process.is_finished();
             text += &note("no steps", (if finished { "all components have finished" } else { "deadlock" }).to_owned());
         }

@@ -9,6 +9,7 @@ mod editor;
 mod files;
 mod input;
 mod jobs;
+mod labels;
 mod listing;
 mod settings;
 mod stepping;
@@ -145,6 +146,7 @@ impl Session<'_> {
         let continued = self.history.last().filter(|_| continues);
         let whole = continued.map_or(text.to_owned(), |change| format!("{}\n{text}", change.line));
         let command = text.strip_prefix(':').map(|line| line.split_once(char::is_whitespace).unwrap_or((line, "")));
+        let mut has_stepped = is_step(text);
         let outcome = match command.map(|(name, rest)| (commands::find(name), rest.trim())) {
             Some((Ok(ColonCommand { verb: Verb::Quit, .. }), _)) => return Ok(false),
             Some((Ok(ColonCommand { verb: Verb::Undo, .. }), "")) => {
@@ -161,12 +163,20 @@ impl Session<'_> {
                 if syntax::starts_declaration(&whole) {
                     self.declare(&whole)
                 } else {
-                    self.term(&whole).map_err(|error| commands::without_colon(&whole, &before.names()).unwrap_or(error))
+                    // A call of a process goes before a step of the same spelling.
+                    self.term(&whole).or_else(|error| {
+                        self.now = before.clone();
+                        has_stepped = true;
+                        let is_label = self.now.walk.is_some() && syntax::is_offer(text);
+                        let error = if is_label { labels::no_such_step(text) } else { error };
+                        self.take_by_label(&whole)
+                            .unwrap_or_else(|| Err(commands::without_colon(&whole, &before.names()).unwrap_or(error)))
+                    })
                 }
             }
         };
         let changed = outcome.is_ok() && self.now.differs_from(&before);
-        self.continuable = changed && command.is_none() && !is_step(text);
+        self.continuable = changed && command.is_none() && !has_stepped;
         match self.history.last_mut() {
             _ if outcome.is_err() => self.now = before,
             Some(last) if changed && continues => last.line = whole,
@@ -210,7 +220,7 @@ impl Session<'_> {
             (Verb::Trace, "") => self.trace(),
             (Verb::Random, "") => self.random(1),
             (Verb::Random, _) => self.random(count()?),
-            (Verb::Why, _) if is_step(rest) => self.why(rest),
+            (Verb::Why, _) if !rest.is_empty() => self.why(rest),
             (Verb::Graph, "") => self.graph(None),
             (Verb::Graph, _) => self.graph(Some(&files::path(rest)?)),
             (Verb::Load | Verb::Save, "" | "--force") => Err(command.misused()),

@@ -32,8 +32,8 @@ impl SessionSettings {
             ("closed", "off" | "false") => self.closed = false,
             ("closed", _) => return Err(wants("`on` or `off`")),
             ("relation", _) => {
-                let relations = "`strong`, `branching`, `weak` or `congruence`";
-                self.relation = Equivalence::named(value).ok_or_else(|| wants(relations))?;
+                let relations = Equivalence::all().map(Equivalence::name).collect::<Vec<_>>().join("`, `");
+                self.relation = Equivalence::named(value).ok_or_else(|| wants(&format!("one of `{relations}`")))?;
             }
             ("seed", "auto") => self.seed = None,
             ("seed", _) => self.seed = Some(value.parse().map_err(|_| wants("a whole number or `auto`"))?),

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::listing::{self, LETTERS};
 use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes};
-use super::{Session, files};
+use super::{Session, files, labels};
 use crate::cli::counted;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::semantics::{Semantics, outcomes};
@@ -82,6 +82,18 @@ impl Session<'_> {
         self.arrive()
     }
 
+    /// Takes the step that has this label. Gives nothing if there is no walk, or if the text is no label of its state.
+    pub(super) fn take_by_label(&mut self, text: &str) -> Option<Result<String>> {
+        self.now.walk.as_ref()?;
+        let taken = self.walking(|session, semantics, walk| {
+            let menu = walk.menu(semantics)?;
+            let Some(step) = menu.labelled(text, &mut session.sources)? else { return Ok(false) };
+            walk.0.push_back(Rc::new(menu.take(&step, &mut session.rng)?));
+            Ok(true)
+        });
+        taken.and_then(|taken| taken.then(|| self.arrive()).transpose()).transpose()
+    }
+
     pub(super) fn back(&mut self, steps: usize) -> Result<String> {
         let Some(walk) = self.now.walk.as_mut().filter(|walk| walk.steps() > 0) else {
             return Err(Error::input("no step has been taken"));
@@ -117,7 +129,14 @@ impl Session<'_> {
     pub(super) fn why(&mut self, number: &str) -> Result<String> {
         self.walking(|session, semantics, walk| {
             let menu = walk.menu(semantics)?;
-            let MenuItem { step, count } = entry(&menu, number.trim_end_matches(|letter| LETTERS.contains(letter)))?;
+            let MenuItem { step, count } = match super::is_step(number) {
+                true => entry(&menu, number.trim_end_matches(|letter| LETTERS.contains(letter)))?,
+                false => {
+                    let step =
+                        menu.labelled(number, &mut session.sources)?.ok_or_else(|| labels::no_such_step(number))?;
+                    MenuItem { count: step.count, step }
+                }
+            };
             let mut lines = menu.visit.spelling.derivation(semantics.model, &step, session.width() * 2 / 5);
             lines.extend((count > step.count).then(|| "other derivations give the same step".to_owned()));
             Ok(lines.join("\n") + "\n")

@@ -3,9 +3,11 @@
 use std::rc::Rc;
 
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::model::{Dist, ProcId, Sampler};
+use crate::model::{Dist, Interface, Name, ProcId, Sampler, Value};
 use crate::random::Rng;
-use crate::semantics::{Behaviour, Chance, Label, Semantics, Spelling, State, Step, outcomes};
+use crate::semantics::{
+    Behaviour, Chance, Environment, Label, Learnt, Semantics, Spelling, State, Step, outcomes, ports_held,
+};
 
 use super::listing;
 
@@ -23,6 +25,10 @@ pub struct SessionWalk(pub im::Vector<Rc<VisitedState>>);
 pub struct VisitedState {
     pub state: State,
     pub spelling: Spelling,
+    /// That of the term at the start.
+    pub interface: Rc<Interface>,
+    /// The names from outside, or sent there, that it still holds.
+    pub learnt: Learnt,
     /// The step that led here, in words.
     pub came_by: String,
 }
@@ -31,7 +37,12 @@ pub struct VisitedState {
 pub struct Menu<'a> {
     pub semantics: &'a Semantics<'a>,
     pub visit: Rc<VisitedState>,
+    /// With a step for each value that can arrive on a port.
     pub behaviour: Behaviour,
+    /// The receives on ports, before they have their values.
+    pub receives: Vec<Rc<Step>>,
+    /// The sends and receives on ports that are not among the steps, with the reasons.
+    pub unlisted: Vec<(Rc<Step>, Error)>,
 }
 
 /// Steps that have one label and lead to the same states, and how many derivations they have together.
@@ -50,7 +61,13 @@ pub enum StepOutcomes {
 impl SessionWalk {
     pub fn start(semantics: &Semantics, root: ProcId, rng: &mut Rng) -> Result<Self> {
         let state = semantics.start(root, rng)?;
-        let start = VisitedState { state, spelling: Spelling::new(semantics.model, root), came_by: "start".to_owned() };
+        let start = VisitedState {
+            state,
+            spelling: Spelling::new(semantics.model, root),
+            interface: Rc::new(Interface::of(&[(semantics.model, root)]).map_err(|(_, error)| error)?),
+            learnt: Learnt::new(),
+            came_by: "start".to_owned(),
+        };
         Ok(Self(im::Vector::unit(Rc::new(start))))
     }
 
@@ -65,15 +82,45 @@ impl SessionWalk {
 
     pub fn menu<'a>(&self, semantics: &'a Semantics<'a>) -> Result<Menu<'a>> {
         let visit = self.here().clone();
-        Ok(Menu { semantics, behaviour: semantics.behaviour(&visit.state)?, visit })
+        let behaviour = semantics.behaviour(&visit.state)?;
+        let mut menu = Menu { semantics, behaviour, visit, receives: Vec::new(), unlisted: Vec::new() };
+        if !menu.visit.interface.has_values() {
+            return Ok(menu);
+        }
+        let open = std::mem::take(&mut menu.behaviour.steps);
+        let found: Vec<_> =
+            menu.in_environment(|environment| open.iter().map(|step| environment.steps(step)).collect());
+        for (step, found) in open.into_iter().zip(found) {
+            menu.receives.extend(matches!(step.label, Label::Receive { .. }).then(|| step.clone()));
+            match found {
+                Ok(steps) => menu.behaviour.steps.extend(steps),
+                Err(error) => menu.unlisted.push((step, error)),
+            }
+        }
+        Ok(menu)
     }
 }
 
 impl Menu<'_> {
+    pub fn in_environment<T>(&self, work: impl FnOnce(&Environment) -> T) -> T {
+        let model = self.semantics.model;
+        let VisitedState { state, spelling, interface, learnt, .. } = &*self.visit;
+        let spell = &|origin: Result<&str, Name>| origin.map_or_else(|name| spelling.name(model, name), str::to_owned);
+        let held = interface.passes_names().then(|| ports_held(model, &state.process));
+        work(&Environment { model, interface, learnt, held, spell })
+    }
+
     pub fn take(&self, step: &Step, chance: &mut dyn Chance) -> Result<VisitedState> {
         let state = self.semantics.after(&self.visit.state, &self.behaviour, step, chance)?;
         let came_by = listing::step_name(self.semantics.model, &self.visit.spelling, step);
-        Ok(VisitedState { spelling: self.visit.spelling.kept_in(&state), state, came_by })
+        let interface = self.visit.interface.clone();
+        let mut learnt = Learnt::new();
+        if interface.passes_names() {
+            let held = ports_held(self.semantics.model, &state.process);
+            learnt = self.in_environment(|environment| environment.learnt_after(step));
+            learnt.retain(|(name, _)| held.contains(&Value::Port(name.clone())));
+        }
+        Ok(VisitedState { spelling: self.visit.spelling.kept_in(&state, &learnt), state, interface, learnt, came_by })
     }
 
     pub fn outcomes(&self, step: &Step) -> Result<StepOutcomes> {

@@ -66,9 +66,22 @@ pub enum Label {
         payload: Vec<Value>,
         weight: f64,
     },
+    /// Whatever is sent, as long as it is in the ranges, which are given by the places of their variables.
     Receive {
         channel: Value,
+        ranges: Vec<(usize, Value)>,
         weight: f64,
+    },
+    /// A bound output: a send that takes the `new` names out of their scope.
+    Output {
+        channel: Value,
+        payload: Vec<Value>,
+        new: Vec<Value>,
+    },
+    /// A receive of these values from the environment.
+    Input {
+        channel: Value,
+        payload: Vec<Value>,
     },
     /// The end of a delay that is not exponential.
     General(Arc<Dist>),
@@ -102,12 +115,27 @@ impl Label {
     pub fn channel(&self) -> Option<&Value> {
         match self {
             Label::Send { channel, .. } | Label::Receive { channel, .. } => Some(channel),
+            Label::Output { channel, .. } | Label::Input { channel, .. } => Some(channel),
             _ => None,
         }
     }
 
+    /// The values that are sent or have arrived.
+    pub fn payload(&self) -> &[Value] {
+        match self {
+            Label::Send { payload, .. } | Label::Output { payload, .. } | Label::Input { payload, .. } => payload,
+            _ => &[],
+        }
+    }
+
+    /// Whether this is a receive that takes these values.
+    pub fn accepts(&self, payload: &[Value]) -> bool {
+        let is_in = |(place, range): &(usize, Value)| range.items().iter().any(|value| value.equals(&payload[*place]));
+        matches!(self, Label::Receive { ranges, .. } if ranges.iter().all(is_in))
+    }
+
     pub fn is_immediate(&self) -> bool {
-        matches!(self, Label::Tau | Label::Action(_) | Label::Send { .. } | Label::Receive { .. })
+        matches!(self, Label::Tau | Label::Action(_)) || self.channel().is_some()
     }
 
     pub(super) fn is_listed(&self, list: &[Action]) -> bool {

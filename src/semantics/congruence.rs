@@ -139,7 +139,7 @@ impl Reader<'_> {
                 self.read([rate]);
             }
             Prefix::Send { channel, payload, weight } => self.read(payload.iter().chain([channel]).chain(weight)),
-            Prefix::Receive { channel, weight, .. } => self.read(weight.iter().chain([channel])),
+            Prefix::Receive { .. } => self.read(prefix.operands()),
             Prefix::Match(id) => {
                 self.pattern(&self.model[*id].pattern);
                 if let MatchTiming::Each(delay) | MatchTiming::Shared(delay) = &self.model[*id].timing {

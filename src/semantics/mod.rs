@@ -11,6 +11,7 @@
 mod action;
 mod chance;
 mod congruence;
+mod environment;
 mod observe;
 mod process;
 mod resumption;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 
 pub use action::{Action, Label};
 pub use chance::{Chance, outcomes};
+pub use environment::{Environment, Learnt, ports_held};
 pub use process::{Call, Form, Process};
 pub use resumption::Resumption;
 use rustc_hash::FxHashSet;

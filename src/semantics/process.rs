@@ -151,6 +151,18 @@ impl Process {
         form.into()
     }
 
+    /// This process with another value in place of each for which `new` gives one. Lists of actions are left alone.
+    pub fn replaced(&self, new: &mut dyn FnMut(&Value) -> Option<Value>) -> Process {
+        let mut form = self.form().map(|part| part.replaced(new));
+        if let Form::Pending(_, Frame(values))
+        | Form::Prefix(_, Frame(values))
+        | Form::At(Call { args: values, .. }, _) = &mut form
+        {
+            values.iter_mut().for_each(|value| *value = value.replaced(new));
+        }
+        form.into()
+    }
+
     /// The private names in it, each once, from left to right.
     pub fn names(&self) -> Vec<Name> {
         let mut names = Vec::new();

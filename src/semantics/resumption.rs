@@ -4,19 +4,18 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Action, Call, Form, Process, State};
+use super::{Action, Call, Form, Learnt, Process, State};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
-use crate::model::{
-    ActionExpr, Builtin, Dist, DistKind, Expr, ExprKind, FactKind, Fresh, Model, Name, Proc, ProcId, ProcKind, Sort,
-    Subject, Term, TermId, TermKind, Value, Var,
-};
+use crate::model::*;
 
 /// What must be added to a model for its last definition to unfold to a certain state. Timers start afresh in it.
 #[derive(Clone, Debug)]
 pub struct Resumption {
     terms: Vec<Term>,
     procs: Vec<Proc>,
+    /// The ports that steps have brought, with the types that theirs are among.
+    learnt: (Learnt, Vec<ValueType>),
     /// How many terms and definitions the model has before that.
     base: (usize, usize),
     /// Definitions that a component is at, but whose call would not give that component again.
@@ -25,9 +24,15 @@ pub struct Resumption {
 
 impl Resumption {
     /// `state` has been reached from `root`.
-    pub fn new(model: &Model, root: ProcId, state: &State) -> Self {
+    pub fn new(model: &Model, root: ProcId, state: &State, learnt: &Learnt, interface: &Interface) -> Self {
         let base = (model.terms.len(), model.procs.len());
-        let result = Self { terms: Vec::new(), procs: Vec::new(), base, forgotten: Vec::new() };
+        let result = Self {
+            terms: Vec::new(),
+            procs: Vec::new(),
+            learnt: (learnt.clone(), interface.types().to_vec()),
+            base,
+            forgotten: Vec::new(),
+        };
         let mut writer = Writer {
             model,
             state,
@@ -54,6 +59,14 @@ impl Resumption {
         } else if self.base != (model.terms.len(), model.procs.len()) {
             return refusal("these options change the model, so it cannot start from this state".to_owned());
         }
+        let (ports, types) = &self.learnt;
+        let offset = model.types.len();
+        let shifted = |ty: &TypeId| TypeId::new(offset + ty.index());
+        model.types.extend(
+            types.iter().map(|it| ValueType { kind: it.kind.clone(), parts: it.parts.iter().map(shifted).collect() }),
+        );
+        let span = self.procs[self.procs.len() - 1].span;
+        model.ports.extend(ports.iter().map(|(name, ty)| Port { name: name.clone(), ty: shifted(ty), span }));
         model.terms.extend_from_slice(&self.terms);
         model.procs.extend_from_slice(&self.procs);
         Ok(ProcId::new(model.procs.len() - 1))
@@ -158,6 +171,7 @@ impl Writer<'_> {
                 Fresh::Channel { rate: name.rate.is_finite().then(|| self.value(&Value::Real(name.rate))) }
             }
             Sort::Action => Fresh::Action,
+            Sort::Public => unreachable!("a walk makes ports of the names that become public"),
             Sort::Node(fact) => {
                 let state = self.state;
                 let node = state.facts.iter().find(|(node, _)| node.kind == fact && node.args[0] == Value::Name(name));

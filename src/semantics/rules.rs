@@ -46,7 +46,7 @@ impl<'a> Rules<'a> {
                 (Some(action), _) if action.is_private() => {
                     steps.push(self.conclude(step.lift(Rule::New, source, identity).labelled(step.label.hidden()))?);
                 }
-                (_, Some(channel)) if self.semantics.closed || !matches!(channel, Value::Port(_)) => {}
+                (_, Some(channel)) if self.semantics.closed || !matches!(channel.split_index().0, Value::Port(_)) => {}
                 _ => steps.push(step),
             }
         }

@@ -2,17 +2,17 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Action, Form, Label, Process, Rule, State, Step};
+use super::{Action, Form, Label, Learnt, Process, Rule, State, Step};
 use crate::graph::Fact;
 use crate::model::{Binding, Model, Name, Prefix, Printer, ProcId, Spelling, TermId, TermKind, Value, annotation};
 use crate::{limits, number};
 
 impl Spelling {
-    /// The spellings of the names that are still in use in `state`.
-    pub fn kept_in(&self, state: &State) -> Self {
+    /// The spellings of the names that are still in use in `state`, beside the ports that it has `learnt`.
+    pub fn kept_in(&self, state: &State, learnt: &Learnt) -> Self {
         let mut live: FxHashSet<_> = state.process.names().iter().map(|name| name.id).collect();
         live.extend(state.facts.iter().flat_map(|(fact, _)| fact.nodes()));
-        self.keeping(&live)
+        self.keeping(&live, &learnt.iter().map(|(name, _)| &**name).collect::<Vec<_>>())
     }
 
     fn print(&self, model: &Model, limit: usize, write: impl FnOnce(&mut Printer)) -> String {
@@ -65,7 +65,17 @@ impl Spelling {
             Label::Delay(rate) => format!("({})", number::tidy(*rate)),
             Label::Timed(a, rate) => format!("({}, {})", action(a), number::tidy(*rate)),
             Label::Send { channel, payload, weight } => offer(channel, "!", payload, *weight),
-            Label::Receive { channel, weight } => offer(channel, "?", &[], *weight),
+            Label::Receive { channel, weight, .. } => offer(channel, "?", &[], *weight),
+            Label::Input { channel, payload } => offer(channel, "?", payload, 1.0),
+            Label::Output { channel, payload, new } => {
+                let mut new = new.clone();
+                let mut bound = |part: &Value| {
+                    let name = new.remove(new.iter().position(|name| name == part)?);
+                    let spelling = self.print(model, LABEL, |p| p.value(&name));
+                    Some(Value::Data(std::sync::Arc::new((format!("new {spelling}").into(), Vec::new()))))
+                };
+                offer(channel, "!", &payload.iter().map(|value| value.replaced(&mut bound)).collect::<Vec<_>>(), 1.0)
+            }
             Label::General(dist) => format!("({})", self.print(model, LABEL, |p| p.write(&dist.to_string()))),
             Label::Expiry(clock) => format!("clock {}", self.name(model, *clock)),
         }
@@ -79,7 +89,11 @@ impl Spelling {
             // Only the conclusion is about the whole state. The premises lie under its `new`.
             let show = if lines.is_empty() { Self::system } else { Self::process };
             let source = show(self, model, &step.source, limit);
-            let label = self.label(model, &step.label);
+            let mut label = self.label(model, &step.label);
+            if let (Label::Receive { .. }, vars @ [_, ..]) = (&step.label, step.variables(model)) {
+                let names: Vec<&str> = vars.iter().map(|var| &*var.name).collect();
+                label.insert_str(label.rfind('?').map_or(0, |at| at + 1), &format!("({})", names.join(", ")));
+            }
             let residual = show(self, model, &step.residual(&[]), limit);
             let mut line = format!("{indent}{branch}[{}] {source}  ─{label}→  {residual}", step.rule.name());
             if step.count != 1.0 {

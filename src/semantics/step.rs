@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::{Label, Process};
+use super::{Form, Label, Process};
 use crate::graph::Taken;
-use crate::model::{Name, Value};
+use crate::model::{Model, Name, Prefix, TermKind, Value, Var};
 
 /// The conclusion `source --label--> residual` of one rule, with the premises that it rests on.
 pub struct Step {
@@ -30,6 +30,12 @@ pub enum Rule {
     Choice,
     Parallel,
     Handshake,
+    /// A private name leaves its scope.
+    Open,
+    /// A handshake after which such a name is private to both partners.
+    Close,
+    /// Values arrive from the environment.
+    Input,
     Interleave,
     Synchronise,
     Hide,
@@ -49,6 +55,9 @@ impl Rule {
             Rule::Choice => "choice",
             Rule::Parallel => "parallel",
             Rule::Handshake => "handshake",
+            Rule::Open => "open",
+            Rule::Close => "close",
+            Rule::Input => "input",
             Rule::Interleave => "interleave",
             Rule::Synchronise => "synchronise",
             Rule::Hide => "hide",
@@ -111,13 +120,49 @@ impl Step {
         let count = left.count * right.count * weight(left) * weight(right);
         let left = left.clone();
         let right = right.clone();
-        let residual = Rc::new(move |_: &[Value]| context(left.residual(right.sent()), right.residual(left.sent())));
+        let residual = Rc::new(move |_: &[Value]| {
+            context(left.residual(right.label.payload()), right.residual(left.label.payload()))
+        });
         Step { rule, source: source.clone(), label, count, premises, residual }
     }
 
-    fn sent(&self) -> &[Value] {
-        match &self.label {
-            Label::Send { payload, .. } => payload,
+    /// The conclusion for a send and a receive that meet. If the receiver learns a private name, that is the rules
+    /// `open` and `close`. They move no `new` here, since a private name is unique in the whole state.
+    pub(super) fn handshake(
+        partners: [&Rc<Self>; 2],
+        source: &Process,
+        label: Label,
+        context: impl Fn(Process, Process) -> Process + 'static,
+    ) -> Step {
+        let mut step = Self::join(partners, Rule::Handshake, source, label, context);
+        let sender = usize::from(!matches!(partners[0].label, Label::Send { .. }));
+        let Label::Send { channel, payload, .. } = &partners[sender].label else { return step };
+        let mut new = Vec::new();
+        if payload.iter().any(Value::has_private_names) {
+            let mut known = partners[1 - sender].source.names();
+            for value in payload {
+                value.rename(&mut |name| {
+                    new.extend((!known.contains(&name)).then_some(Value::Name(name)));
+                    known.push(name);
+                    name
+                });
+            }
+        }
+        if !new.is_empty() {
+            let label = Label::Output { channel: channel.clone(), payload: payload.clone(), new };
+            let send = partners[sender];
+            step.premises[sender] =
+                Rc::new(send.lift(Rule::Open, &send.source, std::convert::identity).labelled(label));
+            step.rule = Rule::Close;
+        }
+        step
+    }
+
+    /// Those of the receive that it comes from.
+    pub fn variables<'m>(&self, model: &'m Model) -> &'m [Var] {
+        let Form::Prefix(term, _) = self.leaves()[0].source.form() else { return &[] };
+        match &model[*term].kind {
+            TermKind::Prefix { prefix: Prefix::Receive { vars, .. }, .. } => vars,
             _ => &[],
         }
     }

@@ -1,12 +1,15 @@
 mod compiled;
 mod flat_programs;
 mod garbage;
+mod open;
+mod open_terms;
 mod parts;
 mod programs;
 mod resumed;
 mod runs;
 pub mod space;
 mod spellings;
+mod timers;
 mod twins;
 
 use std::ops::Range;

@@ -145,7 +145,7 @@ fn minimising_changes_no_measure() {
     let measures = [&UNBOUNDED[..], &BOUNDED].concat();
     for (seed, lts) in random_systems(300, 0.2) {
         let Ok(before) = solve(&lts, &measures, None) else { continue };
-        for relation in crate::question::Equivalence::ALL {
+        for relation in crate::question::Equivalence::BISIMILARITIES {
             let options = crate::bisim::Options { relation, timelock: false, observe: true };
             let after = solve(&crate::bisim::minimise(&lts, &options, &Unwatched).unwrap().lts, &measures, None);
             for (before, after) in before.iter().zip(after.unwrap_or_else(|e| panic!("seed {seed}: {e}"))) {

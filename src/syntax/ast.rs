@@ -92,6 +92,8 @@ pub enum DeclarationKind {
     Samples(Expr),
     Assert {
         expected: bool,
+        /// The words before the claim, such as `refines`.
+        qualifiers: Vec<Name>,
         claim: Name,
         terms: Vec<Term>,
     },
@@ -159,15 +161,22 @@ pub enum StepKind {
     Rec(Name),
 }
 
-/// A channel, like a clock of `when`, is a name or an element of a named list.
+/// A channel, like a clock of `when`, is a name or an element of a named list. It can also be a name with an index.
 #[derive(Clone, Debug)]
 pub enum Prefix {
     Action(Action),
     Delay(Expr),
     Timed(Action, Expr),
     Send { channel: Expr, payload: Vec<Expr>, weight: Option<Expr> },
-    Receive { channel: Expr, vars: Vec<Name>, weight: Option<Expr> },
+    Receive { channel: Expr, vars: Vec<Received>, weight: Option<Expr> },
     Match(Box<Match>),
+}
+
+/// A variable of a receive: `n`, or `n in 0..3`.
+#[derive(Clone, Debug)]
+pub struct Received {
+    pub name: Name,
+    pub range: Option<Expr>,
 }
 
 #[derive(Clone, Debug)]

@@ -167,6 +167,10 @@ impl Pass<'_> {
         self.partners[open].is_some_and(|close| matches!(self.word(close + 1), "." | "of"))
     }
 
+    fn holds_index(&self, open: usize) -> bool {
+        self.partners[open].is_some_and(|close| matches!(self.token(close + 1), Some(Token::Send | Token::Receive)))
+    }
+
     /// Tells `P |[a]| Q` from `P |[n > 0] Q`. No guard has a comma, so that shows a list even if it is closed wrongly.
     fn lists_actions(&self, open: usize) -> bool {
         self.partners[open].is_none_or(|close| self.token(close + 1) == Some(Token::Bar))
@@ -235,7 +239,7 @@ impl Pass<'_> {
         let is_keyword = match (token, self.token(at + 1)) {
             (_, Some(Dot | Send | Receive)) => false,
             (Replicate, _) => true,
-            (_, Some(Open)) if self.holds_value(at + 1) => false,
+            (_, Some(Open)) if self.holds_value(at + 1) || self.holds_index(at + 1) => false,
             (Case, next) => self.plainly_operand(at + 1) || next == Some(Minus) || self.reaches_brace(at + 1),
             (Prob, next) => next == Some(OpenCurly),
             (Par, Some(Bar)) => {

@@ -26,10 +26,9 @@ impl Unexpected<'_, Token> {
         let name = self.word(name);
         (matches!(self.word(mark), "'" | "‘" | "’") && self.expects("hide") && !name.ends_with(['\'', '’'])).then(
             || match self.rest.get(2).map(|next| self.word(next)) {
-                Some("(") => format!(
-                    "write `{name}!(v).P` for CCS's `'{name}(v).P`, and `{name}?(x).Q` for its partner; \
-                     `chan {name}(int)` declares a channel that carries numbers"
-                ),
+                Some("(") => {
+                    format!("write `{name}!(v).P` for CCS's `'{name}(v).P`, and `{name}?(x).Q` for its partner")
+                }
                 _ => format!("write `{name}!.P` for CCS's `'{name}.P`, and `{name}?.Q` for its partner `{name}.Q`"),
             },
         )
@@ -39,12 +38,8 @@ impl Unexpected<'_, Token> {
     fn output(&self) -> Option<String> {
         let ([.., channel @ Lexeme(Token::Name, _)], [open, ..]) = (self.before, self.rest) else { return None };
         let channel = self.word(channel);
-        (matches!(self.word(open), "<" | "⟨" | "〈") && self.expects("!")).then(|| {
-            format!(
-                "write `{channel}!(y).P` to send `y`, and `{channel}?(z).Q` to receive it; \
-                 `chan {channel}(chan)` declares a channel that carries channels"
-            )
-        })
+        (matches!(self.word(open), "<" | "⟨" | "〈") && self.expects("!"))
+            .then(|| format!("write `{channel}!(y).P` to send `y`, and `{channel}?(z).Q` to receive it"))
     }
 
     /// `(nu x) P`, `(νx) P`, `(new x) P` and `new x.P`.

@@ -39,6 +39,24 @@ pub fn starts_declaration(text: &str) -> bool {
     }
 }
 
+/// Whether `text` is a label that no call looks like: `tau`, a quoted action, a send or a receive.
+pub fn is_offer(text: &str) -> bool {
+    use Token::*;
+    let tokens = tokens(text, Token::StartTerms);
+    let partners = context::partners(&tokens);
+    let after_brackets = |at: usize| match tokens.get(at) {
+        Some(Lexeme(Open, _)) => partners[at].map_or(usize::MAX, |close| close + 1),
+        _ => at,
+    };
+    match (tokens.first(), tokens.get(after_brackets(1))) {
+        (Some(Lexeme(Tau | Text, _)), _) => after_brackets(1) == tokens.len(),
+        (Some(Lexeme(Name, _)), Some(Lexeme(Send | Receive, _))) => {
+            after_brackets(after_brackets(1) + 1) == tokens.len()
+        }
+        _ => false,
+    }
+}
+
 fn start(text: &str) -> Token {
     if starts_declaration(text) { Token::StartDeclaration } else { Token::StartTerms }
 }

@@ -30,7 +30,7 @@ pub use ast::*;
 pub use context::is_keyword;
 pub use encoding::{decode, read};
 pub use errors::closest;
-pub use interactive::{Highlight, highlight, is_incomplete, starts_declaration};
+pub use interactive::{Highlight, highlight, is_incomplete, is_offer, starts_declaration};
 pub use lexer::{NO_BREAK_SPACES, is_name, real};
 pub use parser::{parse_expr, parse_file, parse_term, parse_terms};
 pub use printer::{operator_text, print_file};
@@ -39,4 +39,10 @@ pub use printer::{operator_text, print_file};
 pub fn quote(text: &str) -> String {
     let escaped = text.replace('\\', "\\\\").replace('"', "\\\"");
     format!("\"{}\"", escaped.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t"))
+}
+
+/// The first of `y`, `y_2`, `y_3` and so on that is not taken.
+pub fn unused_name(plain: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let numbered = (2..).map(|n| format!("{}_{n}", plain.trim_end_matches('\'')));
+    std::iter::once(plain.to_owned()).chain(numbered).find(|text| !is_taken(text)).unwrap_or_default()
 }

@@ -266,7 +266,10 @@ impl LineBreaker {
             Prefix::Receive { channel, vars, weight } => {
                 self.expr(channel);
                 self.text("?");
-                self.arguments(vars, Self::name);
+                self.arguments(vars, |out, var| {
+                    out.name(&var.name);
+                    out.optional(" in ", var.range.as_ref());
+                });
                 weighted(self, weight);
             }
             Prefix::Match(prefix) => {

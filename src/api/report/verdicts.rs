@@ -23,12 +23,14 @@ impl Exploration<'_> {
 
 impl Reduction<'_> {
     pub(crate) fn json(&self) -> Json {
-        json!({
+        let mut json = json!({
             "states": self.quotient.states(),
             "transitions": self.quotient.transitions(),
             "peak_states": self.peak_states,
             "relation": self.relation.name(),
-        })
+        });
+        self.qualifiers.names().into_iter().for_each(|name| json[name] = true.into());
+        json
     }
 }
 
@@ -36,6 +38,7 @@ impl Comparison {
     pub(crate) fn json(&self) -> Json {
         let mut json =
             json!({"equivalent": self.equivalent, "relation": self.relation.name(), "timelock": self.timelock});
+        self.qualifiers.names().into_iter().for_each(|name| json[name] = true.into());
         if let Some(witness) = &self.witness {
             json["witness"] = json!(witness);
         }

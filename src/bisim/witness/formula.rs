@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::WitnessContext;
 use super::distinguish::{TRUE, VertexFormula};
 use super::game::MoveKind;
+use super::{TraceStep, Turn, Which, WitnessContext};
 use crate::bisim::Equivalence;
 use crate::bisim::tolerance::agree;
 use crate::interner::Interner;
@@ -24,6 +24,9 @@ pub enum ModalFormula {
         of: FormulaId,
     },
     And {
+        of: Vec<FormulaId>,
+    },
+    Or {
         of: Vec<FormulaId>,
     },
     /// `<a>F`: one step.
@@ -77,12 +80,44 @@ impl ModalFormula {
     pub fn parts(&self) -> &[FormulaId] {
         use ModalFormula::*;
         match self {
-            And { of } => of,
+            And { of } | Or { of } => of,
             Not { of } | Chance { of, .. } | Rate { into: of, .. } => std::slice::from_ref(of),
             Step { then, .. } | WeakStep { then, .. } | Silently { then } | MaybeTau { then } | Toss { then } => {
                 std::slice::from_ref(then)
             }
             True | Stable | Delays | Observed | Equals { .. } => &[],
+        }
+    }
+}
+
+/// A way to the difference that a formula shows. The side of which a part holds takes its step, and the other answers
+/// with a step after which the rest does not hold.
+pub struct Play {
+    pub turns: Vec<Turn>,
+    /// The part at which it ends, and the side of which that holds.
+    pub end: (FormulaId, Which),
+}
+
+impl Play {
+    pub fn of(mut side: Which, nodes: &[ModalFormula]) -> Self {
+        use ModalFormula::*;
+        let mut turns = Vec::new();
+        let mut id = nodes.len() - 1;
+        loop {
+            let step = match &nodes[id] {
+                Not { .. } => {
+                    side = side.other();
+                    None
+                }
+                Silently { then } if !matches!(nodes[*then], Not { .. }) => None,
+                Silently { .. } | MaybeTau { .. } | Toss { .. } => Some(TraceStep::Action("tau".to_owned())),
+                Step { action, .. } | WeakStep { action, .. } => Some(TraceStep::Action(action.clone())),
+                Rate { action, against: 0.0, .. } => Some(TraceStep::Delay(action.clone())),
+                And { .. } | Or { .. } | Chance { against: 0.0, .. } => None,
+                _ => return Self { turns, end: (id, side) },
+            };
+            turns.extend(step.map(|step| Turn { side, step }));
+            id = nodes[id].parts()[nodes[id].parts().len() - 1];
         }
     }
 }
@@ -220,6 +255,7 @@ fn print_node(node: &ModalFormula, nodes: &[ModalFormula], texts: &[String]) -> 
         let is_infix = matches!(
             nodes[id],
             ModalFormula::And { .. }
+                | ModalFormula::Or { .. }
                 | ModalFormula::Rate { .. }
                 | ModalFormula::Chance { .. }
                 | ModalFormula::Equals { .. }
@@ -230,7 +266,12 @@ fn print_node(node: &ModalFormula, nodes: &[ModalFormula], texts: &[String]) -> 
     match node {
         ModalFormula::True => "true".to_owned(),
         ModalFormula::Not { of } => format!("not {}", tight(of)),
-        ModalFormula::And { of } => of.iter().map(|&id| texts[id].as_str()).collect::<Vec<_>>().join(" and "),
+        ModalFormula::And { of } => {
+            let part =
+                |id: &FormulaId| if let ModalFormula::Or { .. } = nodes[*id] { tight(id) } else { texts[*id].clone() };
+            of.iter().map(part).collect::<Vec<_>>().join(" and ")
+        }
+        ModalFormula::Or { of } => of.iter().map(tight).collect::<Vec<_>>().join(" or "),
         ModalFormula::Step { action, then } => format!("<{}>{}", print_action(action), tight(then)),
         ModalFormula::WeakStep { action, then } => format!("<<{}>>{}", print_action(action), tight(then)),
         ModalFormula::Silently { then } => format!("<<>>{}", tight(then)),

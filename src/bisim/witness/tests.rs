@@ -1,10 +1,6 @@
-//! Every witness is checked on the two systems themselves, by code that shares nothing with the searches.
-
-use super::formula::FormulaId;
-use std::collections::{BTreeSet, HashMap};
-
+use super::evaluator::{formula_is_true, trace_is_true};
 use super::*;
-use crate::bisim::naive::{Distribution, MarkedAction as NaiveAction, Naive, is_tau};
+use crate::bisim::naive::Naive;
 use crate::bisim::tests::{by, every_option, seeds};
 use crate::bisim::{Options, compare};
 use crate::lts::samples::{Sketch, lts};
@@ -22,134 +18,6 @@ fn assert_text(left: &str, right: &str, options: Options, text: &str) {
     assert_eq!(explain(&lts(left), &lts(right), options).unwrap().text, text);
 }
 
-fn is_named(action: &NaiveAction, name: &str) -> bool {
-    name == if action.1 == 0 { action.0.clone() } else { format!("{}#{}", action.0, action.1) }
-}
-
-fn value(naive: &Naive, state: usize, name: &str) -> Option<f64> {
-    naive.states[state].values.as_ref().map(|values| values[name])
-}
-
-struct Evaluator<'a> {
-    naive: &'a Naive,
-    nodes: &'a [ModalFormula],
-    known: HashMap<(FormulaId, usize), bool>,
-}
-
-impl Evaluator<'_> {
-    fn of_target(&mut self, id: FormulaId, target: &Distribution) -> bool {
-        match &self.nodes[id] {
-            ModalFormula::And { of } => of.iter().all(|&part| self.of_target(part, target)),
-            ModalFormula::Chance { of, at_least, .. } => {
-                target.iter().filter(|o| self.of_state(*of, o.0)).map(|o| o.1).sum::<f64>() >= *at_least
-            }
-            ModalFormula::Not { of } if matches!(self.nodes[*of], ModalFormula::Chance { .. }) => {
-                !self.of_target(*of, target)
-            }
-            _ => target.iter().all(|outcome| self.of_state(id, outcome.0)),
-        }
-    }
-
-    fn of_state(&mut self, id: FormulaId, s: usize) -> bool {
-        if let Some(&truth) = self.known.get(&(id, s)) {
-            return truth;
-        }
-        let naive = self.naive;
-        let state = &self.naive.states[s];
-        let silently = |s| naive.silently(s, |_| true).into_iter();
-        let steps = |s: usize, name: &str| -> Vec<&Distribution> {
-            naive.states[s].steps.iter().filter(|step| is_named(&step.0, name)).map(|step| &step.1).collect()
-        };
-        let united = |target: &Distribution| target.iter().all(|o| naive.class[o.0] == naive.class[target[0].0]);
-        let truth = match &self.nodes[id] {
-            ModalFormula::True => true,
-            ModalFormula::Not { of } => !self.of_state(*of, s),
-            ModalFormula::And { .. } | ModalFormula::Chance { .. } => self.of_target(id, &vec![(s, 1.0)]),
-            ModalFormula::Step { action, then } => steps(s, action).into_iter().any(|t| self.of_target(*then, t)),
-            ModalFormula::WeakStep { action, then } => {
-                silently(s).flat_map(|s| steps(s, action)).any(|t| match united(t) {
-                    true => t.iter().flat_map(|o| silently(o.0)).any(|end| self.of_state(*then, end)),
-                    false => self.of_target(*then, t),
-                })
-            }
-            ModalFormula::Silently { then } => silently(s).any(|end| self.of_state(*then, end)),
-            ModalFormula::MaybeTau { then } => {
-                self.of_state(*then, s) || steps(s, "tau").into_iter().any(|t| united(t) && self.of_target(*then, t))
-            }
-            ModalFormula::Toss { then } => steps(s, "tau").into_iter().any(|t| !united(t) && self.of_target(*then, t)),
-            ModalFormula::Rate { action, into, at_least, .. } => {
-                let rates = state.rates.iter().filter(|rate| is_named(&rate.0, action) && self.of_state(*into, rate.2));
-                rates.map(|rate| rate.1).sum::<f64>() >= *at_least
-            }
-            ModalFormula::Stable => !state.has_tau(),
-            ModalFormula::Delays => !state.rates.is_empty(),
-            ModalFormula::Observed => state.values.is_some(),
-            ModalFormula::Equals { observable, value: wanted } => value(naive, s, observable) == Some(*wanted),
-        };
-        self.known.insert((id, s), truth);
-        truth
-    }
-}
-
-fn formula_is_true(naive: &Naive, side: Which, nodes: &[ModalFormula]) -> bool {
-    let mut evaluator = Evaluator { naive, nodes, known: HashMap::new() };
-    [side, side.other()].map(|side| evaluator.of_target(nodes.len() - 1, &naive.starts[side as usize])) == [true, false]
-}
-
-fn trace_is_true(naive: &Naive, trace: &DistinguishingTrace, abstracts: bool, left_size: usize) -> bool {
-    let abstracts = abstracts && trace.difference != Difference::FirstTau;
-    let close = |mut states: BTreeSet<usize>| {
-        for _ in 0..if abstracts { naive.states.len() } else { 0 } {
-            let taus = states.iter().flat_map(|&s| &naive.states[s].steps).filter(|step| is_tau(&step.0));
-            states.extend(taus.flat_map(|step| &step.1).map(|outcome| outcome.0).collect::<Vec<_>>());
-        }
-        states
-    };
-    let after = |s: usize, step: &TraceStep| -> Vec<usize> {
-        match (step, &naive.states[s]) {
-            (TraceStep::Action(name), state) => {
-                state.steps.iter().filter(|t| is_named(&t.0, name)).flat_map(|t| &t.1).map(|o| o.0).collect()
-            }
-            (TraceStep::Delay(name), state) => {
-                state.rates.iter().filter(|t| is_named(&t.0, name)).map(|t| t.2).collect()
-            }
-        }
-    };
-    let [own, others] = [trace.side, trace.side.other()].map(|side| {
-        let start = close(naive.starts[side as usize].iter().map(|outcome| outcome.0).collect());
-        trace.steps.iter().fold(start, |states, step| close(states.iter().flat_map(|&s| after(s, step)).collect()))
-    });
-    let number = |name: &String, side: Which| name[1..].parse::<usize>().unwrap() + side as usize * left_size;
-    let state = number(trace.state.as_ref().unwrap(), trace.side);
-    let comes_to = |s: usize, test: &dyn Fn(usize) -> bool| close([s].into()).into_iter().any(test);
-    // Either the state comes to have something that no other has, or it never has what all the others come to have.
-    let contrast = |has: bool, test: &dyn Fn(usize) -> bool| {
-        comes_to(state, test) == has && others.iter().all(|&other| comes_to(other, test) != has)
-    };
-    let can = |s: usize, name: &str| !after(s, &TraceStep::Action(name.to_owned())).is_empty();
-    let differs = match &trace.difference {
-        Difference::Action { action, can: has } => contrast(*has, &|s| can(s, action)),
-        Difference::FirstTau => contrast(true, &|s| can(s, "tau")),
-        Difference::Time { passes } => contrast(*passes, &|s| !naive.states[s].has_tau()),
-        Difference::Rate { action, rate, others: rates } => {
-            let total =
-                |s: usize| naive.states[s].rates.iter().filter(|t| is_named(&t.0, action)).map(|t| t.1).sum::<f64>();
-            others.iter().all(|&other| comes_to(other, &|s| rates.contains(&total(s))))
-                && if *rate > 0.0 {
-                    contrast(true, &|s| total(s) == *rate)
-                } else {
-                    contrast(false, &|s| total(s) > 0.0)
-                }
-        }
-        Difference::Observable { name, value: own, others: values } => {
-            others.iter().all(|&other| comes_to(other, &|s| values.contains(&value(naive, s, name))))
-                && contrast(own.is_some(), &|s| value(naive, s, name).is_some_and(|v| own.is_none_or(|own| own == v)))
-        }
-    };
-    let named_others_run = trace.other_states.iter().all(|name| others.contains(&number(name, trace.side.other())));
-    differs && own.contains(&state) && named_others_run && !others.is_empty() && others.len() == trace.other_state_count
-}
-
 #[test]
 fn every_difference_has_a_true_witness_and_a_true_formula() {
     let mut traces = 0;
@@ -165,7 +33,10 @@ fn every_difference_has_a_true_witness_and_a_true_formula() {
             match &witness.reason {
                 Reason::Trace(trace) => {
                     traces += 1;
-                    assert!(trace_is_true(&naive, trace, options.relation != Strong, left.state_count()), "{context}");
+                    assert!(
+                        trace_is_true(&naive, trace, options.relation != Strong, Some(left.state_count())),
+                        "{context}"
+                    );
                     let comparison = compare(&left, &right, &options, &Unwatched).unwrap();
                     let mut allowance = SearchAllowance { left: usize::MAX, monitor: &Unwatched };
                     let (side, nodes) = distinguish::search(&comparison.context(), &mut allowance).expect(&context);
@@ -205,7 +76,8 @@ fn a_formula_shows_what_no_trace_does() {
     let text = "This holds of P, but not of Q:\n  rate(<b>true) >= 2\n\
                 At the start, the rate into a state where `<b>true` holds can be 2 in P and 1 in Q.";
     assert_text("0 1 1, 0 2 2, 1 a 3, 2 b 3", "0 2 1, 0 1 2, 1 a 3, 2 b 3", by(Strong), text);
-    let text = "This holds of P, but not of Q:\n  <<>><a>not <<>><b>true\nThey are equivalent under `weak`.";
+    let text = "This holds of P, but not of Q:\n  <<>><a>not <<>><b>true\n\
+         One way to the difference: P leads with `a`, then Q leads with `b`, then P cannot match the last step.\nThey are equivalent under `weak`.";
     assert_text("0 a 1, 1 b 3, 1 tau 2, 2 c 3, 0 a 2", "0 a 1, 1 b 3, 1 tau 2, 2 c 3", by(Branching), text);
 }
 
@@ -263,7 +135,8 @@ fn shared_parts_keep_a_formula_small() {
         }
         sketch.build()
     };
-    let Reason::Formula { side, formula, nodes } = explain(&ladder(0), &ladder(1), by(Strong)).unwrap().reason else {
+    let Reason::Formula { side, formula, nodes, .. } = explain(&ladder(0), &ladder(1), by(Strong)).unwrap().reason
+    else {
         panic!("no trace tells these apart")
     };
     assert!(formula.len() < 20_000, "{}", formula.len());

@@ -1,8 +1,10 @@
 //! Witnesses in plain words.
 
-use super::formula::{self, print_action, print_value};
-use super::{Difference, DistinguishingTrace, ModalFormula, Side, TraceStep, Which};
-use crate::bisim::{Comparison, Equivalence};
+use std::collections::BTreeMap;
+
+use super::formula::{self, Play, print_action, print_value};
+use super::{Difference, DistinguishingTrace, ModalFormula, Side, TraceStep, Turn, Which};
+use crate::bisim::Equivalence;
 use crate::lts::abridge;
 use crate::number;
 
@@ -18,6 +20,10 @@ fn names(sides: [Side; 2], first: Which) -> [String; 2] {
     })
 }
 
+fn after(path: &[TraceStep]) -> String {
+    if path.is_empty() { "At the start".to_owned() } else { format!("After {}", steps(path)) }
+}
+
 fn steps(steps: &[TraceStep]) -> String {
     let run = |run: &[TraceStep]| match (&run[0], run.len()) {
         (TraceStep::Delay(action), 1) if action == "tau" => "a delay".to_owned(),
@@ -30,12 +36,11 @@ fn steps(steps: &[TraceStep]) -> String {
     let runs: Vec<&[TraceStep]> = steps.chunk_by(|a, b| a == b).collect();
     let list = |runs: &[&[TraceStep]]| runs.iter().map(|steps| run(steps)).collect::<Vec<_>>().join(", ");
     match runs.len() {
-        0 => "At the start".to_owned(),
-        1..=SHOWN => format!("After {}", list(&runs)),
+        ..=SHOWN => list(&runs),
         count => {
             let first = list(&runs[..SHOWN / 2]);
             let last = list(&runs[count - SHOWN / 2..]);
-            format!("After {first}, …, {last} ({} steps)", steps.len())
+            format!("{first}, …, {last} ({} steps)", steps.len())
         }
     }
 }
@@ -61,8 +66,14 @@ pub fn trace(trace: &DistinguishingTrace, sides: [Side; 2], has_silent_steps: bo
         some => format!("is in {}", alternatives(some.iter().map(quoted).collect(), trace.other_state_count)),
     };
     let [has, other_has] = contrast(&trace.difference, has_silent_steps && trace.other_state_count != 1);
-    let start = steps(&trace.steps);
-    format!("{start}:\n  {own} can be in {state}, where {has};\n  {other} {others}, where {other_has}.")
+    let start = after(&trace.steps);
+    let way = |name: &str, way: &[TraceStep]| {
+        if way.len() > trace.steps.len() { format!("\n{name} gets there by {}.", steps(way)) } else { String::new() }
+    };
+    // What the other side cannot do, it has no way to.
+    let is_lacking = matches!(trace.difference, Difference::Action { can: true, .. });
+    let way = way(&own, &trace.way) + &if is_lacking { String::new() } else { way(&other, &trace.other_way) };
+    format!("{start}:\n  {own} can be in {state}, where {has};\n  {other} {others}, where {other_has}.{way}")
 }
 
 /// With `silently`, the other side may have to take `tau` steps first.
@@ -81,6 +92,20 @@ fn contrast(difference: &Difference, silently: bool) -> [String; 2] {
             let others = list(others.iter().map(|&rate| number::tidy(rate)).collect());
             [format!("the total rate of {what} is {}", number::tidy(*rate)), format!("it is {others}{later}")]
         }
+        Difference::Timers { timer, count, others } => {
+            let number = |count: &f64| if *count == 0.0 { "none".to_owned() } else { number::tidy(*count) };
+            let others = list(others.iter().map(number).collect());
+            [format!("the number of timers of {timer} is {}", number(count)), format!("it is {others}{later}")]
+        }
+        Difference::Passage { action, has } => {
+            let [change, none] = match crate::lts::timers::stopped_in(action) {
+                Some(timers) => {
+                    [format!("a timer of {timers} has just given way to a younger one"), "none has".to_owned()]
+                }
+                None => ["a timer has just been started or stopped".to_owned(), "none has been".to_owned()],
+            };
+            if *has { [change, none] } else { ["the timers run on".to_owned(), change] }
+        }
         Difference::Observable { name, value, others } => {
             let show = |value: &Option<f64>| value.map_or("not read (time stands still)".to_owned(), print_value);
             [
@@ -94,7 +119,7 @@ fn contrast(difference: &Difference, silently: bool) -> [String; 2] {
     }
 }
 
-pub fn formula(side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> String {
+pub fn formula(side: Which, nodes: &[ModalFormula], play: &Play, sides: [Side; 2]) -> String {
     let [own, other] = names(sides, side);
     let lines = formula::print(nodes, nodes.len() - 1);
     let mut text = format!("This holds of {own}, but not of {other}:\n  {}", lines[0]);
@@ -104,53 +129,69 @@ pub fn formula(side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> String 
     if lines.len() > SHOWN + 1 {
         text += &format!("\n  … and {} more, which `--json` lists", lines.len() - SHOWN - 1);
     }
-    text + &amounts(side, nodes, sides).unwrap_or_default()
+    text + "\n" + &amounts(nodes, play, sides).unwrap_or_else(|| way(nodes, play, sides))
 }
 
-/// The two rates or probabilities that disagree, if the formula leads straight to them.
-fn amounts(mut side: Which, nodes: &[ModalFormula], sides: [Side; 2]) -> Option<String> {
-    let mut node = nodes.last()?;
-    let mut path = Vec::new();
-    let (what, target, amounts) = loop {
-        match node {
-            ModalFormula::Not { .. } => side = side.other(),
-            ModalFormula::Silently { .. } | ModalFormula::Toss { .. } => {}
-            ModalFormula::Step { action, .. } | ModalFormula::WeakStep { action, .. } => {
-                path.push(TraceStep::Action(action.clone()))
-            }
-            ModalFormula::Rate { action, against: 0.0, .. } => path.push(TraceStep::Delay(action.clone())),
-            ModalFormula::Chance { against: 0.0, .. } => {}
-            ModalFormula::Rate { action, into, at_least, against } => {
-                let of = if action == "tau" { String::new() } else { format!(" of `{}`", print_action(action)) };
-                break (format!("rate{of} into"), into, [at_least, against]);
-            }
-            ModalFormula::Chance { of, at_least, against } => {
-                break ("probability of".to_owned(), of, [at_least, against]);
-            }
-            _ => return None,
+/// The two rates or probabilities that disagree, if a play ends at them.
+fn amounts(nodes: &[ModalFormula], Play { turns, end: (end, side) }: &Play, sides: [Side; 2]) -> Option<String> {
+    let (what, target, amounts) = match &nodes[*end] {
+        ModalFormula::Rate { action, into, at_least, against } => {
+            let of = if action == "tau" { String::new() } else { format!(" of `{}`", print_action(action)) };
+            (format!("rate{of} into"), into, [at_least, against])
         }
-        node = &nodes[node.parts()[0]];
+        ModalFormula::Chance { of, at_least, against } => ("probability of".to_owned(), of, [at_least, against]),
+        _ => return None,
     };
-    let [own, other] = names(sides, side);
+    let [own, other] = names(sides, *side);
     let [more, less] = amounts.map(|&amount| number::tidy(amount));
-    let [condition] = &formula::print(nodes, *target)[..] else { return None };
-    let states =
-        if condition == "true" { "any state".to_owned() } else { format!("a state where `{condition}` holds") };
-    Some(format!("\n{}, the {what} {states} can be {more} in {own} and {less} in {other}.", steps(&path)))
+    let states = match &formula::print(nodes, *target)[..] {
+        [condition] if condition == "true" => "any state".to_owned(),
+        [condition] => format!("a state where `{condition}` holds"),
+        _ => "a state where the innermost condition holds".to_owned(),
+    };
+    let path: Vec<TraceStep> = turns.iter().map(|turn| turn.step.clone()).collect();
+    Some(format!("{}, the {what} {states} can be {more} in {own} and {less} in {other}.", after(&path)))
 }
 
-pub fn remarks(comparison: &Comparison) -> String {
+fn way(nodes: &[ModalFormula], Play { turns, end: (end, side) }: &Play, sides: [Side; 2]) -> String {
+    let moves = |run: &[Turn]| {
+        let path: Vec<TraceStep> = run.iter().map(|turn| turn.step.clone()).collect();
+        format!("{} leads with {}", names(sides, run[0].side)[0], steps(&path))
+    };
+    let mut parts: Vec<String> = turns.chunk_by(|a, b| a.side == b.side).map(moves).collect();
+    if parts.len() > SHOWN {
+        parts.splice(SHOWN / 2..parts.len() - SHOWN / 2, ["…".to_owned()]);
+    }
+    let [own, other] = names(sides, *side);
+    parts.push(match &nodes[*end] {
+        ModalFormula::True => format!("{other} cannot match the last step"),
+        _ => format!("`{}` holds of {own} alone", formula::print(nodes, *end)[0]),
+    });
+    format!("One way to the difference: {}.", parts.join(", then "))
+}
+
+pub fn remarks(relation: Equivalence, coarser: &[Equivalence], holds_without_timelock: bool) -> String {
     let mut text = String::new();
-    if !comparison.coarser.is_empty() {
-        let names: Vec<String> = comparison.coarser.iter().map(|relation| format!("`{}`", relation.name())).collect();
+    if !coarser.is_empty() {
+        let names: Vec<String> = coarser.iter().map(|relation| format!("`{}`", relation.name())).collect();
         text += &format!("\nThey are equivalent under {}", alternatives(names, 0).replace(" or ", " and "));
-        text += match comparison.options.relation {
+        text += match relation {
             Equivalence::Congruence => ": only a first `tau` tells them apart, which matters in a choice.",
             _ => ".",
         };
     }
-    if comparison.only_without_timelock {
+    if holds_without_timelock {
         text += "\nThey are equivalent without `--timelock`.";
     }
     text
+}
+
+pub fn converse(sides: [Side; 2]) -> String {
+    let [left, right] = names(sides, Which::Left);
+    format!("\nOne direction holds: {left} refines {right}.")
+}
+
+pub fn substitution(substitution: &BTreeMap<String, String>) -> String {
+    let pairs: Vec<String> = substitution.iter().map(|(name, other)| format!("`{name}` is `{other}`")).collect();
+    if pairs.is_empty() { String::new() } else { format!("They differ if {}.\n", pairs.join(" and ")) }
 }

@@ -242,7 +242,16 @@ impl TraceSearch<'_, '_> {
                 let mut others: Vec<f64> = others.iter().map(|&other| self.amount(other, event)).collect();
                 others.cold_sort_by(f64::total_cmp);
                 others.dedup_by(|a, b| agree(*a, *b));
-                return Some(Some(Difference::Rate { action: context.action_name(action), rate: amount, others }));
+                let name = context.action_name(action);
+                return Some(Some(
+                    match (&context.quotient.labels[action], context.quotient.labels[action].ended_timer()) {
+                        (_, Some(timer)) => Difference::Timers { timer: timer.to_owned(), count: amount, others },
+                        (passage, _) if passage.is_of_timers() => {
+                            Difference::Passage { action: name, has: amount > 0.0 }
+                        }
+                        _ => Difference::Rate { action: name, rate: amount, others },
+                    },
+                ));
             } else if unlike == others.len() && amount == 0.0 {
                 return Some(Some(Difference::Action { action: context.action_name(action), can: false }));
             }

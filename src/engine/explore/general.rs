@@ -1,12 +1,15 @@
-//! Exploration on whole trees, with private names, clocks and facts.
+//! Exploration on whole trees, with private and public names, timers, clocks and facts.
 
+use std::borrow::Cow;
 use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::ages::Ages;
 use super::observer::StateObserver;
 use super::outcomes::Outside;
+use super::ports::{self, PortStep, PublicNames};
 use super::state::{State, Store};
 use super::stepper::Stepper;
 use super::{Watchdog, with_hint};
@@ -17,14 +20,24 @@ use crate::engine::offer::OfferKind;
 use crate::engine::template::Part;
 use crate::graph::Taken;
 use crate::limits;
+use crate::lts::nominal::{Automaton, DraftEdge, Mention, Names};
+use crate::lts::timers;
 use crate::lts::{ActionId, Builder, LabelId, Lts, ObservationId, StateId, Timing, Transition};
-use crate::model::{Frame, MatchId, MatchTiming, Value};
+use crate::model::{Frame, MatchId, MatchTiming, Name, Value};
 use crate::monitor::Monitor;
 
-pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn Monitor) -> Result<(Lts, Store)> {
+pub struct FoundTrees {
+    pub lts: Lts,
+    /// If ports carry names.
+    pub automaton: Option<Automaton>,
+    pub store: Store,
+}
+
+pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn Monitor) -> Result<FoundTrees> {
     let largest = initial.iter().map(|(state, _)| state.parts()).max().unwrap_or(0);
     let mut search = TreeSearch {
         builder: stepper.builder(),
+        automaton: stepper.interface.passes_names().then(Automaton::default),
         observer: StateObserver::new(&stepper.options),
         store: Store::default(),
         watchdog: Watchdog::new(monitor, &stepper.options),
@@ -33,19 +46,30 @@ pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn 
     };
     let support = initial.iter().map(|(state, probability)| Ok((search.number(state)?, *probability)));
     let support = support.collect::<Result<_>>()?;
-    let initial = search.builder.target(support);
-    while search.builder.state_count() < search.store.len() {
-        let state = stepper.decode(&search.store, StateId::new(search.builder.state_count()));
+    let mut expanded = 0;
+    while expanded < search.store.len() {
+        let state = stepper.decode(&search.store, StateId::new(expanded));
+        expanded += 1;
         search.expand(stepper, &state).and_then(|()| stepper.economise(search.store.len())).map_err(|error| {
             with_hint(error, || stepper.describe(&stepper.decode(&search.store, StateId::new(search.store.len() - 1))))
         })?;
     }
     search.store.close();
-    Ok((search.builder.finish(initial, search.observer.observations), search.store))
+    let TreeSearch { mut builder, automaton, observer, store, .. } = search;
+    let Some(mut automaton) = automaton else {
+        let initial = builder.target(support);
+        return Ok(FoundTrees { lts: builder.finish(initial, observer.observations), automaton: None, store });
+    };
+    automaton.labels = builder.labels;
+    automaton.initial = support;
+    automaton.observations = observer.observations;
+    Ok(FoundTrees { lts: automaton.skeleton()?, automaton: Some(automaton), store })
 }
 
 struct TreeSearch<'a> {
     builder: Builder,
+    /// If there is one, it takes the steps in place of the builder.
+    automaton: Option<Automaton>,
     observer: StateObserver,
     store: Store,
     watchdog: Watchdog<'a>,
@@ -60,7 +84,32 @@ enum StepEffect<'a> {
     Match(&'a Move, SmallVec<[Value; 4]>, Taken),
     /// The clock at this place among the state's clocks runs out.
     Clock(usize),
+    Port(Box<PortStep>),
+    /// Time passes, and no timer ends.
+    Passage,
 }
+
+/// A state whose steps are being taken.
+struct Source<'a> {
+    state: &'a State,
+    outside: Outside,
+    public: PublicNames,
+    /// If timers are followed: their ages once time has passed.
+    ages: Option<Ages>,
+}
+
+/// One way in which a step turns out.
+#[derive(Clone)]
+struct Reached {
+    state: StateId,
+    probability: f64,
+    /// For each of its registers: the register of the source, or the new name after those, that it gets.
+    registers: Names,
+    /// The marks for the timers that are stopped on the way.
+    stops: u64,
+}
+
+type Reach = SmallVec<[Reached; 1]>;
 
 impl TreeSearch<'_> {
     fn number(&mut self, state: &State) -> Result<StateId> {
@@ -74,63 +123,105 @@ impl TreeSearch<'_> {
     }
 
     fn expand(&mut self, stepper: &mut Stepper, state: &State) -> Result<()> {
-        let outside =
-            Outside { names: state.names.clone(), facts: state.facts(), clocks: state.clocks().cloned().collect() };
+        let public = if self.automaton.is_some() { stepper.public_names(state) } else { PublicNames::default() };
+        if public.registers.len() > limits::PUBLIC_NAMES {
+            return Err(Error::limit(format!("a state holds more than {} public names", limits::PUBLIC_NAMES)));
+        }
+        let ages = stepper.follows_timers().then(|| Ages::of(state.marks()).later(None));
+        let source = Source { state, outside: Outside::of(state), public, ages };
         let moves = stepper.compiler.moves(&state.bag)?;
-        let mut effects = self.effects(stepper, state, &outside, &moves)?;
+        let mut effects = self.effects(stepper, &source, &moves)?;
         let labels = &self.builder.labels;
         let urgent = effects.iter().any(|(label, _)| labels.is_urgent(*label, stepper.options.closed));
         effects.retain(|(label, _)| !urgent || labels[*label].timing.is_immediate());
+        if source.ages.is_some() && !urgent {
+            let has_visible_steps = effects.iter().any(|(label, _)| labels[*label].timing.is_immediate());
+            let passage = Ages::of(state.marks()).passage(has_visible_steps);
+            effects.extend(passage.map(|name| (timers::label(&mut self.builder.labels, &name), StepEffect::Passage)));
+        }
         let mut row = Vec::with_capacity(effects.len());
+        let mut edges = Vec::new();
         let holders = state.holders();
-        let mut known: FxHashMap<_, Support> = FxHashMap::default();
+        let mut known: FxHashMap<_, Reach> = FxHashMap::default();
         for (label, effect) in &effects {
             let likeness = match effect {
                 StepEffect::Move(moved) if !holders.is_empty() => moved.likeness(&state.bag, &holders),
                 _ => None,
             };
-            let support = match likeness.map(|likeness| known.entry(likeness)) {
+            let reach = match likeness.map(|likeness| known.entry(likeness)) {
                 Some(Entry::Occupied(entry)) => entry.get().clone(),
-                Some(Entry::Vacant(entry)) => entry.insert(self.targets(stepper, state, &outside, effect)?).clone(),
-                None => self.targets(stepper, state, &outside, effect)?,
+                Some(Entry::Vacant(entry)) => entry.insert(self.targets(stepper, &source, *label, effect)?).clone(),
+                None => self.targets(stepper, &source, *label, effect)?,
             };
-            push_transitions(&mut self.builder, *label, support, &mut row);
+            let label = self.with_stops(*label, &reach)?;
+            if self.automaton.is_none() {
+                let support = reach.iter().map(|reached| (reached.state, reached.probability)).collect();
+                push_transitions(&mut self.builder, label, support, &mut row);
+                continue;
+            }
+            let mention = if let StepEffect::Port(step) = effect { step.mention.clone() } else { Mention::default() };
+            let outcomes = reach.into_iter().map(|it| (it.state, it.registers, it.probability)).collect();
+            edges.push(DraftEdge { label, mention, outcomes });
         }
         if !self.observer.is_idle() {
             let seen = if urgent {
                 ObservationId::NONE
             } else {
-                self.observer.read(stepper, state, row.is_empty(), self.watchdog.monitor)?
+                let is_stuck = effects.iter().all(|(_, effect)| matches!(effect, StepEffect::Passage));
+                self.observer.read(stepper, state, is_stuck, self.watchdog.monitor)?
             };
             self.observer.observations.of_state.push(seen);
         }
-        self.builder.push_state(&mut row)
+        match &mut self.automaton {
+            None => self.builder.push_state(&mut row),
+            Some(automaton) => {
+                let sorts: Names = source.public.registers.iter().map(|(_, ty)| ty.0).collect();
+                automaton.push_state(&sorts, edges, &mut self.builder.labels)
+            }
+        }
+    }
+
+    fn with_stops(&mut self, label: LabelId, reach: &[Reached]) -> Result<LabelId> {
+        let stops = reach.first().map_or(0, |reached| reached.stops);
+        if reach.iter().any(|reached| reached.stops != stops) {
+            return Err(Error::input("whether a step stops a clock depends on a `prob`, which its label cannot say")
+                .note("`equiv --structural` has no such limit"));
+        }
+        Ok(if stops == 0 { label } else { self.builder.labels.marked(label, stops) })
     }
 
     fn effects<'a>(
         &mut self,
         stepper: &mut Stepper,
-        state: &State,
-        outside: &Outside,
+        source: &Source,
         moves: &'a [Move],
     ) -> Result<Vec<(LabelId, StepEffect<'a>)>> {
+        let Source { state, outside, public, ages } = source;
+        let end_of = |timer: Option<u32>| ages.as_ref()?.end_of(timer?);
         let mut effects = Vec::with_capacity(moves.len());
         let running = |clock: &u32| outside.clocks.iter().any(|running| running.names[0] == *clock);
         for moved in moves.iter().filter(|moved| !moved.step.guards.iter().any(running)) {
             if let OfferKind::Match { id, frame } = &moved.step.kind {
                 self.matches(stepper, (state, outside), moved, *id, frame, &mut effects)?;
+            } else if let Some(end) = end_of(moved.step.timer()) {
+                effects.push((timers::label(&mut self.builder.labels, &end), StepEffect::Move(moved)));
             } else if let Some(label) = stepper.top_label(&moved.step, &mut self.builder.labels)? {
                 stepper.note_handshake(moved);
                 effects.push((label, StepEffect::Move(moved)));
+            } else {
+                let steps = stepper.port_steps(moved, Some((state, public)), &mut self.builder.labels)?;
+                effects.extend(steps.into_iter().map(|step| (step.label, StepEffect::Port(Box::new(step)))));
             }
         }
         for (place, clock) in outside.clocks.iter().enumerate() {
             let Some((binder, delay)) = &clock.shape.origin else { continue };
             let labels = &mut self.builder.labels;
-            let label = match delay.dist.rate() {
-                Some(0.0) => continue,
-                Some(rate) => labels.intern(ActionId::TAU, Timing::Rate(rate)),
-                None => {
+            let label = match (delay.dist.rate(), end_of(Some(clock.names[0]))) {
+                (Some(0.0), _) => continue,
+                (Some(_), _) if stepper.options.delays == super::DelayReading::Untimed => LabelId::TAU,
+                (Some(rate), _) => labels.intern(ActionId::TAU, Timing::Rate(rate)),
+                (None, Some(end)) => timers::label(labels, &end),
+                (None, None) => {
                     let prefix = format!("{} ~ ", stepper.compiler.model[*binder].name);
                     stepper.general(&delay.dist, &prefix, 0, delay.span, labels)?
                 }
@@ -200,31 +291,50 @@ impl TreeSearch<'_> {
     fn targets(
         &mut self,
         stepper: &mut Stepper,
-        state: &State,
-        outside: &Outside,
+        source: &Source,
+        label: LabelId,
         effect: &StepEffect,
-    ) -> Result<Support> {
-        let mut changed;
-        let (parts, outside) = match effect {
-            StepEffect::Move(moved) => (stepper.compiler.after(&state.bag, moved, &[])?, outside),
+    ) -> Result<Reach> {
+        let bag = &source.state.bag;
+        let mut outside = Cow::Borrowed(&source.outside);
+        let mut ended = None;
+        let mut new: &[Name] = &[];
+        let unchanged = || bag.0.iter().map(|(item, copies)| Part::Item(item.clone(), *copies)).collect();
+        let parts = match effect {
+            StepEffect::Move(moved) => {
+                ended = moved.step.timer();
+                stepper.compiler.after(bag, moved, &[])?
+            }
             StepEffect::Match(moved, received, taken) => {
-                changed = outside.clone();
-                changed.facts.remove(stepper.compiler.model, taken);
-                (stepper.compiler.after(&state.bag, moved, received)?, &changed)
+                outside.to_mut().facts.remove(stepper.compiler.model, taken);
+                stepper.compiler.after(bag, moved, received)?
             }
             StepEffect::Clock(place) => {
-                changed = outside.clone();
-                changed.clocks.remove(*place);
-                (state.bag.0.iter().map(|(item, copies)| Part::Item(item.clone(), *copies)).collect(), &changed)
+                ended = Some(outside.to_mut().clocks.remove(*place).names[0]);
+                unchanged()
             }
+            StepEffect::Port(step) => {
+                new = &step.new;
+                if !new.is_empty() {
+                    stepper.publish(step, &source.public, outside.to_mut());
+                }
+                stepper.compiler.after(bag, &step.moved, &[])?
+            }
+            StepEffect::Passage => unchanged(),
         };
-        let mut support = Support::new();
-        stepper.outcomes(&parts, outside, |stepper, mut state, probability| {
-            stepper.canonise(&mut state);
-            support.push((self.number(&state)?, probability));
+        if let Some(ages) = source.ages.as_ref().filter(|_| !self.builder.labels[label].timing.is_immediate()) {
+            ages.later(ended).write(&mut outside.to_mut().marks, &mut stepper.extras);
+        }
+        let public = source.public.registers.iter().map(|(name, _)| name).chain(new);
+        let mut reach = Reach::new();
+        stepper.outcomes(&parts, &outside, |stepper, mut state, probability| {
+            let stops = stepper.start_timers(&mut state)?;
+            let numbers = stepper.canonise(&mut state);
+            let registers = ports::inheritance(public.clone().map(|name| numbers[name.id as usize]));
+            reach.push(Reached { state: self.number(&state)?, probability, registers, stops });
             Ok(())
         })?;
-        Ok(support)
+        Ok(reach)
     }
 }
 

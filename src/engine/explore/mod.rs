@@ -4,6 +4,7 @@
 //! runs the code of the flat form. Both search on [`packed`] vectors. [`general`] works on whole trees, for any system.
 //! All find the same states, but that `product` keeps garbage which does not pile up.
 
+mod ages;
 mod compiled;
 mod general;
 mod index;
@@ -12,20 +13,23 @@ mod outcomes;
 mod packed;
 mod parts;
 mod plan;
+mod ports;
 mod product;
 mod state;
 mod stepper;
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 pub use self::parts::{Composed, compose};
 pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
-use super::offer::{ChannelRef, OfferKind};
+use super::offer::OfferKind;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::flat::{Flat, Obstacle};
+use crate::lts::nominal::Automaton;
 use crate::lts::{Lts, StateId, Target, Timing};
-use crate::model::{Expr, Model, ProcId};
+use crate::model::{Expr, Interface, Model, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 
@@ -39,19 +43,46 @@ pub struct Generation {
     pub count_actions: bool,
     /// Whether immediate transitions carry their numbers of derivations, for the uniform scheduler.
     pub weighted: bool,
-    /// Whether general delays become edges, and are not refused.
-    pub symbolic: bool,
+    pub delays: DelayReading,
+    /// The ports of all the systems that are compared. Any of them can arrive on a port of its type, and without it
+    /// only those that the state can still use.
+    pub interface: Option<Arc<Interface>>,
+}
+
+/// What becomes of delays.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum DelayReading {
+    /// General ones are refused.
+    #[default]
+    Markovian,
+    /// General ones are edges, of which any may come first.
+    Symbolic,
+    /// All are immediate steps.
+    Untimed,
+    /// The end of a timer is a step that tells its distribution, and its age among those of that distribution.
+    TimersByAge,
+    /// The same for a system in which the distribution is enough. A step's marks tell which timers it stops.
+    TimersByDistribution,
 }
 
 impl Default for Generation {
     fn default() -> Self {
-        let max_states = crate::limits::STATES;
-        Self { closed: false, max_states, observe: Vec::new(), count_actions: false, weighted: false, symbolic: false }
+        Self {
+            closed: false,
+            max_states: crate::limits::STATES,
+            observe: Vec::new(),
+            count_actions: false,
+            weighted: false,
+            delays: DelayReading::default(),
+            interface: None,
+        }
     }
 }
 
 pub struct StateSpace<'m> {
     pub lts: Lts,
+    /// If ports carry names. `lts` then only has its shape.
+    pub automaton: Option<Automaton>,
     pub states: States<'m>,
 }
 
@@ -101,19 +132,25 @@ pub fn build<'m>(
 ) -> Result<StateSpace<'m>> {
     let mut stepper = Stepper::new(model, options);
     let initial = stepper.initial(root)?;
+    let mut automaton = None;
     let (lts, found) = match way {
+        _ if stepper.needs_whole_states() => {
+            let found = general::explore(&mut stepper, initial, monitor)?;
+            automaton = found.automaton;
+            (found.lts, StateStore::Trees(found.store))
+        }
         Way::Quickest => quickest(&mut stepper, root, initial, TABLE_ENTRIES, monitor)?,
         #[cfg(test)]
         Way::Compiled => quickest(&mut stepper, root, initial, 0, monitor)?,
         #[cfg(test)]
         Way::General => {
-            general::explore(&mut stepper, initial, monitor).map(|(lts, store)| (lts, StateStore::Trees(store)))?
+            general::explore(&mut stepper, initial, monitor).map(|found| (found.lts, StateStore::Trees(found.store)))?
         }
     };
     stepper.compiler.forget();
     let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
-    Ok(StateSpace { lts, states: States { stepper: RefCell::new(stepper), found, deadlocks, symbolic } })
+    Ok(StateSpace { lts, automaton, states: States { stepper: RefCell::new(stepper), found, deadlocks, symbolic } })
 }
 
 fn some_deadlocks(lts: &Lts) -> impl Iterator<Item = StateId> {
@@ -155,7 +192,7 @@ fn search(
     {
         return Ok((lts, StateStore::Words(Box::new(words))));
     }
-    general::explore(stepper, initial, monitor).map(|(lts, store)| (lts, StateStore::Trees(store)))
+    general::explore(stepper, initial, monitor).map(|found| (found.lts, StateStore::Trees(found.store)))
 }
 
 impl StateStore {
@@ -167,8 +204,8 @@ impl StateStore {
         let stuck: Vec<_> = deadlocks.map(|id| self.state(id, stepper)).collect();
         for (component, _) in stuck.iter().flat_map(|state| state.bag.components()) {
             for offer in stepper.compiler.behaviour(component).iter().flat_map(|behaviour| &behaviour.offers) {
-                if let OfferKind::Send { channel: ChannelRef::Declared(id), .. }
-                | OfferKind::Receive { channel: ChannelRef::Declared(id) } = offer.step.kind
+                if let OfferKind::Send { channel, .. } | OfferKind::Receive { channel } = &offer.step.kind
+                    && let Some(id) = channel.declared()
                 {
                     stepper.channels[id.index()].stuck.get_or_insert(offer.step.term);
                 }
@@ -207,9 +244,19 @@ impl States<'_> {
         self.stepper.borrow().obstacle.clone()
     }
 
-    pub fn describe(&self, id: StateId) -> String {
+    /// `public` has the spellings of the names in the state's registers.
+    pub fn describe(&self, id: StateId, public: &[String]) -> String {
         let state = self.state(id);
-        self.stepper.borrow().describe(&state)
+        self.stepper.borrow().restricted(&state, public).alone()
+    }
+
+    /// For [`DelayReading::TimersByDistribution`]: the distribution that each bit of the marks stands for.
+    pub fn stopped_timers(&self) -> Vec<String> {
+        self.stepper.borrow().stopped.iter().map(ToString::to_string).collect()
+    }
+
+    pub fn interface(&self) -> Arc<Interface> {
+        self.stepper.borrow().interface.clone()
     }
 
     /// Whether some edge stands for a general delay, so that timing may rule out some of the paths.
@@ -218,14 +265,14 @@ impl States<'_> {
     }
 
     /// What each component of a deadlock waits for. Nothing, if all have finished.
-    pub fn waiting(&self, id: StateId) -> Vec<String> {
+    pub fn waiting(&self, id: StateId, public: &[String]) -> Vec<String> {
         let state = self.state(id);
         let stepper = &mut *self.stepper.borrow_mut();
         let components = state.bag.components();
         let behaviours: Vec<_> =
             components.iter().map(|(component, _)| stepper.compiler.behaviour(component)).collect();
         // The names are spelt as in the whole state.
-        let describer = stepper.describer(&state);
+        let describer = stepper.describer(&state, public);
         let mut lines = Vec::new();
         describer.bag(&state.bag);
         for ((component, copies), behaviour) in components.into_iter().zip(behaviours) {

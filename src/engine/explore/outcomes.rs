@@ -21,6 +21,15 @@ pub struct Outside {
     pub names: Vec<BinderId>,
     pub facts: Facts,
     pub clocks: Vec<Use<Extra>>,
+    /// See [`State::marks`].
+    pub marks: Vec<Use<Extra>>,
+}
+
+impl Outside {
+    pub fn of(state: &State) -> Self {
+        let clocks = state.clocks().cloned().collect();
+        Self { names: state.names.clone(), facts: state.facts(), clocks, marks: state.marks().cloned().collect() }
+    }
 }
 
 impl Stepper<'_> {
@@ -40,9 +49,9 @@ impl Stepper<'_> {
             let mut collector = Collector::new(&mut growth);
             spawn(&mut self.compiler, &mut collector, parts, (0..outside.names.len() as u32).collect())?;
             let bag = collector.finish();
-            let Outside { names, facts, clocks } = growth.outside;
+            let Outside { names, facts, clocks, marks } = growth.outside;
             let facts = facts.iter().map(|(fact, copies)| (fact_extra(fact, &mut self.extras), *copies));
-            let extras = facts.chain(clocks.into_iter().map(|clock| (clock, 1))).collect();
+            let extras = facts.chain(clocks.into_iter().chain(marks).map(|extra| (extra, 1))).collect();
             // An outcome too unlikely for a real to tell is still a state of the system.
             each(self, State { bag, extras, names }, dice.probability.max(f64::MIN_POSITIVE))?;
             if !dice.turn() {

@@ -16,7 +16,7 @@ use crate::engine::template::Delay;
 use crate::graph::{Canoniser, Fact, Facts};
 use crate::limits;
 use crate::lts::StateId;
-use crate::model::{BinderId, Dist, FactKind, FactTypeId, Model, Value};
+use crate::model::{BinderId, Dist, FactKind, FactTypeId, Model, TypeId, Value};
 
 #[derive(Clone)]
 pub struct State {
@@ -32,6 +32,12 @@ pub enum Extra {
     Fact(FactTypeId, Box<[Value]>),
     /// The one name of this shape is a clock that has not run out.
     Clock(Arc<Dist>),
+    /// Its one name is a channel of this type that the environment knows, with its binder if that is watched.
+    Public(TypeId, Option<BinderId>),
+    /// Its one name is a timer that runs, with the place of its cohort: see [`super::ages`].
+    Timer(Arc<Dist>, u32),
+    /// How many cohorts of this distribution there were when time last passed.
+    Cohorts(Arc<Dist>, u32),
 }
 
 impl Key for Extra {
@@ -55,13 +61,29 @@ impl State {
             Extra::Fact(kind, args) => {
                 Some((Fact { kind: *kind, args: args.iter().map(|arg| within(arg, &extra.names)).collect() }, *copies))
             }
-            Extra::Clock(_) => None,
+            _ => None,
         };
         self.extras.iter().filter_map(fact).collect()
     }
 
     pub fn clocks(&self) -> impl Iterator<Item = &Use<Extra>> {
         self.extras.iter().map(|(extra, _)| extra).filter(|extra| matches!(extra.shape.key, Extra::Clock(_)))
+    }
+
+    /// The extras that are neither facts nor clocks.
+    pub fn marks(&self) -> impl Iterator<Item = &Use<Extra>> {
+        let is_mark = |extra: &&Use<Extra>| !matches!(extra.shape.key, Extra::Fact(..) | Extra::Clock(_));
+        self.extras.iter().map(|(extra, _)| extra).filter(is_mark)
+    }
+
+    /// Forgets the clocks, timers and public names that no process holds.
+    pub fn drop_unheld(&mut self) {
+        let is_about_a_name =
+            |extra: &Use<Extra>| matches!(extra.shape.key, Extra::Clock(_) | Extra::Public(..) | Extra::Timer(..));
+        if self.extras.iter().any(|(extra, _)| is_about_a_name(extra)) {
+            let held = self.held();
+            self.extras.retain(|(extra, _)| !is_about_a_name(extra) || held[extra.names[0] as usize]);
+        }
     }
 
     /// Which private names the processes hold.
@@ -86,21 +108,25 @@ impl State {
         parts
     }
 
-    /// Makes states that differ only in order, grouping, idle operators and private names identical.
-    pub fn canonise(&mut self, model: &Model, operators: &mut InternTable<Operator>, canoniser: &mut Canoniser) {
+    /// Makes states that differ only in order, grouping, idle operators and private names identical. Gives the new
+    /// number of each name.
+    pub fn canonise(
+        &mut self,
+        model: &Model,
+        operators: &mut InternTable<Operator>,
+        canoniser: &mut Canoniser,
+    ) -> Vec<u32> {
         simplify_state(&mut self.bag, operators);
-        if self.clocks().next().is_some() {
-            let held = self.held();
-            self.extras
-                .retain(|(extra, _)| !matches!(extra.shape.key, Extra::Clock(_)) || held[extra.names[0] as usize]);
-        }
+        self.drop_unheld();
         self.sort(model);
-        if !self.names.is_empty() {
-            let new = self.canonical_names(model, canoniser);
-            rename_in_place(&mut self.bag, &new);
-            self.extras.iter_mut().flat_map(|(extra, _)| &mut extra.names).for_each(|name| *name = new[*name as usize]);
-            self.sort(model);
+        if self.names.is_empty() {
+            return Vec::new();
         }
+        let new = self.canonical_names(model, canoniser);
+        rename_in_place(&mut self.bag, &new);
+        self.extras.iter_mut().flat_map(|(extra, _)| &mut extra.names).for_each(|name| *name = new[*name as usize]);
+        self.sort(model);
+        new
     }
 
     fn sort(&mut self, model: &Model) {

@@ -1,23 +1,25 @@
 //! What both ways of exploring share: the tables, and the labels that steps get at the top of a state.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use super::Generation;
 use super::outcomes::Outside;
 use super::state::{Extra, State};
-use crate::diagnostic::{Error, Result, Span};
+use super::{DelayReading, Generation};
+use crate::diagnostic::{Code, Error, Result, Span};
 use crate::engine::compiler::Compiler;
 use crate::engine::describe::Describer;
-use crate::engine::garbage::GarbageFinder;
+use crate::engine::garbage::{GarbageFinder, Interest};
 use crate::engine::intern::InternTable;
 use crate::engine::intern::within;
 use crate::engine::label::Label;
 use crate::engine::moves::Move;
-use crate::engine::offer::{ChannelRef, OfferKind, Step};
+use crate::engine::offer::{OfferKind, Step};
 use crate::graph::Canoniser;
 use crate::limits;
 use crate::lts::{ActionId, Builder, LabelId, Labels, Timing};
-use crate::model::{Dist, Model, ProcId, Restricted, Spelling, TermId};
+use crate::model::{Dist, Interface, Model, ProcId, Restricted, Spelling, TermId};
 
 pub struct Stepper<'m> {
     pub compiler: Compiler<'m>,
@@ -27,6 +29,12 @@ pub struct Stepper<'m> {
     pub channels: Vec<ChannelUse>,
     /// Whether a send or receive on a port is a step by itself.
     pub open_ports: bool,
+    /// Empty in a closed system.
+    pub interface: Arc<Interface>,
+    /// By the serial number of a shape: the ports that it can come to use.
+    pub ports_in_reach: FxHashMap<u64, Vec<crate::model::Value>>,
+    /// The distributions that the bits of a step's marks stand for, where those tell of stopped timers.
+    pub stopped: crate::interner::Interner<Arc<Dist>>,
     /// While a part of a system is built: its labels. Its actions are then named by their places in this list.
     pub part_labels: Option<Vec<Label>>,
     /// The most entries that a table of moves may have, while compiled code could take over.
@@ -76,6 +84,9 @@ impl<'m> Stepper<'m> {
             extras: InternTable::default(),
             channels: vec![ChannelUse::default(); model.channels.len()],
             open_ports: !options.closed,
+            interface: Arc::default(),
+            ports_in_reach: FxHashMap::default(),
+            stopped: Default::default(),
             part_labels: None,
             table_limit: usize::MAX,
             has_outgrown_tables: false,
@@ -94,9 +105,14 @@ impl<'m> Stepper<'m> {
 
     pub fn initial(&mut self, root: ProcId) -> Result<Vec<(State, f64)>> {
         self.spelling = Spelling::new(self.compiler.model, root);
+        if self.open_ports {
+            let own = || Interface::of(&[(self.compiler.model, root)]).map(Arc::new).map_err(|(_, error)| error);
+            self.interface = self.options.interface.clone().map_or_else(own, Ok)?;
+        }
         let template = self.compiler.root(root)?;
         let mut states = Vec::new();
         self.outcomes(&template.parts, &Outside::default(), |stepper, mut state, probability| {
+            stepper.start_timers(&mut state)?;
             stepper.canonise(&mut state);
             states.push((state, probability));
             Ok(())
@@ -104,12 +120,29 @@ impl<'m> Stepper<'m> {
         Ok(states)
     }
 
-    pub fn canonise(&mut self, state: &mut State) {
+    /// Gives the new number of each name.
+    pub fn canonise(&mut self, state: &mut State) -> Vec<u32> {
         if let Some(garbage) = self.garbage.as_ref().filter(|_| !state.names.is_empty()) {
-            let clocks: Vec<u32> = state.clocks().map(|clock| clock.names[0]).collect();
-            garbage.collect(&mut self.compiler, &mut state.bag, |name| clocks.contains(&name));
+            let mut interests = vec![Interest::None; state.names.len()];
+            for (extra, _) in &state.extras {
+                match extra.shape.key {
+                    Extra::Clock(_) => interests[extra.names[0] as usize] = Interest::RunningClock,
+                    Extra::Public(..) => interests[extra.names[0] as usize] = Interest::Public,
+                    _ => {}
+                }
+            }
+            garbage.collect(&mut self.compiler, &mut state.bag, |name| interests[name as usize]);
         }
-        state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser);
+        state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser)
+    }
+
+    /// Whether states have public names or timers, which only the search on whole trees follows.
+    pub fn needs_whole_states(&self) -> bool {
+        self.interface.passes_names() || self.follows_timers()
+    }
+
+    pub fn follows_timers(&self) -> bool {
+        matches!(self.options.delays, DelayReading::TimersByAge | DelayReading::TimersByDistribution)
     }
 
     pub fn collects_garbage(&self) -> bool {
@@ -121,7 +154,7 @@ impl<'m> Stepper<'m> {
         let Some(garbage) = &self.garbage else { return 0 };
         let components = state.bag.components();
         garbage
-            .find_in(&mut self.compiler, &state.bag, |_| false)
+            .find_in(&mut self.compiler, &state.bag, |_| Interest::None)
             .into_iter()
             .map(|place| components[place].1)
             .max()
@@ -169,6 +202,7 @@ impl<'m> Stepper<'m> {
         labels: &mut Labels,
     ) -> Result<LabelId> {
         let timing = match timed {
+            true if self.options.delays == DelayReading::Untimed => Timing::Immediate,
             true if weight > 0.0 && weight.is_finite() => Timing::Rate(weight),
             true => {
                 let fault = if weight == 0.0 { "small" } else { "large" };
@@ -181,7 +215,8 @@ impl<'m> Stepper<'m> {
         Ok(labels.intern(action, timing))
     }
 
-    /// The label of a step that has come to the top, unless it cannot be taken there. Not for a match.
+    /// The label of a step that has come to the top, unless it cannot be taken there. Not for a match, nor for a
+    /// step on a port, which [`Self::port_steps`] gives.
     pub fn top_label(&mut self, step: &Step, labels: &mut Labels) -> Result<Option<LabelId>> {
         let (action, timed) = match &step.kind {
             OfferKind::Action(label) => (self.action(label, step.marks, labels), false),
@@ -189,17 +224,12 @@ impl<'m> Stepper<'m> {
             OfferKind::Timer { delay, .. } => {
                 return self.general(&delay.dist, "", step.marks, delay.span, labels).map(Some);
             }
-            OfferKind::Send { channel, .. } | OfferKind::Receive { channel } => match channel {
-                ChannelRef::Port(port) if self.open_ports => {
-                    let mark = if matches!(step.kind, OfferKind::Send { .. }) { '!' } else { '?' };
-                    (labels.intern_action(&format!("{}{mark}", port.key), 0), false)
-                }
-                ChannelRef::Declared(id) => {
+            OfferKind::Send { channel, .. } | OfferKind::Receive { channel } => {
+                if let Some(id) = channel.declared() {
                     self.channels[id.index()].offered.get_or_insert(step.term);
-                    return Ok(None);
                 }
-                _ => return Ok(None),
-            },
+                return Ok(None);
+            }
             OfferKind::Match { .. } => return Ok(None),
         };
         self.label(action, timed, step.weight, step.term, labels).map(Some)
@@ -213,26 +243,40 @@ impl<'m> Stepper<'m> {
 
     /// The label for the end of a general delay, or of the clock that `prefix` names.
     pub fn general(&self, dist: &Dist, prefix: &str, marks: u64, span: Span, labels: &mut Labels) -> Result<LabelId> {
-        if !self.options.symbolic {
-            return Err(Error::input(format!("{dist} is a general delay, so the system is not Markovian"))
-                .at(span)
-                .note("its steps do not depend on the state alone, but also on how long each timer has run")
-                .note("use `simulate` or `estimate`, or build the delay from exponential phases"));
+        match self.options.delays {
+            DelayReading::Symbolic => {
+                let action = labels.intern_action(&format!("{prefix}{dist}"), marks);
+                Ok(labels.intern(action, Timing::General))
+            }
+            DelayReading::Untimed => Ok(LabelId::TAU),
+            DelayReading::Markovian => {
+                Err(Error::input(format!("{dist} is a general delay, so the system is not Markovian"))
+                    .with_code(Code::GeneralDelay)
+                    .at(span)
+                    .note("its steps do not depend on the state alone, but also on how long each timer has run")
+                    .note("use `simulate` or `estimate`, or build the delay from exponential phases"))
+            }
+            DelayReading::TimersByAge | DelayReading::TimersByDistribution => {
+                Err(Error::input("the timers of a `match` cannot be paired off by `--structural`")
+                    .at(span)
+                    .note("`--untimed` compares the systems without their timing"))
+            }
         }
-        let action = labels.intern_action(&format!("{prefix}{dist}"), marks);
-        Ok(labels.intern(action, Timing::General))
     }
 
-    pub fn describer<'a>(&'a self, state: &'a State) -> Describer<'a> {
-        self.compiler.describer().of_state(&state.bag, &state.names, self.spelling.clone())
+    /// `public` has the spellings of the state's public names, if they have any.
+    pub fn describer<'a>(&'a self, state: &'a State, public: &[String]) -> Describer<'a> {
+        let names = super::ports::registers(state).into_iter().map(|(name, _)| name.id);
+        let spelling = self.spelling.with(names.zip(public.iter().cloned()));
+        self.compiler.describer().of_state(&state.bag, &state.names, spelling)
     }
 
     pub fn describe(&self, state: &State) -> String {
-        self.restricted(state).alone()
+        self.restricted(state, &[]).alone()
     }
 
-    pub fn restricted(&self, state: &State) -> Restricted {
-        let describer = self.describer(state);
+    pub fn restricted(&self, state: &State, public: &[String]) -> Restricted {
+        let describer = self.describer(state, public);
         describer.restricted(|| self.contents(state, &describer))
     }
 
@@ -252,6 +296,7 @@ impl<'m> Stepper<'m> {
                 (Extra::Clock(dist), clock) => {
                     format!(" | {} ~ {dist}", clock.as_ref().map_or("clock", |(binder, _)| &model[*binder].name))
                 }
+                _ => continue,
             };
         }
         text

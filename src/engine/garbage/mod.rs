@@ -13,10 +13,11 @@ use rustc_hash::FxHashMap;
 
 use self::capabilities::{Capabilities, Capability};
 use super::bag::{Bag, Item};
+use super::channel::ChannelRef;
 use super::compiler::Compiler;
 use super::component::{Call, Component};
 use super::intern::Use;
-use super::offer::{Behaviour, ChannelRef, OfferKind};
+use super::offer::{Behaviour, Offer, OfferKind};
 use crate::limits;
 use crate::model::{Model, Sort, TermId, TermKind};
 use crate::rows::CompressedRows;
@@ -30,6 +31,16 @@ pub struct GarbageFinder {
 pub struct Resident<'a> {
     pub component: &'a Use<Component>,
     pub copies: u64,
+}
+
+/// Why a name can matter although no component has a step with it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interest {
+    None,
+    /// Its end is a step.
+    RunningClock,
+    /// The environment can use it.
+    Public,
 }
 
 /// One end of a private channel: the name, and sending or receiving.
@@ -49,10 +60,14 @@ impl GarbageFinder {
         &self,
         compiler: &mut Compiler,
         residents: &[Resident],
-        mut is_running_clock: impl FnMut(u32) -> bool,
+        interest: impl Fn(u32) -> Interest,
     ) -> Vec<usize> {
         // A component whose offers are an error counts as live. Whoever needs them reports it.
-        let waiting = |resident: &Resident| compiler.behaviour(resident.component).ok().filter(|it| only_waits(it));
+        let waiting = |&Resident { component, .. }: &Resident| {
+            let is_hidden = |(name, _): ChannelEnd| interest(component.names[name as usize]) != Interest::Public;
+            let waits = |offer: &Offer| private_end(&offer.step.kind).is_some_and(is_hidden);
+            compiler.behaviour(component).ok().filter(|behaviour| behaviour.offers.iter().all(waits))
+        };
         let mut stuck: Vec<Option<Rc<Behaviour>>> = residents.iter().map(waiting).collect();
         let mut waiters: FxHashMap<ChannelEnd, Vec<usize>> = FxHashMap::default();
         for (place, behaviour) in stuck.iter().enumerate() {
@@ -78,23 +93,28 @@ impl GarbageFinder {
         let is_garbage = |&place: &usize| {
             let component = residents[place].component;
             stuck[place].as_ref().is_some_and(|behaviour| !is_seen(compiler, component, behaviour))
-                && !component.names.iter().any(|&name| is_running_clock(name))
+                && !component.names.iter().any(|&name| interest(name) == Interest::RunningClock)
         };
         (0..residents.len()).filter(is_garbage).collect()
     }
 
     /// Like [`Self::find`], with the places among the [`Bag::components`].
-    pub fn find_in(&self, compiler: &mut Compiler, bag: &Bag, is_running_clock: impl FnMut(u32) -> bool) -> Vec<usize> {
+    pub fn find_in(&self, compiler: &mut Compiler, bag: &Bag, interest: impl Fn(u32) -> Interest) -> Vec<usize> {
         let residents = bag.components().into_iter().map(|(component, copies)| Resident { component, copies });
-        self.find(compiler, &residents.collect::<Vec<_>>(), is_running_clock)
+        self.find(compiler, &residents.collect::<Vec<_>>(), interest)
     }
 
     /// Drops the garbage of a tree, unless the tree has no step: a deadlock should show who waits in it.
-    pub fn collect(&self, compiler: &mut Compiler, bag: &mut Bag, is_running_clock: impl FnMut(u32) -> bool) {
-        let garbage = self.find_in(compiler, bag, is_running_clock);
-        let is_open = |kind: &OfferKind| matches!(kind, OfferKind::Send { channel, .. } | OfferKind::Receive { channel } if !matches!(channel, ChannelRef::Port(_)));
-        if !garbage.is_empty() && compiler.moves(bag).is_ok_and(|moves| !moves.iter().all(|it| is_open(&it.step.kind)))
-        {
+    pub fn collect(&self, compiler: &mut Compiler, bag: &mut Bag, interest: impl Fn(u32) -> Interest) {
+        let garbage = self.find_in(compiler, bag, &interest);
+        let is_step = |kind: &OfferKind| match kind {
+            OfferKind::Send { channel, .. } | OfferKind::Receive { channel } => match channel.whole() {
+                ChannelRef::Private(name) => interest(name.id) == Interest::Public,
+                whole => matches!(whole, ChannelRef::Port(_)),
+            },
+            _ => true,
+        };
+        if !garbage.is_empty() && compiler.moves(bag).is_ok_and(|moves| moves.iter().any(|it| is_step(&it.step.kind))) {
             remove(bag, &garbage, &mut 0);
         }
     }
@@ -116,14 +136,10 @@ fn remove(bag: &mut Bag, places: &[usize], next: &mut usize) {
 
 fn private_end(kind: &OfferKind) -> Option<ChannelEnd> {
     match kind {
-        OfferKind::Send { channel: ChannelRef::Private(name), .. } => Some((name.id, Capability::Send)),
-        OfferKind::Receive { channel: ChannelRef::Private(name) } => Some((name.id, Capability::Receive)),
+        OfferKind::Send { channel, .. } => Some((channel.private()?.id, Capability::Send)),
+        OfferKind::Receive { channel } => Some((channel.private()?.id, Capability::Receive)),
         _ => None,
     }
-}
-
-fn only_waits(behaviour: &Behaviour) -> bool {
-    behaviour.offers.iter().all(|offer| private_end(&offer.step.kind).is_some())
 }
 
 fn is_seen(compiler: &Compiler, component: &Use<Component>, behaviour: &Behaviour) -> bool {

@@ -61,8 +61,8 @@ fn what_is_observed_stays() {
 #[test]
 fn a_deadlock_still_shows_who_waits() {
     let model = model("proc P = (1).(P | new r in r!.0) + stop.new s in s?.0  system = P");
-    let StateSpace { lts, states } = space(&model).unwrap();
+    let StateSpace { lts, states, .. } = space(&model).unwrap();
     let deadlocks: Vec<_> = lts.states().filter(|&state| lts.outgoing(state).is_empty()).collect();
     assert_eq!((lts.state_count(), deadlocks.len()), (2, 1));
-    assert_eq!(states.waiting(deadlocks[0]), ["s?.0 waits to receive on s"]);
+    assert_eq!(states.waiting(deadlocks[0], &[]), ["s?.0 waits to receive on s"]);
 }

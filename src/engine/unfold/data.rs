@@ -302,7 +302,7 @@ impl<'m> Unfolder<'_, 'm> {
 
     /// The values of a prefix's [`Prefix::operands`], if they depend on data. A delay has one more, which tells whether it
     /// needs a timer.
-    pub(super) fn operands(&mut self, prefix: &'m Prefix, frame: &mut Frame) -> Result<Vec<Value>> {
+    pub(super) fn operands(&mut self, term: TermId, prefix: &'m Prefix, frame: &mut Frame) -> Result<Vec<Value>> {
         let has_data = |expr: &&Expr| expr.has(|kind| matches!(kind, ExprKind::Var(var) if frame.get(var).has_data()));
         if !self.has_data() || !prefix.operands().iter().any(has_data) {
             return Ok(Vec::new());
@@ -330,8 +330,10 @@ impl<'m> Unfolder<'_, 'm> {
             Prefix::Send { channel, weight, .. } | Prefix::Receive { channel, weight, .. } => {
                 operands.push(self.decide(channel, frame)?);
                 operands.extend(weight.as_ref().map(|weight| self.measure(weight, frame)).transpose()?);
-                if let Prefix::Send { payload, .. } = prefix {
-                    operands.extend(self.values(payload, frame)?);
+                let masks = self.model.ranged.get(&term).map_or(&[][..], Vec::as_slice);
+                for (place, expr) in prefix.operands().into_iter().skip(operands.len()).enumerate() {
+                    let is_read = matches!(prefix, Prefix::Receive { .. }) || masks.iter().any(|mask| mask[place]);
+                    operands.push(if is_read { self.decide(expr, frame) } else { self.value(expr, frame) }?);
                 }
             }
         }

@@ -271,7 +271,7 @@ impl<'a, 'm> Unfolder<'a, 'm> {
                 Ok(())
             }
             TermKind::Prefix { prefix, .. } => {
-                let operands = self.operands(prefix, frame)?;
+                let operands = self.operands(id, prefix, frame)?;
                 let closure = self.compiler.closure_with(&operands, id, frame, &Setting::default(), None);
                 match &mut out.choice {
                     Some((branches, guards)) => {

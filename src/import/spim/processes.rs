@@ -151,6 +151,7 @@ impl SpimLowering<'_> {
                     let (channel, types, weight) = this.endpoint(channel, patterns.len(), weight, action.span)?;
                     let vars;
                     (vars, unpacking) = this.bind_all(patterns, &types)?;
+                    let vars = vars.into_iter().map(|name| crate::syntax::Received { name, range: None }).collect();
                     Prefix::Receive { channel, vars, weight }
                 }
             };

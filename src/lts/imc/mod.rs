@@ -1,5 +1,6 @@
 //! A transition system as `.imc` text, with one process per state.
 
+mod ports;
 pub mod table;
 #[cfg(test)]
 mod tests;
@@ -8,6 +9,7 @@ use std::io::Write;
 
 use rustc_hash::FxHashSet;
 
+pub use self::ports::Ports;
 use super::output::{Output, abridge};
 use super::{Label, Lts, StateId, Target, Timing};
 use crate::diagnostic::{Diagnostic, Error, Result};
@@ -21,19 +23,42 @@ pub fn write(
     name: &dyn Fn(StateId) -> String,
     monitor: &dyn Monitor,
 ) -> Result<Vec<Diagnostic>> {
+    write_with(lts, None, out, &|state, _| name(state), monitor)
+}
+
+/// The same for a system that may have `ports` with values. A state's name is given the spellings of its registers.
+pub fn write_with(
+    lts: &Lts,
+    ports: Option<&Ports>,
+    out: &mut dyn Write,
+    name: &dyn Fn(StateId, &[String]) -> String,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Diagnostic>> {
     if lts.find_label(|label| label.timing == Timing::General).is_some() {
         return Err(Error::input("a system with general delays cannot be written as `.imc`")
             .note("its timers keep running from state to state; write it as `.dot` to look at it"));
     }
     let names = ExportNames::new(lts);
-    let prefixes: Vec<String> = lts.labels.all().iter().map(|&label| names.prefix(label)).collect();
+    let prefix = |label: &Label| names.prefix(&lts.labels[label.action].name, label.timing);
+    let prefixes: Vec<String> = lts.labels.all().iter().map(prefix).collect();
+    let ports = ports.map(|ports| ports::PortWriter::new(ports, &names));
     let mut out = Output::new(out, monitor);
+    ports.iter().try_for_each(|ports| write!(out, "{}", ports.preamble()))?;
     for state in lts.states() {
-        let steps =
-            lts.outgoing(state).iter().map(|t| format!("{}.{}", prefixes[t.label.index()], names.target(t.target)));
-        let body = join_short_or_long(steps.collect());
-        writeln!(out, "// {}", abridge(&name(state)).replace(|c: char| c.is_control() || c.is_whitespace(), " "))?;
-        writeln!(out, "proc {} = {body}", names.target(state.into()))?;
+        let plain =
+            |step: &super::Transition| format!("{}.{}", prefixes[step.label.index()], names.target(step.target));
+        let (registers, steps) = match &ports {
+            Some(ports) => (ports.registers(state), ports.steps(state)?),
+            None => (Vec::new(), lts.outgoing(state).iter().map(plain).collect()),
+        };
+        let comment = abridge(&name(state, &registers)).replace(|c: char| c.is_control() || c.is_whitespace(), " ");
+        let params: Vec<String> = registers.iter().map(|register| format!("{register}: chan")).collect();
+        writeln!(
+            out,
+            "// {comment}\nproc {} = {}",
+            applied(names.target(state.into()), &params),
+            join_short_or_long(steps)
+        )?;
     }
     writeln!(out, "\nsystem = {}", names.target(lts.initial))?;
     let mut warnings = Vec::new();
@@ -47,6 +72,10 @@ pub fn write(
     }
     out.finish()?;
     Ok(warnings)
+}
+
+fn applied(name: String, args: &[String]) -> String {
+    if args.is_empty() { name } else { format!("{name}({})", args.join(", ")) }
 }
 
 fn join_short_or_long(terms: Vec<String>) -> String {
@@ -88,9 +117,8 @@ impl<'a> ExportNames<'a> {
         format!("prob {{ {} }}", self.lts.support(target).map(branch).collect::<Vec<_>>().join("; "))
     }
 
-    fn prefix(&self, label: Label) -> String {
-        let name = self.lts.labels[label.action].name.as_str();
-        match label.timing {
+    fn prefix(&self, name: &str, timing: Timing) -> String {
+        match timing {
             Timing::Rate(rate) if name == "tau" => format!("({})", number::exact(rate)),
             Timing::Rate(rate) => format!("({}, {})", self.action(name), number::exact(rate)),
             _ if name == "tau" || self.is_offer(name) => name.to_owned(),

@@ -2,7 +2,7 @@
 
 use super::Printer;
 use crate::limits;
-use crate::model::{BinaryOp, Builtin, Destructure, Expr, ExprKind, Value};
+use crate::model::{BinaryOp, Builtin, Destructure, Expr, ExprKind, INDEXED, Value};
 
 const LOOSEST: u8 = 0;
 const NOT: u8 = 3;
@@ -50,6 +50,10 @@ impl Printer<'_> {
                 self.write("[");
                 self.list(items.iter(), ", ", Self::value);
                 self.write("]");
+            }
+            Value::Data(data) if &*data.0 == INDEXED => {
+                self.value(&data.1[0]);
+                self.applied("", &data.1[1..]);
             }
             Value::Data(data) if !data.1.is_empty() => self.applied(&data.0, &data.1),
             _ => self.write(&self.model.show(value)),
@@ -163,6 +167,10 @@ impl Printer<'_> {
                 self.write("[");
                 self.list(args, ", ", Self::expr);
                 return self.write("]");
+            }
+            Builtin::Construct(name) if &**name == INDEXED => {
+                self.operand(&args[0]);
+                return self.arguments(&args[1..]);
             }
             Builtin::Construct(name) => name.to_string(),
             Builtin::Dist(kind) => kind.name().to_owned(),

@@ -51,22 +51,34 @@ impl Spelling {
         Self { public: Rc::new(public), given: RefCell::default() }
     }
 
-    /// The same, without the names whose numbers are not `live`.
-    pub fn keeping(&self, live: &FxHashSet<u32>) -> Self {
+    /// The same, without the names whose numbers are not `live`, and with room for some more `ports`.
+    pub fn keeping(&self, live: &FxHashSet<u32>, ports: &[&str]) -> Self {
         let mut spellings = self.given.borrow().spellings.clone();
-        spellings.retain(|id, _| live.contains(id));
-        let taken = spellings.values().cloned().collect();
+        spellings.retain(|id, spelling| live.contains(id) && !ports.contains(&&**spelling));
+        let taken = spellings.values().cloned().chain(ports.iter().map(|&port| port.to_owned())).collect();
         Self { public: self.public.clone(), given: RefCell::new(Given { spellings, taken, written: None }) }
+    }
+
+    /// The same, with spellings for the names that have these numbers.
+    pub fn with(&self, names: impl Iterator<Item = (u32, String)>) -> Self {
+        let mut more = self.clone();
+        let Given { spellings, taken, .. } = more.given.get_mut();
+        for (id, spelling) in names {
+            taken.insert(spelling.clone());
+            spellings.insert(id, spelling);
+        }
+        more
     }
 
     pub fn name(&self, model: &Model, name: Name) -> String {
         let Given { spellings, taken, written } = &mut *self.given.borrow_mut();
         written.iter_mut().for_each(|written| written.push(name));
         let spell = || {
-            let plain = &model[name.binder].name;
-            let numbered = (2..).map(|n| format!("{}_{n}", plain.trim_end_matches('\'')));
-            let mut texts = std::iter::once(plain.to_string()).chain(numbered);
-            texts.find(|text| !self.public.contains(text) && taken.insert(text.clone())).unwrap_or_default()
+            let text = crate::syntax::unused_name(&model[name.binder].name, |it| {
+                self.public.contains(it) || taken.contains(it)
+            });
+            taken.insert(text.clone());
+            text
         };
         spellings.entry(name.id).or_insert_with(spell).clone()
     }

@@ -51,7 +51,7 @@ impl Rules<'_> {
                     let bag = bag.clone();
                     let j = *j;
                     let context = move |sender, receiver| replace(&bag, &[(i, sender), (j, receiver)]);
-                    let step = Step::join([&send, receive], Rule::Handshake, source, label, context);
+                    let step = Step::handshake([&send, receive], source, label, context);
                     steps.push(self.conclude(step.times(pairs))?);
                 }
             }
@@ -61,18 +61,15 @@ impl Rules<'_> {
 
     /// The label of a send and a receive that meet, if these two do.
     fn handshake(&self, left: &Label, right: &Label) -> Option<Label> {
-        let ((Label::Send { channel, weight, .. }, Label::Receive { channel: other, weight: factor })
-        | (Label::Receive { channel: other, weight: factor }, Label::Send { channel, weight, .. })) = (left, right)
+        let (send, receive) = if let Label::Send { .. } = left { (left, right) } else { (right, left) };
+        let (Label::Send { channel, payload, weight }, Label::Receive { channel: other, weight: factor, .. }) =
+            (send, receive)
         else {
             return None;
         };
-        let rate = match channel {
-            Value::Channel(id) => self.semantics.model[*id].rate,
-            Value::Name(name) => name.rate,
-            _ => f64::INFINITY,
-        };
+        let rate = self.semantics.model.rate_of(channel);
         match rate {
-            _ if channel != other => None,
+            _ if channel != other || !receive.accepts(payload) => None,
             f64::INFINITY => Some(Label::Tau),
             _ => Some(rate * weight * factor).filter(|&rate| rate > 0.0).map(Label::Delay),
         }
@@ -103,12 +100,12 @@ impl Rules<'_> {
             }
             for partner in &partners {
                 let joint = match step.label.is_listed(list) && partner.label.is_listed(list) {
-                    true => self.together(step, partner)?.map(|label| (Rule::Synchronise, label)),
-                    false => self.handshake(&step.label, &partner.label).map(|label| (Rule::Handshake, label)),
+                    true => (self.together(step, partner)?)
+                        .map(|label| Step::join([step, partner], Rule::Synchronise, source, label, both())),
+                    false => (self.handshake(&step.label, &partner.label))
+                        .map(|label| Step::handshake([step, partner], source, label, both())),
                 };
-                if let Some((rule, label)) = joint {
-                    steps.push(self.conclude(Step::join([step, partner], rule, source, label, both()))?);
-                }
+                steps.extend(joint.map(|joint| self.conclude(joint)).transpose()?);
             }
             self.semantics.monitor.check()?;
         }

@@ -72,10 +72,14 @@ impl Rules<'_> {
                 let weight = weigh(weight, frame)?;
                 (weight > 0.0).then_some(Label::Send { channel, payload, weight })
             }
-            Prefix::Receive { channel, weight, .. } => {
+            Prefix::Receive { channel, ranges, weight, .. } => {
                 let channel = model.eval(channel, frame)?;
                 let weight = weigh(weight, frame)?;
-                (weight > 0.0).then_some(Label::Receive { channel, weight })
+                let ranges = ranges
+                    .iter()
+                    .map(|(place, range)| Ok((*place, model.eval(range, frame)?)))
+                    .collect::<Result<_>>()?;
+                (weight > 0.0).then_some(Label::Receive { channel, ranges, weight })
             }
             Prefix::Match(_) => None,
         })

@@ -16,7 +16,7 @@ fn difference(flat: &StateSpace, trees: &StateSpace) -> Option<String> {
     let facts = |space: &StateSpace| {
         let channels: Vec<_> =
             space.states.channel_uses().iter().map(|it| (it.met, it.unmatched().is_some())).collect();
-        (space.lts.state_count(), space.lts.transition_count(), channels, space.states.waiting(StateId(0)).len())
+        (space.lts.state_count(), space.lts.transition_count(), channels, space.states.waiting(StateId(0), &[]).len())
     };
     if facts(flat) != facts(trees) {
         return Some(format!("the flat form gives {:?}, and trees give {:?}", facts(flat), facts(trees)));

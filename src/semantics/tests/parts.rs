@@ -40,7 +40,7 @@ fn reducing_the_parts_first_gives_an_equivalent_system() {
     for seed in seeds(7, 150) {
         let text = program(seed, Delays::Markovian);
         let Ok(model) = checked(&text) else { continue };
-        match agree(&model, Equivalence::ALL[seed as usize % 4], seed % 3 == 0, seed % 5 < 2) {
+        match agree(&model, Equivalence::BISIMILARITIES[seed as usize % 4], seed % 3 == 0, seed % 5 < 2) {
             Ok(lively) => compared += usize::from(lively),
             Err(difference) => failures.push(format!("seed {seed}:\n{text}{difference}\n")),
         }

@@ -32,7 +32,11 @@ fn the_engine_goes_on_from_any_state_as_the_rules_do() {
         let Ok(state) = walk(&semantics, 1 + seed as usize % 3, &mut Rng::seed_from_u64(seed)) else { continue };
         let Ok(textbook) = space_from(&model, reading, true, |_, _| Ok(state.clone())) else { continue };
         let mut resumed = model.clone();
-        let Ok(root) = Resumption::new(&model, model.system.unwrap(), &state).add_to(&mut resumed) else { continue };
+        let Ok(root) = Resumption::new(&model, model.system.unwrap(), &state, &Vec::new(), &Default::default())
+            .add_to(&mut resumed)
+        else {
+            continue;
+        };
         resumed.system = Some(root);
         let generated = engine(&resumed, Reading { max_states: 2000, ..reading });
         assert!(generated.is_ok_and(|lts| bisimilar(&textbook.lts, &lts)), "seed {seed}:\n{text}");

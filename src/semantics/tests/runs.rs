@@ -241,3 +241,8 @@ fn longer_runs_with_general_delays_are_alike_on_both_engines() {
     }
     assert!(compared >= 4, "{compared}");
 }
+
+#[test]
+fn runs_keep_to_the_ranges_and_indices_of_channels() {
+    assert!(compare_programs(seeds(39, 16), Delays::Markovian, super::open::ranged_program).dynamic >= 10);
+}

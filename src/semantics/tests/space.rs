@@ -70,6 +70,7 @@ pub fn label_text(model: &Model, label: &Label) -> String {
         Label::Action(action) | Label::Timed(action, _) => model.show(&action.name) + &action.payload,
         Label::Send { channel, .. } => model.show(channel) + "!",
         Label::Receive { channel, .. } => model.show(channel) + "?",
+        Label::Output { .. } | Label::Input { .. } => unreachable!("only an environment gives these"),
         Label::General(dist) => dist.to_string(),
         Label::Expiry(_) => "clock".to_owned(),
     }

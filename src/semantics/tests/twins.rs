@@ -17,7 +17,14 @@ const MAX_STATES: usize = 100;
 pub fn engine(model: &Model, reading: Reading) -> Result<Lts> {
     let Reading { closed, weighted, max_states } = reading;
     let observe = model.observables.iter().map(|o| (o.name.to_string(), o.value.clone())).collect();
-    let options = Generation { closed, weighted, max_states, observe, symbolic: true, ..Generation::default() };
+    let options = Generation {
+        closed,
+        weighted,
+        max_states,
+        observe,
+        delays: crate::engine::DelayReading::Symbolic,
+        ..Generation::default()
+    };
     Ok(generate(model, model.system.unwrap(), &options, &Unwatched)?.lts)
 }
 
@@ -155,4 +162,15 @@ fn private_names_leave_a_pipeline_to_the_tables_unless_they_can_be_swapped() {
         let space = build(&model, model.system.unwrap(), &Generation::default(), &Unwatched, Way::Quickest).unwrap();
         assert_eq!((space.states.engine(), space.lts.state_count()), (engine, states), "{term}");
     }
+}
+
+#[test]
+fn ranges_and_indices_hold_in_every_handshake() {
+    let mut compared = 0;
+    for seed in super::seeds(40, 40) {
+        let text = super::open::ranged_program(seed, Delays::Markovian);
+        let found = agree(&checked(&text).unwrap(), Reading { closed: true, weighted: true, max_states: 400 });
+        compared += usize::from(matches!(found.unwrap_or_else(|it| panic!("{text}{it}")), Agreement::Bisimilar(_)));
+    }
+    assert!(compared > 20, "{compared}");
 }

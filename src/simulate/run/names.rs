@@ -125,6 +125,10 @@ impl NameTable {
         &mut self.slots[name as usize].meaning
     }
 
+    pub fn is_clock(&self, name: u32) -> bool {
+        matches!(self.slots[name as usize].meaning, Meaning::Clock(_))
+    }
+
     #[inline]
     pub fn hold(&mut self, names: &[u32]) {
         debug_assert!(

@@ -155,8 +155,8 @@ impl OperatorTree {
                 _ => "tau".to_owned(),
             },
             OfferKind::Timer { .. } => "delay".to_owned(),
-            OfferKind::Send { channel, .. } => model.show_applied(channel.name(model), payload),
-            OfferKind::Receive { channel } => channel.name(model).to_owned(),
+            OfferKind::Send { channel, .. } => model.show_applied(&channel.spelling(model), payload),
+            OfferKind::Receive { channel } => channel.spelling(model),
             OfferKind::Match { id, .. } => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),
         }
     }

@@ -81,9 +81,10 @@ impl LineBreaker {
             }
             Horizon(time) => self.optional("horizon ", Some(time)),
             Samples(count) => self.optional("samples ", Some(count)),
-            Assert { expected, claim, terms } => {
+            Assert { expected, qualifiers, claim, terms } => {
                 let not = if *expected { "" } else { "not " };
-                self.enclosed(&format!("assert {not}{}(", claim.text), terms, ")", Self::term);
+                let words: Vec<&str> = qualifiers.iter().chain([claim]).map(|word| &*word.text).collect();
+                self.enclosed(&format!("assert {not}{}(", words.join(" ")), terms, ")", Self::term);
             }
         }
     }

@@ -134,7 +134,10 @@ impl Generator {
             0 => Prefix::Delay(self.expr(2)),
             1 => Prefix::Timed(self.action(), self.expr(1)),
             2 => Prefix::Send { channel: self.subject(), payload: self.exprs(0, 1), weight },
-            3 => Prefix::Receive { channel: self.subject(), vars: self.many(0, Self::name), weight },
+            3 => {
+                let received = |g: &mut Self| Received { name: g.name(), range: (g.below(3) == 0).then(|| g.expr(1)) };
+                Prefix::Receive { channel: self.subject(), vars: self.many(0, received), weight }
+            }
             4 => Prefix::Match(self.matching()),
             _ => Prefix::Action(self.action()),
         }
@@ -199,7 +202,11 @@ impl Generator {
             11 => Observe { name: Name::new(self.pick(&TEXTS), Span::default()), value: self.expr(3) },
             12 => Measure { name, value: self.expr(3) },
             13 => [Horizon, Samples][self.below(2)](self.expr(2)),
-            14 => Assert { expected: self.below(2) == 0, claim: name, terms: self.many(1, |g| g.term(2)) },
+            14 => {
+                let qualifiers = vec![Name::new("refines", Span::default()); self.below(3)];
+                let claim = if qualifiers.is_empty() { name } else { Name::new("trace", Span::default()) };
+                Assert { expected: self.below(2) == 0, qualifiers, claim, terms: self.many(1, |g| g.term(2)) }
+            }
             _ => Process { name, params, body: self.term(4) },
         };
         Declaration::new(Span::default(), kind)

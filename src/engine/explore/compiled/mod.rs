@@ -71,8 +71,10 @@ fn flatten(stepper: &mut Stepper, root: ProcId) -> Result<Flat, Obstacle> {
     let flat =
         Flat::whole(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search })?;
     let mut channels = flat.locations.iter().flat_map(|it| &it.alternatives).filter_map(|it| it.channel.as_ref());
-    let reason = if stepper.open_ports && channels.any(|channel| matches!(channel, Value::Port(_))) {
+    let reason = if stepper.open_ports && channels.any(|channel| matches!(channel.split_index().0, Value::Port(_))) {
         "it has open ports"
+    } else if stepper.options.delays == super::DelayReading::Untimed {
+        "its timing is left out"
     } else if stepper.collects_garbage() && !flat.names.is_empty() {
         "its private channels may leave garbage"
     } else if flat.first_timer < flat.first_member {

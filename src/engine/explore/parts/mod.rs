@@ -2,7 +2,7 @@
 
 mod fates;
 mod names;
-mod sharing;
+pub(super) mod sharing;
 
 use std::rc::Rc;
 
@@ -40,6 +40,7 @@ pub struct Composed {
     pub peak_states: usize,
     /// By declared channel.
     pub channel_uses: Vec<ChannelUse>,
+    pub interface: std::sync::Arc<Interface>,
     names: Rc<PartNames>,
 }
 
@@ -73,7 +74,7 @@ pub fn compose(
     let mut stepper = Stepper::new(model, &of_parts);
     stepper.open_ports = !options.closed;
     let Ok([(initial, _)]) = <[_; 1]>::try_from(stepper.initial(root)?) else { return Ok(None) };
-    if initial.clocks().next().is_some() {
+    if initial.clocks().next().is_some() || stepper.needs_whole_states() {
         return Ok(None);
     }
     let mut plan = TreePlan::new(&initial);
@@ -239,7 +240,7 @@ impl Composer<'_, '_> {
             {
                 state.bag = sides.remove(0);
             }
-            self.stepper.restricted(&state).among_others()
+            self.stepper.restricted(&state, &[]).among_others()
         };
         Ok(Ok(Subsystem {
             lts: Rc::new(lts),
@@ -303,7 +304,14 @@ impl Composer<'_, '_> {
         lts.observations = observe(&lts, self.stepper.compiler.model, watched, self.options)?;
         let nothing = Rc::new(PartNames::Listed(vec!["0".to_owned()]));
         let names = Rc::new(PartNames::Paired([part.names, nothing], pairs));
-        Ok(Composed { lts, peak_states: self.peak_states, channel_uses: self.stepper.channels.clone(), names })
+        let channel_uses = self.stepper.channels.clone();
+        Ok(Composed {
+            lts,
+            peak_states: self.peak_states,
+            channel_uses,
+            interface: self.stepper.interface.clone(),
+            names,
+        })
     }
 }
 

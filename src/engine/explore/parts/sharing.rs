@@ -16,30 +16,37 @@ enum Resource {
     Private(u32),
 }
 
+/// The channels, but for private ones, that a component may ever come to use, short of those that it is sent.
+pub fn channels_in_reach(component: &Use<Component>, model: &Model) -> impl Iterator<Item = Value> + use<> {
+    let channel = |resource| if let Resource::Channel(channel) = resource { Some(channel) } else { None };
+    resources(component, model).into_iter().filter_map(channel)
+}
+
 /// All that a component may ever come to use, short of what it is sent.
 fn resources(component: &Use<Component>, model: &Model) -> FxHashSet<Resource> {
-    let mut search = ResourceSearch { model, mentions: Mentions::default(), uses_graph: false, open: Vec::new() };
+    let mut search = ResourceSearch::default();
     search.component(component);
-    let mut seen = FxHashSet::default();
-    while let Some(term) = search.open.pop().or_else(|| search.mentions.procs.pop().map(|proc| model[proc].body)) {
-        if seen.insert(term) {
-            search.term(term);
-        }
-    }
+    let uses_graph = search.mentions.terms(model, search.open).into_iter().any(|term| {
+        matches!(
+            model[term].kind,
+            TermKind::Prefix { prefix: Prefix::Match(_), .. }
+                | TermKind::Fact { .. }
+                | TermKind::New { fresh: Fresh::Node { .. }, .. }
+        )
+    });
     let Mentions { channels, names, .. } = search.mentions;
     let names = names.into_iter().filter(|name| model[name.binder].sort != Sort::Action);
     let channels = channels.into_iter().map(Resource::Channel).chain(names.map(|name| Resource::Private(name.id)));
-    channels.chain(search.uses_graph.then_some(Resource::Graph)).collect()
+    channels.chain(uses_graph.then_some(Resource::Graph)).collect()
 }
 
-struct ResourceSearch<'m> {
-    model: &'m Model,
+#[derive(Default)]
+struct ResourceSearch {
     mentions: Mentions,
-    uses_graph: bool,
     open: Vec<TermId>,
 }
 
-impl ResourceSearch<'_> {
+impl ResourceSearch {
     fn component(&mut self, component: &Use<Component>) {
         for alternative in &component.shape.key.alternatives {
             match alternative.rename(&mut |name| component.names[name as usize]).first {
@@ -63,18 +70,6 @@ impl ResourceSearch<'_> {
                 self.component(component);
             }
         });
-    }
-
-    fn term(&mut self, term: TermId) {
-        let kind = &self.model[term].kind;
-        self.uses_graph |= matches!(
-            kind,
-            TermKind::Prefix { prefix: Prefix::Match(_), .. }
-                | TermKind::Fact { .. }
-                | TermKind::New { fresh: Fresh::Node { .. }, .. }
-        );
-        kind.expressions().into_iter().for_each(|expr| self.mentions.expr(self.model, expr));
-        self.open.extend(self.model.successors(term));
     }
 }
 

@@ -11,6 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::rigidity::{PlacedShape, Rigidity};
 use crate::diagnostic::Error;
 use crate::engine::bag::{Bag, Item};
+use crate::engine::channel::ChannelRef;
 use crate::engine::explore::observer::add_shares;
 use crate::engine::explore::outcomes::Outside;
 use crate::engine::explore::plan::{Spot, TreePlan};
@@ -19,7 +20,7 @@ use crate::engine::intern::{Names, Use};
 use crate::engine::label::{Label, Operator};
 use crate::engine::moves::Move;
 use crate::engine::observe::Sum;
-use crate::engine::offer::{ChannelRef, OfferKind};
+use crate::engine::offer::OfferKind;
 use crate::engine::simplify::simplify_part;
 use crate::limits;
 use crate::lts::{LabelId, Labels};
@@ -260,10 +261,12 @@ impl Cells {
             let waits = junction.is_some() && matches!(step.kind, OfferKind::Action(_) | OfferKind::Timed(_));
             let free = if waits { None } else { stepper.top_label(step, labels)?.map(Route::Free) };
             stepper.note_handshake(&moved);
-            for route in junction.into_iter().chain(free) {
+            let on_ports = stepper.port_steps(&moved, None, labels)?;
+            let on_ports = on_ports.into_iter().map(|step| (Route::Free(step.label), step.moved));
+            for (route, moved) in junction.into_iter().chain(free).map(|route| (route, moved.clone())).chain(on_ports) {
                 let crate::engine::offer::Step { weight, marks, term, .. } = moved.step;
                 self.moves.push(LocalMove { route, cell: cell as u32, target: UNKNOWN, weight, marks, timed, term });
-                self.sources.push((local, Some(Box::new(moved.clone()))));
+                self.sources.push((local, Some(Box::new(moved))));
                 self.work += 20;
             }
         }

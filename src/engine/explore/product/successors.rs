@@ -7,7 +7,6 @@ use super::cells::{Cells, LocalMove, Meeting, Route, TableHalt, UNKNOWN};
 use crate::diagnostic::Result;
 use crate::engine::label::Label;
 use crate::engine::moves::timed_meets_untimed;
-use crate::engine::offer::ChannelRef;
 use crate::lts::{LabelId, ObservationId};
 
 /// Local moves that are taken together.
@@ -174,7 +173,7 @@ impl TableSearch<'_, '_> {
                 // Handshakes within a cell are among its own moves.
                 Meeting::Channel(_) if first.cell == second.cell => continue,
                 Meeting::Channel(channel) => {
-                    if let ChannelRef::Declared(id) = channel {
+                    if let Some(id) = channel.declared() {
                         self.stepper.channels[id.index()].met = true;
                     }
                     party.timed = channel.rate(model).is_finite();

@@ -4,8 +4,7 @@ use super::DynamicPart;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::Result;
-use crate::engine::{Compiler, GarbageFinder, Resident};
-use crate::simulate::run::names::Meaning;
+use crate::engine::{Compiler, GarbageFinder, Interest, Resident};
 
 /// A state may grow by so many species before it is looked at.
 const SLACK: usize = if cfg!(test) { 0 } else { 1024 };
@@ -44,8 +43,9 @@ impl DynamicPart<'_> {
         let resident =
             |id: &SpeciesId| Resident { component: &species[id.index()].component, copies: species[id.index()].count };
         let residents: Vec<_> = present.iter().map(resident).collect();
-        let garbage =
-            finder.find(&mut self.compiler, &residents, |name| matches!(names.meaning(name), Meaning::Clock(_)));
+        let garbage = finder.find(&mut self.compiler, &residents, |name| {
+            if names.is_clock(name) { Interest::RunningClock } else { Interest::None }
+        });
         garbage.iter().for_each(|&place| self.mixture.remove_all(present[place]));
         self.garbage.threshold = 2 * self.mixture.present + SLACK;
         if garbage.is_empty() { Ok(()) } else { self.settle() }
