@@ -55,6 +55,21 @@ def reduce(source: tuple[str, int, str], relation: str, peer: bool) -> Cost:
     return cost.answering(cost.json["states"])
 
 
+def include(left: str, right: str, peer: bool) -> Cost:
+    """Weak trace inclusion between two files. The peer has the better of its two ways, with a reduction or without."""
+    paths = [exported("scheduler", 14, process) for process in (left, right)]
+    if peer:
+        cost = min((compiled("merc-peer", *paths, way) for way in ("plain", "reduced")), key=lambda it: it.seconds)
+    else:
+        cost = imc("equiv", *paths, "-r", "weak-trace", "--refines")
+    return cost.answering(int(cost.json["equivalent"]))
+
+
+def cells(left: str, *options: str) -> Cost:
+    cost = imc("equiv", "name_cells.imc", "--left", left, "--right", "Queue([])", *options)
+    return cost.answering(int(cost.json["equivalent"]))
+
+
 def events_peer(*arguments: object) -> Cost:
     cost = compiled("events-peer", *arguments)
     return cost.answering(cost.json["answer"])
@@ -99,6 +114,13 @@ def exact_rows() -> Iterator[Row]:
         for relation in ["strong", "branching", "weak"]:
             ours, theirs = (partial(reduce, source, relation, peer) for peer in (False, True))
             yield Row(f"minimise {name}, {relation}", ours, "MERC", theirs, 1.5, 1.25)
+    for name, sides in {"hidden": ("Scheduler", "Cycle(0)"), "visible": ("Open", "Spec(0, 0)")}.items():
+        ours, theirs = (partial(include, *sides, peer) for peer in (False, True))
+        yield Row(f"weak traces of scheduler 14, ends {name}", ours, "MERC", theirs, 1)
+    second = partial(Cost, 1.0, None, [1])
+    yield Row("8 cells that pass names", partial(cells, "Chain(N, put)", "-r", "weak"), "one second", second, 1)
+    edited = partial(cells, "SlowChain(N, put)", "-r", "branching", "--untimed")
+    yield Row("8 cells that pass names, edited", edited, "one second", second, None)
     questions = [
         ("kanban", (*kanban, 'R{"production"}=? [LRA]', 'R{"first_cell"}=? [I=10]')),
         ("tandem", (MODELS / "tandem.sm", "c=511", "R=? [LRA]", "R=? [I=0.2]", "P=? [F<=0.2 n=c]")),
