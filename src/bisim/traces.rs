@@ -122,6 +122,8 @@ pub struct Subsets<'a> {
     sets: Interner<Box<[u32]>>,
     /// The [`Self::successors`] of the sets that have been followed.
     next: Vec<Option<Successors>>,
+    /// For each state, the set that it gives alone, or else `NONE`.
+    alone: Vec<u32>,
     /// For each state, the last closure that has reached it.
     stamps: Vec<u32>,
     closures: u32,
@@ -132,7 +134,16 @@ impl<'a> Subsets<'a> {
     /// With `abstracts`, a set has all that `tau` steps lead to.
     pub fn new(lts: &'a Lts, abstracts: bool) -> Self {
         let sets = [Box::default()].into_iter().collect();
-        Self { lts, abstracts, sets, next: Vec::new(), stamps: vec![0; lts.state_count()], closures: 0, work: 0 }
+        Self {
+            lts,
+            abstracts,
+            sets,
+            next: Vec::new(),
+            alone: vec![NONE; lts.state_count()],
+            stamps: vec![0; lts.state_count()],
+            closures: 0,
+            work: 0,
+        }
     }
 
     pub fn set(&mut self, mut states: Vec<u32>) -> u32 {
@@ -170,9 +181,17 @@ impl<'a> Subsets<'a> {
         self.work += 4 * steps.len();
         steps.sort_unstable();
         let runs = steps.chunk_by(|a, b| a.0 == b.0);
-        let next = runs.map(|run| (run[0].0, self.set(run.iter().map(|step| step.1).collect()))).collect();
+        let next = runs.map(|run| (run[0].0, self.set_of_targets(run))).collect();
         self.next.resize(self.next.len().max(set as usize + 1), None);
         self.next[set as usize] = Some(next);
+    }
+
+    fn set_of_targets(&mut self, steps: &[(LabelId, u32)]) -> u32 {
+        let &[(_, only)] = steps else { return self.set(steps.iter().map(|step| step.1).collect()) };
+        if self.alone[only as usize] == NONE {
+            self.alone[only as usize] = self.set(vec![only]);
+        }
+        self.alone[only as usize]
     }
 
     /// The empty set has the number 0.
