@@ -66,13 +66,8 @@ pub(super) fn search<'s>(
     let lts = space.lts();
     let trace = if lts.deadlock_count() > 0 { lts.trace_to_deadlock() } else { None };
     let deadlock = trace.map(|trace| {
-        let (labels, names) = match space.automaton() {
-            None => (trace.steps.iter().map(|&(label, _)| lts.describe(label)).collect(), Vec::new()),
-            Some(automaton) => {
-                let path: Vec<_> = [trace.start].into_iter().chain(trace.steps.iter().map(|step| step.1)).collect();
-                automaton.spelt_path(&path, &space.interface().port_names())
-            }
-        };
+        let (labels, mut names): (Vec<_>, Vec<_>) = space.narrate(&trace).into_iter().unzip();
+        let names = names.pop().unwrap_or_default();
         Deadlock {
             trace: labels,
             state: space.describe_with(trace.end(), &names),

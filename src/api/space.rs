@@ -173,6 +173,14 @@ impl<'s> NamedLts<'s> {
         }
     }
 
+    /// For each step: its label, and the spellings of the names in the registers after it.
+    pub fn narrate(&self, trace: &lts::Trace) -> Vec<(String, Vec<String>)> {
+        match self.automaton() {
+            None => trace.steps.iter().map(|&(label, _)| (self.lts().describe(label), Vec::new())).collect(),
+            Some(automaton) => automaton.spelt_path(self.lts(), trace, &self.interface().port_names()),
+        }
+    }
+
     fn describe_written(&self, written: &WrittenOut, state: StateId) -> String {
         let (state, names) = written.origin(state);
         self.describe_with(state, &names)

@@ -104,8 +104,13 @@ impl<'m> Compiler<'m> {
 
     /// The throughput counters that count this label.
     pub fn marks(&self, label: &Label) -> u64 {
-        let counts = |(counted, _): &&(Label, u64)| counted.covers(label);
-        self.counted_labels.iter().filter(counts).fold(0, |marks, (_, bit)| marks | bit)
+        let fits = |(counted, bit): &&(Label, u64)| match (&self.counters[bit.ilog2() as usize], &label.payload) {
+            (Counter::Action(_, Some(pattern)), Some(payload)) if pattern.contains(&Value::Unset) => {
+                counted.head == label.head && self.model.payload_fits(pattern, &payload.key)
+            }
+            _ => counted.covers(label),
+        };
+        self.counted_labels.iter().filter(fits).fold(0, |marks, (_, bit)| marks | bit)
     }
 
     /// Takes a label up through the operators `above` it, until one makes it meet a partner. Gives what it has

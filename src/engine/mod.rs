@@ -36,7 +36,7 @@ pub use channel::ChannelRef;
 pub use code::CodeId;
 pub use compiler::Compiler;
 pub use component::{Call, Component};
-pub use explore::{ChannelUse, Composed, DelayReading, Generation, StateSpace, compose, generate};
+pub use explore::{ChannelUse, Composed, DelayReading, Generation, Lookout, StateSpace, compose, generate};
 #[cfg(test)]
 pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Interest, Resident};

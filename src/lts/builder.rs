@@ -230,15 +230,31 @@ impl Builder {
 
     pub fn finish(mut self, initial: Target, observations: Observations) -> Lts {
         self.transitions.shrink_items();
-        let Self { labels, closed, transitions, distributions } = self;
-        let as_reals = |support: Box<[(StateId, u64)]>| {
-            support.into_iter().map(|(state, bits)| (state, f64::from_bits(bits))).collect()
-        };
-        let distributions = distributions.into_iter().map(as_reals).collect();
-        let lts = Lts { initial, closed, labels, observations, transitions, distributions };
+        let lts = Lts { is_prefix: false, ..self.take_prefix(initial, observations) };
         debug_assert!(lts.transitions().iter().map(|step| step.target).chain([initial]).all(|it| lts.has_target(it)));
         debug_assert!([0, lts.state_count()].contains(&lts.observations.of_state.len()));
         lts
+    }
+
+    /// The states so far, as a [prefix](Lts::is_prefix). No more can be added until it has been [put back](Self::put_back).
+    pub fn take_prefix(&mut self, initial: Target, observations: Observations) -> Lts {
+        let as_reals =
+            |support: &[(StateId, u64)]| support.iter().map(|&(it, bits)| (it, f64::from_bits(bits))).collect();
+        Lts {
+            initial,
+            closed: self.closed,
+            labels: std::mem::take(&mut self.labels),
+            observations,
+            transitions: std::mem::take(&mut self.transitions),
+            distributions: self.distributions.iter().map(|support| as_reals(support)).collect(),
+            is_prefix: true,
+        }
+    }
+
+    pub fn put_back(&mut self, prefix: Lts) -> Observations {
+        self.labels = prefix.labels;
+        self.transitions = prefix.transitions;
+        prefix.observations
     }
 }
 

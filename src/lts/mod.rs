@@ -167,9 +167,16 @@ pub struct Lts {
     transitions: CompressedRows<Transition>,
     /// Each is sorted by state, and its probabilities are positive and add up to 1.
     distributions: Vec<Box<[(StateId, f64)]>>,
+    is_prefix: bool,
 }
 
 impl Lts {
+    /// Whether it is only what a search had built when it was looked at or ended. Its targets can then be states
+    /// beyond its own, of which nothing is known. Only `logic` meets these.
+    pub fn is_prefix(&self) -> bool {
+        self.is_prefix
+    }
+
     pub fn state_count(&self) -> usize {
         self.transitions.row_count()
     }

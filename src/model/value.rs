@@ -290,6 +290,27 @@ impl Model {
         }
     }
 
+    /// Whether a payload, as it prints between its brackets, has these values wherever they are set.
+    pub fn payload_fits(&self, pattern: &[Value], text: &str) -> bool {
+        let mut depth = 0;
+        let mut is_quoted = false;
+        let mut is_escaped = false;
+        let parts_fields = |c: char| {
+            match c {
+                _ if std::mem::take(&mut is_escaped) => {}
+                '\\' => is_escaped = true,
+                '"' => is_quoted = !is_quoted,
+                '(' | '[' if !is_quoted => depth += 1,
+                ')' | ']' if !is_quoted => depth -= 1,
+                _ => {}
+            }
+            c == ',' && depth == 0 && !is_quoted
+        };
+        let fields: Vec<&str> = text.split(parts_fields).collect();
+        let fits = |(value, field): (&Value, &&str)| *value == Value::Unset || self.show(value) == field.trim();
+        fields.len() == pattern.len() && pattern.iter().zip(&fields).all(fits)
+    }
+
     pub fn show_all(&self, values: &[Value]) -> String {
         values.iter().map(|value| self.show(value)).collect::<Vec<_>>().join(", ")
     }

@@ -45,12 +45,20 @@ pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn 
         max_parts: limits::STATE_PARTS + 10 * largest,
     };
     let support = initial.iter().map(|(state, probability)| Ok((search.number(state)?, *probability)));
-    let support = support.collect::<Result<_>>()?;
+    let support: Vec<_> = support.collect::<Result<_>>()?;
     let mut expanded = 0;
     while expanded < search.store.len() {
         let state = stepper.decode(&search.store, StateId::new(expanded));
         expanded += 1;
-        search.expand(stepper, &state).and_then(|()| stepper.economise(search.store.len())).map_err(|error| {
+        let outcome = search.expand(stepper, &state).and_then(|()| stepper.economise(search.store.len()));
+        if (expanded < search.store.len() || outcome.is_err())
+            && search.watchdog.is_due(expanded, outcome.as_ref().err())
+            && let Some(lts) = search.sufficient_prefix(&support)?
+        {
+            search.store.close();
+            return Ok(FoundTrees { lts, automaton: search.automaton, store: search.store });
+        }
+        outcome.map_err(|error| {
             with_hint(error, || stepper.describe(&stepper.decode(&search.store, StateId::new(search.store.len() - 1))))
         })?;
     }
@@ -112,6 +120,26 @@ struct Reached {
 type Reach = SmallVec<[Reached; 1]>;
 
 impl TreeSearch<'_> {
+    /// What has been built so far, if the search can end with that.
+    fn sufficient_prefix(&mut self, initial: &[(StateId, f64)]) -> Result<Option<Lts>> {
+        let mut skeleton = None;
+        let (builder, initial) = match &mut self.automaton {
+            None => {
+                let initial = self.builder.target(initial.to_vec());
+                (&mut self.builder, initial)
+            }
+            Some(automaton) => {
+                automaton.labels = self.builder.labels.clone();
+                automaton.initial = initial.to_vec();
+                let (builder, initial) = automaton.skeleton_so_far()?;
+                (skeleton.insert(builder), initial)
+            }
+        };
+        let observations = &mut self.observer.observations;
+        let is_enough = self.watchdog.look(builder, initial, observations)?;
+        Ok(is_enough.then(|| builder.take_prefix(initial, std::mem::take(observations))))
+    }
+
     fn number(&mut self, state: &State) -> Result<StateId> {
         state.encode(&mut self.encoded);
         let id = self.store.number(&self.encoded, &state.names);
@@ -164,7 +192,7 @@ impl TreeSearch<'_> {
             edges.push(DraftEdge { label, mention, outcomes });
         }
         if !self.observer.is_idle() {
-            let seen = if urgent {
+            let seen = if urgent && !stepper.options.observes_urgent_states {
                 ObservationId::NONE
             } else {
                 let is_stuck = effects.iter().all(|(_, effect)| matches!(effect, StepEffect::Passage));

@@ -28,7 +28,7 @@ use super::offer::OfferKind;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::flat::{Flat, Obstacle};
 use crate::lts::nominal::Automaton;
-use crate::lts::{Lts, StateId, Target, Timing};
+use crate::lts::{Builder, Lts, Observations, StateId, Target, Timing};
 use crate::model::{Expr, Interface, Model, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -39,6 +39,8 @@ pub struct Generation {
     pub max_states: usize,
     /// The columns of the system's observations.
     pub observe: Vec<(String, Expr)>,
+    /// Whether they are also read in the states that have an urgent step.
+    pub observes_urgent_states: bool,
     /// Whether actions carry the marks of the model's throughput counters.
     pub count_actions: bool,
     /// Whether immediate transitions carry their numbers of derivations, for the uniform scheduler.
@@ -47,7 +49,18 @@ pub struct Generation {
     /// The ports of all the systems that are compared. Any of them can arrive on a port of its type, and without it
     /// only those that the state can still use.
     pub interface: Option<Arc<Interface>>,
+    /// If it ends the search, the result is a [prefix](Lts::is_prefix).
+    pub lookout: Option<Arc<dyn Lookout>>,
 }
+
+/// Is shown what a search has built, each time that this has grown by [`GROWTH`] and before a limit ends it.
+pub trait Lookout: std::fmt::Debug + Send + Sync {
+    fn has_seen_enough(&self, prefix: &Lts, monitor: &dyn Monitor) -> Result<bool>;
+}
+
+/// All looks together cost little more than the last, and a search goes at most this much further than it had to.
+const GROWTH: usize = 4;
+const FIRST_LOOK: usize = if cfg!(test) { 1 } else { 64 };
 
 /// What becomes of delays.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -71,10 +84,12 @@ impl Default for Generation {
             closed: false,
             max_states: crate::limits::STATES,
             observe: Vec::new(),
+            observes_urgent_states: false,
             count_actions: false,
             weighted: false,
             delays: DelayReading::default(),
             interface: None,
+            lookout: None,
         }
     }
 }
@@ -305,11 +320,33 @@ struct Watchdog<'a> {
     max_states: usize,
     /// The work done since the last look at the monitor, and since the last look at the memory.
     work: [usize; 2],
+    lookout: Option<Arc<dyn Lookout>>,
+    /// The number of expanded states at which it is due.
+    next_look: usize,
 }
 
 impl<'a> Watchdog<'a> {
     fn new(monitor: &'a dyn Monitor, options: &Generation) -> Self {
-        Self { monitor, max_states: options.max_states.min(Target::MAX_STATES), work: [0; 2] }
+        let max_states = options.max_states.min(Target::MAX_STATES);
+        Self { monitor, max_states, work: [0; 2], lookout: options.lookout.clone(), next_look: FIRST_LOOK }
+    }
+
+    /// Whether it is time to [look](Self::look), after a round of the search that may have ended in a `failure`.
+    fn is_due(&mut self, expanded: usize, failure: Option<&Error>) -> bool {
+        let is_due = failure.map_or(expanded >= self.next_look, |error| error.kind() == ErrorKind::Limit);
+        if is_due {
+            self.next_look = GROWTH * expanded;
+        }
+        is_due && self.lookout.is_some()
+    }
+
+    /// Whether the search can end with these states.
+    fn look(&self, builder: &mut Builder, initial: Target, observations: &mut Observations) -> Result<bool> {
+        observations.of_state.truncate(builder.state_count());
+        let prefix = builder.take_prefix(initial, std::mem::take(observations));
+        let is_enough = self.lookout.as_ref().map_or(Ok(false), |it| it.has_seen_enough(&prefix, self.monitor));
+        *observations = builder.put_back(prefix);
+        is_enough
     }
 
     fn warn_of_growth(&self, states: usize, newest: &str) {

@@ -38,7 +38,7 @@ impl StateObserver {
         self.observations.names.is_empty()
     }
 
-    /// What is observed in a stable state.
+    /// What is observed in a state.
     pub fn read(
         &mut self,
         stepper: &mut Stepper,

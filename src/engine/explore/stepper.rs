@@ -248,7 +248,7 @@ impl<'m> Stepper<'m> {
                 let action = labels.intern_action(&format!("{prefix}{dist}"), marks);
                 Ok(labels.intern(action, Timing::General))
             }
-            DelayReading::Untimed => Ok(LabelId::TAU),
+            DelayReading::Untimed => Ok(labels.marked(LabelId::TAU, marks)),
             DelayReading::Markovian => {
                 Err(Error::input(format!("{dist} is a general delay, so the system is not Markovian"))
                     .with_code(Code::GeneralDelay)

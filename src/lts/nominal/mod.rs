@@ -294,6 +294,12 @@ impl Automaton {
     /// The states and steps, with the numbers of registers in place of names. Its paths are those of the automaton, but
     /// it does not tell which names move where.
     pub fn skeleton(&self) -> Result<Lts> {
+        let (builder, initial) = self.skeleton_so_far()?;
+        Ok(builder.finish(initial, self.observations.clone()))
+    }
+
+    /// With its first state or distribution.
+    pub fn skeleton_so_far(&self) -> Result<(Builder, super::Target)> {
         let mut builder = Builder::new(false);
         let mut labels = rustc_hash::FxHashMap::default();
         let mut row = Vec::new();
@@ -315,6 +321,6 @@ impl Automaton {
             builder.push_state(&mut row)?;
         }
         let initial = builder.target(self.initial.clone());
-        Ok(builder.finish(initial, self.observations.clone()))
+        Ok((builder, initial))
     }
 }

@@ -96,21 +96,25 @@ impl Automaton {
         Ok(WrittenOut { lts: builder.finish(initial, self.observations.select(&origins)), states, names, is_cut })
     }
 
-    /// The labels along a path through these states, and the spellings of the names that the last one holds.
-    pub fn spelt_path(&self, path: &[StateId], ports: &[&str]) -> (Vec<String>, Vec<String>) {
-        let mut labels = Vec::new();
+    /// For each step of a trace of the `skeleton`: its label, and the spellings of the names that are held after it.
+    pub fn spelt_path(&self, skeleton: &Lts, trace: &crate::lts::Trace, ports: &[&str]) -> Vec<(String, Vec<String>)> {
+        let mut spelt = Vec::new();
         let mut held: Vec<String> = Vec::new();
-        for pair in path.windows(2) {
-            let mut steps =
-                self.edges(pair[0]).iter().flat_map(|edge| self.outcomes(edge).iter().map(move |it| (edge, it)));
-            let (edge, outcome) = steps.find(|(_, outcome)| outcome.state == pair[1]).expect("it is a path");
+        let mut source = trace.start;
+        for &(label, target) in &trace.steps {
+            let wanted = &skeleton.labels[skeleton.labels[label].action].name;
+            let edges = self.edges(source).iter().filter(|edge| self.spelt(edge, |slot| format!("#{slot}")) == *wanted);
+            let mut steps = edges.flat_map(|edge| self.outcomes(edge).iter().map(move |it| (edge, it)));
+            let (edge, outcome) = steps.find(|(_, outcome)| outcome.state == target).expect("it is a path");
             for new in &self.mention(edge).new {
                 held.push(unused_name(&new.spelling, |text| ports.contains(&text) || held.iter().any(|it| it == text)));
             }
-            labels.push(self.labels[edge.label].timing.describe(&self.spelt(edge, |slot| &held[slot as usize])));
+            let label = skeleton.labels[label].timing.describe(&self.spelt(edge, |slot| &held[slot as usize]));
             held = self.sources(outcome).iter().map(|&slot| held[slot as usize].clone()).collect();
+            spelt.push((label, held.clone()));
+            source = target;
         }
-        (labels, held)
+        spelt
     }
 }
 

@@ -218,7 +218,12 @@ fn search(
     };
     let mut watchdog = Watchdog::new(monitor, &search.stepper.options);
     while !search.packed.is_done() {
-        search.round(&mut watchdog).map_err(|halt| match halt {
+        let outcome = search.round(&mut watchdog);
+        let failure = if let Err(FlatHalt::Error(error)) = &outcome { Some(error) } else { None };
+        if outcome.is_ok() == failure.is_none() && search.packed.has_shown_enough(&mut watchdog, failure)? {
+            break;
+        }
+        outcome.map_err(|halt| match halt {
             FlatHalt::Error(error) => FlatHalt::Error(with_hint(error, || search.describe_newest())),
             other => other,
         })?;

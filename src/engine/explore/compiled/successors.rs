@@ -115,7 +115,8 @@ impl FlatSearch<'_, '_> {
         }
         self.packed.batch.row_ends.push(self.packed.batch.labels.len());
         if !self.packed.observer.is_idle() {
-            let observed = if is_urgent { ObservationId::NONE } else { self.observe()? };
+            let is_read = !is_urgent || self.stepper.options.observes_urgent_states;
+            let observed = if is_read { self.observe()? } else { ObservationId::NONE };
             self.packed.batch.observed.push(observed);
         }
         Ok(())

@@ -10,10 +10,11 @@ use std::collections::VecDeque;
 
 pub use self::layout::{Field, FieldLayout};
 use self::numbering::{Clerk, SuccessorBatch};
+use super::Watchdog;
 use super::general::{Support, push_transitions};
 use super::observer::StateObserver;
 use super::stepper::Stepper;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Error, Result};
 use crate::lts::{Builder, LabelId, Lts, StateId, Transition};
 
 /// A batch is full at about this many words of successors.
@@ -208,9 +209,20 @@ impl Packed {
         Ok(())
     }
 
-    pub fn finish(self) -> (Lts, Vectors) {
+    /// Whether the search can end here, after a round that may have ended in a `failure`.
+    pub fn has_shown_enough(&mut self, watchdog: &mut Watchdog, failure: Option<&Error>) -> Result<bool> {
+        let is_due = !self.is_done() && watchdog.is_due(self.builder.state_count(), failure);
+        Ok(is_due && watchdog.look(&mut self.builder, StateId(0).into(), &mut self.observer.observations)?)
+    }
+
+    pub fn finish(mut self) -> (Lts, Vectors) {
+        let is_done = self.is_done();
         let keys = std::mem::take(&mut self.clerk.registry().keys);
         drop(self.clerk);
-        (self.builder.finish(StateId(0).into(), self.observer.observations), Vectors { keys, layout: self.layout })
+        let lts = match is_done {
+            true => self.builder.finish(StateId(0).into(), self.observer.observations),
+            false => self.builder.take_prefix(StateId(0).into(), self.observer.observations),
+        };
+        (lts, Vectors { keys, layout: self.layout })
     }
 }

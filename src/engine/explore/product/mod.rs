@@ -28,7 +28,7 @@ pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) ->
     for attempt in 0.. {
         match search(&plan, stepper, monitor) {
             Ok((lts, vectors, cells)) => {
-                let may_be_symmetric = cells.rigidity.is_shared && stepper.collects_garbage();
+                let may_be_symmetric = cells.rigidity.is_shared && stepper.collects_garbage() && !lts.is_prefix();
                 let cells =
                     cells.cells.into_iter().map(|it| (it.spots, it.locals.into_iter().map(|it| it.bag).collect()));
                 let words = Words { plan, vectors, cells: cells.collect() };
@@ -105,7 +105,12 @@ fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Resu
                 return Err(TableHalt::Unfit);
             }
         }
-        search.round().map_err(|halt| match halt {
+        let outcome = search.round();
+        let failure = if let Err(TableHalt::Error(error)) = &outcome { Some(error) } else { None };
+        if outcome.is_ok() == failure.is_none() && search.packed.has_shown_enough(&mut search.watchdog, failure)? {
+            break;
+        }
+        outcome.map_err(|halt| match halt {
             TableHalt::Error(error) => TableHalt::Error(with_hint(error, || search.stepper.describe(&search.newest()))),
             other => other,
         })?;

@@ -96,7 +96,8 @@ impl TableSearch<'_, '_> {
         self.meetings.members = members;
         self.packed.batch.row_ends.push(self.packed.batch.labels.len());
         if !self.packed.observer.is_idle() {
-            let observed = if urgent { ObservationId::NONE } else { self.observe(deadlock)? };
+            let is_read = !urgent || self.stepper.options.observes_urgent_states;
+            let observed = if is_read { self.observe(deadlock)? } else { ObservationId::NONE };
             self.packed.batch.observed.push(observed);
         }
         Ok(())
