@@ -91,6 +91,14 @@ pub const SQUARED_STATES: usize = 5_000;
 pub const SOLVER_ITERATIONS: usize = 20_000;
 /// The fastest rate times the time, up to which a chain is followed jump by jump. Beyond, rounding adds up.
 pub const UNIFORMISATION_JUMPS: f64 = 1e9;
+/// Different conditions and actions of one LTL formula, and likewise the things that it can wait for.
+pub const FORMULA_PARTS: usize = 128;
+/// States of the automaton of a formula, its edges from one state by one letter, and the steps that building it takes.
+pub const AUTOMATON_STATES: usize = 100_000;
+pub const AUTOMATON_EDGES: usize = 10_000;
+pub const AUTOMATON_WORK: usize = 400_000_000;
+/// The states of a system times those of such an automaton.
+pub const PRODUCT_CELLS: usize = 1 << 30;
 /// Steps that one `:random` takes. The REPL keeps every state on the way.
 pub const RANDOM_STEPS: usize = 100_000;
 

@@ -30,6 +30,7 @@ mod traces;
 mod witness;
 
 pub use comparison::Comparison;
+pub use tolerance::agree;
 pub use traces::determinised;
 #[cfg(test)]
 pub use witness::evaluator;

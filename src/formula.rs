@@ -1,0 +1,151 @@
+//! Temporal and modal formulas, once they have been checked. The checker writes them, and `logic` decides them.
+
+use std::sync::Arc;
+
+use crate::ids::id_type;
+
+id_type!(FormulaId);
+
+/// A formula as a list of its parts, each after those that it is made of.
+#[derive(Clone, Debug, Default)]
+pub struct Formulas(Vec<Formula>);
+
+/// Where a formula about paths stands for a condition on a state, it must hold of every path from there.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Formula {
+    Constant(bool),
+    /// This column of the system's observations is not 0.
+    Condition(usize),
+    Does(Event),
+    Not(FormulaId),
+    And([FormulaId; 2]),
+    Or([FormulaId; 2]),
+    Next(FormulaId),
+    Until([FormulaId; 2]),
+    /// Some path from here has it.
+    Possibly(FormulaId),
+    Modal(Modality, FormulaId),
+    /// The rate of the delays with this action into the states that have it.
+    Rate(Arc<str>, FormulaId, Threshold),
+    /// The probability that a distribution gives to the states that have it.
+    Chance(FormulaId, Threshold),
+    /// There is no `tau`.
+    Stable,
+    /// There is a rate.
+    Delays,
+    /// There is no urgent step.
+    Observed,
+}
+
+/// What a step can be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Event {
+    /// Its action has this bit among its marks.
+    Marked(usize),
+    /// An immediate `tau`.
+    Internal,
+}
+
+/// An operator of Hennessy-Milner logic, or one of those that the witnesses of weak relations add to it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Modality {
+    /// `<a>`
+    Step(Arc<str>),
+    /// `<<a>>`
+    WeakStep(Arc<str>),
+    /// `<<>>`
+    Silently,
+    /// `<tau?>`
+    MaybeTau,
+    /// `<prob>`
+    Toss,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Threshold {
+    AtLeast(f64),
+    Above(f64),
+}
+
+impl Formula {
+    pub fn parts(&self) -> &[FormulaId] {
+        use Formula::*;
+        match self {
+            And(parts) | Or(parts) | Until(parts) => parts,
+            Not(part) | Next(part) | Possibly(part) | Modal(_, part) | Rate(_, part, _) | Chance(part, _) => {
+                std::slice::from_ref(part)
+            }
+            Constant(_) | Condition(_) | Does(_) | Stable | Delays | Observed => &[],
+        }
+    }
+}
+
+impl Formulas {
+    pub fn add(&mut self, formula: Formula) -> FormulaId {
+        debug_assert!(formula.parts().iter().all(|part| part.index() < self.0.len()));
+        self.0.push(formula);
+        FormulaId::new(self.0.len() - 1)
+    }
+
+    pub fn not(&mut self, part: FormulaId) -> FormulaId {
+        self.add(Formula::Not(part))
+    }
+
+    pub fn eventually(&mut self, part: FormulaId) -> FormulaId {
+        let anything = self.add(Formula::Constant(true));
+        self.add(Formula::Until([anything, part]))
+    }
+
+    pub fn always(&mut self, part: FormulaId) -> FormulaId {
+        let failure = self.not(part);
+        let failing = self.eventually(failure);
+        self.not(failing)
+    }
+
+    pub fn all(&self) -> &[Formula] {
+        &self.0
+    }
+
+    /// For each part, whether its truth depends on the first state of a path alone.
+    pub fn state_formulas(&self) -> Vec<bool> {
+        let mut is_state = Vec::<bool>::new();
+        for formula in &self.0 {
+            is_state.push(match formula {
+                Formula::Does(_) | Formula::Next(_) | Formula::Until(_) => false,
+                Formula::Not(_) | Formula::And(_) | Formula::Or(_) => {
+                    formula.parts().iter().all(|part| is_state[part.index()])
+                }
+                _ => true,
+            });
+        }
+        is_state
+    }
+
+    /// Whether it stays true when paths are taken away: it claims of no path that it exists.
+    pub fn is_universal(&self, root: FormulaId) -> bool {
+        let is_state = self.state_formulas();
+        // For each part, whether that holds of it, and whether it holds of its negation.
+        let mut survives = Vec::<[bool; 2]>::new();
+        for formula in &self.0 {
+            let parts = formula.parts();
+            let [plain, negated] = [0, 1].map(|sign| parts.iter().all(|part| survives[part.index()][sign]));
+            survives.push(match formula {
+                Formula::Not(_) => [negated, plain],
+                Formula::Possibly(_) => [false, negated],
+                Formula::Modal(..) | Formula::Rate(..) | Formula::Chance(..) => {
+                    [plain, negated && is_state[parts[0].index()]]
+                }
+                _ => [plain, negated],
+            });
+        }
+        survives[root.index()][0]
+    }
+}
+
+impl std::ops::Index<FormulaId> for Formulas {
+    type Output = Formula;
+
+    fn index(&self, id: FormulaId) -> &Formula {
+        &self.0[id.index()]
+    }
+}

@@ -1,0 +1,95 @@
+//! Model checking: whether every path of a transition system has a formula.
+//!
+//! A formula about paths is negated and made a Büchi automaton (`tableau`), and a path that the automaton accepts is a
+//! counterexample (`product`, `lasso`). The conditions inside it, such as `possibly` and the modal operators, are first
+//! worked out for every state (`states`, `modal`). That is Emerson and Lei's reduction of CTL* to LTL (1987).
+//!
+//! The system may be the [prefix](Lts::is_prefix) that a search has built so far. Each condition then has a lower and
+//! an upper [`Bound`] (Bruns and Godefroid, "Model checking partial state spaces with 3-valued temporal logics", 1999).
+
+mod alphabet;
+mod lasso;
+mod modal;
+mod product;
+mod states;
+mod tableau;
+#[cfg(test)]
+mod tests;
+
+pub use self::lasso::{Ending, Path};
+use self::product::Product;
+use self::states::StateSets;
+use self::tableau::Tableau;
+use crate::diagnostic::Result;
+use crate::formula::{Formula, FormulaId, Formulas};
+use crate::lts::{Lts, StateId};
+use crate::monitor::Monitor;
+
+#[derive(Debug, PartialEq)]
+pub enum Verdict {
+    Holds,
+    Fails(Path),
+    /// It depends on what lies beyond the prefix.
+    Open,
+}
+
+/// Which states of a prefix are taken to have a formula.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Bound {
+    /// Those that have it however the system goes on.
+    Lower,
+    /// Those that may have it.
+    Upper,
+}
+
+impl Bound {
+    fn opposite(self) -> Self {
+        if self == Self::Lower { Self::Upper } else { Self::Lower }
+    }
+}
+
+/// The conditions of the formula must have been read in every state, also in those with an urgent step.
+pub fn check(lts: &Lts, formulas: &Formulas, mut root: FormulaId, monitor: &dyn Monitor) -> Result<Verdict> {
+    let mut sets = StateSets::new(lts, formulas, monitor);
+    let starts: Vec<StateId> = lts.support(lts.initial).map(|(state, _)| state).collect();
+    let mut wanted = false;
+    match formulas[root] {
+        // The path that `possibly` finds is worth showing.
+        Formula::Not(inner) if matches!(formulas[inner], Formula::Possibly(_)) => {
+            root = formulas[inner].parts()[0];
+            wanted = true;
+        }
+        _ if sets.is_state_formula(root) => return check_start(&mut sets, root, &starts),
+        _ => {}
+    }
+    let tableau = Tableau::new(formulas, &sets.is_state, root, wanted)?;
+    // Unless it is known already, an invariant is decided by one look at each state.
+    if let Some((atom, value)) = tableau.awaited_condition() {
+        let bound = if value { Bound::Lower } else { Bound::Upper };
+        if !sets.states(atom, bound)?.contains(&value) {
+            return Ok(if lts.is_prefix() { Verdict::Open } else { Verdict::Holds });
+        }
+    }
+    let mut product = Product::new(&mut sets, tableau.clone(), Bound::Lower)?;
+    if let Some(path) = product.accepted_path(&starts)? {
+        return Ok(Verdict::Fails(path));
+    } else if !lts.is_prefix() {
+        return Ok(Verdict::Holds);
+    } else if product.leaves_prefix {
+        return Ok(Verdict::Open);
+    }
+    let may_fail = Product::new(&mut sets, tableau, Bound::Upper)?.accepts_from(&starts)?.contains(&true);
+    Ok(if may_fail { Verdict::Open } else { Verdict::Holds })
+}
+
+fn check_start(sets: &mut StateSets, root: FormulaId, starts: &[StateId]) -> Result<Verdict> {
+    let initial = sets.lts.initial;
+    if sets.of_targets(root, Bound::Lower)?.holds(sets.lts, initial) {
+        return Ok(Verdict::Holds);
+    } else if sets.of_targets(root, Bound::Upper)?.holds(sets.lts, initial) {
+        return Ok(Verdict::Open);
+    }
+    let may_hold = sets.states(root, Bound::Upper)?;
+    let start = starts.iter().find(|state| may_hold.get(state.index()) == Some(&false)).unwrap_or(&starts[0]);
+    Ok(Verdict::Fails(Path::at(*start)))
+}
