@@ -2,10 +2,11 @@
 
 use super::compare::compare_roots;
 use super::explore::search;
+use super::holds::{Counterexample, counterexample};
 use super::space::BuildOptions;
 use super::{CompareOptions, Error, ExploreOptions, Result, System, Warning};
 use crate::diagnostic::Diagnostic;
-use crate::model::{self, Claim};
+use crate::model::{self, Claim, TemporalClaim};
 use crate::monitor::Monitor;
 
 #[derive(Clone, Debug, Default)]
@@ -30,6 +31,7 @@ pub struct Assertion {
     pub error: Option<Error>,
     /// Reasons why two sides that are equivalent may not be so in the way that was meant.
     pub warnings: Vec<Warning>,
+    pub(crate) counterexample: Option<Counterexample>,
 }
 
 /// Decides each assertion in turn.
@@ -50,8 +52,8 @@ pub fn check<'a>(
     system.model.assertions.iter().map(move |assertion| {
         let span = assertion.span;
         let line = system.sources.line(span);
-        let mut warnings = Vec::new();
-        let (holds, error) = match decide(system, assertion, options, &mut warnings, monitor) {
+        let mut found = Findings::default();
+        let (holds, error) = match decide(system, assertion, options, &mut found, monitor) {
             Ok((truth, _)) if truth == assertion.expected => (Some(true), None),
             Ok((_, reason)) => {
                 let failure = Diagnostic::error("this assertion fails").at(span).note(reason);
@@ -59,8 +61,30 @@ pub fn check<'a>(
             }
             Err(error) => (None, Some(system.locate(error.label(span, "this assertion could not be decided")))),
         };
-        Assertion { text: system.sources.slice(span).to_owned(), line, holds, error, warnings }
+        let Findings { warnings, counterexample } = found;
+        Assertion { text: system.sources.slice(span).to_owned(), line, holds, error, warnings, counterexample }
     })
+}
+
+/// The model's last assertion, which must be a `holds`, and a path against it. Without a term it is about the
+/// system's own process, and not the model's `system`.
+pub(crate) fn last_claim(
+    system: &System,
+    options: &CheckOptions,
+    monitor: &dyn Monitor,
+) -> Result<(TemporalClaim, Option<Counterexample>)> {
+    let Some(Claim::Holds(claim)) = system.model.assertions.last().map(|it| &it.claim) else {
+        unreachable!("the caller has added one")
+    };
+    let found = counterexample(system, claim, options, monitor).map_err(|error| system.locate(error))?;
+    Ok((claim.clone(), found))
+}
+
+/// What deciding a claim brings up besides its verdict.
+#[derive(Default)]
+struct Findings {
+    warnings: Vec<Warning>,
+    counterexample: Option<Counterexample>,
 }
 
 /// Whether the claim is true, whatever was asserted of it, and why.
@@ -68,7 +92,7 @@ fn decide(
     system: &System,
     assertion: &model::Assertion,
     options: &CheckOptions,
-    warnings: &mut Vec<Warning>,
+    found: &mut Findings,
     monitor: &dyn Monitor,
 ) -> Result<(bool, String)> {
     let CheckOptions { closed, max_states } = *options;
@@ -81,8 +105,16 @@ fn decide(
             let holds = if qualifiers.refines { "the left side refines the right" } else { "the two are equivalent" };
             let mut reason = comparison.explanation().unwrap_or(holds).to_owned();
             reason.extend(comparison.caveat().filter(|_| !comparison.equivalent).map(|caveat| format!("\n{caveat}")));
-            warnings.extend(comparison.warnings.into_iter().filter(|_| comparison.equivalent));
+            found.warnings.extend(comparison.warnings.into_iter().filter(|_| comparison.equivalent));
             Ok((comparison.equivalent, reason))
+        }
+        Claim::Holds(ref claim) => {
+            let claim = TemporalClaim { root: claim.root.or(system.model.system), ..claim.clone() };
+            found.counterexample = counterexample(system, &claim, options, monitor)?;
+            Ok(found
+                .counterexample
+                .as_ref()
+                .map_or((true, "every path has it".to_owned()), |it| (false, it.to_string())))
         }
         Claim::DeadlockFree(root) => {
             let options = ExploreOptions { closed, max_states, ..ExploreOptions::default() };

@@ -12,6 +12,7 @@ mod engines;
 mod estimate;
 pub mod experiment;
 mod explore;
+mod holds;
 mod invisible;
 mod minimise;
 pub mod part;
@@ -26,10 +27,12 @@ mod system;
 mod vanishing;
 
 pub use crate::diagnostic::{Error, Result, Warning};
+pub(crate) use check::last_claim;
 pub use check::{Assertion, CheckOptions, check};
 pub use compare::{CompareOptions, Comparison, compare};
 pub use estimate::{EstimateOptions, estimate};
 pub use explore::{Deadlock, Exploration, ExploreOptions, explore};
+pub(crate) use holds::{Counterexample, PathStop};
 pub use minimise::{MinimiseOptions, Reduction, minimise};
 #[cfg(test)]
 pub(crate) use reading::Language;

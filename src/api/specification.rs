@@ -90,6 +90,19 @@ impl Specification {
         Ok(String::from_utf8_lossy(&text).into_owned())
     }
 
+    /// The same model with these claims in place of its assertions. A transition system becomes a model for that.
+    pub(crate) fn asserting(&self, claims: &[String], monitor: &dyn Monitor) -> Result<Self> {
+        let Content::Program(program) = &self.content else {
+            return Self::parse(&self.name, &self.loadable(usize::MAX, monitor)?)?.asserting(claims, monitor);
+        };
+        let mut sources = self.sources.clone();
+        let added: Result<_> =
+            claims.iter().map(|claim| syntax::parse_claim(&mut sources, "--assert", claim)).collect();
+        let program = added.and_then(|added| program.without_assertions().with(&mut sources, added, &Disk));
+        let content = Content::Program(Arc::new(program.map_err(|error| error.located(&sources))?));
+        Ok(Self { sources, content, ..self.clone() })
+    }
+
     /// What reading it brought up.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         Warning::all(self.warnings.iter().cloned(), &self.sources)

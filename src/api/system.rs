@@ -50,7 +50,7 @@ pub struct System {
     /// What [`System::for_runs`] was asked to check.
     pub(crate) condition: Option<Expr>,
     root: Option<ProcId>,
-    warnings: Vec<Diagnostic>,
+    pub(crate) warnings: Vec<Diagnostic>,
     /// What [`System::without_chance`] gives, once it has been asked for.
     chanceless: OnceLock<Box<System>>,
 }

@@ -1,6 +1,7 @@
 //! Calls in expressions: of the user's functions and constructors, and else of those that are built in.
 
 use super::expression::{builtin, placeholder};
+use super::formula::{IMPLIES, TEMPORAL, misplaced};
 use super::measure::BASIC_MEASURES;
 use super::names::{Global, Namespace};
 use super::query::{OFFERS, QUERIES};
@@ -61,6 +62,10 @@ impl Checker<'_> {
             self.offers(name, args, span)
         } else if BASIC_MEASURES.contains(&text) {
             self.basic_measure(name, args, span)
+        } else if text == IMPLIES {
+            self.implication(name, args, span)
+        } else if TEMPORAL.iter().any(|entry| entry.0 == text) {
+            self.fail(misplaced(&format!("`{text}`"), span))
         } else {
             self.unchecked(args);
             self.fail(self.no_function(name, hint))
@@ -70,7 +75,8 @@ impl Checker<'_> {
     fn no_function(&self, name: &Name, hint: Option<Type>) -> Diagnostic {
         let own = self.names.functions.iter().map(|entry| entry.name);
         let own = own.chain(self.names.constructors.iter().map(|entry| entry.name)).map(|name| &*name.text);
-        let candidates: Vec<_> = own.chain(builtin_names().map(|name| name as &str)).collect();
+        let built_in = builtin_names().chain(TEMPORAL.map(|entry| entry.0)).chain([IMPLIES]);
+        let candidates: Vec<_> = own.chain(built_in.map(|name| name as &str)).collect();
         let mut error = self.unknown(name, "function", &[], &candidates);
         let note = match &*name.text {
             _ if hint == Some(Type::ACTION) => "an action is passed without its payload, or quoted as in `\"a(1)\"`",

@@ -44,11 +44,13 @@ impl Checker<'_> {
         (0..names.procs.len()).for_each(|index| self.definition(ProcId::new(index)));
         self.model.system = names.system.map(|(_, term)| self.root("system", term));
         let terms = request.terms.iter().map(|term| self.root("term", term)).collect();
-        self.model.assertions = names.assertions.iter().filter_map(|&parts| self.assertion(parts)).collect();
+        let asserted: Vec<_> = names.assertions.iter().map(|&written| self.asserted_terms(written)).collect();
         self.model.horizon = names.horizon.map(|(_, time)| self.horizon(time));
         self.model.samples = names.samples.and_then(|(_, count)| self.samples(count));
         // These come last, as they refer to the actions of all processes.
         self.observables_and_measures();
+        let assertion = |(&written, roots): (_, &Vec<_>)| self.assertion(written, roots);
+        self.model.assertions = names.assertions.iter().zip(&asserted).filter_map(assertion).collect();
         let condition = |condition| self.apart(Scope::reading(Reads::State), |c| c.expect(condition, Type::BOOL));
         let conditions = request.conditions.iter().map(condition).collect();
         self.check_plain_data();

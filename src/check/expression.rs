@@ -49,6 +49,7 @@ impl Checker<'_> {
                 (builtin(Builtin::Range, ends, span), self.types.add(TypeForm::List(Type::INT)))
             }
             Written::Not(inner) => (builtin(Builtin::Not, vec![self.expect(inner, Type::BOOL)], span), Type::BOOL),
+            Written::Modal(..) => self.fail(super::formula::misplaced("a modal operator", span)),
             Written::Negate(inner) => {
                 let (inner, ty) = self.number(inner);
                 (builtin(Builtin::Negate, vec![inner], span), ty)

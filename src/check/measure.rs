@@ -127,12 +127,15 @@ impl Checker<'_> {
         (Expr { kind: ExprKind::Basic(BasicId::new(self.model.basics.len() - 1)), span }, Type::REAL)
     }
 
-    fn counter(&mut self, event: &syntax::Expr) -> Option<CounterId> {
+    pub(super) fn counter(&mut self, event: &syntax::Expr) -> Option<CounterId> {
         let counter = self.counted_event(event).map_err(|error| self.report(error)).ok()??;
         let counters = &mut self.model.counters;
         let index = counters.iter().position(|other| *other == counter).unwrap_or(counters.len());
         if index == limits::COUNTERS {
-            let message = format!("a model can measure the throughput of at most {} things", limits::COUNTERS);
+            let message = format!(
+                "a model can measure the throughput of at most {} things, and a formula ask about as many",
+                limits::COUNTERS
+            );
             self.report(Diagnostic::error(message).at(event.span));
         } else if index == counters.len() {
             counters.push(counter);
@@ -176,7 +179,10 @@ impl Checker<'_> {
             _ if is_action || !self.is_sound() => Some(Value::Action(name.text.clone())),
             _ => return Err(self.uncountable(name)),
         };
-        let value = |value| self.evaluate(|checker| checker.infer(value, None).0);
+        let value = |value: &syntax::Expr| match &value.kind {
+            syntax::ExprKind::Name(name) if name.is_wildcard() => Some(Value::Unset),
+            _ => self.evaluate(|checker| checker.infer(value, None).0),
+        };
         let payload: Option<Vec<_>> = action.payload.iter().map(value).collect();
         let (Some(Value::Action(label)), Some(payload)) = (label, payload) else { return Ok(None) };
         Ok(Some(Counter::Action(label, (!payload.is_empty()).then_some(payload))))
@@ -186,7 +192,7 @@ impl Checker<'_> {
         let rules = self.names.procs.iter().filter(|entry| entry.parts.rule.is_some()).map(|entry| entry.name);
         let declared = rules.chain(self.names.channels.iter().map(|entry| entry.name)).map(|name| &*name.text);
         let error = self.unknown(name, "action", &[], &declared.chain(self.usage.actions()).collect::<Vec<_>>());
-        error.note("`throughput` counts a public action that the model has, a declared channel or a rule")
+        error.note("`throughput` and `does` take a public action that the model has, a declared channel or a rule")
     }
 
     /// One count per token, node type and sequential definition. Imported ones must be reachable from the system or

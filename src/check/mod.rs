@@ -16,6 +16,7 @@ mod declaration;
 mod dependency;
 mod expression;
 mod flow;
+mod formula;
 mod loader;
 mod measure;
 mod names;

@@ -97,6 +97,7 @@ pub struct WrittenAssertion<'a> {
     pub qualifiers: &'a [Name],
     pub claim: &'a Name,
     pub terms: &'a [Term],
+    pub formula: Option<&'a crate::syntax::WrittenFormula>,
 }
 
 type SymbolMap = FxHashMap<Arc<str>, (Global, Origin, Span)>;
@@ -206,8 +207,10 @@ impl<'a> SymbolTable<'a> {
             Kind::System(term) => return once(&mut self.system, "system", span, term, &mut self.errors),
             Kind::Samples(count) => return once(&mut self.samples, "samples", span, count, &mut self.errors),
             Kind::Horizon(time) => return once(&mut self.horizon, "horizon", span, time, &mut self.errors),
-            Kind::Assert { expected, qualifiers, claim, terms } => {
-                return self.assertions.push(WrittenAssertion { span, expected: *expected, qualifiers, claim, terms });
+            Kind::Assert { expected, qualifiers, claim, terms, formula } => {
+                let formula = formula.as_ref();
+                let written = WrittenAssertion { span, expected: *expected, qualifiers, claim, terms, formula };
+                return self.assertions.push(written);
             }
             Kind::Import(_) => return,
         };

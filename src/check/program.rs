@@ -81,6 +81,12 @@ impl Program {
         Ok(program)
     }
 
+    pub fn without_assertions(&self) -> Self {
+        let mut program = self.clone();
+        program.remove(|item| matches!(item.declaration.kind, DeclarationKind::Assert { .. }));
+        program
+    }
+
     /// The program's own declarations, its `import` lines among them, as [`syntax::print_file`] takes them.
     pub fn declarations(&self) -> impl Iterator<Item = &Declaration> {
         self.items().filter(|item| item.origin == Origin::Own).map(|item| &*item.declaration)

@@ -12,7 +12,10 @@ use crate::api::{self, Assertion, CheckOptions, Result, Selection, System};
 
 /// Parse models, check their types, warn of likely slips, and run their assertions
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  imc check buffers.imc -D N=8")]
+#[command(after_help = "\
+Examples:
+  imc check buffers.imc -D N=8
+  imc check peterson.imc --assert 'holds(always(count(Critical) <= 1))'")]
 pub struct CheckArguments {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
@@ -24,6 +27,9 @@ pub struct CheckArguments {
 pub struct CheckFlags {
     #[command(flatten)]
     input: ModelFlags,
+    /// Decide this claim, such as 'holds(always(n <= 1))', in place of the model's assertions
+    #[arg(long = "assert", value_name = "CLAIM")]
+    claims: Vec<String>,
     #[command(flatten)]
     search: SearchFlags,
     /// Print JSON, one object for each file
@@ -36,12 +42,13 @@ pub fn run(models: Models, flags: &CheckFlags, terminal: &Terminal) -> Result<Ex
     let files = input::read_each(models, &flags.input.reading, terminal)?;
     let mut exit = Exit::Done;
     for file in &files {
-        exit = exit.max(
-            match file.clone().and_then(|file| file.system_among(files.iter().flatten(), selection.clone())) {
-                Ok(system) => check(&system, flags, terminal)?,
-                Err(error) => terminal.error(&error),
-            },
-        );
+        let file = file
+            .clone()
+            .and_then(|it| if flags.claims.is_empty() { Ok(it) } else { it.asserting(&flags.claims, terminal) });
+        exit = exit.max(match file.and_then(|file| file.system_among(files.iter().flatten(), selection.clone())) {
+            Ok(system) => check(&system, flags, terminal)?,
+            Err(error) => terminal.error(&error),
+        });
         if exit == Exit::Interrupted {
             break;
         }
@@ -52,7 +59,7 @@ pub fn run(models: Models, flags: &CheckFlags, terminal: &Terminal) -> Result<Ex
 fn check(system: &System, flags: &CheckFlags, terminal: &Terminal) -> Result<Exit> {
     let mut report = CheckReport::new(system);
     terminal.warn(&report.warnings);
-    let options = CheckOptions { closed: flags.search.closed, max_states: flags.search.max_states };
+    let options = options(&flags.search);
     let mut exit = Exit::Done;
     for assertion in api::check(system, &options, terminal) {
         terminal.warn(report.add(&assertion));
@@ -68,6 +75,21 @@ fn check(system: &System, flags: &CheckFlags, terminal: &Terminal) -> Result<Exi
         terminal.print(format!("{}: {}", report.file, summary(&report.assertions)))?;
     }
     Ok(exit)
+}
+
+fn options(search: &SearchFlags) -> CheckOptions {
+    CheckOptions { closed: search.closed, max_states: search.max_states }
+}
+
+/// The flags of a session's `:holds`.
+pub fn search_flags() -> clap::Command {
+    <SearchFlags as clap::Args>::augment_args(clap::Command::new(":holds")).no_binary_name(true).disable_help_flag(true)
+}
+
+pub fn search_options(typed: &[String]) -> Result<CheckOptions> {
+    let flags = search_flags().try_get_matches_from(typed).and_then(|it| clap::FromArgMatches::from_arg_matches(&it));
+    let message = |error: clap::Error| error.to_string().lines().next().unwrap_or_default().replace("error: ", "");
+    flags.map(|flags| options(&flags)).map_err(|error| api::Error::input(message(error)))
 }
 
 fn summary(assertions: &[Assertion]) -> String {

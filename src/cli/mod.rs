@@ -27,6 +27,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+pub(crate) use self::check::{search_flags, search_options};
 use self::input::Models;
 pub(crate) use self::job::{Job, JobDefaults, JobKind, JobOperand};
 pub(crate) use self::output::Destination;

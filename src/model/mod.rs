@@ -37,6 +37,7 @@ pub use types::{TypeKind, ValueType};
 pub use value::{INDEXED, Name, Value};
 
 use crate::diagnostic::Span;
+use crate::formula::{FormulaId, Formulas};
 use crate::ids::id_type;
 use crate::question::{BasicKind, Equivalence, Qualifiers};
 
@@ -227,7 +228,7 @@ pub struct Basic {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Counter {
-    /// An action with any payload, or with this one.
+    /// An action with any payload, or with this one, in which [`Value::Unset`] stands for any value.
     Action(Arc<str>, Option<Vec<Value>>),
     Channel(ChannelId),
     Rule(ProcId),
@@ -241,8 +242,27 @@ pub struct Assertion {
     pub claim: Claim,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Claim {
     Related(Equivalence, Qualifiers, [ProcId; 2]),
     DeadlockFree(ProcId),
+    Holds(TemporalClaim),
+}
+
+#[derive(Clone, Debug)]
+pub struct TemporalClaim {
+    /// None for the system.
+    pub root: Option<ProcId>,
+    pub property: Property,
+    /// What its `does` ask about. They are not among the model's, which would slow the other jobs down.
+    pub counters: Vec<Counter>,
+    pub is_untimed: bool,
+}
+
+/// A formula, with the conditions that its columns stand for.
+#[derive(Clone, Debug)]
+pub struct Property {
+    pub formulas: Formulas,
+    pub root: FormulaId,
+    pub conditions: Vec<Expr>,
 }

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use crate::diagnostic::Span;
+use crate::formula::Modality;
 use crate::limits::deeper;
 
 #[derive(Clone, Debug)]
@@ -96,7 +97,16 @@ pub enum DeclarationKind {
         qualifiers: Vec<Name>,
         claim: Name,
         terms: Vec<Term>,
+        /// What follows the terms of `holds`.
+        formula: Option<WrittenFormula>,
     },
+}
+
+#[derive(Clone, Debug)]
+pub struct WrittenFormula {
+    pub whole: Expr,
+    /// Those that have names, after `where`.
+    pub parts: Vec<(Name, Expr)>,
 }
 
 /// A type has the form of an expression: a name (`int`), a call (`list(int)`) or a tuple. It must, since only the
@@ -254,6 +264,7 @@ pub enum ExprKind {
     Tuple(Vec<Expr>),
     Range(Box<[Expr; 2]>),
     Not(Box<Expr>),
+    Modal(Modality, Box<Expr>),
     Negate(Box<Expr>),
     Binary(BinaryOp, Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),

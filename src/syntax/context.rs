@@ -88,11 +88,13 @@ pub fn classify(text: &str, raw: &[Lexeme<Token>], start: Token) -> Vec<Lexeme<T
         frames: Vec::new(),
         declaration: start,
         due: if start == Token::StartDeclaration { Due::Operator } else { Due::Operand },
+        formula_after: None,
     };
     let mut at = 0;
     while at < raw.len() {
         let (token, length) = pass.class(at);
         pass.follow(token);
+        pass.follow_holds(token, at);
         pass.out.push(Lexeme(token, raw[at].1.to(raw[at + length - 1].1)));
         at += length;
     }
@@ -123,6 +125,8 @@ struct Pass<'a> {
     /// The keyword of the declaration that this is in, or else the start token.
     declaration: Token,
     due: Due,
+    /// The comma between the term of a `holds` and its formula.
+    formula_after: Option<usize>,
 }
 
 impl Pass<'_> {
@@ -152,7 +156,11 @@ impl Pass<'_> {
         use Token::*;
         let starts_process = self.due == Due::Operand && self.mode() == Mode::Process;
         let in_sync = self.frames.last() == Some(&OpenConstruct::Bracket(OpenSync, Mode::Actions));
+        let in_heading = self.declaration == Assert && self.frames.is_empty();
         match (self.raw[at].0, self.token(at + 1)) {
+            (Name, Some(Open)) if in_heading && self.word(at) == "holds" => (Holds, 1),
+            (Open, _) if self.previous() == Some(Holds) && self.formula_after.is_none() => (OpenValue, 1),
+            (Less, _) => self.modality_length(at).map_or((Less, 1), |length| (Modality, length)),
             (Name, _) => (self.class_of_word(at).unwrap_or(Name), 1),
             (Open, _) if starts_process && self.holds_value(at) => (OpenValue, 1),
             (OpenSquare, _) if starts_process => (OpenGuard, 1),
@@ -160,6 +168,34 @@ impl Pass<'_> {
             (CloseSquare, Some(Bar)) if in_sync => (CloseSync, 2),
             (Minus, Some(Minus)) if self.declaration == Edge => (Undirected, 2),
             (token, _) => (token, 1),
+        }
+    }
+
+    /// How many raw tokens make the modal operator that starts here, if one does.
+    fn modality_length(&self, at: usize) -> Option<usize> {
+        use Token::*;
+        let may_be_formula = matches!(self.declaration, Assert | Measure | Observe | StartValue);
+        if !may_be_formula || self.due != Due::Operand || self.mode() != Mode::Value {
+            return None;
+        }
+        let brackets = if self.token(at + 1) == Some(Less) { 2 } else { 1 };
+        let close = (at + brackets..self.raw.len()).find(|&end| matches!(self.raw[end].0, Less | Greater))?;
+        let is_closed = (close..close + brackets).all(|end| self.token(end) == Some(Greater));
+        (is_closed && close > at + 1).then_some(close + brackets - at)
+    }
+
+    /// A term can have commas outside its brackets, but a formula cannot. So the last such comma parts the two.
+    fn follow_holds(&mut self, token: Token, at: usize) {
+        if token == Token::Holds {
+            self.formula_after = None;
+            let mut next = at + 2;
+            while next < self.partners[at + 1].unwrap_or(self.raw.len()) && self.word(next) != "assert" {
+                self.formula_after = (self.raw[next].0 == Token::Comma).then_some(next).or(self.formula_after);
+                let is_open = matches!(self.raw[next].0, Token::Open | Token::OpenSquare | Token::OpenCurly);
+                next = if is_open { self.partners[next].unwrap_or(self.raw.len()) } else { next } + 1;
+            }
+        } else if self.formula_after == Some(at) && self.declaration == Token::Assert {
+            self.frames = vec![OpenConstruct::Bracket(Token::Open, Mode::Value)];
         }
     }
 

@@ -62,11 +62,13 @@ pub enum Token {
     /// Text that is no token, an unclosed string or comment included.
     #[token("||")] #[token("&&")] #[token("=>")] #[token(":=")] #[token("**")] Invalid,
 
-    /// The `(` of a delay, a timed action or a number of copies.
+    /// The `(` of a delay, a timed action, a number of copies, or a `holds` without a term.
     OpenValue,
     OpenGuard, OpenSync, CloseSync,
     Import, Const, Fn, Proc, Rule, Chan, TokenType, Node, Edge, Pattern, Type, System, Observe, Measure, Horizon, Assert,
-    Samples,
+    Samples, Holds,
+    /// `<a>`, `<<a>>` and their like.
+    Modality,
     If, Hide, Rename, New, Sum, Par, Let, Set, Rec, Match, Replicate, When, Prob, Case,
     Then, Else, In, Of, For, Where, Unless, Keep, Take, Shared, True, False, Tau,
     StartDeclaration, StartTerms, StartValue,

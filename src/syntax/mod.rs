@@ -32,13 +32,19 @@ pub use encoding::{decode, read};
 pub use errors::closest;
 pub use interactive::{Highlight, highlight, is_incomplete, is_offer, starts_declaration};
 pub use lexer::{NO_BREAK_SPACES, is_name, real};
-pub use parser::{parse_expr, parse_file, parse_term, parse_terms};
+pub use parser::{parse_claim, parse_expr, parse_file, parse_term, parse_terms};
 pub use printer::{operator_text, print_file};
 
 /// `text` as a string literal.
 pub fn quote(text: &str) -> String {
     let escaped = text.replace('\\', "\\\\").replace('"', "\\\"");
     format!("\"{}\"", escaped.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t"))
+}
+
+/// The label of a modal operator, in quotes if it could be taken for a part of the formula.
+pub fn modal_label(name: &str) -> String {
+    let is_syntax = |c: char| c.is_control() || matches!(c, '<' | '>' | '`');
+    if matches!(name, "" | "prob" | "tau?") || name.contains(is_syntax) { quote(name) } else { name.to_owned() }
 }
 
 /// The first of `y`, `y_2`, `y_3` and so on that is not taken.

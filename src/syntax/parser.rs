@@ -6,6 +6,7 @@ use super::errors::{self, DECIMAL_COMMA};
 use super::lexer::{self, Token};
 use super::{context, grammar};
 use crate::diagnostic::{Diagnostic, Error, FileId, Result, Sources, Span};
+use crate::formula::Modality;
 use crate::limits;
 
 /// The declarations of a file, whose text is added to `sources` under `name`.
@@ -29,6 +30,15 @@ pub fn parse_file(sources: &mut Sources, name: &str, text: &str) -> Result<Vec<D
         }
     }
     if errors.is_empty() { Ok(declarations) } else { Err(Error::several(errors)) }
+}
+
+/// One assertion, whose first word may be left out.
+pub fn parse_claim(sources: &mut Sources, name: &str, text: &str) -> Result<Declaration> {
+    let keyword = if text.split_whitespace().next() == Some("assert") { "" } else { "assert " };
+    match <[Declaration; 1]>::try_from(parse_file(sources, name, &format!("{keyword}{}", text.trim()))?) {
+        Ok([assertion]) => Ok(assertion),
+        Err(several) => Err(Error::input("expected one claim, but found more").at(several[1].span)),
+    }
 }
 
 /// One or more terms with commas between them.
@@ -116,6 +126,28 @@ impl<'a> ParserInput<'a, Token> {
             });
         }
         Ok(Name::new(&text, span))
+    }
+
+    /// Its label is any text, which is quoted if it could be taken for a part of the formula.
+    pub(super) fn modality(&self, span: Span) -> Result<Modality, Diagnostic> {
+        let inside = &self.slice(span)[1..span.range().len() - 1];
+        let weak = inside.trim().strip_prefix('<').and_then(|it| it.strip_suffix('>'));
+        let written = weak.unwrap_or(inside).trim();
+        let label = match &lexer::lex(span.file, written).collect::<Vec<_>>()[..] {
+            [Lexeme(Token::Text, _)] => {
+                let start = span.start as usize + self.slice(span).find(written).unwrap_or_default();
+                self.text(Span::new(span.file, start, start + written.len()))?.text
+            }
+            [Lexeme(Token::Name, _)] if lexer::is_tau(written) => "tau".into(),
+            _ => written.into(),
+        };
+        Ok(match (weak, written) {
+            (Some(_), "") => Modality::Silently,
+            (Some(_), _) => Modality::WeakStep(label),
+            (None, "tau?") => Modality::MaybeTau,
+            (None, "prob") => Modality::Toss,
+            (None, _) => Modality::Step(label),
+        })
     }
 
     pub(super) fn int(&self, span: Span) -> Result<Expr, Diagnostic> {

@@ -2,8 +2,9 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::api::{Assertion, Comparison, Exploration, Reduction, System, Warning};
+use crate::api::{Assertion, Comparison, Counterexample, Exploration, PathStop, Reduction, System, Warning};
 use crate::diagnostic::SeenWarnings;
+use crate::logic::Ending;
 
 impl Exploration<'_> {
     pub(crate) fn json(&self) -> Json {
@@ -46,6 +47,14 @@ impl Comparison {
     }
 }
 
+impl Counterexample {
+    fn json(&self) -> Json {
+        let step = |stop: &PathStop| json!({"label": stop.label, "state": stop.state});
+        let [way, round] = self.way_and_loop().map(|stops| stops.iter().map(step).collect::<Vec<_>>());
+        json!({"start": self.stops[0].state, "way": way, "loop": round, "stops": self.ending == Ending::Stops})
+    }
+}
+
 /// All that checking one file has found. It takes the assertions one by one, so that each can be shown when it is known.
 pub struct CheckReport {
     pub file: String,
@@ -72,7 +81,9 @@ impl CheckReport {
     pub fn json(&self) -> Json {
         let entry = |it: &Assertion| {
             let reason = it.error.as_ref().map(ToString::to_string);
-            json!({"line": it.line, "text": it.text, "holds": it.holds, "reason": reason})
+            let mut json = json!({"line": it.line, "text": it.text, "holds": it.holds, "reason": reason});
+            it.counterexample.as_ref().inspect(|path| json["counterexample"] = path.json());
+            json
         };
         json!({
             "file": self.file,

@@ -9,7 +9,8 @@ use super::{TraceStep, Turn, Which, WitnessContext};
 use crate::bisim::Equivalence;
 use crate::bisim::tolerance::agree;
 use crate::interner::Interner;
-use crate::{limits, number, syntax};
+use crate::syntax::modal_label;
+use crate::{limits, number};
 
 /// A place in the list of a formula's nodes.
 pub type FormulaId = usize;
@@ -272,30 +273,24 @@ fn print_node(node: &ModalFormula, nodes: &[ModalFormula], texts: &[String]) -> 
             of.iter().map(part).collect::<Vec<_>>().join(" and ")
         }
         ModalFormula::Or { of } => of.iter().map(tight).collect::<Vec<_>>().join(" or "),
-        ModalFormula::Step { action, then } => format!("<{}>{}", print_action(action), tight(then)),
-        ModalFormula::WeakStep { action, then } => format!("<<{}>>{}", print_action(action), tight(then)),
+        ModalFormula::Step { action, then } => format!("<{}>{}", modal_label(action), tight(then)),
+        ModalFormula::WeakStep { action, then } => format!("<<{}>>{}", modal_label(action), tight(then)),
         ModalFormula::Silently { then } => format!("<<>>{}", tight(then)),
         ModalFormula::MaybeTau { then } => format!("<tau?>{}", tight(then)),
         ModalFormula::Toss { then } => format!("<prob>{}", tight(then)),
         ModalFormula::Rate { action, into, at_least, .. } => {
-            let action = if action == "tau" { String::new() } else { print_action(action) + ", " };
+            let action = if action == "tau" { String::new() } else { modal_label(action) + ", " };
             format!("rate({action}{}) >= {}", texts[*into], number::tidy(*at_least))
         }
         ModalFormula::Chance { of, at_least, .. } => format!("prob({}) >= {}", texts[*of], number::tidy(*at_least)),
         ModalFormula::Stable => "stable".to_owned(),
         ModalFormula::Delays => "delays".to_owned(),
         ModalFormula::Observed => "observed".to_owned(),
-        ModalFormula::Equals { observable, value } => format!("{observable} == {}", print_value(*value)),
+        ModalFormula::Equals { observable, value } => format!("observed and {observable} == {}", print_value(*value)),
     }
 }
 
 /// Counts are shown in full.
 pub(super) fn print_value(value: f64) -> String {
     if value.fract() == 0.0 { number::exact(value) } else { number::tidy(value) }
-}
-
-/// In quotes if it could be taken for a part of the formula.
-pub(super) fn print_action(name: &str) -> String {
-    let is_syntax = |c: char| c.is_control() || matches!(c, '<' | '>' | '`');
-    if matches!(name, "" | "prob" | "tau?") || name.contains(is_syntax) { syntax::quote(name) } else { name.to_owned() }
 }

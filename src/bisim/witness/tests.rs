@@ -54,6 +54,41 @@ fn every_difference_has_a_true_witness_and_a_true_formula() {
 }
 
 #[test]
+fn a_printed_formula_is_one_that_holds_decides_alike() {
+    let mut pasted = 0;
+    for seed in seeds(120) {
+        let sketch = Sketch::random(seed, 6).varied(seed + 1);
+        let systems = [sketch.build(), sketch.varied(seed).shuffled(seed).build()];
+        let is_marked = |lts: &Lts| lts.labels.actions().iter().any(|action| action.marks != 0);
+        for options in every_option().filter(|_| !systems.iter().any(is_marked)) {
+            let comparison = compare(&systems[0], &systems[1], &options, &Unwatched).unwrap();
+            let mut allowance = SearchAllowance { left: usize::MAX, monitor: &Unwatched };
+            let differs = explain(&systems[0], &systems[1], options).is_some();
+            let Some((side, nodes)) =
+                differs.then(|| distinguish::search(&comparison.context(), &mut allowance)).flatten()
+            else {
+                continue;
+            };
+            let lines = formula::print(&nodes, nodes.len() - 1);
+            let claim =
+                format!("{} {} {}", lines[0], if lines.len() > 1 { "where" } else { "" }, lines[1..].join("\n"));
+            for (lts, which) in systems.iter().zip([Which::Left, Which::Right]) {
+                let mut text = Vec::new();
+                crate::lts::imc::write(lts, &mut text, &|_| String::new(), &Unwatched).unwrap();
+                let text = format!("{}\nassert holds({claim})", String::from_utf8(text).unwrap());
+                let system = crate::Specification::parse("", &text).and_then(|it| it.system(&Default::default()));
+                let system = system.unwrap_or_else(|error| panic!("{}", error.render(false)));
+                let closed = crate::CheckOptions { closed: lts.closed, max_states: None };
+                let holds = crate::check(&system, &closed, &Unwatched).next().unwrap().holds;
+                assert_eq!(holds, Some(which == side), "seed {seed}, {options:?}:\n{text}");
+            }
+            pasted += 1;
+        }
+    }
+    assert!(pasted > 200, "{pasted}");
+}
+
+#[test]
 fn a_trace_ends_in_an_action_a_rate_or_a_timelock() {
     let text = "After `a`:\n  P can be in `s1`, where it can do `c`;\n  Q is in `s1`, where it cannot.";
     assert_text("0 a 1, 1 b 2, 1 c 2", "0 a 1, 1 b 2", by(Strong), text);

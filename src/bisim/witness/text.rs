@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::formula::{self, Play, print_action, print_value};
+use super::formula::{self, Play, print_value};
 use super::{Difference, DistinguishingTrace, ModalFormula, Side, TraceStep, Turn, Which};
 use crate::bisim::Equivalence;
 use crate::lts::abridge;
 use crate::number;
+use crate::syntax::modal_label;
 
 /// How many steps, values or lines of a formula are shown before the rest is left to the JSON form.
 const SHOWN: usize = 30;
@@ -28,9 +29,9 @@ fn steps(steps: &[TraceStep]) -> String {
     let run = |run: &[TraceStep]| match (&run[0], run.len()) {
         (TraceStep::Delay(action), 1) if action == "tau" => "a delay".to_owned(),
         (TraceStep::Delay(action), count) if action == "tau" => format!("{count} delays"),
-        (TraceStep::Delay(action) | TraceStep::Action(action), 1) => format!("`{}`", print_action(action)),
+        (TraceStep::Delay(action) | TraceStep::Action(action), 1) => format!("`{}`", modal_label(action)),
         (TraceStep::Delay(action) | TraceStep::Action(action), count) => {
-            format!("`{}` {count} times", print_action(action))
+            format!("`{}` {count} times", modal_label(action))
         }
     };
     let runs: Vec<&[TraceStep]> = steps.chunk_by(|a, b| a == b).collect();
@@ -82,13 +83,13 @@ fn contrast(difference: &Difference, silently: bool) -> [String; 2] {
     let list = |items: Vec<String>| alternatives(items.clone(), items.len());
     match difference {
         Difference::Action { action, can: true } => {
-            [format!("it can do `{}`", print_action(action)), "it cannot".into()]
+            [format!("it can do `{}`", modal_label(action)), "it cannot".into()]
         }
         Difference::Action { action, can: false } => {
-            [format!("it cannot do `{}`", print_action(action)), format!("it can{later}")]
+            [format!("it cannot do `{}`", modal_label(action)), format!("it can{later}")]
         }
         Difference::Rate { action, rate, others } => {
-            let what = if action == "tau" { "its delays".to_owned() } else { format!("`{}`", print_action(action)) };
+            let what = if action == "tau" { "its delays".to_owned() } else { format!("`{}`", modal_label(action)) };
             let others = list(others.iter().map(|&rate| number::tidy(rate)).collect());
             [format!("the total rate of {what} is {}", number::tidy(*rate)), format!("it is {others}{later}")]
         }
@@ -136,7 +137,7 @@ pub fn formula(side: Which, nodes: &[ModalFormula], play: &Play, sides: [Side; 2
 fn amounts(nodes: &[ModalFormula], Play { turns, end: (end, side) }: &Play, sides: [Side; 2]) -> Option<String> {
     let (what, target, amounts) = match &nodes[*end] {
         ModalFormula::Rate { action, into, at_least, against } => {
-            let of = if action == "tau" { String::new() } else { format!(" of `{}`", print_action(action)) };
+            let of = if action == "tau" { String::new() } else { format!(" of `{}`", modal_label(action)) };
             (format!("rate{of} into"), into, [at_least, against])
         }
         ModalFormula::Chance { of, at_least, against } => ("probability of".to_owned(), of, [at_least, against]),

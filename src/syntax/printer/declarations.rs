@@ -81,10 +81,22 @@ impl LineBreaker {
             }
             Horizon(time) => self.optional("horizon ", Some(time)),
             Samples(count) => self.optional("samples ", Some(count)),
-            Assert { expected, qualifiers, claim, terms } => {
+            Assert { expected, qualifiers, claim, terms, formula } => {
                 let not = if *expected { "" } else { "not " };
                 let words: Vec<&str> = qualifiers.iter().chain([claim]).map(|word| &*word.text).collect();
-                self.enclosed(&format!("assert {not}{}(", words.join(" ")), terms, ")", Self::term);
+                let opening = format!("assert {not}{}(", words.join(" "));
+                let Some(WrittenFormula { whole, parts }) = formula else {
+                    return self.enclosed(&opening, terms, ")", Self::term);
+                };
+                self.enclosed(&opening, terms, if terms.is_empty() { "" } else { ", " }, Self::term);
+                self.expr(whole);
+                self.text(if parts.is_empty() { "" } else { " where" });
+                for (name, part) in parts {
+                    self.gap();
+                    self.name(name);
+                    self.defined_as(|out| out.expr(part));
+                }
+                self.text(")");
             }
         }
     }

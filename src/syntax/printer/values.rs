@@ -1,10 +1,11 @@
 //! Expressions and patterns as text.
 
+use crate::formula::Modality;
 use crate::limits::deeper;
 use crate::syntax::BinaryOp;
 use crate::syntax::ast::*;
 use crate::syntax::layout::LineBreaker;
-use crate::syntax::quote;
+use crate::syntax::{modal_label, quote};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum ValuePrecedence {
@@ -60,7 +61,7 @@ fn levels(op: BinaryOp) -> [ValuePrecedence; 3] {
 fn level(expr: &Expr) -> ValuePrecedence {
     match expr.kind {
         ExprKind::If(_) => ValuePrecedence::If,
-        ExprKind::Not(_) => ValuePrecedence::Not,
+        ExprKind::Not(_) | ExprKind::Modal(..) => ValuePrecedence::Not,
         ExprKind::Range(_) => ValuePrecedence::Range,
         ExprKind::Binary(op, _) => levels(op)[0],
         ExprKind::Negate(_) | ExprKind::Int(..0) => ValuePrecedence::Signed,
@@ -115,6 +116,16 @@ impl LineBreaker {
             ExprKind::Not(inner) => {
                 self.text("not ");
                 self.operand(inner, ValuePrecedence::Not);
+            }
+            ExprKind::Modal(modality, then) => {
+                self.text(&match modality {
+                    Modality::Step(label) => format!("<{}>", modal_label(label)),
+                    Modality::WeakStep(label) => format!("<<{}>>", modal_label(label)),
+                    Modality::Silently => "<<>>".to_owned(),
+                    Modality::MaybeTau => "<tau?>".to_owned(),
+                    Modality::Toss => "<prob>".to_owned(),
+                });
+                self.operand(then, ValuePrecedence::Not);
             }
             ExprKind::Negate(inner) => {
                 self.text("-");

@@ -205,7 +205,13 @@ impl Generator {
             14 => {
                 let qualifiers = vec![Name::new("refines", Span::default()); self.below(3)];
                 let claim = if qualifiers.is_empty() { name } else { Name::new("trace", Span::default()) };
-                Assert { expected: self.below(2) == 0, qualifiers, claim, terms: self.many(1, |g| g.term(2)) }
+                Assert {
+                    expected: self.below(2) == 0,
+                    qualifiers,
+                    claim,
+                    terms: self.many(1, |g| g.term(2)),
+                    formula: None,
+                }
             }
             _ => Process { name, params, body: self.term(4) },
         };
