@@ -11,6 +11,8 @@ pub enum Verb {
     Trace,
     Random,
     Why,
+    Holds,
+    Follow,
     Graph,
     Load,
     Reload,
@@ -40,12 +42,14 @@ const fn job(kind: JobKind, operands: &'static str, summary: &'static str) -> Co
     command(Verb::Job(kind), kind.name(), operands, summary)
 }
 
-pub const COMMANDS: [ColonCommand; 21] = [
+pub const COMMANDS: [ColonCommand; 23] = [
     command(Verb::Steps, "steps", "[all]", "list the steps of the current state again"),
     command(Verb::Back, "back", "[N|all]", "go back one step, or N, or to the start"),
     command(Verb::Trace, "trace", "", "show the steps taken so far"),
     command(Verb::Random, "random", "[N]", "take one random step, or N"),
     command(Verb::Why, "why", "N", "show the derivation of step N"),
+    command(Verb::Holds, "holds", "[T,] F", "decide a temporal formula, of T or of the current state"),
+    command(Verb::Follow, "follow", "[N|all]", "take the next step of its counterexample, or N, or the rest"),
     command(Verb::Graph, "graph", "[FILE.dot]", "list the facts of the current state, or draw them for Graphviz"),
     command(Verb::Load, "load", "FILE", "add the definitions of a file, and make its system current"),
     command(Verb::Reload, "reload", "", "read the loaded files again"),
@@ -69,7 +73,7 @@ pub fn find(word: &str) -> Result<&'static ColonCommand> {
     let word = match word {
         "minimize" => "minimise",
         "exit" => "quit",
-        "" | "?" => "help",
+        "" | "?" | "h" => "help",
         _ => word,
     };
     let fitting: Vec<_> = COMMANDS.iter().filter(|command| command.name.starts_with(word)).collect();

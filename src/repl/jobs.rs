@@ -61,24 +61,31 @@ impl Session<'_> {
     }
 
     fn start_of(&self, job: &Job) -> Result<Start> {
-        let mut start = Start { term: self.now.term.as_deref().cloned(), ..Start::default() };
+        let mut start = match job.unnamed_systems() {
+            0 => Start { term: self.now.term.as_deref().cloned(), ..Start::default() },
+            _ => self.current_start()?,
+        };
         if !matches!(job, Job::Check(_)) {
             start.warned.clone_from(&self.warned);
-        }
-        if job.unnamed_systems() > 0 {
-            let root = self.now.root()?;
-            if let Some(walk) = self.now.walk.as_ref().filter(|walk| walk.steps() > 0) {
-                let here = walk.here();
-                start.state =
-                    Some(Resumption::new(&self.now.checked.model, root, &here.state, &here.learnt, &here.interface));
-                let steps = cli::counted(walk.steps(), "step");
-                self.terminal.remark(format!("note: from the state after {steps}; `:back all` returns to the start"));
-            }
         }
         if start.is_elsewhere() && job.is_a_shard() {
             return Err(Error::input(
                 "a part for `imc merge` starts from `system`, or from a term that the command names",
             ));
+        }
+        Ok(start)
+    }
+
+    /// The current term, and the state that the walk has reached.
+    pub(super) fn current_start(&self) -> Result<Start> {
+        let root = self.now.root()?;
+        let mut start = Start { term: self.now.term.as_deref().cloned(), ..Start::default() };
+        if let Some(walk) = self.now.walk.as_ref().filter(|walk| walk.steps() > 0) {
+            let here = walk.here();
+            start.state =
+                Some(Resumption::new(&self.now.checked.model, root, &here.state, &here.learnt, &here.interface));
+            let steps = cli::counted(walk.steps(), "step");
+            self.terminal.remark(format!("note: from the state after {steps}; `:back all` returns to the start"));
         }
         Ok(start)
     }
@@ -91,7 +98,7 @@ impl Session<'_> {
 }
 
 /// Tells a command's terms from its options, which may stand before or after them.
-fn separate(mut rest: &str, definition: &clap::Command) -> Result<(String, Vec<String>)> {
+pub fn separate(mut rest: &str, definition: &clap::Command) -> Result<(String, Vec<String>)> {
     let mut terms = String::new();
     let mut options = Vec::new();
     let mut depth = 0i64;

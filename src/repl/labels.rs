@@ -16,7 +16,7 @@ pub fn no_such_step(label: &str) -> Error {
 }
 
 /// Spaces and `new` need not be typed.
-fn squeezed(label: &str) -> String {
+pub fn squeezed(label: &str) -> String {
     label.replace("(new ", "(").replace(" new ", "").split_whitespace().collect()
 }
 

@@ -181,6 +181,13 @@ pub fn trace(model: &Model, walk: &SessionWalk, first: usize, width: usize) -> S
     text
 }
 
+/// The same, but only the last of many.
+pub fn recent(model: &Model, walk: &SessionWalk, first: usize, width: usize) -> String {
+    const SHOWN: usize = 20;
+    let shown = first.max((walk.steps() + 1).saturating_sub(SHOWN));
+    (if shown > first { "  …\n" } else { "" }).to_owned() + &trace(model, walk, shown, width)
+}
+
 impl Menu<'_> {
     /// The state, its first `shown` steps, and what waits.
     pub fn listing(&self, width: usize, shown: usize) -> Result<String> {

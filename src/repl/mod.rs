@@ -7,6 +7,7 @@ mod commands;
 mod declaring;
 mod editor;
 mod files;
+mod holding;
 mod input;
 mod jobs;
 mod labels;
@@ -55,6 +56,8 @@ struct Session<'a> {
     saved: Vec<(PathBuf, String)>,
     /// The file that the session began with and the others of its model, which are read whenever it is.
     model_files: Vec<PathBuf>,
+    /// The last counterexample of `:holds`.
+    trail: Option<holding::Trail>,
 }
 
 struct UndoPoint {
@@ -92,6 +95,7 @@ pub fn run(file: Option<&Path>, with: &[PathBuf], defines: &[(String, String)], 
         warned: Vec::new(),
         saved: Vec::new(),
         model_files: file.map(Path::to_owned).into_iter().chain(with.iter().cloned()).collect(),
+        trail: None,
     };
     if input.is_terminal() {
         terminal.remark(format!("imc {}. Type a term, a declaration or :help.", env!("CARGO_PKG_VERSION")));
@@ -221,6 +225,13 @@ impl Session<'_> {
             (Verb::Random, "") => self.random(1),
             (Verb::Random, _) => self.random(count()?),
             (Verb::Why, _) if !rest.is_empty() => self.why(rest),
+            (Verb::Holds, _) => match jobs::separate(rest, &crate::cli::search_flags())? {
+                (text, _) if text.is_empty() => Err(command.misused()),
+                (text, flags) => self.holds(&text, &flags),
+            },
+            (Verb::Follow, "") => self.follow(Some(1)),
+            (Verb::Follow, "all") => self.follow(None),
+            (Verb::Follow, _) => self.follow(Some(count()?)),
             (Verb::Graph, "") => self.graph(None),
             (Verb::Graph, _) => self.graph(Some(&files::path(rest)?)),
             (Verb::Load | Verb::Save, "" | "--force") => Err(command.misused()),

@@ -11,9 +11,6 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::semantics::{Semantics, outcomes};
 use crate::{graph, limits};
 
-/// How many of many random steps are shown.
-const RECENT_STEPS: usize = 20;
-
 /// The step with this number.
 fn entry(menu: &Menu, number: &str) -> Result<MenuItem> {
     let mut entries = menu.entries()?;
@@ -115,9 +112,7 @@ impl Session<'_> {
                 let Some(step) = menu.random_step(&mut session.rng)? else { break };
                 walk.0.push_back(Rc::new(menu.take(step, &mut session.rng)?));
             }
-            let first = before.max(walk.steps().saturating_sub(RECENT_STEPS)) + 1;
-            let skipped = if first > before + 1 { "  …\n" } else { "" };
-            Ok(skipped.to_owned() + &listing::trace(semantics.model, walk, first, session.width()))
+            Ok(listing::recent(semantics.model, walk, before + 1, session.width()))
         })?;
         Ok(trace + &self.arrive()?)
     }

@@ -59,8 +59,8 @@ pub enum StepOutcomes {
 }
 
 impl SessionWalk {
-    pub fn start(semantics: &Semantics, root: ProcId, rng: &mut Rng) -> Result<Self> {
-        let state = semantics.start(root, rng)?;
+    pub fn start(semantics: &Semantics, root: ProcId, chance: &mut dyn Chance) -> Result<Self> {
+        let state = semantics.start(root, chance)?;
         let start = VisitedState {
             state,
             spelling: Spelling::new(semantics.model, root),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{Form, Label, Process};
 use crate::graph::Taken;
-use crate::model::{Model, Name, Prefix, TermKind, Value, Var};
+use crate::model::{Counter, Model, Name, Prefix, TermKind, Value, Var};
 
 /// The conclusion `source --label--> residual` of one rule, with the premises that it rests on.
 pub struct Step {
@@ -83,6 +83,26 @@ impl Step {
             open.extend(step.premises.iter().rev().map(|premise| &**premise));
         }
         leaves
+    }
+
+    /// Whether it is that action under any name that it has had on its way up, a handshake on that channel, or that rule.
+    pub fn is_counted_by(&self, model: &Model, counter: &Counter) -> bool {
+        let is_counted = match (counter, &self.label, self.source.form()) {
+            (Counter::Channel(id), Label::Send { channel, .. }, _) => *channel.split_index().0 == Value::Channel(*id),
+            (Counter::Rule(rule), _, Form::Prefix(term, _)) => {
+                matches!(model[*term].kind, TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[id].rule == Some(*rule))
+            }
+            (Counter::Action(name, pattern), Label::Action(action) | Label::Timed(action, _), _) => {
+                let Value::Action(head) = &action.name else { return false };
+                let payload = action.payload.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+                match pattern {
+                    None => head == name || format!("{head}{}", action.payload) == **name,
+                    Some(pattern) => head == name && payload.is_some_and(|text| model.payload_fits(pattern, text)),
+                }
+            }
+            _ => false,
+        };
+        is_counted || self.premises.iter().any(|it| crate::limits::deeper(|| it.is_counted_by(model, counter)))
     }
 
     /// The conclusion of a rule with this one premise, whose residual it puts into `context`.
