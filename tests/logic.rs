@@ -171,3 +171,46 @@ fn a_session_walks_along_a_counterexample() {
     session("ask(2)\n:holds always(not exists(Inside(2)))\n:follow").prints("#2  grab");
     session(":holds always(true) --max-states 2\n:follow").says("no counterexample");
 }
+
+const ENDINGS: &str = "chan c
+proc Count(n: int, last: int) = [n < last] (1000).Count(n + 1, last)
+proc Toss = (1).0 + (3).(1).c?.0
+proc Named = (1).new x in x!.0 | x?.Toss
+proc Long = Count(0, 3000) | Toss
+measure done = reach(finished)
+measure hung = reach(deadlock and not finished)\n";
+
+#[test]
+fn a_finished_system_is_told_from_a_stuck_one_on_every_engine() {
+    let folder = model(&format!("{ENDINGS} observe over = finished"));
+    for process in ["Toss", "Named", "Long", "'Named | Count(0, 100)'"] {
+        let found = folder.run(&format!("explore m.imc -p {process} --json")).exits(0).json();
+        assert_eq!([&found["deadlocks"], &found["finished"], &found["stuck"]], [2, 1, 1], "{process}");
+        let solved = folder.run(&format!("solve m.imc -p {process} --json")).exits(0).json();
+        for (measure, chance) in [("done", 0.25), ("hung", 0.75)] {
+            assert!((solved["measures"][measure]["value"].as_f64().unwrap() - chance).abs() < 1e-9, "{process}");
+        }
+        let runs = folder.run(&format!("simulate m.imc -p {process} --runs 256 --time 99 --samples 1 --seed 1 --json"));
+        let runs = runs.exits(0).json();
+        let [finished, stuck] = ["finished", "stuck"].map(|key| runs[key].as_f64().unwrap());
+        // Four standard deviations.
+        assert!(finished + stuck == 256.0 && (finished - 64.0).abs() < 28.0, "{process}: {runs}");
+        assert!((runs["series"]["over_mean"][1].as_f64().unwrap() * 256.0 - finished).abs() < 1e-9, "{process}");
+    }
+    let shown = folder.run("explore m.imc -p Toss").prints("2 deadlocks (1 finished, 1 stuck)");
+    shown.prints("all components finished").prints("waits");
+    folder.run("simulate m.imc -p 'Count(0, 500)' --time 9").says("the system had finished");
+    folder.run("simulate m.imc -p 'Count(0, 500) | c?.0' --time 9").says("the system was stuck");
+}
+
+#[test]
+fn a_state_without_a_step_is_repeated() {
+    all_hold(
+        "proc Done = 0  proc Step(a: action) = a.0
+        assert holds(a.Done, eventually(always(deadlock and finished and exists(Done))))
+        assert not holds(a.0, always(eventually(does(a))))
+        assert holds(Step(finished), exists(Step(finished)) and not finished and next(finished))
+        assert not holds(a.0 |[a]| b.0, always(implies(deadlock, finished)))
+        assert not holds(new x in x?.0 | replicate y?.0, possibly(eventually(finished)))",
+    );
+}

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::space::{BuildOptions, NamedLts};
 use super::{Result, System, TransitionSystem};
+use crate::lts::Trace;
 use crate::monitor::Monitor;
 
 #[derive(Clone, Debug, Default)]
@@ -25,6 +26,10 @@ pub struct Exploration<'s> {
     pub symbolic: bool,
     /// One that the fewest steps lead to.
     pub deadlock: Option<Deadlock>,
+    /// The number of deadlocks in which nothing is left of the system. An `.aut` file does not tell.
+    pub(crate) finished: Option<usize>,
+    /// The nearest of the others, unless that is `deadlock`.
+    pub(crate) stuck: Option<Deadlock>,
 }
 
 /// A state with no step.
@@ -51,7 +56,9 @@ pub struct Deadlock {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn explore<'s>(system: &'s System, options: &ExploreOptions, monitor: &dyn Monitor) -> Result<Exploration<'s>> {
-    search(system, BuildOptions::new(system, options), monitor)
+    let mut found = search(system, BuildOptions::new(system, options), monitor)?;
+    found.tell_deadlocks_apart(monitor)?;
+    Ok(found)
 }
 
 pub(super) fn search<'s>(
@@ -61,23 +68,47 @@ pub(super) fn search<'s>(
 ) -> Result<Exploration<'s>> {
     build_options.generation.delays = crate::engine::DelayReading::Symbolic;
     let space = NamedLts::build(system, &build_options, monitor)?;
-    let states = if let NamedLts::Generated(space) = &space { Some(&space.states) } else { None };
-    let symbolic = states.is_some_and(|states| states.is_symbolic());
+    let symbolic = matches!(&space, NamedLts::Generated(space) if space.states.is_symbolic());
     let lts = space.lts();
     let trace = if lts.deadlock_count() > 0 { lts.trace_to_deadlock() } else { None };
-    let deadlock = trace.map(|trace| {
-        let (labels, mut names): (Vec<_>, Vec<_>) = space.narrate(&trace).into_iter().unzip();
+    let deadlock = trace.map(|trace| Deadlock::new(&space, &trace));
+    let counted = system.model.counters.iter().filter(|_| build_options.generation.count_actions);
+    let counters = counted.map(|counter| system.model.show_counter(counter)).collect();
+    Ok(Exploration { graph: TransitionSystem { space, counters }, symbolic, deadlock, finished: None, stuck: None })
+}
+
+impl Exploration<'_> {
+    fn tell_deadlocks_apart(&mut self, monitor: &dyn Monitor) -> Result<()> {
+        let NamedLts::Generated(space) = &self.graph.space else { return Ok(()) };
+        let lts = &space.lts;
+        let mut finished = Vec::new();
+        for state in lts.states().filter(|&state| lts.outgoing(state).is_empty()) {
+            monitor.check()?;
+            finished.extend(space.states.is_finished(state).then_some(state));
+        }
+        self.finished = Some(finished.len());
+        if self.deadlock.as_ref().is_some_and(|it| it.waiting == Some(Vec::new()))
+            && finished.len() < lts.deadlock_count()
+        {
+            let is_stuck = |state| lts.outgoing(state).is_empty() && finished.binary_search(&state).is_err();
+            self.stuck = lts.shortest_trace(is_stuck).map(|trace| Deadlock::new(&self.graph.space, &trace));
+        }
+        Ok(())
+    }
+}
+
+impl Deadlock {
+    fn new(space: &NamedLts, trace: &Trace) -> Self {
+        let states = if let NamedLts::Generated(space) = space { Some(&space.states) } else { None };
+        let (labels, mut names): (Vec<_>, Vec<_>) = space.narrate(trace).into_iter().unzip();
         let names = names.pop().unwrap_or_default();
-        Deadlock {
+        Self {
             trace: labels,
             state: space.describe_with(trace.end(), &names),
             waiting: states.map(|states| states.waiting(trace.end(), &names)),
-            only_possible: symbolic,
+            only_possible: states.is_some_and(|states| states.is_symbolic()),
         }
-    });
-    let counted = system.model.counters.iter().filter(|_| build_options.generation.count_actions);
-    let counters = counted.map(|counter| system.model.show_counter(counter)).collect();
-    Ok(Exploration { graph: TransitionSystem { space, counters }, symbolic, deadlock })
+    }
 }
 
 /// In lines, without a last line end. The middle of a long trace is left out.

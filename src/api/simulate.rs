@@ -58,6 +58,8 @@ pub struct Simulation {
     /// Whether the work was cancelled, so that these are only the rows or the runs so far.
     pub partial: bool,
     pub(crate) engine: Option<EngineKind>,
+    /// The runs that ended with nothing left of the system, and those that got stuck, if that is known.
+    pub(crate) endings: Option<[u64; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -282,7 +284,9 @@ impl SeriesLayout {
         let SeriesTally { runs, events, choices, .. } = *tally;
         let partial = completion == Completion::Cancelled;
         let notices = if partial { Vec::new() } else { self.notices(tally) };
-        Simulation { times, series, seed: self.options.seed, runs, events, choices, notices, partial, engine: None }
+        let seed = self.options.seed;
+        let endings = (tally.finished + tally.stuck == tally.dead).then_some([tally.finished, tally.stuck]);
+        Simulation { times, series, seed, runs, events, choices, notices, partial, engine: None, endings }
     }
 
     fn notices(&self, tally: &SeriesTally) -> Vec<String> {
@@ -290,9 +294,15 @@ impl SeriesLayout {
         let [last_death, last_event] = [tally.last_death, tally.last_event].map(number::tidy);
         let until = self.options.until.is_some();
         let steps = self.options.steps.is_some();
+        let cause = match (tally.finished, tally.stuck) {
+            (finished, stuck) if finished + stuck != dead => String::new(),
+            (_, 0) => ": the system had finished".to_owned(),
+            (0, _) => ": the system was stuck".to_owned(),
+            (finished, stuck) => format!(": the system had finished in {finished}, and was stuck in {stuck}"),
+        };
         let notices = match runs {
             1 => vec![
-                (dead > 0, format!("nothing could happen from time {last_death} on")),
+                (dead > 0, format!("nothing could happen from time {last_death} on{cause}")),
                 (met > 0, format!("the condition held at time {last_event}")),
                 (until && met == 0, "the run ended before the condition held".to_owned()),
                 (
@@ -301,7 +311,7 @@ impl SeriesLayout {
                 ),
             ],
             _ => vec![
-                (dead > 0, format!("in {dead} of {runs} runs, nothing could happen from time {last_death} on")),
+                (dead > 0, format!("in {dead} of {runs} runs, nothing could happen from time {last_death} on{cause}")),
                 (until, format!("the condition held in {met} of {runs} runs")),
                 (met + spent > 0, "a run that ended early keeps its last values in the later rows".to_owned()),
             ],

@@ -61,6 +61,13 @@ impl Checker<'_> {
         let (ty, (depth, size)) = match global {
             Some(Global::Observable(id)) => self.observable(id, span),
             Some(Global::Measure(id)) => self.measure(id, span),
+            _ if self.scope.reads == Reads::State
+                && &*name.text == "finished"
+                && !self.is_bound(name)
+                && !self.usage.has_port(&name.text) =>
+            {
+                return Some((self.finished(span), Type::BOOL));
+            }
             _ => {
                 let deadlock = self.scope.reads == Reads::State && &*name.text == "deadlock" && !self.is_bound(name);
                 return deadlock.then_some((Expr { kind: ExprKind::Deadlock, span }, Type::BOOL));

@@ -1,4 +1,4 @@
-//! `count`, `exists`, `total`, `components`, `sends` and `receives`.
+//! `count`, `exists`, `total`, `components`, `sends`, `receives` and `finished`.
 
 use super::expression::{literal, placeholder};
 use super::names::{Global, Namespace};
@@ -7,7 +7,7 @@ use super::scope::Reads;
 use super::types::Type;
 use super::{Checker, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::model::{Arg, Expr, ExprKind, Model, ProcId, Query, QueryId, Sort, Subject, Tally, Value};
+use crate::model::{Arg, BinaryOp, Expr, ExprKind, Model, ProcId, Query, QueryId, Sort, Subject, Tally, Value};
 use crate::syntax::{self, Name};
 
 pub const QUERIES: [&str; 4] = ["count", "exists", "total", "components"];
@@ -117,9 +117,22 @@ impl Checker<'_> {
             return self.fail(self.unknown(channel, "channel", &[Namespace::Value], &[]));
         }
         self.usage.observed.insert(channel.text.clone());
-        let tally = Tally::Total { value: literal(Value::Int(1), span), integral: false };
-        let subject = Subject::Offers { channel: channel.text.clone(), sending: text == "sends" };
-        (add_query(&mut self.model, tally, subject, span), Type::REAL)
+        (
+            self.weight_of(Subject::Offers { channel: Some(channel.text.clone()), sending: text == "sends" }, span),
+            Type::REAL,
+        )
+    }
+
+    fn weight_of(&mut self, offers: Subject, span: Span) -> Expr {
+        add_query(&mut self.model, Tally::Total { value: literal(Value::Int(1), span), integral: false }, offers, span)
+    }
+
+    /// No step is possible, and no component waits for one.
+    pub(super) fn finished(&mut self, span: Span) -> Expr {
+        let binary = |op, left, right| Expr { kind: ExprKind::Binary(op, Box::new([left, right])), span };
+        let prefixes = self.weight_of(Subject::Offers { channel: None, sending: false }, span);
+        let is_empty = binary(BinaryOp::Eq, prefixes, literal(Value::Real(0.0), span));
+        binary(BinaryOp::And, Expr { kind: ExprKind::Deadlock, span }, is_empty)
     }
 
     fn components(&mut self, pattern: &syntax::Pattern, span: Span) -> TypedExpr {

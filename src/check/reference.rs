@@ -41,7 +41,10 @@ impl Checker<'_> {
         if self.scope.find(&name.text).is_some() {
             return self.variable(name);
         }
-        if let Some(typed) = self.observation(name) {
+        let is_action = hint == Some(Type::ACTION)
+            && &*name.text == "finished"
+            && self.global(Namespace::Observable, name).is_none();
+        if let Some(typed) = (!is_action).then(|| self.observation(name)).flatten() {
             return typed;
         }
         match self.global(Namespace::Value, name) {
@@ -89,7 +92,7 @@ impl Checker<'_> {
 
     fn no_value(&self, name: &Name) -> Diagnostic {
         let text = &name.text;
-        let observed = self.global(Namespace::Observable, name).is_some() || &**text == "deadlock";
+        let observed = self.global(Namespace::Observable, name).is_some() || matches!(&**text, "deadlock" | "finished");
         let misplaced =
             |note: String| Diagnostic::error(format!("`{text}` cannot be read here")).at(name.span).note(note);
         let (spaces, extra): (&[Namespace], &[&str]) = match self.scope.reads {
@@ -99,7 +102,7 @@ impl Checker<'_> {
             Reads::Facts if observed => return misplaced("only queries over facts can stand here".to_owned()),
             Reads::Nothing if observed => return misplaced("only observables and measures read the state".to_owned()),
             Reads::Measures => (&[Namespace::Value, Namespace::Measure, Namespace::Observable], &[]),
-            Reads::State => (&[Namespace::Value, Namespace::Observable], &["deadlock"]),
+            Reads::State => (&[Namespace::Value, Namespace::Observable], &["deadlock", "finished"]),
             _ => (&[Namespace::Value], &["true", "false"]),
         };
         let declared = Namespace::ALL.iter().any(|&space| self.global(space, name).is_some());

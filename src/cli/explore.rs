@@ -62,10 +62,16 @@ pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Res
     let count = matches!(export, Some((_, Format::Drn)));
     let found = api::explore(&system, &ExploreOptions { closed, observe, count, max_states }, terminal)?;
     let mut text = format!("{}, {}", size(&found.graph), counted(found.graph.deadlocks(), "deadlock"));
+    text += &match found.finished.map(|finished| (finished, found.graph.deadlocks() - finished)) {
+        None | Some((0, 0)) => String::new(),
+        Some((finished, 0)) => format!(" ({finished} finished)"),
+        Some((0, stuck)) => format!(" ({stuck} stuck)"),
+        Some((finished, stuck)) => format!(" ({finished} finished, {stuck} stuck)"),
+    };
     if found.symbolic {
         text += "\nthe automaton is symbolic: any general delay may end first";
     }
-    if let Some(deadlock) = &found.deadlock {
+    for deadlock in found.deadlock.iter().chain(&found.stuck) {
         text += &format!("\n{deadlock}");
     }
     flags.report(&found.graph, export, found.json(), text, terminal)

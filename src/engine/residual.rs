@@ -36,11 +36,13 @@ impl<'m> Data<'m> {
     /// There are none if something adds up the weights of offers, which it finds in the shapes.
     pub fn new(compiler: &Compiler<'m>, root: ProcId) -> Option<Self> {
         let model = compiler.model;
-        (!model.queries.iter().any(|query| matches!(query.subject, Subject::Offers { .. }))).then(|| Self {
-            bindings: Bindings::new(model, &compiler.code, root, Backend::DynamicRun),
-            formulas: Formulas::new(model),
-            computed: Vec::new(),
-        })
+        (!model.queries.iter().any(|query| matches!(query.subject, Subject::Offers { channel: Some(_), .. }))).then(
+            || Self {
+                bindings: Bindings::new(model, &compiler.code, root, Backend::DynamicRun),
+                formulas: Formulas::new(model),
+                computed: Vec::new(),
+            },
+        )
     }
 }
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::unfold::UnfoldContext;
 use super::{Flattener, GeneralDelay, Obstacle, OperatorSide, Outcome, Threads};
-use crate::code::{Block, CallNote, LocationId, Operand, Register, Scope, ScopeOwner, Statement, Type};
+use crate::code::{Block, CallNote, Fragment, LocationId, Operand, Register, Scope, ScopeOwner, Statement, Type};
 use crate::diagnostic::Span;
 use crate::engine::CodeId;
 use crate::ids::id_type;
@@ -43,6 +43,8 @@ pub struct Location {
     untagged: Vec<Operand>,
     /// For a search only.
     pub alternatives: Vec<ListedAlternative>,
+    /// Each gives 1 if some prefix is part of its choice, and else 0. One that always is takes the place of the others.
+    pub prefixes: Vec<Fragment>,
     pub timers: Vec<GeneralDelay>,
     /// What finds the guards and distributions of the timers, on entry.
     pub winding: Block,
@@ -238,6 +240,7 @@ impl Flattener<'_, '_> {
             first_tagged: free_count,
             untagged,
             alternatives: Vec::new(),
+            prefixes: Vec::new(),
             timers: Vec::new(),
             winding: Block::new(),
             shares: Vec::new(),

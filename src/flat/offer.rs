@@ -63,6 +63,7 @@ impl Flattener<'_, '_> {
         match kind {
             TermKind::Nil => Ok(()),
             TermKind::Prefix { prefix, .. } => {
+                self.note_prefix(path);
                 self.prefix(prefix, LocatedPrefix { location: path.location, prefix: id, scope: scope.clone() }, path)
             }
             TermKind::Choice(terms) => terms.iter().try_for_each(|&term| self.alternatives(term, scope, path)),
@@ -197,6 +198,15 @@ impl Flattener<'_, '_> {
     pub(super) fn define(&mut self, definition: DerivedWeight) -> Factor {
         self.definitions.push(definition);
         Factor { source: FactorSource::Definition(self.definitions.len() - 1), less: 0 }
+    }
+
+    fn note_prefix(&mut self, path: &GuardPath) {
+        if path.is_open() {
+            self.locations[path.location].prefixes = vec![Operand::real(1.0).into()];
+        } else if self.locations[path.location].prefixes.first().is_none_or(|known| !known.block.is_empty()) {
+            let is_present = self.along(path, Operand::real(1.0), Value::Real(0.0));
+            self.locations[path.location].prefixes.push(is_present);
+        }
     }
 
     fn list_alternative(&mut self, prefix: &Prefix, offer: &LocatedPrefix, path: &GuardPath) -> Outcome<()> {

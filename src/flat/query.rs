@@ -66,7 +66,8 @@ impl Flattener<'_, '_> {
             Subject::Calls { proc, args, condition } => {
                 self.over_calls(*proc, args, condition.as_ref(), &query.tally, scope)?
             }
-            Subject::Offers { channel, sending } => self.over_offers(channel, *sending, query.span)?,
+            Subject::Offers { channel: Some(channel), sending } => self.over_offers(channel, *sending, query.span)?,
+            Subject::Offers { channel: None, .. } => self.over_prefixes(),
             Subject::Components(_) => return Err(Obstacle::new("it looks at the graph", query.span)),
         };
         if is_whole && self.purpose == Purpose::Following && scope.slots.is_empty() && !self.compiler.watched.nests {
@@ -221,6 +222,13 @@ impl Flattener<'_, '_> {
         }
         let share = self.fragment(|this| this.tested(rest, tally, scope))?;
         Ok(self.code.provided(&passed, share, Value::Int(0)))
+    }
+
+    fn over_prefixes(&self) -> Vec<Summand> {
+        let prefixes = self.locations.all.iter().flat_map(|it| it.prefixes.iter().map(|share| (it.counter, share)));
+        prefixes
+            .map(|(counter, share)| Summand { counters: vec![counter], share: share.clone(), location: None })
+            .collect()
     }
 
     fn over_offers(&mut self, spelling: &str, sending: bool, span: Span) -> Outcome<Vec<Summand>> {

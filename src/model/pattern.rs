@@ -103,9 +103,10 @@ pub enum Subject {
         args: Vec<Arg>,
         condition: Option<Expr>,
     },
-    /// The sends, or the receives, on every channel of this spelling. They are only ever added up, by weight.
+    /// The sends, or the receives, on every channel of this spelling. They are only ever added up, by weight. Without a
+    /// channel it is every prefix, each with the weight 1, of which a system that has finished has none.
     Offers {
-        channel: Arc<str>,
+        channel: Option<Arc<str>>,
         sending: bool,
     },
 }
@@ -118,6 +119,7 @@ impl Model {
         else {
             return Ok(0.0);
         };
+        let Some(wanted) = wanted else { return Ok(1.0) };
         let ((Prefix::Send { channel, weight, .. }, true) | (Prefix::Receive { channel, weight, .. }, false)) =
             (prefix, sending)
         else {

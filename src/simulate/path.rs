@@ -28,6 +28,10 @@ pub trait Path {
         Vec::new()
     }
 
+    fn is_finished(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
     /// One event, with a look at the monitor now and then.
     #[inline]
     fn watched_step(&mut self, monitor: &dyn Monitor) -> Result<()> {
@@ -108,5 +112,9 @@ impl Path for Run<'_> {
 
     fn timers(&self) -> Vec<f64> {
         Run::timers(self)
+    }
+
+    fn is_finished(&mut self) -> Result<bool> {
+        Run::is_finished(self)
     }
 }

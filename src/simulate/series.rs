@@ -39,12 +39,21 @@ pub struct SeriesTally {
     pub spent: u64,
     /// Runs in which nothing more could happen.
     pub dead: u64,
+    /// Those of them in which nothing was left, and the others. The parts of an older release tell of neither.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub finished: u64,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub stuck: u64,
     /// When the last of the dead runs had its last event.
     #[serde(with = "bits")]
     pub last_death: f64,
     /// The time of the latest event of any run.
     #[serde(with = "bits")]
     pub last_event: f64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Summary for SeriesTally {
@@ -55,6 +64,8 @@ impl Summary for SeriesTally {
         self.met += later.met;
         self.spent += later.spent;
         self.dead += later.dead;
+        self.finished += later.finished;
+        self.stuck += later.stuck;
         self.last_death = self.last_death.max(later.last_death);
         self.last_event = self.last_event.max(later.last_event);
     }
@@ -128,8 +139,11 @@ impl<'a, P: Path> Recorder<'a, P> {
             return Ok(tally);
         }
         let tally = self.so_far();
-        let dead = self.path.next_time()?.is_infinite();
-        Ok(if dead { SeriesTally { dead: 1, last_death: tally.last_event, ..tally } } else { tally })
+        if self.path.next_time()?.is_finite() {
+            return Ok(tally);
+        }
+        let finished = u64::from(self.path.is_finished()?);
+        Ok(SeriesTally { dead: 1, finished, stuck: 1 - finished, last_death: tally.last_event, ..tally })
     }
 
     pub fn so_far(&self) -> SeriesTally {

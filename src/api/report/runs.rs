@@ -41,6 +41,10 @@ impl JobResult for Simulation {
         let mut json = json!({"seed": self.seed, "runs": self.runs, "events": self.events});
         self.engine.inspect(|engine| json["engine"] = engine.name().into());
         name_scheduler(&mut json, self.choices);
+        if let Some([finished, stuck]) = self.endings {
+            json["finished"] = finished.into();
+            json["stuck"] = stuck.into();
+        }
         json["series"] = heading.columns.into_iter().zip(lists).collect::<Map<_, _>>().into();
         json
     }

@@ -11,6 +11,10 @@ impl Exploration<'_> {
         let graph = &self.graph;
         let mut json =
             json!({"states": graph.states(), "transitions": graph.transitions(), "deadlocks": graph.deadlocks()});
+        if let Some(finished) = self.finished {
+            json["finished"] = finished.into();
+            json["stuck"] = (graph.deadlocks() - finished).into();
+        }
         if self.symbolic {
             json["symbolic"] = true.into();
         }

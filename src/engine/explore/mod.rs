@@ -279,6 +279,11 @@ impl States<'_> {
         self.symbolic
     }
 
+    /// Whether nothing is left of the system in a deadlock.
+    pub fn is_finished(&self, id: StateId) -> bool {
+        self.state(id).bag.components().iter().all(|(component, _)| component.shape.key.alternatives.is_empty())
+    }
+
     /// What each component of a deadlock waits for. Nothing, if all have finished.
     pub fn waiting(&self, id: StateId, public: &[String]) -> Vec<String> {
         let state = self.state(id);

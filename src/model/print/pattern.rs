@@ -27,6 +27,7 @@ impl Printer<'_> {
         let outer = self.frame.clone();
         match (&query.tally, &query.subject) {
             (_, Subject::Components(_)) => self.write("components("),
+            (_, Subject::Offers { channel: None, .. }) => return self.write("(not finished)"),
             (_, Subject::Offers { sending, .. }) => self.write(if *sending { "sends(" } else { "receives(" }),
             (Tally::Count, _) => self.write("count("),
             (Tally::Exists, _) => self.write("exists("),
@@ -48,7 +49,7 @@ impl Printer<'_> {
         match &query.subject {
             Subject::Facts(pattern) => self.pattern(pattern),
             Subject::Components(relation) => self.relation(*relation),
-            Subject::Offers { channel, .. } => self.write(channel),
+            Subject::Offers { channel, .. } => self.write(channel.as_deref().unwrap_or_default()),
             Subject::Calls { proc, args, condition } => {
                 self.write(&self.model[*proc].name);
                 self.args(args);

@@ -223,6 +223,11 @@ impl<'m> Run<'m> {
         self.dynamic.iter().for_each(|dynamic| dynamic.calls(visit));
     }
 
+    /// Whether a run that has no step has finished, and is not stuck.
+    pub fn is_finished(&mut self) -> Result<bool> {
+        Ok(!self.flat.has_a_prefix()? && !self.dynamic.as_ref().is_some_and(|dynamic| dynamic.has_a_prefix()))
+    }
+
     /// When each timer that is running will end.
     pub fn timers(&self) -> Vec<f64> {
         [self.flat.agenda.ends(), self.dynamic.as_ref().map(|dynamic| dynamic.timers()).unwrap_or_default()].concat()

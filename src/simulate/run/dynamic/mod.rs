@@ -122,6 +122,12 @@ impl<'m> DynamicPart<'m> {
         }
     }
 
+    /// Whether some component is at a prefix.
+    pub fn has_a_prefix(&self) -> bool {
+        let mut all = self.mixture.touched.iter().map(|&id| &self.mixture[id]);
+        all.any(|species| species.count > 0 && !species.component.shape.key.alternatives.is_empty())
+    }
+
     pub fn timers(&self) -> Vec<f64> {
         self.mixture.timers.ends()
     }

@@ -174,6 +174,20 @@ impl<'m> FlatPart<'m> {
         self.form.facts(&self.memory)
     }
 
+    /// Whether some component is at a prefix.
+    pub fn has_a_prefix(&mut self) -> Result<bool> {
+        for index in 0..self.form.prefixes.len() {
+            let (counter, routine, _) = self.form.prefixes[index];
+            if self.memory.holds(counter) {
+                self.execute(routine)?;
+                if self.memory.value(&self.form.prefixes[index].2).real() > 0.0 {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     pub fn calls(&self, visit: &mut dyn FnMut(ProcId, &[Value], u64)) {
         for location in self.form.locations.iter().filter(|location| self.memory.holds(location.counter)) {
             let copies = self.memory.real(location.counter) as u64;
