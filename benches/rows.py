@@ -70,6 +70,11 @@ def cells(left: str, *options: str) -> Cost:
     return cost.answering(int(cost.json["equivalent"]))
 
 
+def holds(model: str, size: int, formula: str) -> Cost:
+    """It fails unless the formula holds, and so unless every state was visited."""
+    return imc("check", f"{model}.imc", "-D", f"N={size}", "--assert", f"holds({formula})")
+
+
 def events_peer(*arguments: object) -> Cost:
     cost = compiled("events-peer", *arguments)
     return cost.answering(cost.json["answer"])
@@ -105,6 +110,15 @@ def exact_rows() -> Iterator[Row]:
         yield Row(f"lump {model} {size}", partial(lump, model, size), "Storm", partial(storm, "lump", *chain), 1.5)
     alone, both = (partial(imc, "explore", "kanban.imc", "-D", "N=5", threads=threads) for threads in (1, 2))
     yield Row("generate kanban 5, 2 threads", both, "imc on 1 thread", alone, 1.5, wall=True)
+    properties = [
+        ("polling", 16, "full <= N", "exists(Full(0)), eventually(does(serve(0)))"),
+        ("scheduler", 16, "count(Ready) <= 1", "does(start(0)), eventually(does(start(N - 1)))"),
+    ]
+    for model, size, invariant, response in properties:
+        plain = partial(imc, "explore", f"{model}.imc", "-D", f"N={size}")
+        for kind, formula, times in [("invariant", invariant, 1.2), ("response", f"implies({response})", 3)]:
+            ours = partial(holds, model, size, f"always({formula})")
+            yield Row(f"{kind} of {model} {size}", ours, "imc explore", plain, 1 / times)
     sources = {
         "scheduler 14, ends hidden": ("scheduler", 14, "Scheduler"),
         "scheduler 14, ends visible": ("scheduler", 14, "Open"),

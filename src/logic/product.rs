@@ -40,6 +40,8 @@ pub struct Product<'a> {
     /// By state of the automaton and state of the system: one more than the number of the node, or 0.
     numbers: Vec<Vec<u32>>,
     pub nodes: Vec<ProductNode>,
+    /// For each node that has been expanded, whether it is its own successor.
+    has_loop: Vec<bool>,
     /// Whether a run has come to a state beyond the prefix.
     pub leaves_prefix: bool,
 }
@@ -48,14 +50,21 @@ pub struct Product<'a> {
 #[inline(always)]
 pub fn each_move(lts: &Lts, state: StateId, mut visit: impl FnMut(Move)) {
     let steps = lts.outgoing(state);
-    if steps.is_empty() {
-        visit((None, state));
-    }
-    for step in steps {
-        match step.target.state() {
-            Some(target) => visit((Some(step.label), target)),
-            None => lts.support(step.target).for_each(|(target, _)| visit((Some(step.label), target))),
-        }
+    let mut outcomes: &[(StateId, f64)] = &[];
+    let mut next = 0;
+    // With one call, the compiler puts `visit` in line.
+    while next < steps.len().max(1) {
+        let found = match steps.get(next).map(|step| (step.label, step.target.state(), step.target.distribution())) {
+            None => (None, state),
+            Some((label, Some(target), _)) => (Some(label), target),
+            Some((label, None, index)) => {
+                let rest = if outcomes.is_empty() { &lts.distributions()[index.unwrap_or_default()] } else { outcomes };
+                outcomes = &rest[1..];
+                (Some(label), rest[0].0)
+            }
+        };
+        next += usize::from(outcomes.is_empty());
+        visit(found);
     }
 }
 
@@ -72,6 +81,7 @@ impl<'a> Product<'a> {
             sources: Vec::new(),
             numbers: Vec::new(),
             nodes: Vec::new(),
+            has_loop: Vec::new(),
             leaves_prefix: false,
         })
     }
@@ -95,7 +105,8 @@ impl<'a> Product<'a> {
         }
         let groups = self.accepting_groups();
         let group = |node: u32| groups[self.nodes[node as usize].claim as usize];
-        let roots = (0..self.nodes.len() as u32).filter(|&node| group(node).is_some());
+        // From the last node back, most successors are finished already, and the search stays in the cache.
+        let roots = (0..self.nodes.len() as u32).rev().filter(|&node| group(node).is_some());
         let mut components = vec![u32::MAX; self.nodes.len()];
         let mut nearest = None::<u32>;
         Tarjan::new(self.nodes.len()).search(self.depth_first(Some(&groups)), roots, |members| {
@@ -117,7 +128,7 @@ impl<'a> Product<'a> {
             is_live.push(fulfilling.is_some() || leaves_prefix && beyond);
         }
         let mut components = vec![u32::MAX; self.nodes.len()];
-        Tarjan::new(self.nodes.len()).search(self.depth_first(None), 0..self.nodes.len() as u32, |members| {
+        Tarjan::new(self.nodes.len()).search(self.depth_first(None), (0..self.nodes.len() as u32).rev(), |members| {
             let leads_on = |&node: &u32| {
                 let mut found = is_live[node as usize];
                 self.each_edge(node, |_| true, |_, next, _| found |= is_live[next as usize]);
@@ -200,6 +211,7 @@ impl<'a> Product<'a> {
         let letters = self.alphabet.of_state(state);
         let mut fulfilling = None;
         let mut leaves_prefix = false;
+        let mut has_loop = false;
         let mut outcome = Ok(());
         each_move(self.lts, state, |(label, target)| match self.row(claim, letters + self.alphabet.of_step(label)) {
             Err(error) => outcome = Err(error),
@@ -207,12 +219,16 @@ impl<'a> Product<'a> {
                 for edge in self.edges.range(row) {
                     match self.edges.items()[edge].target {
                         Tableau::FULFILLED => _ = fulfilling.get_or_insert((label, target)),
-                        claim => leaves_prefix |= !self.reach(target, claim, node),
+                        next => {
+                            has_loop |= (target, next) == (state, claim);
+                            leaves_prefix |= !self.reach(target, next, node);
+                        }
                     }
                 }
             }
         });
         self.leaves_prefix |= leaves_prefix;
+        self.has_loop.push(has_loop);
         outcome.map(|()| (fulfilling, leaves_prefix))
     }
 
@@ -252,15 +268,21 @@ impl<'a> Product<'a> {
 
     /// Whether a component has a cycle that puts nothing off for ever. It notes a number for it in `components`.
     fn is_accepting(&self, members: &[u32], components: &mut [u32]) -> bool {
+        if matches!(*members, [only] if !self.has_loop[only as usize]) {
+            return false;
+        }
         members.iter().for_each(|&node| components[node as usize] = members[0]);
         let mut always_postponed = Bits::MAX;
         members.iter().any(|&node| {
-            let may_be_inside = |claim| members.len() > 1 || claim == self.nodes[node as usize].claim;
-            self.each_edge(node, may_be_inside, |_, next, postponed| {
-                if next == node || members.len() > 1 && components[next as usize] == members[0] {
-                    always_postponed &= postponed;
-                }
-            });
+            self.each_edge(
+                node,
+                |_| true,
+                |_, next, postponed| {
+                    if components[next as usize] == members[0] {
+                        always_postponed &= postponed;
+                    }
+                },
+            );
             always_postponed == 0
         })
     }
