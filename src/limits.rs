@@ -144,3 +144,8 @@ pub const SUBSTITUTIONS: usize = 25_000;
 pub const PAIRINGS: usize = 50_000;
 /// Names from outside, or sent there, that one state holds.
 pub const PUBLIC_NAMES: usize = 1_000;
+
+/// Events in a row that thinning rejects, with the ends of its windows.
+pub const NULL_EVENTS: u64 = 5_000_000;
+/// Windows in a row in which a ceiling is far above its rate, although they hold just two times.
+pub const NARROWEST_WINDOWS: u32 = 1_000;

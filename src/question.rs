@@ -101,6 +101,58 @@ pub enum BasicKind<E, C> {
     Integral(f64, E),
     Reach(E, Option<f64>),
     TimeTo(E),
+    /// By its place among the model's averages.
+    Average(usize),
+}
+
+impl<E, C> BasicKind<E, C> {
+    /// Whether it is the mean of a random variable, which then has a distribution.
+    pub fn is_a_mean(&self) -> bool {
+        matches!(self, Self::Longrun(_) | Self::At(..) | Self::Integral(..) | Self::TimeTo(_) | Self::Average(_))
+    }
+}
+
+/// What is asked of the random variable behind a basic measure.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Statistic {
+    #[default]
+    Mean,
+    Variance,
+    /// The least value that it is at most with this probability, which lies strictly between 0 and 1.
+    Quantile(f64),
+}
+
+impl Statistic {
+    /// A function of a value whose mean must have settled before the statistic has.
+    #[inline]
+    pub fn proxy(self, x: f64) -> f64 {
+        if self == Self::Variance { x * x } else { x }
+    }
+}
+
+/// How a simulation goes through time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Method {
+    /// Event by event.
+    #[default]
+    Exact,
+    /// Many events at once, while their rates change little.
+    Leap,
+    /// The limit for large numbers.
+    Ode,
+}
+
+impl Method {
+    pub const ALL: [Self; 3] = [Self::Exact, Self::Leap, Self::Ode];
+
+    /// The name on the command line and in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Exact => "exact",
+            Self::Leap => "leap",
+            Self::Ode => "ode",
+        }
+    }
 }
 
 /// What works out the steps of a model.

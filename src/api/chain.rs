@@ -35,7 +35,8 @@ pub fn consult_chain(system: &System, study: &mut Study) -> Option<Lts> {
     let mut basics = Vec::new();
     let mut questions = Vec::new();
     for family in &study.families {
-        for member in family.members.iter().filter(|member| is_quickly_solved(&chain, member.kind)) {
+        for member in family.members.iter().filter(|member| member.is_plain() && is_quickly_solved(&chain, member.kind))
+        {
             basics.push(member.basic);
             questions.push(question(member.kind, first_column));
         }
@@ -68,6 +69,7 @@ fn question(kind: BasicKind<usize, CounterId>, first_column: usize) -> solve::Me
         BasicKind::Integral(time, column) => BasicKind::Integral(time, first_column + column),
         BasicKind::Reach(column, time) => BasicKind::Reach(first_column + column, time),
         BasicKind::TimeTo(column) => BasicKind::TimeTo(first_column + column),
+        BasicKind::Average(average) => BasicKind::Average(average),
     }
 }
 

@@ -29,13 +29,24 @@ pub struct EstimateOptions {
     /// About this many events are spent at most on reaching the precision.
     pub max_events: u64,
     pub seed: u64,
+    /// The measure whose distribution is wanted too.
+    pub(crate) distribution: Option<String>,
 }
 
 impl Default for EstimateOptions {
     fn default() -> Self {
         let measures = Vec::new();
         let max_events = limits::ESTIMATE_EVENTS;
-        Self { measures, precision: 0.01, confidence: 0.95, runs: None, time: 0.0, max_events, seed: 0 }
+        Self {
+            measures,
+            precision: 0.01,
+            confidence: 0.95,
+            runs: None,
+            time: 0.0,
+            max_events,
+            seed: 0,
+            distribution: None,
+        }
     }
 }
 
@@ -75,7 +86,7 @@ pub(super) fn check_runs(runs: u64) -> Result<()> {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn estimate(system: &System, options: &EstimateOptions, monitor: &dyn Monitor) -> Result<Estimates> {
-    let mut study = Study::new(&system.model, system.measures(&options.measures)?, options.settings()?);
+    let mut study = study(system, &options.measures, options.distribution.as_deref(), options.settings()?)?;
     let chain = consult_chain(system, &mut study);
     let mut evidence = Vec::new();
     let engines = Engines::default();
@@ -95,6 +106,19 @@ pub fn estimate(system: &System, options: &EstimateOptions, monitor: &dyn Monito
     }
 }
 
+pub(super) fn study<'a>(
+    system: &'a System,
+    measures: &[String],
+    distribution: Option<&str>,
+    settings: Settings,
+) -> Result<Study<'a>> {
+    let mut study = Study::new(&system.model, system.measures(measures)?, settings);
+    if let Some(name) = distribution {
+        study.tabulate(name, system.variable(name)?);
+    }
+    Ok(study)
+}
+
 /// Makes a share of so many runs, or else as many as the precision takes.
 pub(super) fn gather(
     system: &System,
@@ -111,16 +135,17 @@ pub(super) fn gather(
         engines.note(run.engine(), run.obstacle(), system, monitor);
         Ok(run)
     };
-    let outcome = match chain.filter(|chain| has_a_graph(system) && Walk::fits(chain)) {
-        None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
-        Some(chain) => {
-            engines.note(EngineKind::Chain, None, system, monitor);
-            let new_walk = |family: &Family| {
-                let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
-                Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))
-            };
-            Lab { study, new_path: &new_walk, root: Some(root), monitor }.gather(share, evidence)
-        }
-    };
+    let outcome =
+        match chain.filter(|chain| has_a_graph(system) && system.model.averages.is_empty() && Walk::fits(chain)) {
+            None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
+            Some(chain) => {
+                engines.note(EngineKind::Chain, None, system, monitor);
+                let new_walk = |family: &Family| {
+                    let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
+                    Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))
+                };
+                Lab { study, new_path: &new_walk, root: Some(root), monitor }.gather(share, evidence)
+            }
+        };
     outcome.map_err(|error| system.locate(error))
 }

@@ -45,5 +45,5 @@ pub(crate) use solve::{PartialSolution, solve_each};
 pub(crate) use space::{BuildOptions, NamedLts};
 pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
-pub(crate) use system::Start;
 pub use system::{Selection, System};
+pub(crate) use system::{Start, split_question};

@@ -10,7 +10,7 @@ use super::{Error, Result, System};
 use crate::diagnostic::ErrorKind;
 use crate::model::ProcId;
 use crate::monitor::Monitor;
-use crate::question::EngineKind;
+use crate::question::{EngineKind, Method};
 use crate::simulate::run::{Run, RunOptions};
 use crate::simulate::series::{Course, Ensemble, Recorder, SeriesTally, Tracer, grid};
 use crate::simulate::{Forest, Streams, replicate};
@@ -32,11 +32,29 @@ pub struct SimulateOptions {
     pub samples: Option<usize>,
     pub runs: u64,
     pub seed: u64,
+    /// Actions, channels and rules, each of which gets a column with its events so far.
+    #[serde(default)]
+    pub(crate) counted: Vec<String>,
+    /// Whether every run's own rows are given, in place of their mean.
+    #[serde(default)]
+    pub(crate) each: bool,
+    /// Ascending, from 0 to 100.
+    #[serde(default)]
+    pub(crate) percentiles: Vec<f64>,
+    #[serde(default)]
+    pub(crate) method: Method,
 }
 
 impl Default for SimulateOptions {
     fn default() -> Self {
-        Self { time: None, steps: None, until: None, samples: None, runs: 1, seed: 0 }
+        let (time, steps, until, samples, counted, each, percentiles, method) = Default::default();
+        Self { time, steps, until, samples, runs: 1, seed: 0, counted, each, percentiles, method }
+    }
+}
+
+impl SimulateOptions {
+    fn keeps_rows(&self) -> bool {
+        self.each || !self.percentiles.is_empty()
     }
 }
 
@@ -60,6 +78,9 @@ pub struct Simulation {
     pub(crate) engine: Option<EngineKind>,
     /// The runs that ended with nothing left of the system, and those that got stuck, if that is known.
     pub(crate) endings: Option<[u64; 2]>,
+    pub(crate) method: Method,
+    /// For each row its run, from 1, if the rows are those of each run.
+    pub(crate) run_numbers: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +91,14 @@ pub struct Series {
     pub values: Vec<f64>,
     /// For each time, the sample standard deviation, if there are several runs.
     pub deviations: Option<Vec<f64>>,
+    /// Each that was asked for, with its value for each time.
+    pub(crate) percentiles: Vec<(f64, Vec<f64>)>,
+}
+
+impl Series {
+    fn new(name: &str, values: Vec<f64>) -> Self {
+        Self { name: name.to_owned(), values, deviations: None, percentiles: Vec::new() }
+    }
 }
 
 /// Runs the closed system, on all threads of the current `rayon` pool. The result depends on the seed alone.
@@ -146,9 +175,12 @@ pub(super) struct SimulationJob<'a> {
 
 impl<'a> SimulationJob<'a> {
     pub fn new(system: &System, options: &'a SimulateOptions, monitor: &'a dyn Monitor) -> Result<Self> {
-        let system = system.for_runs(options.until.as_deref(), options.samples.unwrap_or(SAMPLES), monitor)?;
+        let system =
+            system.for_runs(options.until.as_deref(), &options.counted, options.samples.unwrap_or(SAMPLES), monitor)?;
         let root = system.root()?;
-        let columns = system.model.observables.len();
+        let (observed, counted) = (system.model.observables.len(), system.counted.clone());
+        let course = Course { observed, counted, until: system.condition.is_some(), steps: options.steps };
+        let kept_runs = if options.keeps_rows() { usize::try_from(options.runs).unwrap_or(usize::MAX) } else { 1 };
         let time = options.time.or(system.model.horizon).filter(|&time| time != f64::INFINITY);
         let runs_out = system.model.horizon == Some(f64::INFINITY);
         let samples = options.samples.or(system.model.samples).unwrap_or(SAMPLES);
@@ -159,11 +191,17 @@ impl<'a> SimulationJob<'a> {
             return Err(Error::input("nothing says when the run should end").note(
                 "give `--time T`, `--steps N` or `--until COND`, or add a line such as `horizon 10` to the model",
             ));
-        } else if samples.saturating_mul(columns + 1) > limits::SERIES_CELLS {
+        } else if samples.saturating_mul(course.columns() + 1).saturating_mul(kept_runs) > limits::SERIES_CELLS {
             let message = format!("a simulation can give at most {} numbers", limits::SERIES_CELLS);
-            return Err(Error::limit(message).note("take fewer samples, or observe less"));
+            let error = Error::limit(message).note("take fewer samples, or observe less");
+            return Err(if kept_runs > 1 {
+                error.note("`--each` and `--percentiles` keep the rows of all runs")
+            } else {
+                error
+            });
+        } else if options.runs == 1 && !options.percentiles.is_empty() {
+            return Err(Error::input("percentiles are over several runs").note("add `--runs 1000`, say"));
         }
-        let course = Course { columns, until: system.condition.is_some(), steps: options.steps };
         Ok(Self {
             system,
             root,
@@ -178,9 +216,10 @@ impl<'a> SimulationJob<'a> {
     }
 
     pub fn layout(&self, end: f64) -> SeriesLayout {
-        let names = self.system.model.observables.iter().map(|observable| observable.name.to_string()).collect();
+        let names = self.system.model.observables.iter().map(|observable| observable.name.to_string());
         SeriesLayout {
-            names,
+            names: names.chain(self.options.counted.iter().map(|it| it.trim().to_owned())).collect(),
+            start: 0.0,
             end,
             options: SimulateOptions { time: None, samples: Some(self.samples), ..self.options.clone() },
         }
@@ -191,8 +230,14 @@ impl<'a> SimulationJob<'a> {
         let trace = tracer.is_some();
         let System { model, condition, .. } = &self.system;
         let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
-        let options =
-            RunOptions { watched, read_often: self.course.until, trace, same_path: true, ..RunOptions::default() };
+        let options = RunOptions {
+            watched,
+            read_often: self.course.until,
+            count_actions: !self.course.counted.is_empty(),
+            trace,
+            same_path: true,
+            ..RunOptions::default()
+        };
         let run = Run::new(model, self.root, &options).watched_by(self.monitor);
         self.engines.note(run.engine(), run.obstacle(), &self.system, self.monitor);
         Ok(run)
@@ -202,7 +247,7 @@ impl<'a> SimulationJob<'a> {
     fn end_time(&self, runs: u64) -> Result<f64> {
         let find_end = |run: &mut Run, rng, monitor: &dyn Monitor| {
             run.restart(rng)?;
-            let mut recorder = Recorder::new(run, self.course, None, monitor);
+            let mut recorder = Recorder::new(run, &self.course, None, monitor);
             recorder.find_end().and_then(|()| recorder.tally())
         };
         let mut tallies = Forest::default();
@@ -216,7 +261,8 @@ impl<'a> SimulationJob<'a> {
     pub fn many_runs(&self, layout: &SeriesLayout, runs: Range<u64>, forest: &mut Forest<Ensemble>) -> Result<()> {
         let times = layout.times();
         let record = |run: &mut Run, rng, monitor: &dyn Monitor| {
-            run.restart(rng).and_then(|()| Ensemble::record(run, self.course, &times, monitor))
+            run.restart(rng)
+                .and_then(|()| Ensemble::record(run, &self.course, &times, self.options.keeps_rows(), monitor))
         };
         replicate(forest, runs, self.streams, || self.new_run(None), record, self.monitor)
             .map_err(|error| self.system.locate(error))
@@ -228,7 +274,7 @@ impl<'a> SimulationJob<'a> {
         let failed = |error| self.system.locate(self.streams.blame(0, error));
         let mut run = self.new_run(tracer.as_deref()).map_err(|error| self.system.locate(error))?;
         run.restart(self.streams.of(0)).map_err(failed)?;
-        let mut recorder = Recorder::new(&mut run, self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
+        let mut recorder = Recorder::new(&mut run, &self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
         let outcome = match by_steps {
             Some(steps) => recorder.follow_steps(steps, self.samples),
             None => recorder.follow(&layout.times()),
@@ -240,12 +286,12 @@ impl<'a> SimulationJob<'a> {
         };
         let Recorder { times, values, .. } = recorder;
         let series = |(at, name): (usize, &String)| {
-            let values = values.iter().skip(at).step_by(self.course.columns).copied().collect();
-            Series { name: name.clone(), values, deviations: None }
+            Series::new(name, values.iter().skip(at).step_by(self.course.columns()).copied().collect())
         };
         let series = layout.names.iter().enumerate().map(series).collect();
+        let run_numbers = self.options.each.then(|| vec![1.0; times.len()]);
         Ok((
-            Simulation { engine: self.engines.used(), ..layout.finish(times, series, &tally, completion) },
+            Simulation { engine: self.engines.used(), run_numbers, ..layout.finish(times, series, &tally, completion) },
             at_end(&run),
         ))
     }
@@ -261,32 +307,74 @@ pub(super) enum Completion {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct SeriesLayout {
     names: Vec<String>,
+    #[serde(default)]
+    start: f64,
     end: f64,
     options: SimulateOptions,
 }
 
 impl SeriesLayout {
     fn times(&self) -> Vec<f64> {
-        grid(self.end, if self.end == 0.0 { 0 } else { self.options.samples.unwrap_or(SAMPLES) })
+        grid(self.start, self.end, if self.end == self.start { 0 } else { self.options.samples.unwrap_or(SAMPLES) })
     }
 
     pub fn summarise(&self, total: &Ensemble, completion: Completion) -> Simulation {
-        let empty = |name: &String| Series { name: name.clone(), values: Vec::new(), deviations: Some(Vec::new()) };
+        if self.options.each {
+            return self.each_run(total, completion);
+        }
+        let times = self.times();
+        let percentiles = &self.options.percentiles;
+        let empty = |name: &String| Series {
+            percentiles: percentiles.iter().map(|&percent| (percent, Vec::new())).collect(),
+            ..Series::new(name, Vec::new())
+        };
         let mut series: Vec<_> = self.names.iter().map(empty).collect();
         for ((mean, deviation), column) in total.cells().zip((0..series.len()).cycle()) {
-            series[column].values.push(mean);
-            series[column].deviations.get_or_insert_default().push(deviation);
+            let own = &mut series[column];
+            if !percentiles.is_empty() {
+                let found =
+                    total.quantiles(own.values.len(), column, percentiles.iter().map(|percent| percent / 100.0));
+                own.percentiles.iter_mut().zip(found).for_each(|(all, value)| all.1.push(value));
+            }
+            own.values.push(mean);
+            own.deviations.get_or_insert_default().push(deviation);
         }
-        self.finish(self.times(), series, &total.tally, completion)
+        self.finish(times, series, &total.tally, completion)
+    }
+
+    fn each_run(&self, total: &Ensemble, completion: Completion) -> Simulation {
+        let grid = self.times();
+        let rows = || (1..).zip(&total.rows).flat_map(|(run, rows)| (0..rows.count).map(move |row| (run, rows, row)));
+        let times =
+            rows().map(|(_, rows, row)| if row + 1 == rows.count { rows.last_time } else { grid[row] }).collect();
+        let series = |(at, name): (usize, &String)| {
+            Series::new(name, rows().map(|(_, rows, row)| rows.value(row, at)).collect())
+        };
+        let simulation =
+            self.finish(times, self.names.iter().enumerate().map(series).collect(), &total.tally, completion);
+        Simulation { run_numbers: Some(rows().map(|(run, ..): (u32, _, _)| run.into()).collect()), ..simulation }
     }
 
     fn finish(&self, times: Vec<f64>, series: Vec<Series>, tally: &SeriesTally, completion: Completion) -> Simulation {
         let SeriesTally { runs, events, choices, .. } = *tally;
         let partial = completion == Completion::Cancelled;
         let notices = if partial { Vec::new() } else { self.notices(tally) };
-        let seed = self.options.seed;
         let endings = (tally.finished + tally.stuck == tally.dead).then_some([tally.finished, tally.stuck]);
-        Simulation { times, series, seed, runs, events, choices, notices, partial, engine: None, endings }
+        let SimulateOptions { seed, method, .. } = self.options;
+        Simulation {
+            times,
+            series,
+            seed,
+            runs,
+            events,
+            choices,
+            notices,
+            partial,
+            engine: None,
+            endings,
+            method,
+            run_numbers: None,
+        }
     }
 
     fn notices(&self, tally: &SeriesTally) -> Vec<String> {
@@ -313,7 +401,10 @@ impl SeriesLayout {
             _ => vec![
                 (dead > 0, format!("in {dead} of {runs} runs, nothing could happen from time {last_death} on{cause}")),
                 (until, format!("the condition held in {met} of {runs} runs")),
-                (met + spent > 0, "a run that ended early keeps its last values in the later rows".to_owned()),
+                (
+                    met + spent > 0 && !self.options.each,
+                    "a run that ended early keeps its last values in the later rows".to_owned(),
+                ),
             ],
         };
         notices.into_iter().filter_map(|(applies, text)| applies.then_some(text)).collect()

@@ -7,10 +7,11 @@ use super::space::{BuildOptions, NamedLts};
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::distribution::Distribution;
 use crate::model::{BasicId, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
-use crate::question::{BasicKind, Equivalence};
+use crate::question::{BasicKind, Equivalence, Statistic};
 use crate::simulate::estimate::basics_in;
 use crate::solve::{self, Approximation, Assurance, Found, Scheduler, Solver};
 use crate::sort::ColdSort;
@@ -25,6 +26,8 @@ pub struct SolveOptions {
     /// Whether components are reduced before they are composed. It cannot go with [`Scheduler::Uniform`].
     pub compositional: bool,
     pub max_states: Option<usize>,
+    /// The measure whose distribution is wanted too.
+    pub(crate) distribution: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -57,6 +60,7 @@ pub(crate) struct PartialSolution {
     pub solution: Solution,
     /// For each gap, its place among the measures and its cause.
     pub gaps: Vec<(usize, Error)>,
+    pub distribution: Option<Distribution>,
 }
 
 /// Computes measures of the closed system, which must have exponential delays only and finitely many states.
@@ -71,7 +75,7 @@ pub(crate) struct PartialSolution {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn solve(system: &System, options: &SolveOptions, monitor: &dyn Monitor) -> Result<Solution> {
-    let PartialSolution { solution, gaps } = solve_each(system, options, monitor)?;
+    let PartialSolution { solution, gaps, .. } = solve_each(system, options, monitor)?;
     gaps.into_iter().next().map_or(Ok(solution), |(_, error)| Err(error))
 }
 
@@ -87,6 +91,10 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     let mut basics: Vec<BasicId> = measures.iter().flat_map(|measure| basics_in(&measure.value)).collect();
     basics.cold_sort_by(Ord::cmp);
     basics.dedup();
+    let distributed = options.distribution.as_deref().map(|name| system.variable(name)).transpose()?;
+    for &basic in &basics {
+        refuse_unsolvable(system, basic, distributed == Some(basic), options.scheduler)?;
+    }
     let closed = ExploreOptions { closed: true, max_states: options.max_states, ..ExploreOptions::default() };
     let mut build_options = BuildOptions::new(system, &closed);
     let mut columns = FxHashMap::default();
@@ -112,7 +120,17 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
             monitor.notice(&format!("`{}` cannot be afforded, and is left out", measure.name));
         }
     };
-    let found = solver.solve(&unaffordable, monitor)?;
+    let mut found = solver.solve(&unaffordable, monitor)?;
+    let mut distribution = None;
+    for (index, (&basic, found)) in basics.iter().zip(&mut found).enumerate() {
+        if let Some(name) = options.distribution.clone().filter(|_| distributed == Some(basic)) {
+            let mean = found.as_ref().ok().map(|found| found.approximation.value);
+            let failed = |error: Error| system.locate(error.at(model[basic].span));
+            distribution =
+                Some(Distribution { name, classes: solver.distribution(index, mean, monitor).map_err(failed)? });
+        }
+        *found = solver.statistic(index, model[basic].statistic, found.clone(), monitor);
+    }
 
     let mut parts = SolvedBasics { model, basics, found };
     let mut answers = Vec::new();
@@ -140,7 +158,27 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     Ok(PartialSolution {
         solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings, engine },
         gaps,
+        distribution,
     })
+}
+
+fn refuse_unsolvable(
+    system: &System,
+    basic: BasicId,
+    is_distributed: bool,
+    scheduler: Option<Scheduler>,
+) -> Result<()> {
+    let basic = &system.model[basic];
+    let message = match (&basic.kind, scheduler) {
+        (BasicKind::Average(_), _) => "`solve` cannot take an average over the occurrences of an action",
+        _ if basic.statistic == Statistic::Mean && !is_distributed => return Ok(()),
+        (BasicKind::Integral(..), _) => "`solve` gives only the mean of an integral",
+        (_, Some(Scheduler::Min | Scheduler::Max)) => "`solve` gives the least and the greatest value of means only",
+        _ => return Ok(()),
+    };
+    let error =
+        Error::input(message).at(basic.span).note("use `imc estimate`, or pick the other measures with `--measure`");
+    Err(system.locate(error))
 }
 
 fn no_value(name: &str, cause: &Error) -> Error {
@@ -191,5 +229,6 @@ fn ask(
             generation.count_actions = true;
             BasicKind::Throughput(counter.index())
         }
+        BasicKind::Average(average) => BasicKind::Average(*average),
     }
 }

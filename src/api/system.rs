@@ -4,9 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::specification::Content;
 use super::{Error, Result, Specification, Warning};
-use crate::check::{self, Checked, Program, Request};
+use crate::check::{self, Checked, DataColumn, Disk, Program, Request};
 use crate::diagnostic::{Diagnostic, Sources};
-use crate::model::{Expr, MeasureId, Model, ProcId, TermKind, Value};
+use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model, ProcId, TermKind, Value};
 use crate::monitor::Monitor;
 use crate::semantics::Resumption;
 use crate::syntax;
@@ -19,6 +19,19 @@ pub struct Selection {
     pub process: Option<String>,
     /// Constants, each with an expression for its new value.
     pub defines: Vec<(String, String)>,
+    /// More measures, each as `NAME = EXPR` or as an expression, which is then its own name.
+    pub(crate) questions: Vec<String>,
+    /// What `read` gives, in place of the files.
+    pub(crate) data: Vec<DataColumn>,
+}
+
+/// The name and the expression of one of [`Selection::questions`].
+pub(crate) fn split_question(text: &str) -> (&str, &str) {
+    let is_name = |name: &str| !name.is_empty() && name.chars().all(unicode_ident::is_xid_continue);
+    match text.split_once('=') {
+        Some((name, value)) if is_name(name.trim()) && !value.starts_with('=') => (name.trim(), value.trim()),
+        _ => (text.trim(), text.trim()),
+    }
 }
 
 /// Where a session stands. Jobs start from there unless their [`Selection`] names a process.
@@ -49,6 +62,9 @@ pub struct System {
     pub(crate) model: Model,
     /// What [`System::for_runs`] was asked to check.
     pub(crate) condition: Option<Expr>,
+    pub(crate) counted: Vec<CounterId>,
+    /// What the model has read from files.
+    pub(crate) data: Vec<DataColumn>,
     root: Option<ProcId>,
     pub(crate) warnings: Vec<Diagnostic>,
     /// What [`System::without_chance`] gives, once it has been asked for.
@@ -62,6 +78,7 @@ enum CheckPurpose<'a> {
     /// Runs need something to observe, and may end on a condition.
     Runs {
         condition: Option<&'a str>,
+        counted: &'a [String],
     },
     /// See [`Request`].
     Comparison {
@@ -100,7 +117,7 @@ impl System {
             Content::Program(program) => check_with(program, &mut sources, selection, start, purpose),
             Content::Transitions(_) => nothing_to_check(specification.name(), selection),
         };
-        let Checked { mut model, terms, mut conditions, mut warnings } =
+        let Checked { mut model, terms, mut conditions, counted, data, mut warnings } =
             checked.map_err(|error| error.located(&sources))?;
         warnings.retain(|warning| !start.warned.contains(warning));
         let root = match start.state.as_ref().filter(|_| selection.process.is_none()) {
@@ -115,6 +132,8 @@ impl System {
             sources,
             model,
             condition: conditions.pop(),
+            counted,
+            data,
             root,
             warnings,
             chanceless: OnceLock::new(),
@@ -126,18 +145,26 @@ impl System {
         [self.specification.warnings(), Warning::all(self.warnings.iter().cloned(), &self.sources)].concat()
     }
 
-    /// The same system as a model that has observables, and with a `condition` on its states.
+    /// The same system as a model that has observables, with a `condition` on its states and `counted` actions.
     /// A transition system has a column for each state, unless so many `samples` of those would be too many numbers.
-    pub(crate) fn for_runs(&self, condition: Option<&str>, samples: usize, monitor: &dyn Monitor) -> Result<Self> {
+    pub(crate) fn for_runs(
+        &self,
+        condition: Option<&str>,
+        counted: &[String],
+        samples: usize,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
         let specification = match self.specification.content {
-            Content::Program(_) if condition.is_none() && !self.model.observables.is_empty() => return Ok(self.clone()),
+            Content::Program(_) if condition.is_none() && counted.is_empty() && !self.model.observables.is_empty() => {
+                return Ok(self.clone());
+            }
             Content::Program(_) => &self.specification,
             Content::Transitions(_) => {
                 let text = self.specification.loadable(crate::limits::SERIES_CELLS / samples.max(1), monitor)?;
                 &Specification::parse(self.specification.name(), &text)?
             }
         };
-        Self::new(specification, &self.selection, CheckPurpose::Runs { condition })
+        Self::new(specification, &self.selection, CheckPurpose::Runs { condition, counted })
     }
 
     /// The same system with a choice of `tau` steps for each `prob`.
@@ -183,7 +210,7 @@ impl System {
         let known: Vec<&str> = self.model.measures.iter().map(|measure| &*measure.name).collect();
         if known.is_empty() {
             return Err(Error::input(format!("`{}` has no `measure`", self.specification.name()))
-                .note("add a line such as `measure busy = longrun(count(Busy))`"));
+                .note("add a line such as `measure busy = longrun(count(Busy))`, or use `--ask`"));
         }
         if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
             return Err(Error::input(format!("there is no measure `{name}`")).note(
@@ -195,6 +222,17 @@ impl System {
         }
         let wanted = |&at: &usize| names.is_empty() || names.iter().any(|name| name == known[at]);
         Ok((0..known.len()).filter(wanted).map(MeasureId::new).collect())
+    }
+
+    /// The basic measure that is all of the measure with this name, if there is a random variable behind it.
+    pub(crate) fn variable(&self, name: &str) -> Result<BasicId> {
+        let value = &self.model[self.measures(&[name.to_owned()])?[0]].value;
+        match value.kind {
+            ExprKind::Basic(basic) if self.model[basic].kind.is_a_mean() => Ok(basic),
+            _ => Err(self.locate(Error::input(format!("`{name}` has no distribution")).at(value.span).note(
+                "there is one behind an `at`, `longrun`, `time_to`, `integral` or `average`; arithmetic goes inside that",
+            ))),
+        }
     }
 
     /// Gives an error the texts that it points into.
@@ -219,14 +257,30 @@ fn check_with(
         Some(term) => request.terms.push(syntax::parse_term(sources, "<process>", term)?),
         None => request.terms.extend(start.term.clone()),
     }
-    if let CheckPurpose::Runs { condition: Some(condition) } = purpose {
-        request.conditions.push(syntax::parse_expr(sources, "<condition>", condition)?);
+    if let CheckPurpose::Runs { condition, counted } = purpose {
+        request.conditions.extend(condition.map(|it| syntax::parse_expr(sources, "<condition>", it)).transpose()?);
+        request.counted = counted.iter().map(|it| syntax::parse_expr(sources, "--count", it)).collect::<Result<_>>()?;
     }
+    request.data.clone_from(&selection.data);
     if let CheckPurpose::Comparison { without_chance, substitution } = purpose {
         request.without_chance = without_chance;
         request.substitution = substitution.to_vec();
     }
-    check::check(program, &request)
+    if selection.questions.is_empty() {
+        return check::check(program, &request);
+    }
+    let mut measures = Vec::new();
+    for (name, value) in selection.questions.iter().map(|text| split_question(text)) {
+        let value = syntax::parse_expr(sources, "--ask", value)?;
+        let span = value.span;
+        let name = syntax::Name { text: name.into(), span };
+        measures.push(syntax::Declaration {
+            kind: syntax::DeclarationKind::Measure { name, value },
+            span,
+            comment: None,
+        });
+    }
+    check::check(&program.with(sources, measures, &Disk)?, &request)
 }
 
 fn nothing_to_check(name: &str, selection: &Selection) -> Result<Checked> {
@@ -234,6 +288,7 @@ fn nothing_to_check(name: &str, selection: &Selection) -> Result<Checked> {
     match (&selection.process, selection.defines.first()) {
         (Some(_), _) => lacks("processes to choose from".to_owned()),
         (_, Some((constant, _))) => lacks(format!("constant `{constant}`")),
-        _ => Ok(Checked { model: Model::default(), terms: Vec::new(), conditions: Vec::new(), warnings: Vec::new() }),
+        _ if !selection.questions.is_empty() => lacks("names for a measure to use".to_owned()),
+        _ => Ok(Checked::default()),
     }
 }

@@ -218,6 +218,6 @@ fn state_expression(kind: &BasicKind<Expr, CounterId>) -> Option<&Expr> {
     use BasicKind::*;
     match kind {
         Longrun(expr) | At(_, expr) | Integral(_, expr) | Reach(expr, _) | TimeTo(expr) => Some(expr),
-        Throughput(_) => None,
+        Throughput(_) | Average(_) => None,
     }
 }

@@ -5,6 +5,7 @@ use super::formula::{IMPLIES, TEMPORAL, misplaced};
 use super::measure::BASIC_MEASURES;
 use super::names::{Global, Namespace};
 use super::query::{OFFERS, QUERIES};
+use super::time::{TIME_FUNCTIONS, now};
 use super::types::{Type, TypeForm};
 use super::warnings::EndpointUse;
 use super::{Checker, Stage, TypedExpr};
@@ -12,17 +13,25 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, DistKind, Expr, ExprKind};
 use crate::syntax::{self, Name};
 
-const FUNCTIONS: [(&str, Builtin); 14] = [
+const FUNCTIONS: [(&str, Builtin); 22] = [
     ("min", Builtin::Min),
     ("max", Builtin::Max),
     ("abs", Builtin::Abs),
     ("floor", Builtin::Floor),
     ("ceil", Builtin::Ceil),
     ("trunc", Builtin::Trunc),
+    ("round", Builtin::Round),
     ("div", Builtin::Div),
     ("sqrt", Builtin::Sqrt),
     ("exp", Builtin::Exp),
     ("ln", Builtin::Ln),
+    ("log10", Builtin::Log10),
+    ("sin", Builtin::Sin),
+    ("cos", Builtin::Cos),
+    ("tan", Builtin::Tan),
+    ("pi", Builtin::Pi),
+    ("priority", Builtin::Priority),
+    ("read", Builtin::Read),
     ("len", Builtin::Len),
     ("head", Builtin::Head),
     ("tail", Builtin::Tail),
@@ -31,7 +40,7 @@ const FUNCTIONS: [(&str, Builtin); 14] = [
 
 /// The names of all built-in functions, distributions, queries and measures.
 pub fn builtin_names() -> impl Iterator<Item = &'static str> {
-    let functions = FUNCTIONS.into_iter().map(|entry| entry.0);
+    let functions = FUNCTIONS.into_iter().map(|entry| entry.0).chain(TIME_FUNCTIONS);
     functions.chain(DistKind::ALL.map(|entry| entry.1)).chain(QUERIES).chain(OFFERS).chain(BASIC_MEASURES)
 }
 
@@ -41,7 +50,9 @@ impl Checker<'_> {
         match self.global(Namespace::Value, name) {
             Some(Global::Function(id)) => {
                 let (params, result) = self.signatures.functions[id.index()].clone();
-                return (Expr { kind: ExprKind::Call(id, self.arguments(name, args, &params, span)), span }, result);
+                let mut args = self.arguments(name, args, &params, span);
+                args.extend(self.model[id].reads_time.then(|| now(span)));
+                return (Expr { kind: ExprKind::Call(id, args), span }, result);
             }
             Some(Global::Constructor(index)) => return self.construct(index, name, args, span),
             _ => {}
@@ -53,6 +64,8 @@ impl Checker<'_> {
             (builtin(function, args, span), ty)
         } else if let Some(&(kind, _, params)) = DistKind::ALL.iter().find(|entry| entry.1 == text) {
             (builtin(Builtin::Dist(kind), self.distribution(kind, params, name, args, span), span), Type::DIST)
+        } else if TIME_FUNCTIONS.contains(&text) {
+            self.time_function(name, args, span)
         } else if QUERIES.contains(&text) {
             match syntax::Atom::from_arguments(args, span) {
                 Ok(atoms) => self.query(name, None, &syntax::Pattern::new(atoms, None, Vec::new()), span),
@@ -95,9 +108,23 @@ impl Checker<'_> {
         let one = |(arg, ty): TypedExpr| (vec![arg], ty);
         match (function, args) {
             (Min | Max, [_, ..]) => self.extreme(args),
-            (Sqrt | Exp | Ln, _) => (self.arguments(name, args, &[Type::REAL], span), Type::REAL),
+            (Sqrt | Exp | Ln | Log10 | Sin | Cos | Tan, _) => {
+                (self.arguments(name, args, &[Type::REAL], span), Type::REAL)
+            }
+            (Pi, _) => (self.arguments(name, args, &[], span), Type::REAL),
+            (Priority, _) => {
+                self.model.has_priorities = true;
+                (self.arguments(name, args, &[Type::REAL, Type::DIST], span), Type::DIST)
+            }
+            (Read, _) => {
+                if !self.scope.is_constant {
+                    let error = Diagnostic::error("only a constant can read a file").at(span);
+                    self.report(error.note("write `const times = read(\"file.csv\", \"column\")`, and use that"));
+                }
+                (self.arguments(name, args, &[Type::STRING; 2], span), self.types.add(TypeForm::List(Type::REAL)))
+            }
             (Abs, [x]) => one(self.number(x)),
-            (Floor | Ceil | Trunc, [_]) | (Div, [_, _]) => {
+            (Floor | Ceil | Trunc | Round, [_]) | (Div, [_, _]) => {
                 (args.iter().map(|arg| self.number(arg).0).collect(), Type::INT)
             }
             (Show, [x]) => {

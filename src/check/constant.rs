@@ -37,6 +37,7 @@ impl Checker<'_> {
     fn constant(&mut self, id: ConstId) -> Type {
         let entry = &self.names.constants[id.index()];
         let (annotation, written) = entry.parts;
+        self.scope.is_constant = true;
         let declared = annotation.map(|ty| self.annotation(ty));
         let (mut value, mut ty) = match declared {
             Some(ty) => (self.expect(written, ty), ty),
@@ -47,6 +48,7 @@ impl Checker<'_> {
             define.filter(|_| self.names.is_visible(Namespace::Value, entry.name, Global::Const(id)))
         {
             self.scope = Scope::default();
+            self.scope.is_constant = true;
             let is_list = matches!(given.kind, syntax::ExprKind::List(_));
             let given = self.infer(given, declared.or((!is_list).then_some(ty)));
             if declared.is_none() {
@@ -106,7 +108,8 @@ impl Checker<'_> {
             if !self.is_sound() {
                 return;
             }
-            let value = self.model.eval(&self.values[constant], &mut Frame::default());
+            let world = &mut self.data.for_constant(&self.names.constants[constant].name.text);
+            let value = self.model.eval_in(&self.values[constant], &mut Frame::default(), world);
             self.model.constants[constant].value = self.accept(value).unwrap_or_default();
         }
     }
@@ -143,7 +146,7 @@ impl Checker<'_> {
     /// The `n` of `n of P`: an `int`, or a constant `real` that is whole, such as `1e6`.
     pub(super) fn copies(&mut self, written: &syntax::Expr) -> Expr {
         let (count, ty) = self.infer(written, Some(Type::INT));
-        let is_constant = !count.has(|kind| matches!(kind, ExprKind::Var(_)));
+        let is_constant = !count.has(|kind| matches!(kind, ExprKind::Var(_) | ExprKind::Time(..)));
         if self.types.find(ty) == Type::REAL && is_constant {
             let can_evaluate = self.is_sound() || matches!(count.kind, ExprKind::Value(_));
             let value = can_evaluate.then(|| self.model.eval(&count, &mut Frame::default()));

@@ -52,7 +52,8 @@ impl Checker<'_> {
         let assertion = |(&written, roots): (_, &Vec<_>)| self.assertion(written, roots);
         self.model.assertions = names.assertions.iter().zip(&asserted).filter_map(assertion).collect();
         let condition = |condition| self.apart(Scope::reading(Reads::State), |c| c.expect(condition, Type::BOOL));
-        let conditions = request.conditions.iter().map(condition).collect();
+        let conditions: Vec<_> = request.conditions.iter().map(condition).collect();
+        conditions.iter().for_each(|condition| self.refuse_time(condition, "a condition that ends a run"));
         self.check_plain_data();
         self.watch_shown_channels();
         (terms, conditions)
@@ -104,6 +105,7 @@ impl Checker<'_> {
             self.model.functions.push(Function {
                 name: entry.name.text.clone(),
                 params: Vec::new(),
+                reads_time: false,
                 body: placeholder(),
             });
         }
@@ -145,6 +147,7 @@ impl Checker<'_> {
                 checker.model.functions[index].body = checker.expect(entry.parts.2, result);
             });
         }
+        self.pass_time_to_functions();
         if self.is_sound() {
             self.evaluate_constants();
         }
@@ -167,17 +170,25 @@ impl Checker<'_> {
         self.model.procs[id.index()].body = self.apart(Scope::process(id, entry.origin), |checker| {
             checker.model.procs[id.index()].params = checker.bind_parameters(entry.parts.params, &types);
             checker.add_parameters(id);
-            let Some(rule) = entry.parts.rule else { return checker.term(entry.parts.body) };
-            let prefix = Prefix::Match(checker.match_prefix(rule, Some(id)));
-            let next = checker.term(entry.parts.body);
-            let span = rule.pattern.span.cover(entry.parts.body.span);
-            checker.add_term(TermKind::Prefix { prefix, next, replicated: true }, span)
+            checker.provide_time();
+            let prefix =
+                entry.parts.rule.map(|rule| (Prefix::Match(checker.match_prefix(rule, Some(id))), rule.pattern.span));
+            let mut body = checker.term(entry.parts.body);
+            if let Some((prefix, span)) = prefix {
+                let kind = TermKind::Prefix { prefix, next: body, replicated: true };
+                body = checker.add_term(kind, span.cover(entry.parts.body.span));
+            }
+            checker.unfolding(body)
         });
     }
 
     pub(super) fn root(&mut self, name: &str, term: &syntax::Term) -> ProcId {
         let id = self.add_proc(&syntax::Name::new(name, term.span), ProcKind::Root, 0);
-        self.model.procs[id.index()].body = self.apart(Scope::process(id, Default::default()), |c| c.term(term));
+        self.model.procs[id.index()].body = self.apart(Scope::process(id, Default::default()), |checker| {
+            checker.provide_time();
+            let body = checker.term(term);
+            checker.unfolding(body)
+        });
         id
     }
 }

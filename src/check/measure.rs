@@ -11,10 +11,11 @@ use super::{Checker, TypedExpr, unfolding};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits;
 use crate::model::*;
-use crate::question::BasicKind;
+use crate::question::{BasicKind, Statistic};
 use crate::syntax;
 
-pub const BASIC_MEASURES: [&str; 6] = ["longrun", "throughput", "at", "integral", "reach", "time_to"];
+pub const BASIC_MEASURES: [&str; 9] =
+    ["longrun", "throughput", "at", "integral", "reach", "time_to", "average", "quantile", "variance"];
 
 impl Checker<'_> {
     pub(super) fn observables_and_measures(&mut self) {
@@ -45,7 +46,9 @@ impl Checker<'_> {
     fn measure(&mut self, id: MeasureId, span: Span) -> (Type, (usize, usize)) {
         let entry = &self.names.measures[id.index()];
         self.demand(Global::Measure(id), entry.name, span, Scope::reading(Reads::Measures), |checker| {
-            checker.model.measures[id.index()].value = checker.expect(entry.parts, Type::REAL);
+            let value = checker.expect(entry.parts, Type::REAL);
+            checker.refuse_time(&value, "arithmetic over measures");
+            checker.model.measures[id.index()].value = value;
             Type::REAL
         })
     }
@@ -105,11 +108,16 @@ impl Checker<'_> {
 
     pub(super) fn basic_measure(&mut self, name: &syntax::Name, args: &[syntax::Expr], span: Span) -> TypedExpr {
         let text = &*name.text;
-        if self.scope.reads != Reads::Measures {
-            let error = Diagnostic::error(format!("`{text}` is about whole runs, so it cannot stand here")).at(span);
-            return self.fail(error.note("it belongs in a `measure`, outside any other of its kind"));
+        if let Some(error) = self.misplaced_measure(text, span) {
+            return self.fail(error);
         }
-        let state = |checker: &mut Self, expr, ty| checker.reading(Reads::State, |checker| checker.expect(expr, ty));
+        let state = |checker: &mut Self, expr, ty| {
+            let checked = checker.reading(Reads::State, |checker| checker.expect(expr, ty));
+            if text != "at" {
+                checker.refuse_time(&checked, &format!("`{text}`"));
+            }
+            checked
+        };
         let kind = match (text, args) {
             ("longrun", [e]) => BasicKind::Longrun(state(self, e, Type::REAL)),
             ("throughput", [event]) => BasicKind::Throughput(self.counter(event).unwrap_or_default()),
@@ -118,8 +126,21 @@ impl Checker<'_> {
             ("reach", [c]) => BasicKind::Reach(state(self, c, Type::BOOL), None),
             ("reach", [c, t]) => BasicKind::Reach(state(self, c, Type::BOOL), Some(self.quantity(t, "time"))),
             ("time_to", [c]) => BasicKind::TimeTo(state(self, c, Type::BOOL)),
+            ("variance", [mean]) => return self.statistic(Statistic::Variance, mean, span),
+            ("quantile", [share, mean]) => {
+                let share = self.share(share);
+                return self.statistic(Statistic::Quantile(share), mean, span);
+            }
+            ("average", _) => {
+                let error = Diagnostic::error("`average` needs a `for`").at(span);
+                return self.fail(
+                    error.note("write `average(t for done(t))`; the average of a state over time is `longrun(…)`"),
+                );
+            }
             _ => {
                 let (count, form) = match text {
+                    "variance" => (1, "measure"),
+                    "quantile" => (2, "share, measure"),
                     "longrun" => (1, "value"),
                     "throughput" => (1, "action"),
                     "at" | "integral" => (2, "time, value"),
@@ -130,7 +151,18 @@ impl Checker<'_> {
                 return self.fail(error.note(format!("it is written `{text}({form})`")));
             }
         };
-        self.model.basics.push(Basic { span, kind });
+        self.add_basic(Basic { span, kind, statistic: Statistic::Mean })
+    }
+
+    pub(super) fn misplaced_measure(&self, name: &str, span: Span) -> Option<Diagnostic> {
+        let error = || Diagnostic::error(format!("`{name}` is about whole runs, so it cannot stand here")).at(span);
+        (self.scope.reads != Reads::Measures)
+            .then(|| error().note("it belongs in a `measure`, outside any other of its kind"))
+    }
+
+    pub(super) fn add_basic(&mut self, basic: Basic) -> TypedExpr {
+        let span = basic.span;
+        self.model.basics.push(basic);
         (Expr { kind: ExprKind::Basic(BasicId::new(self.model.basics.len() - 1)), span }, Type::REAL)
     }
 

@@ -1,8 +1,8 @@
 //! From a syntax tree to the checked [`Model`]: names, types, constants and warnings.
 //!
-//! One pass over the program checks it and builds the model. Two things can call for another pass: a type that is only
-//! settled further on (see [`Stage`]), and parameters that must be added to definitions (see [`capture`]). Most
-//! programs need one pass. The checks of `unfolding` and `warnings` then read the finished model.
+//! One pass over the program checks it and builds the model. Three things can call for another pass: a type that is only
+//! settled further on (see [`Stage`]), parameters that must be added to definitions (see [`capture`]), and a variable for
+//! the time. Most programs need one pass. The checks of `unfolding` and `warnings` then read the finished model.
 
 mod alphabet;
 mod annotation;
@@ -12,6 +12,7 @@ mod call;
 mod capture;
 mod constant;
 mod conversion;
+mod data;
 mod declaration;
 mod dependency;
 mod expression;
@@ -30,11 +31,13 @@ mod rate_laws;
 mod reference;
 mod scope;
 mod shape;
+mod statistic;
 mod term;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod time;
 mod types;
 mod unfolding;
 mod urgency;
@@ -46,6 +49,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use alphabet::does_openly;
 pub use builtin::builtin_names;
+pub use data::DataColumn;
 pub use loader::{Disk, Loader, standard_modules};
 pub use program::Program;
 pub use urgency::{ImmediateStep, ImmediateSteps};
@@ -71,6 +75,10 @@ pub struct Request {
     pub terms: Vec<syntax::Term>,
     /// Conditions on a state.
     pub conditions: Vec<syntax::Expr>,
+    /// Actions, channels and rules whose events are to be counted.
+    pub counted: Vec<syntax::Expr>,
+    /// Columns that `read` need not look for.
+    pub data: Vec<DataColumn>,
     /// Whether a model with no `observe` gets one per token, node type and sequential definition.
     pub default_observables: bool,
     /// Whether each `prob` is read as a choice of `tau` steps.
@@ -79,12 +87,15 @@ pub struct Request {
     pub substitution: Vec<(Arc<str>, Arc<str>)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Checked {
     pub model: Model,
     /// One for each of the request's terms.
     pub terms: Vec<ProcId>,
     pub conditions: Vec<model::Expr>,
+    pub counted: Vec<model::CounterId>,
+    /// What `read` gave.
+    pub data: Vec<DataColumn>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -101,10 +112,15 @@ fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
     let mut stage = Stage::Patient;
     let mut stalls = usize::MAX;
     let mut passes = 0;
+    let mut reads_time = false;
+    let data = data::DataFiles::new(program, request.data.clone());
     loop {
-        let mut checker = Checker::new(&names, request, &mut types, &captures, stage);
+        let mut checker = Checker::new(&names, request, &mut types, &captures, &data, stage);
+        checker.time.is_provided = reads_time;
         let (terms, conditions) = checker.program();
-        if checker.has_missed_a_port() {
+        let counted = request.counted.iter().filter_map(|event| checker.counter(event)).collect();
+        reads_time |= checker.time.is_needed;
+        if checker.has_missed_a_port() || reads_time != checker.time.is_provided {
             continue;
         }
         checker.verdict()?;
@@ -124,7 +140,7 @@ fn check_as_given(program: &Program, request: &Request) -> Result<Checked> {
             continue;
         }
         let warnings = checker.finish(&terms)?;
-        return Ok(Checked { model: checker.model, terms, conditions, warnings });
+        return Ok(Checked { model: checker.model, terms, conditions, counted, data: data.columns(), warnings });
     }
 }
 
@@ -154,6 +170,7 @@ struct Checker<'a> {
     request: &'a Request,
     types: &'a mut TypeTable,
     captures: &'a Captures,
+    data: &'a data::DataFiles,
     stage: Stage,
     stalls: usize,
     model: Model,
@@ -172,6 +189,8 @@ struct Checker<'a> {
     needs: FreeNames,
     channel_uses: port::ChannelUses,
     usage: Usage,
+    time: time::TimeUses,
+    payloads: Vec<statistic::PayloadUse>,
     errors: Vec<Diagnostic>,
     /// The last of them, if it is a limit that working out a value has reached.
     limit: Option<Error>,
@@ -186,6 +205,7 @@ impl<'a> Checker<'a> {
         request: &'a Request,
         types: &'a mut TypeTable,
         captures: &'a Captures,
+        data: &'a data::DataFiles,
         stage: Stage,
     ) -> Self {
         Self {
@@ -193,6 +213,7 @@ impl<'a> Checker<'a> {
             request,
             types,
             captures,
+            data,
             stage,
             stalls: 0,
             model: Model::default(),
@@ -206,6 +227,8 @@ impl<'a> Checker<'a> {
             needs: FreeNames::default(),
             channel_uses: Default::default(),
             usage: Usage::default(),
+            time: Default::default(),
+            payloads: Vec::new(),
             errors: names.errors.clone(),
             limit: None,
         }

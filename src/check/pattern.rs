@@ -21,11 +21,12 @@ impl Checker<'_> {
     /// Binds the variables of the match for what follows it.
     pub(super) fn match_prefix(&mut self, written: &syntax::Match, rule: Option<ProcId>) -> MatchId {
         let outside = self.scope.variables.len();
-        let pattern = self.pattern(&written.pattern);
+        let mut pattern = self.pattern(&written.pattern);
+        self.time_conditions(&mut pattern);
         let (timing, general) = self.reading(Reads::Facts, |checker| match &written.timing {
             Timing::Immediate => (MatchTiming::Immediate, false),
             Timing::Each(delay) => {
-                let (delay, general) = checker.delay(delay);
+                let (delay, general) = checker.waiting_time(delay);
                 (MatchTiming::Each(delay), general)
             }
             Timing::Shared(delay) => {
@@ -33,12 +34,13 @@ impl Checker<'_> {
                 checker.scope.variables[outside..]
                     .iter_mut()
                     .for_each(|variable| variable.role = VariableRole::Unshared);
-                let (delay, general) = checker.delay(delay);
+                let (delay, general) = checker.waiting_time(delay);
                 checker.scope.variables[outside..].iter_mut().for_each(|variable| variable.role = VariableRole::Value);
                 (MatchTiming::Shared(delay), general)
             }
         });
         self.scope.matched.clear();
+        timing.delay().inspect(|delay| self.time_queries(delay));
         self.model.matches.push(Match { pattern, timing, general, rule });
         MatchId::new(self.model.matches.len() - 1)
     }
@@ -213,6 +215,7 @@ impl Checker<'_> {
                     };
                     checker.model.patterns[id.index()].params = params.iter().zip(&*types).map(bind).collect();
                     let alternative = checker.pattern(alternative);
+                    alternative.all_expressions().iter().for_each(|expr| checker.refuse_time(expr, "a named pattern"));
                     checker.model.patterns[id.index()].alternatives.push(alternative);
                 });
             }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::expression::literal;
 use super::names::{Global, Namespace};
 use super::scope::VariableRole;
+use super::statistic::PayloadUse;
 use super::types::{Type, TypeForm};
 use super::warnings::EndpointUse;
 use super::{Checker, counted};
@@ -22,19 +23,22 @@ impl Checker<'_> {
         match prefix {
             Written::Action(action) if is_tau(action) => Prefix::Tau,
             Written::Action(action) => Prefix::Action(self.action(action)),
-            Written::Delay(delay) => Prefix::Delay(self.delay(delay).0),
-            Written::Timed(action, rate) => Prefix::Timed(self.action(action), self.rate(rate)),
+            Written::Delay(delay) => Prefix::Delay(self.waiting_time(delay).0),
+            Written::Timed(action, rate) => {
+                let (action, rate) = (self.action(action), self.rate(rate));
+                Prefix::Timed(action, self.following(rate))
+            }
             Written::Send { channel, payload, weight } => {
                 let (channel, types) = self.channel(channel, payload.len(), EndpointUse::Send);
                 self.note_send(&channel, &types, payload);
                 let errors = self.errors.len();
                 let payload = payload.iter().zip(&*types).map(|(value, &ty)| self.expect(value, ty)).collect();
                 self.blame_port(errors, &channel);
-                Prefix::Send { channel, payload, weight: weight.as_ref().map(|weight| self.number(weight).0) }
+                Prefix::Send { channel, payload, weight: weight.as_ref().map(|weight| self.weight(weight)) }
             }
             Written::Receive { channel, vars, weight } => {
                 let (channel, types) = self.channel(channel, vars.len(), EndpointUse::Receive);
-                let weight = weight.as_ref().map(|weight| self.number(weight).0);
+                let weight = weight.as_ref().map(|weight| self.weight(weight));
                 let ranges = self.ranges(vars, &types);
                 self.distinct(vars.iter().map(|var| &var.name));
                 let vars = vars.iter().zip(&*types).map(|(var, &ty)| self.scope.bind(&var.name, ty)).collect();
@@ -42,6 +46,21 @@ impl Checker<'_> {
             }
             Written::Match(prefix) => Prefix::Match(self.match_prefix(prefix, None)),
         }
+    }
+
+    /// A rate, which follows the time, or a distribution; and whether it is the latter.
+    pub(super) fn waiting_time(&mut self, delay: &syntax::Expr) -> (Expr, bool) {
+        let (checked, general) = self.delay(delay);
+        (if general { checked } else { self.following(checked) }, general)
+    }
+
+    fn weight(&mut self, weight: &syntax::Expr) -> Expr {
+        let (checked, _) = self.number(weight);
+        if let Some(span) = self.model.time_read_in(&checked).filter(|_| super::time::has_now(&checked)) {
+            let warning = Diagnostic::warning("a weight reads the time once, when its term unfolds").at(span);
+            self.usage.warn(warning.note("only a rate follows the time; `let t = now() in …` says that this is meant"));
+        }
+        checked
     }
 
     /// The rate of a timed action or a channel, which cannot be a general delay.
@@ -103,6 +122,10 @@ impl Checker<'_> {
     /// An action that can happen.
     pub(super) fn action(&mut self, action: &Action) -> ActionExpr {
         let checked = self.any_action(action);
+        if !action.payload.is_empty() {
+            let types = self.plain[self.plain.len() - action.payload.len()..].iter().map(|(ty, ..)| *ty).collect();
+            self.payloads.push(PayloadUse { name: checked.public().map(Into::into), types });
+        }
         if let ExprKind::Value(Value::Action(text)) = &checked.action.kind {
             self.usage.note_action(text);
             if !action.quoted && matches!(self.global(Namespace::Process, &action.name), Some(Global::Proc(_))) {

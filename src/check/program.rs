@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::loader::{Loader, Module, locate};
 use super::names::Namespace;
-use crate::diagnostic::{Error, Result, Sources};
+use crate::diagnostic::{Error, FileId, Result, Sources};
 use crate::syntax::{self, Declaration, DeclarationKind, Name};
 
 /// The declarations of a file and of its imports. Each module is taken once, however many ways lead to it, so
@@ -18,6 +18,8 @@ pub struct Program {
     /// A declaration that is replaced leaves a gap, so that the others stay where they are shared.
     items: im::Vector<Option<ProgramItem>>,
     loaded: Vec<Module>,
+    /// Of the files that are not in the working directory.
+    pub(super) folders: Vec<(FileId, PathBuf)>,
 }
 
 #[derive(Clone, Debug)]
@@ -72,10 +74,10 @@ impl Program {
     /// This program with more declarations. Each replaces any that it already has of the same name, and a `system` or
     /// `horizon` replaces the old one.
     pub fn with(&self, sources: &mut Sources, declarations: Vec<Declaration>, loader: &dyn Loader) -> Result<Self> {
-        let mut added = Self { items: im::Vector::new(), loaded: self.loaded.clone() };
+        let mut added = Self { items: im::Vector::new(), ..self.clone() };
         added.extend(sources, declarations, None, loader)?;
         let replaced: rustc_hash::FxHashSet<_> = added.items().filter_map(key).collect();
-        let mut program = Self { items: self.items.clone(), loaded: added.loaded.clone() };
+        let mut program = Self { items: self.items.clone(), ..added.clone() };
         program.remove(|item| key(item).is_some_and(|key| replaced.contains(&key)));
         program.items.extend(added.items().cloned().map(Some));
         Ok(program)
@@ -118,6 +120,8 @@ impl Program {
         let mut files = VecDeque::from([(declarations, Origin::Own, folder.unwrap_or(Path::new("")).to_owned())]);
         let mut errors = Vec::new();
         while let Some((declarations, origin, folder)) = files.pop_front() {
+            let file = declarations.first().filter(|_| !folder.as_os_str().is_empty()).map(|it| it.span.file);
+            self.folders.extend(file.map(|file| (file, folder.clone())));
             for declaration in declarations {
                 if let DeclarationKind::Import(path) = &declaration.kind {
                     match self.import(sources, path, &folder, loader) {

@@ -26,7 +26,9 @@ impl Checker<'_> {
         pattern: &syntax::Pattern,
         span: Span,
     ) -> TypedExpr {
-        if let Some(error) = self.misplaced_query(name, value, span) {
+        if let Some(value) = value.filter(|_| &*name.text == "average") {
+            return self.average(value, pattern, span);
+        } else if let Some(error) = self.misplaced_query(name, value, span) {
             return self.fail(error);
         }
         if &*name.text == "components" {
@@ -66,6 +68,7 @@ impl Checker<'_> {
             Reads::Nothing => {
                 unreadable().note("a query stands in an observable, a measure, or the `where` or `@` of a match")
             }
+            Reads::Payload => unreadable().note("an `average` reads the payload of its action, so put the value there"),
             Reads::Measures => unreadable().note("it changes over time: measure `longrun(…)` or `at(t, …)` of it"),
             Reads::Facts | Reads::State => return None,
         })

@@ -77,7 +77,7 @@ fn counts(model: &Model, expr: &Expr, matched: &Atom) -> bool {
 }
 
 fn constant(model: &Model, expr: &Expr) -> Option<Value> {
-    let is_constant = !expr.has(|kind| matches!(kind, ExprKind::Var(_) | ExprKind::Query(_)));
+    let is_constant = !expr.has(|kind| matches!(kind, ExprKind::Var(_) | ExprKind::Query(_) | ExprKind::Time(..)));
     is_constant.then(|| model.eval(expr, &mut Frame::default()).ok())?
 }
 

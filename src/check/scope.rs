@@ -36,6 +36,8 @@ pub enum Reads {
     /// Any query, observables and `deadlock`.
     State,
     Measures,
+    /// Only the payload of an occurrence, in an `average`.
+    Payload,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,6 +71,8 @@ pub struct Scope {
     /// The definition whose frame is in use. It means nothing outside processes.
     pub owner: ProcId,
     pub in_process: bool,
+    /// Whether it is the value of a constant.
+    pub is_constant: bool,
     /// The innermost `new` of a channel.
     pub restriction: Option<Restriction>,
     /// The nodes that the patterns around this place have matched.

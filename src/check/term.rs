@@ -25,11 +25,6 @@ fn waiting(build: impl FnOnce(TermId) -> TermKind + 'static) -> OpenStep {
 }
 
 impl Checker<'_> {
-    pub(super) fn add_term(&mut self, kind: TermKind, span: Span) -> TermId {
-        self.model.terms.push(Term { kind, span, owner: self.scope.owner });
-        TermId::new(self.model.terms.len() - 1)
-    }
-
     pub(super) fn term(&mut self, term: &syntax::Term) -> TermId {
         let checked = self.nested(term.span, |checker| checker.term_here(term));
         checked.unwrap_or_else(|| self.add_term(TermKind::Nil, term.span))
@@ -108,7 +103,7 @@ impl Checker<'_> {
             let kind = match step {
                 OpenStep::Term(build) => build(body),
                 OpenStep::Recursion { proc, args, outer } => {
-                    self.model.procs[proc.index()].body = body;
+                    self.model.procs[proc.index()].body = self.unfolding(body);
                     self.scope.owner = outer;
                     TermKind::Call { proc, args }
                 }
@@ -185,6 +180,7 @@ impl Checker<'_> {
         let outer = std::mem::replace(&mut self.scope.owner, proc);
         self.scope.next_slot = 0;
         self.add_parameters(proc);
+        self.provide_time();
         self.scope.bind_as(name, Type::ERROR, VariableRole::Recursion(proc));
         OpenStep::Recursion { proc, args, outer }
     }

@@ -50,6 +50,10 @@ pub struct Usage {
 }
 
 impl Usage {
+    pub fn warn(&mut self, warning: Diagnostic) {
+        self.warnings.push(warning);
+    }
+
     pub fn note(&mut self, endpoint: Endpoint, usage: EndpointUse, span: Span) {
         self.channels.entry(endpoint).or_default()[usage as usize].get_or_insert(span);
     }

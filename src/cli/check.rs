@@ -38,7 +38,7 @@ pub struct CheckFlags {
 }
 
 pub fn run(models: Models, flags: &CheckFlags, terminal: &Terminal) -> Result<Exit> {
-    let selection = Selection { process: None, defines: single_point(&flags.input.defines)? };
+    let selection = Selection { defines: single_point(&flags.input.defines)?, ..Selection::default() };
     let files = input::read_each(models, &flags.input.reading, terminal)?;
     let mut exit = Exit::Done;
     for file in &files {

@@ -64,8 +64,10 @@ pub fn run(models: Models, flags: &EquivFlags, terminal: &Terminal) -> Result<Ex
     }
     let defines = single_point(&flags.input.defines)?;
     let files = input::read_all(models, &flags.input, terminal)?;
-    let left = files[0].system_among(&files, Selection { process: left.clone(), defines: defines.clone() })?;
-    let right = files[files.len() - 1].system_among(&files, Selection { process: right.clone(), defines })?;
+    let left = files[0]
+        .system_among(&files, Selection { process: left.clone(), defines: defines.clone(), ..Selection::default() })?;
+    let right = files[files.len() - 1]
+        .system_among(&files, Selection { process: right.clone(), defines, ..Selection::default() })?;
     let mut seen = SeenWarnings::default();
     terminal.warn(&seen.only_new([left.warnings(), right.warnings()].concat()));
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{self, OutputFlags, RandomFlags, SystemFlags};
+use super::options::{self, MeasureFlags, OutputFlags, RandomFlags, SweepFlags, SystemFlags};
 use super::plot::Chart;
 use super::publish::{self, Presentation, Publisher};
 use super::simulate::{effort_summary, scheduler_notice};
@@ -22,6 +22,7 @@ use crate::{limits, number};
 #[command(after_help = "\
 Examples:
   imc estimate queue.imc --measure served --precision 0.002
+  imc estimate queue.imc --ask 'n = longrun(waiting)' --distribution n --plot waiting.svg
   imc estimate queue.imc -D K=1..10 -D lambda=3,4 --measure response --plot queue.svg")]
 pub struct EstimateArguments {
     #[arg(required = true, value_name = "FILE")]
@@ -35,9 +36,10 @@ pub struct EstimateArguments {
 pub struct EstimateFlags {
     #[command(flatten)]
     pub subject: SystemFlags,
-    /// Estimate only this measure; can be repeated
-    #[arg(long = "measure", value_name = "NAME")]
-    measures: Vec<String>,
+    #[command(flatten)]
+    sweep: SweepFlags,
+    #[command(flatten)]
+    wanted: MeasureFlags,
     /// Run until each interval's half-width is within this share of its value
     #[arg(long, value_name = "REL", value_parser = options::share, default_value_t = 0.01)]
     precision: f64,
@@ -61,15 +63,23 @@ pub struct EstimateFlags {
 
 pub fn run(models: Models, flags: &EstimateFlags, terminal: &Terminal) -> Result<Exit> {
     let EstimateFlags { precision, confidence, runs, time, max_events, ref report, .. } = *flags;
-    let measures = flags.measures.clone();
+    let (measures, distribution) = (flags.wanted.selected(), flags.wanted.distribution.clone());
     let seed = flags.randomness.seed();
-    let options =
-        EstimateOptions { measures, precision, confidence, runs, time: time.unwrap_or(0.0), max_events, seed };
-    let experiment = input::experiment(models, &flags.subject, terminal)?;
+    let options = EstimateOptions {
+        measures,
+        precision,
+        confidence,
+        runs,
+        time: time.unwrap_or(0.0),
+        max_events,
+        seed,
+        distribution,
+    };
+    let experiment = input::experiment(models, &flags.subject, &flags.sweep, &flags.wanted.questions, terminal)?;
     if let Some(shard) = flags.randomness.shard {
         return part::write(report, terminal, || PartFile::estimate(&experiment, &options, shard, terminal));
     }
-    publish::require_sweep(&experiment, report)?;
+    publish::require_sweep(&experiment, &flags.wanted, report)?;
     let job = |system: &System| api::estimate(system, &options, terminal);
     Publisher::new(report)?.publish(experiment.run(job, terminal), terminal)
 }
@@ -90,6 +100,10 @@ impl Presentation for Estimates {
         Some(aligned(&rows) + if self.choices > 0 { "\nunder the uniform scheduler" } else { "" })
     }
 
+    fn has_a_table(&self) -> bool {
+        self.distribution.is_some()
+    }
+
     fn remarks(&self) -> Vec<String> {
         let warm_up = rounding::warm_up(self).map(|time| format!(", warm-up {}", number::exact(time)));
         let summary = effort_summary(self.runs, self.events, self.seed) + &warm_up.unwrap_or_default();
@@ -98,6 +112,9 @@ impl Presentation for Estimates {
 
     fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {
         let band = results.first().map(|(_, estimates)| interval_name(estimates.confidence));
+        if let Some(chart) = chart::of_distributions(results, |it| it.distribution.as_ref()) {
+            return Ok(chart);
+        }
         chart::of_measures(
             results,
             |all| all.measures.iter().map(|it| (&*it.name, it.value, [it.low, it.high])).collect(),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
 
-use super::options::{ModelFlags, ReadFlags, SystemFlags};
+use super::options::{ModelFlags, ReadFlags, SweepFlags, SystemFlags};
 use super::terminal::Terminal;
 use crate::api::experiment::{Experiment, Sweep, single_point};
 use crate::api::{self, ModelSource, ReadOptions, Result, Selection, Specification, System, Text};
@@ -56,17 +56,27 @@ pub fn read(model: Models, reading: &ReadFlags, terminal: &Terminal) -> Result<S
     read_each(model, reading, terminal)?.remove(0)
 }
 
-pub fn experiment(models: Models, subject: &SystemFlags, terminal: &Terminal) -> Result<Experiment> {
-    let sweep = Sweep::new(&subject.input.defines)?;
+pub fn experiment(
+    models: Models,
+    subject: &SystemFlags,
+    sweeping: &SweepFlags,
+    questions: &[String],
+    terminal: &Terminal,
+) -> Result<Experiment> {
+    let mut sweep = Sweep::new(&subject.input.defines)?;
     let specifications = read_all(models, &subject.input, terminal)?;
-    Ok(Experiment { specifications, process: subject.process.clone(), sweep })
+    if let Some(path) = &sweeping.points {
+        sweep = sweep.with_rows(path, &specifications)?;
+    }
+    Ok(Experiment { specifications, process: subject.process.clone(), sweep, questions: questions.to_vec() })
 }
 
 /// The one system of a command, whose warnings are shown.
 pub fn system(model: Models, subject: &SystemFlags, terminal: &Terminal) -> Result<System> {
     let defines = single_point(&subject.input.defines)?;
     let specification = read(model, &subject.input.reading, terminal)?;
-    let system = specification.system(&Selection { process: subject.process.clone(), defines })?;
+    let system =
+        specification.system(&Selection { process: subject.process.clone(), defines, ..Selection::default() })?;
     terminal.warn(&system.warnings());
     Ok(system)
 }

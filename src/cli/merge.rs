@@ -33,7 +33,7 @@ pub fn run(MergeArguments { parts, report }: &MergeArguments, terminal: &Termina
     }
     let joined = merger.joined()?;
     let json = report.json || (joined.wants_json() && report.output.is_none());
-    let publisher = Publisher::new(&OutputFlags { output: report.output.clone(), plot: report.plot.clone(), json })?;
+    let publisher = Publisher::new(&OutputFlags { json, ..report.clone() })?;
     match joined.finish()? {
         Whole::Simulate(results) => publisher.publish(results, terminal),
         Whole::Estimate(results) => publisher.publish(results, terminal),

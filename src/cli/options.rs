@@ -7,6 +7,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::api::experiment::Define;
 use crate::api::part::Shard;
+use crate::api::split_question;
 use crate::question::Equivalence;
 
 #[derive(Args, Default)]
@@ -35,6 +36,35 @@ pub struct SystemFlags {
     pub process: Option<String>,
     #[command(flatten)]
     pub input: ModelFlags,
+}
+
+/// For the commands that can sweep.
+#[derive(Args)]
+pub struct SweepFlags {
+    /// Sweep over the rows of a CSV file, whose headings are constants
+    #[arg(long, value_name = "FILE")]
+    pub points: Option<PathBuf>,
+}
+
+/// Which measures are wanted.
+#[derive(Args)]
+pub struct MeasureFlags {
+    /// Give only this measure; can be repeated
+    #[arg(long = "measure", value_name = "NAME")]
+    measures: Vec<String>,
+    /// Add a measure, and select it; can be repeated
+    #[arg(long = "ask", value_name = "[NAME =] EXPR", allow_hyphen_values = true)]
+    pub questions: Vec<String>,
+    /// Give the distribution behind this measure, as a table and in --plot
+    #[arg(long, value_name = "NAME")]
+    pub distribution: Option<String>,
+}
+
+impl MeasureFlags {
+    pub fn selected(&self) -> Vec<String> {
+        let asked = self.questions.iter().map(|text| split_question(text).0.to_owned());
+        self.measures.iter().cloned().chain(asked).chain(self.distribution.clone()).collect()
+    }
 }
 
 #[derive(Args, Clone, Copy, Default)]
@@ -67,7 +97,7 @@ pub struct RelationFlags {
 }
 
 /// Where the numbers go.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct OutputFlags {
     /// Write the results to a .csv or .json file
     #[arg(short, long, value_name = "FILE")]
@@ -75,6 +105,9 @@ pub struct OutputFlags {
     /// Draw the results to a .svg or .png file
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
+    /// Make an axis of the plot logarithmic; can be repeated
+    #[arg(long, value_name = "AXIS", value_parser = ["x", "y"], value_delimiter = ',')]
+    pub log: Vec<String>,
     /// Print JSON, one object on a line
     #[arg(long)]
     pub json: bool,
@@ -118,6 +151,11 @@ pub fn real(text: &str) -> Result<f64, String> {
 /// A real, or a percentage such as `95%`.
 pub fn share(text: &str) -> Result<f64, String> {
     text.strip_suffix('%').map_or_else(|| real(text), |percent| Ok(real(percent)? / 100.0))
+}
+
+pub fn percentile(text: &str) -> Result<f64, String> {
+    let percent = real(text.trim_end_matches('%'))?;
+    if (0.0..=100.0).contains(&percent) { Ok(percent) } else { Err("a percentile lies between 0 and 100".to_owned()) }
 }
 
 /// A whole number, also in the form `1e6`.

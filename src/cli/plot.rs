@@ -20,8 +20,22 @@ pub struct Chart {
     pub panels: Vec<Panel>,
     /// What the bands mean.
     pub band: Option<String>,
-    /// Whether each point is marked. The axis is logarithmic if such points are better spread that way.
-    pub marks: bool,
+    pub kind: ChartKind,
+    /// Whether the points hold the logarithms of their horizontal and of their vertical values.
+    pub log: [bool; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ChartKind {
+    Series,
+    /// Series whose bands are drawn in a session too.
+    Percentiles,
+    /// A line begins again wherever it goes back in time.
+    Runs,
+    /// Each point is marked.
+    Sweep,
+    /// A line is the outline of the bars, and its band fills them.
+    Histogram,
 }
 
 pub struct Panel {
@@ -98,7 +112,6 @@ struct Figure<'a> {
     /// The names of the lines. A name has the same colour in every panel.
     legend: Vec<&'a str>,
     is_abridged: bool,
-    logarithmic: bool,
     /// Pixels per point.
     scale: u32,
 }
@@ -114,13 +127,7 @@ impl<'a> Figure<'a> {
         }
         let is_abridged = legend.len() > MOST_LINES || chart.panels.len() > MOST_PANELS;
         legend.truncate(MOST_LINES);
-        let logarithmic = match &panels[0].lines[0].points[..] {
-            all @ [first, _, .., last] => {
-                first.x > 0.0 && last.x >= 100.0 * first.x && all[all.len() / 2].x < last.x / 5.0
-            }
-            _ => false,
-        };
-        Self { chart, panels, legend, is_abridged, logarithmic: logarithmic && chart.marks, scale }
+        Self { chart, panels, legend, is_abridged, scale }
     }
 
     fn legend_width(&self) -> u32 {
@@ -166,14 +173,12 @@ impl<'a> Figure<'a> {
 
     fn draw_panel<B: DrawingBackend>(&self, panel: &Panel, area: &DrawingArea<B, Shift>) -> Drawn<B> {
         let s = self.scale;
-        let placed =
-            |point: &PlotPoint| PlotPoint { x: if self.logarithmic { point.x.log10() } else { point.x }, ..*point };
-        let lines: Vec<(usize, Vec<PlotPoint>)> = (panel.lines.iter())
-            .filter_map(|line| Some((self.legend.iter().position(|&name| name == line.name)?, line)))
-            .map(|(index, line)| (index, line.points.iter().map(placed).collect()))
+        let Chart { kind, log, .. } = *self.chart;
+        let lines: Vec<(usize, &[PlotPoint])> = (panel.lines.iter())
+            .filter_map(|line| Some((self.legend.iter().position(|&name| name == line.name)?, &line.points[..])))
             .collect();
-        let points = || lines.iter().flat_map(|(_, points)| points);
-        let across = span(points().map(|point| point.x), if self.chart.marks { 0.03 } else { 0.0 });
+        let points = || lines.iter().flat_map(|(_, points)| *points);
+        let across = span(points().map(|point| point.x), if kind == ChartKind::Sweep { 0.03 } else { 0.0 });
         let up = span(points().flat_map(|point| point.band.into_iter().flatten().chain([point.y])), 0.04);
         let mut axes = ChartBuilder::on(area)
             .margin(10 * s)
@@ -181,17 +186,25 @@ impl<'a> Figure<'a> {
             .x_label_area_size(42 * s)
             .y_label_area_size(80 * s)
             .build_cartesian_2d(across.clone(), up.clone())?;
-        let x_label = |&x: &f64| match self.logarithmic {
-            true if (x - x.round()).abs() > 1e-6 => String::new(),
-            true => tick(10f64.powf(x.round()), 0.0),
-            false => tick(x, across.end - across.start),
+        let widths = [&across, &up].map(|range| range.end - range.start);
+        let mark = |axis: usize, at: f64| match log[axis] {
+            true if widths[axis] < 2.0 => {
+                tick(number::round(10f64.powf(at), 3 + (-widths[axis].log10()).max(0.0) as usize), 0.0)
+            }
+            true if (at - at.round()).abs() > 1e-6 => String::new(),
+            true => tick(10f64.powf(at.round()), 0.0),
+            false => tick(at, widths[axis]),
         };
+        let marks =
+            |axis: usize| if log[axis] && widths[axis] >= 2.0 { widths[axis].min(9.0) as usize + 2 } else { 11 };
+        let title = |axis: usize, name: &str| label(name) + if log[axis] { " (logarithmic)" } else { "" };
         axes.configure_mesh()
-            .x_desc(label(&self.chart.axis) + if self.logarithmic { " (logarithmic)" } else { "" })
-            .x_labels(if self.logarithmic { (across.end - across.start).min(9.0) as usize + 2 } else { 11 })
-            .y_desc(label(&panel.name))
-            .x_label_formatter(&x_label)
-            .y_label_formatter(&|&y| tick(y, up.end - up.start))
+            .x_desc(title(0, &self.chart.axis))
+            .x_labels(marks(0))
+            .y_desc(title(1, &panel.name))
+            .y_labels(marks(1))
+            .x_label_formatter(&|&x| mark(0, x))
+            .y_label_formatter(&|&y| mark(1, y))
             .label_style(self.font(14))
             .axis_desc_style(self.font(16))
             .axis_style(BLACK.stroke_width(s))
@@ -200,7 +213,9 @@ impl<'a> Figure<'a> {
             .max_light_lines(0)
             .draw()?;
         for (index, points) in &lines {
-            let has_band = |point: &PlotPoint| point.band.is_some_and(|ends| ends.into_iter().all(is_drawable));
+            let has_band = |point: &PlotPoint| {
+                is_drawable(point.x) && point.band.is_some_and(|ends| ends.into_iter().all(is_drawable))
+            };
             for stretch in points.split(|point| !has_band(point)).filter(|stretch| stretch.len() > 1) {
                 let edge = |side: usize| stretch.iter().filter_map(move |point| Some((point.x, point.band?[side])));
                 let outline: Vec<_> = edge(0).chain(edge(1).rev()).collect();
@@ -208,14 +223,18 @@ impl<'a> Figure<'a> {
             }
         }
         for (index, points) in &lines {
-            let colour = Self::colour(*index);
-            for stretch in points.split(|point| !is_drawable(point.y)) {
+            let (colour, width) = match kind {
+                ChartKind::Runs => (Self::colour(*index).mix(0.5), s),
+                _ => (Self::colour(*index).mix(1.0), 2 * s),
+            };
+            let runs = points.chunk_by(|a, b| kind != ChartKind::Runs || a.x <= b.x);
+            for stretch in runs.flat_map(|run| run.split(|point| !is_drawable(point.x) || !is_drawable(point.y))) {
                 let places = || stretch.iter().map(|point| (point.x, point.y));
                 // Mitred corners of a jagged line would shoot far past its points.
                 let segments = places().zip(places().skip(1)).map(|(from, to)| vec![from, to]);
                 let paths = if s == 1 { vec![places().collect()] } else { segments.collect() };
-                axes.draw_series(paths.into_iter().map(|path| PathElement::new(path, colour.stroke_width(2 * s))))?;
-                if self.chart.marks || stretch.len() == 1 {
+                axes.draw_series(paths.into_iter().map(|path| PathElement::new(path, colour.stroke_width(width))))?;
+                if kind == ChartKind::Sweep || stretch.len() == 1 {
                     axes.draw_series(places().map(|place| Circle::new(place, 3 * s, colour.filled())))?;
                 }
             }

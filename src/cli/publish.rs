@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::options::OutputFlags;
+use super::options::{MeasureFlags, OutputFlags};
 use super::output::Destination;
-use super::plot::{self, Chart};
+use super::plot::{self, Chart, ChartKind};
 use super::table::write_csv;
 use super::terminal::Terminal;
 use super::{Exit, sketch};
@@ -17,14 +17,18 @@ use crate::monitor::Monitor;
 pub trait Presentation: JobResult + Sized {
     /// The result itself, if CSV is not the usual form of a single one.
     fn text(&self) -> Option<String>;
+    /// Whether it has a table that its text does not show. The text then goes to standard error.
+    fn has_a_table(&self) -> bool {
+        false
+    }
     /// Lines for standard error.
     fn remarks(&self) -> Vec<String>;
     fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart>;
 }
 
 /// Fails early if a plot of measures is asked for and there is nothing to put on its horizontal axis.
-pub fn require_sweep(experiment: &Experiment, report: &OutputFlags) -> Result<()> {
-    if report.plot.is_some() && experiment.sweep.points.len() < 2 {
+pub fn require_sweep(experiment: &Experiment, wanted: &MeasureFlags, report: &OutputFlags) -> Result<()> {
+    if report.plot.is_some() && wanted.distribution.is_none() && experiment.sweep.points.len() < 2 {
         return Err(Error::input("`--plot` draws measures against a constant").note("sweep one, as in `-D K=1..10`"));
     }
     Ok(())
@@ -49,6 +53,8 @@ impl DataFormat {
 pub struct Publisher {
     output: Option<(Destination, DataFormat)>,
     plot: Option<(Destination, plot::ImageFormat)>,
+    /// Whether the horizontal and the vertical axis are logarithmic.
+    log: [bool; 2],
     /// Of standard output.
     format: DataFormat,
     /// Whether standard output is free for the results.
@@ -58,7 +64,8 @@ pub struct Publisher {
 impl Publisher {
     pub fn new(report: &OutputFlags) -> Result<Self> {
         let format = if report.json { DataFormat::JsonLines } else { DataFormat::Csv };
-        let mut publisher = Self { output: None, plot: None, format, print: true };
+        let log = ["x", "y"].map(|axis| report.log.iter().any(|it| it == axis));
+        let mut publisher = Self { output: None, plot: None, log, format, print: true };
         if let Some(path) = &report.output {
             let file = Destination::new(path)?;
             let known = if report.json { ["json", "jsonl", "csv"] } else { ["csv", "json", "jsonl"] };
@@ -77,6 +84,9 @@ impl Publisher {
     }
 
     pub fn publish<T: Presentation>(&self, mut results: Results<T>, terminal: &Terminal) -> Result<Exit> {
+        if self.log.contains(&true) && self.plot.is_none() && terminal.chart_width.is_none() {
+            terminal.remark("note: `--log` does nothing without `--plot`");
+        }
         if terminal.cancelled() {
             results.failure.get_or_insert_with(Error::interrupted);
         }
@@ -86,6 +96,9 @@ impl Publisher {
         for (instance, result) in &results.instances {
             let prefix = if instance.is_alone() { String::new() } else { format!("{}: ", instance.describe(None)) };
             result.remarks().iter().for_each(|remark| terminal.remark(format!("{prefix}{remark}")));
+            if let Some(text) = result.text().filter(|_| result.has_a_table() && self.format == DataFormat::Csv) {
+                terminal.remark(text);
+            }
         }
         terminal.clear_progress();
         let mut errors = results.errors();
@@ -100,7 +113,7 @@ impl Publisher {
         }
         self.write(&results, self.output.as_ref().map(|(file, _)| file), terminal)?;
         if let Some((file, format)) = &self.plot {
-            let picture = plot::draw(&T::chart(&results.instances)?, *format, terminal)?;
+            let picture = plot::draw(&T::chart(&results.instances)?.with_axes(self.log, terminal), *format, terminal)?;
             file.write(|out| out.write_all(&picture))?;
         }
         Ok(results.shortfalls().map(|error| terminal.error(&error)).max().unwrap_or(Exit::Done))
@@ -122,17 +135,18 @@ impl Publisher {
         if let Some(width) = terminal.chart_width.filter(|_| is_for_reading)
             && let Ok(chart) = T::chart(&results.instances)
         {
+            let chart = chart.with_axes(self.log, terminal);
             let has_a_curve = chart.panels.iter().flat_map(|panel| &panel.lines).any(|line| line.points.len() > 1);
             if has_a_curve || !results.is_partial() {
                 terminal.print(sketch::draw(&chart, width, terminal.has_colour()))?;
             }
             // A series is too long to read, but a sweep's table is not.
-            if !chart.marks {
+            if chart.kind != ChartKind::Sweep {
                 return Ok(());
             }
         }
         if let [(instance, result)] = &results.instances[..]
-            && let Some(text) = result.text().filter(|_| instance.is_alone() && is_for_reading)
+            && let Some(text) = result.text().filter(|_| instance.is_alone() && is_for_reading && !result.has_a_table())
         {
             return terminal.print(text);
         }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::input::Models;
-use super::options::{self, OutputFlags, RandomFlags, SystemFlags};
+use super::options::{self, OutputFlags, RandomFlags, SweepFlags, SystemFlags};
 use super::output::Destination;
 use super::plot::Chart;
 use super::publish::{Presentation, Publisher};
@@ -14,6 +14,7 @@ use crate::api::experiment::ModelInstance;
 use crate::api::part::PartFile;
 use crate::api::report::TableCell;
 use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
+use crate::sort::ColdSort;
 
 /// Print observables over time, as CSV
 #[derive(clap::Args)]
@@ -33,6 +34,8 @@ pub struct SimulateArguments {
 pub struct SimulateFlags {
     #[command(flatten)]
     pub subject: SystemFlags,
+    #[command(flatten)]
+    sweep: SweepFlags,
     /// End a run at this time, which may be `inf` [default: the model's horizon]
     #[arg(long, value_name = "T", value_parser = options::real)]
     pub time: Option<f64>,
@@ -48,6 +51,15 @@ pub struct SimulateFlags {
     /// Print the mean and standard deviation of this many runs [default: 1]
     #[arg(long, value_name = "N", value_parser = options::count)]
     runs: Option<u64>,
+    /// Print every run's own rows, with a column `run`
+    #[arg(long)]
+    each: bool,
+    /// Print these percentiles of the runs too, as in 5,50,95; a plot shows the outer ones as a band
+    #[arg(long, value_name = "P,…", value_parser = options::percentile, value_delimiter = ',', conflicts_with = "each")]
+    percentiles: Vec<f64>,
+    /// Add a column with the events so far of an action, a channel or a rule; can be repeated
+    #[arg(long = "count", value_name = "ACTION")]
+    counted: Vec<String>,
     #[command(flatten)]
     pub randomness: RandomFlags,
     /// Write the time and label of every event of the first run, as CSV
@@ -61,11 +73,26 @@ pub struct SimulateFlags {
 }
 
 pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result<Exit> {
-    let SimulateFlags { time, steps, samples, runs, ref report, .. } = *flags;
+    let SimulateFlags { time, steps, samples, runs, each, ref report, .. } = *flags;
     let until = flags.until.clone();
     let seed = flags.randomness.seed();
-    let options = SimulateOptions { time, steps, until, samples, runs: runs.unwrap_or(1), seed };
-    let experiment = input::experiment(models, &flags.subject, terminal)?;
+    let (counted, mut percentiles) = (flags.counted.clone(), flags.percentiles.clone());
+    percentiles.cold_sort_by(f64::total_cmp);
+    percentiles.dedup();
+    let runs = runs.unwrap_or(1);
+    let options = SimulateOptions {
+        time,
+        steps,
+        until,
+        samples,
+        runs,
+        seed,
+        counted,
+        each,
+        percentiles,
+        method: Default::default(),
+    };
+    let experiment = input::experiment(models, &flags.subject, &flags.sweep, &[], terminal)?;
     if let Some(shard) = flags.randomness.shard {
         return part::write(report, terminal, || PartFile::simulate(&experiment, &options, shard, terminal));
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::input::Models;
-use super::options::{self, OutputFlags, SystemFlags};
+use super::options::{self, MeasureFlags, OutputFlags, SweepFlags, SystemFlags};
 use super::plot::Chart;
 use super::publish::{self, Presentation, Publisher};
 use super::table::aligned;
@@ -35,9 +35,10 @@ pub struct SolveArguments {
 pub struct SolveFlags {
     #[command(flatten)]
     pub subject: SystemFlags,
-    /// Compute only this measure; can be repeated
-    #[arg(long = "measure", value_name = "NAME")]
-    measures: Vec<String>,
+    #[command(flatten)]
+    sweep: SweepFlags,
+    #[command(flatten)]
+    wanted: MeasureFlags,
     /// Settle open choices at random, as a simulation does, or give the least or greatest value of each measure
     #[arg(long, value_name = "S", value_parser = scheduler())]
     scheduler: Option<Scheduler>,
@@ -59,9 +60,10 @@ fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
 
 pub fn run(models: Models, flags: &SolveFlags, terminal: &Terminal) -> Result<Exit> {
     let SolveFlags { scheduler, compositional, max_states, ref report, .. } = *flags;
-    let options = SolveOptions { measures: flags.measures.clone(), scheduler, compositional, max_states };
-    let experiment = input::experiment(models, &flags.subject, terminal)?;
-    publish::require_sweep(&experiment, report)?;
+    let (measures, distribution) = (flags.wanted.selected(), flags.wanted.distribution.clone());
+    let options = SolveOptions { measures, scheduler, compositional, max_states, distribution };
+    let experiment = input::experiment(models, &flags.subject, &flags.sweep, &flags.wanted.questions, terminal)?;
+    publish::require_sweep(&experiment, &flags.wanted, report)?;
     let job = |system: &System| {
         api::solve_each(system, &options, terminal).inspect(|it| terminal.warn(&it.solution.warnings))
     };
@@ -89,11 +91,18 @@ impl Presentation for PartialSolution {
         Some(aligned(&rows) + scheduler)
     }
 
+    fn has_a_table(&self) -> bool {
+        self.distribution.is_some()
+    }
+
     fn remarks(&self) -> Vec<String> {
         vec![counted(self.solution.states, "state")]
     }
 
     fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {
+        if let Some(chart) = chart::of_distributions(results, |it| it.distribution.as_ref()) {
+            return Ok(chart);
+        }
         chart::of_measures(
             results,
             |all| all.solution.measures.iter().map(|it| (&*it.name, it.value, [it.value; 2])).collect(),

@@ -58,7 +58,7 @@ pub trait Translate<'m>: Sized {
     /// The value of an operation whose operands are known.
     fn fold(&mut self, expr: &Expr, values: Vec<Value>) -> Result<Value, Self::Failure>;
 
-    /// Compiles a query, or `deadlock`.
+    /// Compiles a query, `deadlock`, or a look at the time.
     fn read_state(&mut self, expr: &Expr, scope: &Scope) -> Result<Operand, Self::Failure>;
 
     /// Compiles something apart from the code so far.
@@ -149,7 +149,7 @@ pub trait Translate<'m>: Sized {
                 self.code().emit(Op::Append(Binary { to, left, right }, kind, site));
                 Ok(Operand::Dynamic(to, Type::Boxed))
             }
-            ExprKind::Query(_) | ExprKind::Deadlock => self.read_state(expr, scope),
+            ExprKind::Query(_) | ExprKind::Deadlock | ExprKind::Time(..) => self.read_state(expr, scope),
             ExprKind::Observable(id) => self.expression(&self.model()[*id].value, &Scope::default()),
             ExprKind::Basic(_) => unreachable!("a state has no measures"),
             _ => {
@@ -302,13 +302,15 @@ pub fn operation_of(expr: &Expr) -> Operation {
 /// The type of what the evaluator makes of an operation, as far as that shows.
 fn result_type(expr: &Expr, operands: &[Operand]) -> Type {
     use BinaryOp::*;
+    use Builtin::{Cos, Exp, Ln, Log10, Sin, Sqrt, Tan};
     let are = |wanted: &[Type]| operands.iter().all(|operand| wanted.contains(&operand.kind()));
     match &expr.kind {
         ExprKind::Binary(Lt | Le | Gt | Ge, _) => Type::Bool,
-        ExprKind::Binary(Div, _) | ExprKind::Builtin(Builtin::Sqrt | Builtin::Exp | Builtin::Ln, _) => Type::Real,
-        ExprKind::Builtin(Builtin::Len | Builtin::Floor | Builtin::Ceil | Builtin::Trunc | Builtin::Div, _) => {
-            Type::Int
-        }
+        ExprKind::Binary(Div, _) | ExprKind::Builtin(Sqrt | Exp | Ln | Log10 | Sin | Cos | Tan, _) => Type::Real,
+        ExprKind::Builtin(
+            Builtin::Len | Builtin::Floor | Builtin::Ceil | Builtin::Trunc | Builtin::Round | Builtin::Div,
+            _,
+        ) => Type::Int,
         ExprKind::Binary(Pow, _) | ExprKind::Builtin(Builtin::Abs | Builtin::Negate, _)
             if are(&[Type::Int, Type::Count]) =>
         {

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::powers::Powers;
 use crate::diagnostic::Span;
 use crate::ids::id_type;
-use crate::model::{Builtin, List, Operation, Sampler, Value};
+use crate::model::{Builtin, List, Operation, Sampler, TimeRead, Value};
 
 id_type!(
     /// A variable, a constant or an intermediate result. Each has one [`Type`] for good.
@@ -158,6 +158,9 @@ pub enum Op {
     /// Shares out copies among the branches of a `prob`.
     Split(FallbackId),
     Draw(Register, DelaySource),
+    Now(Register),
+    /// The ceiling of a rate, or a comparison with the time. Its last operand changes whenever that may have.
+    Timed(Register, Type, FallbackId),
     /// Starts the timers of so many copies that come to a location.
     Start(LocationId, Register),
     /// Stops the timers of so many copies that leave.
@@ -197,6 +200,7 @@ pub enum FallbackTask {
     /// The operands are the copies and then the weights. Each branch has a register for its copies.
     Prob(Span, Vec<Register>),
     HandOver(u32),
+    Time(TimeRead, Span),
 }
 
 /// A definition with its arguments.
@@ -312,7 +316,14 @@ impl Program {
                 (Op::Select(Binary { left, right, .. }, condition), ..) => read.extend([left, right, condition]),
                 (_, Some(unary), _) => read.push(unary.from),
                 (_, _, Some(binary)) => read.extend([binary.left, binary.right]),
-                (Op::Apply(.., site) | Op::Recall(.., site) | Op::Split(site) | Op::HandOver(site), ..) => {
+                (
+                    Op::Apply(.., site)
+                    | Op::Recall(.., site)
+                    | Op::Timed(.., site)
+                    | Op::Split(site)
+                    | Op::HandOver(site),
+                    ..,
+                ) => {
                     read.extend(
                         self.sites[site.index()].operands.iter().flat_map(Operand::parts).filter_map(Operand::register),
                     );
@@ -338,7 +349,7 @@ impl Program {
     /// The registers that a routine sets by its own instructions.
     pub fn results(&self, routine: Routine) -> impl Iterator<Item = Register> {
         let target = |op: &Op| match *op {
-            Op::Apply(to, ..) | Op::Recall(to, ..) => Some(to),
+            Op::Apply(to, ..) | Op::Recall(to, ..) | Op::Timed(to, ..) => Some(to),
             _ => op.unary().map(|unary| unary.to).or(op.binary().map(|binary| binary.to)),
         };
         self.ops[routine.range()].iter().filter_map(target)

@@ -9,7 +9,9 @@ use super::instruction::{
 use crate::diagnostic::{Error, Result};
 use crate::graph;
 use crate::limits;
-use crate::model::{self, BinaryOp, Dist, List, Model, Operation, Sampler, Split, Value};
+use crate::model::{
+    self, BinaryOp, Dist, FollowingRate, List, Model, Operation, Sampler, Split, TimeRead, Timeline, Value,
+};
 
 /// Results of functions that are kept at once.
 const REMEMBERED: usize = 1 << 15;
@@ -28,6 +30,14 @@ pub trait Host {
     fn start(&mut self, interpreter: Interpreter, memory: &Memory, location: LocationId, copies: u64) -> Result<()>;
     /// Stops the timers of so many copies, chosen at random.
     fn retire(&mut self, location: LocationId, copies: u64);
+
+    fn now(&self) -> f64 {
+        unreachable!("only a run has a time")
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        None
+    }
 
     fn hand_over(&mut self, _handover: u32, _operands: Vec<Value>) {
         unreachable!("only a run has a dynamic part")
@@ -149,7 +159,12 @@ impl Interpreter<'_> {
                 memory.set(to, kind, value);
             }
             Op::Recall(to, kind, site) => {
-                let value = self.recall(site, memory)?;
+                let value = self.recall(site, memory, |memory| self.apply(site, memory))?;
+                memory.set(to, kind, value);
+            }
+            Op::Now(to) => memory.set_real(to, host.now()),
+            Op::Timed(to, kind, site) => {
+                let value = self.read_time(site, memory, host)?;
                 memory.set(to, kind, value);
             }
             Op::HandOver(site) => {
@@ -178,6 +193,34 @@ impl Interpreter<'_> {
                 Ok(host.draw(&self.sampler(&memory.boxes[register.index()], site, memory)?))
             }
         }
+    }
+
+    pub fn priority(self, delay: DelaySource, memory: &Memory) -> f64 {
+        match delay {
+            DelaySource::Known(sampler) => self.program.samplers[sampler as usize].priority,
+            DelaySource::Held(register, _) => memory.boxes[register.index()].priority(),
+        }
+    }
+
+    /// The rate of which a site gives the ceiling.
+    pub fn rate_now(self, id: FallbackId, memory: &Memory, host: &impl Host) -> Result<f64> {
+        let site = &self.program.sites[id.index()];
+        let (&FallbackTask::Time(TimeRead::Rate(function), span), [args @ .., _]) = (&site.task, &site.operands[..])
+        else {
+            unreachable!("the site is that of a ceiling")
+        };
+        FollowingRate { model: self.model, function, args: &memory.values(args), span }.at(host.now())
+    }
+
+    /// What the site of an [`Op::Timed`] gives.
+    pub fn read_time(self, id: FallbackId, memory: &mut Memory, host: &impl Host) -> Result<Value> {
+        let site = &self.program.sites[id.index()];
+        let (&FallbackTask::Time(read, span), [args @ .., _]) = (&site.task, &site.operands[..]) else {
+            unreachable!("the site reads the time")
+        };
+        let value = |memory: &Memory| self.model.read_time(read, &memory.values(args), host.timeline(), span);
+        let are_words = args.iter().all(|arg| arg.constant().is_some() || arg.kind() != Type::Boxed);
+        if are_words && matches!(read, TimeRead::Rate(_)) { self.recall(id, memory, value) } else { value(memory) }
     }
 
     #[inline(never)]
@@ -228,7 +271,7 @@ impl Interpreter<'_> {
                 model::copies(&values[0], span).and_then(|_| Err(model::too_many_copies().at(span)))
             }
             FallbackTask::Matches(span) => graph::exact_count(values[0].real(), span).map(Value::Int),
-            FallbackTask::HandOver(_) => unreachable!("a handover does not fail"),
+            FallbackTask::HandOver(_) | FallbackTask::Time(..) => unreachable!("the host does these"),
             FallbackTask::Total(span) => Err(Error::input("this total overflows the 64 bits of an `int`").at(span)),
             FallbackTask::Prob(span, _) => {
                 model::total_weight(values[1..].iter().map(Value::real), span).map(Value::Real)
@@ -241,13 +284,18 @@ impl Interpreter<'_> {
         })
     }
 
-    fn recall(self, site: FallbackId, memory: &mut Memory) -> Result<Value> {
+    fn recall(
+        self,
+        site: FallbackId,
+        memory: &mut Memory,
+        find: impl FnOnce(&Memory) -> Result<Value>,
+    ) -> Result<Value> {
         let registers = self.program.sites[site.index()].operands.iter().filter_map(Operand::register);
         let key = (site, registers.map(|register| memory.words[register.index()]).collect());
         if let Some(known) = memory.results.get(&key) {
             return Ok(known.clone());
         }
-        let value = self.apply(site, memory)?;
+        let value = find(memory)?;
         if memory.results.len() >= REMEMBERED {
             memory.results.clear();
         }

@@ -12,13 +12,10 @@ pub use self::assembler::{Assembler, Block, Fragment, Statement};
 pub use self::expression::{Scope, ScopeOwner, Translate, operation_of};
 pub use self::formula::{FormulaId, Formulas};
 pub use self::instruction::{
-    Binary, CallNote, DelaySource, FallbackTask, LocationId, Memory, Op, Operand, Program, Register, Routine, Type,
-    Unary,
+    Binary, CallNote, DelaySource, FallbackId, FallbackTask, LocationId, Memory, Op, Operand, Program, Register,
+    Routine, Type, Unary,
 };
 pub use self::interpreter::{Host, Interpreter};
-pub use self::layout::LayOut;
 #[cfg(feature = "jit")]
-pub use self::{
-    instruction::FallbackId,
-    interpreter::{greatest, least},
-};
+pub use self::interpreter::{greatest, least};
+pub use self::layout::LayOut;

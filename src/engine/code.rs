@@ -56,6 +56,7 @@ enum Piece {
     Operator(BinaryOp),
     Builtin(Builtin),
     Convert(Conversion),
+    Time(TimeRead),
     Constructor(Arc<str>),
 }
 
@@ -241,6 +242,7 @@ impl TermOutline<'_> {
             }
             ExprKind::Observable(id) => Piece::Form("observable", id.index()),
             ExprKind::Deadlock => Piece::Form("deadlock", 0),
+            ExprKind::Time(read, _) => Piece::Time(*read),
             ExprKind::Basic(id) => Piece::Form("measure", id.index()),
         };
         self.pieces.push(piece);

@@ -13,7 +13,7 @@ use super::label::{Label, Operator, Passage};
 use super::observe::Watched;
 use super::residual::Data;
 use super::rigging::Rigging;
-use super::template::Delay;
+use super::template::{Delay, Source};
 use crate::diagnostic::Span;
 use crate::model::{Counter, Dist, Expr, Frame, Model, ProcId, Sampler, TermId, TermKind, Value};
 
@@ -90,7 +90,7 @@ impl<'m> Compiler<'m> {
             None => Sampler::new(&dist),
             Some(rigging) => rigging.borrow_mut().sampler(&dist, span),
         };
-        Rc::new(Delay { dist, sampler, span, datum: None })
+        Rc::new(Delay { dist, sampler, span, source: Source::Own })
     }
 
     /// Whether an operator may give a label a name that is counted.

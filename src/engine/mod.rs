@@ -49,7 +49,7 @@ pub use residual::is_datum;
 pub use rigging::{Boost, ForcedDraw, Record, RiggedDraw, Rigging, Tail, TailSide, quantile};
 pub use simplify::simplify_state;
 pub use spawn::{Collector, Site, Surroundings, spawn, spawn_copies};
-pub use template::{Birth, Delay, Part, Template, node_name};
+pub use template::{Birth, Delay, Part, Source, Template, node_name};
 pub use writes::Writes;
 
 use crate::diagnostic::{Error, Span};

@@ -66,6 +66,16 @@ impl Move {
         }
     }
 
+    /// That of its action, as it is written.
+    pub fn payload(&self) -> Box<[Value]> {
+        self.movers[0].offer().payload.clone()
+    }
+
+    /// One of its prefixes whose rate follows the time, if any does.
+    pub fn following_prefix(&self) -> Option<TermId> {
+        self.movers.iter().map(Mover::offer).find(|offer| offer.following.is_some()).map(|offer| offer.step.term)
+    }
+
     /// This receive, with values from outside.
     pub fn receiving(&self, values: &[Value]) -> Self {
         let mut moved = self.clone();

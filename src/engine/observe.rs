@@ -82,7 +82,7 @@ impl Watched {
                 self.nests |= inner;
                 self.query(model, id, nested, inner);
             }
-            ExprKind::Deadlock => reads = true,
+            ExprKind::Deadlock | ExprKind::Time(..) => reads = true,
             _ => {}
         });
         reads

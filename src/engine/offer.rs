@@ -13,7 +13,7 @@ use super::component::{Alternative, Closure, Component, First};
 use super::intern::{Names, Numbering, Use, within};
 use super::label::Label;
 use super::moves::Move;
-use super::template::{Delay, Part, Template};
+use super::template::{Delay, Part, Source, Template};
 use crate::diagnostic::{Error, Result};
 use crate::model::*;
 
@@ -103,8 +103,10 @@ pub struct Offer {
     pub binds: Rc<[Var]>,
     /// The datum that is its rate or weight. The step then has the weight 1.
     pub weight: Option<u32>,
-    /// The payload of an action, if it holds data and so is not in the label.
+    /// The payload of an action, as it is written. It is not in the label if it holds data.
     pub payload: Box<[Value]>,
+    /// The variables of a prefix whose rate has a factor that follows the time. That factor is not in the weight.
+    pub following: Option<Rc<Frame>>,
     next: Next,
     /// What follows, by the values received.
     continuations: RefCell<Continuations>,
@@ -141,6 +143,11 @@ struct Continuations {
 }
 
 impl Offer {
+    /// That of its action or its send.
+    pub fn written_payload(&self) -> &[Value] {
+        if let OfferKind::Send { payload, .. } = &self.step.kind { payload } else { &self.payload }
+    }
+
     /// The bare `replicate` that this step leaves behind, if it is not the component itself.
     pub fn replica(&self) -> Option<&Use<Component>> {
         if let Next::Prefix { replica, .. } = &self.next { replica.as_ref() } else { None }
@@ -193,11 +200,18 @@ impl Compiler<'_> {
             stays: false,
             binds: moved.binds(),
             weight: None,
-            payload: Box::default(),
+            payload: moved.payload(),
+            following: None,
             next: Next::Compound(bag.clone(), moved),
             continuations: RefCell::default(),
         };
-        Ok(self.moves(&bag)?.into_iter().map(offer).collect())
+        let moves = self.moves(&bag)?;
+        if let Some(prefix) = moves.iter().find_map(Move::following_prefix).filter(|_| self.keeps_timers) {
+            return Err(Error::input("a rate that follows the time cannot run in parallel inside a choice")
+                .at(self.model[prefix].span)
+                .note("put `tau.` before the parallel composition, or write the choice out"));
+        }
+        Ok(moves.into_iter().map(offer).collect())
     }
 
     fn prefix_offers(
@@ -242,6 +256,7 @@ impl Compiler<'_> {
         let bare = [Alternative::prefix(closure.clone(), Names::new())];
         let stays = *replicated && *shape.key.alternatives == bare && shape.key.tag.is_none();
         let replica = (*replicated && !stays).then(|| self.component(&bare, None, None));
+        let following = prefix.rate().and_then(Expr::following).map(|_| Rc::new(frame));
         let offer = |kind| Offer {
             step: Step { kind, weight, guards: Names::new(), marks, term },
             alternative,
@@ -249,6 +264,7 @@ impl Compiler<'_> {
             binds: binds.clone(),
             weight: datum,
             payload: payload.clone(),
+            following: following.clone(),
             next: Next::Prefix { closure: closure.clone(), replica: replica.clone() },
             continuations: RefCell::default(),
         };
@@ -270,7 +286,8 @@ impl Compiler<'_> {
             }
             Prefix::Delay(expr) => match operands {
                 [Value::Datum(number), Value::Bool(true)] => {
-                    Opening::new(OfferKind::Timer { delay: Rc::new(Delay::held(*number, expr.span)), end }, ONE, 0)
+                    let delay = Rc::new(Delay::from(Source::Datum(*number), expr.span));
+                    Opening::new(OfferKind::Timer { delay, end }, ONE, 0)
                 }
                 [Value::Dist(dist)] => match dist.rate() {
                     Some(rate) => Opening::new(OfferKind::Timed(Label::TAU), Value::Real(rate), 0),
@@ -299,10 +316,9 @@ impl Compiler<'_> {
 
     /// For an action and its payload.
     fn action(&mut self, kind: fn(Label) -> OfferKind, values: &[Value], weight: Value) -> Opening {
-        let (in_label, beside) =
-            values[1..].split_at(if values.iter().any(Value::has_data) { 0 } else { values.len() - 1 });
+        let in_label = if values.iter().any(Value::has_data) { &[] } else { &values[1..] };
         let label = self.label_of(&values[0], in_label);
-        Opening { marks: self.marks(&label), kind: kind(label), weight, payload: beside.into() }
+        Opening { marks: self.marks(&label), kind: kind(label), weight, payload: values[1..].into() }
     }
 
     /// What follows an offer of a component with these names, when its variables get the values `received`.

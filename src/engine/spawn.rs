@@ -11,7 +11,7 @@ use super::intern::{Names, Use, within};
 use super::label::Operator;
 use super::residual::Ending;
 use super::simplify::simplify_part;
-use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part, SparseProb};
+use super::template::{Birth, Branch, Delay, FactPart, OpenChoice, Part, Source, SparseProb};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
 use crate::model::{FactTypeId, Split, TermId, TermKind, Value, population};
@@ -163,7 +163,7 @@ impl<S: Site> Spawner<'_, '_, S> {
     fn fresh(&mut self, birth: &Birth, names: &[u32]) -> Result<u32> {
         let site = self.site.surroundings();
         match birth {
-            Birth::Clock(binder, delay) if delay.datum.is_some() => {
+            Birth::Clock(binder, delay) if delay.source != Source::Own => {
                 site.fresh(&Birth::Clock(*binder, filled_delay(delay, names, site)))
             }
             Birth::Node(binder, kind, attributes) if attributes.iter().any(Value::has_data) => {
@@ -357,8 +357,11 @@ fn filled(value: &Value, names: &[u32], surroundings: &dyn Surroundings) -> Valu
 }
 
 fn filled_delay(delay: &Rc<Delay>, names: &[u32], surroundings: &dyn Surroundings) -> Rc<Delay> {
-    let held = |number: u32| Rc::new(Delay::of(surroundings.datum(names[number as usize]), delay.span));
-    delay.datum.map_or_else(|| delay.clone(), held)
+    match delay.source {
+        Source::Own | Source::Now => delay.clone(),
+        Source::Datum(number) => Rc::new(Delay::of(surroundings.datum(names[number as usize]), delay.span)),
+        Source::Remaining(number) => Rc::new(Delay::from(Source::Remaining(names[number as usize]), delay.span)),
+    }
 }
 
 /// The one component of a bag that has nothing else but `hide` and `rename` around it.

@@ -77,19 +77,29 @@ pub struct Delay {
     pub dist: Arc<Dist>,
     pub sampler: Sampler,
     pub span: Span,
-    /// If there is one, this datum is the distribution or rate to draw from, and the others only stand in for it.
-    pub datum: Option<u32>,
+    pub source: Source,
+}
+
+/// What gives the time of a [`Delay`]. Its distribution only stands in for any but the first.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    Own,
+    /// This datum is the distribution or rate to draw from.
+    Datum(u32),
+    Now,
+    /// What is left of the clock with this name.
+    Remaining(u32),
 }
 
 impl Delay {
     /// For a distribution, or a rate that has been checked.
     pub fn of(value: &Value, span: Span) -> Self {
         let dist = if let Value::Dist(dist) = value { dist.clone() } else { Arc::new(Dist::exponential(value.real())) };
-        Self { sampler: Sampler::new(&dist), dist, span, datum: None }
+        Self { sampler: Sampler::new(&dist), dist, span, source: Source::Own }
     }
 
-    pub fn held(datum: u32, span: Span) -> Self {
-        Self { datum: Some(datum), ..Self::of(&Value::Real(1.0), span) }
+    pub fn from(source: Source, span: Span) -> Self {
+        Self { source, ..Self::of(&Value::Real(1.0), span) }
     }
 }
 

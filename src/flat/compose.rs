@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::offer::LocatedPrefix;
 use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, Purpose, RisingAction};
-use crate::code::{Block, LocationId, Operand, Register, Type};
+use crate::code::{Block, FallbackId, LocationId, Operand, Register, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator, Use};
 use crate::ids::id_type;
@@ -61,6 +61,9 @@ pub struct Party {
     /// The throughput counters that count it.
     pub marks: u64,
     pub caption: Option<Caption>,
+    /// See [`Command`](super::Command) for these two.
+    pub payload: Vec<Operand>,
+    pub ceilings: Vec<FallbackId>,
 }
 
 impl Party {
@@ -83,6 +86,8 @@ impl Party {
             pools: [&self.pools[..], &other.pools].concat(),
             marks: self.marks | other.marks,
             caption: None,
+            payload: if self.payload.is_empty() { &other.payload } else { &self.payload }.clone(),
+            ceilings: [&self.ceilings[..], &other.ceilings].concat(),
         }
     }
 }
@@ -226,6 +231,7 @@ impl Flattener<'_, '_> {
         }
         if let Value::Channel(id) = *channel.split_index().0 {
             party.marks = self.compiler.marks_of(&Counter::Channel(id));
+            party.payload.clone_from(&payload);
         }
         party.parts.push(self.continuation(&offer, Vec::new())?);
         let span = self.model[offer.prefix].span;

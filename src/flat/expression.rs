@@ -1,10 +1,10 @@
 //! What the compiler of expressions needs to know of the flat form, and the values that must be known beforehand.
 
-use super::{Flattener, Obstacle, Outcome};
+use super::{Flattener, Obstacle, Outcome, Purpose};
 use crate::code::{Assembler, Binary, FallbackTask, Op, Operand, Scope, Translate, Type, Unary, operation_of};
 use crate::diagnostic::Span;
 use crate::limits;
-use crate::model::{BinaryOp, Destructure, Expr, ExprKind, Frame, Model, Operation, Value};
+use crate::model::{BinaryOp, Destructure, Expr, ExprKind, Frame, Model, Operation, TimeRead, Value};
 
 impl<'m> Translate<'m> for Flattener<'_, 'm> {
     type Failure = Obstacle;
@@ -40,12 +40,34 @@ impl<'m> Translate<'m> for Flattener<'_, 'm> {
     fn read_state(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Operand> {
         match expr.kind {
             ExprKind::Query(id) => self.query(id, scope),
+            ExprKind::Time(read, _) => self.read_time(read, expr, scope),
             _ => Ok(Operand::Dynamic(self.deadlock, Type::Bool)),
         }
     }
 }
 
 impl Flattener<'_, '_> {
+    fn read_time(&mut self, read: TimeRead, expr: &Expr, scope: &Scope) -> Outcome<Operand> {
+        let kind = if let TimeRead::Comparison(_) = read { Type::Bool } else { Type::Real };
+        let to = self.code.fresh(kind);
+        let op = match read {
+            TimeRead::Remaining => return Err(Obstacle::new("it uses a clock", expr.span)),
+            TimeRead::Rate(_) if self.purpose == Purpose::Search => return Ok(Operand::real(1.0)),
+            TimeRead::Now => Op::Now(to),
+            _ => {
+                let mut operands = self.expressions(expr.children(), scope)?;
+                operands.push(Operand::Dynamic(self.window, Type::Int));
+                let site = self.site(FallbackTask::Time(read, expr.span), operands, scope);
+                if let TimeRead::Rate(_) = read {
+                    self.ceiling = Some(site);
+                }
+                Op::Timed(to, kind, site)
+            }
+        };
+        self.code.emit(op);
+        Ok(Operand::Dynamic(to, kind))
+    }
+
     /// The value of an expression that has to be known now.
     pub(super) fn constant(&mut self, expr: &Expr, scope: &Scope) -> Outcome<Value> {
         match self.expression(expr, scope)? {

@@ -204,6 +204,8 @@ impl<'a> Linker<'a> {
             pools,
             marks: party.marks,
             caption: party.caption,
+            payload: party.payload,
+            ceilings: party.ceilings,
             movers,
             prefix,
         }

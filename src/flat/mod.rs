@@ -36,8 +36,8 @@ pub use self::location::{ListedAlternative, Location};
 pub use self::obstacle::Obstacle;
 use self::unfold::UnfoldContext;
 use crate::code::{
-    Assembler, DelaySource, LayOut, LocationId, Memory, Operand, Program, Register, Routine, Scope, ScopeOwner,
-    Translate, Type,
+    Assembler, DelaySource, FallbackId, LayOut, LocationId, Memory, Operand, Program, Register, Routine, Scope,
+    ScopeOwner, Translate, Type,
 };
 use crate::diagnostic::Span;
 use crate::engine::{Backend, Bindings, Compiler, Label, Watched};
@@ -74,6 +74,8 @@ pub struct Flat {
     pub prefixes: Vec<(Register, Routine, Operand)>,
     /// Is to be set to whether no step is possible, before one of those is read.
     pub deadlock: Register,
+    /// Is to be given a new number whenever what follows the time has to be derived again.
+    pub window: Register,
     /// Some of the first registers, which are 0 and which nothing uses.
     pub spare: [Register; 4],
     tokens: tokens::Tokens,
@@ -108,6 +110,10 @@ pub struct Command {
     /// The throughput counters that count it.
     pub marks: u64,
     pub caption: Option<Caption>,
+    /// That of its action or its send, as it is written.
+    pub payload: Vec<Operand>,
+    /// The sites of the ceilings among its factors. An event is kept with the chance of each rate over its ceiling.
+    pub ceilings: Vec<FallbackId>,
     /// The locations that are left, and the prefix that is taken at the last of them.
     pub movers: SmallVec<[LocationId; 2]>,
     pub prefix: Option<TermId>,
@@ -251,6 +257,9 @@ struct Flattener<'a, 'm> {
     purpose: Purpose,
     code: Assembler,
     deadlock: Register,
+    window: Register,
+    /// The site of the ceiling in the rate that was compiled last, until a step takes it.
+    ceiling: Option<FallbackId>,
     spare: [Register; 4],
     /// Whether the first state is being unfolded, which alone may make names, operators and threads.
     is_starting: bool,
@@ -386,6 +395,8 @@ impl<'a, 'm> Flattener<'a, 'm> {
             purpose: plan.watch.purpose,
             deadlock: code.fresh(Type::Bool),
             spare: std::array::from_fn(|_| code.fresh(Type::Real)),
+            window: code.fresh(Type::Int),
+            ceiling: None,
             code,
             is_starting: true,
             names: Vec::new(),
@@ -469,6 +480,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             commands,
             totals,
             deadlock,
+            window,
             spare,
             nodes,
             names,
@@ -518,6 +530,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             watched,
             prefixes,
             deadlock,
+            window,
             spare,
             tokens,
             dynamic,

@@ -2,7 +2,7 @@
 
 use crate::diagnostic::{Error, Span};
 use crate::engine::Phase;
-use crate::model::{Fresh, Model, Prefix, Term, TermId, TermKind};
+use crate::model::{ExprKind, Fresh, Model, Prefix, Term, TermId, TermKind, TimeRead};
 
 #[derive(Clone, Debug)]
 pub struct Obstacle {
@@ -44,6 +44,9 @@ impl Obstacle {
                 Some(Self::new("a receive has a range", *span))
             }
             TermKind::Set { .. } | TermKind::When { .. } => Some(Self::new("it uses a clock", *span)),
+            TermKind::Draw { dist, .. } if matches!(dist.kind, ExprKind::Time(TimeRead::Remaining, _)) => {
+                Some(Self::new("it uses a clock", *span))
+            }
             TermKind::New { fresh: Fresh::Node { .. }, .. } => Some(Self::new("it makes a node", *span)),
             TermKind::New { .. } if phase == Phase::Running => Some(Self::fresh_name(*span)),
             _ if phase == Phase::Running && !kind.listed_actions().is_empty() => Some(Self::operator(*span)),

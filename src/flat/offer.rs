@@ -189,10 +189,11 @@ impl Flattener<'_, '_> {
     fn offerer(&mut self, weight: Operand, path: &GuardPath) -> Party {
         let counter = self.locations[path.location].counter;
         let fragment = self.along(path, weight, Value::Real(0.0));
-        match &fragment.result {
+        let party = match &fragment.result {
             Operand::Constant(weight) if fragment.block.is_empty() => Party::new(weight.real(), Factor::of(counter)),
             _ => Party::new(1.0, self.define(DerivedWeight { counter, fragment })),
-        }
+        };
+        Party { ceilings: self.ceiling.take().into_iter().collect(), ..party }
     }
 
     pub(super) fn define(&mut self, definition: DerivedWeight) -> Factor {
@@ -295,10 +296,12 @@ impl Flattener<'_, '_> {
     ) -> Outcome<()> {
         let mut label = crate::engine::Label::TAU;
         let mut payload = Vec::new();
+        let mut written = Vec::new();
         if let Some(action) = action {
             let head = self.constant(&action.action, &offer.scope)?;
             payload = self.expressions(&action.payload, &offer.scope)?;
             let known: Option<Vec<Value>> = payload.iter().map(|operand| operand.constant().cloned()).collect();
+            written.clone_from(&payload);
             payload.retain(|_| known.is_none());
             label = self.compiler.label_of(&head, &known.unwrap_or_default());
         }
@@ -308,6 +311,7 @@ impl Flattener<'_, '_> {
             return Ok(());
         }
         party.marks = self.compiler.marks(&label);
+        party.payload = written;
         party.parts.push(self.continuation(&offer, Vec::new())?);
         let place = self.locations[offer.location].place;
         self.route(place, super::RisingAction { label, payload, is_timed }, party)

@@ -108,7 +108,8 @@ impl Flattener<'_, '_> {
         let timing = &self.model[rule.id].timing;
         let mut parties = Vec::new();
         for (instance, part) in &rule.instances {
-            parties.push(Party { parts: vec![*part], ..self.weigh_instance(&rule, instance)? });
+            let party = self.weigh_instance(&rule, instance)?;
+            parties.push(Party { parts: vec![*part], ceilings: self.ceiling.take().into_iter().collect(), ..party });
         }
         if let (MatchTiming::Shared(rate), 2..) = (timing, parties.len()) {
             parties = vec![self.shared(parties, rate, &rule.offer)?];
@@ -277,6 +278,6 @@ impl Flattener<'_, '_> {
             Ok(this.code.provided(&any, rate, Value::Real(0.0)))
         })?;
         let factor = self.define(DerivedWeight { counter: self.locations[offer.location].counter, fragment });
-        Ok(Party { factors: vec![factor], ..party })
+        Ok(Party { factors: vec![factor], ceilings: self.ceiling.take().into_iter().collect(), ..party })
     }
 }

@@ -28,9 +28,11 @@ pub fn falling_factors(counters: &[Register]) -> impl Iterator<Item = Factor> {
     })
 }
 
-/// Whether an expression looks at the state.
+/// Whether an expression looks at the state, or at the time.
 pub fn reads_state(expr: &Expr) -> bool {
-    expr.has(|kind| matches!(kind, ExprKind::Query(_) | ExprKind::Observable(_) | ExprKind::Deadlock))
+    expr.has(|kind| {
+        matches!(kind, ExprKind::Query(_) | ExprKind::Observable(_) | ExprKind::Deadlock | ExprKind::Time(..))
+    })
 }
 
 impl Flattener<'_, '_> {

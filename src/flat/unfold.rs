@@ -88,7 +88,8 @@ impl Flattener<'_, '_> {
 
     fn is_individual(&self, id: TermId) -> bool {
         match &self.model[id].kind {
-            TermKind::New { .. } | TermKind::Draw { .. } => true,
+            TermKind::New { .. } => true,
+            TermKind::Draw { dist, .. } => self.is_starting || !dist.is_reading(),
             TermKind::Sync { .. } | TermKind::Hide { .. } | TermKind::Rename { .. } => self.is_starting,
             TermKind::Par { actions, .. } => !actions.is_empty(),
             TermKind::Prefix { .. } | TermKind::Choice(_) | TermKind::Sum { .. } => {
@@ -124,6 +125,11 @@ impl Flattener<'_, '_> {
             TermKind::Let { var, value, body } => {
                 let value = self.expression(value, scope)?;
                 scope.bind(var, value);
+                self.unfold(*body, scope, setting)
+            }
+            TermKind::Draw { var, dist, body } if dist.is_reading() => {
+                let time = self.expression(dist, scope)?;
+                scope.bind(var, time);
                 self.unfold(*body, scope, setting)
             }
             TermKind::Draw { var, dist, body } => {

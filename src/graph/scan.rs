@@ -335,6 +335,10 @@ impl World for FactsWorld<'_> {
         sum.value()
     }
 
+    fn timeline(&self) -> Option<&crate::model::Timeline> {
+        self.rest.as_deref()?.timeline()
+    }
+
     fn deadlock(&mut self) -> Result<bool> {
         self.rest.as_deref_mut().unwrap_or(&mut crate::model::NoWorld).deadlock()
     }

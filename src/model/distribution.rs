@@ -60,15 +60,28 @@ pub struct Dist {
     pub parts: Vec<Arc<Dist>>,
     pub scale: f64,
     pub shift: f64,
+    /// Among timers that end together, the highest goes first.
+    pub priority: f64,
 }
 
 impl Dist {
     fn plain(kind: DistKind, params: Vec<f64>) -> Self {
-        Self { kind, params, parts: Vec::new(), scale: 1.0, shift: 0.0 }
+        Self { kind, params, parts: Vec::new(), scale: 1.0, shift: 0.0, priority: 0.0 }
     }
 
     pub fn exponential(rate: f64) -> Self {
         Self::plain(DistKind::Exponential, vec![rate])
+    }
+
+    pub fn fixed(time: f64) -> Self {
+        Self::plain(DistKind::Fixed, vec![time])
+    }
+
+    pub fn with_priority(&self, priority: f64) -> Result<Self, String> {
+        match priority.is_finite() {
+            true => Ok(Self { priority, ..self.clone() }),
+            false => Err(format!("a priority is a finite number, and not {}", number::tidy(priority))),
+        }
     }
 
     pub fn new(kind: DistKind, args: &[Value]) -> Result<Self, String> {
@@ -102,6 +115,7 @@ impl Dist {
             Erlang if p[0].fract() != 0.0 => "the number of phases must be whole",
             Erlang | Gamma | Weibull | Pareto | Beta if !positive => "both parameters must be above 0",
             Empirical if p.is_empty() => "the list is empty",
+            Mix if self.parts.iter().any(|part| part.priority != 0.0) => "a `priority` has to stand outside the `mix`",
             Mix if negative => "a weight is negative",
             Mix if p.iter().sum::<f64>() == 0.0 => "every weight is 0",
             _ => return None,
@@ -116,7 +130,7 @@ impl Dist {
     pub fn scaled(&self, factor: f64) -> Result<Self, String> {
         let scaled = Self { scale: self.scale * factor, shift: self.shift * factor, ..self.clone() };
         match factor {
-            0.0 => Ok(Self::plain(DistKind::Fixed, vec![0.0])),
+            0.0 => Ok(Self { priority: self.priority, ..Self::fixed(0.0) }),
             _ if scaled.scale > 0.0
                 && [scaled.scale, scaled.shift, scaled.rate().unwrap_or(0.0)].iter().all(|x| x.is_finite()) =>
             {
@@ -148,7 +162,7 @@ impl Dist {
     }
 
     fn numbers(&self) -> impl Iterator<Item = u64> {
-        self.params.iter().chain([&self.scale, &self.shift]).map(|&x| bits(x))
+        self.params.iter().chain([&self.scale, &self.shift, &self.priority]).map(|&x| bits(x))
     }
 }
 
@@ -170,6 +184,9 @@ impl Hash for Dist {
 
 impl fmt::Display for Dist {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if self.priority != 0.0 {
+            return write!(f, "priority({}, {})", number::exact(self.priority), Self { priority: 0.0, ..self.clone() });
+        }
         if self.shift != 0.0 {
             write!(f, "{} + ", number::exact(self.shift))?;
         }

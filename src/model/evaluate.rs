@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{
-    BasicId, BinaryOp, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, List, Model,
-    Operation, QueryId, Value, Var,
+    BasicId, BinaryOp, Builtin, Conversion, CycleFinder, Destructure, Dist, Domain, Expr, ExprKind, FunctionId, List,
+    Model, Operation, QueryId, Timeline, Value, Var,
 };
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
@@ -45,12 +45,29 @@ pub trait World {
     fn basic(&mut self, _basic: BasicId) -> Result<f64> {
         Err(Error::input("a measure has no value here"))
     }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        None
+    }
+
+    /// What the `read` at `span` gives for the names of a file and a column.
+    fn column(&mut self, _names: &[Value], span: Span) -> Result<Value> {
+        Err(Error::input("only a constant can read a file")
+            .at(span)
+            .note("write `const times = read(…)`, and use that"))
+    }
 }
 
 /// The world of expressions that read nothing but their variables.
 pub struct NoWorld;
 
 impl World for NoWorld {}
+
+impl World for &Timeline {
+    fn timeline(&self) -> Option<&Timeline> {
+        Some(self)
+    }
+}
 
 impl Model {
     /// The value of an expression that reads only its variables.
@@ -205,7 +222,14 @@ impl Evaluation<'_> {
             }
             ExprKind::Builtin(builtin, args) => {
                 let args = args.iter().map(|arg| self.value(arg, frame)).collect::<Result<Vec<_>>>()?;
-                builtin.apply(args, self.model).map_err(here)
+                match builtin {
+                    Builtin::Read => self.world.column(&args, expr.span),
+                    _ => builtin.apply(args, self.model).map_err(here),
+                }
+            }
+            ExprKind::Time(read, args) => {
+                let args = args.iter().map(|arg| self.value(arg, frame)).collect::<Result<Vec<_>>>()?;
+                self.model.read_time(*read, &args, self.world.timeline(), expr.span)
             }
             ExprKind::Call(id, args) => {
                 let args = args.iter().map(|arg| self.value(arg, frame)).collect::<Result<_>>()?;

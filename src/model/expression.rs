@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BasicId, ConstId, DistKind, FunctionId, ObservableId, QueryId, Value};
+use super::{BasicId, ConstId, DistKind, FunctionId, ObservableId, QueryId, TimeRead, Value};
 use crate::diagnostic::Span;
 pub use crate::syntax::BinaryOp;
 
@@ -42,6 +42,7 @@ pub enum ExprKind {
     Observable(ObservableId),
     Deadlock,
     Basic(BasicId),
+    Time(TimeRead, Vec<Expr>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -52,14 +53,24 @@ pub enum Builtin {
     Min,
     Max,
     Abs,
-    /// To an `int`, as are `Ceil` and `Trunc`.
+    /// To an `int`, as are `Ceil`, `Trunc` and `Round`.
     Floor,
     Ceil,
     Trunc,
+    Round,
     Div,
     Sqrt,
     Exp,
     Ln,
+    Log10,
+    Sin,
+    Cos,
+    Tan,
+    Pi,
+    /// Of a number and a distribution.
+    Priority,
+    /// A column of a CSV file.
+    Read,
     Len,
     Head,
     Tail,
@@ -102,7 +113,7 @@ impl Expr {
     /// Whether it has no variable, and does not look at the state.
     pub fn is_constant(&self) -> bool {
         use ExprKind::*;
-        !self.has(|kind| matches!(kind, Var(_) | Query(_) | Observable(_) | Deadlock))
+        !self.has(|kind| matches!(kind, Var(_) | Query(_) | Observable(_) | Deadlock | Time(..)))
     }
 
     /// Whether it, or any expression in it, is of a kind that passes the test.
@@ -157,10 +168,25 @@ impl Expr {
         match &self.kind {
             ExprKind::Binary(_, sides) => &sides[..],
             ExprKind::If(parts) => &parts[..],
-            ExprKind::Builtin(_, args) | ExprKind::Call(_, args) => args,
+            ExprKind::Builtin(_, args) | ExprKind::Call(_, args) | ExprKind::Time(_, args) => args,
             ExprKind::Convert(_, inner) => std::slice::from_ref(inner),
             _ => &[],
         }
+    }
+
+    /// Lets `change` alter this expression. Unless it tells that it has, the same is done for each child.
+    pub fn rewrite(&mut self, change: &mut dyn FnMut(&mut Expr) -> bool) {
+        if change(self) {
+            return;
+        }
+        let children = match &mut self.kind {
+            ExprKind::Binary(_, sides) => &mut sides[..],
+            ExprKind::If(parts) => &mut parts[..],
+            ExprKind::Builtin(_, args) | ExprKind::Call(_, args) | ExprKind::Time(_, args) => args,
+            ExprKind::Convert(_, inner) => std::slice::from_mut(&mut **inner),
+            _ => return,
+        };
+        crate::limits::deeper(|| children.iter_mut().for_each(|child| child.rewrite(change)));
     }
 
     /// Visits this expression and all below it, without entering queries, functions or observables.

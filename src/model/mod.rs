@@ -3,7 +3,9 @@
 //! Names are resolved, types agree, constants have their values, and the conveniences of the language
 //! are gone: `rec` and `rule` are definitions, and a port that some `new` may capture is a parameter.
 
+mod average;
 mod distribution;
+mod enclosure;
 mod evaluate;
 mod expression;
 mod functions;
@@ -16,11 +18,13 @@ mod print;
 mod recursion;
 mod sampler;
 mod term;
+mod time;
 mod types;
 mod value;
 
 use std::sync::Arc;
 
+pub use average::Average;
 pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
 pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Operation, Var};
@@ -33,13 +37,14 @@ pub use print::{Binding, Printer, Restricted, Spelling, annotation};
 pub use recursion::CycleFinder;
 pub use sampler::Sampler;
 pub use term::{ActionExpr, Destructure, Domain, Fresh, Prefix, Term, TermKind, stem};
+pub use time::{FollowingRate, LOWEST_CEILING, TimeRead, Timeline};
 pub use types::{TypeKind, ValueType};
 pub use value::{INDEXED, Name, Value};
 
 use crate::diagnostic::Span;
 use crate::formula::{FormulaId, Formulas};
 use crate::ids::id_type;
-use crate::question::{BasicKind, Equivalence, Qualifiers};
+use crate::question::{BasicKind, Equivalence, Qualifiers, Statistic};
 
 id_type!(ConstId);
 id_type!(FunctionId);
@@ -84,7 +89,8 @@ pub struct Model {
     pub observables: Vec<Observable>,
     pub measures: Vec<Measure>,
     pub basics: Vec<Basic>,
-    /// What the `throughput` measures count, each thing once. There are at most 64.
+    pub averages: Vec<Average>,
+    /// What the `throughput` and `average` measures count, each thing once. There are at most 64.
     pub counters: Vec<Counter>,
     /// Like every term that stands alone, a definition without parameters, of kind [`ProcKind::Root`].
     pub system: Option<ProcId>,
@@ -92,6 +98,10 @@ pub struct Model {
     pub horizon: Option<f64>,
     pub samples: Option<usize>,
     pub assertions: Vec<Assertion>,
+    /// Whether some rate, or some condition of a match, changes with the time.
+    pub follows_time: bool,
+    /// Whether some delay has a `priority`.
+    pub has_priorities: bool,
 }
 
 macro_rules! tables {
@@ -135,6 +145,8 @@ pub struct Function {
     pub name: Arc<str>,
     /// They take the first slots of the frame, in order.
     pub params: Vec<Var>,
+    /// Whether the last of them is the time, which the checker has added.
+    pub reads_time: bool,
     pub body: Expr,
 }
 
@@ -224,6 +236,7 @@ pub struct Measure {
 pub struct Basic {
     pub span: Span,
     pub kind: BasicKind<Expr, CounterId>,
+    pub statistic: Statistic,
 }
 
 #[derive(Clone, Debug, PartialEq)]

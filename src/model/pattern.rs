@@ -133,6 +133,12 @@ impl Model {
     }
 }
 
+impl MatchTiming {
+    pub fn delay(&self) -> Option<&Expr> {
+        if let Self::Each(delay) | Self::Shared(delay) = self { Some(delay) } else { None }
+    }
+}
+
 impl Match {
     /// Whether all its matches wait for one delay.
     pub fn is_one_timer(&self) -> bool {
@@ -141,6 +147,12 @@ impl Match {
 }
 
 impl Pattern {
+    /// Its own expressions, and those of each `unless`.
+    pub fn all_expressions(&self) -> Vec<&Expr> {
+        let inner = self.unless.iter().flat_map(|unless| crate::limits::deeper(|| unless.all_expressions()));
+        self.own_expressions().chain(inner).collect()
+    }
+
     /// Those of its arguments and its condition, without those of any `unless`.
     pub fn own_expressions(&self) -> impl Iterator<Item = &Expr> {
         let args = self.atoms.iter().flat_map(|atom| atom.args.iter().flatten());
@@ -154,17 +166,13 @@ impl Query {
         fn of_args<'a>(args: impl Iterator<Item = &'a Arg>, found: &mut Vec<&'a Expr>) {
             found.extend(args.filter_map(|arg| if let Arg::Equal(expr) = arg { Some(expr) } else { None }));
         }
-        fn of_pattern<'a>(pattern: &'a Pattern, found: &mut Vec<&'a Expr>) {
-            found.extend(pattern.own_expressions());
-            pattern.unless.iter().for_each(|unless| of_pattern(unless, found));
-        }
         let mut found = Vec::new();
         match &self.subject {
             Subject::Calls { args, condition, .. } => {
                 of_args(args.iter(), &mut found);
                 found.extend(condition);
             }
-            Subject::Facts(pattern) => of_pattern(pattern, &mut found),
+            Subject::Facts(pattern) => found = pattern.all_expressions(),
             Subject::Components(_) | Subject::Offers { .. } => {}
         }
         if let Tally::Total { value, .. } = &self.tally {

@@ -116,7 +116,14 @@ impl<'a> Printer<'a> {
         let kind = &self.model[id].kind;
         // A binder unsets its slot, which may hold an outer variable again after the binder's scope.
         let outer = self.frame.clone();
-        limits::deeper(|| self.bracketed(self.binding(kind) < place, |p| p.operator(kind)));
+        limits::deeper(|| match kind {
+            // Its variable is spelt as what it reads.
+            TermKind::Draw { var, dist, body } if dist.is_reading() => {
+                self.unset(var);
+                self.term(*body, place);
+            }
+            _ => self.bracketed(self.binding(kind) < place, |p| p.operator(kind)),
+        });
         self.frame = outer;
     }
 

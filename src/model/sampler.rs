@@ -15,6 +15,7 @@ pub struct Sampler {
     shape: Shape,
     scale: f64,
     shift: f64,
+    pub priority: f64,
 }
 
 #[derive(Clone)]
@@ -69,12 +70,13 @@ enum Shape {
 
 impl Sampler {
     pub fn new(dist: &Dist) -> Self {
-        Self { shape: Shape::new(dist), scale: dist.scale, shift: dist.shift }
+        Self { shape: Shape::new(dist), scale: dist.scale, shift: dist.shift, priority: dist.priority }
     }
 
     /// Each time that is drawn goes through `change`.
     pub fn map(self, change: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
-        Self { shape: Shape::Custom(Arc::new(move |rng| change(self.sample(rng)))), scale: 1.0, shift: 0.0 }
+        let priority = self.priority;
+        Self { shape: Shape::Custom(Arc::new(move |rng| change(self.sample(rng)))), scale: 1.0, shift: 0.0, priority }
     }
 
     /// A time that is not negative. It is infinite for an exponential of rate 0.

@@ -93,7 +93,8 @@ pub enum TermKind {
         value: Expr,
         body: TermId,
     },
-    /// `let var ~ dist in body`
+    /// `let var ~ dist in body`. The checker also makes one of each `now()` and `remaining(x)` that is read as a term
+    /// unfolds: see [`Expr::is_reading`].
     Draw {
         var: Var,
         dist: Expr,
@@ -195,7 +196,31 @@ impl Prefix {
     }
 }
 
+impl Prefix {
+    /// Its rate or distribution, if it has one and is no match.
+    pub fn rate(&self) -> Option<&Expr> {
+        if let Self::Delay(rate) | Self::Timed(_, rate) = self { Some(rate) } else { None }
+    }
+
+    fn operands_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Self::Tau | Self::Match(_) => Vec::new(),
+            Self::Action(action) => action.parts_mut().collect(),
+            Self::Timed(action, rate) => action.parts_mut().chain([rate]).collect(),
+            Self::Delay(delay) => vec![delay],
+            Self::Send { channel, payload, weight } => [channel].into_iter().chain(weight).chain(payload).collect(),
+            Self::Receive { channel, weight, ranges, .. } => {
+                [channel].into_iter().chain(weight).chain(ranges.iter_mut().map(|(_, range)| range)).collect()
+            }
+        }
+    }
+}
+
 impl ActionExpr {
+    fn parts_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        [&mut self.action].into_iter().chain(&mut self.payload)
+    }
+
     /// The action, and then its payload.
     pub fn parts(&self) -> impl Iterator<Item = &Expr> {
         [&self.action].into_iter().chain(&self.payload)
@@ -264,6 +289,15 @@ impl Model {
         }
     }
 
+    /// The rate or distribution of a prefix, be it a match or not.
+    pub fn rate_of_prefix(&self, term: TermId) -> Option<&Expr> {
+        match &self[term].kind {
+            TermKind::Prefix { prefix: Prefix::Match(id), .. } => self[*id].timing.delay(),
+            TermKind::Prefix { prefix, .. } => prefix.rate(),
+            _ => None,
+        }
+    }
+
     pub fn is_replicated(&self, term: TermId) -> bool {
         matches!(self[term].kind, TermKind::Prefix { replicated: true, .. })
     }
@@ -296,6 +330,34 @@ impl TermKind {
             Nil | Choice(_) | Parallel(_) | Sync { .. } | Hide { .. } | Rename { .. } | New { .. } => Vec::new(),
         };
         own.into_iter().chain(self.listed_actions().into_iter().flat_map(ActionExpr::parts)).collect()
+    }
+
+    /// The same, to be changed.
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        use TermKind::*;
+        fn ends(domain: &mut Domain) -> Vec<&mut Expr> {
+            match domain {
+                Domain::Range(first, last) => vec![first, last],
+                Domain::List(list) => vec![list],
+            }
+        }
+        match self {
+            Prefix { prefix, .. } => prefix.operands_mut(),
+            If { condition: only, .. } | Case { value: only, .. } | Copies { count: only, .. } => vec![only],
+            Let { value: only, .. } | Draw { dist: only, .. } | Set { dist: only, .. } => vec![only],
+            When { clocks: all, .. } | Call { args: all, .. } | Fact { args: all, .. } => all.iter_mut().collect(),
+            Apply { proc, args } => [proc].into_iter().chain(args).collect(),
+            Prob(branches) => branches.iter_mut().map(|(weight, _)| weight).collect(),
+            New { fresh: Fresh::Channel { rate }, .. } => rate.iter_mut().collect(),
+            New { fresh: Fresh::Node { attributes, .. }, .. } => attributes.iter_mut().collect(),
+            Sum { domain, .. } => ends(domain),
+            Par { domain, actions, .. } => {
+                ends(domain).into_iter().chain(actions.iter_mut().flat_map(ActionExpr::parts_mut)).collect()
+            }
+            Sync { actions, .. } | Hide { actions, .. } => actions.iter_mut().flat_map(ActionExpr::parts_mut).collect(),
+            Rename { pairs, .. } => pairs.iter_mut().flat_map(|(a, b)| a.parts_mut().chain(b.parts_mut())).collect(),
+            Nil | Choice(_) | Parallel(_) | New { .. } => Vec::new(),
+        }
     }
 
     /// The actions in the list of an operator.

@@ -131,6 +131,11 @@ impl Value {
         matches!(self, Value::Bool(true))
     }
 
+    /// That of a distribution, and 0 for a rate.
+    pub fn priority(&self) -> f64 {
+        if let Value::Dist(dist) = self { dist.priority } else { 0.0 }
+    }
+
     /// The elements of a list, or the fields of a tuple or constructor.
     pub fn items(&self) -> &[Value] {
         match self {

@@ -56,6 +56,8 @@ pub struct State {
     pub facts: Facts,
     /// The clocks that have not run out.
     pub clocks: Vec<(Name, Arc<Dist>)>,
+    /// What `now()` reads. Steps do not move it on.
+    pub time: f64,
     /// No private name has this number or a higher one.
     fresh: u32,
 }
@@ -88,7 +90,7 @@ impl<'a> Semantics<'a> {
     /// The first state of a definition without parameters.
     pub fn start(&self, root: ProcId, chance: &mut dyn Chance) -> Result<State> {
         let process = Form::Pending(self.model[root].body, Frame::default()).into();
-        self.settle(State { process, facts: Facts::default(), clocks: Vec::new(), fresh: 0 }, chance)
+        self.settle(State { process, facts: Facts::default(), clocks: Vec::new(), time: 0.0, fresh: 0 }, chance)
     }
 
     pub fn behaviour(&self, state: &State) -> Result<Behaviour> {

@@ -3,12 +3,17 @@
 use super::{Behaviour, Form, Process, Semantics, State};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
-use crate::model::{Arg, Expr, Frame, Model, QueryId, Subject, Tally, Value, World};
+use crate::model::{Arg, Expr, Frame, Model, QueryId, Subject, Tally, Timeline, Value, World};
 
 impl Semantics<'_> {
     /// The value of a state expression.
     pub fn observe(&self, expr: &Expr, state: &State, behaviour: &Behaviour) -> Result<f64> {
-        let mut world = Observer { semantics: self, state, deadlock: behaviour.steps.is_empty() };
+        let mut world = Observer {
+            semantics: self,
+            state,
+            deadlock: behaviour.steps.is_empty(),
+            timeline: Timeline::at(state.time),
+        };
         Ok(self.model.eval_in(expr, &mut Frame::default(), &mut world)?.real())
     }
 }
@@ -17,6 +22,7 @@ struct Observer<'a> {
     semantics: &'a Semantics<'a>,
     state: &'a State,
     deadlock: bool,
+    timeline: Timeline,
 }
 
 impl Observer<'_> {
@@ -85,5 +91,9 @@ impl World for Observer<'_> {
 
     fn deadlock(&mut self) -> Result<bool> {
         Ok(self.deadlock)
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        Some(&self.timeline)
     }
 }

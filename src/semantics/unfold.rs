@@ -12,8 +12,8 @@ use super::{Action, Chance, Form, Process, Semantics, State, next_name};
 use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
 use crate::model::{
-    ActionExpr, BinderId, Dist, Domain, Expr, FactKind, FactTypeId, Frame, Fresh, Model, Name, Prefix, ProcId, TermId,
-    TermKind, Value, Var,
+    ActionExpr, BinderId, Dist, DistKind, Domain, Expr, FactKind, FactTypeId, Frame, Fresh, Model, Name, Prefix,
+    ProcId, TermId, TermKind, Value, Var,
 };
 
 /// Unfolds every pending term of a state.
@@ -23,6 +23,7 @@ pub(super) fn unfold(semantics: &Semantics, state: State, chance: &mut dyn Chanc
         semantics,
         model,
         chance,
+        before: &state,
         fresh: state.fresh,
         effects: Vec::new(),
         chances: 0,
@@ -32,8 +33,9 @@ pub(super) fn unfold(semantics: &Semantics, state: State, chance: &mut dyn Chanc
         written: FxHashMap::default(),
     };
     let process = unfolding.pending(&state.process)?;
-    let mut state = State { process, fresh: unfolding.fresh, ..state };
-    for effect in unfolding.effects {
+    let Unfolding { fresh, effects, .. } = unfolding;
+    let mut state = State { process, fresh, ..state };
+    for effect in effects {
         semantics.monitor.check()?;
         match effect {
             Effect::Fact(kind, args, copies) => state.facts.add(model, kind, &args, copies)?,
@@ -55,6 +57,7 @@ struct Unfolding<'a> {
     semantics: &'a Semantics<'a>,
     model: &'a Model,
     chance: &'a mut dyn Chance,
+    before: &'a State,
     fresh: u32,
     effects: Vec<Effect>,
     /// How often something has been left to chance.
@@ -174,9 +177,8 @@ impl Unfolding<'_> {
                 self.term(*body, &with(frame, var, value), place)?
             }
             Draw { var, dist, body } => {
-                let dist = self.dist(dist, frame)?;
                 self.chances += 1;
-                let drawn = self.chance.draw(&dist, span)?;
+                let drawn = self.drawn(dist, frame, span)?;
                 self.term(*body, &with(frame, var, Value::Real(drawn)), place)?
             }
             Set { var, binder, dist, body } => {
@@ -265,6 +267,28 @@ impl Unfolding<'_> {
 
     fn actions(&self, actions: &[ActionExpr], frame: &mut Frame) -> Result<Rc<[Action]>> {
         actions.iter().map(|action| Action::evaluate(self.model, action, frame)).collect()
+    }
+
+    /// Timers are not kept, so what remains of a clock that still runs is as long as it is drawn.
+    fn drawn(&mut self, source: &Expr, frame: &mut Frame, span: Span) -> Result<f64> {
+        let dist = match source.children() {
+            _ if !source.is_reading() => self.dist(source, frame)?,
+            [] => return Ok(self.before.time),
+            [clock, ..] => {
+                let Value::Name(clock) = self.model.eval(clock, frame)? else { unreachable!("the type is `clock`") };
+                let started = self.effects.iter().filter_map(|effect| match effect {
+                    Effect::Clock(name, dist) => Some((name, dist)),
+                    _ => None,
+                });
+                let mut running = started.chain(self.before.clocks.iter().map(|(name, dist)| (name, dist)));
+                let Some((_, dist)) = running.find(|(name, _)| **name == clock) else { return Ok(0.0) };
+                dist.clone()
+            }
+        };
+        if dist.kind == DistKind::Fixed && source.is_reading() {
+            return Ok(dist.shift + dist.scale * dist.params[0]);
+        }
+        self.chance.draw(&dist, span)
     }
 
     fn dist(&self, dist: &Expr, frame: &mut Frame) -> Result<Arc<Dist>> {

@@ -126,3 +126,18 @@ mod tests {
         assert_eq!(forest(&[1]).total(), None);
     }
 }
+
+/// The same for several.
+pub mod all_bits {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer, const N: usize>(all: &[f64; N], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(all.iter().map(|x| x.to_bits()))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>, const N: usize>(deserializer: D) -> Result<[f64; N], D::Error> {
+        let all: [u64; N] = Vec::deserialize(deserializer)?.try_into().map_err(|_| Error::custom("wrong length"))?;
+        Ok(all.map(f64::from_bits))
+    }
+}

@@ -12,7 +12,7 @@ pub const SLICE: u64 = 1 << 12;
 /// One sample path at a time. [`Run`] explains each method.
 pub trait Path {
     fn restart(&mut self, rng: Rng) -> Result<()>;
-    /// Of the latest event.
+    /// Of the latest event, be it a null event or not.
     fn time(&self) -> f64;
     fn events(&self) -> u64;
     fn choices(&self) -> u64;
@@ -30,6 +30,24 @@ pub trait Path {
 
     fn is_finished(&mut self) -> Result<bool> {
         Ok(false)
+    }
+
+    fn last_event(&self) -> f64 {
+        self.time()
+    }
+
+    fn value_at(&mut self, watched: usize, _time: f64) -> Result<f64> {
+        self.value(watched)
+    }
+
+    fn has_rates_to_come(&self, _from: f64, _to: f64) -> bool {
+        false
+    }
+
+    fn listen(&mut self, _is_listening: bool) {}
+
+    fn occurrences(&mut self, _visit: impl FnMut(usize, f64)) -> Result<()> {
+        Ok(())
     }
 
     /// One event, with a look at the monitor now and then.
@@ -52,7 +70,7 @@ pub trait Path {
 }
 
 /// Ends a run that has been cancelled, or whose state outgrows the memory.
-fn look_up(monitor: &dyn Monitor) -> Result<()> {
+pub fn look_up(monitor: &dyn Monitor) -> Result<()> {
     monitor.check()?;
     crate::memory::check_now_and_then().map_err(|error| {
         error.note("the state of a run keeps growing; an observable or a shorter `--time` can show where")
@@ -116,5 +134,25 @@ impl Path for Run<'_> {
 
     fn is_finished(&mut self) -> Result<bool> {
         Run::is_finished(self)
+    }
+
+    fn last_event(&self) -> f64 {
+        Run::last_event(self)
+    }
+
+    fn value_at(&mut self, watched: usize, time: f64) -> Result<f64> {
+        Run::value_at(self, watched, time)
+    }
+
+    fn has_rates_to_come(&self, from: f64, to: f64) -> bool {
+        Run::has_rates_to_come(self, from, to)
+    }
+
+    fn listen(&mut self, is_listening: bool) {
+        Run::listen(self, is_listening);
+    }
+
+    fn occurrences(&mut self, visit: impl FnMut(usize, f64)) -> Result<()> {
+        Run::occurrences(self, visit)
     }
 }

@@ -5,25 +5,39 @@ use serde::{Deserialize, Serialize};
 use super::forest::{Summary, bits};
 use super::path::{Path, SLICE, just_after};
 use crate::diagnostic::{Error, Result};
+use crate::model::CounterId;
 use crate::monitor::Monitor;
+use crate::sort::ColdSort;
 use crate::{limits, number};
 
 /// What is read from a run, and what ends it early.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Course {
-    /// The first so many watched expressions are recorded.
-    pub columns: usize,
-    /// Whether one more follows, which ends the run once it holds.
+    /// The first so many watched expressions are recorded, …
+    pub observed: usize,
+    /// … and then the events so far of each of these.
+    pub counted: Vec<CounterId>,
+    /// Whether one more expression is watched, which ends the run once it holds.
     pub until: bool,
     pub steps: Option<u64>,
+}
+
+impl Course {
+    pub fn columns(&self) -> usize {
+        self.observed + self.counted.len()
+    }
 }
 
 /// Takes the time and the label of each event.
 pub type Tracer<'a> = dyn FnMut(f64, &str) -> Result<()> + 'a;
 
 /// `samples + 1` evenly spaced times. They are rounded, so that two grids agree on the times that they share.
-pub fn grid(end: f64, samples: usize) -> Vec<f64> {
-    let time = |i| if i == samples { end } else { number::round(end / samples as f64 * i as f64, 14) };
+pub fn grid(start: f64, end: f64, samples: usize) -> Vec<f64> {
+    let time = |i| match i {
+        _ if i == samples => end,
+        0 => start,
+        _ => number::round(start + (end - start) / samples as f64 * i as f64, 14).max(start),
+    };
     (0..=samples).map(time).collect()
 }
 
@@ -74,7 +88,7 @@ impl Summary for SeriesTally {
 /// Drives a freshly started path along a [`Course`], and keeps its rows.
 pub struct Recorder<'a, P> {
     path: &'a mut P,
-    course: Course,
+    course: &'a Course,
     tracer: Option<&'a mut Tracer<'a>>,
     monitor: &'a dyn Monitor,
     /// Set when the condition or the steps end the run.
@@ -85,14 +99,19 @@ pub struct Recorder<'a, P> {
 }
 
 impl<'a, P: Path> Recorder<'a, P> {
-    pub fn new(path: &'a mut P, course: Course, tracer: Option<&'a mut Tracer<'a>>, monitor: &'a dyn Monitor) -> Self {
+    pub fn new(
+        path: &'a mut P,
+        course: &'a Course,
+        tracer: Option<&'a mut Tracer<'a>>,
+        monitor: &'a dyn Monitor,
+    ) -> Self {
         Self { path, course, tracer, monitor, ending: None, times: Vec::new(), values: Vec::new() }
     }
 
     /// A row for each of the `times` that the run lives to see, and one for the moment when it ends early.
     pub fn follow(&mut self, times: &[f64]) -> Result<()> {
         self.times.reserve(times.len());
-        self.values.reserve(times.len() * self.course.columns);
+        self.values.reserve(times.len() * self.course.columns());
         for (row, &time) in times.iter().enumerate() {
             self.go(just_after(time), u64::MAX)?;
             if self.ending.is_some() {
@@ -108,7 +127,7 @@ impl<'a, P: Path> Recorder<'a, P> {
 
     /// Rows that are evenly spaced in events, for a run that has a number of steps and no time.
     pub fn follow_steps(&mut self, steps: u64, samples: usize) -> Result<()> {
-        self.follow(&[0.0])?;
+        self.follow(&[self.path.time()])?;
         for row in 1..=samples {
             let before = self.path.events();
             if self.ending.is_none() {
@@ -149,7 +168,7 @@ impl<'a, P: Path> Recorder<'a, P> {
     pub fn so_far(&self) -> SeriesTally {
         let events = self.path.events();
         let choices = self.path.choices();
-        SeriesTally { runs: 1, events, choices, last_event: self.path.time(), ..SeriesTally::default() }
+        SeriesTally { runs: 1, events, choices, last_event: self.path.last_event(), ..SeriesTally::default() }
     }
 
     /// Goes on to a stable state: at `time`, after `pause` events in all, or where the run ends.
@@ -159,7 +178,7 @@ impl<'a, P: Path> Recorder<'a, P> {
         loop {
             let events = self.path.events();
             let stable = self.path.is_stable();
-            if stable && self.course.until && self.path.value(self.course.columns)? != 0.0 {
+            if stable && self.course.until && self.path.value(self.course.observed)? != 0.0 {
                 self.ending = Some(SeriesTally { met: 1, ..self.so_far() });
                 return Ok(());
             } else if events >= steps {
@@ -188,9 +207,10 @@ impl<'a, P: Path> Recorder<'a, P> {
     }
 
     fn record(&mut self, time: f64) -> Result<()> {
-        for column in 0..self.course.columns {
-            self.values.push(self.path.value(column)?);
+        for column in 0..self.course.observed {
+            self.values.push(self.path.value_at(column, time)?);
         }
+        self.values.extend(self.course.counted.iter().map(|&counter| self.path.counted(counter) as f64));
         self.times.push(time);
         Ok(())
     }
@@ -202,6 +222,29 @@ pub struct Ensemble {
     pub tally: SeriesTally,
     /// Row by row.
     cells: Vec<SeriesCell>,
+    /// Those of each run, if they are kept.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rows: Vec<Rows>,
+}
+
+/// The rows of one run, which are fewer than the times of the grid if it ended early.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rows {
+    pub count: usize,
+    #[serde(with = "bits")]
+    pub last_time: f64,
+    /// Row by row.
+    values: Vec<Cell>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Cell(#[serde(with = "bits")] f64);
+
+impl Rows {
+    /// Past the last row, that of the last row.
+    pub fn value(&self, row: usize, column: usize) -> f64 {
+        self.values[row.min(self.count - 1) * (self.values.len() / self.count) + column].0
+    }
 }
 
 /// The mean, and the sum of the squared deviations from it.
@@ -210,15 +253,35 @@ struct SeriesCell(#[serde(with = "bits")] f64, #[serde(with = "bits")] f64);
 
 impl Ensemble {
     /// One run. If it ends early, it keeps its last values for the rest of the grid.
-    pub fn record(path: &mut impl Path, course: Course, times: &[f64], monitor: &dyn Monitor) -> Result<Self> {
+    pub fn record(
+        path: &mut impl Path,
+        course: &Course,
+        times: &[f64],
+        keeps_rows: bool,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
         let mut recorder = Recorder::new(path, course, None, monitor);
         recorder.follow(times)?;
         let tally = recorder.tally()?;
-        let last_row = &recorder.values[recorder.values.len() - course.columns..];
-        let values = recorder.values.iter().chain(last_row.iter().cycle()).take(times.len() * course.columns);
-        let mut cells = Vec::with_capacity(times.len() * course.columns);
-        cells.extend(values.map(|&value| SeriesCell(value, 0.0)));
-        Ok(Self { tally, cells })
+        let size = times.len() * course.columns();
+        let last_row = &recorder.values[recorder.values.len() - course.columns()..];
+        let mut cells = Vec::with_capacity(size);
+        cells.extend(recorder.values.iter().chain(last_row.iter().cycle()).take(size).map(|&it| SeriesCell(it, 0.0)));
+        let count = recorder.times.len();
+        let rows = || Rows {
+            count,
+            last_time: recorder.times[count - 1],
+            values: recorder.values.iter().copied().map(Cell).collect(),
+        };
+        Ok(Self { tally, cells, rows: Vec::from_iter(keeps_rows.then(rows)) })
+    }
+
+    /// For each share, the least value that so many of the kept runs do not exceed in a cell.
+    pub fn quantiles(&self, row: usize, column: usize, shares: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut values: Vec<f64> = self.rows.iter().map(|rows| rows.value(row, column)).collect();
+        values.cold_sort_by(f64::total_cmp);
+        let rank = |share: f64| (number::round(share * values.len() as f64, 12).ceil() as usize).clamp(1, values.len());
+        shares.map(|share| values[rank(share) - 1]).collect()
     }
 
     /// The mean and the sample standard deviation of each cell, row by row.
@@ -237,6 +300,7 @@ impl Summary for Ensemble {
             *mean = if gap.is_finite() { *mean + gap * share } else { *mean * (1.0 - share) + other.0 * share };
             *squares += other.1 + gap * gap * weight;
         }
+        self.rows.extend_from_slice(&later.rows);
         self.tally.absorb(&later.tally);
     }
 }

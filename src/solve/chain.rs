@@ -142,29 +142,56 @@ fn expected_total(
     let direct = dot(chain.initial.iter().copied().filter(closed), &values);
     let direct = Approximation { value: direct, error: rounding * signed_size.unwrap_or(direct.abs()) };
     let states: Vec<u32> = components.iter().rev().flatten().copied().filter(|&s| open[s as usize]).collect();
-    let Some(&first) = states.first() else { return Ok(direct) };
-
-    // The chain is made to start again whenever it leaves the open states. The total is then the long-run reward
-    // per restart, which stays well conditioned however rarely that happens. The restart is state 0.
-    let mut place = vec![0; chain.stable];
-    (1..).zip(&states).for_each(|(index, &state)| place[state as usize] = index);
-    let restart_rate = rates.exit_rate(first as usize);
-    let mut cyclic = Matrix::default();
-    cyclic.push_row(chain.initial.iter().filter(|e| !closed(e)).map(|&(s, p)| (place[s as usize], p * restart_rate)));
-    let mut rewards = vec![0.0];
-    let mut restarts = vec![0.0; states.len() + 1];
-    restarts[0] = restart_rate;
-    let mut row = Vec::new();
-    for state in states.iter().map(|&state| state as usize) {
-        row.extend(rates.row(state).map(|(next, rate)| (place[next as usize], rate)));
-        merge(&mut row);
-        cyclic.push_row(row.drain(..));
-        rewards.push(values[state] + dot(rates.row(state).filter(closed), &values));
+    if states.is_empty() {
+        return Ok(direct);
     }
+
+    let Restarted { rates: cyclic, restarts } = Restarted::new(chain, &states);
+    let earned = |&state: &u32| values[state as usize] + dot(rates.row(state as usize).filter(closed), &values);
+    let rewards: Vec<f64> = [0.0].into_iter().chain(states.iter().map(earned)).collect();
     let found = averages(&cyclic, &[&rewards, &restarts], effort)?;
     let total = found[0].over(found[1]);
     let inherited = rounding * signed_size.unwrap_or(total.value.abs());
     Ok(Approximation { value: direct.value + total.value, error: direct.error + total.error + inherited })
+}
+
+/// A chain that starts again whenever it leaves some states. A total until then is its long-run reward per restart,
+/// which stays well conditioned however rarely that happens. The restart is state 0, and the others follow in order.
+pub struct Restarted {
+    pub rates: Matrix,
+    /// A reward that counts the restarts.
+    pub restarts: Vec<f64>,
+}
+
+impl Restarted {
+    pub fn new(chain: &Automaton, states: &[u32]) -> Self {
+        let original = &chain.moves.rows;
+        let mut place = vec![0; chain.stable];
+        (1..).zip(states).for_each(|(index, &state)| place[state as usize] = index);
+        let restart_rate = original.exit_rate(states[0] as usize);
+        let starts = chain.initial.iter().map(|&(state, p)| (place[state as usize], p * restart_rate));
+        let mut rates = Matrix::default();
+        rates.push_row(starts.filter(|entry| entry.0 != 0));
+        let mut row = Vec::new();
+        for &state in states {
+            row.extend(original.row(state as usize).map(|(next, rate)| (place[next as usize], rate)));
+            merge(&mut row);
+            rates.push_row(row.drain(..));
+        }
+        let mut restarts = vec![0.0; states.len() + 1];
+        restarts[0] = restart_rate;
+        Self { rates, restarts }
+    }
+}
+
+/// The expected integral of a `reward`, which is 0 at the goal, until the goal is reached. That must be sure.
+pub fn total_until(chain: &Automaton, goal: &[bool], reward: Vec<f64>, effort: SolverEffort) -> Result<Approximation> {
+    expected_total(chain, &prospects(chain, goal).0, goal.iter().map(|goal| !goal).collect(), reward, effort)
+}
+
+/// The states that can be met before the goal.
+pub fn states_before(chain: &Automaton, goal: &[bool]) -> Vec<u32> {
+    prospects(chain, goal).0.iter().rev().flatten().copied().filter(|&state| !goal[state as usize]).collect()
 }
 
 pub fn slices(columns: &[Vec<f64>]) -> Vec<&[f64]> {

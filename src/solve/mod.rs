@@ -22,10 +22,12 @@ mod naive;
 mod optimal;
 mod refusal;
 mod solver;
+mod statistics;
 mod stream;
 #[cfg(test)]
 mod tests;
 mod transient;
+mod waiting;
 
 pub use accuracy::{Approximation, Assurance, Found, PRECISION};
 pub use solver::Solver;

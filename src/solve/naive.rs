@@ -104,9 +104,10 @@ pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<
             states.clone().filter(|&s| value(lts, s, e) != 0.0).for_each(|s| stay(&mut jumps, s));
             by_state(&|s| f64::from(value(lts, s, e) != 0.0))
         }
+        Average(_) => unreachable!("a chain has no payloads"),
     };
     Some(match measure {
-        Longrun(_) | Throughput(_) | Reach(_, None) => at_start(&times(&limit(&jumps), &rewards)),
+        Longrun(_) | Throughput(_) | Average(_) | Reach(_, None) => at_start(&times(&limit(&jumps), &rewards)),
         TimeTo(_) if at_start(&times(&limit(&jumps), &rewards)) < 1.0 - 1e-9 => f64::INFINITY,
         TimeTo(_) => {
             states.clone().filter(|&s| rewards[s] > 0.0).for_each(|s| jumps[s].fill(0.0));

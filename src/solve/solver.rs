@@ -19,9 +19,9 @@ use crate::sort::ColdSort;
 
 /// A system that is ready for its measures to be computed.
 pub struct Solver {
-    automaton: Automaton,
+    pub(super) automaton: Automaton,
     /// They refer to the automaton's own columns.
-    measures: Vec<Measure>,
+    pub(super) measures: Vec<Measure>,
     scheduler: Option<Scheduler>,
     lumped: bool,
 }
@@ -67,12 +67,7 @@ impl Solver {
     ///
     /// Those that may prove too dear are tried first, and `unaffordable` hears of each that does while others wait.
     pub fn solve(&mut self, unaffordable: &dyn Fn(usize), monitor: &dyn Monitor) -> Result<Vec<Result<Found>>> {
-        let aim = match self.automaton.moves.rows.entry_count() {
-            0..100_000 => 1e-12,
-            100_000..2_000_000 => 1e-9,
-            _ => PRECISION / 4.0,
-        };
-        let effort = SolverEffort { aim, monitor };
+        let effort = self.effort(monitor);
         if self.is_long_work() {
             self.lump(monitor)?;
         }
@@ -90,6 +85,30 @@ impl Solver {
         }
         answers.cold_sort_by_key(|&(index, _)| index);
         Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+    }
+
+    pub(super) fn effort<'a>(&self, monitor: &'a dyn Monitor) -> SolverEffort<'a> {
+        let aim = match self.automaton.moves.rows.entry_count() {
+            0..100_000 => 1e-12,
+            100_000..2_000_000 => 1e-9,
+            _ => PRECISION / 4.0,
+        };
+        SolverEffort { aim, monitor }
+    }
+
+    /// The values of an `at` or a `longrun` of a chain, with other `rewards` in place of its expression.
+    pub(super) fn means(
+        &self,
+        measure: Measure,
+        rewards: &[&[f64]],
+        effort: SolverEffort,
+    ) -> Result<Vec<Approximation>> {
+        if time_bound(&measure).is_some() {
+            let questions: Vec<_> = rewards.iter().map(|reward| question(measure, reward)).collect();
+            return self.stopped(measure).answers(&questions, effort);
+        }
+        let found = chain::long_run(&self.automaton, rewards, effort)?;
+        Ok(found.into_iter().zip(rewards).map(|(mean, reward)| self.perturbed(mean, reward)).collect())
     }
 
     /// Narrows a `known` answer as far as that can be done, for arithmetic in which its leading digits cancel.
@@ -117,15 +136,11 @@ impl Solver {
         };
         let top = reward.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let lack: Vec<f64> = reward.iter().map(|reward| top - reward).collect();
-        let question = question(measure, &lack);
-        let greatest = top * question.span();
+        let greatest = top * question(measure, &lack).span();
         if greatest - roughly > 0.01 * greatest.abs() {
             return Ok(None);
         }
-        let lacking = match time_bound(&measure) {
-            None => self.perturbed(chain::long_run(chain, &[&lack], effort)?[0], &lack),
-            Some(_) => self.stopped(measure).answers(&[question], effort)?[0],
-        };
+        let lacking = self.means(measure, &[&lack], effort)?[0];
         Ok(Some(Approximation { value: greatest - lacking.value, ..lacking }.widened(f64::EPSILON * greatest.abs())))
     }
 
@@ -152,7 +167,7 @@ impl Solver {
     }
 
     /// The chain as a measure with a time bound sees it.
-    fn stopped(&self, measure: Measure) -> AbsorbingChain<'_> {
+    pub(super) fn stopped(&self, measure: Measure) -> AbsorbingChain<'_> {
         match measure {
             BasicKind::Reach(goal, _) => {
                 AbsorbingChain::new(&self.automaton, |state| self.automaton.observed[goal][state] != 0.0)
@@ -227,12 +242,13 @@ impl Solver {
             }
             BasicKind::Reach(goal, None) => Ok(vec![chain::reach(chain, &chain.holds(goal), effort)?]),
             BasicKind::TimeTo(goal) => Ok(vec![chain::time_to(chain, &chain.holds(goal), effort)?]),
+            BasicKind::Average(_) => unreachable!("a chain has no payloads"),
         }
     }
 
     /// Adds to a measure without a time bound what the errors of the rates can do to it: twice as much for each
     /// row (O'Cinneide, 1993). What was settled on the graph stays exact.
-    fn perturbed(&self, answer: Approximation, reward: &[f64]) -> Approximation {
+    pub(super) fn perturbed(&self, answer: Approximation, reward: &[f64]) -> Approximation {
         if answer.error == 0.0 || self.automaton.perturbation == 0.0 {
             return answer;
         }
@@ -240,11 +256,12 @@ impl Solver {
         answer.widened(2.0 * (self.automaton.node_count() + 1) as f64 * self.automaton.perturbation * size)
     }
 
-    fn reward(&self, measure: Measure) -> &[f64] {
+    pub(super) fn reward(&self, measure: Measure) -> &[f64] {
         use BasicKind::*;
         match measure {
             Throughput(counter) => &self.automaton.counts[counter],
             Longrun(e) | At(_, e) | Integral(_, e) | Reach(e, _) | TimeTo(e) => &self.automaton.observed[e],
+            Average(_) => unreachable!("a chain has no payloads"),
         }
     }
 
@@ -321,5 +338,6 @@ fn renumber(measure: Measure, columns: &mut Vec<usize>, counters: &mut Vec<usize
         Integral(time, e) => Integral(time, place(columns, e)),
         Reach(e, time) => Reach(place(columns, e), time),
         TimeTo(e) => TimeTo(place(columns, e)),
+        Average(_) => measure,
     }
 }

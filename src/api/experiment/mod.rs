@@ -30,6 +30,8 @@ pub struct Experiment {
     /// A term to take instead of `system`.
     pub process: Option<String>,
     pub sweep: Sweep,
+    /// More measures.
+    pub questions: Vec<String>,
 }
 
 impl Experiment {
@@ -50,7 +52,8 @@ impl Experiment {
         let mut all = self.specifications.iter().flat_map(|file| points.iter().map(move |point| (file, point)));
         let outcome = all.try_for_each(|(specification, point)| {
             (monitor as &dyn Monitor).check()?;
-            let selection = Selection { process: self.process.clone(), defines: point.clone() };
+            let (process, questions) = (self.process.clone(), self.questions.clone());
+            let selection = Selection { process, defines: point.clone(), questions, ..Selection::default() };
             let system = specification.system_among(&self.specifications, selection)?;
             warn(system.warnings());
             let mut counts = VanishingCounts::new(&system, T::ANALYSIS);
@@ -98,7 +101,12 @@ mod tests {
     fn decay(rates: &str) -> Experiment {
         let text = "const r = 1.0  proc Atom = (r).0  system = Atom  measure life = time_to(deadlock)  horizon 1";
         let sweep = Sweep::new(&[Define::parse(rates).unwrap()]).unwrap();
-        Experiment { specifications: vec![Specification::parse("decay", text).unwrap()], process: None, sweep }
+        Experiment {
+            questions: Vec::new(),
+            specifications: vec![Specification::parse("decay", text).unwrap()],
+            process: None,
+            sweep,
+        }
     }
 
     #[test]

@@ -1,7 +1,10 @@
 //! New values for constants, and sweeps over several of them.
 
-use crate::api::{Error, Result};
-use crate::{limits, number};
+use std::path::Path;
+
+use crate::api::{Error, Result, Specification};
+use crate::sheet::{self, Sheet};
+use crate::{limits, number, syntax};
 
 /// A constant with its values, as in `K=8`, `K=1,2,4` or `K=0..1:0.25`.
 #[derive(Clone, Debug)]
@@ -25,6 +28,41 @@ impl Sweep {
     pub fn new(defines: &[Define]) -> Result<Self> {
         let swept = effective(defines).into_iter().filter(|define| define.swept).map(|define| define.name.clone());
         Ok(Self { points: points(defines)?, swept: swept.collect() })
+    }
+
+    /// Takes this sweep through each row of a CSV file, whose headings are constants of the models.
+    pub fn with_rows(self, path: &Path, models: &[Specification]) -> Result<Self> {
+        let file = path.to_string_lossy();
+        let constant = |heading: &str| {
+            let spellings = [heading.to_owned(), heading.to_lowercase(), heading.to_uppercase()];
+            spellings.into_iter().find(|name| models.iter().any(|model| model.has_constant(name)))
+        };
+        let take = |sheet: &Sheet| {
+            let mut columns: Vec<(String, Vec<String>)> = Vec::new();
+            for (place, heading) in sheet.header.iter().enumerate() {
+                let name = constant(heading).ok_or_else(|| {
+                    Error::input(format!("`{file}` has a column `{heading}`, which is no constant of the model"))
+                })?;
+                if columns.iter().map(|it| &it.0).chain(self.points[0].iter().map(|it| &it.0)).any(|it| *it == name) {
+                    return Err(Error::input(format!("`{file}` sets `{name}`, and so does a `-D` or another column")));
+                }
+                columns.push((name, sheet.expressions(place)?));
+            }
+            Ok(columns)
+        };
+        let wanted = "a column with the name of a constant";
+        let columns = sheet::read(&file, &syntax::read(path)?, wanted, &|cell| constant(cell).is_some(), take)?;
+        let rows = columns[0].1.len();
+        if rows * self.points.len() > limits::SWEEP_POINTS {
+            return Err(too_many_points());
+        }
+        let row = |at: usize| columns.iter().map(move |(name, values)| (name.clone(), values[at].clone()));
+        let points =
+            (0..rows).flat_map(|at| self.points.iter().map(move |point| row(at).chain(point.clone()).collect()));
+        Ok(Self {
+            points: points.collect(),
+            swept: columns.iter().map(|it| it.0.clone()).chain(self.swept.clone()).collect(),
+        })
     }
 }
 

@@ -6,13 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::api::chain::consult_chain;
 use crate::api::engines::Engines;
-use crate::api::estimate::gather;
+use crate::api::estimate::{gather, study};
 use crate::api::simulate::{Completion, SeriesLayout, SimulationJob};
 use crate::api::{Error, EstimateOptions, Result, Selection, SimulateOptions, Simulation, Specification, System};
+use crate::check::DataColumn;
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 use crate::simulate::Forest;
-use crate::simulate::estimate::{Estimates, Evidence, Settings, Study};
+use crate::simulate::estimate::{Estimates, Evidence, Settings};
 use crate::simulate::series::Ensemble;
 
 /// Share `index` of `count`, from 1.
@@ -35,17 +36,27 @@ struct StandaloneSystem {
     model: String,
     process: Option<String>,
     defines: Vec<(String, String)>,
+    #[serde(default)]
+    questions: Vec<String>,
+    #[serde(default)]
+    data: Vec<DataColumn>,
 }
 
 impl StandaloneSystem {
     fn new(system: &System, monitor: &dyn Monitor) -> Result<Self> {
-        let Selection { process, defines } = system.selection.clone();
-        Ok(Self { model: system.specification.standalone(monitor)?, process, defines })
+        let Selection { process, defines, questions, .. } = system.selection.clone();
+        Ok(Self {
+            model: system.specification.standalone(monitor)?,
+            process,
+            defines,
+            questions,
+            data: system.data.clone(),
+        })
     }
 
     fn system(&self) -> Result<System> {
-        let selection = Selection { process: self.process.clone(), defines: self.defines.clone() };
-        Specification::parse("<part>", &self.model)?.system(&selection)
+        let Self { model, process, defines, questions, data } = self.clone();
+        Specification::parse("<part>", &model)?.system(&Selection { process, defines, questions, data })
     }
 
     fn difference(&self, other: &Self) -> Option<&'static str> {
@@ -53,6 +64,8 @@ impl StandaloneSystem {
             () if self.model != other.model => Some("another model"),
             () if self.process != other.process => Some("another process"),
             () if self.defines != other.defines => Some("other constants"),
+            () if self.questions != other.questions => Some("other measures"),
+            () if self.data != other.data => Some("other data"),
             () => None,
         }
     }
@@ -102,6 +115,8 @@ impl SimulationPart {
 pub struct EstimatePart {
     subject: StandaloneSystem,
     measures: Vec<String>,
+    #[serde(default)]
+    distribution: Option<String>,
     settings: Settings,
     evidence: Vec<Evidence>,
     #[serde(default)]
@@ -120,19 +135,21 @@ impl EstimatePart {
         let subject = StandaloneSystem::new(system, monitor)?;
         let settings = options.settings()?;
         let mut evidence = Vec::new();
-        let mut study = Study::new(&system.model, system.measures(&options.measures)?, settings);
+        let mut study = study(system, &options.measures, options.distribution.as_deref(), settings)?;
         // A model that `finish` could not read should fail now, and not after all the work.
         subject.system()?;
         let chain = consult_chain(system, &mut study);
         let engines = Engines::default();
         gather(system, &study, chain.as_ref(), Some((runs, shard.runs(runs))), &mut evidence, &engines, monitor)?;
-        Ok(Self { subject, measures: options.measures.clone(), settings, evidence, engine: engines.used() })
+        let (measures, distribution) = (options.measures.clone(), options.distribution.clone());
+        Ok(Self { subject, measures, distribution, settings, evidence, engine: engines.used() })
     }
 
     /// Fails with what the other part was made with, if that differs.
     pub fn join(&mut self, other: Self) -> Result<(), &'static str> {
         self.subject.difference(&other.subject).map_or(Ok(()), Err)?;
-        if (&self.measures, self.settings) != (&other.measures, other.settings) {
+        if (&self.measures, &self.distribution, self.settings) != (&other.measures, &other.distribution, other.settings)
+        {
             return Err("other options");
         }
         self.engine = self.engine.or(other.engine);
@@ -143,7 +160,7 @@ impl EstimatePart {
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Estimates> {
         let system = self.subject.system()?;
-        let mut study = Study::new(&system.model, system.measures(&self.measures)?, self.settings);
+        let mut study = study(&system, &self.measures, self.distribution.as_deref(), self.settings)?;
         let chain = consult_chain(&system, &mut study);
         Ok(Estimates { engine: self.engine, ..study.conclude(&self.evidence, chain.as_ref(), false) })
     }

@@ -1,6 +1,7 @@
 //! Results as data: the JSON value and the table of each, and how their numbers are rounded. Every front end shows
 //! these, so they agree. The keys and the columns are kept in later releases.
 
+mod distribution;
 pub mod rounding;
 mod runs;
 mod solution;

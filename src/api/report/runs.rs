@@ -2,16 +2,21 @@
 
 use serde_json::{Map, Value as Json, json};
 
+use super::distribution::{self, Accuracy};
 use super::rounding::{self, json_number};
 use super::{JobResult, ResultTable, TableCell};
 use crate::api::{Error, Simulation};
 use crate::diagnostic::{Diagnostic, ErrorKind};
+use crate::number;
+use crate::question::Method;
 use crate::simulate::estimate::{Estimate, Estimates};
 
 /// The columns of the CSV, and the series of the JSON.
 fn columns(simulation: &Simulation) -> (ResultTable, Vec<&[f64]>) {
     let mut heading = ResultTable::default();
-    let mut columns = vec![&simulation.times[..]];
+    let mut columns = Vec::from_iter(simulation.run_numbers.as_deref());
+    columns.iter().for_each(|_| heading.add_column("run"));
+    columns.push(&simulation.times);
     heading.add_column("time");
     for series in &simulation.series {
         columns.push(&series.values);
@@ -21,6 +26,10 @@ fn columns(simulation: &Simulation) -> (ResultTable, Vec<&[f64]>) {
                 columns.push(deviations);
                 ["mean", "sd"].iter().for_each(|suffix| heading.add_column(&format!("{}_{suffix}", series.name)));
             }
+        }
+        for (percent, values) in &series.percentiles {
+            columns.push(values);
+            heading.add_column(&format!("{}_p{}", series.name, number::exact(*percent)));
         }
     }
     (heading, columns)
@@ -45,6 +54,9 @@ impl JobResult for Simulation {
             json["finished"] = finished.into();
             json["stuck"] = stuck.into();
         }
+        if self.method != Method::Exact {
+            json["method"] = self.method.name().into();
+        }
         json["series"] = heading.columns.into_iter().zip(lists).collect::<Map<_, _>>().into();
         json
     }
@@ -52,7 +64,12 @@ impl JobResult for Simulation {
     fn table(&self) -> ResultTable {
         let (heading, columns) = columns(self);
         let row = |at: usize| columns.iter().map(|column| TableCell::Number(column[at])).collect();
-        ResultTable { rows: (0..self.times.len()).map(row).collect(), ..heading }
+        let mut table = ResultTable { rows: (0..self.times.len()).map(row).collect(), ..heading };
+        if self.method != Method::Exact {
+            table.add_column("method");
+            table.rows.iter_mut().for_each(|row| row.push(TableCell::Text(self.method.name().to_owned())));
+        }
+        table
     }
 }
 
@@ -74,10 +91,14 @@ impl JobResult for Estimates {
             json["warm_up"] = json_number(time);
         }
         json["measures"] = self.measures.iter().map(entry).collect::<Map<_, _>>().into();
+        self.distribution.iter().for_each(|it| json["distribution"] = distribution::json(it, Accuracy::Interval));
         json
     }
 
     fn table(&self) -> ResultTable {
+        if let Some(distribution) = &self.distribution {
+            return distribution::table(distribution, Accuracy::Interval);
+        }
         let row = |it: &Estimate| {
             let scheduler = (self.choices > 0).then_some("uniform scheduler");
             let note = it.shortfall.as_deref().into_iter().chain(scheduler).collect::<Vec<_>>().join("; ");

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value as Json, json};
 
+use super::distribution::{self, Accuracy};
 use super::rounding::{full_answer, json_number};
 use super::{JobResult, ResultTable, TableCell};
 use crate::api::{Answer, Error, PartialSolution};
@@ -37,10 +38,14 @@ impl JobResult for PartialSolution {
         }
         self.solution.engine.inspect(|engine| json["engine"] = engine.name().into());
         json["measures"] = self.rows().map(entry).collect::<Map<_, _>>().into();
+        self.distribution.iter().for_each(|it| json["distribution"] = distribution::json(it, Accuracy::Bound));
         json
     }
 
     fn table(&self) -> ResultTable {
+        if let Some(distribution) = &self.distribution {
+            return distribution::table(distribution, Accuracy::Bound);
+        }
         let scheduler = self.solution.scheduler.map(|scheduler| TableCell::Text(scheduler.name().to_owned()));
         let is_marked = self.has_an_estimated_error();
         let row = |(answer, gap): (&Answer, Option<&Error>)| {
@@ -63,6 +68,6 @@ impl JobResult for PartialSolution {
     }
 
     fn is_empty(&self) -> bool {
-        self.gaps.len() == self.solution.measures.len()
+        self.gaps.len() == self.solution.measures.len() && self.distribution.is_none()
     }
 }

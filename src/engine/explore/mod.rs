@@ -17,6 +17,7 @@ mod ports;
 mod product;
 mod state;
 mod stepper;
+mod timeless;
 
 use std::cell::RefCell;
 use std::sync::Arc;

@@ -104,6 +104,7 @@ impl<'m> Stepper<'m> {
     }
 
     pub fn initial(&mut self, root: ProcId) -> Result<Vec<(State, f64)>> {
+        super::timeless::refuse_time(self.compiler.model, root, &self.options)?;
         self.spelling = Spelling::new(self.compiler.model, root);
         if self.open_ports {
             let own = || Interface::of(&[(self.compiler.model, root)]).map(Arc::new).map_err(|(_, error)| error);

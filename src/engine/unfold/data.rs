@@ -192,6 +192,7 @@ impl<'m> Unfolder<'_, 'm> {
     /// No datum holds a private name, so a list or tuple that has both is built and taken apart now.
     fn part_by_part(&mut self, expr: &'m Expr, frame: &mut Frame) -> Result<Value> {
         match &expr.kind {
+            ExprKind::Time(read, _) => self.model.read_time(*read, &[], None, expr.span),
             ExprKind::If(parts) => {
                 let branch = if self.decide(&parts[0], frame)?.is_true() { 1 } else { 2 };
                 self.value(&parts[branch], frame)

@@ -14,7 +14,7 @@ use crate::engine::compiler::Compiler;
 use crate::engine::component::{Alternative, Call, Closure, Component, First, Setting};
 use crate::engine::intern::{Names, Shared, Use};
 use crate::engine::residual::{Ending, ResidualCode};
-use crate::engine::template::{Birth, Branch, Delay, Part, Template};
+use crate::engine::template::{Birth, Branch, Delay, Part, Source, Template};
 use crate::limits;
 use crate::model::*;
 
@@ -404,8 +404,15 @@ impl<'a, 'm> Unfolder<'a, 'm> {
     }
 
     fn delay(&mut self, expr: &'m Expr, frame: &mut Frame) -> Result<Rc<Delay>> {
+        if expr.is_reading() {
+            let source = match self.values(expr.children(), frame)?[..] {
+                [Value::Name(clock)] => Source::Remaining(clock.id),
+                _ => Source::Now,
+            };
+            return Ok(Rc::new(Delay::from(source, expr.span)));
+        }
         let dist = match self.measure(expr, frame)? {
-            Value::Datum(number) => return Ok(Rc::new(Delay::held(number, expr.span))),
+            Value::Datum(number) => return Ok(Rc::new(Delay::from(Source::Datum(number), expr.span))),
             Value::Dist(dist) => dist,
             rate => Arc::new(Dist::exponential(rate.rate("rate", expr.span)?)),
         };

@@ -13,6 +13,7 @@ mod symbols;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use program::{EntryPoint, MatchProgram, PRESENCE, RecordEvent, Take};
@@ -29,7 +30,7 @@ use crate::diagnostic::{Error, Result};
 use crate::ids::id_type;
 use crate::interner::InternMap;
 use crate::limits;
-use crate::model::{Dist, FactTypeId, Frame, MatchId, Model, Name, NoWorld, QueryId, Value, Var, World};
+use crate::model::{Dist, FactTypeId, Frame, MatchId, Model, Name, NoWorld, QueryId, Timeline, Value, Var, World};
 use crate::monitor::Monitor;
 use crate::random::Rng;
 
@@ -110,6 +111,17 @@ impl<'m> Matcher<'m> {
     /// Lets a monitor cancel a long search.
     pub fn watch_with(&mut self, monitor: &'m dyn Monitor) {
         self.program.effort.monitor = monitor;
+    }
+
+    /// Lets rates and conditions read the time.
+    pub fn follow(&mut self, timeline: Rc<Timeline>) {
+        self.program.timeline = Some(timeline);
+    }
+
+    /// Has the next `settle` judge every match again, since the time has moved on. Tells how many there are.
+    pub fn review(&mut self) -> usize {
+        self.is_settled = false;
+        self.state.review(&self.program)
     }
 
     /// Forgets the graph, the watches and the tracked queries.

@@ -13,7 +13,7 @@ use super::symbols::ValueSymbol;
 use crate::diagnostic::Result;
 use crate::graph::tally::QueryTotal;
 use crate::limits;
-use crate::model::{Frame, NoWorld, QueryId, Tally, Value, World};
+use crate::model::{Frame, NoWorld, QueryId, Tally, Timeline, Value, World};
 
 /// A look at the graph. It changes nothing but the registers.
 pub struct StoreReader<'a, 'm> {
@@ -333,6 +333,10 @@ struct Queries<'r, 'a, 'm> {
 }
 
 impl World for Queries<'_, '_, '_> {
+    fn timeline(&self) -> Option<&Timeline> {
+        self.reader.program.timeline.as_deref()
+    }
+
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
         let query = &self.reader.program.model[id];
         match self.formula.queries.iter().find(|(known, _)| *known == id).map(|(_, nested)| nested) {

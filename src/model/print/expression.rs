@@ -2,7 +2,7 @@
 
 use super::Printer;
 use crate::limits;
-use crate::model::{BinaryOp, Builtin, Destructure, Expr, ExprKind, INDEXED, Value};
+use crate::model::{BinaryOp, Builtin, Destructure, Expr, ExprKind, INDEXED, TimeRead, Value};
 
 const LOOSEST: u8 = 0;
 const NOT: u8 = 3;
@@ -91,7 +91,9 @@ impl Printer<'_> {
         let mut plain = true;
         expr.walk(&mut |part| match &part.kind {
             ExprKind::Var(var) => (variable, plain) = (true, plain && *self.frame.get(var) != Value::Unset),
-            ExprKind::Call(..) | ExprKind::Query(_) | ExprKind::Builtin(Builtin::Range, _) => plain = false,
+            ExprKind::Call(..) | ExprKind::Query(_) | ExprKind::Time(..) | ExprKind::Builtin(Builtin::Range, _) => {
+                plain = false
+            }
             _ => {}
         });
         if variable && plain { self.model.eval(expr, &mut self.frame).ok() } else { None }
@@ -120,14 +122,34 @@ impl Printer<'_> {
             ExprKind::Builtin(builtin, args) => self.builtin(builtin, args, place),
             ExprKind::Call(id, args) => {
                 self.write(&self.model[*id].name);
-                self.bracketed(true, |p| p.list(args, ", ", Self::expr));
+                let written = &args[..args.len() - usize::from(self.model[*id].reads_time)];
+                self.bracketed(true, |p| p.list(written, ", ", Self::expr));
             }
+            ExprKind::Time(read, args) => self.time(*read, args, expr, place),
             ExprKind::Convert(_, inner) => self.nested(inner, place),
             ExprKind::Query(id) => self.query(*id),
             ExprKind::Observable(id) => self.write(&self.model[*id].name),
             ExprKind::Deadlock => self.write("deadlock"),
             ExprKind::Basic(_) => self.write("…"),
         });
+    }
+
+    fn time(&mut self, read: TimeRead, args: &[Expr], whole: &Expr, place: u8) {
+        let now = Expr { kind: ExprKind::Time(TimeRead::Now, Vec::new()), span: whole.span };
+        match read {
+            TimeRead::Now => self.write("now()"),
+            TimeRead::Remaining => self.around("remaining(", &args[0], ")"),
+            TimeRead::Comparison(op) => self.binary(op, &[now, args[0].clone()], place),
+            TimeRead::Rate(function) => {
+                let mut written = self.model[function].body.clone();
+                written.rewrite(&mut |part| {
+                    let ExprKind::Var(var) = &part.kind else { return false };
+                    *part = args.get(var.slot as usize).unwrap_or(&now).clone();
+                    true
+                });
+                self.nested(&written, place);
+            }
+        }
     }
 
     fn literal(&mut self, value: &Value, place: u8) {
@@ -172,6 +194,7 @@ impl Printer<'_> {
                 self.operand(&args[0]);
                 return self.arguments(&args[1..]);
             }
+            Builtin::Pi => return self.write("pi()"),
             Builtin::Construct(name) => name.to_string(),
             Builtin::Dist(kind) => kind.name().to_owned(),
             function => format!("{function:?}").to_lowercase(),

@@ -3,7 +3,7 @@
 use super::{Rules, Steps};
 use crate::diagnostic::{Result, Span};
 use crate::graph::Taken;
-use crate::model::{Expr, Frame, MatchId, MatchTiming, Prefix, TermId, TermKind, Value, Var};
+use crate::model::*;
 use crate::semantics::{Action, Form, Label, Process, Rule};
 
 /// The end of a delay that is given by a rate or a distribution. A rate of 0 has none.
@@ -15,6 +15,22 @@ fn delay(value: &Value, span: Span) -> Result<Option<Label>> {
 }
 
 impl Rules<'_> {
+    /// The end of a delay with this rate or distribution. A rate that follows the time is taken as it is now, and its
+    /// step is possible even while that is 0.
+    fn timing(&self, time: &Expr, frame: &mut Frame, world: &mut dyn World) -> Result<Option<Label>> {
+        let model = self.semantics.model;
+        let Some((function, args, span)) = time.following() else {
+            return delay(&model.eval_in(time, frame, world)?, time.span);
+        };
+        let args = &args.iter().map(|arg| model.eval_in(arg, frame, world)).collect::<Result<Vec<_>>>()?;
+        let factor = FollowingRate { model, function, args, span }.at(self.state.time)?;
+        let steady = match &time.kind {
+            ExprKind::Binary(_, sides) => model.eval_in(&sides[0], frame, world)?.real(),
+            _ => 1.0,
+        };
+        Ok((steady > 0.0).then_some(Label::Delay(steady * factor)))
+    }
+
     /// `π.T --π--> T`, and `replicate π.T --π--> T | replicate π.T`.
     pub(super) fn prefix(&mut self, source: &Process, term: TermId, frame: &Frame) -> Result<Steps> {
         let TermKind::Prefix { prefix, next, replicated } = &self.semantics.model[term].kind else {
@@ -61,10 +77,10 @@ impl Rules<'_> {
         Ok(match prefix {
             Prefix::Tau => Some(Label::Tau),
             Prefix::Action(action) => Some(Label::Tau.with(Action::evaluate(model, action, frame)?)),
-            Prefix::Delay(time) => delay(&model.eval(time, frame)?, time.span)?,
+            Prefix::Delay(time) => self.timing(time, frame, &mut NoWorld)?,
             Prefix::Timed(action, rate) => {
                 let action = Action::evaluate(model, action, frame)?;
-                delay(&model.eval(rate, frame)?, rate.span)?.map(|label| label.with(action))
+                self.timing(rate, frame, &mut NoWorld)?.map(|label| label.with(action))
             }
             Prefix::Send { channel, payload, weight } => {
                 let channel = model.eval(channel, frame)?;
@@ -93,20 +109,22 @@ impl Rules<'_> {
         let pattern = &model[id].pattern;
         let held = self.held.clone();
         let monitor = self.semantics.monitor;
-        let world = || facts.world(model).watched_by(monitor);
+        let timeline = Timeline::at(self.state.time);
+        let (for_search, for_rates) = (&mut &timeline, &mut &timeline);
+        let mut world = facts.world(model).watched_by(monitor).beside(for_search);
         let mut visit = |frame: &mut Frame, taken: &Taken, count| {
             matches.push((frame.clone(), taken.clone(), count));
             self.spend()
         };
         match held {
-            Some(held) => world().distinct_matches(pattern, &mut frame.clone(), &held, &mut visit)?,
-            None => world().matches(pattern, &mut frame.clone(), &mut visit)?,
+            Some(held) => world.distinct_matches(pattern, &mut frame.clone(), &held, &mut visit)?,
+            None => world.matches(pattern, &mut frame.clone(), &mut visit)?,
         }
         let total: f64 = matches.iter().map(|(_, _, count)| count).sum();
-        let mut world = world();
         let mut steps = Vec::new();
+        let mut world = facts.world(model).watched_by(monitor).beside(for_rates);
         for (frame, taken, count) in matches {
-            let mut after = |time: &Expr| delay(&model.eval_in(time, &mut frame.clone(), &mut world)?, time.span);
+            let mut after = |time: &Expr| self.timing(time, &mut frame.clone(), &mut world);
             let label = match &model[id].timing {
                 MatchTiming::Immediate => Some(Label::Tau),
                 MatchTiming::Each(time) => after(time)?,

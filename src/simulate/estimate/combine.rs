@@ -17,7 +17,8 @@ const POINTS: usize = 8;
 pub struct CombinedParts<'a> {
     pub model: &'a Model,
     pub interval: &'a dyn Fn(BasicId) -> Interval,
-    pub correlation: &'a dyn Fn(BasicId, BasicId) -> f64,
+    /// Where it is not known, the worst is assumed.
+    pub correlation: &'a dyn Fn(BasicId, BasicId) -> Option<f64>,
 }
 
 /// The largest change of the result in one direction that one part can make, signed as the part moves.
@@ -75,7 +76,8 @@ impl CombinedParts<'_> {
             return largest;
         }
         let term = |a: &Pull, b: &Pull| {
-            (a.1 / largest) * (b.1 / largest) * if a.0 == b.0 { 1.0 } else { (self.correlation)(a.0, b.0) }
+            let product = (a.1 / largest) * (b.1 / largest);
+            if a.0 == b.0 { product } else { (self.correlation)(a.0, b.0).map_or(product.abs(), |it| product * it) }
         };
         largest * pulls.iter().flat_map(|a| pulls.iter().map(|b| term(a, b))).sum::<f64>().max(0.0).sqrt()
     }

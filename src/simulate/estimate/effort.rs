@@ -99,11 +99,14 @@ fn pursue<P: Path>(lab: &Lab<P>, all: &mut Vec<Evidence>) -> Result<()> {
     }
     loop {
         let remaining = settings.max_events.saturating_sub(all.iter().map(Evidence::cost).sum());
-        let demands = demands(&Knowledge::new(lab.study, all), &pursuits, all, remaining);
+        let knowledge = Knowledge::new(lab.study, all);
+        let demands = demands(&knowledge, &pursuits, all, remaining);
         // The cheapest goes first, so that one hard measure cannot take the events that the easy ones need.
         let open = (0..families.len()).filter(|&at| demands[at].factor > 1.0 && !pursuits[at].exhausted);
         let Some(at) = open.min_by_key(|&at| (demands[at].is_in_vain, all[at].cost())) else { return Ok(()) };
-        pursuits[at].go_on(&mut all[at], demands[at], remaining)?;
+        if !pursuits[at].look_closer(&knowledge, at, &mut all[at], remaining)? {
+            pursuits[at].go_on(&mut all[at], demands[at], remaining)?;
+        }
     }
 }
 
@@ -136,7 +139,10 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], 
         let factor = knowledge.effort_needed(knowledge.interval(measure, None));
         let parts = knowledge.parts(measure);
         let is_hopeless = |&(at, member): &(usize, usize)| {
-            pursuits[at].hopeless.contains(&member) || all[at].plan.has_given_up_on(member)
+            pursuits[at].hopeless.contains(&member)
+                || all[at].plan.has_given_up_on(member)
+                || (sample(at).cost() >= CHEAP
+                    && longrun::why_no_average(pursuits[at].family, member, sample(at)).is_some())
         };
         if factor <= 1.0 || parts.iter().any(is_hopeless) {
             continue;
@@ -207,6 +213,33 @@ impl<P: Path> Pursuit<'_, P> {
             return Ok(());
         }
         self.lab.scout(self.family, evidence, None).map(drop)
+    }
+
+    /// Makes the runs again with a narrow focus for each quantile whose bin is a good part of its interval. Tells
+    /// whether there was one.
+    fn look_closer(&self, knowledge: &Knowledge, at: usize, evidence: &mut Evidence, remaining: u64) -> Result<bool> {
+        let sample = knowledge.samples[at].as_ref().expect("the family has begun");
+        let known = evidence.plan.focus.len();
+        for (place, (member, variable)) in self.family.members.iter().zip(&sample.variables).enumerate() {
+            let (Some(share), Some(histogram), false) = (member.share(), &variable.histogram, member.is_tabulated)
+            else {
+                continue;
+            };
+            let provenance = knowledge.provenance(at, place, &evidence.plan);
+            let near = histogram.quantile(share, provenance);
+            let wanted = self.lab.study.settings.precision * near.value.abs();
+            let is_coarse = histogram.grain(share) > wanted.max(near.half_width() / 4.0) / 4.0;
+            let is_first = evidence.plan.focus.iter().filter(|focus| focus.0 == place).count() < 3;
+            if is_coarse && is_first && near.half_width().is_finite() && sample.cost() < remaining / 2 {
+                let margin = 4.0 * near.half_width();
+                evidence.plan.focus.push((place, [near.low - margin, near.high + margin]));
+            }
+        }
+        if evidence.plan.focus.len() > known {
+            evidence.start_afresh(evidence.plan.length, evidence.plan.cap);
+            self.lab.add_runs(self.family, evidence, 0..sample.runs)?;
+        }
+        Ok(evidence.plan.focus.len() > known)
     }
 
     fn go_on(&mut self, evidence: &mut Evidence, demand: Demand, remaining: u64) -> Result<()> {

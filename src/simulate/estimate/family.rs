@@ -5,8 +5,8 @@ use petgraph::unionfind::UnionFind;
 use super::interval::Interval;
 use super::range::Range;
 use crate::diagnostic::{Error, Result, Span};
-use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model};
-use crate::question::BasicKind;
+use crate::model::{Basic, BasicId, CounterId, Expr, ExprKind, MeasureId, Model};
+use crate::question::{BasicKind, Statistic};
 use crate::simulate::run::RunOptions;
 use crate::sort::ColdSort;
 
@@ -23,12 +23,15 @@ pub enum Horizon {
 
 /// Basic measures that share their runs. The runs of different families are independent.
 ///
-/// A run yields a row of numbers that begins with the value of each member.
+/// A run yields a row of numbers that begins with the value of each member, or with that of its
+/// [proxy](Statistic::proxy).
 #[derive(Clone, Debug)]
 pub struct Family {
     pub horizon: Horizon,
     pub members: Vec<Member>,
     pub watched: Vec<Expr>,
+    /// Places among the model's averages.
+    pub averages: Vec<usize>,
     /// The members that meet in some measure, sorted.
     pub pairs: Vec<(usize, usize)>,
 }
@@ -37,9 +40,32 @@ pub struct Family {
 pub struct Member {
     pub basic: BasicId,
     pub span: Span,
-    /// Over places in [`Family::watched`].
+    /// Over places in [`Family::watched`] and [`Family::averages`].
     pub kind: BasicKind<usize, CounterId>,
+    pub statistic: Statistic,
+    /// Whether its distribution is wanted.
+    pub is_tabulated: bool,
     pub range: Range,
+}
+
+impl Member {
+    /// Whether it is the mean of the one value that each run gives it.
+    pub fn is_plain(&self) -> bool {
+        self.statistic == Statistic::Mean && !matches!(self.kind, BasicKind::Average(_))
+    }
+
+    pub fn has_variable(&self) -> bool {
+        self.is_tabulated || !self.is_plain()
+    }
+
+    pub fn has_histogram(&self) -> bool {
+        self.is_tabulated || self.share().is_some()
+    }
+
+    /// That of a quantile.
+    pub fn share(&self) -> Option<f64> {
+        if let Statistic::Quantile(share) = self.statistic { Some(share) } else { None }
+    }
 }
 
 /// What some runs say of one member.
@@ -80,7 +106,8 @@ pub fn families(model: &Model, measures: &[MeasureId]) -> Vec<Family> {
                 && (family.horizon != Horizon::Open || linked.equiv(family.members[0].basic.index(), id.index()))
         };
         let at = families.iter().position(belongs).unwrap_or_else(|| {
-            families.push(Family { horizon: horizon(id), members: Vec::new(), watched: Vec::new(), pairs: Vec::new() });
+            let (members, watched, averages, pairs) = Default::default();
+            families.push(Family { horizon: horizon(id), members, watched, averages, pairs });
             families.len() - 1
         });
         families[at].admit(model, id);
@@ -92,7 +119,7 @@ pub fn families(model: &Model, measures: &[MeasureId]) -> Vec<Family> {
 impl Horizon {
     fn of<E, C>(kind: &BasicKind<E, C>) -> Self {
         match kind {
-            BasicKind::Longrun(_) | BasicKind::Throughput(_) => Self::Longrun,
+            BasicKind::Longrun(_) | BasicKind::Throughput(_) | BasicKind::Average(_) => Self::Longrun,
             BasicKind::Reach(_, None) | BasicKind::TimeTo(_) => Self::Open,
             BasicKind::At(..) | BasicKind::Integral(..) | BasicKind::Reach(_, Some(_)) => Self::Bounded,
         }
@@ -108,8 +135,10 @@ impl Family {
         let kinds = || self.members.iter().map(|member| member.kind);
         RunOptions {
             watched: self.watched.clone(),
-            read_often: kinds().any(|kind| !matches!(kind, BasicKind::At(..) | BasicKind::Throughput(_))),
-            count_actions: kinds().any(|kind| matches!(kind, BasicKind::Throughput(_))),
+            read_often: kinds()
+                .any(|kind| !matches!(kind, BasicKind::At(..) | BasicKind::Throughput(_) | BasicKind::Average(_))),
+            count_actions: kinds().any(|kind| matches!(kind, BasicKind::Throughput(_) | BasicKind::Average(_))),
+            averages: self.averages.clone(),
             ..RunOptions::default()
         }
     }
@@ -137,9 +166,14 @@ impl Family {
             BasicKind::Integral(time, expr) => BasicKind::Integral(*time, watch(expr)),
             BasicKind::Reach(expr, time) => BasicKind::Reach(watch(expr), *time),
             BasicKind::TimeTo(expr) => BasicKind::TimeTo(watch(expr)),
+            BasicKind::Average(average) => {
+                self.averages.push(*average);
+                BasicKind::Average(self.averages.len() - 1)
+            }
         };
-        let range = Range::of_basic(model, &model[basic].kind);
-        self.members.push(Member { basic, span: model[basic].span, kind, range });
+        let Basic { span, statistic, .. } = model[basic];
+        let range = Range::of_basic(model, &model[basic]);
+        self.members.push(Member { basic, span, kind, statistic, is_tabulated: false, range });
     }
 
     fn find_pairs(&mut self, uses: &[Vec<BasicId>]) {

@@ -3,7 +3,7 @@
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use super::range::Range;
-use super::sample::Sample;
+use super::sample::{Column, Sample};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
@@ -47,12 +47,8 @@ impl Interval {
             let unseen = upper_share(0, runs, tail) * if value == 0.0 { 1.0 } else { value.abs() };
             (unseen, unseen)
         } else {
-            // Student's interval misses on the side of a long tail. That side is widened by the first Cornish–Fisher
-            // term, as in Johnson, "Modified t tests and confidence intervals for asymmetrical populations" (1978).
-            let lean = sample.skewness(column) * (2.0 * normal(tail).powi(2) + 1.0) / (6.0 * (runs as f64).sqrt());
-            let t = student(runs, tail);
-            let error = sample.standard_error(column);
-            (error * (t - lean.min(0.0)), error * (t + lean.max(0.0)))
+            let Column { squares, cubes, .. } = sample.columns[column];
+            reach_of_mean(runs, squares, cubes, confidence).into()
         };
         Self { value, low: value - below, high: value + above }.within(range)
     }
@@ -66,6 +62,22 @@ impl Interval {
             high: upper_share(hits, runs, tail),
         }
     }
+}
+
+/// How far below and above the mean of some runs its interval reaches. The sums are of the powers of their deviations.
+///
+/// Student's interval misses on the side of a long tail. That side is widened by the first Cornish–Fisher term, as in
+/// Johnson, "Modified t tests and confidence intervals for asymmetrical populations" (1978).
+pub fn reach_of_mean(runs: u64, squares: f64, cubes: f64, confidence: f64) -> [f64; 2] {
+    if runs == 1 {
+        return [f64::INFINITY; 2];
+    }
+    let tail = (1.0 - confidence) / 2.0;
+    let skewness = Some(cubes / squares * (runs as f64 / squares).sqrt()).filter(|it| it.is_finite()).unwrap_or(0.0);
+    let lean = skewness * (2.0 * normal(tail).powi(2) + 1.0) / (6.0 * (runs as f64).sqrt());
+    let t = student(runs, tail);
+    let error = (squares / (runs - 1) as f64 / runs as f64).sqrt();
+    [error * (t - lean.min(0.0)), error * (t + lean.max(0.0))]
 }
 
 /// How often something can be expected, if a sample that lacks it is still within the confidence.

@@ -5,15 +5,20 @@
 //! are carried through the arithmetic of a measure ([`combine`]). [`effort`] decides how many runs to make, and how
 //! long. It counts events and never reads a clock, so a seed fixes the result.
 //!
+//! A variance, a quantile, an average over occurrences or a distribution needs more of each run ([`variable`]).
+//!
 //! What the runs may have missed is taken from the model ([`doubt`]): from its Markov chain if that is small, and
 //! otherwise by [`scout`]s.
 
+mod batches;
 mod combine;
 mod doubt;
 mod effort;
 mod family;
+mod histogram;
 mod interval;
 mod longrun;
+mod moments;
 mod range;
 mod sample;
 mod scout;
@@ -22,6 +27,7 @@ mod tests;
 mod transient;
 mod traps;
 mod trial;
+mod variable;
 
 use serde::{Deserialize, Serialize};
 
@@ -32,8 +38,10 @@ use self::combine::CombinedParts;
 use self::doubt::Extent;
 pub use self::family::basics_in;
 use self::family::{Finding, Horizon};
+use self::histogram::Provenance;
 use self::interval::Interval;
 use self::sample::Sample;
+use crate::distribution::Distribution;
 use crate::lts::Lts;
 use crate::model::{BasicId, MeasureId, Model};
 use crate::solve::Approximation;
@@ -85,6 +93,7 @@ pub struct Estimates {
     /// Whether the work was cancelled, so that these are only the results so far.
     pub partial: bool,
     pub(crate) engine: Option<crate::question::EngineKind>,
+    pub(crate) distribution: Option<Distribution>,
 }
 
 /// Some measures of a model, and how well they are to be known.
@@ -95,11 +104,27 @@ pub struct Study<'m> {
     settings: Settings,
     /// The basic measures that the model's chain has given values to.
     pub solved: Vec<(BasicId, Approximation)>,
+    /// The name and the one part of the measure whose distribution is wanted.
+    tabulated: Option<(String, BasicId)>,
 }
 
 impl<'m> Study<'m> {
     pub fn new(model: &'m Model, measures: Vec<MeasureId>, settings: Settings) -> Self {
-        Self { families: family::families(model, &measures), model, measures, settings, solved: Vec::new() }
+        Self {
+            families: family::families(model, &measures),
+            model,
+            measures,
+            settings,
+            solved: Vec::new(),
+            tabulated: None,
+        }
+    }
+
+    /// Asks for the distribution behind a measure of the study, which is just this `basic` one.
+    pub fn tabulate(&mut self, name: &str, basic: BasicId) {
+        let members = self.families.iter_mut().flat_map(|family| &mut family.members);
+        members.for_each(|member| member.is_tabulated = member.basic == basic);
+        self.tabulated = Some((name.to_owned(), basic));
     }
 
     fn exact(&self, basic: BasicId) -> Option<Approximation> {
@@ -117,6 +142,10 @@ impl<'m> Study<'m> {
         let longrun = self.families.iter().zip(evidence).find(|(family, _)| family.horizon == Horizon::Longrun);
         Estimates {
             engine: None,
+            distribution: self.tabulated.as_ref().map(|(name, basic)| Distribution {
+                name: name.clone(),
+                classes: knowledge.classes(*basic, evidence).unwrap_or_default(),
+            }),
             measures: self.measures.iter().map(|&id| knowledge.estimate(id)).collect(),
             seed: self.settings.seed,
             confidence: self.settings.confidence,
@@ -155,8 +184,19 @@ impl<'a> Knowledge<'a> {
                 _ => transient::finding(family, member, sample, plan, confidence),
             };
             let extent = Extent { runs: sample.runs, length: plan.length, confidence };
+            let range = family.members[member].range;
             for doubt in plan.doubts.iter().filter(|doubt| doubt.member == member) {
-                doubt.apply(&mut finding, family.members[member].range, extent);
+                if family.members[member].share().is_none() {
+                    doubt.apply(&mut finding, range, extent);
+                    continue;
+                }
+                // What could throw the mean far out may move a quantile anywhere.
+                let mut mean =
+                    Finding { interval: Interval::of_mean(sample, member, range, confidence), obstacle: None };
+                doubt.apply(&mut mean, range, extent);
+                if mean.obstacle.is_some() {
+                    finding = Finding { interval: Interval::anywhere(finding.interval.value, range), ..mean };
+                }
             }
             if let Some(exact) = study.exact(family.members[member].basic) {
                 doubt::reconcile(&mut finding, exact, confidence);
@@ -191,6 +231,29 @@ impl<'a> Knowledge<'a> {
         }
     }
 
+    /// There are none if the runs were cut before they gave any value.
+    fn classes(&self, basic: BasicId, evidence: &[Evidence]) -> Option<Vec<crate::distribution::Class>> {
+        let (at, member) = self.locate(basic);
+        let sample = self.samples[at].as_ref().filter(|_| !self.findings[at][member].interval.value.is_nan())?;
+        let provenance = self.provenance(at, member, &evidence[at].plan);
+        let mut classes = sample.variables.get(member)?.histogram.as_ref()?.classes(provenance);
+        if provenance.unseen.is_some() && self.findings[at][member].obstacle.is_some() {
+            classes.iter_mut().for_each(|class| class.accuracy = [class.cumulative, 1.0 - class.cumulative]);
+        }
+        Some(classes)
+    }
+
+    /// The family must have runs.
+    fn provenance(&self, at: usize, member: usize, plan: &trial::TrialPlan) -> Provenance {
+        let family = &self.study.families[at];
+        let sample = self.samples[at].as_ref().expect("the family has begun");
+        let confidence = self.study.settings.confidence;
+        match family.horizon {
+            Horizon::Longrun => longrun::provenance(family, member, sample, plan, confidence),
+            _ => Provenance { runs: sample.runs, confidence, unseen: None },
+        }
+    }
+
     /// The family of a basic measure, and its place there.
     fn locate(&self, basic: BasicId) -> (usize, usize) {
         let mut families = self.study.families.iter().enumerate();
@@ -210,9 +273,11 @@ impl<'a> Knowledge<'a> {
         };
         let correlation = |a, b| match (self.locate(a), self.locate(b)) {
             ((family, a), (other, b)) if family == other => {
-                self.samples[family].as_ref().map_or(0.0, |sample| sample.correlation(a, b))
+                let members = &self.study.families[family].members;
+                let are_means = [a, b].iter().all(|&it| members[it].statistic == crate::question::Statistic::Mean);
+                are_means.then(|| self.samples[family].as_ref().map_or(0.0, |sample| sample.correlation(a, b)))
             }
-            _ => 0.0,
+            _ => Some(0.0),
         };
         let model = self.study.model;
         CombinedParts { model, interval: &interval, correlation: &correlation }.combine(&model[measure].value)

@@ -1,8 +1,8 @@
 //! The bounds on an expression that its form shows, such as that a count is not negative.
 
 use crate::limits;
-use crate::model::{BinaryOp, Builtin, Expr, ExprKind, Model, Tally, Value};
-use crate::question::BasicKind;
+use crate::model::{Basic, BinaryOp, Builtin, Expr, ExprKind, Model, Tally, Value};
+use crate::question::{BasicKind, Statistic};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Range {
@@ -15,8 +15,10 @@ impl Range {
     pub const NOT_NEGATIVE: Self = Self { low: 0.0, high: f64::INFINITY };
     pub const UNIT: Self = Self { low: 0.0, high: 1.0 };
 
-    pub fn of_basic<C>(model: &Model, kind: &BasicKind<Expr, C>) -> Self {
-        match kind {
+    pub fn of_basic(model: &Model, basic: &Basic) -> Self {
+        match &basic.kind {
+            _ if basic.statistic == Statistic::Variance => Self::NOT_NEGATIVE,
+            BasicKind::Average(average) => Self::of(model, &model.averages[*average].value),
             BasicKind::Longrun(expr) | BasicKind::At(_, expr) => Self::of(model, expr),
             BasicKind::Integral(time, expr) => Self::of(model, expr).times(Self { low: *time, high: *time }),
             BasicKind::Reach(..) => Self::UNIT,
@@ -31,7 +33,7 @@ impl Range {
             ExprKind::Const(id) => Self::of_value(&model[*id].value),
             ExprKind::Convert(_, inner) => of(inner),
             ExprKind::Observable(id) => of(&model[*id].value),
-            ExprKind::Basic(id) => Self::of_basic(model, &model[*id].kind),
+            ExprKind::Basic(id) => Self::of_basic(model, &model[*id]),
             ExprKind::Deadlock | ExprKind::Builtin(Builtin::Not, _) => Self::UNIT,
             ExprKind::Builtin(Builtin::Abs | Builtin::Sqrt | Builtin::Exp | Builtin::Len, _) => Self::NOT_NEGATIVE,
             ExprKind::Query(id) => match &model[*id].tally {

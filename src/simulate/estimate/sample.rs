@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::variable::Variable;
 use crate::simulate::forest::{Summary, bits};
 use crate::simulate::path::Path;
 
@@ -15,6 +16,9 @@ pub struct Sample {
     pub choices: u64,
     pub columns: Vec<Column>,
     products: Vec<Product>,
+    /// One for each member, or none if no member needs one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub variables: Vec<Variable>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -23,9 +27,9 @@ pub struct Column {
     pub mean: f64,
     /// Of the deviations from the mean, as are `cubes`.
     #[serde(with = "bits")]
-    squares: f64,
+    pub squares: f64,
     #[serde(with = "bits")]
-    cubes: f64,
+    pub cubes: f64,
     #[serde(with = "bits")]
     pub max: f64,
     /// Whether every value is 0 or 1.
@@ -50,6 +54,7 @@ impl Sample {
             choices: path.choices(),
             columns: values.iter().map(column).collect(),
             products: pairs.iter().map(|&columns| Product { columns, sum: 0.0 }).collect(),
+            variables: Vec::new(),
         }
     }
 
@@ -78,12 +83,6 @@ impl Sample {
     pub fn is_constant(&self, column: usize) -> bool {
         let Column { mean, squares, .. } = self.columns[column];
         (squares / self.runs as f64).sqrt() <= 1e-12 * mean.abs()
-    }
-
-    pub fn skewness(&self, column: usize) -> f64 {
-        let Column { squares, cubes, .. } = self.columns[column];
-        let skewness = cubes / squares * (self.runs as f64 / squares).sqrt();
-        if skewness.is_finite() { skewness } else { 0.0 }
     }
 
     pub fn correlation(&self, a: usize, b: usize) -> f64 {
@@ -115,6 +114,11 @@ impl Summary for Sample {
             column.mean += gap * share;
             column.max = column.max.max(other.max);
             column.binary &= other.binary;
+        }
+        if self.variables.is_empty() {
+            self.variables.clone_from(&later.variables);
+        } else {
+            self.variables.iter_mut().zip(&later.variables).for_each(|(own, other)| own.absorb(other));
         }
         self.runs += later.runs;
         self.events += later.events;

@@ -1,9 +1,11 @@
 //! Measures of the time from the start: each run gives one independent value of each.
 
-use super::family::{Family, Finding};
+use super::family::{Family, Finding, Member};
+use super::histogram::Provenance;
 use super::interval::Interval;
 use super::sample::Sample;
 use super::trial::TrialPlan;
+use super::variable::Variable;
 use crate::diagnostic::Result;
 use crate::monitor::Monitor;
 use crate::question::BasicKind;
@@ -25,12 +27,12 @@ fn column(family: &Family, group: TransientGroup, member: usize) -> usize {
 }
 
 /// Follows a freshly started path until every member has its value, or for `cap` events. It does not wait for the
-/// members that are `abandoned`.
+/// members that the `plan` has abandoned.
 pub fn observe(
     family: &Family,
     path: &mut impl Path,
     cap: u64,
-    abandoned: &[usize],
+    plan: &TrialPlan,
     monitor: &dyn Monitor,
 ) -> Result<Sample> {
     let count = family.members.len();
@@ -48,7 +50,7 @@ pub fn observe(
         // Nothing needs to be read before this time.
         let mut unread_until = f64::INFINITY;
         for (i, member) in family.members.iter().enumerate() {
-            if undecided[i] == 0.0 || abandoned.contains(&i) {
+            if undecided[i] == 0.0 || plan.abandoned.contains(&i) {
                 continue;
             }
             let decided = match member.kind {
@@ -56,8 +58,8 @@ pub fn observe(
                     unread_until = unread_until.min(just_after(time));
                     continue;
                 }
-                BasicKind::At(_, expr) => {
-                    values[i] = path.value(expr)?;
+                BasicKind::At(time, expr) => {
+                    values[i] = path.value_at(expr, time.max(now))?;
                     true
                 }
                 BasicKind::Integral(time, expr) => {
@@ -75,7 +77,9 @@ pub fn observe(
                     (values[i], never[i]) = (now, f64::from(!reached && next.is_infinite()));
                     reached || next.is_infinite()
                 }
-                BasicKind::Longrun(_) | BasicKind::Throughput(_) => unreachable!("these have a family of their own"),
+                BasicKind::Longrun(_) | BasicKind::Throughput(_) | BasicKind::Average(_) => {
+                    unreachable!("these have a family of their own")
+                }
             };
             if decided {
                 undecided[i] = 0.0;
@@ -94,8 +98,19 @@ pub fn observe(
             path.watched_advance(unread_until, cap, monitor)?;
         }
     }
+    let mut variables = Vec::new();
+    if family.members.iter().any(Member::has_variable) {
+        for (i, member) in family.members.iter().enumerate() {
+            let unless = |is_endless: f64| if is_endless == 0.0 { values[i] } else { f64::INFINITY };
+            let ends = [unless(never[i]), unless(never[i] + undecided[i])];
+            variables.push(Variable::of_value(member, ends, plan.focus_of(i)));
+            values[i] = member.statistic.proxy(values[i]);
+        }
+    }
     family.check_finite(&row)?;
-    Ok(Sample::of_run(path, &row, &family.pairs))
+    let mut sample = Sample::of_run(path, &row, &family.pairs);
+    sample.variables = variables;
+    Ok(sample)
 }
 
 pub fn any_undecided(family: &Family, sample: &Sample) -> bool {
@@ -122,8 +137,16 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan
     let runs = sample.runs;
     let range = family.members[member].range;
     let undecided = undecided(family, member, sample);
-    let seen = Interval::of_mean(sample, column(family, TransientGroup::Value, member), range, confidence);
-    if misses_goal(family, member, sample) {
+    let own = &family.members[member];
+    let is_wait = matches!(own.kind, BasicKind::TimeTo(_));
+    let seen = match own.is_plain() {
+        true => Interval::of_mean(sample, column(family, TransientGroup::Value, member), range, confidence),
+        false => sample.variables[member].interval(own, Provenance { runs, confidence, unseen: None }),
+    };
+    if is_wait && own.share().is_some() {
+        let cut = format!("{undecided} of {runs} runs had not reached the goal after {cap} events each");
+        return Finding { interval: seen, obstacle: (undecided > 0).then_some(cut) };
+    } else if misses_goal(family, member, sample) {
         // One such run proves it.
         return Finding { interval: Interval::exactly(f64::INFINITY), obstacle: None };
     } else if undecided == 0 {
@@ -138,7 +161,10 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan
             let high = Interval::of_share(sample.count(member) + undecided, runs, confidence).high;
             (Interval { high, ..seen }, "had neither reached the goal nor ended")
         }
-        BasicKind::TimeTo(_) => (Interval { high: f64::INFINITY, ..seen }, "had not reached the goal"),
+        BasicKind::TimeTo(_) if own.is_plain() => {
+            (Interval { high: f64::INFINITY, ..seen }, "had not reached the goal")
+        }
+        BasicKind::TimeTo(_) => (Interval::anywhere(seen.value, range), "had not reached the goal"),
         _ => (Interval::anywhere(f64::NAN, range), "had not reached the time"),
     };
     Finding { interval, obstacle: Some(format!("{undecided} of {runs} runs {missed} after {cap} events each")) }
@@ -149,7 +175,7 @@ pub fn doubt_longest_wait(family: &Family, member: usize, sample: &Sample, findi
     let waits = &sample.columns[column(family, TransientGroup::Value, member)];
     let share = waits.max / (waits.mean * sample.runs as f64);
     let is_wait = matches!(family.members[member].kind, BasicKind::TimeTo(_)) && finding.interval.value.is_finite();
-    if is_wait && share > (15.0 / sample.runs as f64).max(0.2) {
+    if is_wait && family.members[member].share().is_none() && share > (15.0 / sample.runs as f64).max(0.2) {
         finding.interval.high = f64::INFINITY;
         let percent = (100.0 * share).round();
         finding.obstacle.get_or_insert(format!("one run holds {percent} % of the mean, which may be infinite"));

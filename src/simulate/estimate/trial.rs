@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::doubt::{Doubt, Effect};
 use super::family::{Family, Horizon};
+use super::histogram::{EVERYWHERE, Focus};
 use super::longrun::{self, RunEnding};
 use super::range;
 use super::sample::Sample;
@@ -41,9 +42,16 @@ pub struct TrialPlan {
     pub abandoned: Vec<usize>,
     #[serde(default)]
     pub doubts: Vec<Doubt>,
+    /// The quantiles whose histograms look closely at one span.
+    #[serde(skip)]
+    pub focus: Vec<(usize, Focus)>,
 }
 
 impl TrialPlan {
+    pub fn focus_of(&self, member: usize) -> Focus {
+        self.focus.iter().rfind(|focus| focus.0 == member).map_or(EVERYWHERE, |focus| focus.1)
+    }
+
     /// Whether no number of runs would give the member an interval.
     pub fn has_given_up_on(&self, member: usize) -> bool {
         let is_unbounded = |doubt: &Doubt| doubt.member == member && doubt.effect == Effect::Unbounded;
@@ -107,10 +115,10 @@ pub struct Lab<'a, P> {
 
 impl<P: Path> Lab<'_, P> {
     pub(super) fn add_runs(&self, family: &Family, evidence: &mut Evidence, runs: Range<u64>) -> Result<()> {
-        let TrialPlan { lane, cap, length, ref abandoned, .. } = evidence.plan;
+        let plan @ &TrialPlan { lane, cap, length, .. } = &evidence.plan;
         let observe = |path: &mut P, rng, monitor: &dyn Monitor| match family.horizon {
-            Horizon::Longrun => longrun::observe(family, path, rng, (length, cap), monitor),
-            _ => path.restart(rng).and_then(|()| transient::observe(family, path, cap, abandoned, monitor)),
+            Horizon::Longrun => longrun::observe(family, path, rng, (length, cap), plan, monitor),
+            _ => path.restart(rng).and_then(|()| transient::observe(family, path, cap, plan, monitor)),
         };
         let streams = Streams::new(self.study.settings.seed, lane);
         let new_path = self.new_path;
@@ -131,8 +139,9 @@ impl<P: Path> Lab<'_, P> {
     pub(super) fn scout(&self, family: &Family, evidence: &mut Evidence, pilot: Option<Baseline>) -> Result<f64> {
         let needs_it = |&at: &usize| {
             let member = &family.members[at];
-            // The interval of a probability holds whatever the runs have missed.
-            let is_share = family.horizon != Horizon::Longrun && member.range == range::Range::UNIT;
+            // The interval of a probability or of a quantile holds whatever the runs have missed.
+            let is_share =
+                family.horizon != Horizon::Longrun && (member.range == range::Range::UNIT || member.share().is_some());
             let is_given_up = evidence.plan.unsettled.contains(&at) || evidence.plan.abandoned.contains(&at);
             !is_share && !is_given_up && self.study.exact(member.basic).is_none()
         };
@@ -198,10 +207,10 @@ impl<P: Path> Lab<'_, P> {
         let mut path = (self.new_path)(family)?;
         let mut run = || {
             path.restart(streams.of(0))?;
-            while (path.events() < FIRST_EVENTS || path.time() == 0.0) && path.next_time()?.is_finite() {
+            while (path.events() < FIRST_EVENTS || path.last_event() == 0.0) && path.next_time()?.is_finite() {
                 path.watched_step(self.monitor)?;
             }
-            Ok(if path.time() > 0.0 { path.time().min(LONGEST) } else { 1.0 })
+            Ok(if path.last_event() > 0.0 { path.last_event().min(LONGEST) } else { 1.0 })
         };
         run().map_err(|error| streams.blame(0, error))
     }

@@ -3,8 +3,6 @@
 //! Each part draws the time of its own next event, and the earlier one wins. The other's draw may be kept or made again,
 //! since the exponential distribution has no memory.
 
-use rand::RngExt;
-
 use super::Run;
 use super::dynamic::EventCause;
 use super::timelock::{WATCHED_STEPS, ZenoLoop};
@@ -38,7 +36,8 @@ impl Run<'_> {
             self.flat.allowed = batch;
             let outcome = self.take_batch(until);
             let taken = batch - self.flat.allowed;
-            self.log.events += taken;
+            self.log.events +=
+                taken - self.windows.as_mut().map_or(0, |windows| std::mem::take(&mut windows.null_events));
             outcome?;
             left -= batch;
             self.flat.warm_up(taken);
@@ -51,6 +50,9 @@ impl Run<'_> {
 
     fn take_batch(&mut self, until: f64) -> Result<()> {
         debug_assert!(self.flat.agenda.handed_over.is_empty(), "the last step has ended");
+        if self.windows.is_some() {
+            return self.take_batch_in_windows(until);
+        }
         let just_after = until.next_up();
         loop {
             if !self.is_stable() {
@@ -80,7 +82,7 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn take_immediate(&mut self) -> Result<()> {
+    pub(super) fn take_immediate(&mut self) -> Result<()> {
         let rival = self.dynamic.as_ref().map_or(0.0, |dynamic| dynamic.immediate_weight());
         let flat = &mut self.flat;
         let Some(dynamic) = self.dynamic.as_mut().filter(|_| rival > 0.0 && flat.gives_way_to(rival)) else {
@@ -99,7 +101,7 @@ impl Run<'_> {
 
     /// The flat part's next `timer` ends, unless its `rival`, the dynamic part's next event, comes first.
     #[inline(always)]
-    fn take_first(&mut self, timer: f64, rival: Option<(Instant, EventCause)>) -> Result<()> {
+    pub(super) fn take_first(&mut self, timer: f64, rival: Option<(Instant, EventCause)>) -> Result<()> {
         self.flat.allowed -= 1;
         self.flat.call_off_race();
         let (Some(dynamic), Some((mut now, cause))) = (&mut self.dynamic, rival) else {
@@ -110,7 +112,7 @@ impl Run<'_> {
         if cause == EventCause::Timer && timer.max(now.time) <= timer.min(now.time) * (1.0 + SAME_INSTANT) {
             let due = agenda.gather();
             now = agenda.now;
-            is_flat = agenda.rng.random_range(0..due + dynamic.due_at(now)) < due;
+            is_flat = due.goes_before(dynamic.due_at(now), &mut agenda.rng);
         }
         if is_flat {
             return self.flat.end_timer(&mut self.log);
@@ -132,7 +134,7 @@ impl Run<'_> {
     }
 
     #[inline(always)]
-    fn hand_back(&mut self) -> Result<()> {
+    pub(super) fn hand_back(&mut self) -> Result<()> {
         match &mut self.dynamic {
             Some(dynamic) if !dynamic.mixture.handed_back.is_empty() => {
                 self.flat.take_in(&mut dynamic.mixture.handed_back)

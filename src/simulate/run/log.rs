@@ -2,7 +2,7 @@
 
 use super::timelock::ZenoLoop;
 use crate::limits;
-use crate::model::TermId;
+use crate::model::{TermId, Value};
 
 pub struct Log {
     pub events: u64,
@@ -12,11 +12,25 @@ pub struct Log {
     pub trace: Option<Vec<(f64, String)>>,
     /// Set while a loop that stops time is being named.
     pub standstill: Option<ZenoLoop>,
+    /// Set by an event that was drawn and then not kept.
+    pub is_rejected: bool,
+    /// The counters whose events are listed with their payloads, one after another.
+    pub listened: u64,
+    pub occurrences: Vec<Occurrence>,
+    pub payloads: Vec<Value>,
+}
+
+pub struct Occurrence {
+    pub marks: u64,
+    pub time: f64,
+    pub payload_length: usize,
 }
 
 impl Log {
     pub fn new(trace: Option<Vec<(f64, String)>>) -> Self {
-        Self { events: 0, choices: 0, counted: [0; limits::COUNTERS], trace, standstill: None }
+        let (events, choices, is_rejected, listened, occurrences, payloads) = Default::default();
+        let counted = [0; limits::COUNTERS];
+        Self { events, choices, counted, trace, standstill: None, is_rejected, listened, occurrences, payloads }
     }
 
     pub fn restart(&mut self) {
@@ -24,6 +38,16 @@ impl Log {
         self.choices = 0;
         self.counted.fill(0);
         self.trace.iter_mut().for_each(Vec::clear);
+        self.listened = 0;
+        self.occurrences.clear();
+        self.payloads.clear();
+    }
+
+    /// Lists an event that is listened for.
+    #[inline]
+    pub fn list(&mut self, marks: u64, time: f64, payload: impl ExactSizeIterator<Item = Value>) {
+        self.occurrences.push(Occurrence { marks, time, payload_length: payload.len() });
+        self.payloads.extend(payload);
     }
 
     /// Counts an event on each counter whose bit is set.

@@ -14,6 +14,7 @@ mod tests;
 mod timelock;
 mod timers;
 mod tree;
+mod windows;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -25,11 +26,13 @@ use self::dynamic::DynamicPart;
 use self::events::Standstill;
 use self::flat::FlatPart;
 use self::log::Log;
+use self::timers::Instant;
+use self::windows::Windows;
 use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::engine::{Compiler, Rigging, Sum};
 use crate::flat::{Flat, Obstacle, Purpose, Watch};
 use crate::graph::Facts;
-use crate::model::{CounterId, Expr, Frame, Model, ProcId, QueryId, Subject, Value, World};
+use crate::model::{CounterId, Expr, Frame, Model, ProcId, QueryId, Subject, Timeline, Value, World};
 use crate::monitor::Monitor;
 use crate::number;
 use crate::question::EngineKind;
@@ -49,18 +52,32 @@ pub struct RunOptions {
     /// Whether the path must be the one that the seed gives whatever is watched, even if that is slower.
     pub same_path: bool,
     pub rigging: Option<Rc<RefCell<Rigging>>>,
+    /// The places of the model's averages whose values [`Run::occurrences`] gives. Actions must be counted for them.
+    pub averages: Vec<usize>,
+    /// The time of the first state.
+    pub start: f64,
+}
+
+impl RunOptions {
+    /// A bit for the counter of each average.
+    fn listened(&self, model: &Model) -> u64 {
+        self.averages.iter().fold(0, |marks, &average| marks | 1 << model.averages[average].counter.0)
+    }
 }
 
 /// A system that can be run again and again.
 pub struct Run<'m> {
     model: &'m Model,
-    watched: Vec<Expr>,
     flat: FlatPart<'m>,
     dynamic: Option<Box<DynamicPart<'m>>>,
     log: Log,
     /// The time of the next event.
     next: f64,
     standstill: Standstill,
+    options: RunOptions,
+    timeline: Rc<Timeline>,
+    /// If the model follows the time.
+    windows: Option<Box<Windows>>,
 }
 
 impl<'m> Run<'m> {
@@ -93,21 +110,24 @@ impl<'m> Run<'m> {
 
     fn of(mut compiler: Compiler<'m>, form: Flat, root: ProcId, options: &RunOptions) -> Self {
         let model = compiler.model;
+        let timeline = Rc::new(Timeline::at(0.0));
         let dynamic = form.dynamic.as_ref().map(|part| {
             compiler.returns = part.returns.iter().map(|&term| compiler.code.id(term)).zip(0..).collect();
             if options.rigging.is_none() {
                 compiler.hold_data(root);
             }
-            Box::new(DynamicPart::new(compiler, &part.delegations, options))
+            Box::new(DynamicPart::new(compiler, &part.delegations, options, timeline.clone()))
         });
         Self {
             model,
-            watched: if dynamic.is_some() { options.watched.clone() } else { Vec::new() },
-            flat: FlatPart::new(model, form, options),
+            flat: FlatPart::new(model, form, options, timeline.clone()),
             dynamic,
             log: Log::new(options.trace.then(Vec::new)),
             next: 0.0,
             standstill: Standstill::since(0.0, 0),
+            options: options.clone(),
+            timeline,
+            windows: model.follows_time.then(Box::default),
         }
     }
 
@@ -130,14 +150,19 @@ impl<'m> Run<'m> {
         self
     }
 
-    /// Goes back to the initial state at time 0, before any step.
+    /// Goes back to the first state, before any step.
     pub fn restart(&mut self, mut rng: Rng) -> Result<()> {
+        let start = self.options.start;
         self.log.restart();
-        self.standstill = Standstill::since(0.0, 0);
-        self.dynamic.iter_mut().try_for_each(|dynamic| dynamic.restart(Rng::from_rng(&mut rng)))?;
-        self.flat.restart(rng)?;
+        self.standstill = Standstill::since(start, 0);
+        if let Some(windows) = &mut self.windows {
+            **windows = Windows::starting_at(start);
+            self.timeline.restart(windows.opening(start));
+        }
+        self.dynamic.iter_mut().try_for_each(|dynamic| dynamic.restart(Rng::from_rng(&mut rng), Instant::at(start)))?;
+        self.flat.restart(rng, Instant::at(start))?;
         self.hand_over()?;
-        self.take_events(0.0, 0).map(drop)
+        self.take_events(start, 0).map(drop)
     }
 
     /// Goes on with another random stream. What has been drawn already stays.
@@ -149,6 +174,11 @@ impl<'m> Run<'m> {
     #[inline(always)]
     pub fn time(&self) -> f64 {
         self.flat.agenda.now.time
+    }
+
+    /// Unlike [`Self::time`], this is not moved on by null events.
+    pub fn last_event(&self) -> f64 {
+        self.windows.as_ref().map_or(self.time(), |windows| windows.last_event)
     }
 
     #[inline]
@@ -190,12 +220,33 @@ impl<'m> Run<'m> {
     /// The value of a watched expression.
     #[inline]
     pub fn value(&mut self, index: usize) -> Result<f64> {
-        let is_dead = self.is_stable() && self.flat.total_rate() == 0.0 && self.flat.agenda.next_end().is_infinite();
+        self.read(index, self.is_flat_dead())
+    }
+
+    /// The same at a `time` that is not before the latest event, nor after the next.
+    pub fn value_at(&mut self, index: usize, time: f64) -> Result<f64> {
+        let is_dead = self.is_flat_dead();
+        let now = std::mem::replace(&mut self.flat.agenda.now, Instant::at(time));
+        self.timeline.now.set(time);
+        let value = self.read(index, is_dead);
+        self.flat.agenda.now = now;
+        self.timeline.now.set(now.time);
+        value
+    }
+
+    #[inline]
+    fn is_flat_dead(&self) -> bool {
+        let is_waiting = || self.flat.agenda.next_end().min(self.timeline.alarm.get()).is_finite();
+        self.is_stable() && self.flat.total_rate() == 0.0 && !is_waiting()
+    }
+
+    #[inline]
+    fn read(&mut self, index: usize, is_dead: bool) -> Result<f64> {
         let value = match &mut self.dynamic {
             None => self.flat.value(index, is_dead),
             Some(dynamic) => {
                 let world = &mut BothParts { flat: &mut self.flat, dynamic, is_flat_dead: is_dead };
-                self.model.eval_in(&self.watched[index], &mut Frame::default(), world).map(|value| value.real())
+                self.model.eval_in(&self.options.watched[index], &mut Frame::default(), world).map(|value| value.real())
             }
         };
         value.map_err(|error| self.timed(error))
@@ -204,6 +255,31 @@ impl<'m> Run<'m> {
     /// How often a throughput counter's event has occurred.
     pub fn counted(&self, counter: CounterId) -> u64 {
         self.log.counted[counter.index()]
+    }
+
+    /// From now until the next start, the occurrences that the averages are over are kept, or no longer.
+    pub fn listen(&mut self, is_listening: bool) {
+        self.log.listened = if is_listening { self.options.listened(self.model) } else { 0 };
+    }
+
+    /// Visits each average, by its place among those of the options, with its value for each occurrence since the
+    /// last call.
+    pub fn occurrences(&mut self, mut visit: impl FnMut(usize, f64)) -> Result<()> {
+        let mut payloads = &self.log.payloads[..];
+        let mut frame = Frame::default();
+        for occurrence in self.log.occurrences.drain(..) {
+            let payload;
+            (payload, payloads) = payloads.split_at(occurrence.payload_length);
+            for (place, average) in self.options.averages.iter().map(|&it| &self.model.averages[it]).enumerate() {
+                if occurrence.marks >> average.counter.0 & 1 == 1
+                    && let Some(value) = average.value_for(payload, occurrence.time, self.model, &mut frame)?
+                {
+                    visit(place, value);
+                }
+            }
+        }
+        self.log.payloads.clear();
+        Ok(())
     }
 
     /// The time and label of each event since the last call.
@@ -228,9 +304,12 @@ impl<'m> Run<'m> {
         Ok(!self.flat.has_a_prefix()? && !self.dynamic.as_ref().is_some_and(|dynamic| dynamic.has_a_prefix()))
     }
 
-    /// When each timer that is running will end.
+    /// When each timer that is running will end, and when the next alarm comes.
     pub fn timers(&self) -> Vec<f64> {
-        [self.flat.agenda.ends(), self.dynamic.as_ref().map(|dynamic| dynamic.timers()).unwrap_or_default()].concat()
+        let mut ends = self.flat.agenda.ends();
+        ends.extend(self.dynamic.iter().flat_map(|dynamic| dynamic.timers()));
+        ends.extend(Some(self.timeline.alarm.get()).filter(|alarm| alarm.is_finite()));
+        ends
     }
 
     #[cold]
@@ -273,6 +352,10 @@ impl World for BothParts<'_, '_> {
 
     fn deadlock(&mut self) -> Result<bool> {
         Ok(self.is_flat_dead && self.dynamic.deadlock()?)
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        self.dynamic.timeline()
     }
 }
 

@@ -26,6 +26,11 @@ impl Instant {
         Self { time, error: 0.0 }
     }
 
+    /// How long after an `earlier` one it is, or 0.
+    pub fn since(self, earlier: Self) -> f64 {
+        ((self.time - earlier.time) + (self.error - earlier.error)).max(0.0)
+    }
+
     /// Knuth's two-sum.
     #[inline]
     pub fn after(self, delay: f64) -> Self {
@@ -45,6 +50,23 @@ struct Timer<T> {
     owner: T,
 }
 
+/// The highest priority among the timers that end together, and how many have it.
+#[derive(Clone, Copy)]
+pub struct Tie {
+    pub priority: f64,
+    pub count: usize,
+}
+
+impl Tie {
+    /// Draws whether one of these goes before the `others`.
+    pub fn goes_before(self, others: Self, rng: &mut Rng) -> bool {
+        match self.priority == others.priority {
+            true => rng.random_range(0..self.count + others.count) < self.count,
+            false => self.priority > others.priority,
+        }
+    }
+}
+
 /// Marks a place in [`Timers::due`].
 const DUE: u32 = 1 << 31;
 /// The key of the cells behind the heap.
@@ -60,11 +82,14 @@ pub struct Timers<T> {
     heap: Vec<TimerId>,
     /// Those that end at the present instant.
     due: Vec<TimerId>,
+    /// By timer, in a model that has priorities.
+    priorities: Vec<f64>,
 }
 
 impl<T> Default for Timers<T> {
     fn default() -> Self {
-        Self { timers: Slab::new(), places: Vec::new(), keys: vec![LAST; 4], heap: Vec::new(), due: Vec::new() }
+        let (places, heap, due, priorities) = Default::default();
+        Self { timers: Slab::new(), places, keys: vec![LAST; 4], heap, due, priorities }
     }
 }
 
@@ -108,6 +133,20 @@ impl<T> Timers<T> {
         id
     }
 
+    /// If any timer is given one, each has to be, just after its start.
+    pub fn set_priority(&mut self, id: TimerId, priority: f64) {
+        self.priorities.resize(self.places.len(), 0.0);
+        self.priorities[id.index()] = priority;
+    }
+
+    pub fn priority(&self, id: TimerId) -> f64 {
+        self.priorities.get(id.index()).copied().unwrap_or(0.0)
+    }
+
+    pub fn end(&self, id: TimerId) -> Instant {
+        self.timers[id.index()].end
+    }
+
     #[inline(always)]
     pub fn stop(&mut self, id: TimerId) {
         self.timers.remove(id.index());
@@ -140,26 +179,35 @@ impl<T> Timers<T> {
         }
     }
 
-    /// One of the timers that end at `now`, each as likely as any other. It is still to be stopped.
+    /// One of the timers that end at `now` and have the highest priority, each as likely as any other. It is still to be stopped.
     #[inline(always)]
     pub fn pick(&mut self, now: Instant, rng: &mut Rng) -> TimerId {
         if self.due.is_empty() && least(self.children(0)).1 > limit(now.time) {
             return self.heap[0];
         }
-        let count = self.gather(now) as u32;
-        self.due[rng.random_range(0..count) as usize]
+        let Tie { priority, count } = self.gather(now);
+        let place = rng.random_range(0..count as u32) as usize;
+        if count == self.due.len() {
+            return self.due[place];
+        }
+        self.due.iter().copied().filter(|&id| self.priority(id) == priority).nth(place).expect("so many have it")
     }
 
-    /// How many end at `now`, which is the present instant from here on.
+    /// Those that end at `now`, which is the present instant from here on.
     #[inline(never)]
-    pub fn gather(&mut self, now: Instant) -> usize {
+    pub fn gather(&mut self, now: Instant) -> Tie {
         while self.keys[0] <= limit(now.time) {
             let id = self.heap[0];
             self.take(0);
             self.places[id.index()] = self.due.len() as u32 | DUE;
             self.due.push(id);
         }
-        self.due.len()
+        if self.priorities.is_empty() && !self.due.is_empty() {
+            return Tie { priority: 0.0, count: self.due.len() };
+        }
+        let priorities = self.due.iter().map(|&id| self.priority(id));
+        let priority = priorities.clone().fold(f64::NEG_INFINITY, f64::max);
+        Tie { priority, count: priorities.filter(|&own| own == priority).count() }
     }
 
     #[inline(always)]

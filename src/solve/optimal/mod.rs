@@ -46,6 +46,7 @@ pub fn optimum(
         }
         BasicKind::Reach(e, None) => reach(automaton, &automaton.holds(e), sign, effort),
         BasicKind::TimeTo(e) => time_to(automaton, &automaton.holds(e), sign, effort),
+        BasicKind::Average(_) => unreachable!("a chain has no payloads"),
     }?;
     let approximation = Approximation { value: sign * greatest.approximation.value, ..greatest.approximation };
     Ok(Found { approximation, ..greatest })

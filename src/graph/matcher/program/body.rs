@@ -187,9 +187,9 @@ impl<'m> Formula<'m> {
         self.queries.iter().map(|(_, nested)| nested)
     }
 
-    /// Whether it can be worked out from these variables, without a look at the graph.
+    /// Whether it can be worked out from these variables, without a look at the graph or the time.
     pub fn follows_from(&self, known: &Registers) -> bool {
-        self.queries.is_empty() && self.variables().is_subset(known)
+        self.queries.is_empty() && !self.expr.reads_time() && self.variables().is_subset(known)
     }
 
     /// The same for one of its subexpressions.

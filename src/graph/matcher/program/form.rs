@@ -168,7 +168,7 @@ impl<'m> PatternCompiler<'m> {
             }
         }
         let general = factors.iter().filter(|factor| factor.formula.variables().is_subset(given)).cloned();
-        (form.scale, form.factors) = general.partition(|factor| factor.formula.queries.is_empty());
+        (form.scale, form.factors) = general.partition(|factor| factor.formula.follows_from(given));
         form.may_clash = !(distinct.is_empty() && apart.is_empty() && form.across.is_empty());
         let is_bare = !form.may_clash && form.gate.is_empty() && form.factors.is_empty();
         let are_sets = form.parts.iter().all(|part| self.program[part.shape].is_set() && part.rivals.is_empty());

@@ -248,7 +248,7 @@ impl<'m> PatternCompiler<'m> {
                 }
                 ExprKind::Query(id) => formula.queries.extend(self.query(*id, scope)?.map(|nested| (*id, nested))),
                 ExprKind::Observable(id) if observables.insert(*id) => open.push(&model[*id].value),
-                ExprKind::Deadlock => scope.reads_processes = true,
+                ExprKind::Deadlock | ExprKind::Time(model::TimeRead::Now, _) => scope.reads_processes = true,
                 _ => {}
             }
         }

@@ -46,6 +46,7 @@ pub struct MatchProgram<'m> {
     pub levels: usize,
     /// Of the searches that run it.
     pub effort: SearchEffort<'m>,
+    pub timeline: Option<std::rc::Rc<crate::model::Timeline>>,
 }
 
 /// A `match` or a query, as it is met from outside.
@@ -282,6 +283,7 @@ impl<'m> MatchProgram<'m> {
             queries: Default::default(),
             levels: 0,
             effort: SearchEffort::new(&Unwatched),
+            timeline: None,
         };
         let mut compiler = PatternCompiler {
             program,

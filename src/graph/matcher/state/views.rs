@@ -202,6 +202,17 @@ fn too_many(shape: &ViewShape) -> Error {
 }
 
 impl MatcherState {
+    /// Queues every view and every product, and tells how many rows there are.
+    pub fn review(&mut self, program: &MatchProgram) -> usize {
+        for (id, product) in &mut self.products {
+            product.enqueue(ProductId::new(id), &mut self.levels);
+        }
+        for (id, view) in &mut self.views {
+            view.make_stale(ViewId::new(id), &mut self.levels[program[view.shape].needs.level]);
+        }
+        self.views.iter().map(|(_, view)| view.rows.len() as usize).sum()
+    }
+
     pub(super) fn update_views(&mut self, program: &MatchProgram, level: usize) -> Result<()> {
         let mut queue = std::mem::take(&mut self.levels[level].rows);
         loop {

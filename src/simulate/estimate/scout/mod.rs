@@ -46,7 +46,7 @@ pub struct Scout<'a> {
     family: &'a Family,
     /// The members to find out about.
     members: Vec<usize>,
-    abandoned: &'a [usize],
+    plan: &'a TrialPlan,
     settings: Settings,
     monitor: &'a dyn Monitor,
     streams: Streams,
@@ -107,13 +107,12 @@ impl<'a> Scout<'a> {
     ) -> Self {
         let Study { model, settings, .. } = *study;
         let streams = Streams::new(settings.seed, !plan.lane);
-        let abandoned = &plan.abandoned;
         Self {
             model,
             root,
             family,
             members,
-            abandoned,
+            plan,
             settings,
             monitor,
             streams,
@@ -252,10 +251,12 @@ impl<'a> Scout<'a> {
     fn observe(&mut self, rigged: &mut Rigged, rng: Rng, course: ScoutCourse) -> Result<Option<Sample>> {
         let run = &mut rigged.run;
         let outcome = match self.family.horizon {
-            Horizon::Longrun => longrun::observe(self.family, run, rng, (course.length, course.cap), self.monitor),
+            Horizon::Longrun => {
+                longrun::observe(self.family, run, rng, (course.length, course.cap), self.plan, self.monitor)
+            }
             _ => run
                 .restart(rng)
-                .and_then(|()| transient::observe(self.family, run, course.cap, self.abandoned, self.monitor)),
+                .and_then(|()| transient::observe(self.family, run, course.cap, self.plan, self.monitor)),
         };
         rigged.rigging.borrow_mut().collect(|counter| run.counted(counter));
         self.charge(run.events())?;

@@ -252,7 +252,7 @@ impl Scout<'_> {
         for share in [0.125f64, 1.0, 4.0] {
             let length = share * baseline.length;
             let cap = run.events() + (16.0 * share * baseline.sample.cost_per_run()) as u64 + 10_000;
-            let sample = longrun::follow(self.family, run, now..now + length, cap, self.monitor)?;
+            let sample = longrun::follow(self.family, run, now..now + length, cap, self.plan, self.monitor)?;
             now += length;
             if self.is_cut(&sample) {
                 values = vec![f64::NAN; self.family.members.len()];

@@ -30,7 +30,7 @@ impl DynamicPart<'_> {
         log: &mut Log,
     ) -> Result<()> {
         self.broken = true;
-        self.mixture.now = now;
+        self.mixture.move_to(now);
         self.next = None;
         self.handed_templates.resize_with(all.len(), FxHashMap::default);
         for (index, operands) in handed.drain(..) {

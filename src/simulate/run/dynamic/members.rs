@@ -6,11 +6,11 @@ use smallvec::SmallVec;
 use super::mixture::Mixture;
 use super::species::SpeciesId;
 use crate::diagnostic::{Error, Result};
-use crate::engine::{Delay, OfferKind};
+use crate::engine::{Delay, OfferKind, Source};
 use crate::graph::{self, WatchId};
 use crate::limits;
 use crate::simulate::run::names::Meaning;
-use crate::simulate::run::timers::TimerId;
+use crate::simulate::run::timers::{Instant, TimerId};
 
 /// What one copy holds: timers and watches.
 pub type CopyHolds = SmallVec<[Hold; 2]>;
@@ -37,6 +37,15 @@ pub enum TimerOwner {
 }
 
 impl Mixture<'_> {
+    #[inline(always)]
+    pub fn start_timer(&mut self, end: Instant, priority: f64, owner: TimerOwner) -> TimerId {
+        let id = self.timers.start(end, owner);
+        if self.model.has_priorities {
+            self.timers.set_priority(id, priority);
+        }
+        id
+    }
+
     /// Stops the timers and watches of the copy that takes an offer, of a species whose copies have their own.
     #[inline]
     pub fn retire(&mut self, Participant { species: id, member, .. }: Participant) {
@@ -68,19 +77,24 @@ impl Mixture<'_> {
                 let participant = Participant { species: id, offer: index as u32, member: Some(member) };
                 match &offer.step.kind {
                     OfferKind::Timer { delay, end } => {
-                        let end = match end
-                            .map(|name| self.names.meaning(self.species[id.index()].component.names[name as usize]))
-                        {
-                            Some(Meaning::End(end)) => **end,
-                            _ => self.now.after(match delay.datum {
-                                None => delay.sampler.sample(&mut self.rng),
-                                Some(number) => {
-                                    let held = self.names.datum(self[id].component.names[number as usize]);
-                                    Delay::of(held, delay.span).sampler.sample(&mut self.rng)
-                                }
-                            }),
+                        let name = |number: u32| self.species[id.index()].component.names[number as usize];
+                        let held;
+                        let delay = match delay.source {
+                            Source::Datum(number) => {
+                                held = Delay::of(self.names.datum(name(number)), delay.span);
+                                &held
+                            }
+                            _ => delay,
                         };
-                        holds.push(Hold::Timer(self.timers.start(end, TimerOwner::Delay(participant))));
+                        let end = match end.map(|number| self.names.meaning(name(number))) {
+                            Some(Meaning::End(end)) => **end,
+                            _ => self.now.after(delay.sampler.sample(&mut self.rng)),
+                        };
+                        holds.push(Hold::Timer(self.start_timer(
+                            end,
+                            delay.dist.priority,
+                            TimerOwner::Delay(participant),
+                        )));
                     }
                     OfferKind::Match { id, .. } if self.model[*id].general => {
                         holds.push(Hold::Watch(self.watch_alone(participant)?))

@@ -1,5 +1,7 @@
 //! The state of a run: how many copies there are of each species, and all that follows from that.
 
+use std::rc::Rc;
+
 use hashbrown::HashTable;
 use rand::SeedableRng;
 use slab::Slab;
@@ -12,11 +14,11 @@ use super::routes::Routes;
 use super::rules::MatchOffers;
 use super::species::{Continuation, Species, SpeciesId};
 use crate::diagnostic::{Result, Span};
-use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Surroundings, Use};
+use crate::engine::{self, Birth, Compiler, Component, Delay, Operator, Site, Source, Surroundings, Use};
 use crate::flat::Delegation;
 use crate::ids::indexed_by;
 use crate::limits;
-use crate::model::{FactTypeId, Model, QueryId, Split, Value, too_many_copies};
+use crate::model::{FactTypeId, Model, QueryId, Split, Timeline, Value, too_many_copies};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::names::{Meaning, NameTable, RunningClock};
@@ -55,6 +57,7 @@ pub struct Mixture<'m> {
     pub rules: MatchOffers<'m>,
     pub totals: Vec<Total>,
     pub now: Instant,
+    pub timeline: Rc<Timeline>,
     pub rng: Rng,
     /// Where what is spawned goes.
     pub cursor: TreePlace,
@@ -72,7 +75,12 @@ pub struct Mixture<'m> {
 indexed_by!(Mixture<'_>: SpeciesId => species: Species);
 
 impl<'m> Mixture<'m> {
-    pub fn new(compiler: &Compiler<'m>, rules: MatchOffers<'m>, delegations: &[Delegation]) -> Self {
+    pub fn new(
+        compiler: &Compiler<'m>,
+        rules: MatchOffers<'m>,
+        delegations: &[Delegation],
+        timeline: Rc<Timeline>,
+    ) -> Self {
         let model = compiler.model;
         let mut pools = Pools::default();
         let delegates = delegations.iter().map(|it| Delegate::new(it, &mut pools)).collect();
@@ -94,6 +102,7 @@ impl<'m> Mixture<'m> {
             timers: Timers::default(),
             rules,
             now: Instant::default(),
+            timeline,
             rng: Rng::seed_from_u64(0),
             cursor: TreePlace::TOP,
             returning: Vec::new(),
@@ -103,6 +112,12 @@ impl<'m> Mixture<'m> {
             births: 0,
             present: 0,
         }
+    }
+
+    #[inline(always)]
+    pub fn move_to(&mut self, now: Instant) {
+        self.now = now;
+        self.timeline.now.set(now.time);
     }
 
     /// Whether some species have been in the state ever since they were `born`.
@@ -129,7 +144,6 @@ impl<'m> Mixture<'m> {
         self.rules.clear();
         self.tree.growth = (0, 0);
         self.timers.clear();
-        self.now = Instant::default();
         self.cursor = TreePlace::TOP;
     }
 
@@ -316,8 +330,8 @@ impl Surroundings for Mixture<'_> {
         match birth {
             Birth::Plain(_) => {}
             Birth::Clock(binder, delay) => {
-                let timer =
-                    self.timers.start(self.now.after(delay.sampler.sample(&mut self.rng)), TimerOwner::Clock(name));
+                let end = self.now.after(delay.sampler.sample(&mut self.rng));
+                let timer = self.start_timer(end, delay.dist.priority, TimerOwner::Clock(name));
                 *self.names.meaning(name) =
                     Meaning::Clock(Box::new(RunningClock { timer, binder: *binder, waiting: Vec::new() }));
             }
@@ -344,7 +358,14 @@ impl Surroundings for Mixture<'_> {
 
     fn draw(&mut self, delay: &Delay) -> Result<f64> {
         self.spawned = Spawned::More;
-        Ok(delay.sampler.sample(&mut self.rng))
+        Ok(match delay.source {
+            Source::Now => self.now.time,
+            Source::Remaining(clock) => match self.names.meaning(clock) {
+                Meaning::Clock(clock) => self.timers.end(clock.timer).since(self.now),
+                _ => 0.0,
+            },
+            Source::Own | Source::Datum(_) => delay.sampler.sample(&mut self.rng),
+        })
     }
 
     #[inline]

@@ -9,7 +9,10 @@ mod pools;
 mod routes;
 mod rules;
 mod species;
+mod thinning;
 mod upkeep;
+
+use std::rc::Rc;
 
 use rand_distr::{Distribution, Exp1};
 use slab::Slab;
@@ -24,13 +27,13 @@ pub use self::species::SpeciesId;
 use self::species::{Continuation, Species};
 use self::upkeep::Upkeep;
 use super::names::{Meaning, NameTable};
-use super::timers::Instant;
+use super::timers::{Instant, Tie};
 use super::{Log, RunOptions};
 use crate::diagnostic::{Error, Result};
 use crate::engine::{self, Call, Compiler, Item, OfferKind, Part, Sum, spawn, within};
 use crate::flat::Delegation;
 use crate::graph::Facts;
-use crate::model::{Frame, ProcId, QueryId, Value, World};
+use crate::model::{Frame, ProcId, QueryId, Timeline, Value, World};
 use crate::random::Rng;
 
 /// What brings about an event that is not immediate.
@@ -62,9 +65,14 @@ pub struct DynamicPart<'m> {
 }
 
 impl<'m> DynamicPart<'m> {
-    pub fn new(compiler: Compiler<'m>, delegations: &[Delegation], options: &RunOptions) -> Self {
+    pub fn new(
+        compiler: Compiler<'m>,
+        delegations: &[Delegation],
+        options: &RunOptions,
+        timeline: Rc<Timeline>,
+    ) -> Self {
         Self {
-            mixture: Mixture::new(&compiler, MatchOffers::new(&compiler, options), delegations),
+            mixture: Mixture::new(&compiler, MatchOffers::new(&compiler, options, &timeline), delegations, timeline),
             garbage: Garbage::new(&compiler),
             compiler,
             upkeep: Upkeep::default(),
@@ -80,14 +88,16 @@ impl<'m> DynamicPart<'m> {
     }
 
     /// Goes back to a state with nothing in it.
-    pub fn restart(&mut self, rng: Rng) -> Result<()> {
+    pub fn restart(&mut self, rng: Rng, now: Instant) -> Result<()> {
         if std::mem::take(&mut self.broken) {
-            let mut rules = MatchOffers::new(&self.compiler, &self.options);
+            let timeline = self.mixture.timeline.clone();
+            let mut rules = MatchOffers::new(&self.compiler, &self.options, &timeline);
             rules.watch_with(self.mixture.rules.monitor());
             let delegations: Vec<_> = self.mixture.delegates.iter().map(|it| it.delegation.clone()).collect();
-            self.mixture = Mixture::new(&self.compiler, rules, &delegations);
+            self.mixture = Mixture::new(&self.compiler, rules, &delegations, timeline);
         }
         self.mixture.empty();
+        self.mixture.move_to(now);
         self.mixture.rng = rng;
         self.next = None;
         self.upkeep.restart();
@@ -99,6 +109,15 @@ impl<'m> DynamicPart<'m> {
     #[inline(always)]
     pub fn immediate_weight(&self) -> f64 {
         self.mixture.pools.total(IMMEDIATE)
+    }
+
+    pub fn total_rate(&self) -> f64 {
+        self.mixture.pools.total(TIMED)
+    }
+
+    /// One that will end.
+    pub fn has_a_timer(&self) -> bool {
+        self.mixture.timers.next(self.mixture.now).time.is_finite()
     }
 
     /// How many components and facts there are.
@@ -196,9 +215,12 @@ impl<'m> DynamicPart<'m> {
     #[inline(always)]
     pub fn take_timed(&mut self, now: Instant, log: &mut Log) -> Result<()> {
         self.broken = true;
-        self.mixture.now = now;
+        self.mixture.move_to(now);
         if self.next.take().is_some_and(|(_, cause)| cause == EventCause::Timer) {
             self.end_timer(log);
+        } else if self.mixture.model.follows_time && !self.is_kept()? {
+            log.is_rejected = true;
+            self.participants.clear();
         }
         if !self.participants.is_empty() {
             self.fire(log)?;
@@ -215,9 +237,9 @@ impl<'m> DynamicPart<'m> {
         Ok(())
     }
 
-    /// Moves on to an instant, and tells how many timers end at it.
-    pub fn due_at(&mut self, now: Instant) -> usize {
-        self.mixture.now = now;
+    /// Moves on to an instant, and gives the timers that end at it.
+    pub fn due_at(&mut self, now: Instant) -> Tie {
+        self.mixture.move_to(now);
         self.mixture.timers.gather(now)
     }
 
@@ -267,6 +289,12 @@ impl<'m> DynamicPart<'m> {
             }
         }
         log.count(marks);
+        if marks & log.listened != 0 {
+            let species = &self.mixture[self.participants[0].species];
+            let payload = species.behaviour.offers[self.participants[0].offer as usize].written_payload().iter();
+            let payload = payload.map(|value| self.mixture.names.filled(value, &species.component.names));
+            log.list(marks, self.mixture.now.time, payload);
+        }
         for index in 0..self.participants.len() {
             let Participant { species, offer, .. } = self.participants[index];
             let effect = &self.mixture[species].effects[offer as usize];
@@ -402,7 +430,9 @@ impl<'m> DynamicPart<'m> {
     fn label(&self, participant: Participant) -> String {
         let Species { place, component, behaviour, .. } = &self.mixture[participant.species];
         let offer = &behaviour.offers[participant.offer as usize];
-        let payload = if let OfferKind::Send { payload, .. } = &offer.step.kind { payload } else { &*offer.payload };
+        let is_in_label =
+            !matches!(offer.step.kind, OfferKind::Send { .. }) && !offer.payload.iter().any(Value::has_data);
+        let payload = if is_in_label { &[] } else { offer.written_payload() };
         let payload = self.mixture.names.all_filled(payload, &component.names);
         self.mixture.tree.label(*place, &offer.step.within(&component.names), &payload, &self.compiler)
     }
@@ -412,8 +442,8 @@ impl World for DynamicPart<'_> {
     #[inline]
     fn query(&mut self, id: QueryId, frame: &mut Frame) -> Result<Value> {
         let deadlock = self.compiler.watched.nests && self.deadlock()?;
-        let Mixture { species, pools, totals, rules, names, .. } = &mut self.mixture;
-        let mut processes = Processes { compiler: &self.compiler, species, pools, totals, names, deadlock };
+        let Mixture { species, pools, totals, rules, names, timeline, .. } = &mut self.mixture;
+        let mut processes = Processes { compiler: &self.compiler, species, pools, totals, names, deadlock, timeline };
         match self.compiler.watched.place(id) {
             Some(_) => processes.query(id, frame),
             None => rules.query(id, frame, &mut processes),
@@ -421,8 +451,12 @@ impl World for DynamicPart<'_> {
     }
 
     fn deadlock(&mut self) -> Result<bool> {
-        let Mixture { pools, timers, now, .. } = &self.mixture;
-        Ok(self.immediate_weight() == 0.0 && pools.total(TIMED) == 0.0 && timers.next(*now).time.is_infinite())
+        let is_quiet = self.immediate_weight() == 0.0 && self.total_rate() == 0.0 && !self.has_a_timer();
+        Ok(is_quiet && self.mixture.timeline.alarm.get().is_infinite())
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        Some(&self.mixture.timeline)
     }
 }
 
@@ -434,6 +468,7 @@ struct Processes<'a> {
     totals: &'a [Total],
     names: &'a NameTable,
     deadlock: bool,
+    timeline: &'a Timeline,
 }
 
 impl World for Processes<'_> {
@@ -458,5 +493,9 @@ impl World for Processes<'_> {
 
     fn deadlock(&mut self) -> Result<bool> {
         Ok(self.deadlock)
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        Some(self.timeline)
     }
 }

@@ -1,5 +1,6 @@
 //! The `match` offers of a run, and the graph that they read.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::members::{Hold, Participant, TimerOwner};
@@ -55,11 +56,13 @@ fn entry<T: Clone>(table: &mut Vec<Option<T>>, index: usize) -> &mut Option<T> {
 }
 
 impl<'m> MatchOffers<'m> {
-    pub fn new(compiler: &Compiler<'m>, options: &RunOptions) -> Self {
+    pub fn new(compiler: &Compiler<'m>, options: &RunOptions, timeline: &Rc<Timeline>) -> Self {
         let model = compiler.model;
+        let mut matcher = Matcher::new(model);
+        matcher.follow(timeline.clone());
         Self {
             model,
-            matcher: Matcher::new(model),
+            matcher,
             used: !model.matches.is_empty() || !model.fact_types.is_empty(),
             tracked: if options.read_often {
                 compiler.watched.fact_queries.iter().copied().collect()
@@ -116,6 +119,24 @@ impl<'m> MatchOffers<'m> {
     pub fn pick(&mut self, watch: WatchId, rng: &mut Rng) -> bool {
         self.picked = self.matcher.pick(watch, rng);
         self.picked.is_some()
+    }
+
+    /// Sets the variables of the match that has been picked.
+    pub fn bind_picked(&self, frame: &mut Frame) {
+        for (var, value) in self.picked.into_iter().flat_map(|picked| self.matcher.bound(picked)) {
+            frame.set(var, value());
+        }
+    }
+
+    /// Has every match judged again if any on offer reads the time. Tells how many that are.
+    pub fn review(&mut self) -> usize {
+        let model = self.model;
+        let reads_time = |watcher: &MatchWatcher| {
+            let TermKind::Prefix { prefix: Prefix::Match(id), .. } = model[watcher.prefix].kind else { return false };
+            let mut expressions = model[id].pattern.all_expressions().into_iter().chain(model[id].timing.delay());
+            expressions.any(|expr| model.time_read_in(expr).is_some())
+        };
+        if self.watchers.iter().flatten().any(reads_time) { self.matcher.review() } else { 0 }
     }
 
     pub fn pick_ended(&mut self, timer: graph::TimerId, rng: &mut Rng) {
@@ -252,6 +273,7 @@ impl Mixture<'_> {
                     self.pools.set(inlet, copies);
                 }
                 Change::Started(timer, watch, dist) => {
+                    let priority = dist.priority;
                     let delay = match (&compiler.rigging, &self.rules.watchers[watch.index()]) {
                         (Some(rigging), Some(watcher)) => {
                             rigging.borrow_mut().sampler(&dist, self.model[watcher.prefix].span).sample(&mut self.rng)
@@ -259,8 +281,8 @@ impl Mixture<'_> {
                         _ => self.rules.sample(dist, &mut self.rng),
                     };
                     let end = self.now.after(delay);
-                    *entry(&mut self.rules.timers, timer.index()) =
-                        Some(self.timers.start(end, TimerOwner::Match(timer, watch)));
+                    let running = self.start_timer(end, priority, TimerOwner::Match(timer, watch));
+                    *entry(&mut self.rules.timers, timer.index()) = Some(running);
                 }
                 Change::Stopped(timer) => {
                     if let Some(running) = self.rules.timers[timer.index()].take() {

@@ -29,7 +29,7 @@ pub struct Species {
     pub place: TreePlace,
     /// Whether each copy has timers or watches of its own, which `members` holds.
     pub individual: bool,
-    /// Whether it has offers under `when`, or watches that all its copies share.
+    /// Whether it has offers under `when`, rates that follow the time, or watches that all its copies share.
     pub conditional: bool,
     /// Whether some weight or share depends on data. The same names stand for other data whenever it comes back.
     pub reads_data: bool,
@@ -48,6 +48,8 @@ pub struct Species {
 pub struct OfferEffect {
     pub marks: u64,
     pub stays: bool,
+    /// That of the factor of its rate which follows the time, and else 1.
+    pub ceiling: f64,
     pub continuation: Continuation,
 }
 
@@ -123,8 +125,8 @@ impl Mixture<'_> {
         let place = species.place;
         for (index, offer) in species.behaviour.offers.iter().enumerate() {
             let mut marks = offer.step.marks;
-            species.reads_data |= offer.weight.is_some();
-            species.conditional |= !offer.step.guards.is_empty();
+            species.reads_data |= offer.weight.is_some() || offer.following.is_some();
+            species.conditional |= !offer.step.guards.is_empty() || offer.following.is_some();
             let pool = match &offer.step.kind {
                 kind @ (OfferKind::Action(label) | OfferKind::Timed(label)) => {
                     if compiler.counts_renamed_actions() {
@@ -152,7 +154,12 @@ impl Mixture<'_> {
             };
             species.individual |= pool.is_none();
             species.inlets.extend(pool.map(|pool| self.pools.inlet(pool, 0.0, InletSource::Offer(id, index as u32))));
-            species.effects.push(OfferEffect { marks, stays: offer.stays, continuation: Continuation::Unknown });
+            species.effects.push(OfferEffect {
+                marks,
+                stays: offer.stays,
+                ceiling: 1.0,
+                continuation: Continuation::Unknown,
+            });
         }
         let mut reached: SmallVec<[_; 8]> = species.inlets.iter().map(|&inlet| self.pools[inlet].pool).collect();
         reached.sort_unstable();
@@ -216,13 +223,16 @@ impl Mixture<'_> {
                 }
             }
         }
+        if self.model.follows_time {
+            self.find_ceilings(id)?;
+        }
         self.weigh(id);
         Ok(())
     }
 
     /// Gives a species' inlets the weights that its offers have with the clocks as they are now.
     pub fn weigh(&mut self, id: SpeciesId) {
-        let Species { inlets, behaviour, component, count, .. } = &self.species[id.index()];
+        let Species { inlets, behaviour, component, count, effects, .. } = &self.species[id.index()];
         for &inlet in inlets {
             match self.pools[inlet].source {
                 InletSource::Offer(_, offer) => {
@@ -235,7 +245,11 @@ impl Mixture<'_> {
                     let mut running =
                         |&clock: &u32| matches!(self.names.meaning(component.names[clock as usize]), Meaning::Clock(_));
                     if !matches!(step.kind, OfferKind::Match { .. }) {
-                        self.pools[inlet].unit = if step.guards.iter().any(&mut running) { 0.0 } else { weight };
+                        self.pools[inlet].unit = if step.guards.iter().any(&mut running) {
+                            0.0
+                        } else {
+                            weight * effects[offer as usize].ceiling
+                        };
                     }
                 }
                 InletSource::Pairs(sender) => {

@@ -1,5 +1,7 @@
 //! What the code of a run sees of it: the time, chance, and the timers of the general delays.
 
+use std::rc::Rc;
+
 use rand::{RngExt, SeedableRng};
 use smallvec::SmallVec;
 
@@ -7,10 +9,10 @@ use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::{Error, Result};
 use crate::flat::{Flat, GeneralDelay};
 use crate::limits;
-use crate::model::{Sampler, Split, Value};
+use crate::model::{Sampler, Split, Timeline, Value};
 use crate::random::Rng;
 use crate::simulate::run::chance;
-use crate::simulate::run::timers::{Instant, TimerId, Timers};
+use crate::simulate::run::timers::{Instant, Tie, TimerId, Timers};
 
 /// Stands for the copy, at a location whose copies need not be told apart.
 const ANONYMOUS: u32 = u32::MAX;
@@ -62,10 +64,12 @@ pub struct Agenda {
     stocks: Vec<Stock>,
     /// By location.
     waiting: Vec<TimedLocation>,
+    timeline: Rc<Timeline>,
+    has_priorities: bool,
 }
 
 impl Agenda {
-    pub fn new(flat: &Flat) -> Self {
+    pub fn new(flat: &Flat, timeline: Rc<Timeline>, has_priorities: bool) -> Self {
         let waiting = flat.locations.iter().map(|location| TimedLocation {
             timers: location.timers[..].into(),
             only: if let [only] = location.timers[..] { Some(only) } else { None },
@@ -83,6 +87,8 @@ impl Agenda {
             timers: Timers::default(),
             stocks: vec![Stock::default(); flat.program.samplers.len().min(STOCKED_SAMPLERS)],
             waiting,
+            timeline,
+            has_priorities,
         }
     }
 
@@ -94,8 +100,8 @@ impl Agenda {
         }
     }
 
-    pub fn restart(&mut self, rng: Rng) {
-        self.now = Instant::default();
+    pub fn restart(&mut self, rng: Rng, now: Instant) {
+        self.now = now;
         self.reseed(rng);
         self.timers.clear();
         self.handed_over.clear();
@@ -107,8 +113,8 @@ impl Agenda {
         self.timers.next_time(self.now.time)
     }
 
-    /// Moves on to the end of the next timer, and tells how many end then.
-    pub fn gather(&mut self) -> usize {
+    /// Moves on to the end of the next timer, and gives those that end then.
+    pub fn gather(&mut self) -> Tie {
         self.now = self.timers.next(self.now);
         self.timers.gather(self.now)
     }
@@ -145,7 +151,11 @@ impl Agenda {
         memory: &Memory,
     ) -> Result<TimerId> {
         let delay = interpreter.draw(timer.delay, memory, self)?;
-        Ok(self.timers.start(self.now.after(delay), owner))
+        let id = self.timers.start(self.now.after(delay), owner);
+        if self.has_priorities {
+            self.timers.set_priority(id, interpreter.priority(timer.delay, memory));
+        }
+        Ok(id)
     }
 
     #[inline(never)]
@@ -207,6 +217,16 @@ impl Host for Agenda {
             }
             _ => self.start_copies(interpreter, memory, location, copies),
         }
+    }
+
+    #[inline(always)]
+    fn now(&self) -> f64 {
+        self.now.time
+    }
+
+    fn timeline(&self) -> Option<&Timeline> {
+        self.timeline.now.set(self.now.time);
+        Some(&self.timeline)
     }
 
     fn hand_over(&mut self, handover: u32, operands: Vec<Value>) {

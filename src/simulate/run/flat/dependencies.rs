@@ -52,6 +52,8 @@ pub struct Dependencies {
     /// One for each command, and then the shared ones.
     pub lists: Vec<Dependents>,
     pub everything: Dependents,
+    /// What follows the time.
+    pub timed: Dependents,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -96,11 +98,12 @@ impl Dependencies {
             all.push(reader);
         }
         let lists = vec![Dependents::default(); flat.commands.len()];
-        let found = Self { items: Vec::new(), lists, everything: Dependents::default() };
+        let found = Self { items: Vec::new(), lists, everything: Dependents::default(), timed: Dependents::default() };
         let mut builder = GraphBuilder { flat, readers, reaches: FxHashMap::default(), found };
         for (index, command) in flat.commands.iter().enumerate() {
             builder.found.lists[index] = builder.after(command);
         }
+        builder.found.timed = builder.after_writing([flat.window].into_iter());
         builder.found.everything = builder.list(all, Vec::new());
         builder.found
     }
@@ -110,9 +113,13 @@ impl GraphBuilder<'_> {
     fn after(&mut self, command: &Command) -> Dependents {
         let program = &self.flat.program;
         let by_code = program.writes(command.departure).chain(program.writes(command.effect));
+        self.after_writing(command.changes.iter().map(|change| change.counter).chain(by_code))
+    }
+
+    fn after_writing(&mut self, registers: impl Iterator<Item = Register>) -> Dependents {
         let mut readers = Vec::new();
         let mut shared = Vec::new();
-        for register in command.changes.iter().map(|change| change.counter).chain(by_code) {
+        for register in registers {
             match self.reach(register) {
                 Reach::Copied(reached) => readers.extend(reached),
                 Reach::Shared(list) => shared.push(*list),

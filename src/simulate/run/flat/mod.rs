@@ -8,6 +8,7 @@ mod native;
 mod race;
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use rand::RngExt;
 use smallvec::SmallVec;
@@ -16,13 +17,14 @@ use self::agenda::Agenda;
 use self::dependencies::{Dependencies, Dependents};
 use self::enabled::Enabled;
 use self::race::{Race, RaceTrack};
+use super::timers::Instant;
 use super::{Log, RunOptions};
 use crate::code::{Interpreter, Memory, Op, Routine};
 use crate::diagnostic::{Error, Result};
 use crate::flat::{Command, Derivation, Flat, Increment, Propensity};
 use crate::graph::Facts;
 use crate::limits;
-use crate::model::{Model, ProcId, QueryId, Value, too_many_copies};
+use crate::model::{Model, ProcId, QueryId, Timeline, Value, too_many_copies};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -36,7 +38,7 @@ struct HotCommand {
     pools: [u32; 2],
     marks: u64,
     dependents: Dependents,
-    /// Whether it has no pools, hands nothing over, and need not be traced.
+    /// Whether it has no pools, hands nothing over, is always kept, and need not be traced or listed.
     is_quiet: bool,
     /// Whether it is quiet, is not counted, has no code, and affects nothing but rates.
     is_plain: bool,
@@ -70,6 +72,7 @@ pub struct FlatPart<'m> {
     dependents: Vec<u32>,
     shared: Vec<Dependents>,
     everything: Dependents,
+    timed: Dependents,
 
     memory: Memory,
     pub agenda: Agenda,
@@ -93,20 +96,22 @@ pub struct FlatPart<'m> {
 }
 
 impl<'m> FlatPart<'m> {
-    pub fn new(model: &'m Model, flat: Flat, options: &RunOptions) -> Self {
+    pub fn new(model: &'m Model, flat: Flat, options: &RunOptions, timeline: Rc<Timeline>) -> Self {
         let mut race = Race::new(&flat);
         let followed = if let Race::Many(_) = race { flat.first_immediate } else { 0 };
-        let Dependencies { items, lists, everything } = Dependencies::new(&flat, followed);
+        let Dependencies { items, lists, everything, timed } = Dependencies::new(&flat, followed);
         let mut changes: Vec<Increment> = Vec::new();
         let mut steps = Vec::new();
         let mut drawn_from = Vec::new();
+        let listened = options.listened(model);
         for (command, &dependents) in flat.commands.iter().zip(&lists) {
             let first = changes.len() as u32;
             changes.extend(&command.changes);
             debug_assert_eq!(command.departure.end, command.effect.start);
             let code = Routine { start: command.departure.start, end: command.effect.end };
             let hands_over = flat.program.ops[code.range()].iter().any(|op| matches!(op, Op::HandOver(_)));
-            let is_quiet = command.pools.is_empty() && !hands_over && !options.trace;
+            let is_told = options.trace || command.marks & listened != 0;
+            let is_quiet = command.pools.is_empty() && command.ceilings.is_empty() && !hands_over && !is_told;
             let is_short = command.changes.len() <= race::CHANGES || followed > 0;
             let is_plain =
                 is_quiet && command.marks == 0 && is_short && code.range().is_empty() && dependents.are_only_rates();
@@ -135,8 +140,9 @@ impl<'m> FlatPart<'m> {
             dependents: items,
             shared: lists,
             everything,
+            timed,
             memory,
-            agenda: Agenda::new(&flat),
+            agenda: Agenda::new(&flat, timeline, model.has_priorities),
             race,
             track: RaceTrack::new(),
             immediates: Enabled::new(flat.first_timer - flat.first_immediate),
@@ -152,8 +158,9 @@ impl<'m> FlatPart<'m> {
         }
     }
 
-    pub fn restart(&mut self, rng: Rng) -> Result<()> {
-        self.agenda.restart(rng);
+    pub fn restart(&mut self, rng: Rng, now: Instant) -> Result<()> {
+        self.agenda.restart(rng, now);
+        self.memory.words[self.form.window.index()] += 1;
         self.immediates.clear();
         self.track.restart();
         self.form.counters.iter().for_each(|&counter| self.memory.set_real(counter, 0.0));
@@ -163,6 +170,12 @@ impl<'m> FlatPart<'m> {
         self.stale.clear();
         self.stale.push(self.everything);
         self.end_step()
+    }
+
+    /// Derives again what follows the time.
+    pub fn review(&mut self) -> Result<()> {
+        self.memory.words[self.form.window.index()] += 1;
+        self.update(self.timed)
     }
 
     #[inline(always)]
@@ -309,7 +322,17 @@ impl<'m> FlatPart<'m> {
     fn complete_aloud(&mut self, command: usize, log: &mut Log) -> Result<()> {
         self.movers.clear();
         self.enlist(command);
-        log.count(self.movers.iter().fold(0, |marks, &mover| marks | self.steps[mover].marks));
+        if self.model.follows_time && !self.is_kept(command)? {
+            log.is_rejected = true;
+            return Ok(());
+        }
+        let marks = self.movers.iter().fold(0, |marks, &mover| marks | self.steps[mover].marks);
+        log.count(marks);
+        if marks & log.listened != 0 {
+            let mut payloads = self.movers.iter().map(|&mover| &self.form.commands[mover].payload[..]);
+            let payload = payloads.find(|payload| !payload.is_empty()).unwrap_or_default();
+            log.list(marks, self.agenda.now.time, payload.iter().map(|operand| self.memory.value(operand)));
+        }
         if log.trace.is_some() {
             self.record(log);
         }
@@ -325,6 +348,27 @@ impl<'m> FlatPart<'m> {
         }
         self.stale.extend(self.movers.iter().map(|&mover| self.steps[mover].dependents));
         self.end_step()
+    }
+
+    /// Thinning. The changes of the command have been made, and are taken back unless its event is kept.
+    fn is_kept(&mut self, command: usize) -> Result<bool> {
+        let Self { model, form, memory, agenda, movers, .. } = self;
+        let mut ceilings = movers.iter().flat_map(|&mover| &form.commands[mover].ceilings).peekable();
+        if ceilings.peek().is_none() {
+            return Ok(true);
+        }
+        let changes = &form.commands[command].changes;
+        changes.iter().for_each(|change| memory.set_real(change.counter, memory.real(change.counter) - change.by));
+        let interpreter = Interpreter { model, program: &form.program };
+        let mut chance = 1.0;
+        for &site in ceilings {
+            chance *= interpreter.rate_now(site, memory, agenda)? / interpreter.read_time(site, memory, agenda)?.real();
+        }
+        let is_kept = agenda.rng.random::<f64>() < chance;
+        if is_kept {
+            self.change(command);
+        }
+        Ok(is_kept)
     }
 
     /// Draws a member of each of a command's pools, and lists them before it.

@@ -36,10 +36,10 @@ impl Runner {
 }
 
 fn needs_time(op: &Op) -> bool {
-    matches!(op, Op::Start(..) | Op::Retire(..))
+    matches!(op, Op::Start(..) | Op::Retire(..) | Op::Now(_) | Op::Timed(..))
 }
 
-/// Those that start timers or enable immediate commands leave the loop, which keeps the time to itself.
+/// Those that need the time or enable immediate commands leave the loop, which keeps the time to itself.
 pub fn lower(part: &FlatPart, lowering: &mut Lowering) -> Vec<Runner> {
     let runner = |command: usize| {
         let step = &part.steps[command];

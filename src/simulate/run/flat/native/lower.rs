@@ -160,7 +160,7 @@ impl<'a> Lowering<'a> {
                 return Instruction::Retire(self.constant(location.0.into()), self.register(*copies));
             }
             MoveBoxed(_) | Box(..) | Unbox(..) | BoxedEqual(_) | Length(_) | Element(..) | Tail(..) | Append(..)
-            | Apply(..) | Recall(..) | Split(_) | Draw(..) | HandOver(_) => {
+            | Apply(..) | Recall(..) | Split(_) | Draw(..) | Now(_) | Timed(..) | HandOver(_) => {
                 return Instruction::Interpret(self.constant(place as u64));
             }
             IntAdd(_, site) | IntSub(_, site) | IntMul(_, site) | IntRem(_, site) | Check(_, site) => {

@@ -1,11 +1,10 @@
 //! Arithmetic over solved measures, and what it makes of their errors.
 
-mod enclosure;
-
 use crate::diagnostic::{Error, Result};
 use crate::model::{BasicId, Expr, ExprKind, Frame, Measure, Model, World};
 use crate::monitor::Monitor;
 use crate::number;
+use crate::question::Statistic;
 use crate::simulate::estimate::basics_in;
 use crate::solve::{Approximation, Assurance, Found, PRECISION, Solver};
 
@@ -39,7 +38,7 @@ impl SolvedBasics<'_> {
         }
         let mut result = self.varied(expression, |part| part.error)?;
         if result.error > PRECISION * result.value.abs() {
-            for &place in &places {
+            for &place in places.iter().filter(|&&place| self.model[self.basics[place]].statistic == Statistic::Mean) {
                 let approximation = solver.sharpen(place, self.known(place), monitor)?;
                 self.found[place].iter_mut().for_each(|found| found.approximation = approximation);
             }
@@ -74,7 +73,7 @@ impl SolvedBasics<'_> {
             part if by(part) == 0.0 => [part.value; 2],
             part => [(part.value - by(part)).next_down(), (part.value + by(part)).next_up()],
         };
-        let error = match enclosure::enclose(self.model, expression, &ends) {
+        let error = match self.model.enclose(expression, &ends) {
             Some([low, high]) if low == high => 0.0,
             Some([low, high]) if value.is_finite() => (value - low).max(high - value),
             None if value.is_nan() && self.has_no_result(expression, &ends) => 0.0,
