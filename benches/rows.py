@@ -96,6 +96,17 @@ def timed(model: str, size: int, horizon: float, share: float) -> Cost:
     return cost.answering(cost.answer[0] * share)
 
 
+def stamped(*options: object) -> Cost:
+    cost = simulate("stamps.imc", *options)
+    return cost.answering(cost.json["series"]["response"][-1])
+
+
+def crowd(method: str, *options: object) -> Cost:
+    """The answer is the mean of each observable at each time but 0."""
+    cost = simulate("crowd.imc", "--runs", 100, "--method", method, *options)
+    return cost.answering(*(x for name, xs in cost.json["series"].items() if name.endswith("_mean") for x in xs[1:]))
+
+
 def kasim_cycle(size: int, horizon: float) -> Cost:
     return scripted("kasim", sized("cycle.ka", size), horizon)
 
@@ -174,5 +185,11 @@ def sampled_rows(kappa: Path | None) -> Iterator[Row]:
     for model, size, horizon, share in [*delays, ("repair", 20, 2e6, 0.5), ("repair", 1000, 2e6, 0.5)]:
         ours, theirs = partial(timed, model, size, horizon, share), partial(events_peer, model, size, horizon)
         yield row(f"delays {model} {size}", ours, "desque", theirs, 0.7)
+    for name, size, horizon in [("5", 5, 2e6), ("7, edited", 7, 1.5e6)]:
+        ours = partial(stamped, "-D", f"N={size}", "--time", horizon)
+        yield row(f"time stamps {name}", ours, "desque", partial(events_peer, "stamps", size, horizon), 0.5)
+    for name, edit in [("", "saturating=false"), (", edited", "saturating=true")]:
+        leaping, exact = (partial(crowd, method, "-D", edit) for method in ("leap", "exact"))
+        yield Row(f"leap with a million molecules{name}", leaping, "imc, exact", exact, 100, tolerance=0.01)
     many = partial(sir, "sir.imc", 100)
     yield row("replications, 2 threads", partial(many, 2), "imc on 1 thread", many, 1.8, wall=True)

@@ -149,3 +149,12 @@ pub const PUBLIC_NAMES: usize = 1_000;
 pub const NULL_EVENTS: u64 = 5_000_000;
 /// Windows in a row in which a ceiling is far above its rate, although they hold just two times.
 pub const NARROWEST_WINDOWS: u32 = 1_000;
+
+/// Reactions in the table of an approximate method.
+pub const REACTIONS: usize = 100_000;
+/// Species in `--method ode`, whose matrices are dense, and the steps that it may try.
+pub const FLUID_SPECIES: usize = 1000;
+pub const FLUID_STEPS: u64 = 5_000_000;
+
+/// Private names in one connected part of a state that a job starts from.
+pub const RESUMED_NAMES: usize = 5000;

@@ -106,6 +106,16 @@ pub enum BasicKind<E, C> {
 }
 
 impl<E, C> BasicKind<E, C> {
+    /// What it reads of the states.
+    pub fn expression(&self) -> Option<&E> {
+        match self {
+            Self::Longrun(it) | Self::At(_, it) | Self::Integral(_, it) | Self::Reach(it, _) | Self::TimeTo(it) => {
+                Some(it)
+            }
+            Self::Throughput(_) | Self::Average(_) => None,
+        }
+    }
+
     /// Whether it is the mean of a random variable, which then has a distribution.
     pub fn is_a_mean(&self) -> bool {
         matches!(self, Self::Longrun(_) | Self::At(..) | Self::Integral(..) | Self::TimeTo(_) | Self::Average(_))

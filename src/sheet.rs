@@ -3,7 +3,7 @@
 use crate::diagnostic::{Error, Result};
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
-/// A last row with one of these is no part of the data.
+/// A last row with one of these is no part of the data, and nor is any row that starts with some kind of total.
 const TOTALS: [&str; 6] = ["total", "sum", "mean", "average", "summe", "gesamt"];
 
 struct Row {
@@ -150,14 +150,23 @@ impl Sheet<'_> {
         let Some(last) = self.rows.last() else {
             return Err(Error::input(format!("`{}` has no row below its headings", self.name)));
         };
+        // A comma after a closing quote is no decimal one.
+        if self.separator != b',' && self.header.len() == 1 && text.contains("\",") {
+            return Err(Error::input(format!("`{}` has more cells in a row than it has headings", self.name)));
+        }
         if let Some(row) = self.rows.iter().find(|row| row.cells.len() > self.header.len()) {
             let message = format!("it has {} cells, and there are {} headings", row.cells.len(), self.header.len());
             return Err(self.fault(row, message).note("a decimal comma needs quotes, or `;` between the cells"));
         }
         let is_total = |cell: &&String| TOTALS.contains(&&*cell.trim_end_matches(':').to_lowercase());
-        if let Some(cell) = last.cells.iter().find(is_total) {
+        let starts_total = |cell: &&String| {
+            let words = cell.to_lowercase();
+            words.split([' ', ':', '-']).any(|word| ["total", "totals", "subtotal", "gesamtergebnis"].contains(&word))
+        };
+        let anywhere = self.rows.iter().find_map(|row| Some((row, row.cells.first().filter(starts_total)?)));
+        if let Some((row, cell)) = anywhere.or_else(|| Some((last, last.cells.iter().find(is_total)?))) {
             return Err(self
-                .fault(last, format!("{} looks like a summary of the rows above", quoted(cell)))
+                .fault(row, format!("{} looks like a summary of the rows above", quoted(cell)))
                 .note("delete that row"));
         }
         let is_open =

@@ -200,3 +200,39 @@ fn the_session_takes_steps_by_their_labels() {
     session("x?(y).y?(b).(if b then yes.0 else 0)\nx?(q)\n:equiv q?(b).[b] yes.0").prints("equivalent (congruence)");
     session("new r @ 1 in x!(r).0").prints("has a rate");
 }
+
+#[test]
+fn a_silent_step_that_permutes_names_is_not_lost_in_a_quotient() {
+    let folder = model(
+        "proc Swap(p: chan, q: chan) = tau.Swap(q, p) + p!.0
+         proc Turn(p: chan, q: chan, r: chan) = tau.Turn(q, r, p) + p!.q?.0
+         system = new u, v, w in x!(u, v).Swap(u, v) + y!(u, v, w).Turn(u, v, w)",
+    );
+    for relation in ["weak", "branching", "congruence", "weak --timelock"] {
+        folder.run(&format!("minimise m.imc -r {relation} -o q.imc")).exits(0);
+        folder.run(&format!("equiv m.imc q.imc -r {relation}")).exits(0);
+    }
+}
+
+#[test]
+fn the_probabilities_in_a_witness_are_those_of_its_formula() {
+    let line = "equiv m.imc --left 'b.(c.0 + a.0)' --right 'b.prob{2: a.0; 3: 0}' -r simulation --refines --json";
+    model("").run(line).exits(1).prints("<b>(prob(<c>true) >= 1)").prints(r#""at_least":1.0,"against":0.0"#);
+}
+
+#[test]
+fn a_port_can_be_identified_with_a_member_of_an_indexed_one() {
+    let compare = |left: &str, right: &str| {
+        model("").run(&format!("equiv m.imc --substitutions -r strong --left '{left}' --right '{right}'"))
+    };
+    compare("c(1)!.0 | d?.0", "c(1)!.d?.0 + d?.c(1)!.0").exits(1).prints("They differ if `d` is `c(1)`");
+    compare("c(1)!.0 | c(2)?.0", "c(1)!.c(2)?.0 + c(2)?.c(1)!.0").exits(0);
+    compare("sum i in 1..2 : c(i)!.d?.0", "sum i in 1..2 : c(3 - i)!.d?.0").exits(3).says("any of its indices");
+}
+
+#[test]
+fn any_member_of_an_indexed_port_can_be_typed_as_an_input() {
+    let folder = model("system = k?(y).y!.0 | c(1)?.0");
+    folder.run_on("repl m.imc", "k?(c(2))\n").prints("c(2)!");
+    folder.run_on("repl m.imc", "k?(new q)\n").prints("q!");
+}

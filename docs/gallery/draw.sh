@@ -17,6 +17,8 @@ draw simulate enzyme.imc --runs 200 --samples 50 --seed 1
 draw simulate repressilator.imc --samples 300 --seed 1
 draw estimate gg1.imc -D arrivals=0.1..0.8:0.1 -D 'service=fixed(1),uniform(0, 2),exponential(1)' --measure wait \
     --precision 0.03 --seed 1
+draw estimate web_service.imc --distribution p99 --log y --runs 64 --seed 1
+draw estimate toggle.imc --distribution late --runs 20000 --seed 1
 draw estimate root_contention.imc -D metres=1..15 -D draft=false,true --seed 1
 draw simulate peers.imc -D arrival=2.5 --samples 200 --seed 1
 draw solve overlay.imc -D x=1,10,100,1000,10000 -D smart=false,true

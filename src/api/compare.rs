@@ -111,7 +111,7 @@ pub(super) fn compare_roots(
         return Err(Error::input("an `.aut` file has no names that `--substitutions` could identify"));
     }
     let is_needed = !has_file && (!options.closed || options.substitutions);
-    let interface = is_needed.then(|| joint_interface(sides).map(Arc::new)).transpose()?;
+    let interface = is_needed.then(|| joint_interface(sides, options.substitutions).map(Arc::new)).transpose()?;
     let job = ComparisonJob { names: sides.map(name_of), assertion, options, by, delays, monitor };
     let (mut witness, warnings) = job.run(sides, interface.clone())?;
     if let Some(interface) = interface.filter(|_| options.substitutions && witness.is_none()) {
@@ -154,10 +154,10 @@ pub(super) fn with_options_for_delays(error: Error, relation: Equivalence) -> Er
     }
 }
 
-fn joint_interface(sides: [Root; 2]) -> Result<Interface> {
+fn joint_interface(sides: [Root; 2], with_members: bool) -> Result<Interface> {
     let [left, right] =
         sides.map(|(system, root)| root.map_or_else(|| system.root(), Ok).map(|root| (&system.model, root)));
-    Interface::of(&[left?, right?]).map_err(|(side, error)| sides[side].0.locate(error))
+    Interface::new(&[left?, right?], with_members).map_err(|(side, error)| sides[side].0.locate(error))
 }
 
 fn name_of((system, root): Root<'_>) -> &str {
@@ -263,7 +263,7 @@ impl ComparisonJob<'_> {
             let roots = [(&left, sides[0].1), (right.as_ref().unwrap_or(&left), sides[1].1)];
             if let (Some(witness), _) = self.run(roots, Some(Arc::new(interface.substituted(substitution))))? {
                 return Ok(Some(
-                    witness.under(substitution.iter().map(|(a, b)| (a.to_string(), b.to_string())).collect()),
+                    witness.under(substitution.iter().map(|(a, b)| (a.to_string(), left.model.show(b))).collect()),
                 ));
             }
         }

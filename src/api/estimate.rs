@@ -112,6 +112,12 @@ pub(super) fn study<'a>(
     distribution: Option<&str>,
     settings: Settings,
 ) -> Result<Study<'a>> {
+    if system.model.resumed.time > 0.0 && system.model.measures_read_time() {
+        return Err(Error::input(
+            "measures count the time from 0, so a model that reads it cannot start from a later state",
+        )
+        .note("`:back all` returns to the start"));
+    }
     let mut study = Study::new(&system.model, system.measures(measures)?, settings);
     if let Some(name) = distribution {
         study.tabulate(name, system.variable(name)?);

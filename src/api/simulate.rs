@@ -11,9 +11,11 @@ use crate::diagnostic::ErrorKind;
 use crate::model::ProcId;
 use crate::monitor::Monitor;
 use crate::question::{EngineKind, Method};
+use crate::semantics::State;
+use crate::simulate::approximate::ApproximateRun;
 use crate::simulate::run::{Run, RunOptions};
 use crate::simulate::series::{Course, Ensemble, Recorder, SeriesTally, Tracer, grid};
-use crate::simulate::{Forest, Streams, replicate};
+use crate::simulate::{Forest, Path, Streams, replicate};
 use crate::{graph, limits, number};
 
 const SAMPLES: usize = 100;
@@ -21,7 +23,7 @@ const SAMPLES: usize = 100;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SimulateOptions {
-    /// When a run ends, by default at the model's `horizon`. It may be infinite, if `steps` or `until` is given.
+    /// How long a run lasts, by default the model's `horizon`. It may be infinite, if `steps` or `until` is given.
     #[serde(skip)]
     pub time: Option<f64>,
     /// A run also ends after this many events.
@@ -114,8 +116,10 @@ impl Series {
 /// ```
 pub fn simulate(system: &System, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<Simulation> {
     let job = SimulationJob::new(system, options, monitor)?;
-    if options.runs == 1 {
-        return job.one_run(None, |_| ()).map(|(simulation, ())| simulation);
+    if options.runs == 1 && options.method == Method::Exact {
+        return job.one_run(None, |_, _| ()).map(|(simulation, ())| simulation);
+    } else if options.runs == 1 {
+        return job.follow(&mut job.new_approximate_run()?, None).map(|(simulation, _)| simulation);
     }
     let layout = job.layout(job.end_time(options.runs)?);
     let mut runs = Forest::default();
@@ -149,23 +153,48 @@ pub fn trace(
     let mut tracer = |time, label: &str| {
         listener(time, label).map_err(|error| Error::input(format!("cannot write the trace: {error}")))
     };
-    SimulationJob::new(system, options, monitor)?.one_run(Some(&mut tracer), |_| ()).map(|(simulation, ())| simulation)
+    SimulationJob::new(system, options, monitor)?
+        .one_run(Some(&mut tracer), |_, _| ())
+        .map(|(simulation, ())| simulation)
 }
 
 /// The facts at the end of the first run of [`simulate`], for Graphviz.
 pub fn final_graph(system: &System, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<String> {
     let job = SimulationJob::new(system, options, monitor)?;
-    let (_, dot) = job.one_run(None, |run| graph::dot(&job.system.model, &run.facts()))?;
+    let (_, dot) = job.one_run(None, |run, _| graph::dot(&job.system.model, &run.facts()))?;
     monitor.check()?;
     Ok(dot)
+}
+
+/// Where the first run of [`simulate`] ends.
+pub(crate) struct LastState {
+    /// That run's own rows.
+    pub simulation: Simulation,
+    pub state: Result<State>,
+    pub has_met_condition: bool,
+}
+
+pub(crate) fn last_state(system: &System, options: &SimulateOptions, monitor: &dyn Monitor) -> Result<LastState> {
+    let job = SimulationJob { keeps_all_calls: true, ..SimulationJob::new(system, options, monitor)? };
+    let at_end =
+        |run: &mut Run, end: RunEnd| (run.state(end.time).map_err(|it| job.system.locate(it)), end.has_met_condition);
+    let (simulation, (state, has_met_condition)) = job.one_run(None, at_end)?;
+    Ok(LastState { simulation, state, has_met_condition })
+}
+
+struct RunEnd {
+    time: f64,
+    has_met_condition: bool,
 }
 
 pub(super) struct SimulationJob<'a> {
     system: System,
     root: ProcId,
     options: &'a SimulateOptions,
-    /// None if only the steps, the condition or a deadlock end a run.
+    /// When a run ends. None if only the steps, the condition or a deadlock end it.
     pub time: Option<f64>,
+    /// Whether a run keeps the calls that measures count too.
+    keeps_all_calls: bool,
     samples: usize,
     course: Course,
     streams: Streams,
@@ -201,15 +230,23 @@ impl<'a> SimulationJob<'a> {
             });
         } else if options.runs == 1 && !options.percentiles.is_empty() {
             return Err(Error::input("percentiles are over several runs").note("add `--runs 1000`, say"));
+        } else if options.method != Method::Exact && (time.is_none() || options.steps.is_some() || course.until) {
+            return Err(Error::input("an approximate method has no single events, so only a time can end its run")
+                .note("give `--time T`, and neither `--steps` nor `--until`"));
+        } else if options.method == Method::Ode && options.runs > 1 {
+            return Err(Error::input("all runs of `--method ode` are the same").note("leave out `--runs`"));
         }
+        let start = system.model.resumed.time;
         Ok(Self {
             system,
             root,
             options,
-            time,
+            time: time.map(|time| start + time),
+            keeps_all_calls: false,
             samples,
             course,
-            streams: Streams::new(options.seed, 0),
+            // A run that goes on with the seed of its first part must not draw the same numbers again.
+            streams: Streams::new(options.seed, start.to_bits()),
             monitor,
             engines: Engines::default(),
         })
@@ -219,26 +256,34 @@ impl<'a> SimulationJob<'a> {
         let names = self.system.model.observables.iter().map(|observable| observable.name.to_string());
         SeriesLayout {
             names: names.chain(self.options.counted.iter().map(|it| it.trim().to_owned())).collect(),
-            start: 0.0,
+            start: self.system.model.resumed.time,
             end,
             options: SimulateOptions { time: None, samples: Some(self.samples), ..self.options.clone() },
         }
     }
 
-    /// It keeps the labels of its events if there is a `tracer` to hand them to.
-    fn new_run(&self, tracer: Option<&Tracer>) -> Result<Run<'_>> {
-        let trace = tracer.is_some();
+    fn run_options(&self) -> RunOptions {
         let System { model, condition, .. } = &self.system;
-        let watched = model.observables.iter().map(|it| &it.value).chain(condition).cloned().collect();
-        let options = RunOptions {
-            watched,
+        let measured = model.basics.iter().filter_map(|basic| basic.kind.expression()).filter(|_| self.keeps_all_calls);
+        RunOptions {
+            watched: model.observables.iter().map(|it| &it.value).chain(condition).chain(measured).cloned().collect(),
             read_often: self.course.until,
             count_actions: !self.course.counted.is_empty(),
-            trace,
             same_path: true,
+            start: model.resumed.time,
             ..RunOptions::default()
-        };
-        let run = Run::new(model, self.root, &options).watched_by(self.monitor);
+        }
+    }
+
+    fn new_approximate_run(&self) -> Result<ApproximateRun<'_>> {
+        ApproximateRun::new(&self.system.model, self.root, self.options.method, &self.run_options(), self.monitor)
+            .map_err(|error| self.system.locate(error))
+    }
+
+    /// It keeps the labels of its events if there is a `tracer` to hand them to.
+    fn new_run(&self, tracer: Option<&Tracer>) -> Result<Run<'_>> {
+        let options = RunOptions { trace: tracer.is_some(), ..self.run_options() };
+        let run = Run::new(&self.system.model, self.root, &options).watched_by(self.monitor);
         self.engines.note(run.engine(), run.obstacle(), &self.system, self.monitor);
         Ok(run)
     }
@@ -259,22 +304,44 @@ impl<'a> SimulationJob<'a> {
     }
 
     pub fn many_runs(&self, layout: &SeriesLayout, runs: Range<u64>, forest: &mut Forest<Ensemble>) -> Result<()> {
+        match self.options.method {
+            Method::Exact => self.replicate(layout, runs, forest, || self.new_run(None)),
+            _ => self.replicate(layout, runs, forest, || self.new_approximate_run()),
+        }
+    }
+
+    fn replicate<P: Path>(
+        &self,
+        layout: &SeriesLayout,
+        runs: Range<u64>,
+        forest: &mut Forest<Ensemble>,
+        new_path: impl Fn() -> Result<P> + Sync,
+    ) -> Result<()> {
         let times = layout.times();
-        let record = |run: &mut Run, rng, monitor: &dyn Monitor| {
+        let record = |run: &mut P, rng, monitor: &dyn Monitor| {
             run.restart(rng)
                 .and_then(|()| Ensemble::record(run, &self.course, &times, self.options.keeps_rows(), monitor))
         };
-        replicate(forest, runs, self.streams, || self.new_run(None), record, self.monitor)
-            .map_err(|error| self.system.locate(error))
+        replicate(forest, runs, self.streams, new_path, record, self.monitor).map_err(|error| self.system.locate(error))
     }
 
-    fn one_run<T>(&self, tracer: Option<&mut Tracer>, at_end: impl FnOnce(&Run) -> T) -> Result<(Simulation, T)> {
+    /// By the exact method.
+    fn one_run<T>(
+        &self,
+        tracer: Option<&mut Tracer>,
+        at_end: impl FnOnce(&mut Run, RunEnd) -> T,
+    ) -> Result<(Simulation, T)> {
+        let mut run = self.new_run(tracer.as_deref()).map_err(|error| self.system.locate(error))?;
+        let (simulation, end) = self.follow(&mut run, tracer)?;
+        Ok((simulation, at_end(&mut run, end)))
+    }
+
+    fn follow(&self, run: &mut impl Path, tracer: Option<&mut Tracer>) -> Result<(Simulation, RunEnd)> {
         let by_steps = self.course.steps.filter(|_| self.time.is_none() && !self.course.until);
         let layout = self.layout(if by_steps.is_some() { f64::INFINITY } else { self.end_time(1)? });
         let failed = |error| self.system.locate(self.streams.blame(0, error));
-        let mut run = self.new_run(tracer.as_deref()).map_err(|error| self.system.locate(error))?;
         run.restart(self.streams.of(0)).map_err(failed)?;
-        let mut recorder = Recorder::new(&mut run, &self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
+        let mut recorder = Recorder::new(run, &self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
         let outcome = match by_steps {
             Some(steps) => recorder.follow_steps(steps, self.samples),
             None => recorder.follow(&layout.times()),
@@ -290,9 +357,10 @@ impl<'a> SimulationJob<'a> {
         };
         let series = layout.names.iter().enumerate().map(series).collect();
         let run_numbers = self.options.each.then(|| vec![1.0; times.len()]);
+        let end = RunEnd { time: times.last().copied().unwrap_or(layout.start), has_met_condition: tally.met > 0 };
         Ok((
             Simulation { engine: self.engines.used(), run_numbers, ..layout.finish(times, series, &tally, completion) },
-            at_end(&run),
+            end,
         ))
     }
 }

@@ -8,7 +8,7 @@ use crate::check::{self, Checked, DataColumn, Disk, Program, Request};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model, ProcId, TermKind, Value};
 use crate::monitor::Monitor;
-use crate::semantics::Resumption;
+use crate::semantics::{Resumption, State};
 use crate::syntax;
 
 /// Which system of a specification is meant.
@@ -41,6 +41,8 @@ pub(crate) struct Start {
     pub term: Option<syntax::Term>,
     /// A state that has been reached from that.
     pub state: Option<Resumption>,
+    /// Whether that is a state of the process that a job names.
+    pub is_of_named_process: bool,
     /// The warnings that the session has shown.
     pub warned: Vec<Diagnostic>,
 }
@@ -83,7 +85,7 @@ enum CheckPurpose<'a> {
     /// See [`Request`].
     Comparison {
         without_chance: bool,
-        substitution: &'a [(Arc<str>, Arc<str>)],
+        substitution: &'a [(Arc<str>, Value)],
     },
 }
 
@@ -120,7 +122,7 @@ impl System {
         let Checked { mut model, terms, mut conditions, counted, data, mut warnings } =
             checked.map_err(|error| error.located(&sources))?;
         warnings.retain(|warning| !start.warned.contains(warning));
-        let root = match start.state.as_ref().filter(|_| selection.process.is_none()) {
+        let root = match start.state.as_ref().filter(|_| selection.process.is_none() || start.is_of_named_process) {
             Some(state) => Some(state.add_to(&mut model)?),
             None => terms.first().copied().or(model.system),
         };
@@ -138,6 +140,16 @@ impl System {
             warnings,
             chanceless: OnceLock::new(),
         })
+    }
+
+    /// The same system, from the state that is made for its model.
+    pub(crate) fn started_from(&self, state: impl FnOnce(&Model) -> Result<State>) -> Result<Self> {
+        let mut specification = Specification { start: Start::default(), ..self.specification.clone() };
+        let plain = Self::new(&specification, &self.selection, CheckPurpose::Any)?;
+        let (model, root) = (&plain.model, plain.root()?);
+        specification.start.state = Some(Resumption::new(model, root, &state(model)?, &Default::default(), &[])?);
+        specification.start.is_of_named_process = true;
+        Self::new(&specification, &self.selection, CheckPurpose::Any)
     }
 
     /// Likely slips in the model.
@@ -180,7 +192,7 @@ impl System {
     }
 
     /// The same system with other ports in place of some free ones, and perhaps without chance.
-    pub(crate) fn variant(&self, without_chance: bool, substitution: &[(Arc<str>, Arc<str>)]) -> Result<Self> {
+    pub(crate) fn variant(&self, without_chance: bool, substitution: &[(Arc<str>, Value)]) -> Result<Self> {
         if self.specification.start.state.is_some() && self.selection.process.is_none() {
             return Err(Error::input("these options change the model, so it cannot start from this state")
                 .note("`:back all` returns to the start"));

@@ -15,7 +15,6 @@ use crate::engine::{self, Generation};
 use crate::limits;
 use crate::model::*;
 use crate::monitor::{Allowance, Monitor};
-use crate::question::BasicKind;
 use crate::random::Rng;
 use crate::simulate::run::{Run, RunOptions};
 
@@ -207,17 +206,9 @@ fn queries(model: &Model, value: &Expr) -> BTreeSet<QueryId> {
         expr.walk(&mut |part| match part.kind {
             ExprKind::Query(id) => drop(found.insert(id)),
             ExprKind::Observable(id) if seen.insert(id) => pending.push(&model[id].value),
-            ExprKind::Basic(id) => pending.extend(state_expression(&model[id].kind)),
+            ExprKind::Basic(id) => pending.extend(model[id].kind.expression()),
             _ => {}
         });
     }
     found
-}
-
-fn state_expression(kind: &BasicKind<Expr, CounterId>) -> Option<&Expr> {
-    use BasicKind::*;
-    match kind {
-        Longrun(expr) | At(_, expr) | Integral(_, expr) | Reach(expr, _) | TimeTo(expr) => Some(expr),
-        Throughput(_) | Average(_) => None,
-    }
 }

@@ -77,15 +77,28 @@ impl PreorderSearch<'_> {
         let reduced = self.reduced()?;
         let automaton = Automaton::of(&reduced.lts)?;
         let starts = self.starts(leader, |state| reduced.class_of[state.index()]);
-        let mut game = PairGame::new(&automaton, self.question.options, self.question.max_pairs, self.monitor);
-        if game.decide_starts([&starts[0], &starts[1]])? {
+        // A trace is easier to read than a formula, and a long one is found much sooner than the game ends.
+        let allowance = crate::limits::explanation_work(reduced.lts.size());
+        let find_path = |work| {
+            (!self.pair.lts.is_probabilistic()).then(|| self.lost_path(leader, Some(reduced), work).ok()).flatten()
+        };
+        let new_game = || PairGame::new(&automaton, self.question.options, self.question.max_pairs, self.monitor);
+        let mut game = new_game();
+        game.allowance = allowance / 4;
+        let is_followed = match game.decide_starts([&starts[0], &starts[1]]) {
+            Err(error) if error.kind() == ErrorKind::Limit => {
+                if let Some(Some(path)) = find_path(allowance) {
+                    return Ok(Some(as_witness(path)));
+                }
+                game = new_game();
+                game.decide_starts([&starts[0], &starts[1]])?
+            }
+            verdict => verdict?,
+        };
+        if is_followed {
             return Ok(None);
         }
-        // A trace is easier to read than a formula.
-        let allowance = crate::limits::explanation_work(reduced.lts.size()) / 10;
-        let path = (!self.pair.lts.is_probabilistic())
-            .then(|| self.lost_path(leader, Some(reduced), allowance).ok())
-            .flatten();
+        let path = find_path(allowance / 10);
         Ok(Some(path.flatten().map_or_else(
             || {
                 witness::of_refutation(

@@ -132,8 +132,7 @@ impl Checker<'_> {
                 Some(position) => ExprKind::Var(Var { slot: (self.model[proc].written + position) as u32, name }),
                 None => {
                     self.needs.direct.push((proc, captured));
-                    let replaced = self.request.substitution.iter().find(|(port, _)| *port == name);
-                    ExprKind::Value(Value::Port(replaced.map_or(name, |(_, other)| other.clone())))
+                    ExprKind::Value(Value::Port(name).substituted(&self.request.substitution))
                 }
             },
         };

@@ -84,7 +84,7 @@ pub struct Request {
     /// Whether each `prob` is read as a choice of `tau` steps.
     pub without_chance: bool,
     /// Free ports, each with the one that takes its place.
-    pub substitution: Vec<(Arc<str>, Arc<str>)>,
+    pub substitution: Vec<(Arc<str>, model::Value)>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -174,12 +174,16 @@ impl Checker<'_> {
         if let Some(port) = self.model.ports.first() {
             self.model.binders.push(Binder { name: "n".into(), span: port.span, sort: Sort::Public, watched: false });
         }
-        let ChannelUses { sends, ranged, .. } = &self.channel_uses;
+        let ChannelUses { sends, ranged, .. } = &mut self.channel_uses;
+        let mut seen = rustc_hash::FxHashSet::default();
+        ranged.retain(|(types, mask)| {
+            seen.insert((types.iter().map(|&ty| self.types.find(ty)).collect::<Vec<_>>(), mask.clone()))
+        });
         for (id, term) in self.model.terms.iter().enumerate().filter(|_| !ranged.is_empty()) {
             let TermKind::Prefix { prefix: Prefix::Send { channel, .. }, .. } = &term.kind else { continue };
             let sent = self.types.add(TypeForm::Tuple(sends[&channel.span].clone()));
             let mut masks = Vec::new();
-            for (types, mask) in ranged {
+            for (types, mask) in &*ranged {
                 let received = self.types.add(TypeForm::Tuple(types.clone()));
                 if !masks.contains(mask) && self.types.could_unify(sent, received) {
                     masks.push(mask.clone());

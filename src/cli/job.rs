@@ -194,15 +194,17 @@ impl Job {
         }
     }
 
-    /// It shows its own results and errors.
-    pub fn run(&self, specification: &Specification, terminal: &Terminal) -> Exit {
+    /// It shows its own results and errors. A simulation that moves the session sets `stop`.
+    pub fn run(&self, specification: &Specification, stop: &mut simulate::Stop, terminal: &Terminal) -> Exit {
         let models = Models::Session(specification);
         let outcome = match self {
             Self::Check(flags) => check::run(models, flags, terminal),
             Self::Explore(flags) => explore::explore(models, flags, terminal),
             Self::Minimise(flags) => explore::minimise(models, flags, terminal),
             Self::Equiv(flags) => equiv::run(models, flags, terminal),
-            Self::Simulate(flags) => simulate::run(models, flags, terminal),
+            Self::Simulate(flags) => {
+                simulate::run(models, flags, Some(stop).filter(|_| flags.moves_a_session()), terminal)
+            }
             Self::Estimate(flags) => estimate::run(models, flags, terminal),
             Self::Solve(flags) => solve::run(models, flags, terminal),
         };

@@ -32,6 +32,7 @@ use self::input::Models;
 pub(crate) use self::job::{Job, JobDefaults, JobKind, JobOperand};
 pub(crate) use self::output::Destination;
 pub(crate) use self::signals::{prompting, waiting};
+pub(crate) use self::simulate::Stop;
 use self::terminal::Verbosity;
 pub(crate) use self::terminal::{Terminal, counted};
 use crate::api::{Error, Result};
@@ -100,7 +101,7 @@ impl BatchCommand {
                 let files: Vec<_> = [it.left_file].into_iter().chain(it.right_file).collect();
                 equiv::run(Models::Files(&files), &it.flags, terminal)
             }
-            Self::Simulate(it) => simulate::run(Models::Files(&it.files), &it.flags, terminal),
+            Self::Simulate(it) => simulate::run(Models::Files(&it.files), &it.flags, None, terminal),
             Self::Estimate(it) => estimate::run(Models::Files(&it.files), &it.flags, terminal),
             Self::Solve(it) => solve::run(Models::Files(&it.files), &it.flags, terminal),
             Self::Convert(arguments) => convert::run(&arguments, terminal),

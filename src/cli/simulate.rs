@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
 use super::input::Models;
 use super::options::{self, OutputFlags, RandomFlags, SweepFlags, SystemFlags};
 use super::output::Destination;
@@ -13,7 +15,9 @@ use super::{Exit, chart, input, part};
 use crate::api::experiment::ModelInstance;
 use crate::api::part::PartFile;
 use crate::api::report::TableCell;
-use crate::api::{self, Error, Result, SimulateOptions, Simulation, System};
+use crate::api::{self, Error, LastState, Result, SimulateOptions, Simulation, StateFile, System};
+use crate::question::Method;
+use crate::semantics::State;
 use crate::sort::ColdSort;
 
 /// Print observables over time, as CSV
@@ -36,7 +40,7 @@ pub struct SimulateFlags {
     pub subject: SystemFlags,
     #[command(flatten)]
     sweep: SweepFlags,
-    /// End a run at this time, which may be `inf` [default: the model's horizon]
+    /// End a run after this much time, which may be `inf` [default: the model's horizon]
     #[arg(long, value_name = "T", value_parser = options::real)]
     pub time: Option<f64>,
     /// End a run after this many events
@@ -68,30 +72,46 @@ pub struct SimulateFlags {
     /// Write the facts at the end of the first run to a .dot file
     #[arg(long, value_name = "FILE", conflicts_with = "shard")]
     graph: Option<PathBuf>,
+    /// Write the last state of the first run to a file
+    #[arg(long, value_name = "FILE", conflicts_with = "shard")]
+    save: Option<PathBuf>,
+    /// Start from a state that --save wrote
+    #[arg(long, value_name = "FILE", conflicts_with = "shard")]
+    from: Option<PathBuf>,
+    /// Take each event, or leap over many at once, or give the limit for large numbers
+    #[arg(long, value_name = "M", default_value = "exact", value_parser = method())]
+    method: Method,
     #[command(flatten)]
     report: OutputFlags,
 }
 
-pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result<Exit> {
-    let SimulateFlags { time, steps, samples, runs, each, ref report, .. } = *flags;
+fn method() -> impl TypedValueParser<Value = Method> {
+    PossibleValuesParser::new(Method::ALL.map(Method::name))
+        .map(|name| Method::ALL.into_iter().find(|it| it.name() == name).expect("it is one of the names"))
+}
+
+/// The state in which the condition of `--until` held, unless it cannot be kept.
+pub type Stop = Option<Result<State>>;
+
+impl SimulateFlags {
+    /// Whether it is one run of what a session is at, with a condition to stop at.
+    pub fn moves_a_session(&self) -> bool {
+        let SystemFlags { process, input } = &self.subject;
+        let is_as_it_is = process.is_none() && input.defines.is_empty() && input.reading.with.is_empty();
+        is_as_it_is && self.until.is_some() && self.runs.unwrap_or(1) == 1 && self.sweep.points.is_none()
+    }
+}
+
+/// `stop` is set if it is given.
+pub fn run(models: Models, flags: &SimulateFlags, mut stop: Option<&mut Stop>, terminal: &Terminal) -> Result<Exit> {
+    let SimulateFlags { time, steps, samples, runs, each, method, ref report, .. } = *flags;
     let until = flags.until.clone();
     let seed = flags.randomness.seed();
     let (counted, mut percentiles) = (flags.counted.clone(), flags.percentiles.clone());
     percentiles.cold_sort_by(f64::total_cmp);
     percentiles.dedup();
     let runs = runs.unwrap_or(1);
-    let options = SimulateOptions {
-        time,
-        steps,
-        until,
-        samples,
-        runs,
-        seed,
-        counted,
-        each,
-        percentiles,
-        method: Default::default(),
-    };
+    let options = SimulateOptions { time, steps, until, samples, runs, seed, counted, each, percentiles, method };
     let experiment = input::experiment(models, &flags.subject, &flags.sweep, &[], terminal)?;
     if let Some(shard) = flags.randomness.shard {
         return part::write(report, terminal, || PartFile::simulate(&experiment, &options, shard, terminal));
@@ -100,13 +120,31 @@ pub fn run(models: Models, flags: &SimulateFlags, terminal: &Terminal) -> Result
     let trace = flags.trace.as_deref().map(Destination::new).transpose()?;
     let graph = flags.graph.as_deref().map(Destination::new).transpose()?;
     graph.as_ref().map(|file| file.extension(&["dot", "gv"])).transpose()?;
-    if experiment.instance_count() > 1 && (trace.is_some() || graph.is_some()) {
-        return Err(Error::input("`--trace` and `--graph` take one file, and no sweep"));
+    let save = flags.save.as_deref().map(Destination::new).transpose()?;
+    let from = flags.from.as_deref().map(StateFile::read).transpose()?;
+    let of_first_run = || trace.iter().chain(&graph).chain(&save);
+    if of_first_run().count() > 0 && experiment.instance_count() > 1 {
+        return Err(Error::input("`--trace`, `--graph` and `--save` take one file, and no sweep"));
+    } else if of_first_run().count() > 0 && method != Method::Exact {
+        return Err(Error::input("`--trace`, `--graph` and `--save` need the exact method"));
     }
-    publisher.print &= !trace.iter().chain(&graph).any(Destination::is_standard_output);
+    publisher.print &= !of_first_run().any(Destination::is_standard_output);
     let job = |system: &System| {
-        let traced = trace.as_ref().map(|file| write_trace(system, &options, file, terminal)).transpose()?;
-        let simulation = match traced {
+        let resumed = from.as_ref().map(|file| file.resume(system)).transpose()?;
+        let system = resumed.as_ref().unwrap_or(system);
+        let mut first = trace.as_ref().map(|file| write_trace(system, &options, file, terminal)).transpose()?;
+        if save.is_some() || stop.is_some() {
+            let LastState { simulation, state, has_met_condition } = api::last_state(system, &options, terminal)?;
+            if let Some(file) = save.as_ref().filter(|_| !simulation.partial) {
+                let text = StateFile::encode(system, state.as_ref().map_err(Error::clone)?)?;
+                file.write(|out| out.write_all(text.as_bytes()))?;
+            }
+            if let Some(stop) = &mut stop {
+                **stop = has_met_condition.then_some(state);
+            }
+            first = Some(simulation);
+        }
+        let simulation = match first {
             Some(simulation) if options.runs == 1 => simulation,
             _ => api::simulate(system, &options, terminal)?,
         };
@@ -160,11 +198,16 @@ impl Presentation for Simulation {
     }
 
     fn remarks(&self) -> Vec<String> {
-        let notices = self.notices.iter().cloned().chain(scheduler_notice(self.choices));
-        notices
-            .map(|notice| format!("note: {notice}"))
-            .chain([effort_summary(self.runs, self.events, self.seed)])
-            .collect()
+        let (method, summary) = match self.method {
+            Method::Exact => (None, effort_summary(self.runs, self.events, self.seed)),
+            Method::Leap => {
+                (Some("the runs are approximate, by tau-leaping"), effort_summary(self.runs, self.events, self.seed))
+            }
+            Method::Ode => (None, "the limit for large numbers, by the reaction rate equations".to_owned()),
+        };
+        let notices =
+            self.notices.iter().cloned().chain(scheduler_notice(self.choices)).chain(method.map(str::to_owned));
+        notices.map(|notice| format!("note: {notice}")).chain([summary]).collect()
     }
 
     fn chart(results: &[(ModelInstance, Self)]) -> Result<Chart> {

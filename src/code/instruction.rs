@@ -276,9 +276,46 @@ impl Memory {
         operands.iter().map(|operand| self.value(operand)).collect()
     }
 
+    #[inline(always)]
+    pub fn move_boxed(&mut self, Unary { to, from }: Unary) {
+        self.boxes[to.index()] = self.boxes[from.index()].copy();
+    }
+
+    #[inline(always)]
+    pub fn length(&mut self, Unary { to, from }: Unary) {
+        self.words[to.index()] = match &self.boxes[from.index()] {
+            Value::List(items) => items.len(),
+            Value::Str(text) => text.chars().count(),
+            other => other.items().len(),
+        } as u64;
+    }
+
+    /// This and the next two give nothing if they fail, and have then changed no operand.
+    #[inline(always)]
+    pub fn element(&mut self, Binary { to, left, right }: Binary, kind: Type) -> Option<()> {
+        let element = self.boxes[left.index()].items().get(self.words[right.index()] as usize)?.copy();
+        self.set(to, kind, element);
+        Some(())
+    }
+
+    #[inline(always)]
+    pub fn tail(&mut self, Unary { to, from }: Unary) -> Option<()> {
+        self.list_from(to, from)?.drop_head().then_some(())
+    }
+
+    #[inline(always)]
+    pub fn append(&mut self, Binary { to, left, right }: Binary, kind: Type) -> Option<()> {
+        let item = match kind {
+            Type::Boxed => self.boxes[right.index()].copy(),
+            _ => self.value(&Operand::Dynamic(right, kind)),
+        };
+        self.list_from(to, left).filter(|items| items.len() < crate::limits::LIST_LENGTH)?.push(item);
+        Some(())
+    }
+
     /// Copies a list to another register, unless that is the same, for it to be changed there.
     #[inline(always)]
-    pub fn list_from(&mut self, to: Register, from: Register) -> Option<&mut List> {
+    fn list_from(&mut self, to: Register, from: Register) -> Option<&mut List> {
         if to != from {
             self.boxes[to.index()] = self.boxes[from.index()].clone();
         }

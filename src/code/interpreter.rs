@@ -9,9 +9,7 @@ use super::instruction::{
 use crate::diagnostic::{Error, Result};
 use crate::graph;
 use crate::limits;
-use crate::model::{
-    self, BinaryOp, Dist, FollowingRate, List, Model, Operation, Sampler, Split, TimeRead, Timeline, Value,
-};
+use crate::model::{self, BinaryOp, Dist, FollowingRate, Model, Operation, Sampler, Split, TimeRead, Timeline, Value};
 
 /// Results of functions that are kept at once.
 const REMEMBERED: usize = 1 << 15;
@@ -124,36 +122,16 @@ impl Interpreter<'_> {
             Op::Exp(Unary { to, from }) => memory.set_real(to, memory.real(from).exp()),
             Op::Ln(Unary { to, from }) => memory.set_real(to, memory.real(from).ln()),
             Op::CountToInt(Unary { to, from }) => memory.words[to.index()] = memory.real(from) as i64 as u64,
-            Op::MoveBoxed(Unary { to, from }) => memory.boxes[to.index()] = memory.boxes[from.index()].copy(),
+            Op::MoveBoxed(unary) => memory.move_boxed(unary),
             Op::Box(Unary { to, from }, kind) => memory.boxes[to.index()] = memory.value(&Operand::Dynamic(from, kind)),
             Op::Unbox(Unary { to, from }, kind) => memory.set(to, kind, memory.boxes[from.index()].copy()),
             Op::BoxedEqual(Binary { to, left, right }) => {
                 memory.words[to.index()] = memory.boxes[left.index()].equals(&memory.boxes[right.index()]).into();
             }
-            Op::Length(Unary { to, from }) => {
-                memory.words[to.index()] = match &memory.boxes[from.index()] {
-                    Value::Str(text) => text.chars().count() as u64,
-                    list => list.items().len() as u64,
-                };
-            }
-            Op::Element(Binary { to, left, right }, kind, site) => {
-                match memory.boxes[left.index()].items().get(memory.words[right.index()] as usize) {
-                    Some(element) => memory.set(to, kind, element.copy()),
-                    None => return Err(self.fault(site, memory)),
-                }
-            }
-            Op::Tail(Unary { to, from }, site) => {
-                if !memory.list_from(to, from).is_some_and(List::drop_head) {
-                    return Err(self.fault(site, memory));
-                }
-            }
-            Op::Append(Binary { to, left, right }, kind, site) => {
-                let item = memory.value(&Operand::Dynamic(right, kind));
-                match memory.list_from(to, left).filter(|items| items.len() < limits::LIST_LENGTH) {
-                    Some(items) => items.extend(&[item]),
-                    None => return Err(self.fault(site, memory)),
-                }
-            }
+            Op::Length(unary) => memory.length(unary),
+            Op::Element(binary, kind, site) => memory.element(binary, kind).ok_or_else(|| self.fault(site, memory))?,
+            Op::Tail(unary, site) => memory.tail(unary).ok_or_else(|| self.fault(site, memory))?,
+            Op::Append(binary, kind, site) => memory.append(binary, kind).ok_or_else(|| self.fault(site, memory))?,
             Op::Apply(to, kind, site) => {
                 let value = self.apply(site, memory)?;
                 memory.set(to, kind, value);

@@ -50,8 +50,17 @@ impl Bindings {
             phases[term.index()] = Phase::Running;
         }
         let listed = listed(model, &terms);
-        let mut flows =
-            Flows { model, code, target, listed: &listed, edges: Vec::new(), varying: Vec::new(), pinned: Vec::new() };
+        let unlisted = listed.as_ref().map(|listed| unlisted_parameters(model, &terms, listed)).unwrap_or_default();
+        let mut flows = Flows {
+            model,
+            code,
+            target,
+            listed: &listed,
+            unlisted,
+            edges: Vec::new(),
+            varying: Vec::new(),
+            pinned: Vec::new(),
+        };
         terms.iter().for_each(|&term| flows.term(term, phases[term.index()]));
         let pinned = closure(flows.pinned, flows.edges.iter().map(|&(from, to)| (to, from)));
         let mut dynamic = closure(flows.varying, flows.edges.into_iter());
@@ -131,11 +140,35 @@ fn listed(model: &Model, reached: &[TermId]) -> Option<FxHashSet<String>> {
     in_lists.map(ActionExpr::public).chain(counted).map(|label| Some(stem(label?).to_owned())).collect()
 }
 
+/// The parameters that are only ever given actions which are not `listed`, by name or through other such parameters.
+fn unlisted_parameters(model: &Model, reached: &[TermId], listed: &FxHashSet<String>) -> FxHashSet<ProcVariable> {
+    let (mut given, mut doubtful, mut edges) = (FxHashSet::default(), Vec::new(), Vec::new());
+    for Term { kind, owner, .. } in reached.iter().map(|&term| &model[term]) {
+        let (proc, args) = match kind {
+            TermKind::Call { proc, args } => (*proc, args),
+            TermKind::Apply { .. } => return FxHashSet::default(),
+            _ => continue,
+        };
+        for (slot, arg) in (0..).zip(args) {
+            given.insert((proc, slot));
+            match &arg.kind {
+                ExprKind::Value(Value::Action(label)) if !listed.contains(stem(label)) => {}
+                ExprKind::Var(var) if (var.slot as usize) < model[*owner].params.len() => {
+                    edges.push(((*owner, var.slot), (proc, slot)))
+                }
+                _ => doubtful.push((proc, slot)),
+            }
+        }
+    }
+    &given - &closure(doubtful, edges.into_iter())
+}
+
 struct Flows<'a> {
     model: &'a Model,
     code: &'a CodePoints,
     target: Backend,
     listed: &'a Option<FxHashSet<String>>,
+    unlisted: FxHashSet<ProcVariable>,
     /// From a variable to one whose value is made of it.
     edges: Vec<(ProcVariable, ProcVariable)>,
     varying: Vec<ProcVariable>,
@@ -224,7 +257,10 @@ impl Flows<'_> {
             Prefix::Tau | Prefix::Delay(_) => {}
             Prefix::Action(action) | Prefix::Timed(action, _) => {
                 let known = action.public().zip(self.listed.as_ref());
-                let is_listed = known.is_none_or(|(label, listed)| listed.contains(stem(label)));
+                let is_listed = match &action.action.kind {
+                    ExprKind::Var(var) => !self.unlisted.contains(&(owner, var.slot)),
+                    _ => known.is_none_or(|(label, listed)| listed.contains(stem(label))),
+                };
                 self.pin(owner, action.payload.iter().filter(|_| is_listed).chain([&action.action]));
             }
             Prefix::Send { channel, .. } => self.pin(owner, [channel]),

@@ -168,7 +168,7 @@ impl<'m> Compiler<'m> {
     }
 
     /// A frame in which the closure's own term can be evaluated.
-    pub(super) fn frame(&self, closure: &Shared<Closure>) -> Frame {
+    pub fn frame(&self, closure: &Shared<Closure>) -> Frame {
         let slots = self.code.free(closure.origin.term);
         let mut frame = Frame(vec![Value::Unset; slots.iter().max().map_or(0, |&last| last as usize + 1)]);
         for (&slot, value) in slots.iter().zip(&closure.key.values) {

@@ -35,13 +35,13 @@ pub use binding::{Backend, Bindings, Phase, closure};
 pub use channel::ChannelRef;
 pub use code::CodeId;
 pub use compiler::Compiler;
-pub use component::{Call, Component};
+pub use component::{Call, Component, First};
 pub use explore::{ChannelUse, Composed, DelayReading, Generation, Lookout, StateSpace, compose, generate};
 #[cfg(test)]
 pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Interest, Resident};
 pub use intern::{Names, Numbering, Use, within};
-pub use label::{Label, Operator};
+pub use label::{Head, Label, Operator};
 pub use moves::timed_meets_untimed;
 pub use observe::{Sum, Watched, share, tally};
 pub use offer::{Behaviour, Offer, OfferKind, Step};

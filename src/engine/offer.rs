@@ -254,7 +254,9 @@ impl Compiler<'_> {
             _ => Rc::default(),
         };
         let bare = [Alternative::prefix(closure.clone(), Names::new())];
-        let stays = *replicated && *shape.key.alternatives == bare && shape.key.tag.is_none();
+        // A replica draws its general delay afresh, so it is a new component.
+        let is_timed = matches!(kind, OfferKind::Timer { .. });
+        let stays = *replicated && !is_timed && *shape.key.alternatives == bare && shape.key.tag.is_none();
         let replica = (*replicated && !stays).then(|| self.component(&bare, None, None));
         let following = prefix.rate().and_then(Expr::following).map(|_| Rc::new(frame));
         let offer = |kind| Offer {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
 use super::offer::LocatedPrefix;
-use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, Purpose, RisingAction};
+use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, RisingAction};
 use crate::code::{Block, FallbackId, LocationId, Operand, Register, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator, Use};
@@ -202,7 +202,7 @@ impl Flattener<'_, '_> {
     }
 
     fn most_pairs(&self) -> usize {
-        if self.purpose == Purpose::Search { PAIRS_IN_A_SEARCH } else { PAIRS }
+        if self.purpose.is_a_run() { PAIRS } else { PAIRS_IN_A_SEARCH }
     }
 
     fn pairs(&mut self, left: Vec<Party>, right: Vec<Party>) -> Vec<Party> {

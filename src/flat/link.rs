@@ -168,7 +168,7 @@ impl<'a> Linker<'a> {
     ) -> [Vec<Command>; 3] {
         let [rates, immediates] = [rates, immediates].map(|parties| {
             let parties: Vec<Party> = parties.into_iter().filter_map(|party| self.folded(party)).collect();
-            let parties = if purpose == Purpose::Search { parties } else { self.without_hubs(parties) };
+            let parties = if purpose.is_a_run() { self.without_hubs(parties) } else { parties };
             parties.into_iter().map(|party| self.command(party, Departure::Step)).collect()
         });
         let timers = timers.into_iter().map(|party| self.command(party, Departure::Timer)).collect();

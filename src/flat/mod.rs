@@ -244,6 +244,17 @@ pub enum Purpose {
     Following,
     /// A search, which comes to states in any order, and takes every step of each. Nothing is kept up to date for it.
     Search,
+    /// A table of reactions, of which many are taken at once. Nothing is kept up to date for it either.
+    Leaping,
+    /// The same with populations that are reals, and so large that no molecule is likely to meet itself.
+    Fluid,
+}
+
+impl Purpose {
+    /// Whether the steps are taken one by one, so that it pays to keep things up to date.
+    fn is_a_run(self) -> bool {
+        matches!(self, Self::Sampling | Self::Following)
+    }
 }
 
 struct Flattener<'a, 'm> {
@@ -294,7 +305,7 @@ impl Flat {
             .obstacle
     }
 
-    /// For a search.
+    /// For a search, or for a table of reactions, which has no threads.
     pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Outcome<Self> {
         let bindings = Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch);
         let division = Division::new(compiler.model, &bindings);
@@ -302,7 +313,10 @@ impl Flat {
             return Err(obstacle);
         }
         let plan = Flattening { bindings: &bindings, division: &division, root, watch };
-        plan.with_any_threads(compiler, &mut Border::default())
+        match watch.purpose {
+            Purpose::Search => plan.with_any_threads(compiler, &mut Border::default()),
+            _ => plan.attempt(compiler, Threads::None, &mut Border::default()),
+        }
     }
 
     /// Of as much of the model as has one.
@@ -383,7 +397,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
     fn new(compiler: &'a mut Compiler<'m>, plan: &Flattening<'a>, threads: Threads, border: &'a mut Border) -> Self {
         let model = compiler.model;
         let mut code = Assembler::default();
-        code.keeps_parts = plan.watch.purpose != Purpose::Search;
+        code.keeps_parts = plan.watch.purpose.is_a_run();
         Self {
             model,
             compiler,

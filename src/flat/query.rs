@@ -60,7 +60,7 @@ impl Flattener<'_, '_> {
 
     fn add_up(&mut self, id: QueryId, scope: &Scope) -> Outcome<Operand> {
         let query = &self.model[id];
-        let is_whole = !matches!(query.tally, Tally::Total { integral: false, .. });
+        let is_whole = !matches!(query.tally, Tally::Total { integral: false, .. }) && self.purpose != Purpose::Fluid;
         let mut summands = match &query.subject {
             Subject::Facts(pattern) => self.over_tokens(pattern, &query.tally, scope)?,
             Subject::Calls { proc, args, condition } => {
@@ -79,7 +79,7 @@ impl Flattener<'_, '_> {
         Ok(match (&query.tally, sum) {
             (Tally::Exists, sum) => self.is_positive(&sum),
             (_, Operand::Constant(sum)) if is_whole => Operand::Constant(Value::Int(sum.real() as i64)),
-            (Tally::Count, Operand::Dynamic(sum, Type::Real)) => {
+            (Tally::Count, Operand::Dynamic(sum, Type::Real)) if is_whole => {
                 let count = self.checked(
                     Operand::Dynamic(sum, Type::Real),
                     limits::POPULATION as f64,
@@ -327,7 +327,7 @@ impl Flattener<'_, '_> {
     }
 
     fn linear_sum(&mut self, mut terms: Vec<(Register, i64)>) -> Operand {
-        if terms.len() > FEW_TERMS && self.purpose != Purpose::Search {
+        if terms.len() > FEW_TERMS && self.purpose.is_a_run() {
             let totals = &mut self.totals;
             let is_total = |term: &mut (Register, i64)| totals.of_threads.values().any(|&total| total == term.0);
             let kept: Vec<_> = terms.extract_if(.., is_total).collect();

@@ -3,7 +3,7 @@
 use super::compose::{Factor, Party, UpdateId};
 use super::offer::{DerivedWeight, GuardPath, LocatedPrefix};
 use super::tokens::{Instance, falling_factors, reads_state};
-use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome, Purpose};
+use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome};
 use crate::code::{Block, Fragment, Op, Operand, Register, Scope, Statement, Translate, Type, Unary};
 use crate::limits;
 use crate::model::*;
@@ -26,7 +26,7 @@ impl Flattener<'_, '_> {
         let is_bare_rule = self.model[id].is_one_timer()
             && self.model.is_replicated(offer.prefix)
             && location.term == Some(offer.prefix);
-        if *general && !(is_bare_rule && location.thread.is_none() && self.purpose != Purpose::Search) {
+        if *general && !(is_bare_rule && location.thread.is_none() && self.purpose.is_a_run()) {
             return Err(Obstacle::general_match(pattern.span));
         } else if pattern.atoms.len() > limits::PATTERN_ATOMS {
             return Err(Obstacle::crowded(pattern.span));
@@ -223,7 +223,7 @@ impl Flattener<'_, '_> {
     fn mass_action(&mut self, id: MatchId, instance: &Instance, is_alone: bool) -> Outcome<Option<Party>> {
         let Match { pattern, timing, .. } = &self.model[id];
         let (rate, mut factors, needed): (_, Vec<_>, &[_]) = match timing {
-            _ if self.purpose == Purpose::Search || pattern.condition.is_some() || !pattern.unless.is_empty() => {
+            _ if !self.purpose.is_a_run() || pattern.condition.is_some() || !pattern.unless.is_empty() => {
                 return Ok(None);
             }
             MatchTiming::Each(rate) => (rate, falling_factors(&instance.counters).collect(), &[]),

@@ -135,7 +135,7 @@ impl Flattener<'_, '_> {
         let mut has_negative_factor = false;
         for (counter, Factor { less, .. }) in counters.iter().zip(falling_factors(counters)) {
             let mut copies = Operand::Dynamic(*counter, Type::Real);
-            if less > 0 {
+            if less > 0 && self.purpose != super::Purpose::Fluid {
                 copies = self.code.binary(Op::Sub, [&copies, &Operand::real(less.into())], [Type::Real; 2]);
                 has_negative_factor = true;
             }

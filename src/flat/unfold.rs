@@ -144,6 +144,7 @@ impl Flattener<'_, '_> {
                 let definition = &this.model[proc];
                 let mut inside = setting.clone();
                 if definition.kind != ProcKind::Recursion {
+                    let proc = this.model.resumed.call(proc);
                     inside.is_counted |= this.compiler.watched.reads(proc).is_some();
                     inside.call = Some(Rc::new(Unfolded { proc, args: scope.slots[..definition.written].to_vec() }));
                 }

@@ -55,6 +55,11 @@ fn free_ports(model: &Model, root: ProcId) -> (FxHashSet<Value>, Vec<&Expr>) {
 impl Interface {
     /// It is an error if two systems use one port with different types.
     pub fn of(systems: &[(&Model, ProcId)]) -> Result<Self, (usize, Error)> {
+        Self::new(systems, false)
+    }
+
+    /// It knows the members of its indexed ports if names are passed, or else if it is asked to.
+    pub fn new(systems: &[(&Model, ProcId)], with_members: bool) -> Result<Self, (usize, Error)> {
         let mut graph = TypeGraph::new(systems.iter().map(|(model, _)| *model));
         let mut interface = Self::default();
         let mut uses = Vec::new();
@@ -67,7 +72,8 @@ impl Interface {
                     Some(other) if graph.unify(other, ty) => {}
                     Some(_) => {
                         let message = format!("the two sides use the port `{}` with different types", port.name);
-                        return Err((side, Error::input(message).at(port.span)));
+                        let note = "its payloads must agree, and a declared type must list the same constructors in the same order";
+                        return Err((side, Error::input(message).at(port.span).note(note)));
                     }
                 }
             }
@@ -77,7 +83,7 @@ impl Interface {
         (interface.types, numbers) = graph.minimal();
         interface.ports.iter_mut().for_each(|(_, ty)| *ty = numbers[ty.index()]);
         interface.names = interface.ports.iter().map(|(name, ty)| (Value::Port(name.clone()), *ty)).collect();
-        if interface.passes_names() {
+        if with_members || interface.passes_names() {
             uses.into_iter().for_each(|(model, expr)| interface.note_members(model, expr));
         }
         Ok(interface)
@@ -119,13 +125,9 @@ impl Interface {
     }
 
     /// Once each port on the left of a pair has given way to that on the right.
-    pub fn substituted(&self, substitution: &[(Arc<str>, Arc<str>)]) -> Self {
-        let mut other = |part: &Value| {
-            let Value::Port(name) = part else { return None };
-            substitution.iter().find(|(port, _)| port == name).map(|(_, other)| Value::Port(other.clone()))
-        };
+    pub fn substituted(&self, substitution: &[(Arc<str>, Value)]) -> Self {
         let names: crate::interner::Interner<_> =
-            self.names.iter().map(|(name, ty)| (name.replaced(&mut other), *ty)).collect();
+            self.names.iter().map(|(name, ty)| (name.substituted(substitution), *ty)).collect();
         Self { names: names.into_iter().collect(), ..self.clone() }
     }
 
@@ -284,13 +286,18 @@ impl Interface {
         Ok(all)
     }
 
+    /// A port whose indices are computed, and whose members have this type.
+    pub fn computed_member(&self, ty: TypeId) -> Option<&str> {
+        self.computed.iter().find(|(_, members)| *members == ty).map(|(port, _)| &**port)
+    }
+
     /// The names of a type cannot be listed if they include all the members of an indexed port.
     fn refuse_indices(&self, ty: TypeId) -> Result<()> {
         if self.member(ty).is_some() {
             return Err(Error::input("a channel that takes an index cannot come from outside the system"));
         }
-        match self.computed.iter().find(|(_, members)| *members == ty) {
-            Some((port, _)) => Err(Error::limit(format!("`{port}(…)` can arrive here with any of its indices"))
+        match self.computed_member(ty) {
+            Some(port) => Err(Error::limit(format!("`{port}(…)` can arrive here with any of its indices"))
                 .note(format!("write the indices of `{port}` as constants, or restrict it with `new {port} in …`"))),
             None => Ok(()),
         }
@@ -349,6 +356,16 @@ impl Interface {
             .with_code(Code::EndlessInput)
             .note(format!("give the values that can arrive, as in `?({variable} in {range})`"))
             .note("if only the system itself sends on this port, restrict it with `new`, or use `--closed`")
+    }
+}
+
+impl Value {
+    /// With the name on the right of a pair in place of the port on its left.
+    pub fn substituted(&self, substitution: &[(Arc<str>, Value)]) -> Value {
+        self.replaced(&mut |part| {
+            let Value::Port(name) = part else { return None };
+            substitution.iter().find(|(port, _)| port == name).map(|(_, other)| other.clone())
+        })
     }
 }
 

@@ -58,23 +58,34 @@ impl List {
         has_head
     }
 
-    #[inline]
-    pub fn extend(&mut self, more: &[Value]) {
-        let end = self.end + more.len() as u32;
-        let Some(cells) = self.buffer.cells.get(self.end as usize..end as usize) else {
+    /// The next `count` cells, for this list alone to write, if they are spare.
+    #[inline(always)]
+    fn claim(&self, count: usize) -> Option<&[UnsafeCell<Value>]> {
+        let end = self.end + count as u32;
+        let cells = self.buffer.cells.get(self.end as usize..end as usize)?;
+        self.buffer.claimed.compare_exchange(self.end, end, Ordering::Relaxed, Ordering::Relaxed).ok().map(|_| cells)
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, item: Value) {
+        match if may_hold_list(&item) { None } else { self.claim(1) } {
+            // SAFETY: this call has just claimed the cell, which is unset, and no list covers it yet.
+            Some(cells) => unsafe { cells[0].get().write(item) },
+            None => return *self = self.copied(&[item]),
+        }
+        self.end += 1;
+    }
+
+    fn extend(&mut self, more: &[Value]) {
+        // An element that holds a list could hold this buffer, which would then never be freed.
+        let Some(cells) = (!more.iter().any(may_hold_list)).then(|| self.claim(more.len())).flatten() else {
             return *self = self.copied(more);
         };
-        // An element that holds a list could hold this buffer, which would then never be freed.
-        if more.iter().any(may_hold_list)
-            || self.buffer.claimed.compare_exchange(self.end, end, Ordering::Relaxed, Ordering::Relaxed).is_err()
-        {
-            return *self = self.copied(more);
-        }
         for (cell, item) in cells.iter().zip(more) {
             // SAFETY: this call has just claimed the cell, and no list covers it yet.
             unsafe { *cell.get() = item.clone() };
         }
-        self.end = end;
+        self.end += more.len() as u32;
     }
 
     /// This list, and then `more`.
@@ -87,7 +98,7 @@ impl List {
     fn copied(&self, more: &[Value]) -> Self {
         let length = self.len() + more.len();
         let may_grow = (self.start > 0 || length > LONG) && !more.iter().any(may_hold_list);
-        let spare = if may_grow { length / 2 + 4 } else { 0 };
+        let spare = if may_grow { (length / 2 + 4).max(LONG) } else { 0 };
         let mut items = Vec::with_capacity(length + spare);
         items.extend_from_slice(self);
         items.extend_from_slice(more);
@@ -95,8 +106,10 @@ impl List {
     }
 }
 
+#[inline]
 fn may_hold_list(value: &Value) -> bool {
     match value {
+        Value::Int(_) | Value::Real(_) => false,
         Value::List(_) => true,
         _ => value.items().iter().any(|field| matches!(field, Value::List(_) | Value::Data(_))),
     }

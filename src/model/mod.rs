@@ -100,6 +100,7 @@ pub struct Model {
     pub assertions: Vec<Assertion>,
     /// Whether some rate, or some condition of a match, changes with the time.
     pub follows_time: bool,
+    pub resumed: Resumed,
     /// Whether some delay has a `priority`.
     pub has_priorities: bool,
 }
@@ -161,6 +162,23 @@ pub struct Proc {
     /// How many of the parameters the user wrote.
     pub written: usize,
     pub body: TermId,
+}
+
+/// What stands for what, in a model to which a state has been added to start from.
+#[derive(Clone, Debug, Default)]
+pub struct Resumed {
+    /// Definitions that each give one component as it was, with the definition at a call of which it counts.
+    pub calls: rustc_hash::FxHashMap<ProcId, ProcId>,
+    /// Delays that each last for the rest of another.
+    pub delays: rustc_hash::FxHashMap<TermId, TermId>,
+    /// The time of that state.
+    pub time: f64,
+}
+
+impl Resumed {
+    pub fn call(&self, proc: ProcId) -> ProcId {
+        self.calls.get(&proc).copied().unwrap_or(proc)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

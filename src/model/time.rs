@@ -106,6 +106,15 @@ impl Model {
         None
     }
 
+    /// Whether a measure can depend on the time at which its runs start.
+    pub fn measures_read_time(&self) -> bool {
+        let is_now = |kind: &super::TermKind| matches!(kind, super::TermKind::Draw { dist, .. } if matches!(dist.kind, ExprKind::Time(TimeRead::Now, _)));
+        self.follows_time
+            || self.terms.iter().any(|term| is_now(&term.kind))
+            || self.averages.iter().any(|average| average.reads_time)
+            || self.basics.iter().filter_map(|basic| basic.kind.expression()).any(|it| self.time_read_in(it).is_some())
+    }
+
     pub fn read_time(&self, read: TimeRead, args: &[Value], timeline: Option<&Timeline>, span: Span) -> Result<Value> {
         match (read, timeline) {
             (TimeRead::Rate(_), None) => Ok(Value::Real(1.0)),

@@ -68,7 +68,7 @@ impl Session<'_> {
             let is_new = |it: &Declaration| !is_assertion(it) || added.iter().any(|new| new.span == it.span);
             let program = self.now.only(&mut self.sources, is_new)?;
             let start = Start { warned: self.warned.clone(), ..Start::default() };
-            if self.run_job(&Job::Check(Default::default()), &program, start) != Exit::Done {
+            if self.run_job(&Job::Check(Default::default()), &program, start).0 != Exit::Done {
                 self.now = before;
                 self.notes.clear();
                 return Ok(String::new());

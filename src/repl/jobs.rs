@@ -5,7 +5,7 @@ use super::settings::SessionSettings;
 use super::{INPUT, Session};
 use crate::api::{Specification, Start};
 use crate::check::Program;
-use crate::cli::{self, Exit, Job, JobDefaults, JobKind, JobOperand};
+use crate::cli::{self, Exit, Job, JobDefaults, JobKind, JobOperand, Stop};
 use crate::diagnostic::{Error, Result};
 use crate::semantics::Resumption;
 use crate::syntax;
@@ -34,7 +34,13 @@ impl Session<'_> {
         if job.unnamed_systems() > 1 {
             return Err(command.misused());
         }
-        self.run_job(&job, &self.now.program, self.start_of(&job)?);
+        match self.run_job(&job, &self.now.program, self.start_of(&job)?).1 {
+            Some(Ok(state)) => return self.stay_at(state),
+            Some(Err(error)) => {
+                self.note(format!("the session stays where it was, as {}", error.diagnostics()[0].message))
+            }
+            None => {}
+        }
         Ok(String::new())
     }
 
@@ -82,8 +88,13 @@ impl Session<'_> {
         let mut start = Start { term: self.now.term.as_deref().cloned(), ..Start::default() };
         if let Some(walk) = self.now.walk.as_ref().filter(|walk| walk.steps() > 0) {
             let here = walk.here();
-            start.state =
-                Some(Resumption::new(&self.now.checked.model, root, &here.state, &here.learnt, &here.interface));
+            start.state = Some(Resumption::new(
+                &self.now.checked.model,
+                root,
+                &here.state,
+                &here.learnt,
+                here.interface.types(),
+            )?);
             let steps = cli::counted(walk.steps(), "step");
             self.terminal.remark(format!("note: from the state after {steps}; `:back all` returns to the start"));
         }
@@ -91,9 +102,10 @@ impl Session<'_> {
     }
 
     /// Runs a job, which shows its own results and errors.
-    pub(super) fn run_job(&self, job: &Job, program: &Program, start: Start) -> Exit {
+    pub(super) fn run_job(&self, job: &Job, program: &Program, start: Start) -> (Exit, Stop) {
         let specification = Specification::from_program("session", self.sources.clone(), program.clone());
-        job.run(&Specification { start, ..specification }, &self.terminal.with_charts(self.width()))
+        let mut stop = None;
+        (job.run(&Specification { start, ..specification }, &mut stop, &self.terminal.with_charts(self.width())), stop)
     }
 }
 

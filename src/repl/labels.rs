@@ -7,7 +7,7 @@ use super::walk::Menu;
 use super::{INPUT, listing};
 use crate::diagnostic::{Error, Result, Sources};
 use crate::limits;
-use crate::model::{TypeId, TypeKind, Value};
+use crate::model::{INDEXED, TypeId, TypeKind, Value};
 use crate::semantics::{Environment, Step};
 use crate::syntax::{self, Expr, ExprKind};
 
@@ -57,7 +57,10 @@ impl Menu<'_> {
         let Ok(which) = Some(which.trim()).filter(|it| !it.is_empty()).map(str::parse::<usize>).transpose() else {
             return Ok(None);
         };
-        let written = syntax::parse_expr(sources, INPUT, &format!("[{values}]"))?;
+        let values =
+            format!("({values}").replace("(new ", "(").replace(" new ", " ").replace(",new ", ",").split_off(1);
+        let stem = channel.split('(').next().unwrap_or(channel).trim();
+        let written = syntax::parse_expr(sources, INPUT, &format!("{stem}({values})"))?;
         let payload = self.in_environment(|environment| {
             let mut reader = ValueReader { environment, new: Vec::new() };
             reader.values(written.kind.elements(), environment.payload(first), &written)
@@ -100,7 +103,9 @@ impl ValueReader<'_> {
     /// Of a literal.
     fn value(&mut self, written: &Expr, ty: TypeId) -> Result<Value> {
         let interface = self.environment.interface;
-        let wrong = || Error::input(format!("expected a `{}`, written out", interface.show(ty))).at(written.span);
+        let wrong = || {
+            Error::input(format!("expected a value of the type `{}`, written out", interface.show(ty))).at(written.span)
+        };
         let parts = written.kind.elements();
         Ok(match (&written.kind, &interface[ty].kind, &*interface.show(ty)) {
             (ExprKind::Int(n), _, "int") => Value::Int(*n),
@@ -126,6 +131,15 @@ impl ValueReader<'_> {
                 Value::Data(Arc::new((name, self.values(parts, fields, written)?)))
             }
             (ExprKind::Name(name), TypeKind::Channel, _) if !name.is_wildcard() => self.name(name, ty)?,
+            (ExprKind::Call(name, _), TypeKind::Channel, _) => {
+                let family = interface
+                    .port(&name.text)
+                    .filter(|&family| interface.member(family) == Some(ty))
+                    .ok_or_else(wrong)?;
+                let types = interface.payload(family);
+                let index = self.values(parts, &types[..types.len() - 1], written)?;
+                Value::Data(Arc::new((INDEXED.into(), [vec![Value::Port(name.text.clone())], index].concat())))
+            }
             _ => return Err(wrong()),
         })
     }

@@ -4,11 +4,11 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::listing::{self, LETTERS};
-use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes};
+use super::walk::{Menu, MenuItem, SessionWalk, StepOutcomes, VisitedState};
 use super::{Session, files, labels};
 use crate::cli::counted;
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::semantics::{Semantics, outcomes};
+use crate::semantics::{Semantics, State, outcomes};
 use crate::{graph, limits};
 
 /// The step with this number.
@@ -89,6 +89,26 @@ impl Session<'_> {
             Ok(true)
         });
         taken.and_then(|taken| taken.then(|| self.arrive()).transpose()).transpose()
+    }
+
+    /// Takes the state in which a simulation has stopped as the next of the walk.
+    pub(super) fn stay_at(&mut self, state: State) -> Result<String> {
+        let time = crate::number::tidy(state.time);
+        self.walking(|_, semantics, walk| {
+            let state = semantics.tidied(state)?;
+            let VisitedState { spelling, interface, learnt, .. } = &**walk.here();
+            let (spelling, came_by) = (spelling.kept_in(&state, learnt), format!("a run to time {time}"));
+            walk.0.push_back(Rc::new(VisitedState {
+                state,
+                spelling,
+                interface: interface.clone(),
+                learnt: learnt.clone(),
+                came_by,
+            }));
+            Ok(())
+        })?;
+        self.note(format!("the session is now at time {time} of that run; `:back` returns"));
+        self.arrive()
     }
 
     pub(super) fn back(&mut self, steps: usize) -> Result<String> {

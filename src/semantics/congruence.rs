@@ -59,7 +59,8 @@ impl Semantics<'_> {
         }
         let mut form = process.form().try_map(|part| self.simplify(part))?;
         match &mut form {
-            Form::At(call, _) if (self.for_session && call.complete) || self.is_counted(call.proc) => {}
+            Form::At(call, body)
+                if (self.for_session && (call.complete || !body.is_nil())) || self.is_counted(call.proc) => {}
             form if form.parts().iter().all(|part| part.is_nil()) => return Ok(()),
             Form::Choice(alternatives) => alternatives.retain(|alternative| !alternative.is_nil()),
             _ => {}

@@ -16,6 +16,7 @@ mod observe;
 mod process;
 mod resumption;
 mod rules;
+mod saved;
 mod show;
 mod step;
 #[cfg(test)]
@@ -31,13 +32,14 @@ pub use environment::{Environment, Learnt, ports_held};
 pub use process::{Call, Form, Process};
 pub use resumption::Resumption;
 use rustc_hash::FxHashSet;
+pub use saved::SavedState;
 pub use step::{Rule, Step};
 
 use crate::diagnostic::{Code, Error, Result};
 use crate::graph::Facts;
 use crate::limits;
 pub use crate::model::Spelling;
-use crate::model::{Dist, Frame, Model, Name, ProcId, Subject, Value};
+use crate::model::{Dist, Frame, Model, Name, ProcId, Subject, TermId, Value};
 use crate::monitor::Monitor;
 
 /// The rules, for one model.
@@ -58,8 +60,27 @@ pub struct State {
     pub clocks: Vec<(Name, Arc<Dist>)>,
     /// What `now()` reads. Steps do not move it on.
     pub time: f64,
+    /// If it comes from a run: the only calls that are known, each with those of its arguments that are.
+    pub known_calls: Option<KnownCalls>,
     /// No private name has this number or a higher one.
     fresh: u32,
+}
+
+pub type KnownCalls = Arc<[(ProcId, Vec<bool>)]>;
+
+impl State {
+    /// One that a run has come to.
+    pub fn of_run(
+        process: Process,
+        facts: Facts,
+        clocks: Vec<(Name, Arc<Dist>)>,
+        time: f64,
+        calls: KnownCalls,
+    ) -> Self {
+        let held = process.names().into_iter().chain(clocks.iter().map(|clock| clock.0)).map(|name| name.id);
+        let fresh = held.chain(facts.iter().flat_map(|(fact, _)| fact.nodes())).max().map_or(0, |last| last + 1);
+        Self { process, facts, clocks, time, known_calls: Some(calls), fresh }
+    }
 }
 
 /// All that a state can do, and what it cannot do yet.
@@ -89,8 +110,14 @@ impl<'a> Semantics<'a> {
 
     /// The first state of a definition without parameters.
     pub fn start(&self, root: ProcId, chance: &mut dyn Chance) -> Result<State> {
-        let process = Form::Pending(self.model[root].body, Frame::default()).into();
-        self.settle(State { process, facts: Facts::default(), clocks: Vec::new(), time: 0.0, fresh: 0 }, chance)
+        self.unfolded(self.model[root].body, Frame::default(), chance)
+    }
+
+    /// The state of a term by itself.
+    pub fn unfolded(&self, term: TermId, frame: Frame, chance: &mut dyn Chance) -> Result<State> {
+        let process = Form::Pending(term, frame).into();
+        let (facts, clocks, known_calls) = Default::default();
+        self.settle(State { process, facts, clocks, time: 0.0, known_calls, fresh: 0 }, chance)
     }
 
     pub fn behaviour(&self, state: &State) -> Result<Behaviour> {
@@ -118,6 +145,23 @@ impl<'a> Semantics<'a> {
             }
         }
         self.settle(next, chance)
+    }
+
+    /// The state of a run, with its components shown by their calls wherever those say it all.
+    pub fn tidied(&self, state: State) -> Result<State> {
+        Ok(State { process: self.simplify(&self.with_complete_calls(&state.process))?, ..state })
+    }
+
+    fn with_complete_calls(&self, process: &Process) -> Process {
+        let Form::At(call, body) = process.form() else {
+            return process.form().map(|part| self.with_complete_calls(part)).into();
+        };
+        let again =
+            || outcomes(1, |chance| self.unfolded(self.model[call.proc].body, Frame(call.args.clone()), chance));
+        let is_same =
+            |state: &State| state.facts.is_empty() && state.fresh == 0 && prefixes(&state.process) == prefixes(body);
+        let complete = !call.args.contains(&Value::Unset) && again().is_ok_and(|all| is_same(&all[0].0));
+        Form::At(Call { complete, ..call.clone() }, body.clone()).into()
     }
 
     fn settle(&self, state: State, chance: &mut dyn Chance) -> Result<State> {
@@ -148,6 +192,14 @@ impl<'a> Semantics<'a> {
                 .with_code(Code::InCall)
                 .note(format!("in the call {}", self.model.show_applied(&proc.name, &args[..proc.written]))),
         }
+    }
+}
+
+/// The alternatives of a choice, without the calls among them.
+fn prefixes(choice: &Process) -> Vec<&Process> {
+    match choice.form() {
+        Form::Choice(_) | Form::At(..) => choice.form().parts().into_iter().flat_map(prefixes).collect(),
+        _ => Vec::from_iter(Some(choice).filter(|it| !it.is_nil())),
     }
 }
 

@@ -3,10 +3,11 @@
 use std::convert::Infallible;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Action;
 use crate::limits;
-use crate::model::{Frame, Name, ProcId, TermId, Value};
+use crate::model::{Dist, Frame, Name, ProcId, TermId, Value};
 
 /// A running term. It is shared and never changes.
 #[derive(Clone, Debug)]
@@ -25,6 +26,8 @@ pub enum Form {
     /// A term that a step has reached, before it is unfolded. No state holds one.
     Pending(TermId, Frame),
     Prefix(TermId, Frame),
+    /// A general delay that a run has begun, with what is left of it.
+    Running(Arc<Dist>, Process),
     Choice(Vec<Process>),
     /// Components, each with its number of copies. Without any it is `0`.
     Parallel(Vec<(Process, u64)>),
@@ -85,7 +88,9 @@ impl Form {
             Choice(alternatives) => alternatives.iter().collect(),
             Parallel(members) => members.iter().map(|(member, _)| member).collect(),
             Sync(left, _, right) => vec![left, right],
-            Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) => vec![body],
+            Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) | Running(_, body) => {
+                vec![body]
+            }
         }
     }
 
@@ -98,7 +103,9 @@ impl Form {
             Choice(alternatives) => alternatives.iter_mut().collect(),
             Parallel(members) => members.iter_mut().map(|(member, _)| member).collect(),
             Sync(left, _, right) => vec![left, right],
-            Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) => vec![body],
+            Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) | Running(_, body) => {
+                vec![body]
+            }
         };
         for part in parts {
             *part = limits::deeper(|| new(part))?;
@@ -106,7 +113,7 @@ impl Form {
         Ok(form)
     }
 
-    pub(super) fn map(&self, mut new: impl FnMut(&Process) -> Process) -> Form {
+    pub fn map(&self, mut new: impl FnMut(&Process) -> Process) -> Form {
         let Ok(form) = self.try_map::<Infallible>(|part| Ok(new(part)));
         form
     }
@@ -146,7 +153,7 @@ impl Process {
             Sync(_, list, _) | Hide(list, _) => *list = list.iter().map(|action| action.map_names(new)).collect(),
             Rename(pairs, _) => *pairs = pairs.iter().map(|(a, b)| (a.map_names(new), b.map_names(new))).collect(),
             When(names, _) | Restrict(names, _) => names.iter_mut().for_each(|name| *name = new(*name)),
-            Choice(_) | Parallel(_) => {}
+            Choice(_) | Parallel(_) | Running(..) => {}
         }
         form.into()
     }
@@ -198,7 +205,9 @@ impl Process {
     /// What stands under the operators that have one part.
     pub(super) fn core(&self) -> &Process {
         let mut process = self;
-        while let Form::Hide(_, body) | Form::Rename(_, body) | Form::When(_, body) = process.form() {
+        while let Form::Hide(_, body) | Form::Rename(_, body) | Form::When(_, body) | Form::Running(_, body) =
+            process.form()
+        {
             process = body;
         }
         process

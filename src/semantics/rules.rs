@@ -69,6 +69,8 @@ impl<'a> Rules<'a> {
         limits::deeper(|| match source.form() {
             Form::Pending(..) => Ok(Vec::new()),
             Form::Prefix(term, frame) => self.prefix(source, *term, frame),
+            Form::Running(rest, delay) => self
+                .each(delay, |step| step.lift(Rule::Prefix, source, identity).labelled(Label::General(rest.clone()))),
             Form::Choice(alternatives) => self.choice(source, alternatives),
             Form::Parallel(members) => self.parallel(source, members),
             Form::Sync(left, list, right) => self.synchronise(source, left, list, right),

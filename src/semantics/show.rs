@@ -138,7 +138,7 @@ fn write_process(p: &mut Printer, model: &Model, process: &Process, place: Bindi
         Form::At(call, _) if call.complete => {
             return p.called(call.proc, &call.args);
         }
-        Form::At(_, body) => return write_process(p, model, body, place),
+        Form::At(_, body) | Form::Running(_, body) => return write_process(p, model, body, place),
         Form::Choice(alternatives) if alternatives.len() == 1 => {
             return limits::deeper(|| write_process(p, model, &alternatives[0], place));
         }
@@ -191,7 +191,7 @@ fn write_operator(p: &mut Printer, model: &Model, form: &Form, binding: Binding)
                 p.write(&annotation(model, *name));
             });
         }
-        Form::Pending(..) | Form::Prefix(..) | Form::At(..) => {}
+        Form::Pending(..) | Form::Prefix(..) | Form::At(..) | Form::Running(..) => {}
     }
     p.write(if matches!(form, Form::When(..)) { " -> " } else { " in " });
     p.list(form.parts(), "", |p, body| write_process(p, model, body, binding));

@@ -94,9 +94,12 @@ impl Unfolding<'_> {
         match process.form() {
             Form::Pending(term, frame) => self.term(*term, frame, Place::default()),
             // These do not outlive a step of what they hold.
-            Form::Prefix(..) | Form::Choice(_) | Form::When(..) | Form::Restrict(..) | Form::At(..) => {
-                Ok(process.clone())
-            }
+            Form::Prefix(..)
+            | Form::Running(..)
+            | Form::Choice(_)
+            | Form::When(..)
+            | Form::Restrict(..)
+            | Form::At(..) => Ok(process.clone()),
             form => Ok(form.try_map(|part| self.pending(part))?.into()),
         }
     }

@@ -1,5 +1,6 @@
 //! Runs of a closed system, and what is estimated from them.
 
+pub mod approximate;
 pub mod estimate;
 mod forest;
 mod path;

@@ -3,24 +3,22 @@
 mod merge;
 mod shard;
 
-use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 pub use self::merge::{Merger, Whole};
 pub use self::shard::{EstimatePart, Shard, SimulationPart};
 use super::experiment::{Experiment, ExperimentMonitor, ModelInstance, Results};
+use super::stored::{self, RELEASE, StoredFormat};
 use super::{Error, EstimateOptions, Result, SimulateOptions};
-use crate::{limits, syntax};
 
-const FORMAT: &str = "imc-part";
-/// A new field of a part needs a default. Any other change needs a new version, and a way to read the old ones, of which
-/// `tests/parts` has samples.
-const VERSION: u64 = 1;
-/// Another release may draw other paths from the same seed.
-const RELEASE: &str = env!("CARGO_PKG_VERSION");
+const FORMAT: StoredFormat = StoredFormat {
+    noun: "part",
+    version: 1,
+    advice: ["parts are written with `--shard`", "run its shard again", "take fewer samples, or observe less"],
+};
 
 #[derive(Serialize, Deserialize)]
 pub struct PartFile {
@@ -76,51 +74,15 @@ impl PartFile {
 
     /// The text of the file.
     pub fn encode(&self) -> Result<String> {
-        let part = json!(self);
-        let mut whole = json!({"format": FORMAT, "version": VERSION, "release": RELEASE, "checksum": checksum(&part)});
-        whole["part"] = part;
-        let text = whole.to_string() + "\n";
-        if text.len() as u64 > limits::PART_BYTES {
-            let message = format!("a part can have at most {} MiB", limits::PART_BYTES >> 20);
-            return Err(Error::limit(message).note("take fewer samples, or observe less"));
-        }
-        Ok(text)
+        FORMAT.encode(self)
     }
 
     pub fn read(path: &Path) -> Result<Self> {
-        let name = path.to_string_lossy();
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(limits::PART_BYTES).read_to_end(&mut bytes))
-            .map_err(|error| Error::input(format!("cannot read `{name}`: {}", error.kind())))?;
-        Self::decode(&name, &bytes)
+        Self::decode(&path.to_string_lossy(), &stored::bytes(path)?)
     }
 
     /// Messages call it `name`.
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
-        let text = syntax::decode(bytes).unwrap_or_default();
-        let damaged = || Error::input(format!("`{name}` is damaged or cut short")).note("run its shard again");
-        let mut whole = match serde_json::from_str::<Json>(&text) {
-            Ok(whole) if whole["format"] == FORMAT => whole,
-            Err(_) if text.contains(FORMAT) || bytes.is_empty() => return Err(damaged()),
-            _ => return Err(Error::input(format!("`{name}` is not a part")).note("parts are written with `--shard`")),
-        };
-        if whole["version"] != VERSION {
-            return Err(Error::input(format!("`{name}` was written by another version of imc")).note(format!(
-                "it has format {} from release {}, and this is format {VERSION} from release \"{RELEASE}\"",
-                whole["version"], whole["release"]
-            )));
-        }
-        if whole["checksum"] != checksum(&whole["part"]) {
-            return Err(damaged());
-        }
-        let part = serde_json::from_value(whole["part"].take()).map_err(|_| damaged())?;
-        Ok(Self { release: whole["release"].to_string(), ..part })
+        FORMAT.decode(name, bytes).map(|(part, release)| Self { release, ..part })
     }
-}
-
-/// The 64-bit Fowler–Noll–Vo hash, variant 1a. It guards against accidents only.
-fn checksum(part: &Json) -> String {
-    let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    format!("{:016x}", part.to_string().bytes().fold(0xcbf2_9ce4_8422_2325, step))
 }

@@ -186,15 +186,56 @@ impl Classes<'_> {
         let abstracts = self.options.relation != Equivalence::Strong;
         let members = if abstracts { self.all[class].members.clone() } else { vec![representative.clone()] };
         let mut edges = Vec::new();
+        let mut symmetries = Interner::<Names>::default();
         for member in &members {
             for edge in automaton.edges(member.state) {
-                let is_own = automaton.labels[edge.label].timing.is_immediate() || *member == representative;
-                if is_own && !(abstracts && self.is_inert(member, edge)?) {
+                if abstracts && self.is_inert(member, edge)? {
+                    let targets = automaton.outcomes(edge).iter().map(|it| automaton.after(it, &member.names));
+                    symmetries.extend(targets.map(|target| self.image(&target).1));
+                } else if automaton.labels[edge.label].timing.is_immediate() || *member == representative {
                     edges.extend(self.edge(class, member, edge));
                 }
             }
         }
-        Ok(edges)
+        symmetries.retain(|names| !names.is_sorted());
+        self.close_under(&symmetries, edges)
+    }
+
+    /// An inert step can permute the names of a class, which then has each action with its names permuted too.
+    fn close_under(&self, symmetries: &Interner<Names>, mut edges: Vec<DraftEdge>) -> Result<Vec<DraftEdge>> {
+        let key = |edge: &DraftEdge| {
+            let outcomes: Vec<_> =
+                edge.outcomes.iter().map(|(state, names, p)| (*state, names.clone(), p.to_bits())).collect();
+            (edge.label, edge.mention.clone(), outcomes)
+        };
+        let mut seen: Interner<_> = edges.iter().filter(|_| !symmetries.is_empty()).map(key).collect();
+        let most = edges.len() + limits::PAIRINGS;
+        for next in 0..most {
+            if next == edges.len() {
+                return Ok(edges);
+            }
+            for symmetry in symmetries
+                .iter()
+                .filter(|_| self.automaton.labels[edges[next].label].timing.is_immediate())
+                .collect::<Vec<_>>()
+            {
+                let moved = |name: &u32| symmetry.get(*name as usize).copied().unwrap_or(*name);
+                let DraftEdge { label, mention, outcomes } = &edges[next];
+                let image = DraftEdge {
+                    label: *label,
+                    mention: Mention { slots: mention.slots.iter().map(moved).collect(), ..mention.clone() },
+                    outcomes: outcomes
+                        .iter()
+                        .map(|(state, names, p)| (*state, names.iter().map(moved).collect(), *p))
+                        .collect(),
+                };
+                edges.extend(seen.insert(key(&image)).then_some(image));
+            }
+        }
+        Err(Error::limit(format!(
+            "silent steps can permute the names of one state in more than {} ways",
+            limits::PAIRINGS
+        )))
     }
 
     fn is_inert(&mut self, member: &Configuration, edge: &Edge) -> Result<bool> {

@@ -48,6 +48,16 @@ struct Record {
 }
 
 const NO_LINK: u32 = u32::MAX;
+/// A state with more steps is a wide choice.
+const WIDE: usize = 16;
+
+/// Whether a glance at the first steps of the leader shows one that the follower has no answer to.
+fn lacks_an_action(automaton: &Automaton, options: Options, [leader, follower]: [StateId; 2]) -> bool {
+    let lacks = |label: LabelId| automaton.edges_with(follower, label).is_empty();
+    let is_visible = |label: LabelId| label != LabelId::TAU && automaton.labels[label].timing.is_immediate();
+    (!options.relation.abstracts() || lacks(LabelId::TAU))
+        && automaton.edges(leader).iter().take(4).any(|edge| is_visible(edge.label) && lacks(edge.label))
+}
 
 pub struct PairGame<'a> {
     automaton: &'a Automaton,
@@ -175,7 +185,12 @@ impl<'a> PairGame<'a> {
         };
         let entry = self.pairs.entry(Pair { left: left.state, right: right.state, pairing });
         let pair = entry.index() as u32;
-        entry.or_insert(Record { standing: Standing::Idle, dependants: NO_LINK });
+        entry.or_insert_with(|| {
+            let is_hopeless = lacks_an_action(self.automaton, self.options, [left.state, right.state]);
+            self.refuted += u32::from(is_hopeless);
+            let standing = if is_hopeless { Standing::Refuted(self.refuted - 1) } else { Standing::Idle };
+            Record { standing, dependants: NO_LINK }
+        });
         self.relied_on.extend((!self.is_refuted(pair)).then_some(pair));
         !self.is_refuted(pair)
     }
@@ -232,7 +247,12 @@ impl<'a> PairGame<'a> {
         for dependant in self.dependants(pair).collect::<Vec<_>>() {
             if self.pairs[dependant as usize].standing == Standing::Checked {
                 self.pairs[dependant as usize].standing = Standing::Waiting;
-                self.waiting.push_front(dependant);
+                // A wide choice is dear to check, so it waits for more of its answers to fail.
+                let (pair, _) = self.pairs.get_index(dependant as usize).expect("it has been met");
+                match self.automaton.edges(pair.left).len() > WIDE {
+                    true => self.waiting.push_back(dependant),
+                    false => self.waiting.push_front(dependant),
+                }
             }
         }
         Ok(())

@@ -10,6 +10,7 @@ use super::formula::FormulaId;
 use super::trace::close;
 use super::{ModalFormula, SearchAllowance, action_name};
 use crate::bisim::pairs::{PairGame, Weighted, unmet};
+use crate::bisim::tolerance::EQUAL;
 use crate::limits;
 use crate::lts::{LabelId, Lts, StateId, Transition, accurate_sum};
 
@@ -31,6 +32,7 @@ pub fn formula(
         nodes: Vec::new(),
         ids: FxHashMap::default(),
         done: FxHashMap::default(),
+        truths: FxHashMap::default(),
     };
     let root = builder.of_spreads(&starts[0], &starts[1], u32::MAX)?;
     builder.nodes.truncate(root + 1);
@@ -46,6 +48,7 @@ struct Refutation<'a> {
     /// By the text of a node, so that equal ones are shared.
     ids: FxHashMap<String, FormulaId>,
     done: FxHashMap<[StateId; 2], FormulaId>,
+    truths: FxHashMap<(FormulaId, StateId), bool>,
 }
 
 impl Refutation<'_> {
@@ -85,16 +88,48 @@ impl Refutation<'_> {
             return self.of_states(*own, *other);
         }
         let heavy: Spread = self.unmet(leader, follower, before)?.into_iter().map(|place| leader[place]).collect();
-        let (apart, near): (Spread, Spread) =
-            follower.iter().partition(|it| heavy.iter().all(|own| self.is_refuted(own.0, it.0, before)));
+        let is_apart = |it: &(StateId, f64)| heavy.iter().all(|own| self.is_refuted(own.0, it.0, before));
+        let apart: Spread = follower.iter().copied().filter(is_apart).collect();
         let mut cases = Vec::new();
         for &(own, _) in &heavy {
             let parts = apart.iter().map(|&(other, _)| self.of_states(own, other)).collect::<Option<_>>()?;
             cases.push(self.joined(parts, |of| ModalFormula::And { of }));
         }
         let of = self.joined(cases, |of| ModalFormula::Or { of });
-        let [at_least, against] = [heavy, near].map(|spread| accurate_sum(spread.iter().map(|it| it.1)));
+        let [at_least, against] = [leader, follower].map(|spread| self.chance(of, spread));
         Some(self.node(ModalFormula::Chance { of, at_least, against }))
+    }
+
+    fn chance(&mut self, formula: FormulaId, spread: &[(StateId, f64)]) -> f64 {
+        accurate_sum(
+            spread.iter().filter(|it| self.holds(formula, it.0)).map(|it| it.1).collect::<Vec<_>>().into_iter(),
+        )
+    }
+
+    /// Only the strong relation has chance, so its steps are all that such a formula has.
+    fn holds(&mut self, formula: FormulaId, state: StateId) -> bool {
+        if let Some(&known) = self.truths.get(&(formula, state)) {
+            return known;
+        }
+        let lts = self.lts;
+        let truth = limits::deeper(|| match self.nodes[formula].clone() {
+            ModalFormula::True => true,
+            ModalFormula::Or { of } => of.iter().any(|&part| self.holds(part, state)),
+            ModalFormula::Step { action, then } => (lts.outgoing(state).iter())
+                .filter(|step| action_name(lts, lts.labels[step.label].action) == action)
+                .any(|step| self.holds_of_all(then, &lts.support(step.target).collect::<Spread>())),
+            ModalFormula::And { .. } | ModalFormula::Chance { .. } => self.holds_of_all(formula, &[(state, 1.0)]),
+            _ => unreachable!("a refutation of strong simulation has no other operator"),
+        });
+        *self.truths.entry((formula, state)).or_insert(truth)
+    }
+
+    fn holds_of_all(&mut self, formula: FormulaId, spread: &[(StateId, f64)]) -> bool {
+        match self.nodes[formula].clone() {
+            ModalFormula::And { of } => of.iter().all(|&part| self.holds_of_all(part, spread)),
+            ModalFormula::Chance { of, at_least, .. } => self.chance(of, spread) >= at_least * (1.0 - EQUAL),
+            _ => spread.iter().all(|it| self.holds(formula, it.0)),
+        }
     }
 
     fn of_states(&mut self, leader: StateId, follower: StateId) -> Option<FormulaId> {

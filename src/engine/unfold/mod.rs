@@ -165,6 +165,7 @@ impl Around {
         if self.setting.alternative || definition.kind == ProcKind::Recursion {
             return self.clone();
         }
+        let proc = compiler.model.resumed.call(proc);
         let call = Rc::new(Call { proc, args: args[..definition.written].to_vec() });
         let tag = compiler.watched.tag(&call, definition.kind).map(Rc::new);
         let counted = if compiler.watched.counts(proc) { Some(proc) } else { self.setting.counted };

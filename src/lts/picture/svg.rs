@@ -50,7 +50,10 @@ fn leaving(lts: &Lts, source: Target) -> InternMap<(Target, LineKind), TextBlock
     let mut arrows = InternMap::<_, TextBlock>::default();
     let Some(state) = source.state() else {
         for (state, probability) in lts.support(source) {
-            arrows.entry((state.into(), LineKind::Dotted)).or_default().push(&number::tidy(probability));
+            arrows
+                .entry((state.into(), LineKind::Dotted))
+                .or_default()
+                .push(&number::exact(number::round(probability, 4)));
         }
         return arrows;
     };
@@ -175,7 +178,7 @@ impl Diagram {
         let edge = |node: &RowItem, side: f64| rows.middle(node.row) + side * node.height / 2.0;
         if from.row == to.row {
             let [bottom, turn] = [rows.0[from.row][1], rows.0[at.row][0]];
-            let swing = if start < end { 14.0 } else { -14.0 };
+            let swing = (0.6 * at.reach[0]).max(14.0) * if start < end { 1.0 } else { -1.0 };
             let mut points = curve(&[[start, edge(from, 1.0)], [start, bottom]]);
             points.extend([[start, turn - 12.0], [at.x - swing, turn], [at.x, turn]]);
             points.extend([[at.x + swing, turn], [end, turn - 12.0]]);

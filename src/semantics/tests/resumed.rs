@@ -32,8 +32,8 @@ fn the_engine_goes_on_from_any_state_as_the_rules_do() {
         let Ok(state) = walk(&semantics, 1 + seed as usize % 3, &mut Rng::seed_from_u64(seed)) else { continue };
         let Ok(textbook) = space_from(&model, reading, true, |_, _| Ok(state.clone())) else { continue };
         let mut resumed = model.clone();
-        let Ok(root) = Resumption::new(&model, model.system.unwrap(), &state, &Vec::new(), &Default::default())
-            .add_to(&mut resumed)
+        let Ok(root) =
+            Resumption::new(&model, model.system.unwrap(), &state, &Vec::new(), &[]).unwrap().add_to(&mut resumed)
         else {
             continue;
         };

@@ -9,6 +9,7 @@ mod events;
 mod flat;
 mod log;
 mod names;
+mod snapshot;
 #[cfg(test)]
 mod tests;
 mod timelock;
@@ -78,6 +79,7 @@ pub struct Run<'m> {
     timeline: Rc<Timeline>,
     /// If the model follows the time.
     windows: Option<Box<Windows>>,
+    known_calls: crate::semantics::KnownCalls,
 }
 
 impl<'m> Run<'m> {
@@ -111,6 +113,8 @@ impl<'m> Run<'m> {
     fn of(mut compiler: Compiler<'m>, form: Flat, root: ProcId, options: &RunOptions) -> Self {
         let model = compiler.model;
         let timeline = Rc::new(Timeline::at(0.0));
+        let known = |proc: ProcId| Some((proc, compiler.watched.reads(proc)?.to_vec()));
+        let known_calls = (0..model.procs.len()).map(ProcId::new).filter_map(known).collect();
         let dynamic = form.dynamic.as_ref().map(|part| {
             compiler.returns = part.returns.iter().map(|&term| compiler.code.id(term)).zip(0..).collect();
             if options.rigging.is_none() {
@@ -127,6 +131,7 @@ impl<'m> Run<'m> {
             standstill: Standstill::since(0.0, 0),
             options: options.clone(),
             timeline,
+            known_calls,
             windows: model.follows_time.then(Box::default),
         }
     }
@@ -360,6 +365,6 @@ impl World for BothParts<'_, '_> {
 }
 
 #[cold]
-fn rates_overflow() -> Error {
+pub fn rates_overflow() -> Error {
     Error::input("the rates of the possible steps add up to more than a real can hold")
 }

@@ -4,6 +4,7 @@ use rand::RngExt;
 use slab::Slab;
 
 use crate::ids::id_type;
+use crate::model::Dist;
 use crate::random::Rng;
 
 id_type!(TimerId);
@@ -106,6 +107,16 @@ impl<T> Timers<T> {
 
     pub fn ends(&self) -> Vec<f64> {
         self.timers.iter().map(|(_, timer)| timer.end.time).collect()
+    }
+
+    pub fn running(&self) -> impl Iterator<Item = (TimerId, &T)> {
+        self.timers.iter().map(|(id, timer)| (TimerId::new(id), &timer.owner))
+    }
+
+    /// What is left of a timer at a time, unless it never ends.
+    pub fn rest(&self, id: TimerId, time: f64) -> Option<std::sync::Arc<Dist>> {
+        let left = self.end(id).time.is_finite().then(|| self.end(id).since(Instant::at(time)))?;
+        Some(Dist { priority: self.priority(id), ..Dist::fixed(left) }.into())
     }
 
     pub fn clear(&mut self) {

@@ -1,5 +1,8 @@
 //! Stations in series, coded by hand on desque.
 
+use std::collections::VecDeque;
+use std::fmt::Debug;
+
 use desque::serial::{Event, Simulation};
 use desque::{Result, SimState};
 use rand::SeedableRng;
@@ -8,23 +11,57 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::time::Time;
 
-struct Line {
-    /// At each station, the one in service included.
-    jobs: Vec<u32>,
+/// The jobs at a station, the one in service included.
+pub trait Jobs: Clone + Debug + Default + 'static {
+    /// Tells how many there are then.
+    fn enter(&mut self, began: f64) -> usize;
+    /// Tells when the first began, and how many are left.
+    fn leave(&mut self) -> (f64, usize);
+}
+
+impl Jobs for u32 {
+    fn enter(&mut self, _: f64) -> usize {
+        *self += 1;
+        *self as usize
+    }
+
+    fn leave(&mut self) -> (f64, usize) {
+        *self -= 1;
+        (0.0, *self as usize)
+    }
+}
+
+impl Jobs for VecDeque<f64> {
+    fn enter(&mut self, began: f64) -> usize {
+        self.push_back(began);
+        self.len()
+    }
+
+    fn leave(&mut self) -> (f64, usize) {
+        (self.pop_front().expect("a job is in service"), self.len())
+    }
+}
+
+pub struct Line<J> {
+    jobs: Vec<J>,
     gap: Gamma<f64>,
     service: LogNormal<f64>,
     rng: Xoshiro256PlusPlus,
     horizon: f64,
-    events: u64,
+    /// Arrivals and completions.
+    pub events: u64,
+    /// The jobs that have left the last station, and the sum of their response times.
+    pub done: u64,
+    pub response: f64,
 }
 
-impl SimState<Time> for Line {
+impl<J> SimState<Time> for Line<J> {
     fn is_complete(&self, now: &Time) -> bool {
         now.0 >= self.horizon
     }
 }
 
-type Run = Simulation<Line, Time>;
+type Run<J> = Simulation<Line<J>, Time>;
 
 #[derive(Debug)]
 struct Arrival;
@@ -32,49 +69,54 @@ struct Arrival;
 #[derive(Debug)]
 struct Completion(usize);
 
-fn serve(run: &mut Run, station: usize) -> Result {
+fn serve<J: Jobs>(run: &mut Run<J>, station: usize) -> Result {
     let (now, line) = (run.current_time().0, run.state_mut());
     let end = Time(now + line.service.sample(&mut line.rng));
     run.schedule(Completion(station), end)
 }
 
-fn enter(run: &mut Run, station: usize) -> Result {
-    let Some(jobs) = run.state_mut().jobs.get_mut(station) else { return Ok(()) };
-    *jobs += 1;
-    if *jobs == 1 { serve(run, station) } else { Ok(()) }
+fn enter<J: Jobs>(run: &mut Run<J>, station: usize, began: f64) -> Result {
+    let (now, line) = (run.current_time().0, run.state_mut());
+    let Some(jobs) = line.jobs.get_mut(station) else {
+        line.done += 1;
+        line.response += now - began;
+        return Ok(());
+    };
+    if jobs.enter(began) == 1 { serve(run, station) } else { Ok(()) }
 }
 
-fn await_arrival(run: &mut Run) -> Result {
+fn await_arrival<J: Jobs>(run: &mut Run<J>) -> Result {
     let (now, line) = (run.current_time().0, run.state_mut());
     let next = Time(now + line.gap.sample(&mut line.rng));
     run.schedule(Arrival, next)
 }
 
-impl Event<Line, Time> for Arrival {
-    fn execute(&mut self, run: &mut Run) -> Result {
+impl<J: Jobs> Event<Line<J>, Time> for Arrival {
+    fn execute(&mut self, run: &mut Run<J>) -> Result {
         run.state_mut().events += 1;
         await_arrival(run)?;
-        enter(run, 0)
+        enter(run, 0, run.current_time().0)
     }
 }
 
-impl Event<Line, Time> for Completion {
-    fn execute(&mut self, run: &mut Run) -> Result {
+impl<J: Jobs> Event<Line<J>, Time> for Completion {
+    fn execute(&mut self, run: &mut Run<J>) -> Result {
         let line = run.state_mut();
         line.events += 1;
-        line.jobs[self.0] -= 1;
-        if line.jobs[self.0] > 0 {
+        let (began, left) = line.jobs[self.0].leave();
+        if left > 0 {
             serve(run, self.0)?;
         }
-        enter(run, self.0 + 1)
+        enter(run, self.0 + 1, began)
     }
 }
 
-/// The answer is the number of arrivals and completions.
-pub fn run(stations: usize, horizon: f64) -> (u64, f64) {
+/// Gives the events, and the `answer` at the end.
+pub fn run<J: Jobs>(stations: usize, horizon: f64, answer: fn(&Line<J>) -> f64) -> (u64, f64) {
     let (gap, service) = (Gamma::new(2.0, 0.5).unwrap(), LogNormal::new(0.8f64.ln() - 0.125, 0.5).unwrap());
-    let line = Line { jobs: vec![0; stations], gap, service, rng: SeedableRng::seed_from_u64(1), horizon, events: 0 };
-    let mut run = Simulation::new(line, Time(0.0));
+    let (jobs, rng) = (vec![J::default(); stations], SeedableRng::seed_from_u64(1));
+    let mut run =
+        Simulation::new(Line { jobs, gap, service, rng, horizon, events: 0, done: 0, response: 0.0 }, Time(0.0));
     await_arrival(&mut run).and_then(|()| run.run()).expect("no event lies in the past");
-    (run.state().events, run.state().events as f64)
+    (run.state().events, answer(run.state()))
 }

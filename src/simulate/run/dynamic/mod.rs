@@ -8,6 +8,7 @@ mod mixture;
 mod pools;
 mod routes;
 mod rules;
+mod snapshot;
 mod species;
 mod thinning;
 mod upkeep;

@@ -1,6 +1,7 @@
 //! What the code of a run sees of it: the time, chance, and the timers of the general delays.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rand::{RngExt, SeedableRng};
 use smallvec::SmallVec;
@@ -9,7 +10,7 @@ use crate::code::{Host, Interpreter, LocationId, Memory};
 use crate::diagnostic::{Error, Result};
 use crate::flat::{Flat, GeneralDelay};
 use crate::limits;
-use crate::model::{Sampler, Split, Timeline, Value};
+use crate::model::{Dist, Sampler, Split, Timeline, Value};
 use crate::random::Rng;
 use crate::simulate::run::chance;
 use crate::simulate::run::timers::{Instant, Tie, TimerId, Timers};
@@ -121,6 +122,16 @@ impl Agenda {
 
     pub fn ends(&self) -> Vec<f64> {
         self.timers.ends()
+    }
+
+    /// For each copy that has timers: its location, and for each timer its command and what is left of it at a `time`.
+    pub fn holders(&self, time: f64) -> Vec<(LocationId, Vec<(u32, Option<Arc<Dist>>)>)> {
+        let mut holders = std::collections::BTreeMap::<_, Vec<_>>::new();
+        for (id, &TimerHolder { command, location, copy }) in self.timers.running() {
+            let copy = if copy == ANONYMOUS { id.index() } else { copy as usize };
+            holders.entry((location, copy)).or_default().push((command, self.timers.rest(id, time)));
+        }
+        holders.into_iter().map(|((location, _), timers)| (location, timers)).collect()
     }
 
     /// Moves on to the end of the next timer, and gives its command. The other timers of its copy stop too.

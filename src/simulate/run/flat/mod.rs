@@ -6,6 +6,7 @@ mod enabled;
 #[cfg(feature = "jit")]
 mod native;
 mod race;
+mod snapshot;
 
 use std::ops::Range;
 use std::rc::Rc;

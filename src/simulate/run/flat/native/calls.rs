@@ -1,7 +1,7 @@
 //! What machine code calls. Each function gets the part that is running, and those that can fail give 1 if they did.
 
 use super::Caller;
-use crate::code::{self, Host, Interpreter, LocationId, Routine};
+use crate::code::{self, Host, Interpreter, LocationId, Op, Routine};
 use crate::diagnostic::Result;
 use crate::simulate::run::flat::race::Race;
 
@@ -20,6 +20,40 @@ pub extern "C" fn run_slowly(part: Caller, place: u64) -> i32 {
     let interpreter = Interpreter { model: part.model, program };
     let outcome = interpreter.run_slowly(&program.ops[place as usize], &mut part.memory, &mut part.agenda);
     status(part, outcome)
+}
+
+/// An instruction with an entry of its own, which saves the dispatch. If it fails, it is run again for the error.
+macro_rules! entry {
+    ($name:ident, $op:pat, |$part:ident| $outcome:expr) => {
+        pub extern "C" fn $name($part: Caller, place: u64) -> i32 {
+            if let $op = $part.form.program.ops[place as usize]
+                && $outcome.is_some()
+            {
+                return 0;
+            }
+            run_slowly($part, place)
+        }
+    };
+}
+
+entry!(move_boxed, Op::MoveBoxed(unary), |part| Some(()).inspect(|()| part.memory.move_boxed(unary)));
+entry!(length, Op::Length(unary), |part| Some(()).inspect(|()| part.memory.length(unary)));
+entry!(now, Op::Now(to), |part| Some(()).inspect(|()| part.memory.set_real(to, part.agenda.now())));
+entry!(element, Op::Element(binary, kind, _), |part| part.memory.element(binary, kind));
+entry!(tail, Op::Tail(unary, _), |part| part.memory.tail(unary));
+entry!(append, Op::Append(binary, kind, _), |part| part.memory.append(binary, kind));
+
+/// The entry for an instruction that has no machine code.
+pub fn entry_for(op: &Op) -> *const () {
+    match op {
+        Op::MoveBoxed(_) => move_boxed as _,
+        Op::Length(_) => length as _,
+        Op::Now(_) => now as _,
+        Op::Element(..) => element as _,
+        Op::Tail(..) => tail as _,
+        Op::Append(..) => append as _,
+        _ => run_slowly as _,
+    }
 }
 
 pub extern "C" fn retire(part: Caller, location: u64, copies: f64) -> i32 {

@@ -204,7 +204,7 @@ impl Emitter<'_> {
                 let args = [self.argument(location), self.read(copies, F64)];
                 return self.call_or_fail(calls::retire as _, &args);
             }
-            Instruction::Interpret(place) => (calls::run_slowly as *const (), place),
+            Instruction::Interpret(entry, place) => (entry, place),
             Instruction::Derive(place) => (calls::derive as _, place),
             Instruction::Update(place) => (calls::update as _, place),
         };

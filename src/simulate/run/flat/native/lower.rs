@@ -16,7 +16,7 @@ pub type Parameter = u32;
 pub enum Instruction {
     Op(Op),
     /// Leaves the instruction at this place to the interpreter.
-    Interpret(Parameter),
+    Interpret(*const (), Parameter),
     /// An [`Op::Count`], with its place.
     Count(Binary, Parameter),
     /// The location, and the copies.
@@ -161,7 +161,7 @@ impl<'a> Lowering<'a> {
             }
             MoveBoxed(_) | Box(..) | Unbox(..) | BoxedEqual(_) | Length(_) | Element(..) | Tail(..) | Append(..)
             | Apply(..) | Recall(..) | Split(_) | Draw(..) | Now(_) | Timed(..) | HandOver(_) => {
-                return Instruction::Interpret(self.constant(place as u64));
+                return Instruction::Interpret(super::calls::entry_for(&op), self.constant(place as u64));
             }
             IntAdd(_, site) | IntSub(_, site) | IntMul(_, site) | IntRem(_, site) | Check(_, site) => {
                 *site = FallbackId(self.constant(place as u64));
