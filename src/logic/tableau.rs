@@ -102,6 +102,10 @@ impl Tableau {
         self.states.len()
     }
 
+    pub fn until_count(&self) -> usize {
+        self.untils.len()
+    }
+
     /// If all that the automaton waits for is a state in which a formula has some truth: that formula and truth.
     pub fn awaited_condition(&self) -> Option<(FormulaId, bool)> {
         let Ltl::Until(TRUE, goal) = self.nodes[self.root as usize] else { return None };
@@ -148,6 +152,14 @@ impl Tableau {
             Next(only @ (TRUE | FALSE)) | Until(_, only @ (TRUE | FALSE)) | Release(_, only @ (TRUE | FALSE)) => {
                 return only;
             }
+            // So an assumption of strong fairness doubles the states, where it would treble them.
+            Or(a, b) => {
+                if let (Some(a), Some(b)) = (self.recurring(a), self.recurring(b)) {
+                    let either = self.nodes.insert_full(Or(a, b)).0 as u32;
+                    let some_day = self.simplified(Until(TRUE, either));
+                    return self.simplified(Release(FALSE, some_day));
+                }
+            }
             Until(a, b) if matches!(self.nodes[b as usize], Until(inner, _) if inner == a) => return b,
             Release(a, b) if matches!(self.nodes[b as usize], Release(inner, _) if inner == a) => return b,
             _ => {}
@@ -155,6 +167,22 @@ impl Tableau {
         let number = self.nodes.insert_full(node).0 as u32;
         self.untils.extend(matches!(node, Until(..)).then_some(number));
         number
+    }
+
+    /// The `F`, if this says that `F` holds again and again. `eventually(always(G))` says so of `always(G)`.
+    fn recurring(&self, node: u32) -> Option<u32> {
+        let inner = |node: u32| self.nodes[node as usize];
+        match inner(node) {
+            Ltl::Release(FALSE, some_day) => {
+                if let Ltl::Until(TRUE, goal) = inner(some_day) {
+                    Some(goal)
+                } else {
+                    None
+                }
+            }
+            Ltl::Until(TRUE, goal) => matches!(inner(goal), Ltl::Release(FALSE, _)).then_some(goal),
+            _ => None,
+        }
     }
 
     fn conjuncts(&self, node: u32) -> Obligations {
@@ -184,7 +212,7 @@ impl Tableau {
         if state < limits::AUTOMATON_STATES { Ok(state as u32) } else { Err(too_large()) }
     }
 
-    fn spend(&mut self, work: usize) -> Result<()> {
+    pub fn spend(&mut self, work: usize) -> Result<()> {
         self.work += work;
         if self.work <= limits::AUTOMATON_WORK { Ok(()) } else { Err(too_large()) }
     }
