@@ -16,7 +16,7 @@ mod untimed;
 
 pub use builder::{Builder, Labels};
 pub use compose::{Composition, Role};
-pub use output::abridge;
+pub use output::{abridge, squeezed};
 pub use search::Trace;
 
 use crate::ids::id_type;

@@ -42,3 +42,8 @@ pub fn abridge(name: &str) -> String {
         None => name.to_owned(),
     }
 }
+
+/// A label without its spaces, which is how one that a user has typed is compared.
+pub fn squeezed(label: &str) -> String {
+    label.split_whitespace().collect()
+}

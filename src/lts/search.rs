@@ -1,6 +1,6 @@
 //! What can be reached, and by which steps.
 
-use super::{Builder, Label, LabelId, Lts, ObservationId, StateId, Timing};
+use super::{Builder, DistinctRows, Label, LabelId, Lts, ObservationId, Observations, StateId, Timing, Transition};
 use crate::diagnostic::Result;
 use crate::number;
 
@@ -108,6 +108,24 @@ impl Lts {
             }
         }
         builder.finish(initial, observations).reachable_part()
+    }
+
+    /// The same states with other steps, and with these observables, each of which has a value for every state.
+    pub fn rewritten(&self, columns: &[Vec<f64>], mut edit: impl FnMut(StateId, &mut Vec<Transition>)) -> Result<Lts> {
+        let mut builder = Builder::like(self);
+        let mut row = Vec::new();
+        for state in self.states() {
+            row.clear();
+            row.extend_from_slice(self.outgoing(state));
+            edit(state, &mut row);
+            row.iter_mut().for_each(|step| step.target = builder.image(self, step.target, |state| state));
+            builder.push_state(&mut row)?;
+        }
+        let mut rows = DistinctRows::default();
+        let of_state = self.states().map(|state| rows.intern(columns.iter().map(|it| it[state.index()]))).collect();
+        let names = vec!["the measure's expression".to_owned(); columns.len()];
+        let initial = builder.image(self, self.initial, |state| state);
+        Ok(builder.finish(initial, Observations { names, rows: rows.finish(), of_state }))
     }
 
     /// A label as the language writes it: `a`, `tau`, `(1.5)` or `(a, 1.5)`.

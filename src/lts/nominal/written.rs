@@ -4,21 +4,26 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Automaton, Configuration, Edge, Names, NewName};
+use super::{Automaton, Configuration, Edge, HOLE, Names, NewName};
 use crate::diagnostic::{Error, Result};
 use crate::interner::Interner;
-use crate::lts::{ActionId, Builder, Label, Lts, StateId, Transition};
+use crate::lts::{ActionId, Builder, Label, Lts, StateId, Transition, squeezed};
 use crate::monitor::Monitor;
-use crate::syntax::unused_name;
+use crate::syntax::{is_name, unused_name};
+
+/// From here on, a number stands for a new name that has no spelling yet.
+const UNUSED: u32 = 1 << 31;
 
 /// Which names there are.
 #[derive(Clone, Copy)]
-pub enum Naming {
+pub enum Naming<'a> {
     /// A new name is the first that the state does not hold, and an input brings that or one that it holds.
     Reusing,
     /// The environment remembers every name, and an input brings any of them. Once it knows so many, no step brings
     /// another. That depends only on the labels so far, so it keeps related systems related.
     Remembering(usize),
+    /// As for `Reusing`, but a new name can also be any word that gives a step one of these labels, which have no spaces.
+    Asked(&'a [String]),
 }
 
 pub struct WrittenOut {
@@ -41,7 +46,7 @@ impl WrittenOut {
 
 struct Writer<'a> {
     automaton: &'a Automaton,
-    naming: Naming,
+    naming: Naming<'a>,
     ports: &'a [&'a str],
     /// What a new name is called after. It must not depend on the state, or equal steps would get different labels.
     spellings: FxHashMap<(Option<ActionId>, usize, u32), Arc<str>>,
@@ -121,30 +126,36 @@ impl Automaton {
 impl Writer<'_> {
     fn key(&self, edge: &Edge, place: usize, new: &NewName) -> (Option<ActionId>, usize, u32) {
         match self.naming {
-            Naming::Reusing => (None, 0, new.sort),
+            Naming::Reusing | Naming::Asked(_) => (None, 0, new.sort),
             Naming::Remembering(_) => (Some(self.automaton.labels[edge.label].action), place, new.sort),
         }
     }
 
     fn number(&mut self, configuration: Configuration, known: &[u32]) -> StateId {
         let known = match self.naming {
-            Naming::Reusing => 0,
+            Naming::Reusing | Naming::Asked(_) => 0,
             Naming::Remembering(_) => self.known.insert_full(known.into()).0 as u32,
         };
         StateId::new(self.states.insert_full((configuration, known)).0)
     }
 
     fn expand(&mut self, source: &Configuration, known: u32) -> Result<()> {
-        const UNUSED: u32 = 1 << 31;
         let automaton = self.automaton;
         let known = match self.naming {
-            Naming::Reusing => source.names.clone(),
+            Naming::Reusing | Naming::Asked(_) => source.names.clone(),
             Naming::Remembering(_) => self.known[known as usize].clone(),
         };
         let others: Vec<(u32, u32)> = known.iter().map(|&name| (name, self.names[name as usize].1)).collect();
         let mut row = Vec::new();
         for edge in automaton.edges(source.state) {
             for mut names in automaton.instances(edge, &source.names, &others, UNUSED) {
+                if let Naming::Asked(labels) = self.naming {
+                    for names in
+                        labels.iter().flat_map(|label| self.as_asked(label, edge, &names, &known)).collect::<Vec<_>>()
+                    {
+                        row.push(self.transition(edge, &names, &[]));
+                    }
+                }
                 let mut known = known.clone();
                 for (place, new) in automaton.mention(edge).new.iter().enumerate() {
                     let name = &mut names[source.names.len() + place];
@@ -161,6 +172,33 @@ impl Writer<'_> {
             }
         }
         self.builder.push_state(&mut row)
+    }
+
+    /// The `names` of an instance of an edge with its new ones spelt so that it has this label, if they can be.
+    fn as_asked(&mut self, label: &str, edge: &Edge, names: &Names, held: &[u32]) -> Option<Names> {
+        let automaton = self.automaton;
+        let mention = automaton.mention(edge);
+        let template = squeezed(&automaton.labels[automaton.labels[edge.label].action].name);
+        let mut pieces = template.split(HOLE);
+        let mut rest = label.strip_prefix(pieces.next()?)?;
+        let mut names = names.clone();
+        let mut taken = Names::from_slice(held);
+        for (&slot, piece) in mention.slots.iter().zip(pieces) {
+            let (word, after) = rest.split_at(rest.find(['(', ')', '[', ']', ',', '!', '?']).unwrap_or(rest.len()));
+            rest = after.strip_prefix(piece)?;
+            let name = names[slot as usize];
+            if name < UNUSED {
+                (self.names[name as usize].0 == word).then_some(())?;
+                continue;
+            }
+            let is_taken = self.ports.contains(&word) || taken.iter().any(|&it| self.names[it as usize].0 == word);
+            (is_name(word) && !is_taken).then_some(())?;
+            let sort = mention.new[slot as usize - held.len()].sort;
+            let spelt = self.names.insert_full((word.to_owned(), sort)).0 as u32;
+            names.iter_mut().filter(|it| **it == name).for_each(|it| *it = spelt);
+            taken.push(spelt);
+        }
+        (rest.is_empty() && taken.len() > held.len()).then_some(names)
     }
 
     fn new_name(&mut self, edge: &Edge, place: usize, new: &NewName, known: &[u32]) -> u32 {
