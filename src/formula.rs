@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::ids::id_type;
+use crate::question::BasicKind;
 
 id_type!(FormulaId);
 
@@ -29,6 +30,7 @@ pub enum Formula {
     Rate(Arc<str>, FormulaId, Threshold),
     /// The probability that a distribution gives to the states that have it.
     Chance(FormulaId, Threshold),
+    Compare(Box<Comparison>),
     /// There is no `tau`.
     Stable,
     /// There is a rate.
@@ -67,6 +69,52 @@ pub enum Threshold {
     Above(f64),
 }
 
+/// A measure, from the start or from any state. The parts that it reads in a state are state formulas.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Quantity {
+    Probability(FormulaId),
+    Timed(TimedUntil),
+    /// A [`Formula::Condition`] stands for the number in its column, and any other formula for 0 or 1.
+    Basic(BasicKind<FormulaId, usize>),
+}
+
+/// The probability that `goal` holds at some time of an interval, and `before` in all earlier states; or that it does not.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TimedUntil {
+    pub before: FormulaId,
+    pub goal: FormulaId,
+    pub from: f64,
+    pub to: f64,
+    pub is_negated: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Comparison {
+    pub quantity: Quantity,
+    pub threshold: Threshold,
+    /// Whether the quantity is to miss the threshold. That is not the negation where it depends on a scheduler.
+    pub is_below: bool,
+    parts: Vec<FormulaId>,
+}
+
+impl Quantity {
+    pub fn is_a_probability(&self) -> bool {
+        matches!(self, Self::Probability(_) | Self::Timed(_) | Self::Basic(BasicKind::Reach(..)))
+    }
+}
+
+impl Comparison {
+    pub fn new(quantity: Quantity, threshold: Threshold, is_below: bool) -> Self {
+        let mut parts = Vec::new();
+        match quantity {
+            Quantity::Probability(formula) => parts.push(formula),
+            Quantity::Timed(until) => parts.extend([until.before, until.goal]),
+            Quantity::Basic(kind) => _ = kind.map(|&part| parts.push(part), |_| ()),
+        }
+        Self { quantity, threshold, is_below, parts }
+    }
+}
+
 impl Formula {
     pub fn parts(&self) -> &[FormulaId] {
         use Formula::*;
@@ -75,6 +123,7 @@ impl Formula {
             Not(part) | Next(part) | Possibly(part) | Modal(_, part) | Rate(_, part, _) | Chance(part, _) => {
                 std::slice::from_ref(part)
             }
+            Compare(comparison) => &comparison.parts,
             Constant(_) | Condition(_) | Does(_) | Stable | Delays | Observed => &[],
         }
     }
@@ -104,6 +153,10 @@ impl Formulas {
 
     pub fn all(&self) -> &[Formula] {
         &self.0
+    }
+
+    pub fn has_a_measure(&self) -> bool {
+        self.0.iter().any(|formula| matches!(formula, Formula::Compare(_)))
     }
 
     /// For each part, whether its truth depends on the first state of a path alone.

@@ -91,6 +91,8 @@ pub const SQUARED_STATES: usize = 5_000;
 pub const SOLVER_ITERATIONS: usize = 20_000;
 /// The fastest rate times the time, up to which a chain is followed jump by jump. Beyond, rounding adds up.
 pub const UNIFORMISATION_JUMPS: f64 = 1e9;
+/// Operators of one formula, with the measures that it names written out.
+pub const FORMULA_SIZE: usize = 100_000;
 /// Different conditions and actions of one LTL formula, and likewise the things that it can wait for.
 pub const FORMULA_PARTS: usize = 128;
 /// States of the automaton of a formula, its edges from one state by one letter, and the steps that building it takes.
@@ -99,6 +101,10 @@ pub const AUTOMATON_EDGES: usize = 10_000;
 pub const AUTOMATON_WORK: usize = 400_000_000;
 /// The states of a system times those of such an automaton.
 pub const PRODUCT_CELLS: usize = 1 << 30;
+/// The states of an automaton times all its letters, in an estimate.
+pub const MONITOR_EDGES: usize = 1 << 20;
+/// The size of a system times the number of its states from which a measure inside a formula is solved one by one.
+pub const SINGLE_SOLVES: usize = 200_000_000;
 /// Steps that one `:random` takes. The REPL keeps every state on the way.
 pub const RANDOM_STEPS: usize = 100_000;
 

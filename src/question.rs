@@ -103,17 +103,61 @@ pub enum BasicKind<E, C> {
     TimeTo(E),
     /// By its place among the model's averages.
     Average(usize),
+    /// Until the condition holds, of the value.
+    IntegralTo(E, E),
+    Occurrences(f64, C),
+    OccurrencesTo(E, C),
+    /// It has a formula in it. By its place among the model's path measures.
+    Path(usize),
 }
 
 impl<E, C> BasicKind<E, C> {
-    /// What it reads of the states.
+    /// What it reads of the states. Of two, it is the value and not the goal.
     pub fn expression(&self) -> Option<&E> {
         match self {
             Self::Longrun(it) | Self::At(_, it) | Self::Integral(_, it) | Self::Reach(it, _) | Self::TimeTo(it) => {
                 Some(it)
             }
-            Self::Throughput(_) | Self::Average(_) => None,
+            Self::IntegralTo(_, it) | Self::OccurrencesTo(it, _) => Some(it),
+            Self::Throughput(_) | Self::Average(_) | Self::Occurrences(..) | Self::Path(_) => None,
         }
+    }
+
+    /// The same measure over other forms. The expressions are taken in the order in which they are written.
+    pub fn map<'a, F, D>(
+        &'a self,
+        mut read: impl FnMut(&'a E) -> F,
+        count: impl FnOnce(&'a C) -> D,
+    ) -> BasicKind<F, D> {
+        use BasicKind::*;
+        match self {
+            Longrun(e) => Longrun(read(e)),
+            Throughput(counter) => Throughput(count(counter)),
+            At(time, e) => At(*time, read(e)),
+            Integral(time, e) => Integral(*time, read(e)),
+            Reach(goal, time) => Reach(read(goal), *time),
+            TimeTo(goal) => TimeTo(read(goal)),
+            Average(place) => Average(*place),
+            IntegralTo(goal, e) => IntegralTo(read(goal), read(e)),
+            Occurrences(time, counter) => Occurrences(*time, count(counter)),
+            OccurrencesTo(goal, counter) => OccurrencesTo(read(goal), count(counter)),
+            Path(place) => Path(*place),
+        }
+    }
+
+    /// The time up to which it looks, if it has one of its own.
+    pub fn time_bound(&self) -> Option<f64> {
+        use BasicKind::*;
+        if let At(time, _) | Integral(time, _) | Reach(_, Some(time)) | Occurrences(time, _) = *self {
+            Some(time)
+        } else {
+            None
+        }
+    }
+
+    /// Whether it adds something up until a goal is reached, and is infinite if that may never be.
+    pub fn waits_for_a_goal(&self) -> bool {
+        matches!(self, Self::TimeTo(_) | Self::IntegralTo(..) | Self::OccurrencesTo(..))
     }
 
     /// Whether it is the mean of a random variable, which then has a distribution.

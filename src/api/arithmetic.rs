@@ -4,11 +4,11 @@ use crate::diagnostic::{Error, Result};
 use crate::model::{BasicId, Expr, ExprKind, Frame, Measure, Model, World};
 use crate::monitor::Monitor;
 use crate::number;
-use crate::question::Statistic;
+use crate::question::{BasicKind, Statistic};
 use crate::simulate::estimate::basics_in;
 use crate::solve::{Approximation, Assurance, Found, PRECISION, Solver};
 
-/// The basic measures, in ascending order, and what is known of each.
+/// The basic measures, and what is known of each. Those with a formula come last, and the solver has the others.
 pub struct SolvedBasics<'a> {
     pub model: &'a Model,
     pub basics: Vec<BasicId>,
@@ -17,7 +17,7 @@ pub struct SolvedBasics<'a> {
 
 impl SolvedBasics<'_> {
     fn place(&self, basic: BasicId) -> usize {
-        self.basics.partition_point(|&other| other < basic)
+        self.basics.iter().position(|&other| other == basic).expect("every part has been solved")
     }
 
     fn known(&self, place: usize) -> Approximation {
@@ -25,7 +25,7 @@ impl SolvedBasics<'_> {
     }
 
     /// The value of a measure. If its arithmetic magnifies the errors of its parts, those are computed again.
-    pub fn precisely(&mut self, measure: &Measure, solver: &Solver, monitor: &dyn Monitor) -> Result<Found> {
+    pub fn precisely(&mut self, measure: &Measure, solver: Option<&Solver>, monitor: &dyn Monitor) -> Result<Found> {
         let expression = &measure.value;
         let places: Vec<usize> = basics_in(expression).into_iter().map(|basic| self.place(basic)).collect();
         let mut assurance = Assurance::Bound;
@@ -39,6 +39,8 @@ impl SolvedBasics<'_> {
         let mut result = self.varied(expression, |part| part.error)?;
         if result.error > PRECISION * result.value.abs() {
             for &place in places.iter().filter(|&&place| self.model[self.basics[place]].statistic == Statistic::Mean) {
+                let is_plain = !matches!(self.model[self.basics[place]].kind, BasicKind::Path(_));
+                let Some(solver) = solver.filter(|_| is_plain) else { continue };
                 let approximation = solver.sharpen(place, self.known(place), monitor)?;
                 self.found[place].iter_mut().for_each(|found| found.approximation = approximation);
             }

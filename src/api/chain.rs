@@ -38,7 +38,7 @@ pub fn consult_chain(system: &System, study: &mut Study) -> Option<Lts> {
         for member in family.members.iter().filter(|member| member.is_plain() && is_quickly_solved(&chain, member.kind))
         {
             basics.push(member.basic);
-            questions.push(question(member.kind, first_column));
+            questions.push(member.kind.map(|column| first_column + column, |counter| counter.index()));
         }
         first_column += family.watched.len();
     }
@@ -49,9 +49,7 @@ pub fn consult_chain(system: &System, study: &mut Study) -> Option<Lts> {
 
 /// A time takes a pass over the chain for each jump that can fall within it, or else products of dense matrices.
 fn is_quickly_solved(chain: &Lts, kind: BasicKind<usize, CounterId>) -> bool {
-    let (BasicKind::At(time, _) | BasicKind::Integral(time, _) | BasicKind::Reach(_, Some(time))) = kind else {
-        return true;
-    };
+    let Some(time) = kind.time_bound() else { return !matches!(kind, BasicKind::Path(_)) };
     let rate = |step: &Transition| if let Timing::Rate(rate) = chain.labels[step.label].timing { rate } else { 0.0 };
     let fastest = chain.states().map(|state| chain.outgoing(state).iter().map(rate).sum()).fold(0.0, f64::max);
     chain.state_count() <= 100 || fastest * time < passes(chain) as f64 / 4.0
@@ -59,18 +57,6 @@ fn is_quickly_solved(chain: &Lts, kind: BasicKind<usize, CounterId>) -> bool {
 
 fn passes(chain: &Lts) -> usize {
     100_000_000 / (chain.size() + 100)
-}
-
-fn question(kind: BasicKind<usize, CounterId>, first_column: usize) -> solve::Measure {
-    match kind {
-        BasicKind::Longrun(column) => BasicKind::Longrun(first_column + column),
-        BasicKind::Throughput(counter) => BasicKind::Throughput(counter.index()),
-        BasicKind::At(time, column) => BasicKind::At(time, first_column + column),
-        BasicKind::Integral(time, column) => BasicKind::Integral(time, first_column + column),
-        BasicKind::Reach(column, time) => BasicKind::Reach(first_column + column, time),
-        BasicKind::TimeTo(column) => BasicKind::TimeTo(first_column + column),
-        BasicKind::Average(average) => BasicKind::Average(average),
-    }
 }
 
 fn values(chain: &Lts, questions: &[solve::Measure]) -> Option<Vec<Option<Approximation>>> {

@@ -119,6 +119,9 @@ pub(super) fn study<'a>(
         .note("`:back all` returns to the start"));
     }
     let mut study = Study::new(&system.model, system.measures(measures)?, settings);
+    for formula in study.families.iter().flat_map(|family| &family.formulas) {
+        formula.monitor.as_ref().map_err(|error| system.locate(error.clone()))?;
+    }
     if let Some(name) = distribution {
         study.tabulate(name, system.variable(name)?);
     }

@@ -8,8 +8,9 @@ use super::{CheckOptions, Error, ExploreOptions, Result, System};
 use crate::engine::{self, DelayReading, Lookout};
 use crate::formula::{Formula, FormulaId, Formulas, Modality};
 use crate::logic::{self, Ending, Path, Verdict};
-use crate::lts::{Label, Lts, Timing, abridge};
-use crate::model::{Model, TemporalClaim};
+use crate::lts::nominal::Naming;
+use crate::lts::{Label, Lts, Timing, abridge, squeezed};
+use crate::model::{Interface, Model, TemporalClaim};
 use crate::monitor::Monitor;
 
 /// A path that does not have a formula.
@@ -41,7 +42,7 @@ struct FormulaLookout(Formulas, FormulaId);
 
 impl Lookout for FormulaLookout {
     fn has_seen_enough(&self, prefix: &Lts, monitor: &dyn Monitor) -> Result<bool> {
-        Ok(logic::check(prefix, &self.0, self.1, monitor)? != Verdict::Open)
+        Ok(logic::check(prefix, &self.0, self.1, &|_| String::new(), monitor)? != Verdict::Open)
     }
 }
 
@@ -55,31 +56,47 @@ pub(super) fn counterexample(
     let system = if claim.is_untimed { system.without_chance()? } else { system };
     let TemporalClaim { property, counters, .. } = claim;
     let model = Model { counters: counters.clone(), ..system.model.clone() };
-    let (closed, max_states) = (options.closed, options.max_states);
-    let generation = engine::Generation {
-        observe: property.conditions.iter().map(|condition| (String::new(), condition.clone())).collect(),
-        observes_urgent_states: true,
-        count_actions: true,
-        delays: if claim.is_untimed { DelayReading::Untimed } else { DelayReading::Symbolic },
-        lookout: Some(Arc::new(FormulaLookout(property.formulas.clone(), property.root))),
-        ..BuildOptions::new(system, &ExploreOptions { closed, max_states, ..ExploreOptions::default() }).generation
-    };
+    let is_measured = property.formulas.has_a_measure();
+    let closed = options.closed || is_measured;
+    let search = ExploreOptions { closed, count: true, max_states: options.max_states, observe: false };
+    let mut build_options = BuildOptions::new(system, &search);
+    build_options.read_everywhere(&property.conditions);
+    let mut generation = build_options.generation;
     let root = claim.root.map_or_else(|| system.root(), Ok)?;
+    let labels: Vec<String> = property.formulas.all().iter().filter_map(label_on_a_port).collect();
+    if !labels.is_empty() && !closed {
+        let interface = Interface::of(&[(&model, root)]).map_err(|(_, error)| error)?;
+        generation.interface = interface.passes_names().then(|| Arc::new(interface));
+    }
+    if !is_measured {
+        generation.delays = if claim.is_untimed { DelayReading::Untimed } else { DelayReading::Symbolic };
+    }
+    if !is_measured && generation.interface.is_none() {
+        generation.lookout = Some(Arc::new(FormulaLookout(property.formulas.clone(), property.root)));
+    }
     let space = engine::generate(&model, root, &generation, monitor)?;
     super::engines::tell(space.states.engine(), space.states.obstacle().as_ref(), system, monitor);
-    if space.automaton.is_some() && property.formulas.all().iter().any(is_about_a_port) {
-        return Err(Error::limit("a modal operator cannot follow the names that this system's ports carry")
-            .note("`--closed` leaves the ports out, and `equiv` compares systems that pass names"));
-    }
     let is_symbolic = space.states.is_symbolic();
+    let mut space = NamedLts::Generated(Box::new(space));
+    if let (Some(automaton), Some(interface)) = (space.automaton(), &generation.interface) {
+        let ports = interface.port_names();
+        let written = automaton.written_out(
+            &automaton.initial,
+            Naming::Asked(&labels),
+            &ports,
+            generation.max_states,
+            monitor,
+        )?;
+        space = NamedLts::WrittenOut { source: Box::new(space), written: Box::new(written) };
+    }
     let untimed = "`assert untimed holds(…)` asks about the system without its timing";
-    match logic::check(&space.lts, &property.formulas, property.root, monitor)? {
+    match logic::check(space.lts(), &property.formulas, property.root, &|it| space.describe(it), monitor)? {
         Verdict::Holds if is_symbolic && !property.formulas.is_universal(property.root) => {
             Err(Error::limit("with general delays, timing may rule out a path that the formula needs").note(untimed))
         }
         Verdict::Holds => Ok(None),
         Verdict::Fails(path) => {
-            let found = Counterexample::new(&path, &NamedLts::Generated(Box::new(space)), &model);
+            let found = Counterexample::new(&path, &space, &model);
             match is_symbolic {
                 true => Err(Error::limit("with general delays, timing may or may not rule a counterexample out")
                     .note(format!("ignoring timing, {found}"))
@@ -91,8 +108,10 @@ pub(super) fn counterexample(
     }
 }
 
-fn is_about_a_port(formula: &Formula) -> bool {
-    matches!(formula, Formula::Modal(Modality::Step(label) | Modality::WeakStep(label), _) if label.contains(['!', '?']))
+/// It may spell names, which the states of a search have only as registers.
+fn label_on_a_port(formula: &Formula) -> Option<String> {
+    let Formula::Modal(Modality::Step(label) | Modality::WeakStep(label), _) = formula else { return None };
+    label.contains(['!', '?']).then(|| squeezed(label))
 }
 
 impl Counterexample {

@@ -16,6 +16,7 @@ mod holds;
 mod invisible;
 mod minimise;
 pub mod part;
+mod paths;
 mod reading;
 pub mod report;
 mod simulate;

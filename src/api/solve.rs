@@ -3,12 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::SolvedBasics;
+use super::paths::solve_path_measure;
 use super::space::{BuildOptions, NamedLts};
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::distribution::Distribution;
-use crate::model::{BasicId, Expr, ExprKind, Measure};
+use crate::model::{BasicId, CounterId, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 use crate::question::{BasicKind, Equivalence, Statistic};
@@ -95,6 +96,70 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     for &basic in &basics {
         refuse_unsolvable(system, basic, distributed == Some(basic), options.scheduler)?;
     }
+    let path_of = |basic: BasicId| if let BasicKind::Path(place) = model[basic].kind { Some(place) } else { None };
+    basics.cold_sort_by_key(|&basic| path_of(basic).is_some());
+    let plain = &basics[..basics.partition_point(|&basic| path_of(basic).is_none())];
+    let SolvedTogether { solver, mut found, distribution, mut states, mut engine } = match plain {
+        [] if !basics.is_empty() => SolvedTogether::default(),
+        _ => solve_together(system, options, &measures, plain, distributed, monitor)?,
+    };
+    for (basic, place) in basics.iter().filter_map(|&basic| Some((basic, path_of(basic)?))) {
+        let solved = solve_path_measure(system, &model.path_measures[place], options, monitor);
+        let solved = solved.map_err(|error| system.locate(error.label(model[basic].span, "for this measure")))?;
+        found.push(solved.found);
+        states = states.max(solved.states);
+        engine = engine.or(solved.engine);
+    }
+
+    let mut parts = SolvedBasics { model, basics, found };
+    let mut answers = Vec::new();
+    let mut warnings = Vec::new();
+    let mut gaps = Vec::new();
+    for measure in measures {
+        let name = measure.name.to_string();
+        let Found { approximation: Approximation { value, error }, assurance } =
+            match parts.precisely(measure, solver.as_ref(), monitor) {
+                Ok(found) => found,
+                Err(error) if error.kind() == ErrorKind::Limit => {
+                    gaps.push((answers.len(), system.locate(no_value(&name, &error))));
+                    answers.push(Answer { name, value: f64::NAN, error: f64::NAN, error_is_estimate: false });
+                    continue;
+                }
+                Err(error) => return Err(system.locate(error)),
+            };
+        if value.is_nan() {
+            let warning = Diagnostic::warning(format!("`{name}` is undefined")).at(measure.value.span);
+            warnings.push(warning.note("its arithmetic has no result, as with 0 / 0"));
+        }
+        answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
+    }
+    let warnings = Warning::all(warnings, &system.sources);
+    Ok(PartialSolution {
+        solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings, engine },
+        gaps,
+        distribution,
+    })
+}
+
+/// The basic measures without a formula, which share one state space.
+#[derive(Default)]
+struct SolvedTogether {
+    solver: Option<Solver>,
+    found: Vec<Result<Found>>,
+    distribution: Option<Distribution>,
+    states: usize,
+    engine: Option<EngineKind>,
+}
+
+fn solve_together(
+    system: &System,
+    options: &SolveOptions,
+    measures: &[&Measure],
+    basics: &[BasicId],
+    distributed: Option<BasicId>,
+    monitor: &dyn Monitor,
+) -> Result<SolvedTogether> {
+    let model = &system.model;
     let closed = ExploreOptions { closed: true, max_states: options.max_states, ..ExploreOptions::default() };
     let mut build_options = BuildOptions::new(system, &closed);
     let mut columns = FxHashMap::default();
@@ -131,35 +196,7 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
         }
         *found = solver.statistic(index, model[basic].statistic, found.clone(), monitor);
     }
-
-    let mut parts = SolvedBasics { model, basics, found };
-    let mut answers = Vec::new();
-    let mut warnings = Vec::new();
-    let mut gaps = Vec::new();
-    for measure in measures {
-        let name = measure.name.to_string();
-        let Found { approximation: Approximation { value, error }, assurance } =
-            match parts.precisely(measure, &solver, monitor) {
-                Ok(found) => found,
-                Err(error) if error.kind() == ErrorKind::Limit => {
-                    gaps.push((answers.len(), system.locate(no_value(&name, &error))));
-                    answers.push(Answer { name, value: f64::NAN, error: f64::NAN, error_is_estimate: false });
-                    continue;
-                }
-                Err(error) => return Err(system.locate(error)),
-            };
-        if value.is_nan() {
-            let warning = Diagnostic::warning(format!("`{name}` is undefined")).at(measure.value.span);
-            warnings.push(warning.note("its arithmetic has no result, as with 0 / 0"));
-        }
-        answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
-    }
-    let warnings = Warning::all(warnings, &system.sources);
-    Ok(PartialSolution {
-        solution: Solution { states, scheduler: options.scheduler, measures: answers, warnings, engine },
-        gaps,
-        distribution,
-    })
+    Ok(SolvedTogether { solver: Some(solver), found, distribution, states, engine })
 }
 
 fn refuse_unsolvable(
@@ -213,22 +250,15 @@ fn ask(
     build_options: &mut BuildOptions,
 ) -> solve::Measure {
     let generation = &mut build_options.generation;
-    let mut column = |expression: &Expr| {
+    let column = |expression: &Expr| {
         *columns.entry(system.model.show_expression(expression)).or_insert_with(|| {
             generation.observe.push((system.sources.slice(expression.span).to_owned(), expression.clone()));
             generation.observe.len() - 1
         })
     };
-    match &system.model[basic].kind {
-        BasicKind::Longrun(e) => BasicKind::Longrun(column(e)),
-        BasicKind::At(time, e) => BasicKind::At(*time, column(e)),
-        BasicKind::Integral(time, e) => BasicKind::Integral(*time, column(e)),
-        BasicKind::Reach(e, time) => BasicKind::Reach(column(e), *time),
-        BasicKind::TimeTo(e) => BasicKind::TimeTo(column(e)),
-        BasicKind::Throughput(counter) => {
-            generation.count_actions = true;
-            BasicKind::Throughput(counter.index())
-        }
-        BasicKind::Average(average) => BasicKind::Average(*average),
-    }
+    let count = |counter: &CounterId| {
+        generation.count_actions = true;
+        counter.index()
+    };
+    system.model[basic].kind.map(column, count)
 }

@@ -36,6 +36,12 @@ impl BuildOptions {
         generation.max_states = max_states.unwrap_or(generation.max_states);
         Self { generation, ..Self::default() }
     }
+
+    /// For a formula, whose conditions are the only columns.
+    pub fn read_everywhere(&mut self, conditions: &[crate::model::Expr]) {
+        self.generation.observe = conditions.iter().map(|condition| (String::new(), condition.clone())).collect();
+        self.generation.observes_urgent_states = true;
+    }
 }
 
 /// A transition system with the names of its states.

@@ -206,7 +206,7 @@ fn queries(model: &Model, value: &Expr) -> BTreeSet<QueryId> {
         expr.walk(&mut |part| match part.kind {
             ExprKind::Query(id) => drop(found.insert(id)),
             ExprKind::Observable(id) if seen.insert(id) => pending.push(&model[id].value),
-            ExprKind::Basic(id) => pending.extend(model[id].kind.expression()),
+            ExprKind::Basic(id) => _ = model[id].kind.map(|expr| pending.push(expr), |_| ()),
             _ => {}
         });
     }

@@ -49,6 +49,11 @@ impl Checker<'_> {
         let measured = std::mem::take(&mut self.model.counters);
         let property = self.apart(Scope::reading(Reads::State), |it| it.property(&formula.whole, &formula.parts));
         let counters = std::mem::replace(&mut self.model.counters, measured);
+        if let Some(word) = qualifiers.first().filter(|_| property.formulas.has_a_measure()) {
+            return Err(
+                Diagnostic::error("a formula with a measure needs the timing and the probabilities").at(word.span)
+            );
+        }
         Ok(TemporalClaim { root, property, counters, is_untimed })
     }
 }

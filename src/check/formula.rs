@@ -12,7 +12,7 @@ use super::{Checker, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::formula::{Event, Formula, FormulaId, Formulas, Threshold};
 use crate::limits;
-use crate::model::{BinaryOp, Builtin, Expr, ExprKind, Property, Value};
+use crate::model::{BinaryOp, Builtin, Expr, ExprKind, MeasureId, Property, Value};
 use crate::syntax::{self, ExprKind as Written, Name};
 
 /// Each with how it is written.
@@ -30,9 +30,11 @@ const STATE_WORDS: [(&str, Formula); 3] =
 
 /// A formula that is being checked.
 #[derive(Default)]
-struct FormulaDraft<'w> {
-    formulas: Formulas,
-    conditions: Vec<Expr>,
+pub struct FormulaDraft<'w> {
+    pub formulas: Formulas,
+    pub conditions: Vec<Expr>,
+    /// The named measures that are being written out.
+    pub measures: Vec<MeasureId>,
     /// The part for each condition, by its text.
     known: FxHashMap<String, FormulaId>,
     named: FxHashMap<Arc<str>, NamedPart<'w>>,
@@ -48,7 +50,16 @@ enum NamedPart<'w> {
 pub fn misplaced(what: &str, span: Span) -> Diagnostic {
     Diagnostic::error(format!("{what} is about the steps that follow a state, so it cannot stand here"))
         .at(span)
-        .note("it belongs in `assert holds(…)`, under nothing but `not`, `and`, `or`, `if` and its like")
+        .note("it belongs in `holds(…)` or `probability(…)`, under nothing but `not`, `and`, `or`, `if` and its like")
+}
+
+pub fn inner_time_bound(span: Span) -> Diagnostic {
+    let error = Diagnostic::error("a time bound cannot stand inside an LTL formula").at(span);
+    error.note("it goes on the outermost operator of a `probability`, whose other arguments are conditions on a state")
+}
+
+fn is_comparison(op: BinaryOp) -> bool {
+    matches!(op, BinaryOp::Eq | BinaryOp::Ne | BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge)
 }
 
 impl Checker<'_> {
@@ -73,7 +84,7 @@ impl Checker<'_> {
     }
 
     /// The name and the arguments of a call, unless the model has a function of that name.
-    fn operator<'w>(&self, expr: &'w syntax::Expr) -> Option<(&'w Name, &'w [syntax::Expr])> {
+    pub(super) fn operator<'w>(&self, expr: &'w syntax::Expr) -> Option<(&'w Name, &'w [syntax::Expr])> {
         let Written::Call(name, args) = &expr.kind else { return None };
         let is_own = matches!(self.global(Namespace::Value, name), Some(Global::Function(_) | Global::Constructor(_)));
         (!is_own).then_some((name, args))
@@ -85,7 +96,7 @@ impl Checker<'_> {
     }
 
     /// Whether it is more than a condition that an observable could be.
-    fn is_formula(&self, expr: &syntax::Expr, draft: &FormulaDraft, depth: usize) -> bool {
+    pub(super) fn is_formula(&self, expr: &syntax::Expr, draft: &FormulaDraft, depth: usize) -> bool {
         let any =
             |parts: &[syntax::Expr]| parts.iter().any(|it| limits::deeper(|| self.is_formula(it, draft, depth + 1)));
         match (&expr.kind, self.operator(expr)) {
@@ -94,6 +105,7 @@ impl Checker<'_> {
             (Written::Name(name), _) => draft.named.contains_key(&name.text) || self.state_word(name).is_some(),
             (Written::Not(inner), _) => any(std::slice::from_ref(inner)),
             (Written::Binary(BinaryOp::And | BinaryOp::Or, sides), _) => any(&sides[..]),
+            (Written::Binary(op, sides), _) if is_comparison(*op) && sides.iter().any(|it| self.is_measure(it)) => true,
             (Written::Binary(BinaryOp::Ge | BinaryOp::Gt | BinaryOp::Le | BinaryOp::Lt, sides), _) => {
                 self.operator(&sides[0]).is_some_and(|(name, _)| matches!(&*name.text, "rate" | "prob"))
             }
@@ -104,8 +116,13 @@ impl Checker<'_> {
         }
     }
 
-    fn formula(&mut self, expr: &syntax::Expr, draft: &mut FormulaDraft) -> FormulaId {
+    pub(super) fn formula(&mut self, expr: &syntax::Expr, draft: &mut FormulaDraft) -> FormulaId {
         let checked = match self.is_formula(expr, draft, self.scope.depth) {
+            _ if draft.formulas.all().len() > limits::FORMULA_SIZE => {
+                let message = format!("written out, this formula has more than {} operators", limits::FORMULA_SIZE);
+                self.errors.is_empty().then(|| self.report(Diagnostic::error(message).at(expr.span)));
+                None
+            }
             true => self.nested(expr.span, |checker| checker.compound(expr, draft)).flatten(),
             false => Some(self.condition(expr, draft)),
         };
@@ -119,7 +136,12 @@ impl Checker<'_> {
             let inner = self.condition(inner, draft);
             return draft.formulas.not(inner);
         }
-        let condition = self.expect(expr, Type::BOOL);
+        self.column(expr, Type::BOOL, draft)
+    }
+
+    pub(super) fn column(&mut self, expr: &syntax::Expr, ty: Type, draft: &mut FormulaDraft) -> FormulaId {
+        let condition = self.expect(expr, ty);
+        self.refuse_time(&condition, "a formula");
         if let ExprKind::Value(Value::Bool(truth)) = condition.kind {
             return draft.formulas.add(Formula::Constant(truth));
         }
@@ -139,6 +161,9 @@ impl Checker<'_> {
             Written::Not(inner) => Formula::Not(self.formula(inner, draft)),
             Written::Binary(BinaryOp::And, sides) => Formula::And(sides.each_ref().map(|it| self.formula(it, draft))),
             Written::Binary(BinaryOp::Or, sides) => Formula::Or(sides.each_ref().map(|it| self.formula(it, draft))),
+            Written::Binary(op, sides) if sides.iter().any(|it| self.is_measure(it)) => {
+                self.comparison(*op, sides, draft)?
+            }
             Written::Binary(op, sides) => self.amount(*op, sides, draft)?,
             Written::If(parts) => {
                 let [condition, yes, no] = parts.each_ref().map(|part| self.formula(part, draft));
@@ -181,9 +206,8 @@ impl Checker<'_> {
                 let sides = [part(premise), part(conclusion)];
                 Formula::Or([draft.formulas.not(sides[0]), sides[1]])
             }
-            ("always" | "eventually", [_, time]) | ("until", [_, _, time] | [_, _, time, _]) => {
-                let error = Diagnostic::error("a time bound cannot stand inside an LTL formula").at(time.span);
-                self.report(error.note("such a formula speaks of the order of steps, and not of their times"));
+            ("always" | "eventually", [_, time] | [_, time, _]) | ("until", [_, _, time] | [_, _, time, _]) => {
+                self.report(inner_time_bound(time.span));
                 return None;
             }
             (word, _) => {

@@ -14,8 +14,11 @@ use crate::model::*;
 use crate::question::{BasicKind, Statistic};
 use crate::syntax;
 
-pub const BASIC_MEASURES: [&str; 9] =
-    ["longrun", "throughput", "at", "integral", "reach", "time_to", "average", "quantile", "variance"];
+#[rustfmt::skip]
+pub const BASIC_MEASURES: [&str; 13] = [
+    "longrun", "throughput", "at", "integral", "reach", "time_to", "average", "quantile", "variance",
+    super::quantity::PROBABILITY, "integral_to", "occurrences", "occurrences_to",
+];
 
 impl Checker<'_> {
     pub(super) fn observables_and_measures(&mut self) {
@@ -111,21 +114,7 @@ impl Checker<'_> {
         if let Some(error) = self.misplaced_measure(text, span) {
             return self.fail(error);
         }
-        let state = |checker: &mut Self, expr, ty| {
-            let checked = checker.reading(Reads::State, |checker| checker.expect(expr, ty));
-            if text != "at" {
-                checker.refuse_time(&checked, &format!("`{text}`"));
-            }
-            checked
-        };
-        let kind = match (text, args) {
-            ("longrun", [e]) => BasicKind::Longrun(state(self, e, Type::REAL)),
-            ("throughput", [event]) => BasicKind::Throughput(self.counter(event).unwrap_or_default()),
-            ("at", [t, e]) => BasicKind::At(self.quantity(t, "time"), state(self, e, Type::REAL)),
-            ("integral", [t, e]) => BasicKind::Integral(self.quantity(t, "time"), state(self, e, Type::REAL)),
-            ("reach", [c]) => BasicKind::Reach(state(self, c, Type::BOOL), None),
-            ("reach", [c, t]) => BasicKind::Reach(state(self, c, Type::BOOL), Some(self.quantity(t, "time"))),
-            ("time_to", [c]) => BasicKind::TimeTo(state(self, c, Type::BOOL)),
+        match (text, args) {
             ("variance", [mean]) => return self.statistic(Statistic::Variance, mean, span),
             ("quantile", [share, mean]) => {
                 let share = self.share(share);
@@ -137,10 +126,56 @@ impl Checker<'_> {
                     error.note("write `average(t for done(t))`; the average of a state over time is `longrun(…)`"),
                 );
             }
+            _ => {}
+        }
+        if let Some(measure) = self.path_measure(name, args, span) {
+            return measure;
+        }
+        let mut state = |checker: &mut Self, expr: &syntax::Expr, ty| {
+            let checked = checker.reading(Reads::State, |checker| checker.expect(expr, ty));
+            if text != "at" {
+                checker.refuse_time(&checked, &format!("`{text}`"));
+            }
+            checked
+        };
+        match self.basic_kind(name, args, span, &mut state) {
+            Some(kind) => self.add_basic(Basic { span, kind, statistic: Statistic::Mean }),
+            None => (placeholder(), Type::ERROR),
+        }
+    }
+
+    /// `state` checks what is read in a state. There is none after an error.
+    pub(super) fn basic_kind<E>(
+        &mut self,
+        name: &syntax::Name,
+        args: &[syntax::Expr],
+        span: Span,
+        state: &mut dyn FnMut(&mut Self, &syntax::Expr, Type) -> E,
+    ) -> Option<BasicKind<E, CounterId>> {
+        let text = &*name.text;
+        let kind = match (text, args) {
+            ("longrun", [e]) => BasicKind::Longrun(state(self, e, Type::REAL)),
+            ("throughput", [event]) => BasicKind::Throughput(self.counter(event).unwrap_or_default()),
+            ("at", [t, e]) => BasicKind::At(self.quantity(t, "time"), state(self, e, Type::REAL)),
+            ("integral", [t, e]) => BasicKind::Integral(self.quantity(t, "time"), state(self, e, Type::REAL)),
+            ("reach", [c]) => BasicKind::Reach(state(self, c, Type::BOOL), None),
+            ("reach", [c, t]) => BasicKind::Reach(state(self, c, Type::BOOL), Some(self.quantity(t, "time"))),
+            ("time_to", [c]) => BasicKind::TimeTo(state(self, c, Type::BOOL)),
+            ("integral_to", [c, e]) => BasicKind::IntegralTo(state(self, c, Type::BOOL), state(self, e, Type::REAL)),
+            ("occurrences", [t, event]) => {
+                BasicKind::Occurrences(self.quantity(t, "time"), self.counter(event).unwrap_or_default())
+            }
+            ("occurrences_to", [c, event]) => {
+                BasicKind::OccurrencesTo(state(self, c, Type::BOOL), self.counter(event).unwrap_or_default())
+            }
             _ => {
                 let (count, form) = match text {
                     "variance" => (1, "measure"),
                     "quantile" => (2, "share, measure"),
+                    "probability" => (1, "formula"),
+                    "integral_to" => (2, "condition, value"),
+                    "occurrences" => (2, "time, action"),
+                    "occurrences_to" => (2, "condition, action"),
                     "longrun" => (1, "value"),
                     "throughput" => (1, "action"),
                     "at" | "integral" => (2, "time, value"),
@@ -148,16 +183,18 @@ impl Checker<'_> {
                     _ => (1, "condition"),
                 };
                 let error = self.wrong_count(name, args, &[Type::ERROR; 2][..count], span);
-                return self.fail(error.note(format!("it is written `{text}({form})`")));
+                self.report(error.note(format!("it is written `{text}({form})`")));
+                return None;
             }
         };
-        self.add_basic(Basic { span, kind, statistic: Statistic::Mean })
+        Some(kind)
     }
 
     pub(super) fn misplaced_measure(&self, name: &str, span: Span) -> Option<Diagnostic> {
         let error = || Diagnostic::error(format!("`{name}` is about whole runs, so it cannot stand here")).at(span);
-        (self.scope.reads != Reads::Measures)
-            .then(|| error().note("it belongs in a `measure`, outside any other of its kind"))
+        (self.scope.reads != Reads::Measures).then(|| {
+            error().note("it belongs in a `measure`; inside another, or in a formula, it is compared with a number")
+        })
     }
 
     pub(super) fn add_basic(&mut self, basic: Basic) -> TypedExpr {

@@ -26,6 +26,7 @@ mod pattern;
 mod port;
 mod prefix;
 mod program;
+mod quantity;
 mod query;
 mod rate_laws;
 mod reference;

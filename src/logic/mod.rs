@@ -4,13 +4,21 @@
 //! counterexample (`product`, `lasso`). The conditions inside it, such as `possibly` and the modal operators, are first
 //! worked out for every state (`states`, `modal`). That is Emerson and Lei's reduction of CTL* to LTL (1987).
 //!
+//! The probability of a formula needs a deterministic automaton (`parity`). Like the other measures with a formula in
+//! them, it is a basic measure of another system (`reduction`, `quantity`), or is read off the runs (`run_monitor`).
+//!
 //! The system may be the [prefix](Lts::is_prefix) that a search has built so far. Each condition then has a lower and
 //! an upper [`Bound`] (Bruns and Godefroid, "Model checking partial state spaces with 3-valued temporal logics", 1999).
+//! So has one that compares a measure with a number within its error.
 
 mod alphabet;
 mod lasso;
 mod modal;
+mod parity;
 mod product;
+mod quantity;
+mod reduction;
+mod run_monitor;
 mod states;
 mod tableau;
 #[cfg(test)]
@@ -18,12 +26,15 @@ mod tests;
 
 pub use self::lasso::{Ending, Path};
 use self::product::Product;
+pub use self::quantity::Scheduling;
+pub use self::run_monitor::{MonitorState, RunMonitor, SeenState};
 use self::states::StateSets;
 use self::tableau::Tableau;
 use crate::diagnostic::Result;
-use crate::formula::{Formula, FormulaId, Formulas};
+use crate::formula::{Formula, FormulaId, Formulas, Quantity};
 use crate::lts::{Lts, StateId};
 use crate::monitor::Monitor;
+use crate::solve::Found;
 
 #[derive(Debug, PartialEq)]
 pub enum Verdict {
@@ -49,8 +60,37 @@ impl Bound {
 }
 
 /// The conditions of the formula must have been read in every state, also in those with an urgent step.
-pub fn check(lts: &Lts, formulas: &Formulas, mut root: FormulaId, monitor: &dyn Monitor) -> Result<Verdict> {
-    let mut sets = StateSets::new(lts, formulas, monitor);
+pub fn check(
+    lts: &Lts,
+    formulas: &Formulas,
+    root: FormulaId,
+    describe: &dyn Fn(StateId) -> String,
+    monitor: &dyn Monitor,
+) -> Result<Verdict> {
+    let mut sets = StateSets::new(lts, formulas, describe, monitor);
+    sets.is_outermost = quantity::outermost(formulas.all(), root);
+    match decide(&mut sets, root)? {
+        Verdict::Open if !lts.is_prefix() => Err(sets.undecided()),
+        verdict => Ok(verdict),
+    }
+}
+
+/// From the start of a closed system, whose conditions have been read likewise.
+pub fn value(
+    lts: &Lts,
+    formulas: &Formulas,
+    quantity: &Quantity,
+    scheduling: Scheduling,
+    describe: &dyn Fn(StateId) -> String,
+    monitor: &dyn Monitor,
+) -> Result<Found> {
+    let mut sets = StateSets::new(lts, formulas, describe, monitor);
+    sets.scheduling = scheduling;
+    sets.value(quantity)
+}
+
+fn decide(sets: &mut StateSets, mut root: FormulaId) -> Result<Verdict> {
+    let StateSets { lts, formulas, .. } = *sets;
     let starts: Vec<StateId> = lts.support(lts.initial).map(|(state, _)| state).collect();
     let mut wanted = false;
     match formulas[root] {
@@ -59,26 +99,26 @@ pub fn check(lts: &Lts, formulas: &Formulas, mut root: FormulaId, monitor: &dyn 
             root = formulas[inner].parts()[0];
             wanted = true;
         }
-        _ if sets.is_state_formula(root) => return check_start(&mut sets, root, &starts),
+        _ if sets.is_state_formula(root) => return check_start(sets, root, &starts),
         _ => {}
     }
     let tableau = Tableau::new(formulas, &sets.is_state, root, wanted)?;
     // Unless it is known already, an invariant is decided by one look at each state.
     if let Some((atom, value)) = tableau.awaited_condition() {
-        let bound = if value { Bound::Lower } else { Bound::Upper };
+        let bound = if value == lts.is_prefix() { Bound::Lower } else { Bound::Upper };
         if !sets.states(atom, bound)?.contains(&value) {
             return Ok(if lts.is_prefix() { Verdict::Open } else { Verdict::Holds });
         }
     }
-    let mut product = Product::new(&mut sets, tableau.clone(), Bound::Lower)?;
+    let mut product = Product::new(sets, tableau.clone(), Bound::Lower)?;
     if let Some(path) = product.accepted_path(&starts)? {
         return Ok(Verdict::Fails(path));
-    } else if !lts.is_prefix() {
+    } else if !lts.is_prefix() && sets.doubt.is_none() {
         return Ok(Verdict::Holds);
     } else if product.leaves_prefix {
         return Ok(Verdict::Open);
     }
-    let may_fail = Product::new(&mut sets, tableau, Bound::Upper)?.accepts_from(&starts)?.contains(&true);
+    let may_fail = Product::new(sets, tableau, Bound::Upper)?.accepts_from(&starts)?.contains(&true);
     Ok(if may_fail { Verdict::Open } else { Verdict::Holds })
 }
 

@@ -8,7 +8,7 @@ use crate::bisim;
 use crate::diagnostic::Result;
 use crate::formula::{Formula, FormulaId, Modality, Threshold};
 use crate::limits;
-use crate::lts::{Lts, ObservationId, StateId, Target, Timing, Transition, accurate_sum};
+use crate::lts::{Lts, ObservationId, StateId, Target, Timing, Transition, accurate_sum, squeezed};
 use crate::question::Equivalence;
 use crate::rows::CompressedRows;
 
@@ -75,7 +75,6 @@ impl Silence {
 
 /// For each label, whether its action is so written, whatever the spaces.
 fn labels_named(lts: &Lts, name: &str) -> Vec<bool> {
-    let squeezed = |text: &str| text.split_whitespace().collect::<String>();
     let wanted = squeezed(name);
     let actions: Vec<bool> = lts.labels.actions().iter().map(|action| squeezed(&action.name) == wanted).collect();
     lts.labels.all().iter().map(|label| actions[label.action.index()]).collect()

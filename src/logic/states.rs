@@ -7,12 +7,14 @@ use rustc_hash::FxHashMap;
 use super::Bound;
 use super::modal::Silence;
 use super::product::Product;
+use super::quantity::Scheduling;
 use super::tableau::Tableau;
 use crate::diagnostic::Result;
 use crate::formula::{Formula, FormulaId, Formulas};
 use crate::limits;
 use crate::lts::{Lts, StateId, Timing, Transition};
 use crate::monitor::Monitor;
+use crate::solve::Enclosure;
 
 /// A truth for each state.
 pub type StateSet = Rc<Vec<bool>>;
@@ -24,12 +26,37 @@ pub struct StateSets<'a> {
     /// For each part of the formula, whether it is a state formula.
     pub is_state: Vec<bool>,
     pub silence: Option<Rc<Silence>>,
+    pub describe: &'a dyn Fn(StateId) -> String,
+    pub scheduling: Scheduling,
+    /// For each part, whether it is only needed in the first states.
+    pub is_outermost: Vec<bool>,
+    /// The first state in which a comparison could not be decided, and what is known of the measure there.
+    pub doubt: Option<(StateId, Enclosure)>,
+    /// Whether the two bounds are the same.
+    is_exact: bool,
     known: FxHashMap<(FormulaId, Bound), StateSet>,
 }
 
 impl<'a> StateSets<'a> {
-    pub fn new(lts: &'a Lts, formulas: &'a Formulas, monitor: &'a dyn Monitor) -> Self {
-        Self { lts, formulas, monitor, is_state: formulas.state_formulas(), silence: None, known: FxHashMap::default() }
+    pub fn new(
+        lts: &'a Lts,
+        formulas: &'a Formulas,
+        describe: &'a dyn Fn(StateId) -> String,
+        monitor: &'a dyn Monitor,
+    ) -> Self {
+        Self {
+            lts,
+            formulas,
+            monitor,
+            is_state: formulas.state_formulas(),
+            silence: None,
+            describe,
+            scheduling: Scheduling::Every,
+            is_outermost: vec![false; formulas.all().len()],
+            doubt: None,
+            is_exact: !lts.is_prefix() && !formulas.has_a_measure(),
+            known: FxHashMap::default(),
+        }
     }
 
     pub fn is_state_formula(&self, id: FormulaId) -> bool {
@@ -37,7 +64,7 @@ impl<'a> StateSets<'a> {
     }
 
     pub fn states(&mut self, id: FormulaId, bound: Bound) -> Result<StateSet> {
-        let is_exact = !self.lts.is_prefix() || self.is_state_formula(id) && self.formulas[id].parts().is_empty();
+        let is_exact = self.is_exact || self.is_state_formula(id) && self.formulas[id].parts().is_empty();
         let key = (id, if is_exact { Bound::Lower } else { bound });
         if let Some(known) = self.known.get(&key) {
             return Ok(known.clone());
@@ -45,6 +72,11 @@ impl<'a> StateSets<'a> {
         self.monitor.check()?;
         if self.lts.state_count() > 100_000 {
             crate::memory::check()?;
+        }
+        if let Formula::Compare(comparison) = &self.formulas[id] {
+            let sets = limits::deeper(|| self.compared(id, comparison))?;
+            self.known.extend([Bound::Lower, Bound::Upper].map(|bound| (id, bound)).into_iter().zip(sets));
+            return Ok(self.known[&key].clone());
         }
         let set = Rc::new(limits::deeper(|| self.work_out(id, bound))?);
         self.known.insert(key, set.clone());
@@ -79,6 +111,7 @@ impl<'a> StateSets<'a> {
             Formula::Stable => negated(&having(&|step| lts.labels.is_urgent(step.label, false))),
             Formula::Observed => negated(&having(&|step| lts.labels.is_urgent(step.label, lts.closed))),
             Formula::Delays => having(&|step| matches!(lts.labels[step.label].timing, Timing::Rate(_))),
+            Formula::Compare(_) => unreachable!("both its bounds are found at once"),
             Formula::Does(_) | Formula::Next(_) | Formula::Until(_) => unreachable!("they are no state formulas"),
         })
     }

@@ -1,5 +1,7 @@
 //! The automata against the definitions of the operators.
 
+mod chance;
+
 use rand::{RngExt, SeedableRng};
 
 use super::*;
@@ -9,6 +11,10 @@ use crate::lts::{Builder, LabelId, ObservationId, Observations};
 use crate::monitor::Unwatched;
 use crate::random::Rng;
 use crate::syntax::tests::random::seeds;
+
+fn check(lts: &Lts, formulas: &Formulas, root: FormulaId, monitor: &dyn Monitor) -> Result<Verdict> {
+    super::check(lts, formulas, root, &|_| String::new(), monitor)
+}
 
 /// Each state has two random conditions.
 pub fn with_conditions(sketch: &Sketch, rng: &mut Rng) -> Lts {
@@ -36,8 +42,12 @@ pub fn random_formula(formulas: &mut Formulas, rng: &mut Rng, depth: usize, bran
         9 => Formula::Next(part(formulas)),
         10 | 11 => Formula::Until([part(formulas), part(formulas)]),
         12 | 13 => {
-            let inner = part(formulas);
-            return if kind == 12 { formulas.always(inner) } else { formulas.eventually(inner) };
+            let mut inner = part(formulas);
+            let [first, second] = [Formulas::always, Formulas::eventually];
+            if rng.random() {
+                inner = if kind == 12 { second(formulas, inner) } else { first(formulas, inner) };
+            }
+            return if kind == 12 { first(formulas, inner) } else { second(formulas, inner) };
         }
         14 | 15 => Formula::Possibly(part(formulas)),
         16 => Formula::Modal(Modality::Step("a".into()), part(formulas)),
@@ -169,7 +179,8 @@ fn a_counterexample_breaks_the_formula_and_without_one_no_short_lasso_does() {
         // The search from all states at once must agree with the search for one path.
         let failure = formulas.not(root);
         let may_fail = formulas.add(Formula::Possibly(failure));
-        let sets = StateSets::new(&lts, &formulas, &Unwatched).states(may_fail, Bound::Lower).unwrap();
+        let sets =
+            StateSets::new(&lts, &formulas, &|_| String::new(), &Unwatched).states(may_fail, Bound::Lower).unwrap();
         assert_eq!(lts.support(lts.initial).any(|it| sets[it.0.index()]), verdict != Verdict::Holds, "seed {seed}");
     }
     assert!(loops > 30, "{loops}");

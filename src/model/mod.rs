@@ -42,7 +42,7 @@ pub use types::{TypeKind, ValueType};
 pub use value::{INDEXED, Name, Value};
 
 use crate::diagnostic::Span;
-use crate::formula::{FormulaId, Formulas};
+use crate::formula::{FormulaId, Formulas, Quantity};
 use crate::ids::id_type;
 use crate::question::{BasicKind, Equivalence, Qualifiers, Statistic};
 
@@ -90,6 +90,7 @@ pub struct Model {
     pub measures: Vec<Measure>,
     pub basics: Vec<Basic>,
     pub averages: Vec<Average>,
+    pub path_measures: Vec<PathMeasure>,
     /// What the `throughput` and `average` measures count, each thing once. There are at most 64.
     pub counters: Vec<Counter>,
     /// Like every term that stands alone, a definition without parameters, of kind [`ProcKind::Root`].
@@ -295,5 +296,13 @@ pub struct TemporalClaim {
 pub struct Property {
     pub formulas: Formulas,
     pub root: FormulaId,
+    pub conditions: Vec<Expr>,
+}
+
+/// A measure with a formula in it, likewise.
+#[derive(Clone, Debug)]
+pub struct PathMeasure {
+    pub formulas: Formulas,
+    pub quantity: Quantity,
     pub conditions: Vec<Expr>,
 }

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::labels::squeezed;
 use super::walk::{Menu, SessionWalk, StepOutcomes, VisitedState};
 use super::{INPUT, Session, listing};
-use crate::api::{self, CheckOptions, Counterexample, PathStop, Selection, Specification, Start};
+use crate::api::{self, Counterexample, PathStop, Selection, Specification, Start};
 use crate::check::{Disk, Program};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
@@ -55,7 +55,7 @@ impl Session<'_> {
         if counterexample.stops.len() > 1 {
             self.note("`:follow` takes the next step of this path, and `:follow all` the rest");
         }
-        let CheckOptions { closed: is_closed, .. } = options;
+        let is_closed = options.closed || claim.property.formulas.has_a_measure();
         let program = self.now.program.clone();
         let model = system.model;
         self.trail = Some(Trail { program, term, is_closed, walk, model, claim, counterexample, visits: Vec::new() });

@@ -68,6 +68,16 @@ pub struct Found {
     pub assurance: Assurance,
 }
 
+impl Found {
+    /// For a number that lies between those of the two.
+    pub fn or_between(self, other: Self) -> Self {
+        let [a, b] = [self, other].map(|found| found.approximation);
+        let gap = if a.value == b.value { 0.0 } else { (a.value - b.value).abs() * (1.0 + f64::EPSILON) };
+        let error = a.error.max(b.error + gap);
+        Self { approximation: Approximation { error, ..a }, assurance: self.assurance.max(other.assurance) }
+    }
+}
+
 impl From<Approximation> for Found {
     fn from(approximation: Approximation) -> Self {
         Self { approximation, assurance: Assurance::Bound }

@@ -22,6 +22,8 @@ pub struct Automaton {
     pub observed: Vec<Vec<f64>>,
     /// For each counter, what each row adds to it: per unit of time, or for being taken.
     pub counts: Vec<Vec<f64>>,
+    /// For each counter, what the removed nodes add to it on the way to the initial ones.
+    pub initial_counts: Vec<f64>,
     /// For each row of an immediate node, the state that it comes from and the place among that state's steps.
     pub origins: Vec<(StateId, u32)>,
     /// A bound on the relative error of the rows, from removing nodes and from taking close values for equal.
@@ -38,6 +40,16 @@ pub struct Projection<'a> {
 
 impl Automaton {
     pub fn read(lts: &Lts, reading: &Projection, monitor: &dyn Monitor) -> Result<Self> {
+        Ok(Self::read_states(lts, lts.reachable().0, reading, monitor)?.0)
+    }
+
+    /// No step may leave these `states`. It also gives the state of each node.
+    pub fn read_states(
+        lts: &Lts,
+        states: Vec<StateId>,
+        reading: &Projection,
+        monitor: &dyn Monitor,
+    ) -> Result<(Self, Vec<StateId>)> {
         if let Some(label) = lts.find_label(|label| label.timing == Timing::General) {
             let name = &lts.labels[label.action].name;
             return Err(Error::input(format!(
@@ -46,7 +58,7 @@ impl Automaton {
         }
         let is_stable =
             |&state: &StateId| !lts.outgoing(state).iter().any(|t| lts.labels[t.label].timing.is_immediate());
-        let (stable, immediate): (Vec<_>, Vec<_>) = lts.reachable().0.into_iter().partition(is_stable);
+        let (stable, immediate): (Vec<_>, Vec<_>) = states.into_iter().partition(is_stable);
         let mut node_of = vec![0; lts.state_count()];
         for (node, state) in stable.iter().chain(&immediate).enumerate() {
             node_of[state.index()] = node as u32;
@@ -59,6 +71,7 @@ impl Automaton {
             initial: lts.support(lts.initial).map(|(state, p)| (node_of[state.index()], p)).collect(),
             observed: reading.columns.iter().map(column).collect(),
             counts: vec![Vec::new(); reading.counters.len()],
+            initial_counts: vec![0.0; reading.counters.len()],
             origins: Vec::new(),
             perturbation: 0.0,
         };
@@ -98,7 +111,7 @@ impl Automaton {
             automaton.moves.end_node();
         }
         debug_assert!(automaton.is_consistent());
-        Ok(automaton)
+        Ok((automaton, [stable, immediate].concat()))
     }
 
     /// Whether the sizes of its tables agree.
@@ -182,6 +195,7 @@ impl Automaton {
             initial: self.initial.clone(),
             observed: self.observed.clone(),
             counts: self.counts.iter().map(|counts| policy.iter().map(|&row| counts[row]).collect()).collect(),
+            initial_counts: self.initial_counts.clone(),
             origins: policy[self.stable..].iter().map(|&row| self.origin(row)).collect(),
             perturbation: self.perturbation,
         }

@@ -3,7 +3,7 @@
 use super::accuracy::{Approximation, PRECISION, SolverEffort, constant, has_both_signs};
 use super::automaton::Automaton;
 use super::average::averages;
-use super::matrix::{Matrix, SparseEntry, dot, indicator, largest_magnitude, merge};
+use super::matrix::{Matrix, SparseEntry, dot, largest_magnitude, merge};
 use crate::diagnostic::Result;
 use crate::scc::Sccs;
 
@@ -80,13 +80,19 @@ pub fn reach(chain: &Automaton, goal: &[bool], effort: SolverEffort) -> Result<A
     }
 }
 
-pub fn time_to(chain: &Automaton, goal: &[bool], effort: SolverEffort) -> Result<Approximation> {
+/// The expected integral of a `reward` of one sign until the goal is reached, which is infinite if it may never be.
+pub fn total_to(
+    chain: &Automaton,
+    goal: &[bool],
+    reward: impl Fn(usize) -> f64,
+    effort: SolverEffort,
+) -> Result<Approximation> {
     let (components, prospects) = prospects(chain, goal);
     if chain.initial_nodes().any(|state| prospects[state as usize].may_miss) {
         return Ok(Approximation::exact(f64::INFINITY));
     }
     let open: Vec<bool> = goal.iter().map(|goal| !goal).collect();
-    let values = indicator(&open);
+    let values = (0..open.len()).map(|state| if open[state] { reward(state) } else { 0.0 }).collect();
     expected_total(chain, &components, open, values, effort)
 }
 

@@ -14,7 +14,7 @@ use crate::monitor::Monitor;
 
 pub enum Nondeterminism {
     /// The chain that every scheduler leads to.
-    Harmless(Automaton),
+    Harmless(Box<Automaton>),
     Real(Vec<Choice>),
 }
 
@@ -50,7 +50,7 @@ pub fn judge(automaton: &Automaton, monitor: &dyn Monitor) -> Result<Nondetermin
         Ok((choices, slight))
     };
     let harmless = |chain: Automaton, slight: f64| {
-        Nondeterminism::Harmless(Automaton { perturbation: chain.perturbation + slight, ..chain })
+        Nondeterminism::Harmless(Box::new(Automaton { perturbation: chain.perturbation + slight, ..chain }))
     };
     let (choices, slight) = differences(&|outcome| outcome)?;
     if choices.is_empty() {

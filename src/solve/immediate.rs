@@ -176,10 +176,16 @@ impl<'a> VanishingElimination<'a> {
             merge(&mut row);
             new.moves.rows.push_row(row);
         };
+        let start = self.follow(old.initial.iter().copied());
+        let mut initial_counts = old.initial_counts.clone();
+        for &(node, count) in start.iter().filter(|entry| entry.0 as usize >= number.len()) {
+            initial_counts[node as usize - number.len()] += count;
+        }
         let mut new = Automaton {
             moves: Moves::new(Matrix::default()),
             stable: old.stable,
-            initial: self.follow(old.initial.iter().copied()).iter().filter_map(renumbered).collect(),
+            initial: start.iter().filter_map(renumbered).collect(),
+            initial_counts,
             observed: old.observed.clone(),
             counts: vec![Vec::new(); old.counts.len()],
             origins: Vec::new(),

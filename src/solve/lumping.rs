@@ -47,6 +47,7 @@ impl Lumping {
             initial: self.by_class(chain.initial.iter().copied()),
             observed: select(&chain.observed),
             counts: select(&chain.counts),
+            initial_counts: chain.initial_counts.clone(),
             origins: Vec::new(),
             perturbation: chain.perturbation + self.perturbation(chain),
         }

@@ -12,6 +12,7 @@ mod budget;
 mod chain;
 mod choices;
 mod compensated;
+mod everywhere;
 mod immediate;
 mod loops;
 mod lumping;
@@ -20,6 +21,7 @@ mod moves;
 #[cfg(test)]
 mod naive;
 mod optimal;
+mod parity;
 mod refusal;
 mod solver;
 mod statistics;
@@ -30,6 +32,8 @@ mod transient;
 mod waiting;
 
 pub use accuracy::{Approximation, Assurance, Found, PRECISION};
+pub use everywhere::{Enclosure, enclose};
+pub use parity::parity_as_reachability;
 pub use solver::Solver;
 
 use crate::question::BasicKind;

@@ -100,6 +100,7 @@ pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<
             by_state(&|s| RATE * (counted[s] + ahead[s]))
         }
         Longrun(e) | At(_, e) | Integral(_, e) => by_state(&|s| value(lts, s, e)),
+        IntegralTo(..) | Occurrences(..) | OccurrencesTo(..) | Path(_) => unreachable!("these have closed forms"),
         Reach(e, _) | TimeTo(e) => {
             states.clone().filter(|&s| value(lts, s, e) != 0.0).for_each(|s| stay(&mut jumps, s));
             by_state(&|s| f64::from(value(lts, s, e) != 0.0))
@@ -108,6 +109,7 @@ pub fn measure(lts: &Lts, policy: Option<&[usize]>, measure: Measure) -> Option<
     };
     Some(match measure {
         Longrun(_) | Throughput(_) | Average(_) | Reach(_, None) => at_start(&times(&limit(&jumps), &rewards)),
+        IntegralTo(..) | Occurrences(..) | OccurrencesTo(..) | Path(_) => unreachable!("they have no rewards"),
         TimeTo(_) if at_start(&times(&limit(&jumps), &rewards)) < 1.0 - 1e-9 => f64::INFINITY,
         TimeTo(_) => {
             states.clone().filter(|&s| rewards[s] > 0.0).for_each(|s| jumps[s].fill(0.0));

@@ -54,7 +54,7 @@ impl Solver {
         }
         if !automaton.is_chain() {
             match choices::judge(&automaton, monitor)? {
-                Nondeterminism::Harmless(chain) => automaton = chain,
+                Nondeterminism::Harmless(chain) => automaton = *chain,
                 Nondeterminism::Real(choices) if scheduler.is_none() => return Err(narrator.real_choice(&choices)),
                 Nondeterminism::Real(_) => {}
             }
@@ -103,7 +103,7 @@ impl Solver {
         rewards: &[&[f64]],
         effort: SolverEffort,
     ) -> Result<Vec<Approximation>> {
-        if time_bound(&measure).is_some() {
+        if measure.time_bound().is_some() {
             let questions: Vec<_> = rewards.iter().map(|reward| question(measure, reward)).collect();
             return self.stopped(measure).answers(&questions, effort);
         }
@@ -130,7 +130,8 @@ impl Solver {
         let chain = &self.automaton;
         let reward = match measure {
             _ if !chain.is_chain() => return Ok(None),
-            BasicKind::Reach(_, None) | BasicKind::TimeTo(_) => return Ok(None),
+            BasicKind::Reach(_, None) | BasicKind::Occurrences(..) => return Ok(None),
+            _ if measure.waits_for_a_goal() => return Ok(None),
             BasicKind::Reach(goal, _) => indicator(&chain.holds(goal)),
             _ => self.reward(measure).to_vec(),
         };
@@ -147,7 +148,7 @@ impl Solver {
     /// Lumping costs as much as some hundred sweeps over the chain, which most measures do not exceed.
     fn is_long_work(&self) -> bool {
         let rates = &self.automaton.moves.rows;
-        let time = self.measures.iter().filter_map(time_bound).fold(0.0, f64::max);
+        let time = self.measures.iter().filter_map(Measure::time_bound).fold(0.0, f64::max);
         rates.entry_count() > 10_000 && (0..self.automaton.stable).any(|state| rates.exit_rate(state) * time > 3000.0)
     }
 
@@ -177,7 +178,7 @@ impl Solver {
     }
 
     fn is_affordable(&self, measure: Measure) -> bool {
-        time_bound(&measure).is_none_or(|time| match self.automaton.is_chain() {
+        measure.time_bound().is_none_or(|time| match self.automaton.is_chain() {
             true => self.stopped(measure).is_affordable(time),
             false => optimal::is_affordable(&self.automaton, self.stopped(measure).fastest() * time),
         })
@@ -218,11 +219,25 @@ impl Solver {
             }
             _ => self.of_chain(measures, effort)?.into_iter().map(Found::from).collect(),
         };
-        let perturbed = |(&measure, found): (&Measure, Found)| match time_bound(&measure) {
+        let perturbed = |(&measure, found): (&Measure, Found)| match measure.time_bound() {
             Some(_) => found,
             None => Found { approximation: self.perturbed(found.approximation, self.reward(measure)), ..found },
         };
-        Ok(measures.iter().zip(found).map(perturbed).collect())
+        let finish =
+            |(measure, found): (&Measure, Found)| self.with_initial_count(*measure, perturbed((measure, found)));
+        Ok(measures.iter().zip(found).map(finish).collect())
+    }
+
+    /// What happens before any time has passed counts too.
+    fn with_initial_count(&self, measure: Measure, mut found: Found) -> Found {
+        if let BasicKind::Occurrences(_, counter) | BasicKind::OccurrencesTo(_, counter) = measure
+            && let count @ f64::MIN_POSITIVE.. = self.automaton.initial_counts[counter]
+            && found.approximation.value.is_finite()
+        {
+            found.approximation.value += count;
+            found.approximation.error += count * self.automaton.perturbation + f64::EPSILON * found.approximation.value;
+        }
+        found
     }
 
     fn of_chain(&self, measures: &[Measure], effort: SolverEffort) -> Result<Vec<Approximation>> {
@@ -231,7 +246,7 @@ impl Solver {
             BasicKind::Longrun(_) | BasicKind::Throughput(_) => {
                 chain::long_run(chain, &measures.iter().map(|&m| self.reward(m)).collect::<Vec<_>>(), effort)
             }
-            BasicKind::At(..) | BasicKind::Integral(..) => {
+            BasicKind::At(..) | BasicKind::Integral(..) | BasicKind::Occurrences(..) => {
                 let questions: Vec<_> = measures.iter().map(|&m| question(m, self.reward(m))).collect();
                 self.stopped(measures[0]).answers(&questions, effort)
             }
@@ -241,8 +256,20 @@ impl Solver {
                 self.stopped(measures[0]).answers(&questions, effort)
             }
             BasicKind::Reach(goal, None) => Ok(vec![chain::reach(chain, &chain.holds(goal), effort)?]),
-            BasicKind::TimeTo(goal) => Ok(vec![chain::time_to(chain, &chain.holds(goal), effort)?]),
-            BasicKind::Average(_) => unreachable!("a chain has no payloads"),
+            BasicKind::TimeTo(goal) => Ok(vec![chain::total_to(chain, &chain.holds(goal), |_| 1.0, effort)?]),
+            BasicKind::IntegralTo(goal, _) | BasicKind::OccurrencesTo(goal, _) => {
+                let reward = self.reward(measures[0]);
+                let part =
+                    |sign: f64| chain::total_to(chain, &chain.holds(goal), |it| (sign * reward[it]).max(0.0), effort);
+                let gains = part(1.0)?;
+                if gains.value.is_infinite() || reward.iter().all(|&it| it >= 0.0) {
+                    return Ok(vec![gains]);
+                }
+                // The errors of the gains and the losses do not cancel as they do.
+                let [gains, losses] = [gains, part(-1.0)?].map(|it| self.perturbed(it, &[]));
+                Ok(vec![Approximation { value: gains.value - losses.value, error: gains.error + losses.error }])
+            }
+            BasicKind::Average(_) | BasicKind::Path(_) => unreachable!("the solver is not given these"),
         }
     }
 
@@ -259,9 +286,13 @@ impl Solver {
     pub(super) fn reward(&self, measure: Measure) -> &[f64] {
         use BasicKind::*;
         match measure {
-            Throughput(counter) => &self.automaton.counts[counter],
-            Longrun(e) | At(_, e) | Integral(_, e) | Reach(e, _) | TimeTo(e) => &self.automaton.observed[e],
-            Average(_) => unreachable!("a chain has no payloads"),
+            Throughput(counter) | Occurrences(_, counter) | OccurrencesTo(_, counter) => {
+                &self.automaton.counts[counter]
+            }
+            Longrun(e) | At(_, e) | Integral(_, e) | Reach(e, _) | TimeTo(e) | IntegralTo(_, e) => {
+                &self.automaton.observed[e]
+            }
+            Average(_) | Path(_) => unreachable!("the solver is not given these"),
         }
     }
 
@@ -281,7 +312,7 @@ impl Solver {
     }
 
     fn refusal(&self, measure: Measure, best: Approximation) -> Error {
-        let error = match time_bound(&measure) {
+        let error = match measure.time_bound() {
             None => unsolved(self.automaton.node_count()),
             Some(time) => {
                 let rate = number::exact(number::round(self.stopped(measure).fastest(), 3));
@@ -298,16 +329,9 @@ impl Solver {
     }
 }
 
-fn time_bound(measure: &Measure) -> Option<f64> {
-    match *measure {
-        BasicKind::At(time, _) | BasicKind::Integral(time, _) | BasicKind::Reach(_, Some(time)) => Some(time),
-        _ => None,
-    }
-}
-
 fn question(measure: Measure, reward: &[f64]) -> Question<'_> {
-    let time = time_bound(&measure).unwrap_or_default();
-    let cumulative = matches!(measure, BasicKind::Integral(..));
+    let time = measure.time_bound().unwrap_or_default();
+    let cumulative = matches!(measure, BasicKind::Integral(..) | BasicKind::Occurrences(..));
     Question { reward, time, cumulative }
 }
 
@@ -324,20 +348,11 @@ fn share_work(a: Measure, b: Measure) -> bool {
 
 /// Gives a measure's expression or counter its place in a list of those in use.
 fn renumber(measure: Measure, columns: &mut Vec<usize>, counters: &mut Vec<usize>) -> Measure {
-    use BasicKind::*;
     let place = |list: &mut Vec<usize>, item: usize| {
         list.iter().position(|&other| other == item).unwrap_or_else(|| {
             list.push(item);
             list.len() - 1
         })
     };
-    match measure {
-        Throughput(counter) => Throughput(place(counters, counter)),
-        Longrun(e) => Longrun(place(columns, e)),
-        At(time, e) => At(time, place(columns, e)),
-        Integral(time, e) => Integral(time, place(columns, e)),
-        Reach(e, time) => Reach(place(columns, e), time),
-        TimeTo(e) => TimeTo(place(columns, e)),
-        Average(_) => measure,
-    }
+    measure.map(|&column| place(columns, column), |&counter| place(counters, counter))
 }

@@ -1,11 +1,15 @@
 //! Which basic measures are read from the same runs.
 
+use std::sync::Arc;
+
 use petgraph::unionfind::UnionFind;
 
 use super::interval::Interval;
 use super::range::Range;
 use crate::diagnostic::{Error, Result, Span};
-use crate::model::{Basic, BasicId, CounterId, Expr, ExprKind, MeasureId, Model};
+use crate::formula::Quantity;
+use crate::logic::RunMonitor;
+use crate::model::{Basic, BasicId, CounterId, Expr, ExprKind, MeasureId, Model, PathMeasure};
 use crate::question::{BasicKind, Statistic};
 use crate::simulate::run::RunOptions;
 use crate::sort::ColdSort;
@@ -32,15 +36,25 @@ pub struct Family {
     pub watched: Vec<Expr>,
     /// Places among the model's averages.
     pub averages: Vec<usize>,
+    /// One for each member that has a formula.
+    pub formulas: Vec<MonitoredFormula>,
     /// The members that meet in some measure, sorted.
     pub pairs: Vec<(usize, usize)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct MonitoredFormula {
+    /// Or why runs cannot decide the formula.
+    pub monitor: Result<Arc<RunMonitor>>,
+    /// The places of its conditions in [`Family::watched`].
+    pub conditions: std::ops::Range<usize>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Member {
     pub basic: BasicId,
     pub span: Span,
-    /// Over places in [`Family::watched`] and [`Family::averages`].
+    /// Over places in [`Family::watched`] and [`Family::averages`], or a place in [`Family::formulas`].
     pub kind: BasicKind<usize, CounterId>,
     pub statistic: Statistic,
     /// Whether its distribution is wanted.
@@ -93,7 +107,7 @@ pub fn basics_in(expr: &Expr) -> Vec<BasicId> {
 /// measure, so that a goal which is never reached does not hold up the others.
 pub fn families(model: &Model, measures: &[MeasureId]) -> Vec<Family> {
     let uses: Vec<_> = measures.iter().map(|&id| basics_in(&model[id].value)).collect();
-    let horizon = |id: BasicId| Horizon::of(&model[id].kind);
+    let horizon = |id: BasicId| Horizon::of(model, id);
     let mut linked = UnionFind::new(model.basics.len());
     for basics in &uses {
         let open: Vec<_> = basics.iter().filter(|&&id| horizon(id) == Horizon::Open).collect();
@@ -106,8 +120,8 @@ pub fn families(model: &Model, measures: &[MeasureId]) -> Vec<Family> {
                 && (family.horizon != Horizon::Open || linked.equiv(family.members[0].basic.index(), id.index()))
         };
         let at = families.iter().position(belongs).unwrap_or_else(|| {
-            let (members, watched, averages, pairs) = Default::default();
-            families.push(Family { horizon: horizon(id), members, watched, averages, pairs });
+            let (members, watched, averages, formulas, pairs) = Default::default();
+            families.push(Family { horizon: horizon(id), members, watched, averages, formulas, pairs });
             families.len() - 1
         });
         families[at].admit(model, id);
@@ -117,11 +131,14 @@ pub fn families(model: &Model, measures: &[MeasureId]) -> Vec<Family> {
 }
 
 impl Horizon {
-    fn of<E, C>(kind: &BasicKind<E, C>) -> Self {
-        match kind {
+    fn of(model: &Model, basic: BasicId) -> Self {
+        match &model[basic].kind {
             BasicKind::Longrun(_) | BasicKind::Throughput(_) | BasicKind::Average(_) => Self::Longrun,
-            BasicKind::Reach(_, None) | BasicKind::TimeTo(_) => Self::Open,
-            BasicKind::At(..) | BasicKind::Integral(..) | BasicKind::Reach(_, Some(_)) => Self::Bounded,
+            BasicKind::Path(place) if matches!(model.path_measures[*place].quantity, Quantity::Timed(_)) => {
+                Self::Bounded
+            }
+            kind if kind.time_bound().is_some() => Self::Bounded,
+            _ => Self::Open,
         }
     }
 }
@@ -132,12 +149,13 @@ impl Family {
     }
 
     pub fn run_options(&self) -> RunOptions {
+        use BasicKind::*;
         let kinds = || self.members.iter().map(|member| member.kind);
         RunOptions {
             watched: self.watched.clone(),
-            read_often: kinds()
-                .any(|kind| !matches!(kind, BasicKind::At(..) | BasicKind::Throughput(_) | BasicKind::Average(_))),
-            count_actions: kinds().any(|kind| matches!(kind, BasicKind::Throughput(_) | BasicKind::Average(_))),
+            read_often: kinds().any(|kind| !matches!(kind, At(..) | Throughput(_) | Average(_) | Occurrences(..))),
+            count_actions: kinds()
+                .any(|kind| matches!(kind, Throughput(_) | Average(_) | Occurrences(..) | OccurrencesTo(..) | Path(_))),
             averages: self.averages.clone(),
             ..RunOptions::default()
         }
@@ -155,21 +173,27 @@ impl Family {
         if self.place_of(basic).is_some() {
             return;
         }
-        let mut watch = |expr: &Expr| {
+        let watch = |expr: &Expr| {
             self.watched.push(expr.clone());
             self.watched.len() - 1
         };
-        let kind = match &model[basic].kind {
-            BasicKind::Longrun(expr) => BasicKind::Longrun(watch(expr)),
-            BasicKind::Throughput(counter) => BasicKind::Throughput(*counter),
-            BasicKind::At(time, expr) => BasicKind::At(*time, watch(expr)),
-            BasicKind::Integral(time, expr) => BasicKind::Integral(*time, watch(expr)),
-            BasicKind::Reach(expr, time) => BasicKind::Reach(watch(expr), *time),
-            BasicKind::TimeTo(expr) => BasicKind::TimeTo(watch(expr)),
+        let kind = match model[basic].kind.map(watch, |&counter| counter) {
             BasicKind::Average(average) => {
-                self.averages.push(*average);
+                self.averages.push(average);
                 BasicKind::Average(self.averages.len() - 1)
             }
+            BasicKind::Path(place) => {
+                let PathMeasure { formulas, quantity, conditions } = &model.path_measures[place];
+                let monitor =
+                    RunMonitor::new(formulas, quantity).map(Arc::new).map_err(|error| error.at(model[basic].span));
+                self.formulas.push(MonitoredFormula {
+                    monitor,
+                    conditions: self.watched.len()..self.watched.len() + conditions.len(),
+                });
+                self.watched.extend_from_slice(conditions);
+                BasicKind::Path(self.formulas.len() - 1)
+            }
+            kind => kind,
         };
         let Basic { span, statistic, .. } = model[basic];
         let range = Range::of_basic(model, &model[basic]);

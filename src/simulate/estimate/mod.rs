@@ -19,6 +19,7 @@ mod histogram;
 mod interval;
 mod longrun;
 mod moments;
+mod monitoring;
 mod range;
 mod sample;
 mod scout;

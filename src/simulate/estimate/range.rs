@@ -21,7 +21,9 @@ impl Range {
             BasicKind::Average(average) => Self::of(model, &model.averages[*average].value),
             BasicKind::Longrun(expr) | BasicKind::At(_, expr) => Self::of(model, expr),
             BasicKind::Integral(time, expr) => Self::of(model, expr).times(Self { low: *time, high: *time }),
-            BasicKind::Reach(..) => Self::UNIT,
+            BasicKind::Reach(..) | BasicKind::Path(_) => Self::UNIT,
+            BasicKind::IntegralTo(_, expr) => Self::of(model, expr).times(Self::NOT_NEGATIVE),
+            BasicKind::Occurrences(..) | BasicKind::OccurrencesTo(..) => Self::NOT_NEGATIVE,
             BasicKind::Throughput(_) | BasicKind::TimeTo(_) => Self::NOT_NEGATIVE,
         }
     }

@@ -3,6 +3,7 @@
 use super::family::{Family, Finding, Member};
 use super::histogram::Provenance;
 use super::interval::Interval;
+use super::monitoring::Monitoring;
 use super::sample::Sample;
 use super::trial::TrialPlan;
 use super::variable::Variable;
@@ -41,9 +42,12 @@ pub fn observe(
     let (undecided, rest) = rest.split_at_mut(count);
     let (never, length) = rest.split_at_mut(count);
     undecided.fill(1.0);
+    let mut monitoring = Monitoring::new(family);
     loop {
+        monitoring.read(path)?;
         while !path.is_stable() {
             path.watched_step(monitor)?;
+            monitoring.read(path)?;
         }
         let now = path.time();
         let next = path.next_time()?;
@@ -54,7 +58,7 @@ pub fn observe(
                 continue;
             }
             let decided = match member.kind {
-                BasicKind::At(time, _) if next <= just_after(time) => {
+                BasicKind::At(time, _) | BasicKind::Occurrences(time, _) if next <= just_after(time) => {
                     unread_until = unread_until.min(just_after(time));
                     continue;
                 }
@@ -76,6 +80,25 @@ pub fn observe(
                     let reached = path.value(goal)? != 0.0;
                     (values[i], never[i]) = (now, f64::from(!reached && next.is_infinite()));
                     reached || next.is_infinite()
+                }
+                BasicKind::Occurrences(_, counter) => {
+                    values[i] = path.counted(counter) as f64;
+                    true
+                }
+                BasicKind::IntegralTo(goal, _) | BasicKind::OccurrencesTo(goal, _) => {
+                    let reached = path.value(goal)? != 0.0;
+                    never[i] = f64::from(!reached && next.is_infinite());
+                    match member.kind {
+                        BasicKind::OccurrencesTo(_, counter) => values[i] = path.counted(counter) as f64,
+                        BasicKind::IntegralTo(_, expr) if !reached && next.is_finite() && next > now => {
+                            values[i] += path.value(expr)? * (next - now);
+                        }
+                        _ => {}
+                    }
+                    reached || next.is_infinite()
+                }
+                BasicKind::Path(formula) => {
+                    monitoring.verdict(formula).inspect(|&verdict| values[i] = verdict.into()).is_some()
                 }
                 BasicKind::Longrun(_) | BasicKind::Throughput(_) | BasicKind::Average(_) => {
                     unreachable!("these have a family of their own")
@@ -157,14 +180,18 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan
         return Finding { interval: Interval::anywhere(f64::NAN, range), obstacle: Some(obstacle) };
     }
     let (interval, missed) = match family.members[member].kind {
-        BasicKind::Reach(..) => {
+        BasicKind::Reach(..) | BasicKind::Path(_) => {
             let high = Interval::of_share(sample.count(member) + undecided, runs, confidence).high;
-            (Interval { high, ..seen }, "had neither reached the goal nor ended")
+            let is_formula = matches!(own.kind, BasicKind::Path(_));
+            (
+                Interval { high, ..seen },
+                if is_formula { "had not decided the formula" } else { "had neither reached the goal nor ended" },
+            )
         }
-        BasicKind::TimeTo(_) if own.is_plain() => {
+        kind if kind.waits_for_a_goal() && own.is_plain() && range.low >= 0.0 => {
             (Interval { high: f64::INFINITY, ..seen }, "had not reached the goal")
         }
-        BasicKind::TimeTo(_) => (Interval::anywhere(seen.value, range), "had not reached the goal"),
+        kind if kind.waits_for_a_goal() => (Interval::anywhere(seen.value, range), "had not reached the goal"),
         _ => (Interval::anywhere(f64::NAN, range), "had not reached the time"),
     };
     Finding { interval, obstacle: Some(format!("{undecided} of {runs} runs {missed} after {cap} events each")) }
@@ -174,7 +201,7 @@ pub fn finding(family: &Family, member: usize, sample: &Sample, plan: &TrialPlan
 pub fn doubt_longest_wait(family: &Family, member: usize, sample: &Sample, finding: &mut Finding) {
     let waits = &sample.columns[column(family, TransientGroup::Value, member)];
     let share = waits.max / (waits.mean * sample.runs as f64);
-    let is_wait = matches!(family.members[member].kind, BasicKind::TimeTo(_)) && finding.interval.value.is_finite();
+    let is_wait = family.members[member].kind.waits_for_a_goal() && finding.interval.value.is_finite();
     if is_wait && family.members[member].share().is_none() && share > (15.0 / sample.runs as f64).max(0.2) {
         finding.interval.high = f64::INFINITY;
         let percent = (100.0 * share).round();

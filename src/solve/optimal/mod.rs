@@ -14,13 +14,13 @@ mod timed;
 use policy::Ratio;
 pub use timed::is_affordable;
 
-use super::accuracy::{Approximation, Assurance, Found, SolverEffort, constant};
+use super::accuracy::{Approximation, Assurance, Found, SolverEffort, constant, has_both_signs};
 use super::automaton::Automaton;
 use super::chain::with_errors_of;
 use super::matrix::{Matrix, SparseEntry, indicator, merge};
 use super::moves::{Moves, SubMdp};
 use super::transient::Question;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Error, Result};
 use crate::question::BasicKind;
 
 /// `sign` is 1 for the maximum, and -1 for the minimum.
@@ -34,6 +34,7 @@ pub fn optimum(
     let timed = |reward: &[f64], stop: &[bool], time, cumulative| {
         timed::maximum(automaton, stop, &Question { reward: &signed(reward), time, cumulative }, effort)
     };
+    let total_to = |goal, reward: &[f64]| total_to(automaton, &automaton.holds(goal), &signed(reward), sign, effort);
     let nowhere = vec![false; automaton.stable];
     let greatest = match measure {
         BasicKind::Longrun(e) => long_run(automaton, &signed(&automaton.observed[e]), effort),
@@ -45,8 +46,25 @@ pub fn optimum(
             timed(&indicator(&goal[..automaton.stable]), &goal, time, false)
         }
         BasicKind::Reach(e, None) => reach(automaton, &automaton.holds(e), sign, effort),
-        BasicKind::TimeTo(e) => time_to(automaton, &automaton.holds(e), sign, effort),
-        BasicKind::Average(_) => unreachable!("a chain has no payloads"),
+        BasicKind::TimeTo(goal) => total_to(goal, &vec![1.0; automaton.stable]),
+        BasicKind::IntegralTo(goal, e) => total_to(goal, &automaton.observed[e]).map(|found| {
+            // The errors of the rates act on the gains and on the losses, of which only the difference is known.
+            let is_bound = automaton.perturbation == 0.0 || !has_both_signs(&automaton.observed[e]);
+            if is_bound || found.approximation.error == 0.0 {
+                found
+            } else {
+                Found { assurance: Assurance::Estimate, ..found }
+            }
+        }),
+        BasicKind::OccurrencesTo(goal, counter) => total_to(goal, &automaton.counts[counter]),
+        BasicKind::Occurrences(time, counter) => match automaton.counts[counter].split_at(automaton.stable) {
+            (counts, at_choices) if at_choices.iter().all(|&count| count == 0.0) => timed(counts, &nowhere, time, true),
+            _ => {
+                Err(Error::limit("`occurrences` cannot be optimised where an open choice leads to the action at once")
+                    .note("`--scheduler uniform` has no such limit, and nor have `occurrences_to` and `throughput`"))
+            }
+        },
+        BasicKind::Average(_) | BasicKind::Path(_) => unreachable!("the solver is not given these"),
     }?;
     let approximation = Approximation { value: sign * greatest.approximation.value, ..greatest.approximation };
     Ok(Found { approximation, ..greatest })
@@ -95,7 +113,8 @@ fn reach(automaton: &Automaton, goal: &[bool], sign: f64, effort: SolverEffort) 
     best_end(automaton, &ends, |node| goal[node], effort)
 }
 
-fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: SolverEffort) -> Result<Found> {
+/// `reward` is given for each row, or only for those of the stable nodes.
+fn total_to(automaton: &Automaton, goal: &[bool], reward: &[f64], sign: f64, effort: SolverEffort) -> Result<Found> {
     let mut allowed = SubMdp::new(&automaton.moves, |node| !goal[node]);
     let never = if sign > 0.0 {
         let mut lingering = vec![false; goal.len()];
@@ -110,7 +129,7 @@ fn time_to(automaton: &Automaton, goal: &[bool], sign: f64, effort: SolverEffort
         return Ok(Approximation::exact(sign * f64::INFINITY).into());
     }
     let ends: Vec<Option<f64>> = goal.iter().map(|&goal| goal.then_some(0.0)).collect();
-    best_total(automaton, &allowed, &ends, sign, effort)
+    best_total(automaton, &allowed, &ends, reward, effort)
 }
 
 /// The maximal end components in which time can pass. Stable nodes have the lowest numbers.
@@ -158,16 +177,16 @@ fn best_end(
     if can_make_sure(automaton, &mut toward, &targets, effort)? {
         return Ok(Approximation::exact(best).into());
     }
-    best_total(automaton, &allowed, ends, 0.0, effort)
+    best_total(automaton, &allowed, ends, &[], effort)
 }
 
-/// The greatest expected total of `earning` per unit of time and the value at which the run ends, over the
+/// The greatest expected total of what the first rows are `earning` and the value at which the run ends, over the
 /// schedulers that end it. A run that ends starts again from node 0, so the total is a ratio per restart.
 fn best_total(
     automaton: &Automaton,
     allowed: &SubMdp,
     ends: &[Option<f64>],
-    earning: f64,
+    earning: &[f64],
     effort: SolverEffort,
 ) -> Result<Found> {
     let nodes = reachable(automaton, allowed);
@@ -185,7 +204,7 @@ fn best_total(
     ratio.moves.end_node();
     for node in nodes {
         for row in allowed.rows_of(node) {
-            let reward = if node < automaton.stable { earning } else { 0.0 };
+            let reward = earning.get(row).copied().unwrap_or(0.0);
             push_row(&mut ratio, automaton.moves.rows.row(row).map(placed).collect(), reward, 0.0);
         }
         if let Some(value) = ends[node] {

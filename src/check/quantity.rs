@@ -1,0 +1,164 @@
+//! `probability`, the measures whose conditions are formulas, and the comparisons of a measure inside a formula.
+
+use super::formula::{FormulaDraft, misplaced};
+use super::measure::BASIC_MEASURES;
+use super::names::{Global, Namespace};
+use super::scope::Reads;
+use super::types::Type;
+use super::{Checker, TypedExpr};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::formula::{Comparison, Formula, FormulaId, Quantity, Threshold, TimedUntil};
+use crate::model::{Basic, BinaryOp, MeasureId, PathMeasure};
+use crate::question::{BasicKind, Statistic};
+use crate::syntax::{self, ExprKind as Written, Name};
+
+pub const PROBABILITY: &str = "probability";
+
+impl Checker<'_> {
+    /// There is none if the call has no formula in it.
+    pub(super) fn path_measure(&mut self, name: &Name, args: &[syntax::Expr], span: Span) -> Option<TypedExpr> {
+        let mut draft = FormulaDraft::default();
+        if &*name.text != PROBABILITY && !args.iter().any(|arg| self.is_formula(arg, &draft, self.scope.depth)) {
+            return None;
+        }
+        let Some(quantity) = self.reading(Reads::State, |it| it.measured(name, args, span, &mut draft)) else {
+            return Some((super::expression::placeholder(), Type::ERROR));
+        };
+        self.model.path_measures.push(PathMeasure { formulas: draft.formulas, conditions: draft.conditions, quantity });
+        let kind = BasicKind::Path(self.model.path_measures.len() - 1);
+        Some(self.add_basic(Basic { span, kind, statistic: Statistic::Mean }))
+    }
+
+    fn named_measure(&self, expr: &syntax::Expr) -> Option<MeasureId> {
+        let Written::Name(name) = &expr.kind else { return None };
+        let is_hidden = self.is_bound(name) || self.global(Namespace::Observable, name).is_some();
+        if let (Some(Global::Measure(id)), false) = (self.global(Namespace::Measure, name), is_hidden) {
+            Some(id)
+        } else {
+            None
+        }
+    }
+
+    pub(super) fn is_measure(&self, expr: &syntax::Expr) -> bool {
+        self.named_measure(expr).is_some()
+            || self.operator(expr).is_some_and(|it| BASIC_MEASURES.contains(&&*it.0.text))
+    }
+
+    /// One of the `sides` is a measure, and the other a constant.
+    pub(super) fn comparison(
+        &mut self,
+        op: BinaryOp,
+        sides: &[syntax::Expr; 2],
+        draft: &mut FormulaDraft,
+    ) -> Option<Formula> {
+        let is_mirrored = !self.is_measure(&sides[0]);
+        let [measure, limit] = if is_mirrored { [&sides[1], &sides[0]] } else { [&sides[0], &sides[1]] };
+        if self.is_measure(limit) {
+            self.report(Diagnostic::error("inside a formula, a measure is compared with a constant").at(limit.span));
+            return None;
+        }
+        let quantity = self.compared_measure(measure, draft)?;
+        let value = self.evaluate(|checker| checker.expect(limit, Type::REAL))?.real();
+        if value.is_nan() || quantity.is_a_probability() && !(0.0..=1.0).contains(&value) {
+            let what = if value.is_nan() { "a number" } else { "a probability, which lies between 0 and 1" };
+            self.report(Diagnostic::error(format!("this is not {what}")).at(limit.span));
+        }
+        let compare = |threshold, is_below| Formula::Compare(Box::new(Comparison::new(quantity, threshold, is_below)));
+        let [at_least, above] = [Threshold::AtLeast(value), Threshold::Above(value)];
+        let mut both = |parts: [Formula; 2]| parts.map(|part| draft.formulas.add(part));
+        Some(match (op, is_mirrored) {
+            (BinaryOp::Ge, false) | (BinaryOp::Le, true) => compare(at_least, false),
+            (BinaryOp::Gt, false) | (BinaryOp::Lt, true) => compare(above, false),
+            (BinaryOp::Lt | BinaryOp::Gt, _) => compare(at_least, true),
+            (BinaryOp::Le | BinaryOp::Ge, _) => compare(above, true),
+            (BinaryOp::Eq, _) => Formula::And(both([compare(at_least, false), compare(above, true)])),
+            _ => Formula::Or(both([compare(at_least, true), compare(above, false)])),
+        })
+    }
+
+    fn compared_measure(&mut self, expr: &syntax::Expr, draft: &mut FormulaDraft) -> Option<Quantity> {
+        if let Some((name, args)) = self.operator(expr).filter(|_| self.is_measure(expr)) {
+            return self.measured(name, args, expr.span, draft);
+        }
+        let message = match self.named_measure(expr) {
+            Some(id) if draft.measures.contains(&id) => "this measure is defined by itself",
+            Some(id) => {
+                let written = self.names.measures[id.index()].parts;
+                draft.measures.push(id);
+                let quantity = self.nested(expr.span, |checker| checker.compared_measure(written, draft)).flatten();
+                draft.measures.pop();
+                return quantity;
+            }
+            None => "a formula can compare one measure with a number, but not arithmetic over measures",
+        };
+        self.report(Diagnostic::error(message).at(expr.span));
+        None
+    }
+
+    /// There is none after an error.
+    fn measured(
+        &mut self,
+        name: &Name,
+        args: &[syntax::Expr],
+        span: Span,
+        draft: &mut FormulaDraft,
+    ) -> Option<Quantity> {
+        match (&*name.text, args) {
+            (PROBABILITY, [formula]) => return self.probability(formula, draft),
+            ("variance" | "quantile" | "average", _) => {
+                self.report(Diagnostic::error(format!("`{}` cannot go with a formula", name.text)).at(span));
+                return None;
+            }
+            _ => {}
+        }
+        let mut operand = |checker: &mut Self, expr: &syntax::Expr, ty| {
+            if ty == Type::REAL && !checker.is_formula(expr, draft, checker.scope.depth) {
+                return checker.column(expr, ty, draft);
+            }
+            let operand = checker.formula(expr, draft);
+            if !draft.formulas.state_formulas()[operand.index()] {
+                let error = misplaced("this formula", expr.span);
+                checker.report(error.note("`possibly(…)` and `probability(…) > p` are conditions on a state"));
+            }
+            operand
+        };
+        let kind = self.basic_kind(name, args, span, &mut operand)?;
+        Some(Quantity::Basic(kind.map(|&operand| operand, |counter| counter.index())))
+    }
+
+    fn probability(&mut self, formula: &syntax::Expr, draft: &mut FormulaDraft) -> Option<Quantity> {
+        let mut outermost = formula;
+        let mut is_negated = false;
+        while let Written::Not(inner) = &outermost.kind {
+            outermost = inner;
+            is_negated = !is_negated;
+        }
+        let (word, before, goal, times) = match self.operator(outermost).map(|(name, args)| (&*name.text, args)) {
+            Some((word @ ("always" | "eventually"), [goal, times @ ..])) if (1..=2).contains(&times.len()) => {
+                (word, None, goal, times)
+            }
+            Some((word @ "until", [before, goal, times @ ..])) if (1..=2).contains(&times.len()) => {
+                (word, Some(before), goal, times)
+            }
+            _ => return Some(Quantity::Probability(self.formula(formula, draft))),
+        };
+        let before: FormulaId = match before {
+            Some(before) => self.formula(before, draft),
+            None => draft.formulas.add(Formula::Constant(true)),
+        };
+        let mut goal = self.formula(goal, draft);
+        if word == "always" {
+            goal = draft.formulas.not(goal);
+            is_negated = !is_negated;
+        }
+        let ends: Vec<f64> = times.iter().map(|time| self.quantity(time, "time")).collect();
+        let [from, to] = if let [from, to] = ends[..] { [from, to] } else { [0.0, ends[0]] };
+        let is_state = draft.formulas.state_formulas();
+        if !is_state[before.index()] || !is_state[goal.index()] {
+            self.report(super::formula::inner_time_bound(times[0].span));
+        } else if from > to {
+            self.report(Diagnostic::error("this interval ends before it begins").at(times[0].span.to(times[1].span)));
+        }
+        Some(Quantity::Timed(TimedUntil { before, goal, from, to, is_negated }))
+    }
+}

@@ -1,0 +1,162 @@
+//! The value of a measure with a formula in it, and the states in which a measure passes a threshold.
+
+use std::rc::Rc;
+
+use super::Bound;
+use super::reduction::{Reduction, Starts};
+use super::states::{StateSet, StateSets};
+use crate::diagnostic::{Error, Result};
+use crate::formula::{Comparison, Formula, FormulaId, Quantity, Threshold};
+use crate::lts::{Lts, StateId, abridge};
+use crate::number;
+use crate::solve::{self, Approximation, Enclosure, Found, PRECISION, Scheduler, Solver};
+
+/// How the choices between immediate steps are taken.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scheduling {
+    By(Scheduler),
+    /// They must not matter.
+    Indifferent,
+    /// A comparison must hold under every scheduler, as in PCTL.
+    Every,
+}
+
+fn has_a_choice(lts: &Lts) -> bool {
+    let is_choice =
+        |state| matches!(lts.outgoing(state), [first, _, ..] if lts.labels[first.label].timing.is_immediate());
+    lts.states().any(is_choice)
+}
+
+fn open_choice() -> Error {
+    Error::input("the system leaves a choice open, and the measure depends on it")
+}
+
+const SETTLE: &str = "settle the choice with `prob`, or use `--scheduler uniform`, `min` or `max`";
+
+impl Comparison {
+    /// For a value that is only known to lie there.
+    fn truth(&self, known: Enclosure) -> Option<bool> {
+        let passes = |value: f64| match self.threshold {
+            Threshold::AtLeast(limit) | Threshold::Above(limit)
+                if known.is_interior && (limit == 0.0 || limit == 1.0) =>
+            {
+                limit == 0.0
+            }
+            Threshold::AtLeast(limit) => value >= limit,
+            Threshold::Above(limit) => value > limit,
+        };
+        (passes(known.low) == passes(known.high)).then(|| passes(known.low) != self.is_below)
+    }
+}
+
+impl StateSets<'_> {
+    /// Those whose results must agree. `Every` takes the one under which a threshold is hardest to meet.
+    fn schedulers(&self, hardest: Scheduler) -> Vec<Scheduler> {
+        match self.scheduling {
+            _ if !has_a_choice(self.lts) => vec![Scheduler::Uniform],
+            Scheduling::By(scheduler) => vec![scheduler],
+            Scheduling::Indifferent => vec![Scheduler::Min, Scheduler::Max],
+            Scheduling::Every => vec![hardest],
+        }
+    }
+
+    fn solver(&self, reduction: &Reduction, scheduler: Option<Scheduler>) -> Result<Solver> {
+        let [low, high] = reduction.measures;
+        let measures = &reduction.measures[..if low == high { 1 } else { 2 }];
+        Solver::new(
+            &reduction.lts,
+            measures,
+            scheduler,
+            &|state| (self.describe)(reduction.origin(state)),
+            self.monitor,
+        )
+    }
+
+    /// From the start of the system, to a relative [`PRECISION`].
+    pub fn value(&mut self, quantity: &Quantity) -> Result<Found> {
+        let mut ends = Vec::<Found>::new();
+        for scheduler in self.schedulers(Scheduler::Min) {
+            let reduction = self.reduce(quantity, scheduler, Starts::Initial)?;
+            let found = self.solver(&reduction, Some(scheduler))?.solve(&|_| (), self.monitor)?;
+            let found = found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().reduce(Found::or_between);
+            let found = found.expect("a reduction has a measure");
+            if let Some(least) = ends.first().map(|least| least.approximation)
+                && Enclosure::around(least).high < Enclosure::around(found.approximation).low
+                && !found.or_between(least.into()).approximation.is_within(PRECISION, 0.0)
+            {
+                // The solver can show the choice, unless the reduction has made it.
+                self.solver(&reduction, None)?;
+                let [least, most] = [least, found.approximation].map(|end| number::exact(number::round(end.value, 6)));
+                return Err(open_choice().note(format!("it lies between {least} and {most}")).note(SETTLE));
+            }
+            ends.push(found);
+        }
+        let found = ends.into_iter().reduce(Found::or_between).expect("there is a scheduler");
+        match found.approximation {
+            known if known.error == 0.0 || known.is_within(PRECISION, 1e-240) => Ok(found),
+            Approximation { value, error } => {
+                let [value, error] = [value, error].map(|it| number::exact(number::round(it, 3)));
+                Err(Error::limit(format!("it is only known to be {value} ± {error}")))
+            }
+        }
+    }
+
+    /// The lower and the upper bound. They differ where the threshold lies within the error.
+    pub fn compared(&mut self, id: FormulaId, comparison: &Comparison) -> Result<[StateSet; 2]> {
+        let lts = self.lts;
+        let mut is_wanted = vec![!self.is_outermost[id.index()]; lts.state_count()];
+        lts.support(lts.initial).for_each(|(state, _)| is_wanted[state.index()] = true);
+        let mut truths = Vec::<Vec<Option<bool>>>::new();
+        for scheduler in self.schedulers(if comparison.is_below { Scheduler::Max } else { Scheduler::Min }) {
+            let reduction = self.reduce(&comparison.quantity, scheduler, Starts::All)?;
+            let is_enough = |state: StateId, known| {
+                is_wanted.get(state.index()) != Some(&true) || comparison.truth(known).is_some()
+            };
+            let describe = |state| (self.describe)(reduction.origin(state));
+            let enclose =
+                |measure| solve::enclose(&reduction.lts, measure, scheduler, &is_enough, &describe, self.monitor);
+            let [low, high] = reduction.measures;
+            let mut known = enclose(low)?;
+            if high != low {
+                known.iter_mut().zip(enclose(high)?).for_each(|(known, upper)| *known = known.hull(upper));
+            }
+            let is_doubtful = |&state: &StateId| !is_enough(state, known[state.index()]);
+            if let Some(state) = lts.states().find(is_doubtful) {
+                self.doubt.get_or_insert((state, known[state.index()]));
+            }
+            truths.push(known[..lts.state_count()].iter().map(|&known| comparison.truth(known)).collect());
+        }
+        let both = || truths[0].iter().zip(&truths[truths.len() - 1]);
+        if let Some(state) = both().position(|pair| matches!(pair, (Some(a), Some(b)) if a != b)) {
+            let state = abridge(&(self.describe)(StateId::new(state)));
+            return Err(open_choice()
+                .note(format!("a comparison can go either way in the state\n  {state}"))
+                .note(SETTLE));
+        }
+        Ok([false, true].map(|open| Rc::new(both().map(|(a, b)| a.and(*b).unwrap_or(open)).collect())))
+    }
+
+    /// Fails if it depends on a comparison that could not be decided.
+    pub fn exact_states(&mut self, id: FormulaId) -> Result<StateSet> {
+        let lower = self.states(id, Bound::Lower)?;
+        if lower == self.states(id, Bound::Upper)? { Ok(lower) } else { Err(self.undecided()) }
+    }
+
+    pub fn undecided(&self) -> Error {
+        let error = Error::limit("a measure is compared with a number that lies within its error");
+        let Some((state, Enclosure { low, high, .. })) = self.doubt else { return error };
+        let [low, high] = [low, high].map(number::exact);
+        let state = abridge(&(self.describe)(state));
+        error.note(format!("it is only known to lie between {low} and {high} in the state\n  {state}"))
+    }
+}
+
+/// For each part of a formula, whether it is read only in the first state of a path.
+pub fn outermost(formulas: &[Formula], root: FormulaId) -> Vec<bool> {
+    let mut is_outermost = vec![true; formulas.len()];
+    for (index, formula) in formulas.iter().enumerate().rev() {
+        let stays = matches!(formula, Formula::Not(_) | Formula::And(_) | Formula::Or(_)) && is_outermost[index];
+        formula.parts().iter().for_each(|part| is_outermost[part.index()] &= stays && index <= root.index());
+    }
+    is_outermost
+}

@@ -1,0 +1,179 @@
+//! A measure with a formula in it, as a basic measure of another system (Baier, Haverkort, Hermanns and Katoen,
+//! "Model-checking algorithms for continuous-time Markov chains", 2003).
+
+use rustc_hash::FxHashMap;
+
+use super::Bound;
+use super::alphabet::Alphabet;
+use super::parity::{ParityAutomaton, ParityEdge};
+use super::states::StateSets;
+use super::tableau::{Atom, Tableau};
+use crate::diagnostic::{Error, Result};
+use crate::formula::{Formula, FormulaId, Quantity, TimedUntil};
+use crate::interner::Interner;
+use crate::lts::{Builder, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition};
+use crate::question::BasicKind;
+use crate::solve::{self, Measure, Scheduler};
+
+pub struct Reduction {
+    pub lts: Lts,
+    /// The value lies between those of these two, which are mostly the same.
+    pub measures: [Measure; 2],
+    /// For each state, the one that it stands for. None are listed if each stands for itself.
+    origins: Vec<StateId>,
+}
+
+/// The states for which a value is wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Starts {
+    Initial,
+    /// Each keeps its number in the reduction.
+    All,
+}
+
+impl Reduction {
+    fn new(lts: Lts, measure: Measure) -> Self {
+        Self { lts, measures: [measure; 2], origins: Vec::new() }
+    }
+
+    pub fn origin(&self, state: StateId) -> StateId {
+        self.origins.get(state.index()).copied().unwrap_or(state)
+    }
+}
+
+fn indicator(set: impl Iterator<Item = bool>) -> Vec<f64> {
+    set.map(f64::from).collect()
+}
+
+impl StateSets<'_> {
+    pub fn reduce(&mut self, quantity: &Quantity, scheduler: Scheduler, starts: Starts) -> Result<Reduction> {
+        match *quantity {
+            Quantity::Probability(formula) => {
+                let (product, origins) = self.parity_product(formula, starts)?;
+                let lts = solve::parity_as_reachability(&product, scheduler, self.monitor)?;
+                Ok(Reduction { origins, ..Reduction::new(lts, BasicKind::Reach(0, None)) })
+            }
+            Quantity::Timed(until) => self.timed(until, scheduler),
+            Quantity::Basic(kind) => {
+                let mut operands = Vec::new();
+                let column = |&operand: &FormulaId| {
+                    operands.push(operand);
+                    operands.len() - 1
+                };
+                let measure = kind.map(column, |&counter| counter);
+                let columns = operands.into_iter().map(|operand| self.values(operand)).collect::<Result<Vec<_>>>()?;
+                Ok(Reduction::new(self.lts.rewritten(&columns, |_, _| ())?, measure))
+            }
+        }
+    }
+
+    /// A condition may be a number.
+    fn values(&mut self, id: FormulaId) -> Result<Vec<f64>> {
+        let observations = &self.lts.observations;
+        Ok(match self.formulas[id] {
+            Formula::Condition(column) => {
+                observations.of_state.iter().map(|row| observations.rows[row.index()][column]).collect()
+            }
+            _ => indicator(self.exact_states(id)?.iter().copied()),
+        })
+    }
+
+    /// The system stops where the formula is decided, so that such a state is seen even if it has an immediate step.
+    fn timed(&mut self, until: TimedUntil, scheduler: Scheduler) -> Result<Reduction> {
+        let TimedUntil { from, to, is_negated, .. } = until;
+        let before = self.exact_states(until.before)?;
+        let goal = self.exact_states(until.goal)?;
+        let stopped = |columns: &[Vec<f64>], stops: &dyn Fn(usize) -> bool| {
+            self.lts.rewritten(columns, |state, row| row.truncate(if stops(state.index()) { 0 } else { usize::MAX }))
+        };
+        let lts = stopped(&[indicator(goal.iter().map(|&it| it != is_negated))], &|it| goal[it] || !before[it])?;
+        let measure = if is_negated { BasicKind::At(to - from, 0) } else { BasicKind::Reach(0, Some(to - from)) };
+        if from == 0.0 {
+            return Ok(Reduction::new(lts, measure));
+        }
+        // At the time `from`, the system is in a stable state that it has come to earlier.
+        let is_stable =
+            |state| self.lts.outgoing(state).iter().all(|it| !self.lts.labels[it.label].timing.is_immediate());
+        let is_enough = |state: StateId, known: solve::Enclosure| {
+            !before[state.index()] || !is_stable(state) || known.high - known.low <= 1e-7 * known.high + 1e-260
+        };
+        let later = solve::enclose(&lts, measure, scheduler, &is_enough, self.describe, self.monitor)?;
+        let column = |end: fn(&solve::Enclosure) -> f64| -> Vec<f64> {
+            let value = |(known, &before)| if before { end(known).clamp(0.0, 1.0) } else { f64::from(is_negated) };
+            later.iter().zip(&*before).map(value).collect()
+        };
+        let lts = stopped(&[column(|it| it.low), column(|it| it.high)], &|it| !before[it])?;
+        Ok(Reduction { lts, measures: [0, 1].map(|end| BasicKind::At(from, end)), origins: Vec::new() })
+    }
+
+    /// The marks of its actions are the automaton's priorities. A state with no step is repeated by a delay.
+    fn parity_product(&mut self, formula: FormulaId, starts: Starts) -> Result<(Lts, Vec<StateId>)> {
+        let lts = self.lts;
+        let tableau = Tableau::new(self.formulas, &self.is_state, formula, true)?;
+        for atom in &tableau.atoms {
+            if let Atom::State(condition) = *atom {
+                self.exact_states(condition)?;
+            }
+        }
+        let alphabet = Alphabet::new(self, &tableau.atoms, Bound::Lower)?;
+        let mut automaton = ParityAutomaton::new(tableau);
+        let mut product = ParityProduct::new(lts);
+        product.nodes.extend(lts.states().filter(|_| starts == Starts::All).map(|state| (state, automaton.start)));
+        let initial = product.target(lts.initial, automaton.start);
+        let mut row = Vec::new();
+        while let Some(&(state, claim)) = product.nodes.get_index(product.builder.state_count()) {
+            if product.builder.state_count() % (1 << 14) == 1 << 13 {
+                self.monitor.tick("pairs", product.nodes.len() as u64, None)?;
+                crate::memory::check()?;
+                if product.nodes.len() > Target::MAX_STATES / 2 {
+                    return Err(Error::limit(
+                        "the system and the automaton of the formula have too many states together",
+                    ));
+                }
+            }
+            let steps = if claim <= ParityAutomaton::ACCEPTED { &[] } else { lts.outgoing(state) };
+            let repetition = steps.is_empty().then_some((None, state.into()));
+            row.clear();
+            for (label, target) in steps.iter().map(|step| (Some(step.label), step.target)).chain(repetition) {
+                let letter = alphabet.letter(alphabet.of_state(state) + alphabet.of_step(label));
+                let ParityEdge { target: claim, priority } = automaton.edge(claim, letter)?;
+                row.push(Transition { label: product.label(label, priority), target: product.target(target, claim) });
+            }
+            product.builder.push_state(&mut row)?;
+        }
+        let origins = product.nodes.iter().map(|node| node.0).collect();
+        Ok((product.builder.finish(initial, Observations::default()), origins))
+    }
+}
+
+struct ParityProduct<'a> {
+    lts: &'a Lts,
+    builder: Builder,
+    /// A state of the system and one of the automaton. Once that has decided, the first is no longer followed.
+    nodes: Interner<(StateId, u32)>,
+    labels: FxHashMap<(Option<LabelId>, u32), LabelId>,
+}
+
+impl<'a> ParityProduct<'a> {
+    fn new(lts: &'a Lts) -> Self {
+        Self { lts, builder: Builder::new(true), nodes: Interner::default(), labels: FxHashMap::default() }
+    }
+
+    fn target(&mut self, target: Target, claim: u32) -> Target {
+        let mut number = |state| StateId::new(self.nodes.insert_full((state, claim)).0);
+        match target.state() {
+            _ if claim <= ParityAutomaton::ACCEPTED => number(StateId(0)).into(),
+            Some(state) => number(state).into(),
+            None => self.builder.target(self.lts.support(target).map(|(state, p)| (number(state), p)).collect()),
+        }
+    }
+
+    fn label(&mut self, label: Option<LabelId>, priority: u32) -> LabelId {
+        *self.labels.entry((label, priority)).or_insert_with(|| {
+            let repetition = Label { action: crate::lts::ActionId::TAU, timing: Timing::Rate(1.0) };
+            let Label { action, timing } = label.map_or(repetition, |label| self.lts.labels[label]);
+            let action = self.builder.labels.intern_action(&self.lts.labels[action].name, priority.into());
+            self.builder.labels.intern(action, timing)
+        })
+    }
+}
