@@ -52,6 +52,13 @@ fn a_row_of_cells_has_a_state_for_each_filling_and_a_class_for_each_count() {
 }
 
 #[test]
+fn the_shared_coin_has_the_values_that_storm_finds() {
+    let text = example("shared_coin");
+    solved(&text, "--scheduler min")[0].is("all_heads", 49.0 / 128.0).is("disagreement", 0.0).is("tosses", 16.0);
+    solved(&text, "--scheduler max")[0].is("all_heads", 5.0 / 9.0).is("disagreement", 13.0 / 120.0).is("tosses", 25.0);
+}
+
+#[test]
 fn the_philosophers_are_stuck_once_each_has_one_fork() {
     let found = model(&example("philosophers")).run("explore m.imc -D N=4 --json").json();
     assert_eq!(found["deadlocks"], 1);

@@ -45,6 +45,15 @@ fn starvation_is_a_way_and_a_loop_unless_the_lock_is_fair() {
 }
 
 #[test]
+fn eight_users_can_each_be_assumed_strongly_fair() {
+    let fair = |i| format!("implies(always(eventually(possibly(does(go({i}))))), always(eventually(does(go({i})))))");
+    let text = "proc Gate = sum i in 1..8 : go(i).leave.Gate  system = Gate";
+    let assuming = |first: usize| (first..=8).map(fair).collect::<Vec<_>>().join(" and ");
+    claim(text, &format!("holds(implies({}, always(eventually(does(go(1))))))", assuming(1))).exits(0);
+    claim(text, &format!("holds(implies({}, always(eventually(does(go(1))))))", assuming(2))).exits(1);
+}
+
+#[test]
 fn a_claim_takes_the_place_of_the_assertions() {
     claim("system = a.0  assert deadlock_free(a.0)", "not deadlock_free(system)").exits(0).prints("1 assertion holds");
     let file = model("").with("m.aut", "des (0, 2, 2)\n(0, \"a(1)\", 1)\n(1, \"b\", 0)\n");
@@ -122,6 +131,8 @@ fn a_witness_holds_of_one_side_only() {
         ("weak", "prob { 1: b.0; 2: c.0 }", "prob { 2: b.0; 1: c.0 }"),
         ("weak", "tau.prob { 1: b.0; 2: c.0 } + d.0", "tau.prob { 2: b.0; 1: c.0 } + d.0"),
         ("simulation --refines", "x!(1).(\"a<b\".0 + y?.0)", "x!(1).\"a<b\".0 + x!(1).y?.0"),
+        ("simulation --refines", "x?(y).(y!.0 + z!(y).0)", "x?(w).w!.0 + x?(w).z!(w).0"),
+        ("simulation --refines", "new k in x!(k).k?.(a.0 + b.0)", "new m in x!(m).(m?.a.0 + m?.b.0)"),
         ("weak --observe", "(1).Hot + (2).Cold", "(2).Hot + (1).Cold"),
         ("strong", "Long(12, 1)", "Long(12, 2)"),
     ];
@@ -138,6 +149,17 @@ fn a_witness_holds_of_one_side_only() {
         all_hold(&text);
         all_hold(&model(&text).run("convert m.imc").exits(0).out);
     }
+}
+
+#[test]
+fn a_modal_operator_follows_names_however_they_are_spelt() {
+    all_hold(
+        "proc Pair = two?(a, b).[a != b] (a!.0 | b?.0)
+        assert holds(Pair, <two?(p, q)>(<p!>true and <q?>true and not <q!>true) and <two?(p, p)>not <p!>true)
+        assert holds(x?(y).x?(w).y!.0, <x?(u)><x?(v)>(<u!>true and not <v!>true) and <x?(u)><x?(u)><u!>true)
+        assert holds(x?(y).0 + z!(v).v!.0, <x?(v)>true and not <z!(new v)>true)
+        assert holds(new k in x!(k).x!(k).0, <x!(new m)>(<x!(m)>true and not <x!(new n)>true))",
+    );
 }
 
 #[test]
