@@ -112,17 +112,6 @@ pub enum BasicKind<E, C> {
 }
 
 impl<E, C> BasicKind<E, C> {
-    /// What it reads of the states. Of two, it is the value and not the goal.
-    pub fn expression(&self) -> Option<&E> {
-        match self {
-            Self::Longrun(it) | Self::At(_, it) | Self::Integral(_, it) | Self::Reach(it, _) | Self::TimeTo(it) => {
-                Some(it)
-            }
-            Self::IntegralTo(_, it) | Self::OccurrencesTo(it, _) => Some(it),
-            Self::Throughput(_) | Self::Average(_) | Self::Occurrences(..) | Self::Path(_) => None,
-        }
-    }
-
     /// The same measure over other forms. The expressions are taken in the order in which they are written.
     pub fn map<'a, F, D>(
         &'a self,

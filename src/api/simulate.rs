@@ -264,7 +264,7 @@ impl<'a> SimulationJob<'a> {
 
     fn run_options(&self) -> RunOptions {
         let System { model, condition, .. } = &self.system;
-        let measured = model.basics.iter().filter_map(|basic| basic.kind.expression()).filter(|_| self.keeps_all_calls);
+        let measured = model.measured_expressions().into_iter().filter(|_| self.keeps_all_calls);
         RunOptions {
             watched: model.observables.iter().map(|it| &it.value).chain(condition).chain(measured).cloned().collect(),
             read_often: self.course.until,

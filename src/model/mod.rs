@@ -106,6 +106,15 @@ pub struct Model {
     pub has_priorities: bool,
 }
 
+impl Model {
+    /// All that the measures read of the states.
+    pub fn measured_expressions(&self) -> Vec<&Expr> {
+        let mut all: Vec<&Expr> = self.path_measures.iter().flat_map(|measure| &measure.conditions).collect();
+        self.basics.iter().for_each(|basic| _ = basic.kind.map(|expr| all.push(expr), |_| ()));
+        all
+    }
+}
+
 macro_rules! tables {
     ($($id:ty => $table:ident: $item:ty,)*) => {$(
         impl std::ops::Index<$id> for Model {

@@ -112,7 +112,7 @@ impl Model {
         self.follows_time
             || self.terms.iter().any(|term| is_now(&term.kind))
             || self.averages.iter().any(|average| average.reads_time)
-            || self.basics.iter().filter_map(|basic| basic.kind.expression()).any(|it| self.time_read_in(it).is_some())
+            || self.measured_expressions().into_iter().any(|it| self.time_read_in(it).is_some())
     }
 
     pub fn read_time(&self, read: TimeRead, args: &[Value], timeline: Option<&Timeline>, span: Span) -> Result<Value> {
