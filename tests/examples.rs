@@ -51,8 +51,9 @@ fn a_row_of_cells_has_a_state_for_each_filling_and_a_class_for_each_count() {
     assert_eq!(folder.run("minimise m.imc -D N=6 -r weak --json").json()["states"], 7);
 }
 
+/// Those of PRISM's benchmark `consensus` with two processes and K = 2, which takes three steps for each toss.
 #[test]
-fn the_shared_coin_has_the_values_that_storm_finds() {
+fn the_shared_coin_has_its_published_values() {
     let text = example("shared_coin");
     solved(&text, "--scheduler min")[0].is("all_heads", 49.0 / 128.0).is("disagreement", 0.0).is("tosses", 16.0);
     solved(&text, "--scheduler max")[0].is("all_heads", 5.0 / 9.0).is("disagreement", 13.0 / 120.0).is("tosses", 25.0);

@@ -212,7 +212,8 @@ impl Run<'_> {
         self.timeline.rates.borrow().iter().any(|(&function, args)| {
             let [seen, later] = [[from, to], [to, far]].map(|span| self.model.sweep(function, args, span));
             let slack = 1e-3 * seen.high;
-            !self.model.is_of_an_age(function) && !(later.low >= seen.low - slack && later.high <= seen.high + slack)
+            let stays_within = later.low >= seen.low - slack && later.high <= seen.high + slack;
+            !self.model.is_of_an_age(function) && !stays_within
         })
     }
 }

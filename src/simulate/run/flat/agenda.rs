@@ -69,6 +69,9 @@ pub struct Agenda {
     has_priorities: bool,
 }
 
+/// The command of a timer, and what is left of it.
+type RunningTimer = (u32, Option<Arc<Dist>>);
+
 impl Agenda {
     pub fn new(flat: &Flat, timeline: Rc<Timeline>, has_priorities: bool) -> Self {
         let waiting = flat.locations.iter().map(|location| TimedLocation {
@@ -124,8 +127,8 @@ impl Agenda {
         self.timers.ends()
     }
 
-    /// For each copy that has timers: its location, and for each timer its command and what is left of it at a `time`.
-    pub fn holders(&self, time: f64) -> Vec<(LocationId, Vec<(u32, Option<Arc<Dist>>)>)> {
+    /// For each copy that has timers: its location, and those timers at a `time`.
+    pub fn holders(&self, time: f64) -> Vec<(LocationId, Vec<RunningTimer>)> {
         let mut holders = std::collections::BTreeMap::<_, Vec<_>>::new();
         for (id, &TimerHolder { command, location, copy }) in self.timers.running() {
             let copy = if copy == ANONYMOUS { id.index() } else { copy as usize };
