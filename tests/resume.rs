@@ -22,7 +22,7 @@ const CLOCKWORK: [&str; 6] = [
      proc Stamp = let t = now() in sum i in 1..2 : (fixed(1.9 * i)).at(t, i).Stamp
      system = Race | Stamp | replicate (fixed(2.2)).beat.0",
     "proc P = (priority(-1, fixed(4))).low.0 + (priority(1, fixed(4))).high.P  token M
-     rule Late = where now() >= 5.25 take M -> gone.0  system = P | M | Late",
+     rule Late = take M where now() >= 5.25 -> gone.0  system = P | M | Late",
 ];
 
 /// The times in it are rounded, since a sum of two parts need not have the last bit of the whole.
