@@ -16,7 +16,7 @@ def race(row: Row, repeats: int) -> tuple[str, bool]:
     ours, theirs = (min(side, key=lambda cost: cost.wall if row.wall else cost.seconds) for side in zip(*turns))
     times = [cost.wall if row.wall else cost.seconds for cost in (ours, theirs)]
     met = times[1] / times[0] >= (row.speed or 0)
-    target, memory = f"{row.speed:.2g}×" if row.speed else "none", ""
+    target, memory = f"{row.speed:.{3 if row.speed >= 100 else 2}g}×" if row.speed else "none", ""
     if ours.mebibytes and theirs.mebibytes:
         memory = f"{ours.mebibytes:.0f} / {theirs.mebibytes:.0f}"
         if row.memory:

@@ -263,13 +263,18 @@ fn the_batch_commands_print_what_they_print_on_the_command_line() {
     for (command, options) in [
         ("explore", "--closed -D K=5"),
         ("minimise", "-r strong --json"),
-        ("simulate", "--seed 1 --until 'waiting == 2' --json"),
+        ("simulate", "--seed 1 --steps 4 --json"),
         ("estimate", "--seed 1 --max-events 3000"),
     ] {
         let expected = folder.run(&format!("{command} m.imc {options}")).out;
         assert!(expected.len() > 20, "{command}");
         ends_with(in_folder(&folder, &format!(":load m.imc ;; :{command} {options}")), &expected);
     }
+    // After `--until`, the session goes on to show the state in which it now is.
+    let options = "--seed 1 --until 'waiting == 2' --json";
+    let expected = folder.run(&format!("simulate m.imc {options}")).out;
+    in_folder(&folder, &format!(":load m.imc ;; :simulate {options}"))
+        .prints(&format!("{expected}Arrivals |[arrive]| Queue(2)\n"));
 }
 
 #[test]
