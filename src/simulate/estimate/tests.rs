@@ -235,7 +235,7 @@ fn up_to_half(time: f64) -> f64 {
 
 /// The response time is exponential, with the rate 0.1.
 #[test]
-#[ignore = "takes many minutes without --release"]
+#[ignore = "does not pass yet, and takes many minutes without --release"]
 fn intervals_of_high_quantiles_of_the_response_time_at_load_nine_tenths_cover_them_95_times_in_100() {
     let queue: Rates = |level| (0.9, if level > 0 { 1.0 } else { 0.0 });
     for share in [0.95f64, 0.99] {
