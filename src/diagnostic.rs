@@ -131,6 +131,8 @@ pub enum Code {
     GeneralDelay,
     /// An input whose values cannot be listed.
     EndlessInput,
+    /// A constant is left to `-D`, which has not given it.
+    OpenConstant,
 }
 
 /// One message to the user. Its first label marks the cause.

@@ -43,6 +43,7 @@ mod memory;
 mod model;
 mod monitor;
 mod number;
+mod pace;
 mod question;
 mod random;
 #[cfg(feature = "cli")]

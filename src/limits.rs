@@ -164,3 +164,5 @@ pub const FLUID_STEPS: u64 = 5_000_000;
 
 /// Private names in one connected part of a state that a job starts from.
 pub const RESUMED_NAMES: usize = 5000;
+/// The priority of an `immediate`.
+pub const PRIORITY: u32 = 1_000_000_000;

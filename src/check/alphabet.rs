@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::flow::{self, Flow, Witnesses};
 use super::warnings::Usage;
 use crate::diagnostic::Diagnostic;
-use crate::model::{ActionExpr, BinderId, Expr, ExprKind, Model, Prefix, TermId, TermKind, Value, stem};
+use crate::model::{ActionExpr, BinderId, Expr, ExprKind, Model, TermId, TermKind, Value, stem};
 use crate::syntax;
 
 /// Terms that the search may visit. Past this it gives no more warnings.
@@ -24,7 +24,7 @@ struct Expectation<'a> {
 /// The actions that a term does itself, or makes by renaming.
 fn performed(term: &TermKind) -> Vec<&ActionExpr> {
     match term {
-        TermKind::Prefix { prefix: Prefix::Action(action) | Prefix::Timed(action, _), .. } => vec![action],
+        TermKind::Prefix { prefix, .. } => prefix.action().into_iter().collect(),
         TermKind::Rename { pairs, .. } => pairs.iter().map(|pair| &pair.1).collect(),
         _ => Vec::new(),
     }
@@ -58,7 +58,7 @@ pub fn does_openly(model: &Model, name: &str) -> bool {
 
 fn expectations(term: &TermKind) -> Vec<Expectation<'_>> {
     let (actions, places): (Vec<_>, Vec<_>) = match term {
-        TermKind::Sync { left, actions, right } => (
+        TermKind::Sync { left, actions, right, .. } => (
             actions.iter().collect(),
             vec![
                 (*left, "is listed, but the left side never does it"),

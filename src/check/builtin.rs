@@ -81,7 +81,7 @@ impl Checker<'_> {
             self.fail(misplaced(&format!("`{text}`"), span))
         } else {
             self.unchecked(args);
-            self.fail(self.no_function(name, hint))
+            self.fail(super::pace::misplaced(text, span).unwrap_or_else(|| self.no_function(name, hint)))
         }
     }
 

@@ -5,7 +5,7 @@ use super::names::{Global, Namespace};
 use super::scope::Scope;
 use super::types::Type;
 use super::{Checker, Request, dependency};
-use crate::diagnostic::{Diagnostic, Error, ErrorKind, Result, Span};
+use crate::diagnostic::{Code, Diagnostic, Error, ErrorKind, Result, Span};
 use crate::model::{ConstId, Expr, ExprKind, Frame, Value};
 use crate::syntax;
 
@@ -39,7 +39,9 @@ impl Checker<'_> {
         let (annotation, written) = entry.parts;
         self.scope.is_constant = true;
         let declared = annotation.map(|ty| self.annotation(ty));
+        let is_open = matches!(&written.kind, syntax::ExprKind::Name(name) if name.is_wildcard());
         let (mut value, mut ty) = match declared {
+            Some(ty) if is_open => (placeholder(), ty),
             Some(ty) => (self.expect(written, ty), ty),
             None => self.infer(written, None),
         };
@@ -59,6 +61,11 @@ impl Checker<'_> {
             if let Some(error) = self.errors.get_mut(errors) {
                 error.labels.push((entry.name.span, format!("this is {}", self.types.show(ty))));
             }
+        } else if is_open && declared.is_some() {
+            let name = &entry.name.text;
+            let error =
+                Diagnostic::error(format!("`{name}` has no value")).with_code(Code::OpenConstant).at(entry.name.span);
+            self.report(error.note(format!("give it one with `-D {name}=…`")));
         }
         self.values[id.index()] = value;
         ty

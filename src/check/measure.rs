@@ -155,6 +155,9 @@ impl Checker<'_> {
         let text = &*name.text;
         let kind = match (text, args) {
             ("longrun", [e]) => BasicKind::Longrun(state(self, e, Type::REAL)),
+            ("throughput", [event]) if matches!(event.kind, syntax::ExprKind::Tau) => {
+                BasicKind::Throughput(self.add_counter(Counter::Action("tau".into(), None), event.span))
+            }
             ("throughput", [event]) => BasicKind::Throughput(self.counter(event).unwrap_or_default()),
             ("at", [t, e]) => BasicKind::At(self.quantity(t, "time"), state(self, e, Type::REAL)),
             ("integral", [t, e]) => BasicKind::Integral(self.quantity(t, "time"), state(self, e, Type::REAL)),
@@ -205,6 +208,10 @@ impl Checker<'_> {
 
     pub(super) fn counter(&mut self, event: &syntax::Expr) -> Option<CounterId> {
         let counter = self.counted_event(event).map_err(|error| self.report(error)).ok()??;
+        Some(self.add_counter(counter, event.span))
+    }
+
+    fn add_counter(&mut self, counter: Counter, span: Span) -> CounterId {
         let counters = &mut self.model.counters;
         let index = counters.iter().position(|other| *other == counter).unwrap_or(counters.len());
         if index == limits::COUNTERS {
@@ -212,11 +219,11 @@ impl Checker<'_> {
                 "a model can measure the throughput of at most {} things, and a formula ask about as many",
                 limits::COUNTERS
             );
-            self.report(Diagnostic::error(message).at(event.span));
+            self.report(Diagnostic::error(message).at(span));
         } else if index == counters.len() {
             counters.push(counter);
         }
-        Some(CounterId::new(index))
+        CounterId::new(index)
     }
 
     /// What `throughput` counts. It has no value after an earlier error.

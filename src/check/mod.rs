@@ -22,6 +22,7 @@ mod loader;
 mod measure;
 mod names;
 mod operator;
+mod pace;
 mod pattern;
 mod port;
 mod prefix;
@@ -274,6 +275,7 @@ impl<'a> Checker<'a> {
         self.describe_ports();
         let flow = flow::Flow::of(&self.model);
         self.errors = unfolding::errors(&self.model, &flow);
+        self.errors.extend(pace::cooperating_in_time(&self.model));
         self.verdict()?;
         let mut warnings = in_order(self.warnings(&flow));
         if warnings.len() > limits::MESSAGES {

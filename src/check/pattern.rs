@@ -21,12 +21,25 @@ impl Checker<'_> {
     /// Binds the variables of the match for what follows it.
     pub(super) fn match_prefix(&mut self, written: &syntax::Match, rule: Option<ProcId>) -> MatchId {
         let outside = self.scope.variables.len();
+        let immediate = match &written.timing {
+            Timing::Immediate => None,
+            Timing::Each(delay) | Timing::Shared(delay) => self.as_immediate(delay),
+        };
+        let priority = immediate.as_ref().map(|immediate| self.priority(immediate));
+        let waiting_time = |checker: &mut Self, delay| match &immediate {
+            Some(immediate) => {
+                let weight = checker.number(immediate.weight).0;
+                checker.refuse_time(&weight, "the weight of a match");
+                (weight, false)
+            }
+            None => checker.waiting_time(delay),
+        };
         let mut pattern = self.pattern(&written.pattern);
         self.time_conditions(&mut pattern);
         let (timing, general) = self.reading(Reads::Facts, |checker| match &written.timing {
             Timing::Immediate => (MatchTiming::Immediate, false),
             Timing::Each(delay) => {
-                let (delay, general) = checker.waiting_time(delay);
+                let (delay, general) = waiting_time(checker, delay);
                 (MatchTiming::Each(delay), general)
             }
             Timing::Shared(delay) => {
@@ -34,14 +47,14 @@ impl Checker<'_> {
                 checker.scope.variables[outside..]
                     .iter_mut()
                     .for_each(|variable| variable.role = VariableRole::Unshared);
-                let (delay, general) = checker.waiting_time(delay);
+                let (delay, general) = waiting_time(checker, delay);
                 checker.scope.variables[outside..].iter_mut().for_each(|variable| variable.role = VariableRole::Value);
                 (MatchTiming::Shared(delay), general)
             }
         });
         self.scope.matched.clear();
         timing.delay().inspect(|delay| self.time_queries(delay));
-        self.model.matches.push(Match { pattern, timing, general, rule });
+        self.model.matches.push(Match { pattern, timing, general, priority, rule });
         MatchId::new(self.model.matches.len() - 1)
     }
 

@@ -23,9 +23,18 @@ impl Checker<'_> {
         match prefix {
             Written::Action(action) if is_tau(action) => Prefix::Tau,
             Written::Action(action) => Prefix::Action(self.action(action)),
-            Written::Delay(delay) => Prefix::Delay(self.waiting_time(delay).0),
+            Written::Delay(delay) => match self.as_immediate(delay) {
+                Some(immediate) => {
+                    Prefix::Immediate { weight: self.weight(immediate.weight), priority: self.priority(&immediate) }
+                }
+                None => Prefix::Delay(self.waiting_time(delay).0),
+            },
             Written::Timed(action, rate) => {
-                let (action, rate) = (self.action(action), self.rate(rate));
+                let action = self.action(action);
+                if let Some(weight) = self.passive_weight(rate) {
+                    return Prefix::Passive(action, weight);
+                }
+                let rate = self.rate(rate);
                 Prefix::Timed(action, self.following(rate))
             }
             Written::Send { channel, payload, weight } => {
@@ -54,7 +63,7 @@ impl Checker<'_> {
         (if general { checked } else { self.following(checked) }, general)
     }
 
-    fn weight(&mut self, weight: &syntax::Expr) -> Expr {
+    pub(super) fn weight(&mut self, weight: &syntax::Expr) -> Expr {
         let (checked, _) = self.number(weight);
         if let Some(span) = self.model.time_read_in(&checked).filter(|_| super::time::has_now(&checked)) {
             let warning = Diagnostic::warning("a weight reads the time once, when its term unfolds").at(span);

@@ -97,9 +97,10 @@ impl Checker<'_> {
                         .find(|(from, to)| is_it(to) && (has_payload(from) || has_payload(to)))
                         .map(|it| it.1.span)
                 }
-                TermKind::Prefix { prefix: Prefix::Action(action) | Prefix::Timed(action, _), .. } => {
-                    action.public().filter(|label| stem(label) != *label && is_it(action)).map(|_| action.span)
-                }
+                TermKind::Prefix {
+                    prefix: Prefix::Action(action) | Prefix::Timed(action, _) | Prefix::Passive(action, _),
+                    ..
+                } => action.public().filter(|label| stem(label) != *label && is_it(action)).map(|_| action.span),
                 _ => None,
             };
             if let Some(place) = changed {

@@ -71,10 +71,10 @@ impl Checker<'_> {
         self.add_term(TermKind::If { condition, then, otherwise }, body.span)
     }
 
-    fn parallel(&mut self, first: &syntax::Term, others: &[(Vec<syntax::Action>, syntax::Term)]) -> TermId {
+    fn parallel(&mut self, first: &syntax::Term, others: &[(syntax::SyncList, syntax::Term)]) -> TermId {
         let mut components = vec![self.term(first)];
         let mut span = first.span;
-        for (actions, component) in others {
+        for (syntax::SyncList { kind, actions }, component) in others {
             let so_far = span;
             span = span.cover(component.span);
             if actions.is_empty() {
@@ -82,7 +82,12 @@ impl Checker<'_> {
                 continue;
             }
             let left = self.composition(std::mem::take(&mut components), so_far);
-            let sync = TermKind::Sync { left, actions: self.listed_actions(actions), right: self.term(component) };
+            let sync = TermKind::Sync {
+                kind: *kind,
+                left,
+                actions: self.listed_actions(actions),
+                right: self.term(component),
+            };
             components.push(self.add_term(sync, span));
         }
         self.composition(components, span)
@@ -148,10 +153,11 @@ impl Checker<'_> {
                 let (var, domain) = self.index(name, domain);
                 waiting(|body| TermKind::Sum { var, domain, body })
             }
-            StepKind::Par(actions, name, domain) => {
-                let actions = self.listed_actions(actions);
+            StepKind::Par(list, name, domain) => {
+                let kind = list.kind;
+                let actions = self.listed_actions(&list.actions);
                 let (var, domain) = self.index(name, domain);
-                waiting(|body| TermKind::Par { var, domain, actions, body })
+                waiting(move |body| TermKind::Par { kind, var, domain, actions, body })
             }
             StepKind::Let(name, value) => {
                 let (value, ty) = self.infer(value, None);

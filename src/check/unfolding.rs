@@ -23,9 +23,11 @@ fn is_sequential(term: &TermKind) -> bool {
 pub fn errors(model: &Model, flow: &Flow) -> Vec<Diagnostic> {
     let mut errors = unguarded_recursion(model);
     let facts = plainly_start_with(model, flow, |term| matches!(term, TermKind::Fact { .. }));
-    let timed = plainly_start_with(model, flow, |term| {
-        matches!(term, TermKind::Prefix { prefix: Prefix::Delay(_) | Prefix::Timed(..) | Prefix::Match(_), .. })
-    });
+    let timed = plainly_start_with(
+        model,
+        flow,
+        |term| matches!(term, TermKind::Prefix { prefix, .. } if !prefix.can_wait_for_a_clock()),
+    );
     for (_, term) in terms(model) {
         match term {
             TermKind::Choice(_) | TermKind::Sum { .. } => {

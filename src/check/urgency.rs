@@ -51,9 +51,9 @@ impl<'m> ImmediateSteps<'m> {
 
 fn may_be_immediate(model: &Model, prefix: &Prefix, fastest_channel: f64) -> bool {
     match prefix {
-        Prefix::Tau | Prefix::Action(_) => true,
-        Prefix::Delay(_) | Prefix::Timed(..) => false,
-        Prefix::Match(id) => matches!(model[*id].timing, MatchTiming::Immediate),
+        Prefix::Tau | Prefix::Action(_) | Prefix::Immediate { .. } => true,
+        Prefix::Delay(_) | Prefix::Timed(..) | Prefix::Passive(..) => false,
+        Prefix::Match(id) => model[*id].takes_no_time(),
         Prefix::Send { channel, .. } | Prefix::Receive { channel, .. } => match channel.kind {
             ExprKind::Value(Value::Channel(id)) => model[id].rate.is_infinite(),
             ExprKind::Value(_) => true,

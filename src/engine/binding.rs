@@ -255,7 +255,8 @@ impl Flows<'_> {
     fn prefix(&mut self, owner: ProcId, prefix: &Prefix) {
         match prefix {
             Prefix::Tau | Prefix::Delay(_) => {}
-            Prefix::Action(action) | Prefix::Timed(action, _) => {
+            Prefix::Immediate { priority, .. } => self.pin(owner, [priority]),
+            Prefix::Action(action) | Prefix::Timed(action, _) | Prefix::Passive(action, _) => {
                 let known = action.public().zip(self.listed.as_ref());
                 let is_listed = match &action.action.kind {
                     ExprKind::Var(var) => !self.unlisted.contains(&(owner, var.slot)),
@@ -269,13 +270,14 @@ impl Flows<'_> {
                 self.varying.extend(vars.iter().map(|var| (owner, var.slot)));
             }
             Prefix::Match(rule) if self.target < Backend::DynamicRun => {
-                let Match { pattern, timing, .. } = &self.model[*rule];
+                let Match { pattern, timing, priority, .. } = &self.model[*rule];
+                self.pin(owner, priority);
                 self.pin_pattern(owner, pattern);
                 if let MatchTiming::Each(delay) | MatchTiming::Shared(delay) = timing {
                     self.pin_queries(owner, delay);
                 }
             }
-            Prefix::Match(_) => {}
+            Prefix::Match(rule) => self.pin(owner, &self.model[*rule].priority),
         }
     }
 }

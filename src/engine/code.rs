@@ -117,7 +117,7 @@ impl TermOutline<'_> {
             Apply { proc, args } => self.form("apply", 0).expr(proc).exprs(args),
             Choice(_) => self.form("+", 0),
             Parallel(_) => self.form("|", 0),
-            Sync { actions, .. } => self.form("sync", 0).actions(actions),
+            Sync { kind, actions, .. } => self.form("sync", *kind as usize).actions(actions),
             Hide { actions, .. } => self.form("hide", 0).actions(actions),
             Rename { pairs, .. } => self.form("rename", 0).actions(pairs.iter().flat_map(|(from, to)| [from, to])),
             New { var, binder, fresh: Fresh::Channel { rate }, .. } => {
@@ -129,7 +129,9 @@ impl TermOutline<'_> {
                 self.form("new node", fact.index()).exprs(attributes).bind(var)
             }
             Sum { var, domain, .. } => self.form("sum", 0).domain(domain).bind(var),
-            Par { var, domain, actions, .. } => self.form("par", 0).domain(domain).actions(actions).bind(var),
+            Par { kind, var, domain, actions, .. } => {
+                self.form("par", *kind as usize).domain(domain).actions(actions).bind(var)
+            }
             Let { var, value, .. } => self.form("let", 0).expr(value).bind(var),
             Draw { var, dist, .. } => self.form("let ~", 0).expr(dist).bind(var),
             Set { var, dist, .. } => self.form("set", 0).expr(dist).bind(var),
@@ -146,6 +148,8 @@ impl TermOutline<'_> {
             Prefix::Action(action) => self.actions([action]),
             Prefix::Delay(delay) => self.form("delay", 0).expr(delay),
             Prefix::Timed(action, rate) => self.form("timed", 0).actions([action]).expr(rate),
+            Prefix::Passive(action, weight) => self.form("passive", 0).actions([action]).expr(weight),
+            Prefix::Immediate { weight, priority } => self.form("immediate", 0).expr(weight).expr(priority),
             Prefix::Send { channel, payload, weight } => self.form("!", 0).expr(channel).exprs(payload).exprs(weight),
             Prefix::Receive { channel, vars, ranges, weight } => {
                 ranges.iter().for_each(|(place, range)| _ = self.form("in", *place).expr(range));
@@ -154,7 +158,7 @@ impl TermOutline<'_> {
             }
             Prefix::Match(id) => {
                 let rule = &self.model[*id];
-                self.form("match", id.index()).pattern(&rule.pattern);
+                self.form("match", id.index()).exprs(&rule.priority).pattern(&rule.pattern);
                 match &rule.timing {
                     MatchTiming::Immediate => self,
                     MatchTiming::Each(delay) | MatchTiming::Shared(delay) => self.expr(delay),

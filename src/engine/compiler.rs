@@ -15,7 +15,7 @@ use super::residual::Data;
 use super::rigging::Rigging;
 use super::template::{Delay, Source};
 use crate::diagnostic::Span;
-use crate::model::{Counter, Dist, Expr, Frame, Model, ProcId, Sampler, TermId, TermKind, Value};
+use crate::model::{Counter, Dist, Expr, Frame, Model, ProcId, Sampler, Term, TermId, TermKind, Value};
 
 /// Compiles a model bit by bit, as its components are reached. So models with endlessly many work too.
 pub struct Compiler<'m> {
@@ -52,6 +52,10 @@ impl<'m> Compiler<'m> {
                 counted_labels.push((Label::new(&Value::Action(name.clone()), payload, model, &mut symbols), 1 << bit));
             }
         }
+        let counts_tau = counted_labels.iter().any(|(label, _)| *label == Label::TAU);
+        let relabels = |term: &Term| {
+            matches!(term.kind, TermKind::Rename { .. }) || counts_tau && matches!(term.kind, TermKind::Hide { .. })
+        };
         Self {
             model,
             watched: Watched::new(model, watched),
@@ -65,7 +69,7 @@ impl<'m> Compiler<'m> {
             symbols,
             counters,
             counted_labels,
-            renames: model.terms.iter().any(|term| matches!(term.kind, TermKind::Rename { .. })),
+            renames: model.terms.iter().any(relabels),
             keeps_timers: false,
             cached: 0,
         }

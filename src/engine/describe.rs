@@ -134,10 +134,11 @@ impl<'a> Describer<'a> {
         let spell = |label: &Label| self.label(label);
         let list = |labels: &[Label]| labels.iter().map(spell).collect::<Vec<_>>().join(", ");
         match operator {
-            Operator::Sync(labels) => {
+            Operator::Sync(labels, kind) => {
+                let [open, close] = kind.brackets();
                 self.write_operand(&sides[0], out);
                 if out.len() <= 2 * STATE_LENGTH {
-                    out.push_str(&format!(" |[{}]| ", list(labels)));
+                    out.push_str(&format!(" {open}{}{close} ", list(labels)));
                     self.write_operand(&sides[1], out);
                 }
                 return;
@@ -207,7 +208,10 @@ impl<'a> Describer<'a> {
     /// What a step that cannot be taken is waiting for, to follow "waits".
     pub fn wait(&self, step: &Step) -> String {
         match &step.kind {
-            OfferKind::Action(label) | OfferKind::Timed(label) => format!("for a partner to do {}", self.label(label)),
+            OfferKind::Immediate { .. } => "for its turn".to_owned(),
+            OfferKind::Action(label) | OfferKind::Timed(label) | OfferKind::Passive(label) => {
+                format!("for a partner to do {}", self.label(label))
+            }
             OfferKind::Send { channel, .. } => format!("to send on {}", self.channel(channel)),
             OfferKind::Receive { channel } => format!("to receive on {}", self.channel(channel)),
             OfferKind::Match { .. } => "for a match".to_owned(),

@@ -2,7 +2,7 @@
 
 use super::intern::{InternTable, Key, Numbering, Shared, Use};
 use crate::diagnostic::Span;
-use crate::model::{Model, Name, Value};
+use crate::model::{Model, Name, SyncKind, Value};
 
 impl Key for String {
     type Origin = ();
@@ -99,7 +99,7 @@ impl Label {
 /// An inner node of a state's tree. Its lists never cover `tau`.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Operator {
-    Sync(Vec<Label>),
+    Sync(Vec<Label>, SyncKind),
     Hide(Vec<Label>),
     Rename(Vec<(Label, Label)>),
 }
@@ -113,7 +113,7 @@ impl Operator {
     pub fn rename(&self, mut new: impl FnMut(u32) -> u32) -> Self {
         let mut label = |label: &Label| label.rename(&mut new);
         match self {
-            Self::Sync(list) => Self::Sync(list.iter().map(label).collect()),
+            Self::Sync(list, kind) => Self::Sync(list.iter().map(label).collect(), *kind),
             Self::Hide(list) => Self::Hide(list.iter().map(label).collect()),
             Self::Rename(pairs) => Self::Rename(pairs.iter().map(|(from, to)| (label(from), label(to))).collect()),
         }
@@ -122,22 +122,27 @@ impl Operator {
     /// Keeps the entries whose label, on the left of an arrow if there is one, passes `keep`.
     pub fn retain(&mut self, keep: impl Fn(&Label) -> bool) {
         match self {
-            Self::Sync(list) | Self::Hide(list) => list.retain(keep),
+            Self::Sync(list, _) | Self::Hide(list) => list.retain(keep),
             Self::Rename(pairs) => pairs.retain(|(from, _)| keep(from)),
         }
+    }
+
+    #[inline]
+    pub fn sync_kind(&self) -> Option<SyncKind> {
+        if let Self::Sync(_, kind) = self { Some(*kind) } else { None }
     }
 
     /// The labels that it acts on.
     pub fn sources(self) -> Vec<Label> {
         match self {
-            Self::Sync(list) | Self::Hide(list) => list,
+            Self::Sync(list, _) | Self::Hide(list) => list,
             Self::Rename(pairs) => pairs.into_iter().map(|(from, _)| from).collect(),
         }
     }
 
     pub fn is_empty(&self) -> bool {
         match self {
-            Self::Sync(list) | Self::Hide(list) => list.is_empty(),
+            Self::Sync(list, _) | Self::Hide(list) => list.is_empty(),
             Self::Rename(pairs) => pairs.is_empty(),
         }
     }
@@ -177,7 +182,7 @@ impl Use<Operator> {
             },
         };
         match &self.shape.key {
-            Operator::Sync(list) if list.iter().any(|entry| entry.covers(seen)) => Passage::Meets,
+            Operator::Sync(list, _) if list.iter().any(|entry| entry.covers(seen)) => Passage::Meets,
             Operator::Hide(list) if list.iter().any(|entry| entry.covers(seen)) => Passage::Becomes(Label::TAU),
             Operator::Rename(pairs) => match pairs.iter().find(|(from, _)| from.covers(seen)) {
                 Some((from, to)) => {

@@ -5,6 +5,7 @@
 //! worked out once ([`Compiler`]). [`explore`] builds a transition system from these pieces, and
 //! `simulate` runs them.
 
+mod apparent;
 mod bag;
 mod binding;
 mod channel;
@@ -30,6 +31,7 @@ mod timers;
 mod unfold;
 mod writes;
 
+pub use apparent::{ApparentRate, JointRate, still_passive};
 pub use bag::{Bag, Item};
 pub use binding::{Backend, Bindings, Phase, closure};
 pub use channel::ChannelRef;
@@ -42,7 +44,6 @@ pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Interest, Resident};
 pub use intern::{Names, Numbering, Use, within};
 pub use label::{Head, Label, Operator};
-pub use moves::timed_meets_untimed;
 pub use observe::{Sum, Watched, share, tally};
 pub use offer::{Behaviour, Offer, OfferKind, Step};
 pub use residual::is_datum;

@@ -4,15 +4,17 @@ use std::rc::Rc;
 
 use smallvec::{SmallVec, smallvec};
 
+use super::apparent::{ApparentRate, JointRate};
 use super::bag::{Bag, Item};
 use super::compiler::Compiler;
 use super::intern::{Names, Use};
 use super::label::{Label, Operator, Passage};
 use super::offer::{Behaviour, Offer, OfferKind, Step};
 use super::template::Part;
-use crate::diagnostic::{Error, Result};
+use crate::diagnostic::Result;
 use crate::limits;
 use crate::model::{ChannelId, Model, TermId, Value, Var};
+use crate::pace::Pace;
 
 /// A step, with the components that take it.
 #[derive(Clone)]
@@ -133,13 +135,14 @@ impl Move {
     }
 }
 
-#[cold]
-pub fn timed_meets_untimed(label: &Label, operator: &Use<Operator>, prefixes: [TermId; 2], model: &Model) -> Error {
-    Error::input(format!("`{}` is timed on one side of this `|[…]|` and untimed on the other", label.spelling(model)))
-        .at(operator.shape.origin)
-        .label(model[prefixes[0]].span, "")
-        .label(model[prefixes[1]].span, "")
-        .note("a partner that only follows a timed action gives it the rate 1")
+fn apparent_rate(side: &[(Move, bool)], label: &Label) -> ApparentRate {
+    let mut apparent = ApparentRate::default();
+    for (Move { step, .. }, _) in side {
+        if let Some((_, pace)) = step.kind.action().filter(|(own, _)| *own == label) {
+            apparent.add(pace, step.weight, step.term);
+        }
+    }
+    apparent
 }
 
 impl Compiler<'_> {
@@ -191,31 +194,48 @@ impl Compiler<'_> {
             for mut moved in self.moves(bag)? {
                 moved.movers.iter_mut().for_each(|mover| mover.path.push(Turn { side: side as u8, ..turn }));
                 match &mut moved.step.kind {
-                    OfferKind::Action(label) | OfferKind::Timed(label) => match operator.passage(label) {
-                        Passage::Unchanged => out.push(moved),
-                        Passage::Meets => open[side].push((moved, true)),
-                        Passage::Becomes(new) => {
-                            moved.step.marks |= self.marks(&new);
-                            *label = new;
-                            out.push(moved);
+                    OfferKind::Action(label) | OfferKind::Timed(label) | OfferKind::Passive(label) => {
+                        match operator.passage(label) {
+                            Passage::Unchanged => out.push(moved),
+                            Passage::Meets => open[side].push((moved, true)),
+                            Passage::Becomes(new) => {
+                                moved.step.marks |= self.marks(&new);
+                                *label = new;
+                                out.push(moved);
+                            }
                         }
-                    },
+                    }
                     OfferKind::Send { .. } | OfferKind::Receive { .. } => open[side].push((moved, false)),
-                    OfferKind::Timer { .. } | OfferKind::Match { .. } => out.push(moved),
+                    OfferKind::Timer { .. } | OfferKind::Match { .. } | OfferKind::Immediate { .. } => out.push(moved),
                 }
             }
         }
+        let mut joints: SmallVec<[(&Label, JointRate); 4]> = SmallVec::new();
         for ((left, _), (right, _)) in open[0].iter().flat_map(|left| open[1].iter().map(move |right| (left, right))) {
-            match (&left.step.kind, &right.step.kind) {
-                (OfferKind::Action(a), OfferKind::Action(b)) | (OfferKind::Timed(a), OfferKind::Timed(b)) if a == b => {
-                    out.push(left.joined(right, left.step.kind.clone(), left.step.weight * right.step.weight));
-                }
-                (OfferKind::Action(a), OfferKind::Timed(b)) | (OfferKind::Timed(a), OfferKind::Action(b)) if a == b => {
-                    return Err(timed_meets_untimed(a, operator, [left.step.term, right.step.term], self.model));
-                }
-                _ => out.extend(left.handshake(right, self.model).or_else(|| right.handshake(left, self.model))),
+            let (Some((label, own)), Some((other, _))) = (left.step.kind.action(), right.step.kind.action()) else {
+                out.extend(left.handshake(right, self.model).or_else(|| right.handshake(left, self.model)));
+                continue;
+            };
+            if label != other {
+                continue;
             }
+            let joint = match joints.iter().find(|(known, _)| *known == label) {
+                Some(&(_, joint)) => joint,
+                None => {
+                    let sides = open.each_ref().map(|side| apparent_rate(side, label));
+                    let joint = JointRate::of(&sides, label, operator, self.model)?;
+                    joints.push((label, joint));
+                    joint
+                }
+            };
+            let kind = OfferKind::of_action(label.clone(), joint.pace());
+            let mut joined = left.joined(right, kind, joint.weight(left.step.weight, right.step.weight));
+            if own == Pace::Passive {
+                joined.step.term = right.step.term;
+            }
+            out.push(joined);
         }
+        drop(joints);
         out.extend(open.into_iter().flatten().filter(|(_, must)| !must).map(|(moved, _)| moved));
         Ok(())
     }

@@ -16,6 +16,7 @@ use super::moves::Move;
 use super::template::{Delay, Part, Source, Template};
 use crate::diagnostic::{Error, Result};
 use crate::model::*;
+use crate::pace::Pace;
 
 /// All that is cached about a component.
 pub struct Behaviour {
@@ -28,7 +29,7 @@ pub struct Behaviour {
 #[derive(Clone)]
 pub struct Step {
     pub kind: OfferKind,
-    /// A rate, or a number of derivations. It is above 0.
+    /// See [`Pace`]. It is above 0.
     pub weight: f64,
     /// The clocks that must have run out.
     pub guards: Names,
@@ -43,6 +44,10 @@ pub enum OfferKind {
     Action(Label),
     /// A timed action, or a plain delay if the label is `tau`.
     Timed(Label),
+    Passive(Label),
+    Immediate {
+        priority: u32,
+    },
     /// A general delay. `end` names its end if that has been drawn already.
     Timer {
         delay: Rc<Delay>,
@@ -58,7 +63,31 @@ pub enum OfferKind {
     Match {
         id: MatchId,
         frame: Rc<Frame>,
+        /// If its delay is an `immediate`.
+        priority: Option<u32>,
     },
+}
+
+impl OfferKind {
+    pub fn of_action(label: Label, pace: Pace) -> Self {
+        match pace {
+            Pace::Untimed => Self::Action(label),
+            Pace::Active => Self::Timed(label),
+            Pace::Passive => Self::Passive(label),
+            Pace::Immediate(priority) => Self::Immediate { priority },
+        }
+    }
+
+    /// If it has a label that operators can act on.
+    #[inline]
+    pub fn action(&self) -> Option<(&Label, Pace)> {
+        match self {
+            Self::Action(label) => Some((label, Pace::Untimed)),
+            Self::Timed(label) => Some((label, Pace::Active)),
+            Self::Passive(label) => Some((label, Pace::Passive)),
+            _ => None,
+        }
+    }
 }
 
 pub fn frame_within(frame: &Frame, names: &[u32]) -> Frame {
@@ -79,6 +108,8 @@ impl Step {
         let kind = match &self.kind {
             OfferKind::Action(label) => OfferKind::Action(label.within(names)),
             OfferKind::Timed(label) => OfferKind::Timed(label.within(names)),
+            OfferKind::Passive(label) => OfferKind::Passive(label.within(names)),
+            OfferKind::Immediate { .. } => self.kind.clone(),
             OfferKind::Timer { delay, end } => {
                 OfferKind::Timer { delay: delay.clone(), end: end.map(|end| names[end as usize]) }
             }
@@ -87,7 +118,9 @@ impl Step {
                 payload: payload.iter().map(|it| within(it, names)).collect(),
             },
             OfferKind::Receive { channel } => OfferKind::Receive { channel: channel.within(names) },
-            OfferKind::Match { id, frame } => OfferKind::Match { id: *id, frame: Rc::new(frame_within(frame, names)) },
+            OfferKind::Match { id, frame, priority } => {
+                OfferKind::Match { id: *id, frame: Rc::new(frame_within(frame, names)), priority: *priority }
+            }
         };
         Self { kind, guards: self.guards.iter().map(|&clock| names[clock as usize]).collect(), ..*self }
     }
@@ -176,10 +209,7 @@ impl Compiler<'_> {
             }
             for offer in offers[start..].iter_mut().filter(|_| !alternative.guards.is_empty()) {
                 let prefix = &self.model[offer.step.term];
-                if matches!(
-                    prefix.kind,
-                    TermKind::Prefix { prefix: Prefix::Delay(_) | Prefix::Timed(..) | Prefix::Match(_), .. }
-                ) {
+                if matches!(&prefix.kind, TermKind::Prefix { prefix, .. } if !prefix.can_wait_for_a_clock()) {
                     return Err(Error::input("a delay or a `match` cannot be a first step under `when`")
                         .at(prefix.span)
                         .note("put an action or `tau` before it"));
@@ -280,11 +310,19 @@ impl Compiler<'_> {
     fn opening(&mut self, prefix: &Prefix, operands: &[Value], frame: &Frame, end: Option<u32>) -> Result<Opening> {
         const ONE: Value = Value::Real(1.0);
         Ok(match prefix {
-            Prefix::Tau => Opening::new(OfferKind::Action(Label::TAU), ONE, 0),
+            Prefix::Tau => Opening::new(OfferKind::Action(Label::TAU), ONE, self.marks(&Label::TAU)),
             Prefix::Action(_) => self.action(OfferKind::Action, operands, ONE),
             Prefix::Timed(_, rate) => {
                 let (value, label) = operands.split_last().expect("the rate comes last");
                 self.action(OfferKind::Timed, label, checked(value, "rate", rate)?)
+            }
+            Prefix::Passive(_, weight) => {
+                let (value, label) = operands.split_last().expect("the weight comes last");
+                self.action(OfferKind::Passive, label, checked(value, "weight", weight)?)
+            }
+            Prefix::Immediate { weight, priority: written } => {
+                let weight = checked(&operands[0], "weight", weight)?;
+                Opening::new(OfferKind::Immediate { priority: priority(&operands[1], written.span)? }, weight, 0)
             }
             Prefix::Delay(expr) => match operands {
                 [Value::Datum(number), Value::Bool(true)] => {
@@ -311,7 +349,12 @@ impl Compiler<'_> {
             }
             Prefix::Match(id) => {
                 let marks = self.model[*id].rule.map_or(0, |rule| self.marks_of(&Counter::Rule(rule)));
-                Opening::new(OfferKind::Match { id: *id, frame: Rc::new(frame.clone()) }, ONE, marks)
+                let evaluate = |written: &Expr| match operands {
+                    [known] => priority(known, written.span),
+                    _ => priority(&self.model.eval(written, &mut frame.clone())?, written.span),
+                };
+                let priority = self.model[*id].priority.as_ref().map(evaluate).transpose()?;
+                Opening::new(OfferKind::Match { id: *id, frame: Rc::new(frame.clone()), priority }, ONE, marks)
             }
         })
     }

@@ -73,7 +73,7 @@ impl Simplifier<'_> {
 }
 
 fn covered(labels: &[Label], by: &Operator) -> bool {
-    let (Operator::Hide(list) | Operator::Sync(list)) = by else { return false };
+    let (Operator::Hide(list) | Operator::Sync(list, _)) = by else { return false };
     labels.iter().all(|label| list.iter().any(|entry| entry.covers(label)))
 }
 
@@ -83,12 +83,12 @@ fn changes_nothing(operator: &Use<Operator>, sides: &[Bag]) -> bool {
         let Item::Node(inner, below) = item else { return false };
         let stops = match inner.shape.key {
             Operator::Hide(_) => true,
-            Operator::Sync(_) => below.iter().any(|side| side.0.is_empty()),
+            Operator::Sync(..) => below.iter().any(|side| side.0.is_empty()),
             Operator::Rename(_) => false,
         };
         stops
             && match operator.filled() {
-                Operator::Sync(list) | Operator::Hide(list) => covered(&list, &inner.filled()),
+                Operator::Sync(list, _) | Operator::Hide(list) => covered(&list, &inner.filled()),
                 Operator::Rename(_) => false,
             }
     })

@@ -6,14 +6,15 @@
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use super::offer::LocatedPrefix;
+use super::offer::{DerivedWeight, LocatedPrefix};
 use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, RisingAction};
-use crate::code::{Block, FallbackId, LocationId, Operand, Register, Type};
+use crate::code::{Block, FallbackId, LocationId, Op, Operand, Register, Translate, Type};
 use crate::diagnostic::Span;
 use crate::engine::{Label, Operator, Use};
 use crate::ids::id_type;
 use crate::limits;
-use crate::model::{Counter, Prefix, TermId, TermKind, Value};
+use crate::model::{Counter, Prefix, SyncKind, TermId, TermKind, Value};
+use crate::pace::Pace;
 
 /// Up to this many pairs of partners are each a command. A search takes every pair anyway.
 const PAIRS: usize = 8;
@@ -61,7 +62,8 @@ pub struct Party {
     /// The throughput counters that count it.
     pub marks: u64,
     pub caption: Option<Caption>,
-    /// See [`Command`](super::Command) for these two.
+    /// See [`Command`](super::Command) for these three.
+    pub priority: Option<u32>,
     pub payload: Vec<Operand>,
     pub ceilings: Vec<FallbackId>,
 }
@@ -86,6 +88,7 @@ impl Party {
             pools: [&self.pools[..], &other.pools].concat(),
             marks: self.marks | other.marks,
             caption: None,
+            priority: None,
             payload: if self.payload.is_empty() { &other.payload } else { &self.payload }.clone(),
             ceilings: [&self.ceilings[..], &other.ceilings].concat(),
         }
@@ -112,9 +115,11 @@ pub struct OperatorNode {
     depth: usize,
 }
 
-/// Those who wait for each other, on the two sides of one `|[…]|`, to do one action.
+/// Those who wait for each other, on the two sides of one operator, to do one action.
+#[derive(Default)]
 pub struct Gate {
-    is_timed: bool,
+    /// All on one side have the same.
+    paces: [Option<Pace>; 2],
     sides: [Vec<Party>; 2],
 }
 
@@ -167,19 +172,24 @@ impl Flattener<'_, '_> {
         let above = places.map(|(node, side)| (&self.nodes[node as usize].operator, (node, side)));
         let (label, marks, stop) = self.compiler.climb(action.label, above);
         party.marks |= marks;
-        let is_timed = action.is_timed;
+        let pace = action.pace;
         let Some((node, side)) = stop else {
             party.caption = Some(Caption::Action(RisingAction { label, ..action }));
-            if is_timed { &mut self.commands.rates } else { &mut self.commands.immediates }.push(party);
+            match pace {
+                Pace::Active => self.commands.rates.push(party),
+                Pace::Untimed => self.commands.immediates.push(party),
+                Pace::Immediate(priority) => self.commands.immediates.push(Party { priority: Some(priority), ..party }),
+                Pace::Passive => return Err(Obstacle::anywhere("a passive action may be left without a rate")),
+            }
             return Ok(());
         };
         let span = self.nodes[node as usize].operator.shape.origin;
-        let gate = self.gates.entry((node, label)).or_insert(Gate { is_timed, sides: Default::default() });
+        let gate = self.gates.entry((node, label)).or_default();
         gate.sides[usize::from(side)].push(party);
-        match (gate.is_timed == is_timed, action.payload.is_empty()) {
+        match (*gate.paces[usize::from(side)].get_or_insert(pace) == pace, action.payload.is_empty()) {
             (true, true) => Ok(()),
             (true, false) => Err(Obstacle::varies(span)),
-            (false, _) => Err(Obstacle::new("it lists an action that is both timed and untimed", span)),
+            (false, _) => Err(Obstacle::clash(span)),
         }
     }
 
@@ -192,13 +202,41 @@ impl Flattener<'_, '_> {
             listed = self.gates.len();
             let Some((node, index)) = waiting.pop() else { return Ok(()) };
             let label = self.gates.keys()[index].1.clone();
-            let is_timed = self.gates[index].is_timed;
-            let [left, right] = std::mem::take(&mut self.gates[index].sides);
-            for party in self.pairs(left, right) {
-                let action = RisingAction { label: label.clone(), payload: Vec::new(), is_timed };
+            let Gate { paces: [Some(first), Some(second)], sides: [left, right] } =
+                std::mem::take(&mut self.gates[index])
+            else {
+                continue;
+            };
+            let operator = &self.nodes[node as usize].operator.shape;
+            let cooperates = operator.key.sync_kind() == Some(SyncKind::Cooperation);
+            let pace = if first == second { first } else { Pace::Active };
+            let parties = match [first, second] {
+                paces if cooperates && !paces.contains(&Pace::Untimed) => vec![self.cooperation([left, right], paces)?],
+                _ if first == second && pace != Pace::Passive => self.pairs(left, right),
+                _ => return Err(Obstacle::clash(operator.origin)),
+            };
+            for party in parties {
+                let action = RisingAction { label: label.clone(), payload: Vec::new(), pace };
                 self.route(self.nodes[node as usize].place, action, party)?;
             }
         }
+    }
+
+    /// One party for all pairs. Each side is a pool, whose total is its apparent rate.
+    fn cooperation(&mut self, sides: [Vec<Party>; 2], paces: [Pace; 2]) -> Outcome<Party> {
+        let pools = sides.map(|side| self.pool(side).pools[0]);
+        let [left, right] = pools.map(|pool| self.pools[pool].total);
+        let total = |register| Operand::Dynamic(register, Type::Real);
+        let definition = match paces {
+            [Pace::Active, Pace::Passive] => DerivedWeight { counter: right, fragment: total(left).into() },
+            [Pace::Passive, Pace::Active] => DerivedWeight { counter: left, fragment: total(right).into() },
+            _ => {
+                let least =
+                    |this: &mut Self| Ok(this.code.binary(Op::Min, [&total(left), &total(right)], [Type::Real; 2]));
+                DerivedWeight { counter: left, fragment: self.fragment(least)? }
+            }
+        };
+        Ok(Party { pools: pools.into(), ..Party::new(1.0, self.define(definition)) })
     }
 
     fn most_pairs(&self) -> usize {

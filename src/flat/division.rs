@@ -190,13 +190,13 @@ fn named_token(model: &Model, atom: &Atom) -> Option<FactTypeId> {
 
 /// The matcher sees one stand-in for each flat token, so it weighs matches that may not exist. They must not be able to
 /// come to an error, nor to clash.
-fn can_delegate(model: &Model, Match { pattern, timing, general, .. }: &Match) -> bool {
+fn can_delegate(model: &Model, Match { pattern, timing, general, priority, .. }: &Match) -> bool {
     let others: Vec<&Atom> = pattern.atoms.iter().filter(|atom| named_token(model, atom).is_none()).collect();
     let is_plain = |expr: &Expr| matches!(expr.kind, ExprKind::Var(_)) || expr.is_constant();
     let relations: FxHashSet<Relation> = pattern.atoms.iter().map(|atom| atom.relation).collect();
     let is_timing_constant = match timing {
         MatchTiming::Immediate => true,
-        MatchTiming::Each(rate) | MatchTiming::Shared(rate) => !general && rate.is_constant(),
+        MatchTiming::Each(rate) | MatchTiming::Shared(rate) => !general && priority.is_none() && rate.is_constant(),
     };
     is_timing_constant
         && others.len() < pattern.atoms.len().min(2)

@@ -57,10 +57,11 @@ impl<'a> Linker<'a> {
             locations,
             parts,
             totals,
+            changing: totals.registers.iter().copied().chain(pools.iter().map(|pool| pool.total)).collect(),
             pools,
             definitions: definitions.into_iter().map(Some).collect(),
             placed: FxHashMap::default(),
-            changing: totals.registers.iter().copied().collect(),
+
             fixed: FxHashMap::default(),
             derived: Vec::new(),
             members: Vec::new(),
@@ -141,21 +142,21 @@ impl<'a> Linker<'a> {
     fn without_hubs(&mut self, parties: Vec<Party>) -> Vec<Party> {
         let mut uses = FxHashMap::<Factor, usize>::default();
         parties.iter().flat_map(|party| &party.factors).for_each(|&factor| *uses.entry(factor).or_default() += 1);
-        let mut groups = std::collections::BTreeMap::<Factor, Vec<Party>>::new();
+        let mut groups = std::collections::BTreeMap::<(Factor, Option<u32>), Vec<Party>>::new();
         let mut rest = Vec::new();
         for mut party in parties {
             match (0..party.factors.len()).max_by_key(|&index| uses[&party.factors[index]]) {
                 Some(index) if uses[&party.factors[index]] > HUB => {
-                    groups.entry(party.factors.remove(index)).or_default().push(party);
+                    groups.entry((party.factors.remove(index), party.priority)).or_default().push(party);
                 }
                 _ => rest.push(party),
             }
         }
-        for (hub, members) in groups {
+        for ((hub, priority), members) in groups {
             let pool = self.pools.len();
             self.pools.push(PartyPool { total: self.code.fresh(Type::Real), members });
             let factors = vec![hub, Factor { source: FactorSource::Pool(pool), less: 0 }];
-            rest.push(Party { rate: 1.0, factors, pools: vec![pool], ..Party::default() });
+            rest.push(Party { rate: 1.0, factors, pools: vec![pool], priority, ..Party::default() });
         }
         rest
     }
@@ -202,6 +203,7 @@ impl<'a> Linker<'a> {
             departure,
             effect,
             pools,
+            priority: party.priority,
             marks: party.marks,
             caption: party.caption,
             payload: party.payload,

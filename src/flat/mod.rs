@@ -44,6 +44,7 @@ use crate::engine::{Backend, Bindings, Compiler, Label, Watched};
 use crate::graph::{Fact, Facts};
 use crate::limits;
 use crate::model::{BinderId, Expr, FactTypeId, MatchId, Model, ProcId, QueryId, TermId, Value};
+use crate::pace::Pace;
 
 /// How often a run's division may be widened by what the flattener finds, before all of it is dynamic.
 const ROUNDS: usize = 8;
@@ -98,8 +99,10 @@ pub struct Remainder {
 
 #[derive(Default)]
 pub struct Command {
-    /// A rate, or a number of derivations.
+    /// A rate, a number of derivations, or the weight of an `immediate`.
     pub propensity: Propensity,
+    /// If it is an `immediate`.
+    pub priority: Option<u32>,
     pub changes: Vec<Increment>,
     /// What the components that move give up. All departures of a step come before its effects, or a newcomer could
     /// be taken for one that leaves. The effect follows it directly.
@@ -189,7 +192,7 @@ pub struct GeneralDelay {
 pub struct RisingAction {
     pub label: Label,
     pub payload: Vec<Operand>,
-    is_timed: bool,
+    pace: Pace,
 }
 
 /// How a step shows in a trace.
@@ -207,7 +210,7 @@ impl Caption {
             Self::Action(RisingAction { label, payload, .. }) if label.is_visible() => {
                 model.show_applied(&label.text(model), &memory.values(payload))
             }
-            Self::Action(RisingAction { is_timed: false, .. }) => "tau".to_owned(),
+            Self::Action(RisingAction { pace: Pace::Untimed | Pace::Immediate(_), .. }) => "tau".to_owned(),
             Self::Action(_) | Self::Delay => "delay".to_owned(),
             Self::Handshake(channel, payload) => model.show_applied(&model.show(channel), &memory.values(payload)),
             Self::Match(id) => model[*id].rule.map_or("match", |rule| &model[rule].name).to_owned(),

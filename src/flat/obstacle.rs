@@ -66,6 +66,10 @@ impl Obstacle {
         Self::new("an operator comes or goes as it runs", span)
     }
 
+    pub(super) fn clash(span: Span) -> Self {
+        Self::new("it lists an action whose offers may not go together", span)
+    }
+
     pub(super) fn varies(span: Span) -> Self {
         Self { is_of_threads: true, ..Self::new("what can happen here is only known as it runs", span) }
     }

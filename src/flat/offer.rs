@@ -10,6 +10,7 @@ use crate::code::{
 use crate::diagnostic::Span;
 use crate::limits;
 use crate::model::*;
+use crate::pace::Pace;
 
 /// The way from a location's choice to one of its alternatives.
 #[derive(Clone)]
@@ -244,11 +245,20 @@ impl Flattener<'_, '_> {
             self.list_alternative(prefix, &offer, path)?;
         }
         match prefix {
-            Prefix::Tau => self.action(None, None, offer, path),
-            Prefix::Action(action) => self.action(Some(action), None, offer, path),
+            Prefix::Tau => self.action(None, Pace::Untimed, Operand::real(1.0), offer, path),
+            Prefix::Action(action) => self.action(Some(action), Pace::Untimed, Operand::real(1.0), offer, path),
+            Prefix::Passive(action, weight) => {
+                let weight = self.rate(weight, "weight", scope)?;
+                self.action(Some(action), Pace::Passive, weight, offer, path)
+            }
+            Prefix::Immediate { weight, priority } => {
+                let weight = self.rate(weight, "weight", scope)?;
+                let pace = Pace::Immediate(self.priority(priority, scope)?);
+                self.action(None, pace, weight, offer, path)
+            }
             Prefix::Timed(action, rate) => {
                 let rate = self.rate(rate, "rate", scope)?;
-                self.action(Some(action), Some(rate), offer, path)
+                self.action(Some(action), Pace::Active, rate, offer, path)
             }
             Prefix::Delay(delay) => {
                 if let ExprKind::Builtin(Builtin::Dist(DistKind::Exponential), args) = &delay.kind
@@ -256,7 +266,7 @@ impl Flattener<'_, '_> {
                 {
                     let rate =
                         self.checked(rate, f64::MAX, FallbackTask::Operation(operation_of(delay), delay.span), scope);
-                    return self.action(None, Some(rate), offer, path);
+                    return self.action(None, Pace::Active, rate, offer, path);
                 }
                 let value = self.expression(delay.as_rate().unwrap_or(delay), scope)?;
                 let rate = match &value {
@@ -265,7 +275,7 @@ impl Flattener<'_, '_> {
                     _ => Some(self.as_rate(value.clone(), delay, "rate", scope)?),
                 };
                 match rate {
-                    Some(rate) => self.action(None, Some(rate), offer, path),
+                    Some(rate) => self.action(None, Pace::Active, rate, offer, path),
                     None => self.timer(value, delay, offer, path),
                 }
             }
@@ -286,11 +296,16 @@ impl Flattener<'_, '_> {
         }
     }
 
-    /// An action, which is `tau` if none is given. It is timed if it has a rate.
+    pub(super) fn priority(&mut self, written: &Expr, scope: &Scope) -> Outcome<u32> {
+        Ok(priority(&self.constant(written, scope)?, written.span)?)
+    }
+
+    /// An action, which is `tau` if none is given.
     fn action(
         &mut self,
         action: Option<&ActionExpr>,
-        rate: Option<Operand>,
+        pace: Pace,
+        weight: Operand,
         offer: LocatedPrefix,
         path: &GuardPath,
     ) -> Outcome<()> {
@@ -305,16 +320,17 @@ impl Flattener<'_, '_> {
             payload.retain(|_| known.is_none());
             label = self.compiler.label_of(&head, &known.unwrap_or_default());
         }
-        let is_timed = rate.is_some();
-        let mut party = self.offerer(rate.unwrap_or(Operand::real(1.0)), path);
+        let mut party = self.offerer(weight, path);
         if party.rate == 0.0 {
             return Ok(());
         }
-        party.marks = self.compiler.marks(&label);
+        if action.is_some() || pace == Pace::Untimed {
+            party.marks = self.compiler.marks(&label);
+        }
         party.payload = written;
         party.parts.push(self.continuation(&offer, Vec::new())?);
         let place = self.locations[offer.location].place;
-        self.route(place, super::RisingAction { label, payload, is_timed }, party)
+        self.route(place, super::RisingAction { label, payload, pace }, party)
     }
 
     fn timer(&mut self, value: Operand, expr: &Expr, offer: LocatedPrefix, path: &GuardPath) -> Outcome<()> {

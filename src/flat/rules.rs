@@ -105,7 +105,9 @@ impl Flattener<'_, '_> {
     }
 
     fn weigh_rule(&mut self, rule: TokenRule) -> Outcome<()> {
-        let timing = &self.model[rule.id].timing;
+        let written = &self.model[rule.id];
+        let timing = &written.timing;
+        let priority = written.priority.as_ref().map(|it| self.priority(it, &rule.offer.scope)).transpose()?;
         let mut parties = Vec::new();
         for (instance, part) in &rule.instances {
             let party = self.weigh_instance(&rule, instance)?;
@@ -116,9 +118,8 @@ impl Flattener<'_, '_> {
         }
         for mut party in parties {
             party.factors.push(Factor::of(self.locations[rule.offer.location].counter));
-            let party = self.labelled(party, rule.id);
-            let is_immediate = matches!(timing, MatchTiming::Immediate);
-            if is_immediate { &mut self.commands.immediates } else { &mut self.commands.rates }.push(party);
+            let party = self.labelled(Party { priority, ..party }, rule.id);
+            if written.takes_no_time() { &mut self.commands.immediates } else { &mut self.commands.rates }.push(party);
         }
         Ok(())
     }

@@ -321,8 +321,8 @@ impl Flattener<'_, '_> {
                 scope.bind(var, Operand::Constant(Value::Name(name)));
                 self.unfold(*body, scope, setting)
             }
-            TermKind::Sync { left, actions, right } => {
-                let operator = Operator::Sync(self.labels(actions, scope)?);
+            TermKind::Sync { kind, left, actions, right } => {
+                let operator = Operator::Sync(self.labels(actions, scope)?, *kind);
                 let beside = setting.in_parallel(span)?;
                 let sides = self.open(operator, setting.place, id)?;
                 self.unfold(*left, scope, &UnfoldContext { place: sides[0], ..beside.clone() })?;
@@ -340,9 +340,9 @@ impl Flattener<'_, '_> {
                 let [place, _] = self.open(operator, setting.place, id)?;
                 self.unfold(*body, scope, &UnfoldContext { place, ..setting.clone() })
             }
-            TermKind::Par { domain, actions, .. } => {
+            TermKind::Par { kind, domain, actions, .. } => {
                 let values = self.domain(domain, scope)?;
-                let operator = Operator::Sync(self.labels(actions, scope)?);
+                let operator = Operator::Sync(self.labels(actions, scope)?, *kind);
                 match values.len() {
                     0 => self.enter(None, scope, setting, span),
                     1 => self.members(&values, &operator, id, scope, setting),

@@ -24,7 +24,7 @@ pub enum Scheduling {
 fn has_a_choice(lts: &Lts) -> bool {
     let is_choice =
         |state| matches!(lts.outgoing(state), [first, _, ..] if lts.labels[first.label].timing.is_immediate());
-    lts.states().any(is_choice)
+    lts.states().any(|state| is_choice(state) && !lts.is_tossed(state))
 }
 
 fn open_choice() -> Error {

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Action, ActionId, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, accurate_sum};
 use crate::diagnostic::{Error, Result};
 use crate::interner::Interner;
+use crate::pace::{Pace, Precedence};
 use crate::rows::CompressedRows;
 
 /// The interned actions and labels of one system.
@@ -17,6 +18,9 @@ pub struct Labels {
     action_ids: FxHashMap<Action, ActionId>,
     labels: Vec<Label>,
     label_ids: FxHashMap<(ActionId, u64), LabelId>,
+    /// By action: the pace of a timed step that has it. See [`super::weights`].
+    paces: Vec<Pace>,
+    has_weights: bool,
 }
 
 impl Default for Labels {
@@ -26,6 +30,8 @@ impl Default for Labels {
             action_ids: FxHashMap::default(),
             labels: Vec::new(),
             label_ids: FxHashMap::default(),
+            paces: Vec::new(),
+            has_weights: false,
         };
         let tau = labels.intern_action("tau", 0);
         labels.intern(tau, Timing::Immediate);
@@ -37,6 +43,9 @@ impl Labels {
     pub fn intern_action(&mut self, name: &str, marks: u64) -> ActionId {
         *self.action_ids.entry(Action { name: name.to_owned(), marks }).or_insert_with_key(|action| {
             self.actions.push(action.clone());
+            let (_, pace) = super::weights::parse(name);
+            self.paces.push(pace);
+            self.has_weights |= pace != Pace::Active;
             ActionId::new(self.actions.len() - 1)
         })
     }
@@ -85,7 +94,34 @@ impl Labels {
         (0..self.labels.len()).map(LabelId::new)
     }
 
-    /// Whether a transition with this label stops time.
+    pub fn pace(&self, label: Label) -> Pace {
+        match label.timing {
+            Timing::Rate(_) => self.paces[label.action.index()],
+            Timing::General => Pace::Active,
+            Timing::Immediate | Timing::Weighted(_) => Pace::Untimed,
+        }
+    }
+
+    pub fn precedence(&self, label: LabelId, closed: bool) -> Precedence {
+        match self.pace(self[label]) {
+            Pace::Immediate(priority) => Precedence::of(Some(priority)),
+            _ if self.is_urgent(label, closed) => Precedence::URGENT,
+            _ => Precedence::PATIENT,
+        }
+    }
+
+    /// Drops the steps that others pre-empt, and gives the highest precedence.
+    pub fn pre_empt<T>(&self, steps: &mut Vec<T>, closed: bool, label: impl Fn(&T) -> LabelId) -> Precedence {
+        let highest = steps.iter().map(|step| self.precedence(label(step), closed)).max().unwrap_or_default();
+        if highest.stops_time() {
+            steps.retain(|step| {
+                self[label(step)].timing.is_immediate() || self.precedence(label(step), closed) == highest
+            });
+        }
+        highest
+    }
+
+    /// Whether a transition with this label is `tau`, or as urgent.
     pub fn is_urgent(&self, label: LabelId, closed: bool) -> bool {
         let Label { action, timing } = self[label];
         timing.is_immediate() && (closed || self[action].name == "tau")
@@ -179,7 +215,9 @@ impl Builder {
     /// its parallel rates.
     pub fn push_state(&mut self, row: &mut Vec<Transition>) -> Result<()> {
         let immediate = |t: &Transition| self.labels[t.label].timing.is_immediate();
-        if !row.iter().all(immediate) && row.iter().any(|t| self.labels.is_urgent(t.label, self.closed)) {
+        if self.labels.has_weights {
+            self.settle_weights(row)?;
+        } else if !row.iter().all(immediate) && row.iter().any(|t| self.labels.is_urgent(t.label, self.closed)) {
             row.retain(immediate);
         }
         if may_repeat_a_target(row) {
@@ -190,6 +228,22 @@ impl Builder {
         }
         self.transitions.push_row(row);
         Ok(())
+    }
+
+    #[inline(never)]
+    fn settle_weights(&mut self, row: &mut Vec<Transition>) -> Result<()> {
+        let highest = self.labels.pre_empt(row, self.closed, |step| step.label);
+        if !self.closed {
+            return Ok(());
+        } else if highest.stops_time() && highest < Precedence::URGENT {
+            self.toss(row);
+        }
+        match row.iter().map(|step| self.labels[step.label]).find(|&label| self.labels.pace(label) == Pace::Passive) {
+            Some(Label { action, timing }) => {
+                Err(Error::input(format!("no partner gives {} a rate", timing.describe(&self.labels[action].name))))
+            }
+            None => Ok(()),
+        }
     }
 
     fn merge_parallel(&mut self, row: &mut Vec<Transition>) -> Result<()> {

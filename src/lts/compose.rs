@@ -4,12 +4,14 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Action, ActionId, Builder, DistinctRows, Label, Lts, ObservationId, Observations, StateId, Target, Timing,
-    Transition,
+    Transition, weights,
 };
 use crate::diagnostic::{Error, Result};
 use crate::monitor::Monitor;
+use crate::pace::Pace;
+use crate::syntax::SyncKind;
 
-/// What becomes of an action of one side.
+/// What becomes of an action of one side. A step that is passive stays so, until it meets an active one.
 #[derive(Clone)]
 pub struct Role {
     pub becomes: Action,
@@ -21,6 +23,7 @@ pub struct Composition<'a> {
     pub sides: [&'a Lts; 2],
     /// By side and action.
     pub roles: [Vec<Role>; 2],
+    pub kind: SyncKind,
     /// Joins the two sides' values in one column of their observations.
     pub join: &'a dyn Fn(usize, f64, f64) -> f64,
     pub closed: bool,
@@ -31,6 +34,38 @@ pub struct Composition<'a> {
 type Moved = [Option<Target>; 2];
 
 impl Composition<'_> {
+    /// The sum of the rates or passive weights of some steps of one side, unless they differ in their pace.
+    fn apparent_rate(&self, side: usize, steps: impl Iterator<Item = Label>) -> Option<f64> {
+        let mut pace = None;
+        let rate = |label: Label| {
+            let own = self.sides[side].labels.pace(label);
+            let Timing::Rate(rate) = label.timing else { return None };
+            (*pace.get_or_insert(own) == own).then_some(rate)
+        };
+        steps.map(rate).sum()
+    }
+
+    /// Of two steps that meet, if they can. `apparent` gives a side's whole rate for their action.
+    fn joint(&self, pair: [Label; 2], apparent: impl Fn(usize) -> Option<f64>) -> Option<(Timing, Pace)> {
+        let paces = [0, 1].map(|side| self.sides[side].labels.pace(pair[side]));
+        let [Timing::Rate(left), Timing::Rate(right)] = pair.map(|label| label.timing) else {
+            return (paces == [Pace::Untimed; 2]).then_some((Timing::Immediate, Pace::Untimed));
+        };
+        let rate = match self.kind {
+            SyncKind::Product => (paces == [Pace::Active; 2]).then_some(left * right)?,
+            SyncKind::Cooperation => {
+                let totals = [apparent(0)?, apparent(1)?];
+                let slowest = match paces {
+                    [Pace::Active, Pace::Passive] => totals[0],
+                    [Pace::Passive, Pace::Active] => totals[1],
+                    _ => totals[0].min(totals[1]),
+                };
+                (left / totals[0]) * (right / totals[1]) * slowest
+            }
+        };
+        rate.is_normal().then_some((Timing::Rate(rate), if paces[0] == paces[1] { paces[0] } else { Pace::Active }))
+    }
+
     /// The reachable part of the product, and the pair that each of its states is.
     pub fn build(&self, monitor: &dyn Monitor) -> Result<(Lts, Vec<[StateId; 2]>)> {
         let mut product = SynchronousProduct {
@@ -68,7 +103,7 @@ struct SynchronousProduct<'a> {
     pairs: Vec<[StateId; 2]>,
     /// Every transition is looked up here, which reads one place in memory where an interner would read two.
     numbers: FxHashMap<[StateId; 2], StateId>,
-    actions: FxHashMap<[Option<ActionId>; 2], ActionId>,
+    actions: FxHashMap<([Option<ActionId>; 2], Pace), ActionId>,
     observations: Observations,
     observed: FxHashMap<[ObservationId; 2], ObservationId>,
     rows: DistinctRows,
@@ -89,11 +124,11 @@ impl SynchronousProduct<'_> {
         pairs.map(|(pair, p)| (self.number(pair), p.max(f64::MIN_POSITIVE))).collect()
     }
 
-    fn action(&mut self, actions: [Option<ActionId>; 2]) -> ActionId {
-        *self.actions.entry(actions).or_insert_with(|| {
+    fn action(&mut self, actions: [Option<ActionId>; 2], pace: Pace) -> ActionId {
+        *self.actions.entry((actions, pace)).or_insert_with(|| {
             let roles = (0..2).filter_map(|side| Some(&self.of.roles[side][actions[side]?.index()].becomes));
             let (name, marks) = roles.fold(("", 0), |(_, marks), action| (action.name.as_str(), marks | action.marks));
-            self.builder.labels.intern_action(name, marks)
+            self.builder.labels.intern_action(&weights::name(name, pace), marks)
         })
     }
 
@@ -111,8 +146,9 @@ impl SynchronousProduct<'_> {
             })
         };
         for side in 0..2 {
-            for (Label { action, timing }, _, target) in moves(side).filter(|(_, meets, _)| meets.is_none()) {
-                let action = self.action([0, 1].map(|it| (it == side).then_some(action)));
+            for (label @ Label { action, timing }, _, target) in moves(side).filter(|(_, meets, _)| meets.is_none()) {
+                let action =
+                    self.action([0, 1].map(|it| (it == side).then_some(action)), of.sides[side].labels.pace(label));
                 steps.push((
                     self.builder.labels.intern(action, timing),
                     [0, 1].map(|it| (it == side).then_some(target)),
@@ -121,16 +157,14 @@ impl SynchronousProduct<'_> {
         }
         for (left, key, left_target) in moves(0).filter(|(_, meets, _)| meets.is_some()) {
             for (right, _, right_target) in moves(1).filter(|(_, meets, _)| *meets == key) {
-                let timing = match (left.timing, right.timing) {
-                    (Timing::Immediate, Timing::Immediate) => Timing::Immediate,
-                    (Timing::Rate(a), Timing::Rate(b)) if (a * b).is_normal() => Timing::Rate(a * b),
-                    _ => {
-                        return Err(Error::input(
-                            "two actions that must meet cannot: their timings do not go together",
-                        ));
-                    }
+                let apparent = |side: usize| {
+                    let labels = moves(side).filter(|(_, meets, _)| *meets == key).map(|(label, ..)| label);
+                    of.apparent_rate(side, labels)
                 };
-                let action = self.action([Some(left.action), Some(right.action)]);
+                let (timing, pace) = of.joint([left, right], apparent).ok_or_else(|| {
+                    Error::input("two actions that must meet cannot: their timings do not go together")
+                })?;
+                let action = self.action([Some(left.action), Some(right.action)], pace);
                 steps.push((self.builder.labels.intern(action, timing), [Some(left_target), Some(right_target)]));
             }
         }

@@ -21,6 +21,11 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
         let name = &lts.labels[label.action].name;
         return Err(Error::input(format!("a `.drn` file cannot hold a general delay, such as `{name}`")));
     }
+    if let Some(step) = lts.step_with_a_weight() {
+        return Err(
+            Error::input(format!("a `.drn` file cannot hold the step {step} of an open system")).note("use `--closed`")
+        );
+    }
     if let Some(column) = lts.observations.rows.iter().find_map(|row| row.iter().position(|x| !x.is_finite())) {
         let name = &lts.observations.names[column];
         return Err(Error::input(format!("a `.drn` file cannot hold `{name}`, which is not always a finite number")));
@@ -32,7 +37,7 @@ pub fn write(lts: &Lts, out: &mut dyn Write, counters: &[String], monitor: &dyn 
     let unused = unused_labels(lts, &names);
     let added = usize::from(fresh_start) + usize::from(!unused.is_empty());
     let mut writer = DrnWriter { lts, out: Output::new(out, monitor), names, is_chain };
-    let choices = |state| split(lts, state).0.len().max(1);
+    let choices = |state| if lts.is_tossed(state) { 1 } else { split(lts, state).0.len().max(1) };
     writeln!(
         writer.out,
         "@type: {}\n@parameters\n\n@reward_models\n{}\n@nr_states\n{}\n@nr_choices\n{}\n@model",
@@ -116,10 +121,29 @@ impl DrnWriter<'_> {
                 )?;
             }
         }
+        if lts.is_tossed(state) {
+            return self.toss(&immediate);
+        }
         for step in immediate {
             self.immediate(&word(&lts.labels[lts.labels[step.label].action].name), marks(lts, &step), step.target)?;
         }
         Ok(())
+    }
+
+    /// One choice, which earns what its branches do on average.
+    fn toss(&mut self, branches: &[Transition]) -> Result<()> {
+        let lts = self.lts;
+        let chance =
+            |step: &Transition| if let Timing::Weighted(chance) = lts.labels[step.label].timing { chance } else { 0.0 };
+        let count = |bit| {
+            branches.iter().filter(|step| marks(lts, step) >> bit & 1 == 1).fold(0.0, |sum, step| sum + chance(step))
+        };
+        let rewards = self.rewards(|index| index.checked_sub(lts.observations.names.len()).map_or(0.0, count));
+        writeln!(self.out, "\taction tau{rewards}")?;
+        let outcomes = branches.iter().filter_map(|step| Some((step.target.state()?, chance(step))));
+        super::builder::add_up(outcomes.collect())
+            .into_iter()
+            .try_for_each(|(state, p)| writeln!(self.out, "\t\t{} : {}", state.0, exact(p)))
     }
 
     fn immediate(&mut self, name: &str, marks: u64, target: Target) -> Result<()> {

@@ -13,6 +13,7 @@ pub mod samples;
 mod search;
 pub mod timers;
 mod untimed;
+pub mod weights;
 
 pub use builder::{Builder, Labels};
 pub use compose::{Composition, Role};
@@ -67,8 +68,9 @@ pub enum Timing {
     Rate(f64),
     /// The end of a general delay or clock, which the action's name describes. Only `explore` meets these.
     General,
-    /// Immediate, and chosen in proportion to this number of derivations. A closed system that is generated
-    /// for the uniform scheduler has these in place of `Immediate`. Only `solve` meets them.
+    /// Immediate, and chosen in proportion to this weight, whatever the scheduler. A closed system that is generated
+    /// for the uniform scheduler has these in place of `Immediate`, and any has them for the `immediate` delays that a
+    /// counter tells apart. No state has both kinds.
     Weighted(f64),
 }
 

@@ -138,10 +138,9 @@ impl Lts {
 impl Timing {
     /// See [`Lts::describe`].
     pub fn describe(self, action: &str) -> String {
-        match (action, self) {
-            ("tau", Timing::Rate(rate)) => format!("({})", number::tidy(rate)),
-            (name, Timing::Rate(rate)) => format!("({name}, {})", number::tidy(rate)),
-            (name, _) => name.to_owned(),
+        match self {
+            Timing::Rate(rate) => super::weights::prefix(action, &number::tidy(rate), str::to_owned),
+            _ => action.to_owned(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A transition system without its timing and its probabilities.
 
-use super::{Builder, LabelId, Lts, StateId, Target, Timing, Transition};
+use super::{Action, Builder, Label, LabelId, Lts, StateId, Target, Timing, Transition, weights};
 use crate::diagnostic::Result;
 
 impl Lts {
@@ -8,8 +8,13 @@ impl Lts {
     /// after the present ones. Observables are left out.
     pub fn untimed(&self) -> Result<Lts> {
         let mut builder = Builder::like(self);
-        let labels: Vec<LabelId> =
-            self.labels.all().iter().map(|it| builder.labels.intern(it.action, Timing::Immediate)).collect();
+        let untimed = |label: &Label| {
+            let Action { name, marks } = &self.labels[label.action];
+            let name = if label.timing.is_immediate() { name } else { weights::parse(name).0 };
+            let action = builder.labels.intern_action(name, *marks);
+            builder.labels.intern(action, Timing::Immediate)
+        };
+        let labels: Vec<LabelId> = self.labels.all().iter().map(untimed).collect();
         let state_of = |target: Target| match target.distribution() {
             Some(index) => StateId::new(self.state_count() + index).into(),
             None => target,

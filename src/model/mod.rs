@@ -24,6 +24,7 @@ mod value;
 
 use std::sync::Arc;
 
+pub use crate::syntax::SyncKind;
 pub use average::Average;
 pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
@@ -32,7 +33,7 @@ pub use interface::{Acquaintance, Arrival, Interface, Port, too_many_arrivals};
 pub use list::List;
 pub use mentions::Mentions;
 pub use pattern::{Arg, Atom, Match, MatchTiming, NamedPattern, Pattern, Query, Relation, Subject, Tally};
-pub use population::{Split, copies, population, too_many_copies, total_weight};
+pub use population::{Split, copies, population, priority, too_many_copies, total_weight};
 pub use print::{Binding, Printer, Restricted, Spelling, annotation};
 pub use recursion::CycleFinder;
 pub use sampler::Sampler;
@@ -104,6 +105,8 @@ pub struct Model {
     pub resumed: Resumed,
     /// Whether some delay has a `priority`.
     pub has_priorities: bool,
+    /// Whether some delay is an `immediate`.
+    pub has_immediates: bool,
 }
 
 impl Model {

@@ -63,6 +63,8 @@ pub struct Match {
     pub timing: MatchTiming,
     /// Whether the delay has the type `dist`, so that matches may need timers. `exponential(r)` has become `r`.
     pub general: bool,
+    /// If the delay is an `immediate`. Its expression is then the weight.
+    pub priority: Option<Expr>,
     /// The rule whose own prefix this is.
     pub rule: Option<ProcId>,
 }
@@ -140,6 +142,10 @@ impl MatchTiming {
 }
 
 impl Match {
+    pub fn takes_no_time(&self) -> bool {
+        matches!(self.timing, MatchTiming::Immediate) || self.priority.is_some()
+    }
+
     /// Whether all its matches wait for one delay.
     pub fn is_one_timer(&self) -> bool {
         matches!(self.timing, MatchTiming::Shared(_)) || self.pattern.atoms.is_empty()

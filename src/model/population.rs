@@ -38,3 +38,16 @@ pub fn total_weight(weights: impl Iterator<Item = f64>, span: Span) -> Result<f6
         total => Ok(total),
     }
 }
+
+/// The priority of an `immediate`, which is written at `span`.
+pub fn priority(value: &Value, span: Span) -> Result<u32> {
+    match *value {
+        Value::Int(priority @ 0..) if priority <= limits::PRIORITY.into() => Ok(priority as u32),
+        _ => Err(Error::input(format!(
+            "a priority lies between 0 and {}, and this is {}",
+            limits::PRIORITY,
+            value.real()
+        ))
+        .at(span)),
+    }
+}

@@ -10,6 +10,7 @@ use super::{
     Var,
 };
 use crate::limits;
+use crate::syntax::SyncKind;
 
 impl Model {
     /// An expression in full. Two that have no variables and print alike have the same value in every state.
@@ -195,15 +196,30 @@ impl<'a> Printer<'a> {
             }
             Choice(terms) => self.list(terms, " + ", |p, term| p.term(*term, Binding::Choice)),
             Parallel(terms) => self.list(terms, " | ", |p, term| p.term(*term, Binding::Choice)),
-            Sync { left, actions, right } => {
+            Sync { kind, left, actions, right } => {
                 self.term(*left, Binding::Parallel);
-                self.write(" |[");
-                self.list(actions, ", ", Self::action);
-                self.write("]| ");
+                self.write(" ");
+                self.sync_list(*kind, actions, Self::action);
+                self.write(" ");
                 self.term(*right, Binding::Choice);
             }
             _ => self.scope(kind),
         }
+    }
+
+    pub fn sync_list<T>(&mut self, kind: SyncKind, actions: &[T], write: impl Fn(&mut Self, &T)) {
+        let [open, close] = kind.brackets();
+        self.write(open);
+        self.list(actions, ", ", write);
+        self.write(close);
+    }
+
+    fn immediate(&mut self, weight: &Expr, priority: &Expr) {
+        self.around("immediate(", weight, "");
+        if !matches!(priority.kind, ExprKind::Value(Value::Int(1))) {
+            self.around(", ", priority, "");
+        }
+        self.write(")");
     }
 
     /// The operators that end in a body that reaches as far right as it can.
@@ -225,10 +241,10 @@ impl<'a> Printer<'a> {
             New { var, fresh, .. } => self.fresh(var, fresh),
             Sum { var, domain, .. } => self.index("sum ", var, domain),
             Par { var, domain, actions, .. } if actions.is_empty() => self.index("par ", var, domain),
-            Par { var, domain, actions, .. } => {
-                self.write("par |[");
-                self.list(actions, ", ", Self::action);
-                self.index("]| ", var, domain);
+            Par { kind, var, domain, actions, .. } => {
+                self.write("par ");
+                self.sync_list(*kind, actions, Self::action);
+                self.index(" ", var, domain);
             }
             Let { var, value, .. } => self.around(&format!("let {} = ", var.name), value, ""),
             Draw { var, dist, .. } => self.around(&format!("let {} ~ ", var.name), dist, ""),
@@ -317,6 +333,19 @@ impl<'a> Printer<'a> {
                 self.write("(");
                 self.action(action);
                 self.around(", ", rate, ")");
+            }
+            Prefix::Passive(action, weight) => {
+                self.write("(");
+                self.action(action);
+                match weight.kind {
+                    ExprKind::Value(Value::Int(1)) => self.write(", passive)"),
+                    _ => self.around(", passive(", weight, "))"),
+                }
+            }
+            Prefix::Immediate { weight, priority } => {
+                self.write("(");
+                self.immediate(weight, priority);
+                self.write(")");
             }
             Prefix::Send { channel, payload, weight } => {
                 self.operand(channel);

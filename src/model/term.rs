@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{BinderId, Builtin, Expr, ExprKind, FactTypeId, MatchId, Model, Operation, ProcId, TermId, Value, Var};
 use crate::diagnostic::Span;
+use crate::syntax::SyncKind;
 
 #[derive(Clone, Debug)]
 pub struct Term {
@@ -56,6 +57,7 @@ pub enum TermKind {
     Choice(Vec<TermId>),
     Parallel(Vec<TermId>),
     Sync {
+        kind: SyncKind,
         left: TermId,
         actions: Vec<ActionExpr>,
         right: TermId,
@@ -83,6 +85,7 @@ pub enum TermKind {
     },
     /// The actions cannot use `var`.
     Par {
+        kind: SyncKind,
         var: Var,
         domain: Domain,
         actions: Vec<ActionExpr>,
@@ -121,6 +124,12 @@ pub enum Prefix {
     /// A number or a distribution.
     Delay(Expr),
     Timed(ActionExpr, Expr),
+    /// With its weight.
+    Passive(ActionExpr, Expr),
+    Immediate {
+        weight: Expr,
+        priority: Expr,
+    },
     Send {
         channel: Expr,
         payload: Vec<Expr>,
@@ -186,7 +195,8 @@ impl Prefix {
         match self {
             Self::Tau | Self::Match(_) => Vec::new(),
             Self::Action(action) => action.parts().collect(),
-            Self::Timed(action, rate) => action.parts().chain([rate]).collect(),
+            Self::Timed(action, rate) | Self::Passive(action, rate) => action.parts().chain([rate]).collect(),
+            Self::Immediate { weight, priority } => vec![weight, priority],
             Self::Delay(delay) => vec![delay],
             Self::Send { channel, payload, weight } => [channel].into_iter().chain(weight).chain(payload).collect(),
             Self::Receive { channel, weight, ranges, .. } => {
@@ -197,6 +207,19 @@ impl Prefix {
 }
 
 impl Prefix {
+    pub fn action(&self) -> Option<&ActionExpr> {
+        if let Self::Action(action) | Self::Timed(action, _) | Self::Passive(action, _) = self {
+            Some(action)
+        } else {
+            None
+        }
+    }
+
+    /// Whether it is an action, a send or a receive, and so can stand under `when`.
+    pub fn can_wait_for_a_clock(&self) -> bool {
+        matches!(self, Self::Tau | Self::Action(_) | Self::Send { .. } | Self::Receive { .. })
+    }
+
     /// Its rate or distribution, if it has one and is no match.
     pub fn rate(&self) -> Option<&Expr> {
         if let Self::Delay(rate) | Self::Timed(_, rate) = self { Some(rate) } else { None }
@@ -206,7 +229,8 @@ impl Prefix {
         match self {
             Self::Tau | Self::Match(_) => Vec::new(),
             Self::Action(action) => action.parts_mut().collect(),
-            Self::Timed(action, rate) => action.parts_mut().chain([rate]).collect(),
+            Self::Timed(action, rate) | Self::Passive(action, rate) => action.parts_mut().chain([rate]).collect(),
+            Self::Immediate { weight, priority } => vec![weight, priority],
             Self::Delay(delay) => vec![delay],
             Self::Send { channel, payload, weight } => [channel].into_iter().chain(weight).chain(payload).collect(),
             Self::Receive { channel, weight, ranges, .. } => {

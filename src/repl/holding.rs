@@ -12,7 +12,9 @@ use crate::check::{Disk, Program};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
 use crate::logic::Ending;
+use crate::lts::weights;
 use crate::model::{Model, TemporalClaim};
+use crate::pace::Pace;
 use crate::semantics::{Label, Semantics, Step, outcomes};
 use crate::syntax::{self, DeclarationKind, Term};
 
@@ -167,13 +169,19 @@ impl Trail {
         let action = match &step.label {
             Label::Timed(action, _) => spelt(&Label::Action(action.clone())),
             Label::Tau | Label::Delay(_) => Some("tau".to_owned()),
+            Label::Passive(action, _) => {
+                spelt(&Label::Action(action.clone())).map(|name| squeezed(&weights::name(&name, Pace::Passive)))
+            }
+            // A closed system has made it a `tau`.
+            Label::Immediate { .. } if stop.is_immediate => Some("tau".to_owned()),
+            Label::Immediate { priority, .. } => Some(squeezed(&weights::name("tau", Pace::Immediate(*priority)))),
             // A clock may be exponential.
             Label::Expiry(_) => stop.action.as_ref().map(|_| "tau".to_owned()),
             Label::General(_) => None,
             label => spelt(label),
         };
         let is_marked = |(bit, counter)| step.is_counted_by(&self.model, counter) == (stop.marks >> bit & 1 == 1);
-        step.label.is_immediate() == stop.is_immediate
+        (step.label.is_immediate() == stop.is_immediate || matches!(step.label, Label::Immediate { .. }))
             && action == stop.action.as_deref().map(squeezed)
             && (0u32..).zip(&self.claim.counters).all(is_marked)
     }

@@ -137,7 +137,7 @@ pub fn step_name(model: &Model, spelling: &Spelling, step: &Step) -> String {
             _ => String::new(),
         },
         (Step { label: label @ Label::Send { .. }, .. }, _) => format!(" ({})", spelling.label(model, label)),
-        (Step { label: Label::Action(action) | Label::Timed(action, _), .. }, _) => {
+        (Step { label: Label::Action(action) | Label::Timed(action, _) | Label::Passive(action, _), .. }, _) => {
             format!(" (hidden {})", spelling.label(model, &Label::Action(action.clone())))
         }
         _ => String::new(),
@@ -145,7 +145,8 @@ pub fn step_name(model: &Model, spelling: &Spelling, step: &Step) -> String {
     match &step.label {
         Label::Tau => format!("tau{cause}"),
         Label::Delay(_) | Label::General(_) => format!("delay{cause}"),
-        Label::Timed(action, _) => spelling.label(model, &Label::Action(action.clone())),
+        Label::Immediate { .. } => format!("immediate{cause}"),
+        Label::Timed(action, _) | Label::Passive(action, _) => spelling.label(model, &Label::Action(action.clone())),
         visible => spelling.label(model, visible),
     }
 }
@@ -257,7 +258,8 @@ impl Menu<'_> {
         let mut rows = Vec::new();
         let mut targets = Vec::new();
         for (i, entry) in (1..).zip(entries) {
-            let share = entry.step.label.rate().zip(total).map(|(rate, total)| rate * entry.count / total);
+            let weight = entry.step.label.weight().filter(|_| !matches!(entry.step.label, Label::Passive(..)));
+            let share = weight.zip(total).map(|(weight, total)| weight * entry.count / total);
             let name = step_name(model, &self.visit.spelling, &entry.step);
             rows.push([i.to_string(), name, timing(entry), share.map(probability).unwrap_or_default()]);
             match self.outcomes(&entry.step)? {
@@ -289,6 +291,9 @@ fn timing(MenuItem { step, count }: &MenuItem) -> String {
     match (&step.label, step.label.rate()) {
         (_, Some(rate)) if *count == 1.0 => format!("rate {}", short(rate)),
         (_, Some(rate)) => format!("rate {} = {} × {}", short(rate * count), short(*count), short(rate)),
+        (Label::Passive(_, weight), _) => format!("passive, weight {}", short(weight * count)),
+        (Label::Immediate { weight, priority: 1 }, _) => format!("weight {}", short(weight * count)),
+        (Label::Immediate { weight, priority }, _) => format!("weight {}, priority {priority}", short(weight * count)),
         (Label::General(dist), _) => format!("{dist} {copies}").trim_end().to_owned(),
         _ => copies,
     }

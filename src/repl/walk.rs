@@ -183,17 +183,17 @@ impl Menu<'_> {
         let mut rate = |label: &Label| match label {
             Label::General(dist) => rate_of(dist),
             Label::Expiry(clock) => clocks.iter().find(|it| it.0 == *clock).map_or(1.0, |it| rate_of(&it.1)),
-            _ => label.rate().unwrap_or(1.0),
+            _ => label.weight().unwrap_or(1.0),
         };
         let weights: Vec<_> = steps.iter().map(|step| step.count * rate(&step.label)).collect();
         Ok(if steps.is_empty() { None } else { Some(steps[rng.pick(&weights)?]) })
     }
 
-    /// The sum of the rates, unless a general delay races with them.
+    /// The sum of the rates, or of the weights of `immediate`s, unless a general delay or a passive action races with them.
     pub fn total_rate(&self) -> Option<f64> {
         let rate = |step: &Rc<Step>| match step.label {
-            Label::General(_) | Label::Expiry(_) => None,
-            _ => Some(step.count * step.label.rate().unwrap_or(0.0)),
+            Label::General(_) | Label::Expiry(_) | Label::Passive(..) => None,
+            _ => Some(step.count * step.label.weight().unwrap_or(0.0)),
         };
         self.behaviour.steps.iter().map(rate).sum()
     }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::diagnostic::Result;
 use crate::model::{ActionExpr, Dist, Frame, Model, Name, Value};
+use crate::pace::Precedence;
 
 /// An action with its payload. Both are held as they print, so that `"a(1)"` is `a(1)`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -23,6 +24,10 @@ impl Action {
         let bracket = text.find('(').filter(|&at| at > 0 && text.ends_with(')'));
         let (head, payload) = text.split_at(bracket.unwrap_or(text.len()));
         Ok(Self { name: Value::Action(head.into()), payload: payload.to_owned() })
+    }
+
+    pub fn tau() -> Self {
+        Self { name: Value::Action("tau".into()), payload: String::new() }
     }
 
     pub fn is_tau(&self) -> bool {
@@ -61,6 +66,12 @@ pub enum Label {
     Action(Action),
     Delay(f64),
     Timed(Action, f64),
+    /// With a weight in place of its rate. Once it is hidden, its action is `tau`.
+    Passive(Action, f64),
+    Immediate {
+        weight: f64,
+        priority: u32,
+    },
     Send {
         channel: Value,
         payload: Vec<Value>,
@@ -101,6 +112,7 @@ impl Label {
     pub fn action(&self) -> Option<&Action> {
         match self {
             Label::Action(action) | Label::Timed(action, _) => Some(action),
+            Label::Passive(action, _) if !action.is_tau() => Some(action),
             _ => None,
         }
     }
@@ -109,6 +121,19 @@ impl Label {
         match self {
             Label::Delay(rate) | Label::Timed(_, rate) => Some(*rate),
             _ => None,
+        }
+    }
+
+    /// Its rate, or the weight that it has in place of one.
+    pub fn weight(&self) -> Option<f64> {
+        if let Label::Passive(_, weight) | Label::Immediate { weight, .. } = self { Some(*weight) } else { self.rate() }
+    }
+
+    pub fn precedence(&self, closed: bool) -> Precedence {
+        match self {
+            Label::Immediate { priority, .. } => Precedence::of(Some(*priority)),
+            _ if *self == Label::Tau || closed && self.is_immediate() => Precedence::URGENT,
+            _ => Precedence::PATIENT,
         }
     }
 
@@ -144,15 +169,16 @@ impl Label {
 
     /// This label without its action.
     pub(super) fn hidden(&self) -> Label {
-        self.rate().map_or(Label::Tau, Label::Delay)
+        self.with(Action::tau())
     }
 
     /// This label with another action.
     pub(super) fn with(&self, action: Action) -> Label {
-        match self.rate() {
-            _ if action.is_tau() => self.hidden(),
-            Some(rate) => Label::Timed(action, rate),
-            None => Label::Action(action),
+        match (self, self.rate()) {
+            (Label::Passive(_, weight), _) => Label::Passive(action, *weight),
+            (_, rate) if action.is_tau() => rate.map_or(Label::Tau, Label::Delay),
+            (_, Some(rate)) => Label::Timed(action, rate),
+            (_, None) => Label::Action(action),
         }
     }
 }

@@ -135,13 +135,15 @@ impl Reader<'_> {
             Prefix::Tau => {}
             Prefix::Action(action) => self.actions([action]),
             Prefix::Delay(delay) => self.read([delay]),
-            Prefix::Timed(action, rate) => {
+            Prefix::Immediate { weight, priority } => self.read([weight, priority]),
+            Prefix::Timed(action, rate) | Prefix::Passive(action, rate) => {
                 self.actions([action]);
                 self.read([rate]);
             }
             Prefix::Send { channel, payload, weight } => self.read(payload.iter().chain([channel]).chain(weight)),
             Prefix::Receive { .. } => self.read(prefix.operands()),
             Prefix::Match(id) => {
+                self.read(&self.model[*id].priority);
                 self.pattern(&self.model[*id].pattern);
                 if let MatchTiming::Each(delay) | MatchTiming::Shared(delay) = &self.model[*id].timing {
                     self.read([delay]);

@@ -129,8 +129,10 @@ impl<'a> Semantics<'a> {
         let mut seen: FxHashSet<_> = steps.iter().flat_map(|step| step.leaves()).map(identity).collect();
         let waiting = rules.axioms.into_iter().filter(|axiom| seen.insert(identity(axiom))).collect();
 
-        let urgent = steps.iter().any(|step| step.label == Label::Tau || (self.closed && step.label.is_immediate()));
-        let preempted = steps.extract_if(.., |step| urgent && !step.label.is_immediate()).collect();
+        let highest = steps.iter().map(|step| step.label.precedence(self.closed)).max().unwrap_or_default();
+        let yields = |step: &mut Rc<Step>| !step.label.is_immediate() && step.label.precedence(self.closed) < highest;
+        let preempted = steps.extract_if(.., yields).collect();
+        let urgent = highest.stops_time();
         Ok(Behaviour { steps, urgent, preempted, waiting, early: rules.early, fresh: rules.fresh })
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Action;
 use crate::limits;
-use crate::model::{Dist, Frame, Name, ProcId, TermId, Value};
+use crate::model::{Dist, Frame, Name, ProcId, SyncKind, TermId, Value};
 
 /// A running term. It is shared and never changes.
 #[derive(Clone, Debug)]
@@ -31,7 +31,7 @@ pub enum Form {
     Choice(Vec<Process>),
     /// Components, each with its number of copies. Without any it is `0`.
     Parallel(Vec<(Process, u64)>),
-    Sync(Process, Rc<[Action]>, Process),
+    Sync(Process, Rc<[Action]>, Process, SyncKind),
     Hide(Rc<[Action]>, Process),
     Rename(Rc<[(Action, Action)]>, Process),
     When(Vec<Name>, Process),
@@ -87,7 +87,7 @@ impl Form {
             Pending(..) | Prefix(..) => Vec::new(),
             Choice(alternatives) => alternatives.iter().collect(),
             Parallel(members) => members.iter().map(|(member, _)| member).collect(),
-            Sync(left, _, right) => vec![left, right],
+            Sync(left, _, right, _) => vec![left, right],
             Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) | Running(_, body) => {
                 vec![body]
             }
@@ -102,7 +102,7 @@ impl Form {
             Pending(..) | Prefix(..) => Vec::new(),
             Choice(alternatives) => alternatives.iter_mut().collect(),
             Parallel(members) => members.iter_mut().map(|(member, _)| member).collect(),
-            Sync(left, _, right) => vec![left, right],
+            Sync(left, _, right, _) => vec![left, right],
             Hide(_, body) | Rename(_, body) | When(_, body) | Restrict(_, body) | At(_, body) | Running(_, body) => {
                 vec![body]
             }
@@ -150,7 +150,7 @@ impl Process {
             Pending(_, Frame(values)) | Prefix(_, Frame(values)) | At(Call { args: values, .. }, _) => {
                 values.iter_mut().for_each(|value| *value = value.rename(new));
             }
-            Sync(_, list, _) | Hide(list, _) => *list = list.iter().map(|action| action.map_names(new)).collect(),
+            Sync(_, list, ..) | Hide(list, _) => *list = list.iter().map(|action| action.map_names(new)).collect(),
             Rename(pairs, _) => *pairs = pairs.iter().map(|(a, b)| (a.map_names(new), b.map_names(new))).collect(),
             When(names, _) | Restrict(names, _) => names.iter_mut().for_each(|name| *name = new(*name)),
             Choice(_) | Parallel(_) | Running(..) => {}

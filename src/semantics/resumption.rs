@@ -216,9 +216,12 @@ impl Writer<'_> {
                 };
                 TermKind::Parallel(members.iter().map(member).collect())
             }
-            Form::Sync(left, list, right) => {
-                TermKind::Sync { left: self.process(left), actions: self.actions(list), right: self.process(right) }
-            }
+            Form::Sync(left, list, right, kind) => TermKind::Sync {
+                kind: *kind,
+                left: self.process(left),
+                actions: self.actions(list),
+                right: self.process(right),
+            },
             Form::Hide(list, body) => TermKind::Hide { actions: self.actions(list), body: self.process(body) },
             Form::Rename(pairs, body) => {
                 let pairs = pairs.iter().map(|(from, to)| (self.action(from), self.action(to))).collect();

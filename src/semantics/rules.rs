@@ -50,6 +50,14 @@ impl<'a> Rules<'a> {
                 _ => steps.push(step),
             }
         }
+        if let Some(step) = steps.iter().find(|step| self.semantics.closed && matches!(step.label, Label::Passive(..)))
+        {
+            return Err(self.pointing(
+                Error::input("this action is passive, and no partner gives it a rate"),
+                step,
+                "",
+            ));
+        }
         for (clock, dist) in &self.state.clocks {
             let label = match Label::after(dist) {
                 Some(Label::General(_)) => Label::Expiry(*clock),
@@ -59,7 +67,7 @@ impl<'a> Rules<'a> {
             let unchanged = source.clone();
             steps.push(self.axiom(Rule::Clock(*clock), source, label, 1.0, move |_| unchanged.clone())?);
         }
-        if steps.iter().any(|step| step.label.rate().is_some_and(|rate| !(rate * step.count).is_finite())) {
+        if steps.iter().any(|step| step.label.weight().is_some_and(|rate| !(rate * step.count).is_finite())) {
             return Err(Error::input("the rate of a step is more than a real can hold"));
         }
         Ok(steps)
@@ -73,7 +81,7 @@ impl<'a> Rules<'a> {
                 .each(delay, |step| step.lift(Rule::Prefix, source, identity).labelled(Label::General(rest.clone()))),
             Form::Choice(alternatives) => self.choice(source, alternatives),
             Form::Parallel(members) => self.parallel(source, members),
-            Form::Sync(left, list, right) => self.synchronise(source, left, list, right),
+            Form::Sync(left, list, right, kind) => self.synchronise(source, left, list, right, *kind),
             Form::Hide(list, body) => self.hide(source, list, body),
             Form::Rename(pairs, body) => self.rename(source, pairs, body),
             Form::When(clocks, body) => self.when(source, clocks, body),
@@ -154,6 +162,14 @@ impl<'a> Rules<'a> {
         let step = self.conclude(Step { rule, source, label, count, premises: Vec::new(), residual })?;
         self.axioms.push(step.clone());
         Ok(step)
+    }
+
+    /// An error with a label at the first prefix of a step.
+    fn pointing(&self, error: Error, step: &Step, text: &str) -> Error {
+        match step.leaves()[0].source.form() {
+            Form::Prefix(term, _) => error.label(self.semantics.model[*term].span, text),
+            _ => error,
+        }
     }
 
     fn conclude(&mut self, step: Step) -> Result<Rc<Step>> {

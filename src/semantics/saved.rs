@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Action, Call, Form, Process, State};
 use crate::graph::Fact;
 use crate::limits;
+use crate::model::SyncKind;
 use crate::model::*;
 
 /// A name, and how many earlier things of its kind have that name.
@@ -57,6 +58,7 @@ enum SavedTerm {
     Choice(Vec<usize>),
     Parallel(Vec<(usize, u64)>),
     Sync(usize, Vec<(usize, String)>, usize),
+    Cooperation(usize, Vec<(usize, String)>, usize),
     Hide(Vec<(usize, String)>, usize),
     Rename(Vec<[(usize, String); 2]>, usize),
     When(Vec<usize>, usize),
@@ -166,7 +168,12 @@ impl SavedState {
         let mut action = |action: &Action| (self.value(&action.name, index), action.payload.clone());
         let names = |names: &[Name]| names.iter().copied().map(Value::Name).collect::<Vec<_>>();
         let saved = match process.form() {
-            Form::Sync(_, list, _) => SavedTerm::Sync(parts[0], list.iter().map(action).collect(), parts[1]),
+            Form::Sync(_, list, _, SyncKind::Product) => {
+                SavedTerm::Sync(parts[0], list.iter().map(action).collect(), parts[1])
+            }
+            Form::Sync(_, list, _, SyncKind::Cooperation) => {
+                SavedTerm::Cooperation(parts[0], list.iter().map(action).collect(), parts[1])
+            }
             Form::Hide(list, _) => SavedTerm::Hide(list.iter().map(action).collect(), parts[0]),
             Form::Rename(pairs, _) => {
                 SavedTerm::Rename(pairs.iter().map(|(from, to)| [from, to].map(&mut action)).collect(), parts[0])
@@ -286,7 +293,12 @@ impl Reader {
             SavedTerm::Parallel(members) => {
                 Form::Parallel(members.iter().map(|(it, copies)| Some((term(it)?, *copies))).collect::<Option<_>>()?)
             }
-            SavedTerm::Sync(left, list, right) => Form::Sync(term(left)?, actions(list)?, term(right)?),
+            SavedTerm::Sync(left, list, right) => {
+                Form::Sync(term(left)?, actions(list)?, term(right)?, SyncKind::Product)
+            }
+            SavedTerm::Cooperation(left, list, right) => {
+                Form::Sync(term(left)?, actions(list)?, term(right)?, SyncKind::Cooperation)
+            }
             SavedTerm::Hide(list, body) => Form::Hide(actions(list)?, term(body)?),
             SavedTerm::Rename(pairs, body) => Form::Rename(
                 pairs.iter().map(|[from, to]| action(from).zip(action(to))).collect::<Option<_>>()?,

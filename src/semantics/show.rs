@@ -64,6 +64,10 @@ impl Spelling {
             Label::Action(a) => action(a),
             Label::Delay(rate) => format!("({})", number::tidy(*rate)),
             Label::Timed(a, rate) => format!("({}, {})", action(a), number::tidy(*rate)),
+            Label::Passive(a, 1.0) => format!("({}, passive)", action(a)),
+            Label::Passive(a, weight) => format!("({}, passive({}))", action(a), number::tidy(*weight)),
+            Label::Immediate { weight, priority: 1 } => format!("(immediate({}))", number::tidy(*weight)),
+            Label::Immediate { weight, priority } => format!("(immediate({}, {priority}))", number::tidy(*weight)),
             Label::Send { channel, payload, weight } => offer(channel, "!", payload, *weight),
             Label::Receive { channel, weight, .. } => offer(channel, "?", &[], *weight),
             Label::Input { channel, payload } => offer(channel, "?", payload, 1.0),
@@ -165,11 +169,11 @@ fn write_operator(p: &mut Printer, model: &Model, form: &Form, binding: Binding)
                 write_process(p, model, member, Binding::Prefix);
             });
         }
-        Form::Sync(left, list, right) => {
+        Form::Sync(left, list, right, kind) => {
             write_process(p, model, left, binding);
-            p.write(" |[");
-            p.list(list.iter(), ", ", write_action);
-            p.write("]| ");
+            p.write(" ");
+            p.sync_list(*kind, list, write_action);
+            p.write(" ");
             return write_process(p, model, right, Binding::Choice);
         }
         Form::Hide(list, _) => {

@@ -92,7 +92,12 @@ impl Step {
             (Counter::Rule(rule), _, Form::Prefix(term, _)) => {
                 matches!(model[*term].kind, TermKind::Prefix { prefix: Prefix::Match(id), .. } if model[id].rule == Some(*rule))
             }
-            (Counter::Action(name, pattern), Label::Action(action) | Label::Timed(action, _), _) => {
+            (Counter::Action(name, None), ..) if &**name == "tau" => self.loses_its_name(model),
+            (
+                Counter::Action(name, pattern),
+                Label::Action(action) | Label::Timed(action, _) | Label::Passive(action, _),
+                _,
+            ) => {
                 let Value::Action(head) = &action.name else { return false };
                 let payload = action.payload.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
                 match pattern {
@@ -103,6 +108,18 @@ impl Step {
             _ => false,
         };
         is_counted || self.premises.iter().any(|it| crate::limits::deeper(|| it.is_counted_by(model, counter)))
+    }
+
+    /// Whether it is a prefix with the action `tau`, or its last rule has made its action that.
+    fn loses_its_name(&self, model: &Model) -> bool {
+        let had_action = match (&self.rule, self.source.form()) {
+            (Rule::Prefix, Form::Prefix(term, _)) => {
+                matches!(&model[*term].kind, TermKind::Prefix { prefix, .. } if matches!(prefix, Prefix::Tau) || prefix.action().is_some())
+            }
+            (Rule::Hide | Rule::Rename, _) => self.premises[0].label.action().is_some(),
+            _ => false,
+        };
+        had_action && self.label.action().is_none()
     }
 
     /// The conclusion of a rule with this one premise, whose residual it puts into `context`.

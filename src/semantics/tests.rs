@@ -3,6 +3,7 @@ mod flat_programs;
 mod garbage;
 mod open;
 mod open_terms;
+mod paces;
 mod parts;
 mod programs;
 mod resumed;

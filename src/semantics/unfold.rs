@@ -13,7 +13,7 @@ use crate::diagnostic::{Error, Result, Span};
 use crate::limits;
 use crate::model::{
     ActionExpr, BinderId, Dist, DistKind, Domain, Expr, FactKind, FactTypeId, Frame, Fresh, Model, Name, Prefix,
-    ProcId, TermId, TermKind, Value, Var,
+    ProcId, SyncKind, TermId, TermKind, Value, Var,
 };
 
 /// Unfolds every pending term of a state.
@@ -151,10 +151,10 @@ impl Unfolding<'_> {
             },
             Choice(terms) => Form::Choice(self.all(terms, frame, alternative)?).into(),
             Parallel(terms) => parallel(self.all(terms, frame, component)?),
-            Sync { left, actions, right } => {
+            Sync { kind, left, actions, right } => {
                 let left = self.term(*left, frame, component)?;
                 let list = self.actions(actions, frame)?;
-                Form::Sync(left, list, self.term(*right, frame, component)?).into()
+                Form::Sync(left, list, self.term(*right, frame, component)?, *kind).into()
             }
             Hide { actions, body } => Form::Hide(self.actions(actions, frame)?, self.term(*body, frame, place)?).into(),
             Rename { pairs, body } => {
@@ -170,10 +170,10 @@ impl Unfolding<'_> {
                 self.term(*body, &with(frame, var, Value::Name(name)), place)?
             }
             Sum { var, domain, body } => Form::Choice(self.indexed(var, domain, *body, frame, alternative)?).into(),
-            Par { var, domain, actions, body } => {
+            Par { kind, var, domain, actions, body } => {
                 let list = self.actions(actions, frame)?;
                 let parts = self.indexed(var, domain, *body, frame, component)?;
-                if list.is_empty() || parts.len() < 2 { parallel(parts) } else { all_together(&parts, &list) }
+                if list.is_empty() || parts.len() < 2 { parallel(parts) } else { all_together(&parts, &list, *kind) }
             }
             Let { var, value, body } => {
                 let value = model.eval(value, frame)?;
@@ -211,7 +211,7 @@ impl Unfolding<'_> {
     }
 
     fn prefix(&self, term: TermId, prefix: &Prefix, frame: &Frame, place: Place) -> Result<Process> {
-        if place.in_when && matches!(prefix, Prefix::Delay(_) | Prefix::Timed(..) | Prefix::Match(_)) {
+        if place.in_when && !prefix.can_wait_for_a_clock() {
             let message = "a delay or a `match` cannot be among the first steps after `when`";
             return Err(Error::input(message).at(self.model[term].span));
         }
@@ -303,10 +303,10 @@ impl Unfolding<'_> {
 }
 
 /// Parts that all synchronise on one list. The operator is associative, so a balanced tree will do.
-fn all_together(parts: &[Process], list: &Rc<[Action]>) -> Process {
+fn all_together(parts: &[Process], list: &Rc<[Action]>, kind: SyncKind) -> Process {
     if let [only] = parts {
         return only.clone();
     }
     let (left, right) = parts.split_at(parts.len().div_ceil(2));
-    Form::Sync(all_together(left, list), list.clone(), all_together(right, list)).into()
+    Form::Sync(all_together(left, list, kind), list.clone(), all_together(right, list, kind), kind).into()
 }

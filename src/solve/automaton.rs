@@ -103,7 +103,8 @@ impl Automaton {
             if node < stable.len() {
                 push_row(&mut automaton, steps, 1.0);
             } else {
-                for (place, steps) in steps.chunks(if reading.uniform { steps.len() } else { 1 }).enumerate() {
+                let is_settled = reading.uniform || lts.is_tossed(state);
+                for (place, steps) in steps.chunks(if is_settled { steps.len() } else { 1 }).enumerate() {
                     push_row(&mut automaton, steps, steps.iter().map(weight).sum());
                     automaton.origins.push((state, place as u32));
                 }

@@ -48,7 +48,7 @@ impl<'a> ParityGame<'a> {
         let priority = |step: &Transition| lts.labels[lts.labels[step.label].action].marks;
         for state in lts.states() {
             let steps = lts.outgoing(state);
-            let is_choice = !game.is_stable(state) && scheduler != Scheduler::Uniform;
+            let is_choice = !game.is_stable(state) && scheduler != Scheduler::Uniform && !lts.is_tossed(state);
             for steps in steps.chunks(if is_choice { 1 } else { steps.len() }) {
                 game.moves.rows.push_row(steps.iter().flat_map(|it| lts.support(it.target)).map(|(it, p)| (it.0, p)));
                 game.priorities.extend(steps.iter().map(priority).min());

@@ -135,11 +135,38 @@ pub enum TermKind {
     /// Two or more alternatives.
     Choice(Vec<Term>),
     /// From left to right, each component joins all those before it, and shares the listed actions with them.
-    Parallel(Box<Term>, Vec<(Vec<Action>, Term)>),
+    Parallel(Box<Term>, Vec<(SyncList, Term)>),
     If(Expr, Box<[Term; 2]>),
     Prob(Vec<(Expr, Term)>),
     /// An arm's shape is an expression with new variables and `_` in it. `[x] ++ rest` takes a list apart.
     Case(Expr, Vec<(Expr, Term)>),
+}
+
+/// The actions that need both sides of a parallel operator. That of `|` has none.
+#[derive(Clone, Debug, Default)]
+pub struct SyncList {
+    pub kind: SyncKind,
+    pub actions: Vec<Action>,
+}
+
+/// At what rate two timed actions meet.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum SyncKind {
+    /// `|[…]|`: at the product of their rates.
+    #[default]
+    Product,
+    /// `|<…>|`: at their shares of the slower side's apparent rate, as in PEPA.
+    Cooperation,
+}
+
+impl SyncKind {
+    /// What stands before the list, and after it.
+    pub fn brackets(self) -> [&'static str; 2] {
+        match self {
+            Self::Product => ["|[", "]|"],
+            Self::Cooperation => ["|<", ">|"],
+        }
+    }
 }
 
 /// An operator with one process after it.
@@ -163,7 +190,7 @@ pub enum StepKind {
     Rename(Vec<(Action, Action)>),
     New(Vec<Fresh>),
     Sum(Name, Expr),
-    Par(Vec<Action>, Name, Expr),
+    Par(SyncList, Name, Expr),
     Let(Name, Expr),
     /// `let x ~ D in`
     Draw(Name, Expr),

@@ -74,11 +74,15 @@ impl Term {
     }
 
     /// `self |[actions]| other`, or `self | other` if there are none.
-    pub fn beside(mut self, actions: Vec<Action>, other: Term) -> Self {
+    pub fn beside(self, actions: Vec<Action>, other: Term) -> Self {
+        self.synchronised(SyncList { kind: SyncKind::Product, actions }, other)
+    }
+
+    pub fn synchronised(mut self, list: SyncList, other: Term) -> Self {
         let span = self.span.cover(other.span);
         match &mut self.kind {
-            TermKind::Parallel(_, others) => others.push((actions, other)),
-            _ => self = Self::new(span, TermKind::Parallel(Box::new(self), vec![(actions, other)])),
+            TermKind::Parallel(_, others) => others.push((list, other)),
+            _ => self = Self::new(span, TermKind::Parallel(Box::new(self), vec![(list, other)])),
         }
         self.spanning(span)
     }

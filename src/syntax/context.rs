@@ -156,6 +156,7 @@ impl Pass<'_> {
         use Token::*;
         let starts_process = self.due == Due::Operand && self.mode() == Mode::Process;
         let in_sync = self.frames.last() == Some(&OpenConstruct::Bracket(OpenSync, Mode::Actions));
+        let in_cooperation = self.frames.last() == Some(&OpenConstruct::Bracket(OpenCooperation, Mode::Actions));
         let in_heading = self.declaration == Assert && self.frames.is_empty();
         match (self.raw[at].0, self.token(at + 1)) {
             (Name, Some(Open)) if in_heading && self.word(at) == "holds" => (Holds, 1),
@@ -166,6 +167,8 @@ impl Pass<'_> {
             (OpenSquare, _) if starts_process => (OpenGuard, 1),
             (Bar, Some(OpenSquare)) if self.lists_actions(at + 1) => (OpenSync, 2),
             (CloseSquare, Some(Bar)) if in_sync => (CloseSync, 2),
+            (Bar, Some(Less)) => (OpenCooperation, 2),
+            (Greater, Some(Bar)) if in_cooperation => (CloseCooperation, 2),
             (Minus, Some(Minus)) if self.declaration == Edge => (Undirected, 2),
             (token, _) => (token, 1),
         }
@@ -278,6 +281,9 @@ impl Pass<'_> {
             (_, Some(Open)) if self.holds_value(at + 1) || self.holds_index(at + 1) => false,
             (Case, next) => self.plainly_operand(at + 1) || next == Some(Minus) || self.reaches_brace(at + 1),
             (Prob, next) => next == Some(OpenCurly),
+            (Par, Some(Bar)) if self.token(at + 2) == Some(Less) => {
+                self.word(self.end_of_cooperation(at + 2) + 3) == "in"
+            }
             (Par, Some(Bar)) => {
                 let close = self.partners.get(at + 2).copied().flatten();
                 self.token(at + 2) == Some(OpenSquare) && close.is_none_or(|close| self.word(close + 3) == "in")
@@ -286,6 +292,12 @@ impl Pass<'_> {
             _ => self.word(at + 1) != "of" || !self.plainly_operand(at + 2),
         };
         is_keyword.then_some(token)
+    }
+
+    /// Where the `>|` is that closes the list which opens here.
+    fn end_of_cooperation(&self, open: usize) -> usize {
+        let bar = (open..self.raw.len()).find(|&at| self.raw[at].0 == Token::Bar);
+        bar.map_or(self.raw.len(), |bar| bar - 1)
     }
 
     /// Whether a value and then `{` follow, as they do after the keyword `case` and not after a process of that name.
@@ -324,7 +336,7 @@ impl Pass<'_> {
             }
             Open if self.due == Due::Operand => Some(OpenConstruct::Bracket(token, self.mode())),
             Open | OpenValue | OpenSquare | OpenGuard | OpenCurly => Some(OpenConstruct::Bracket(token, Mode::Value)),
-            OpenSync => Some(OpenConstruct::Bracket(token, Mode::Actions)),
+            OpenSync | OpenCooperation => Some(OpenConstruct::Bracket(token, Mode::Actions)),
             If => Some(OpenConstruct::Header(Then, Mode::Value)),
             Hide | Rename => Some(OpenConstruct::Header(In, Mode::Actions)),
             New | Let | Set => Some(OpenConstruct::Header(In, Mode::Value)),
@@ -335,7 +347,7 @@ impl Pass<'_> {
         };
         self.frames.extend(opened);
         self.due = match token {
-            Close | CloseSquare | CloseCurly | CloseSync => self.close(),
+            Close | CloseSquare | CloseCurly | CloseSync | CloseCooperation => self.close(),
             Semicolon => match self.frames.last() {
                 Some(&OpenConstruct::Branches(end)) => {
                     self.frames.push(OpenConstruct::Header(end, Mode::Value));
@@ -364,7 +376,9 @@ impl Pass<'_> {
         while let Some(frame) = self.frames.pop() {
             match frame {
                 OpenConstruct::Header(..) => {}
-                OpenConstruct::Bracket(Token::OpenGuard | Token::OpenSync, _) => return Due::Operand,
+                OpenConstruct::Bracket(Token::OpenGuard | Token::OpenSync | Token::OpenCooperation, _) => {
+                    return Due::Operand;
+                }
                 _ => break,
             }
         }

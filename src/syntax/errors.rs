@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Span};
 pub const DECIMAL_COMMA: &str = "a real is written with a point, as in `0.5`, and digits are not grouped";
 
 /// Tokens that only carry on what is already complete, and so are never what is missing.
-const OPTIONAL: &str = "+ - ++ * / % ^ == != < <= > >= .. and or | |[ [ ( { ; @ ! ? for where unless";
+const OPTIONAL: &str = "+ - ++ * / % ^ == != < <= > >= .. and or | |[ |< [ ( { ; @ ! ? for where unless";
 
 pub fn decimal_comma(span: Span) -> Diagnostic {
     Diagnostic::error("a number cannot have a comma in it").at(span).note(DECIMAL_COMMA)
@@ -46,8 +46,8 @@ impl Token {
     fn nesting(self) -> isize {
         use Token::*;
         match self {
-            Open | OpenValue | OpenSquare | OpenGuard | OpenSync | OpenCurly => 1,
-            Close | CloseSquare | CloseSync | CloseCurly => -1,
+            Open | OpenValue | OpenSquare | OpenGuard | OpenSync | OpenCooperation | OpenCurly => 1,
+            Close | CloseSquare | CloseSync | CloseCooperation | CloseCurly => -1,
             _ => 0,
         }
     }

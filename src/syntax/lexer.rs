@@ -64,7 +64,7 @@ pub enum Token {
 
     /// The `(` of a delay, a timed action, a number of copies, or a `holds` without a term.
     OpenValue,
-    OpenGuard, OpenSync, CloseSync,
+    OpenGuard, OpenSync, CloseSync, OpenCooperation, CloseCooperation,
     Import, Const, Fn, Proc, Rule, Chan, TokenType, Node, Edge, Pattern, Type, System, Observe, Measure, Horizon, Assert,
     Samples, Holds,
     /// `<a>`, `<<a>>` and their like.

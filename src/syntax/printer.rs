@@ -155,11 +155,11 @@ impl LineBreaker {
             }
             TermKind::Parallel(first, others) => {
                 self.term_within(first, TermPrecedence::Parallel, false);
-                for (index, (actions, component)) in others.iter().enumerate() {
+                for (index, (list, component)) in others.iter().enumerate() {
                     self.soft_gap();
-                    match actions.is_empty() {
+                    match list.actions.is_empty() {
                         true => self.text("| "),
-                        false => self.enclosed("|[", actions, "]| ", Self::action),
+                        false => self.sync_list(list),
                     }
                     self.term_within(component, TermPrecedence::Choice, last && index + 1 == others.len());
                 }
@@ -181,6 +181,12 @@ impl LineBreaker {
                 self.branches(arms, " -> ");
             }
         }
+    }
+
+    fn sync_list(&mut self, list: &SyncList) {
+        let [open, close] = list.kind.brackets();
+        self.enclosed(open, &list.actions, close, Self::action);
+        self.text(" ");
     }
 
     fn branches(&mut self, branches: &[(Expr, Term)], sign: &str) {
@@ -229,9 +235,12 @@ impl LineBreaker {
                 out.optional(" @ ", binder.rate.as_ref());
             }),
             StepKind::Sum(var, domain) => binding(self, "sum ", var, "in", domain, " :"),
-            StepKind::Par(actions, var, domain) if actions.is_empty() => binding(self, "par ", var, "in", domain, " :"),
-            StepKind::Par(actions, var, domain) => {
-                self.enclosed("par |[", actions, "]| ", Self::action);
+            StepKind::Par(list, var, domain) if list.actions.is_empty() => {
+                binding(self, "par ", var, "in", domain, " :")
+            }
+            StepKind::Par(list, var, domain) => {
+                self.text("par ");
+                self.sync_list(list);
                 binding(self, "", var, "in", domain, " :");
             }
             StepKind::Let(var, value) => binding(self, "let ", var, "=", value, " in"),

@@ -25,6 +25,7 @@ use crate::lts::timers;
 use crate::lts::{ActionId, Builder, LabelId, Lts, ObservationId, StateId, Timing, Transition};
 use crate::model::{Frame, MatchId, MatchTiming, Name, Value};
 use crate::monitor::Monitor;
+use crate::pace::Pace;
 
 pub struct FoundTrees {
     pub lts: Lts,
@@ -160,8 +161,7 @@ impl TreeSearch<'_> {
         let moves = stepper.compiler.moves(&state.bag)?;
         let mut effects = self.effects(stepper, &source, &moves)?;
         let labels = &self.builder.labels;
-        let urgent = effects.iter().any(|(label, _)| labels.is_urgent(*label, stepper.options.closed));
-        effects.retain(|(label, _)| !urgent || labels[*label].timing.is_immediate());
+        let urgent = labels.pre_empt(&mut effects, stepper.options.closed, |(label, _)| *label).stops_time();
         if source.ages.is_some() && !urgent {
             let has_visible_steps = effects.iter().any(|(label, _)| labels[*label].timing.is_immediate());
             let passage = Ages::of(state.marks()).passage(has_visible_steps);
@@ -229,7 +229,7 @@ impl TreeSearch<'_> {
         let mut effects = Vec::with_capacity(moves.len());
         let running = |clock: &u32| outside.clocks.iter().any(|running| running.names[0] == *clock);
         for moved in moves.iter().filter(|moved| !moved.step.guards.iter().any(running)) {
-            if let OfferKind::Match { id, frame } = &moved.step.kind {
+            if let OfferKind::Match { id, frame, .. } = &moved.step.kind {
                 self.matches(stepper, (state, outside), moved, *id, frame, &mut effects)?;
             } else if let Some(end) = end_of(moved.step.timer()) {
                 effects.push((timers::label(&mut self.builder.labels, &end), StepEffect::Move(moved)));
@@ -294,6 +294,11 @@ impl TreeSearch<'_> {
             _ => 1.0,
         };
         let action = stepper.action(&Label::TAU, step.marks, labels);
+        let (pace, number) = match (&rule.timing, &step.kind) {
+            (MatchTiming::Immediate, _) => (Pace::Untimed, "weight"),
+            (_, &OfferKind::Match { priority: Some(priority), .. }) => (Pace::Immediate(priority), "weight"),
+            _ => (Pace::Active, "rate"),
+        };
         for (effect, delay, count) in found {
             let rate = match &delay {
                 None => 1.0,
@@ -305,12 +310,12 @@ impl TreeSearch<'_> {
                     }
                 },
                 Some((rate, span)) => {
-                    rate.rate("rate", *span).map_err(|error| stepper.compiler.locate(error, step.term, frame, None))?
+                    rate.rate(number, *span).map_err(|error| stepper.compiler.locate(error, step.term, frame, None))?
                 }
             };
             if rate > 0.0 {
                 let weight = step.weight * rate * (count / among);
-                effects.push((stepper.label(action, delay.is_some(), weight, step.term, labels)?, effect));
+                effects.push((stepper.label(action, pace, weight, step.term, labels)?, effect));
             }
         }
         Ok(())
@@ -350,7 +355,10 @@ impl TreeSearch<'_> {
             }
             StepEffect::Passage => unchanged(),
         };
-        if let Some(ages) = source.ages.as_ref().filter(|_| !self.builder.labels[label].timing.is_immediate()) {
+        let labels = &self.builder.labels;
+        if let Some(ages) =
+            source.ages.as_ref().filter(|_| matches!(labels.pace(labels[label]), Pace::Active | Pace::Passive))
+        {
             ages.later(ended).write(&mut outside.to_mut().marks, &mut stepper.extras);
         }
         let public = source.public.registers.iter().map(|(name, _)| name).chain(new);

@@ -310,7 +310,7 @@ impl StateDecoder<'_> {
             return (Item::Component(component), copies);
         }
         let (operator, copies) = self.instance(head, &stepper.compiler.operators);
-        let sides = if matches!(operator.shape.key, Operator::Sync(_)) { 2 } else { 1 };
+        let sides = if matches!(operator.shape.key, Operator::Sync(..)) { 2 } else { 1 };
         (Item::Node(operator, (0..sides).map(|_| limits::deeper(|| self.bag(stepper))).collect()), copies)
     }
 }

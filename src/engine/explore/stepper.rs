@@ -8,6 +8,7 @@ use super::outcomes::Outside;
 use super::state::{Extra, State};
 use super::{DelayReading, Generation};
 use crate::diagnostic::{Code, Error, Result, Span};
+use crate::engine::apparent::still_passive;
 use crate::engine::compiler::Compiler;
 use crate::engine::describe::Describer;
 use crate::engine::garbage::{GarbageFinder, Interest};
@@ -18,8 +19,9 @@ use crate::engine::moves::Move;
 use crate::engine::offer::{OfferKind, Step};
 use crate::graph::Canoniser;
 use crate::limits;
-use crate::lts::{ActionId, Builder, LabelId, Labels, Timing};
+use crate::lts::{ActionId, Builder, LabelId, Labels, Timing, weights};
 use crate::model::{Dist, Interface, Model, ProcId, Restricted, Spelling, TermId};
+use crate::pace::Pace;
 
 pub struct Stepper<'m> {
     pub compiler: Compiler<'m>,
@@ -197,21 +199,28 @@ impl<'m> Stepper<'m> {
     pub fn label(
         &self,
         action: ActionId,
-        timed: bool,
+        pace: Pace,
         weight: f64,
         term: TermId,
         labels: &mut Labels,
     ) -> Result<LabelId> {
-        let timing = match timed {
-            true if self.options.delays == DelayReading::Untimed => Timing::Immediate,
-            true if weight > 0.0 && weight.is_finite() => Timing::Rate(weight),
-            true => {
+        let timing = match pace {
+            Pace::Untimed if self.options.weighted => Timing::Weighted(weight),
+            Pace::Untimed => Timing::Immediate,
+            _ if self.options.delays == DelayReading::Untimed => Timing::Immediate,
+            Pace::Passive if self.options.closed => return Err(still_passive(term, self.compiler.model)),
+            _ if weight > 0.0 && weight.is_finite() => Timing::Rate(weight),
+            _ => {
                 let fault = if weight == 0.0 { "small" } else { "large" };
                 return Err(Error::input(format!("the rate of this step is too {fault} for a real"))
                     .at(self.compiler.model[term].span));
             }
-            false if self.options.weighted => Timing::Weighted(weight),
-            false => Timing::Immediate,
+        };
+        let action = match (pace, timing) {
+            (Pace::Passive | Pace::Immediate(_), Timing::Rate(_)) => {
+                labels.intern_action(&weights::name(&labels[action].name, pace), labels[action].marks)
+            }
+            _ => action,
         };
         Ok(labels.intern(action, timing))
     }
@@ -219,9 +228,11 @@ impl<'m> Stepper<'m> {
     /// The label of a step that has come to the top, unless it cannot be taken there. Not for a match, nor for a
     /// step on a port, which [`Self::port_steps`] gives.
     pub fn top_label(&mut self, step: &Step, labels: &mut Labels) -> Result<Option<LabelId>> {
-        let (action, timed) = match &step.kind {
-            OfferKind::Action(label) => (self.action(label, step.marks, labels), false),
-            OfferKind::Timed(label) => (self.action(label, step.marks, labels), true),
+        let (label, pace) = match &step.kind {
+            OfferKind::Action(label) => (label, Pace::Untimed),
+            OfferKind::Timed(label) => (label, Pace::Active),
+            OfferKind::Passive(label) => (label, Pace::Passive),
+            OfferKind::Immediate { priority } => (&Label::TAU, Pace::Immediate(*priority)),
             OfferKind::Timer { delay, .. } => {
                 return self.general(&delay.dist, "", step.marks, delay.span, labels).map(Some);
             }
@@ -233,7 +244,8 @@ impl<'m> Stepper<'m> {
             }
             OfferKind::Match { .. } => return Ok(None),
         };
-        self.label(action, timed, step.weight, step.term, labels).map(Some)
+        let action = self.action(label, step.marks, labels);
+        self.label(action, pace, step.weight, step.term, labels).map(Some)
     }
 
     pub fn note_handshake(&mut self, moved: &Move) {

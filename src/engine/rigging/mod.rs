@@ -179,6 +179,7 @@ impl Rigging {
         let kind = match kind {
             OfferKind::Timed(_) => ChanceKind::Rate,
             OfferKind::Send { .. } | OfferKind::Receive { .. } | OfferKind::Match { .. } => ChanceKind::Offer,
+            OfferKind::Immediate { .. } | OfferKind::Passive(_) => ChanceKind::Offer,
             OfferKind::Action(_) | OfferKind::Timer { .. } => return,
         };
         let chance = RiggedChance::new(term, kind, *weight);

@@ -302,23 +302,31 @@ impl<'m> Unfolder<'_, 'm> {
     }
 
     /// The values of a prefix's [`Prefix::operands`], if they depend on data. A delay has one more, which tells whether it
-    /// needs a timer.
+    /// needs a timer, and a match has its priority.
     pub(super) fn operands(&mut self, term: TermId, prefix: &'m Prefix, frame: &mut Frame) -> Result<Vec<Value>> {
         let has_data = |expr: &&Expr| expr.has(|kind| matches!(kind, ExprKind::Var(var) if frame.get(var).has_data()));
-        if !self.has_data() || !prefix.operands().iter().any(has_data) {
+        if let Prefix::Match(id) = prefix {
+            let model = self.model;
+            let priority = model[*id].priority.as_ref().filter(|priority| self.has_data() && has_data(priority));
+            return priority.into_iter().map(|priority| self.decide(priority, frame)).collect();
+        } else if !self.has_data() || !prefix.operands().iter().any(has_data) {
             return Ok(Vec::new());
         }
         let mut operands = Vec::new();
         match prefix {
             Prefix::Tau | Prefix::Match(_) => {}
-            Prefix::Action(action) | Prefix::Timed(action, _) => {
+            Prefix::Immediate { weight, priority } => {
+                operands.push(self.measure(weight, frame)?);
+                operands.push(self.decide(priority, frame)?);
+            }
+            Prefix::Action(action) | Prefix::Timed(action, _) | Prefix::Passive(action, _) => {
                 let head = self.decide(&action.action, frame)?;
                 let is_read = self.compiler.data.as_ref().is_some_and(|data| data.bindings.reads_payload(&head));
                 operands.push(head);
                 for expr in &action.payload {
                     operands.push(if is_read { self.decide(expr, frame) } else { self.value(expr, frame) }?);
                 }
-                if let Prefix::Timed(_, rate) = prefix {
+                if let Prefix::Timed(_, rate) | Prefix::Passive(_, rate) = prefix {
                     operands.push(self.measure(rate, frame)?);
                 }
             }

@@ -39,10 +39,10 @@ impl<'m> Unfolder<'_, 'm> {
                     push_copies(count, parts, span, out)?;
                 }
             },
-            TermKind::Par { var, domain, actions, body } => {
+            TermKind::Par { kind, var, domain, actions, body } => {
                 let values = self.domain(domain, frame)?;
                 let beside = if values.len() > 1 { self.in_parallel(around, span)? } else { around.clone() };
-                let operator = Operator::Sync(self.labels(actions, frame)?);
+                let operator = Operator::Sync(self.labels(actions, frame)?, *kind);
                 if operator.is_empty()
                     && let Some(sparse) = self.sparse(var, &values, *body, frame, &beside)
                 {
@@ -59,8 +59,8 @@ impl<'m> Unfolder<'_, 'm> {
                     false => out.extend(self.balanced(&operator, members, span)),
                 }
             }
-            TermKind::Sync { left, actions, right } => {
-                let operator = Operator::Sync(self.labels(actions, frame)?);
+            TermKind::Sync { kind, left, actions, right } => {
+                let operator = Operator::Sync(self.labels(actions, frame)?, *kind);
                 self.node(operator, &[*left, *right], span, frame, &self.in_parallel(around, span)?, out)?;
             }
             TermKind::Hide { actions, body } => {

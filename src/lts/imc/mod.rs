@@ -119,8 +119,7 @@ impl<'a> ExportNames<'a> {
 
     fn prefix(&self, name: &str, timing: Timing) -> String {
         match timing {
-            Timing::Rate(rate) if name == "tau" => format!("({})", number::exact(rate)),
-            Timing::Rate(rate) => format!("({}, {})", self.action(name), number::exact(rate)),
+            Timing::Rate(rate) => super::weights::prefix(name, &number::exact(rate), |action| self.action(action)),
             _ if name == "tau" || self.is_offer(name) => name.to_owned(),
             _ => self.action(name),
         }

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io::Write;
 
 use super::ExportNames;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Error, Result};
 use crate::lts::output::Output;
 use crate::lts::{Lts, Target, Timing};
 use crate::monitor::Monitor;
@@ -16,6 +16,9 @@ const OBSERVED_STATES: usize = 10_000;
 
 /// The system must have no general delays. Its observations are left out.
 pub fn write(lts: &Lts, out: &mut dyn Write, monitor: &dyn Monitor) -> Result<()> {
+    if let Some(step) = lts.step_with_a_weight() {
+        return Err(Error::limit(format!("a system with the step {step} is too large to be read as a model")));
+    }
     let mut out = Output::new(out, monitor);
     let states = lts.state_count();
     let labels = lts.labels.all();

@@ -14,10 +14,12 @@ impl Printer<'_> {
             self.list(atoms, ", ", Self::atom);
         }
         self.conditions(&rewrite.pattern);
-        match &rewrite.timing {
-            MatchTiming::Immediate => {}
-            MatchTiming::Each(delay) => self.around(" @ ", delay, ""),
-            MatchTiming::Shared(delay) => self.around(" @ shared ", delay, ""),
+        if let Some(delay) = rewrite.timing.delay() {
+            self.write(if matches!(rewrite.timing, MatchTiming::Shared(_)) { " @ shared " } else { " @ " });
+            match &rewrite.priority {
+                Some(priority) => self.immediate(delay, priority),
+                None => self.around("", delay, ""),
+            }
         }
         self.write(" -> ");
     }

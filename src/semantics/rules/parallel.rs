@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Rules, Steps};
 use crate::diagnostic::{Error, Result};
-use crate::model::Value;
+use crate::model::{SyncKind, Value};
 use crate::semantics::{Action, Form, Label, Process, Rule, Step};
 
 /// A bag in which one copy of each of the given members has become something else.
@@ -82,12 +82,13 @@ impl Rules<'_> {
         left: &Process,
         list: &Rc<[Action]>,
         right: &Process,
+        kind: SyncKind,
     ) -> Result<Steps> {
         let lefts = self.steps(left)?;
         let rights = self.steps(right)?;
         let both = || {
             let list = list.clone();
-            move |left, right| Process::from(Form::Sync(left, list.clone(), right))
+            move |left, right| Process::from(Form::Sync(left, list.clone(), right, kind))
         };
         let partners = |step: &&Rc<Step>| step.label.is_listed(list) || step.label.channel().is_some();
         let partners: Vec<_> = rights.iter().filter(partners).collect();
@@ -100,7 +101,7 @@ impl Rules<'_> {
             }
             for partner in &partners {
                 let joint = match step.label.is_listed(list) && partner.label.is_listed(list) {
-                    true => (self.together(step, partner)?)
+                    true => (self.together([step, partner], [&lefts, &rights], kind)?)
                         .map(|label| Step::join([step, partner], Rule::Synchronise, source, label, both())),
                     false => (self.handshake(&step.label, &partner.label))
                         .map(|label| Step::handshake([step, partner], source, label, both())),
@@ -117,26 +118,57 @@ impl Rules<'_> {
         Ok(steps)
     }
 
-    /// The label of two listed actions that happen as one, if these two do. Rates multiply.
-    fn together(&self, left: &Step, right: &Step) -> Result<Option<Label>> {
-        match (&left.label, &right.label) {
-            (Label::Action(a), Label::Action(b)) => Ok((a == b).then(|| left.label.clone())),
-            (Label::Timed(a, r), Label::Timed(b, s)) => Ok((a == b).then(|| Label::Timed(a.clone(), r * s))),
-            (Label::Timed(a, _), Label::Action(b)) if a == b => Err(self.mixed(a, left, right)),
-            (Label::Action(a), Label::Timed(b, _)) if a == b => Err(self.mixed(a, right, left)),
-            _ => Ok(None),
+    /// The label of two listed actions that happen as one, if these two do. Under `|[…]|` rates multiply.
+    fn together(&self, [left, right]: [&Step; 2], sides: [&Steps; 2], kind: SyncKind) -> Result<Option<Label>> {
+        let Some(action) = left.label.action().filter(|&own| Some(own) == right.label.action()) else {
+            return Ok(None);
+        };
+        let name = self.semantics.model.show(&action.name);
+        match (&left.label, &right.label, kind) {
+            (Label::Action(_), Label::Action(_), _) => Ok(Some(left.label.clone())),
+            (_, Label::Action(_), _) => Err(self.mixed(&name, kind, left, right)),
+            (Label::Action(_), ..) => Err(self.mixed(&name, kind, right, left)),
+            (.., SyncKind::Cooperation) => self.cooperation(action, [left, right], sides).map(Some),
+            (Label::Timed(_, r), Label::Timed(_, s), _) => Ok(Some(Label::Timed(action.clone(), r * s))),
+            (first, ..) => {
+                let error = Error::input(format!("`{name}` is passive, so it has no rate for a `|[…]|` to multiply"));
+                Err(self.pointing(error, if matches!(first, Label::Passive(..)) { left } else { right }, ""))
+            }
         }
     }
 
-    fn mixed(&self, action: &Action, timed: &Step, untimed: &Step) -> Error {
-        let model = self.semantics.model;
-        let name = model.show(&action.name);
-        let mut error = Error::input(format!("`{name}` has a rate on one side of a `|[…]|` and none on the other"));
-        for (step, text) in [(timed, "it has a rate here"), (untimed, "it has none here")] {
-            if let Form::Prefix(term, _) = step.leaves()[0].source.form() {
-                error = error.label(model[*term].span, text);
+    /// Under `|<…>|` the pair has the rate `r1 / R1 * r2 / R2 * min(R1, R2)`, where `R` is a side's apparent rate. A passive
+    /// one is greater than any other.
+    fn cooperation(&self, action: &Action, pair: [&Step; 2], sides: [&Steps; 2]) -> Result<Label> {
+        let is_passive = |step: &Step| matches!(step.label, Label::Passive(..));
+        let weight = |step: &Step| step.label.weight().unwrap_or(0.0);
+        let mut share = 1.0;
+        let mut least = (true, f64::INFINITY);
+        for (step, side) in pair.into_iter().zip(sides) {
+            let offers = || side.iter().filter(|other| other.label.action() == Some(action) && weight(other) > 0.0);
+            if let Some(other) = offers().find(|other| is_passive(other) != is_passive(step)) {
+                let name = self.semantics.model.show(&action.name);
+                let error =
+                    Error::input(format!("one side of a cooperation mixes active and passive rates for `{name}`"));
+                let [passive, active] = if is_passive(step) { [step, other] } else { [other, step] };
+                return Err(self.pointing(
+                    self.pointing(error, passive, "it is passive here"),
+                    active,
+                    "and active here",
+                ));
             }
+            let apparent = (is_passive(step), offers().map(|other| other.count * weight(other)).sum());
+            share *= weight(step) / apparent.1;
+            least = if apparent < least { apparent } else { least };
         }
-        error
+        let (stays_passive, rate) = least;
+        let label = if stays_passive { Label::Passive } else { Label::Timed };
+        Ok(label(action.clone(), share * rate))
+    }
+
+    fn mixed(&self, name: &str, kind: SyncKind, timed: &Step, untimed: &Step) -> Error {
+        let sign = kind.brackets().join("…");
+        let error = Error::input(format!("`{name}` has a rate on one side of a `{sign}` and none on the other"));
+        self.pointing(self.pointing(error, timed, "it has a rate here"), untimed, "it has none here")
     }
 }

@@ -82,6 +82,16 @@ impl Rules<'_> {
                 let action = Action::evaluate(model, action, frame)?;
                 self.timing(rate, frame, &mut NoWorld)?.map(|label| label.with(action))
             }
+            Prefix::Passive(action, weight) => {
+                let action = Action::evaluate(model, action, frame)?;
+                let weight = model.eval(weight, frame)?.rate("weight", weight.span)?;
+                (weight > 0.0).then_some(Label::Passive(action, weight))
+            }
+            Prefix::Immediate { weight, priority: written } => {
+                let weight = model.eval(weight, frame)?.rate("weight", weight.span)?;
+                let priority = priority(&model.eval(written, frame)?, written.span)?;
+                (weight > 0.0).then_some(Label::Immediate { weight, priority })
+            }
             Prefix::Send { channel, payload, weight } => {
                 let channel = model.eval(channel, frame)?;
                 let payload = model.eval_all(payload, frame)?;
@@ -105,6 +115,8 @@ impl Rules<'_> {
     fn rewrite(&mut self, source: &Process, id: MatchId, next: TermId, frame: &Frame) -> Result<Steps> {
         let model = self.semantics.model;
         let facts = &self.state.facts;
+        let evaluate = |written: &Expr| priority(&model.eval(written, &mut frame.clone())?, written.span);
+        let priority = model[id].priority.as_ref().map(evaluate).transpose()?;
         let mut matches = Vec::new();
         let pattern = &model[id].pattern;
         let held = self.held.clone();
@@ -132,6 +144,10 @@ impl Rules<'_> {
                     Some(Label::Delay(rate)) => Some(Label::Delay(rate / total)),
                     other => other,
                 },
+            };
+            let label = match (label, priority) {
+                (Some(Label::Delay(weight)), Some(priority)) => Some(Label::Immediate { weight, priority }),
+                (label, _) => label,
             };
             if let Some(label) = label {
                 let residual = move |_: &[Value]| Form::Pending(next, frame.clone()).into();

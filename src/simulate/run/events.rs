@@ -3,6 +3,9 @@
 //! Each part draws the time of its own next event, and the earlier one wins. The other's draw may be kept or made again,
 //! since the exponential distribution has no memory.
 
+use crate::pace::Precedence;
+use rand::RngExt;
+
 use super::Run;
 use super::dynamic::EventCause;
 use super::timelock::{WATCHED_STEPS, ZenoLoop};
@@ -83,6 +86,9 @@ impl Run<'_> {
 
     #[inline(always)]
     pub(super) fn take_immediate(&mut self) -> Result<()> {
+        if self.model.has_immediates {
+            return self.take_by_precedence();
+        }
         let rival = self.dynamic.as_ref().map_or(0.0, |dynamic| dynamic.immediate_weight());
         let flat = &mut self.flat;
         let Some(dynamic) = self.dynamic.as_mut().filter(|_| rival > 0.0 && flat.gives_way_to(rival)) else {
@@ -91,11 +97,40 @@ impl Run<'_> {
             self.log.choices += u64::from(chose | (rival > 0.0));
             return Ok(());
         };
-        if let Some(chose) = dynamic.take_immediate(&mut self.log)? {
+        if let Some(chose) = dynamic.take_immediate(Precedence::URGENT, &mut self.log)? {
             flat.allowed -= 1;
             self.log.choices += u64::from(chose || !flat.is_stable());
             self.hand_back()?;
         }
+        Ok(())
+    }
+
+    /// The same where some steps pre-empt others. A toss among `immediate`s leaves no choice to a scheduler.
+    #[inline(never)]
+    fn take_by_precedence(&mut self) -> Result<()> {
+        let flat = &mut self.flat;
+        let own = flat.foremost();
+        let rival = self.dynamic.as_ref().map(|dynamic| dynamic.foremost()).unwrap_or_default();
+        let precedence = own.precedence.max(rival.precedence);
+        let is_urgent = precedence == Precedence::URGENT;
+        let are_tied = own.precedence == rival.precedence;
+        let is_flat = match are_tied {
+            true => flat.agenda.rng.random::<f64>() * (own.weight + rival.weight) < own.weight,
+            false => own.precedence == precedence,
+        };
+        let chose = match self.dynamic.as_mut().filter(|_| !is_flat) {
+            None => {
+                flat.allowed -= 1;
+                flat.take_foremost(own, &mut self.log)?
+            }
+            Some(dynamic) => {
+                let Some(chose) = dynamic.take_immediate(precedence, &mut self.log)? else { return Ok(()) };
+                flat.allowed -= 1;
+                self.hand_back()?;
+                chose
+            }
+        };
+        self.log.choices += u64::from(is_urgent && (chose || are_tied));
         Ok(())
     }
 

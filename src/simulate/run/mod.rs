@@ -199,7 +199,7 @@ impl<'m> Run<'m> {
     /// Whether there is no immediate step.
     #[inline(always)]
     pub fn is_stable(&self) -> bool {
-        self.flat.is_stable() && self.dynamic.as_ref().is_none_or(|dynamic| dynamic.immediate_weight() == 0.0)
+        self.flat.is_stable() && self.dynamic.as_ref().is_none_or(|dynamic| dynamic.is_stable())
     }
 
     /// The time of the next event, infinite if there is none.

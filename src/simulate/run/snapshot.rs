@@ -50,7 +50,7 @@ pub fn operate(operator: &Operator, mut sides: Vec<Process>) -> Process {
     let actions = |list: &[Label]| list.iter().map(action).collect::<Rc<[Action]>>();
     let first = sides.remove(0);
     Process::from(match operator {
-        Operator::Sync(list) => Form::Sync(first, actions(list), sides.remove(0)),
+        Operator::Sync(list, kind) => Form::Sync(first, actions(list), sides.remove(0), *kind),
         Operator::Hide(list) => Form::Hide(actions(list), first),
         Operator::Rename(pairs) => {
             Form::Rename(pairs.iter().map(|(from, to)| (action(from), action(to))).collect(), first)

@@ -149,11 +149,14 @@ impl OperatorTree {
     pub fn label(&self, place: TreePlace, step: &Step, payload: &[Value], compiler: &Compiler) -> String {
         let model = compiler.model;
         match &step.kind {
-            OfferKind::Action(label) | OfferKind::Timed(label) => match self.at_top(place, label.clone(), compiler).0 {
-                label if matches!(step.kind, OfferKind::Timed(_)) && !label.is_visible() => "delay".to_owned(),
-                label if label.is_visible() => model.show_applied(&label.text(model), payload),
-                _ => "tau".to_owned(),
-            },
+            OfferKind::Immediate { .. } => "tau".to_owned(),
+            OfferKind::Action(label) | OfferKind::Timed(label) | OfferKind::Passive(label) => {
+                match self.at_top(place, label.clone(), compiler).0 {
+                    label if !matches!(step.kind, OfferKind::Action(_)) && !label.is_visible() => "delay".to_owned(),
+                    label if label.is_visible() => model.show_applied(&label.text(model), payload),
+                    _ => "tau".to_owned(),
+                }
+            }
             OfferKind::Timer { .. } => "delay".to_owned(),
             OfferKind::Send { channel, .. } => model.show_applied(&channel.spelling(model), payload),
             OfferKind::Receive { channel } => channel.spelling(model),

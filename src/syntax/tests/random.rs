@@ -143,6 +143,12 @@ impl Generator {
         }
     }
 
+    fn sync_list(&mut self) -> SyncList {
+        let actions = self.many(0, Self::action);
+        let cooperates = !actions.is_empty() && self.below(3) == 0;
+        SyncList { kind: if cooperates { SyncKind::Cooperation } else { SyncKind::Product }, actions }
+    }
+
     fn step(&mut self) -> Step {
         let kind = match self.below(20) {
             0 => StepKind::Guard(self.expr(2)),
@@ -156,7 +162,7 @@ impl Generator {
                 rate: g.maybe(|g| g.expr(1)),
             })),
             6 => StepKind::Sum(self.name(), self.expr(2)),
-            7 => StepKind::Par(self.many(0, Self::action), self.name(), self.expr(1)),
+            7 => StepKind::Par(self.sync_list(), self.name(), self.expr(1)),
             8 => StepKind::Let(self.name(), self.expr(2)),
             9 => StepKind::Draw(self.name(), self.expr(1)),
             10 => StepKind::Set(self.name(), self.expr(1)),
@@ -175,7 +181,7 @@ impl Generator {
             3 => TermKind::Prob(self.many(1, |g| (g.expr(1), g.term(below)))),
             4 => TermKind::Case(self.examined(), self.many(1, |g| (g.expr(1), g.term(below)))),
             5 | 6 => return self.term(below).or(self.term(below)),
-            7 | 8 => return self.term(below).beside(self.many(0, Self::action), self.term(below)),
+            7 | 8 => return self.term(below).synchronised(self.sync_list(), self.term(below)),
             _ => return self.term(below).after(self.step()),
         };
         Term::new(Span::default(), kind)

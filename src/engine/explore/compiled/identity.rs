@@ -76,7 +76,7 @@ pub fn tree(flat: &Flat, components: Vec<(OperatorSide, Use<Component>, u64)>) -
         bags.entry(place).or_default().0.push((Item::Component(component), copies));
     }
     for (index, node) in flat.nodes.iter().enumerate().rev() {
-        let sides = if matches!(node.operator.shape.key, Operator::Sync(_)) { 0..2 } else { 0..1 };
+        let sides = if matches!(node.operator.shape.key, Operator::Sync(..)) { 0..2 } else { 0..1 };
         let sides = sides.map(|side| bags.remove(&Some((index as u32, side))).unwrap_or_default()).collect();
         bags.entry(node.place).or_default().0.push((Item::Node(node.operator.clone(), sides), 1));
     }
@@ -91,7 +91,7 @@ fn contexts(flat: &Flat) -> Vec<[Context; 2]> {
         let outer = node.place.map_or(0, |(node, side)| contexts[node as usize][usize::from(side)]);
         let shape = &node.operator.shape;
         contexts.push(match shape.key {
-            Operator::Sync(_) if !shape.key.is_empty() => {
+            Operator::Sync(..) if !shape.key.is_empty() => {
                 let next = 2 * known.len() as Context + 1;
                 let left = *known.entry((outer, shape.serial())).or_insert(next);
                 [left, left + 1]

@@ -10,6 +10,7 @@ use crate::flat::{Caption, Command, Derivation, Flat};
 use crate::limits;
 use crate::lts::{ActionId, LabelId, ObservationId};
 use crate::model::Value;
+use crate::pace::Pace;
 
 /// What a command does to a vector.
 pub struct CommandPlan {
@@ -105,9 +106,10 @@ impl FlatSearch<'_, '_> {
             }
         }
         let urgencies = self.packed.urgencies();
-        let is_urgent = self.moves.iter().any(|it| urgencies[it.label.index()].is_urgent);
+        let highest = self.moves.iter().map(|it| urgencies[it.label.index()].precedence).max().unwrap_or_default();
+        let is_urgent = highest.stops_time();
         if is_urgent {
-            self.moves.retain(|it| urgencies[it.label.index()].is_immediate);
+            self.moves.retain(|it| urgencies[it.label.index()].is_possible(highest));
         }
         for index in 0..self.moves.len() {
             let EnabledCommand { label, ref movers } = self.moves[index];
@@ -227,7 +229,11 @@ impl FlatSearch<'_, '_> {
             }
         };
         let prefix = commands().find_map(|command| command.prefix).unwrap_or_default();
-        let label = self.stepper.label(action, outermost < self.flat.first_immediate, weight, prefix, labels)?;
+        let pace = match self.flat.commands[outermost].priority {
+            _ if outermost < self.flat.first_immediate => Pace::Active,
+            priority => priority.map_or(Pace::Untimed, Pace::Immediate),
+        };
+        let label = self.stepper.label(action, pace, weight, prefix, labels)?;
         if is_lasting {
             self.plans[outermost].action = Some(action);
             self.plans[outermost].label = Some((weight, label));

@@ -16,6 +16,7 @@ use super::observer::StateObserver;
 use super::stepper::Stepper;
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Builder, LabelId, Lts, StateId, Transition};
+use crate::pace::Precedence;
 
 /// A batch is full at about this many words of successors.
 const BATCH: usize = 4096;
@@ -50,9 +51,16 @@ pub struct Packed {
 
 #[derive(Clone, Copy)]
 pub struct StateUrgency {
-    /// Whether time cannot pass while it is possible.
-    pub is_urgent: bool,
-    pub is_immediate: bool,
+    pub precedence: Precedence,
+    is_immediate: bool,
+}
+
+impl StateUrgency {
+    /// In a state whose steps have at most this precedence.
+    #[inline(always)]
+    pub fn is_possible(self, highest: Precedence) -> bool {
+        self.is_immediate || self.precedence == highest
+    }
 }
 
 /// The states that a search found.
@@ -126,8 +134,8 @@ impl Packed {
     pub fn urgencies(&mut self) -> &[StateUrgency] {
         let labels = &self.builder.labels;
         for label in (self.urgencies.len()..labels.all().len()).map(LabelId::new) {
-            let is_urgent = labels.is_urgent(label, self.is_closed);
-            self.urgencies.push(StateUrgency { is_urgent, is_immediate: labels[label].timing.is_immediate() });
+            let precedence = labels.precedence(label, self.is_closed);
+            self.urgencies.push(StateUrgency { precedence, is_immediate: labels[label].timing.is_immediate() });
         }
         &self.urgencies
     }

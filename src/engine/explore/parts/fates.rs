@@ -8,7 +8,7 @@ use crate::engine::bag::{Bag, Item};
 use crate::engine::explore::plan::SpotSide;
 use crate::engine::intern::InternTable;
 use crate::engine::label::{Head, Label, Operator};
-use crate::lts::Action;
+use crate::lts::{Action, weights};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum LabelFate {
@@ -71,6 +71,6 @@ impl Composer<'_, '_> {
     }
 
     pub(super) fn fate_of(&self, action: &Action) -> Option<&LabelFate> {
-        self.fates.get(action.name.parse::<usize>().ok()?)
+        self.fates.get(weights::parse(&action.name).0.parse::<usize>().ok()?)
     }
 }

@@ -21,7 +21,7 @@ use crate::engine::intern::Use;
 use crate::engine::label::{Label, Operator};
 use crate::engine::observe::{Sum, Watched};
 use crate::limits;
-use crate::lts::{Action, Builder, Composition, Lts, ObservationId, Observations, Role, StateId};
+use crate::lts::{Action, Builder, Composition, Lts, ObservationId, Observations, Role, StateId, weights};
 use crate::model::*;
 use crate::monitor::Monitor;
 
@@ -63,7 +63,8 @@ pub fn compose(
     monitor: &dyn Monitor,
 ) -> Result<Option<Composed>> {
     let watched = Watched::new(model, options.observe.iter().map(|(_, expr)| expr));
-    if watched.nests || !watched.fact_queries.is_empty() {
+    // Which `immediate` goes first, and how often, depends on all parts at once.
+    if watched.nests || !watched.fact_queries.is_empty() || model.has_immediates {
         return Ok(None);
     }
     let share = |query: &crate::engine::observe::CallQuery| {
@@ -95,6 +96,8 @@ pub fn compose(
     loop {
         composer.allowance = composer.allowance.min(options.max_states);
         match composer.bag(None)? {
+            // The whole tells which prefix is left without a rate.
+            Ok(part) if options.closed && part.lts.step_with_a_weight().is_some() => return Ok(None),
             Ok(part) => return composer.finish(part, &watched).map(Some),
             Err(Setback { error, .. })
                 if error.kind() != ErrorKind::Limit || composer.allowance == options.max_states =>
@@ -220,6 +223,7 @@ impl Composer<'_, '_> {
         found.note_deadlocks(some_deadlocks(&lts), &mut self.stepper);
         let labels = self.stepper.part_labels.take().unwrap_or_default();
         let mut role = |action: &Action| {
+            let action = &Action { name: weights::parse(&action.name).0.to_owned(), ..*action };
             let becomes = match action.name.parse::<usize>() {
                 Ok(number) => {
                     let head = private.get(&labels[number].head).unwrap_or(&labels[number].head).clone();
@@ -248,14 +252,20 @@ impl Composer<'_, '_> {
         }))
     }
 
-    fn product(&mut self, sides: [&Lts; 2], roles: [Vec<Role>; 2], closed: bool) -> Result<(Lts, Vec<[StateId; 2]>)> {
+    fn product(
+        &mut self,
+        sides: [&Lts; 2],
+        roles: [Vec<Role>; 2],
+        kind: SyncKind,
+        closed: bool,
+    ) -> Result<(Lts, Vec<[StateId; 2]>)> {
         let model = self.stepper.compiler.model;
         let queries = &self.stepper.compiler.watched.queries;
         let join = |column: usize, left: f64, right: f64| match model[queries[column].id].tally {
             Tally::Exists => left.max(right),
             _ => left + right,
         };
-        let built = Composition { sides, roles, join: &join, closed, max_states: self.options.max_states }
+        let built = Composition { sides, roles, kind, join: &join, closed, max_states: self.options.max_states }
             .build(self.monitor)?;
         self.peak_states = self.peak_states.max(built.0.state_count()).max(sides[0].state_count());
         Ok(built)
@@ -267,7 +277,7 @@ impl Composer<'_, '_> {
         let mut builder = Builder::new(false);
         builder.push_state(&mut Vec::new())?;
         let zeros = Observations { rows: vec![vec![0.0; names.len()].into()], names, of_state: vec![ObservationId(0)] };
-        self.product([lts, &builder.finish(StateId(0).into(), zeros)], [roles, Vec::new()], closed)
+        self.product([lts, &builder.finish(StateId(0).into(), zeros)], [roles, Vec::new()], SyncKind::Product, closed)
     }
 
     #[allow(clippy::mutable_key_type, reason = "an interned label is hashed by its serial number, not by its cache")]
@@ -280,10 +290,14 @@ impl Composer<'_, '_> {
                 let meets = Some(*keys.entry(label.clone()).or_insert(next));
                 Role { becomes: self.fate(label, action.marks, self.plan.spots[at].place), meets }
             }
-            _ => Role { becomes: action.clone(), meets: None },
+            _ => Role { becomes: Action { name: weights::parse(&action.name).0.to_owned(), ..*action }, meets: None },
         };
         let roles = [0, 1].map(|side| parts[side].lts.labels.actions().iter().map(&mut role).collect());
-        let (lts, pairs) = match self.product([&parts[0].lts, &parts[1].lts], roles, false) {
+        let kind = match node.map(|node| &self.plan.spots[node].item) {
+            Some(Item::Node(operator, _)) => operator.shape.key.sync_kind().unwrap_or_default(),
+            _ => SyncKind::Product,
+        };
+        let (lts, pairs) = match self.product([&parts[0].lts, &parts[1].lts], roles, kind, false) {
             Ok(built) => built,
             Err(error) if error.kind() == ErrorKind::Limit => return Err(error),
             Err(error) => return setback(error),

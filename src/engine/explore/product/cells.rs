@@ -25,6 +25,7 @@ use crate::engine::simplify::simplify_part;
 use crate::limits;
 use crate::lts::{LabelId, Labels};
 use crate::model::{TermId, Value};
+use crate::pace::Pace;
 
 /// Why a search over cells cannot go on as it is.
 pub enum TableHalt {
@@ -75,7 +76,7 @@ pub struct LocalMove {
     pub target: u32,
     pub weight: f64,
     pub marks: u64,
-    pub timed: bool,
+    pub pace: Pace,
     pub term: TermId,
 }
 
@@ -246,26 +247,26 @@ impl Cells {
         let place = plan.spots[self.cells[cell].spots[0]].place;
         for mut moved in stepper.compiler.moves(&self.cells[cell].locals[local as usize].bag)? {
             let step = &mut moved.step;
-            let timed = matches!(step.kind, OfferKind::Timed(_));
+            let pace = step.kind.action().map_or(Pace::Untimed, |(_, pace)| pace);
             let junction = match &mut step.kind {
                 OfferKind::Match { .. } => return Err(TableHalt::Unfit),
-                OfferKind::Action(label) | OfferKind::Timed(label) => {
+                OfferKind::Action(label) | OfferKind::Timed(label) | OfferKind::Passive(label) => {
                     let (new, marks, stop) = stepper.compiler.climb(label.clone(), plan.above(place));
                     (*label, step.marks) = (new, step.marks | marks);
                     stop.map(|(node, side)| Route::Junction(self.sync(node, label, plan, stepper), side as u8))
                 }
                 OfferKind::Send { channel, .. } => Some(Route::Junction(self.channel(channel), 0)),
                 OfferKind::Receive { channel } => Some(Route::Junction(self.channel(channel), 1)),
-                OfferKind::Timer { .. } => None,
+                OfferKind::Timer { .. } | OfferKind::Immediate { .. } => None,
             };
-            let waits = junction.is_some() && matches!(step.kind, OfferKind::Action(_) | OfferKind::Timed(_));
+            let waits = junction.is_some() && step.kind.action().is_some();
             let free = if waits { None } else { stepper.top_label(step, labels)?.map(Route::Free) };
             stepper.note_handshake(&moved);
             let on_ports = stepper.port_steps(&moved, None, labels)?;
             let on_ports = on_ports.into_iter().map(|step| (Route::Free(step.label), step.moved));
             for (route, moved) in junction.into_iter().chain(free).map(|route| (route, moved.clone())).chain(on_ports) {
                 let crate::engine::offer::Step { weight, marks, term, .. } = moved.step;
-                self.moves.push(LocalMove { route, cell: cell as u32, target: UNKNOWN, weight, marks, timed, term });
+                self.moves.push(LocalMove { route, cell: cell as u32, target: UNKNOWN, weight, marks, pace, term });
                 self.sources.push((local, Some(Box::new(moved))));
                 self.work += 20;
             }

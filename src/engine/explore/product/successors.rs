@@ -5,9 +5,11 @@ use std::collections::BinaryHeap;
 use super::TableSearch;
 use super::cells::{Cells, LocalMove, Meeting, Route, TableHalt, UNKNOWN};
 use crate::diagnostic::Result;
+use crate::engine::apparent::{ApparentRate, JointRate};
 use crate::engine::label::Label;
-use crate::engine::moves::timed_meets_untimed;
 use crate::lts::{LabelId, ObservationId};
+use crate::model::{SyncKind, TermId};
+use crate::pace::Pace;
 
 /// Local moves that are taken together.
 #[derive(Clone, Copy)]
@@ -16,11 +18,12 @@ struct LocalParty {
     members: (u32, u32),
     weight: f64,
     marks: u64,
-    timed: bool,
+    pace: Pace,
+    term: TermId,
 }
 
-/// The weight's bits, the marks, and whether it is timed: all that a meeting's label depends on at one junction.
-type LocalOutcome = (u64, u64, bool);
+/// The weight's bits, the marks and the pace: all that a meeting's label depends on at one junction.
+type LocalOutcome = (u64, u64, Pace);
 
 /// What is on offer in the current state.
 #[derive(Default)]
@@ -53,14 +56,27 @@ impl Meetings {
     }
 
     #[inline(always)]
-    fn join(&mut self, left: &LocalParty, right: &LocalParty) -> LocalParty {
+    fn join(&mut self, left: &LocalParty, right: &LocalParty, joint: JointRate) -> LocalParty {
         let start = self.members.len() as u32;
         for (from, to) in [left.members, right.members] {
             (from..to).for_each(|member| self.members.push(self.members[member as usize]));
         }
         let members = (start, self.members.len() as u32);
-        LocalParty { members, weight: left.weight * right.weight, marks: left.marks | right.marks, timed: left.timed }
+        let term = if left.pace == Pace::Passive { right.term } else { left.term };
+        LocalParty {
+            members,
+            weight: joint.weight(left.weight, right.weight),
+            marks: left.marks | right.marks,
+            pace: joint.pace(),
+            term,
+        }
     }
+}
+
+fn apparent_rate(side: &[LocalParty]) -> ApparentRate {
+    let mut apparent = ApparentRate::default();
+    side.iter().for_each(|party| apparent.add(party.pace, party.weight, party.term));
+    apparent
 }
 
 impl TableSearch<'_, '_> {
@@ -73,11 +89,12 @@ impl TableSearch<'_, '_> {
         }
         let urgencies = self.packed.urgencies();
         let Meetings { free, joint, .. } = &mut self.meetings;
-        let mut offered = free.iter().map(|it| it.0).chain(joint.iter().map(|it| it.0));
-        let urgent = offered.any(|label| urgencies[label.index()].is_urgent);
+        let offered = free.iter().map(|it| it.0).chain(joint.iter().map(|it| it.0));
+        let highest = offered.map(|label| urgencies[label.index()].precedence).max().unwrap_or_default();
+        let urgent = highest.stops_time();
         if urgent {
-            free.retain(|(label, _)| urgencies[label.index()].is_immediate);
-            joint.retain(|(label, _)| urgencies[label.index()].is_immediate);
+            free.retain(|(label, _)| urgencies[label.index()].is_possible(highest));
+            joint.retain(|(label, _)| urgencies[label.index()].is_possible(highest));
         }
         let deadlock = free.is_empty() && joint.is_empty();
         for index in 0..self.meetings.free.len() {
@@ -131,11 +148,11 @@ impl TableSearch<'_, '_> {
                     Route::Junction(junction, side) => {
                         let at = meetings.members.len() as u32;
                         meetings.members.push(id);
-                        let LocalMove { weight, marks, timed, .. } = *moved;
+                        let LocalMove { weight, marks, pace, term, .. } = *moved;
                         meetings.wait(
                             junction,
                             side,
-                            LocalParty { members: (at, at + 1), weight, marks, timed },
+                            LocalParty { members: (at, at + 1), weight, marks, pace, term },
                             &self.cells,
                         );
                     }
@@ -152,15 +169,22 @@ impl TableSearch<'_, '_> {
         let cells = &self.cells;
         let model = self.stepper.compiler.model;
         let sides = std::mem::take(&mut meetings.waiting[junction as usize]);
+        let pace = sides[0][0].pace;
+        let is_plain = || pace != Pace::Passive && sides.iter().flatten().all(|party| party.pace == pace);
+        let joint = match &cells.junctions[junction as usize].kind {
+            Meeting::Sync { operator, label, .. }
+                if operator.shape.key.sync_kind() == Some(SyncKind::Cooperation) || !is_plain() =>
+            {
+                JointRate::of(&[apparent_rate(&sides[0]), apparent_rate(&sides[1])], label, operator, model)?
+            }
+            _ => JointRate::Product(pace),
+        };
         for (left, right) in sides[0].iter().flat_map(|left| sides[1].iter().map(move |right| (left, right))) {
             let leader = |party: &LocalParty| &cells.moves[meetings.members[party.members.0 as usize] as usize];
             let first = leader(left);
             let second = leader(right);
-            let mut party = meetings.join(left, right);
+            let mut party = meetings.join(left, right, joint);
             let label = match &cells.junctions[junction as usize].kind {
-                Meeting::Sync { operator, label, .. } if left.timed != right.timed => {
-                    return Err(timed_meets_untimed(label, operator, [first.term, second.term], model));
-                }
                 Meeting::Sync { marks, next, .. } => {
                     party.marks |= marks;
                     match next {
@@ -177,23 +201,19 @@ impl TableSearch<'_, '_> {
                     if let Some(id) = channel.declared() {
                         self.stepper.channels[id.index()].met = true;
                     }
-                    party.timed = channel.rate(model).is_finite();
-                    party.weight *= if party.timed { channel.rate(model) } else { 1.0 };
+                    if channel.rate(model).is_finite() {
+                        party.pace = Pace::Active;
+                        party.weight *= channel.rate(model);
+                    }
                     &Label::TAU
                 }
             };
-            let key = (party.weight.to_bits(), party.marks, party.timed);
+            let key = (party.weight.to_bits(), party.marks, party.pace);
             let label = match meetings.labelled[junction as usize] {
                 Some((known, label)) if known == key => label,
                 _ => {
                     let action = self.stepper.action(label, party.marks, &mut self.packed.builder.labels);
-                    self.stepper.label(
-                        action,
-                        party.timed,
-                        party.weight,
-                        first.term,
-                        &mut self.packed.builder.labels,
-                    )?
+                    self.stepper.label(action, party.pace, party.weight, party.term, &mut self.packed.builder.labels)?
                 }
             };
             meetings.labelled[junction as usize] = Some((key, label));

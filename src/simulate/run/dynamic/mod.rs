@@ -22,7 +22,7 @@ use self::garbage::Garbage;
 use self::handover::HandedTemplates;
 use self::members::{Participant, TimerOwner};
 use self::mixture::{Mixture, Spawned, Total};
-use self::pools::{IMMEDIATE, InletId, InletSource, JunctionId, PoolId, Pools, TIMED};
+use self::pools::{IMMEDIATE, InletId, InletSource, JunctionId, PASSIVE, PoolId, Pools, TIMED};
 use self::rules::MatchOffers;
 pub use self::species::SpeciesId;
 use self::species::{Continuation, Species};
@@ -30,11 +30,12 @@ use self::upkeep::Upkeep;
 use super::names::{Meaning, NameTable};
 use super::timers::{Instant, Tie};
 use super::{Log, RunOptions};
-use crate::diagnostic::{Error, Result};
-use crate::engine::{self, Call, Compiler, Item, OfferKind, Part, Sum, spawn, within};
+use crate::diagnostic::Result;
+use crate::engine::{self, ApparentRate, Call, Compiler, Item, JointRate, OfferKind, Part, Sum, spawn, within};
 use crate::flat::Delegation;
 use crate::graph::Facts;
-use crate::model::{Frame, ProcId, QueryId, Timeline, Value, World};
+use crate::model::{Frame, ProcId, QueryId, TermId, Timeline, Value, World};
+use crate::pace::{Foremost, Pace, Precedence};
 use crate::random::Rng;
 
 /// What brings about an event that is not immediate.
@@ -110,6 +111,16 @@ impl<'m> DynamicPart<'m> {
     #[inline(always)]
     pub fn immediate_weight(&self) -> f64 {
         self.mixture.pools.total(IMMEDIATE)
+    }
+
+    #[inline(always)]
+    pub fn foremost(&self) -> Foremost {
+        self.mixture.pools.foremost()
+    }
+
+    #[inline(always)]
+    pub fn is_stable(&self) -> bool {
+        self.foremost().weight == 0.0
     }
 
     pub fn total_rate(&self) -> f64 {
@@ -204,8 +215,9 @@ impl<'m> DynamicPart<'m> {
 
     /// Takes an immediate step, unless the draw is rejected. Tells whether there was a choice.
     #[inline(always)]
-    pub fn take_immediate(&mut self, log: &mut Log) -> Result<Option<bool>> {
-        let Some(chose) = self.draw(IMMEDIATE) else { return Ok(None) };
+    pub fn take_immediate(&mut self, precedence: Precedence, log: &mut Log) -> Result<Option<bool>> {
+        let pool = self.mixture.pools.level(precedence);
+        let Some(chose) = self.draw(pool) else { return Ok(None) };
         self.broken = true;
         self.fire(log)?;
         self.finish_step()?;
@@ -398,26 +410,40 @@ impl<'m> DynamicPart<'m> {
         mixture.tree.prune(&mut mixture.names);
         mixture.names.collect(|timer| mixture.timers.stop(timer));
         match mixture.pools.settle() {
-            None => Ok(()),
-            Some(junction) => Err(self.timed_meets_untimed(junction)),
+            None if mixture.pools.total(PASSIVE) == 0.0 => Ok(()),
+            None => Err(engine::still_passive(self.prefix_in(PASSIVE), self.mixture.model)),
+            Some(junction) => self.refuse_clash(junction),
         }
     }
 
+    /// One of those that flow into a pool which is not empty.
     #[cold]
-    fn timed_meets_untimed(&mut self, junction: JunctionId) -> Error {
-        let Mixture { pools, tree, routes, rng, species, model, .. } = &mut self.mixture;
-        let own = pools[junction].sides;
-        let rival = pools[pools[junction].rival.expect("a clash has two junctions")].sides;
-        let side = usize::from(pools.total(own[0]) == 0.0 || pools.total(rival[1]) == 0.0);
-        let prefixes = [own[side], rival[1 - side]].map(|pool| {
-            pools.draw(pool, rng, &mut self.inlets);
-            let InletSource::Offer(id, offer) = pools[self.inlets[0]].source else {
-                unreachable!("actions are offers")
-            };
-            species[id.index()].behaviour.offers[offer as usize].step.term
-        });
-        let (operator, label) = routes.meeting(junction, tree).expect("only labels have rivals");
-        engine::timed_meets_untimed(label, operator, prefixes, model)
+    fn prefix_in(&mut self, pool: PoolId) -> TermId {
+        let Mixture { pools, rng, species, .. } = &mut self.mixture;
+        pools.draw(pool, rng, &mut self.inlets);
+        let InletSource::Offer(id, offer) = pools[self.inlets[0]].source else { unreachable!("actions are offers") };
+        species[id.index()].behaviour.offers[offer as usize].step.term
+    }
+
+    #[cold]
+    fn refuse_clash(&mut self, junction: JunctionId) -> Result<()> {
+        let mut sides = [ApparentRate::default(); 2];
+        for id in [junction].into_iter().chain(self.mixture.pools[junction].rival) {
+            let Mixture { pools, tree, routes, .. } = &self.mixture;
+            let (.., pace) = routes.meeting(id, tree).expect("only labels clash");
+            let passive = pools[id].passive.map(|passive| (Pace::Passive, passive.sides));
+            for (pace, pair) in [(pace, pools[id].sides)].into_iter().chain(passive) {
+                for (side, pool) in sides.iter_mut().zip(pair) {
+                    let total = self.mixture.pools.total(pool);
+                    if total > 0.0 {
+                        side.add(pace, total, self.prefix_in(pool));
+                    }
+                }
+            }
+        }
+        let (operator, label, _) =
+            self.mixture.routes.meeting(junction, &self.mixture.tree).expect("only labels clash");
+        JointRate::of(&sides, label, operator, self.mixture.model).map(drop)
     }
 
     #[cold]
@@ -452,7 +478,7 @@ impl World for DynamicPart<'_> {
     }
 
     fn deadlock(&mut self) -> Result<bool> {
-        let is_quiet = self.immediate_weight() == 0.0 && self.total_rate() == 0.0 && !self.has_a_timer();
+        let is_quiet = self.is_stable() && self.total_rate() == 0.0 && !self.has_a_timer();
         Ok(is_quiet && self.mixture.timeline.alarm.get().is_infinite())
     }
 

@@ -3,6 +3,10 @@
 //! A pool adds up what flows into it. A junction multiplies two pools: the two sides of a label at a `|[…]|`, or
 //! the senders and receivers on a channel. Its product flows into another pool. Two pools at the top hold the
 //! total rate and the number of immediate derivations, and a step is drawn by walking down from one of them.
+//! Each priority of `immediate` has one more, and so have the passive actions that nothing gives a rate.
+//!
+//! At a `|<…>|` the sides' totals are apparent rates, and the least of them flows on. A junction that passive actions
+//! come to has two more pools for their weights, and one more outlet for the pairs that stay passive.
 
 use rand::RngExt;
 use rustc_hash::FxHashSet;
@@ -12,6 +16,8 @@ use smallvec::SmallVec;
 use super::species::SpeciesId;
 use crate::graph::WatchId;
 use crate::ids::{id_type, indexed_by};
+use crate::model::SyncKind;
+use crate::pace::{Foremost, Precedence};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -21,6 +27,7 @@ id_type!(JunctionId);
 
 pub const TIMED: PoolId = PoolId(0);
 pub const IMMEDIATE: PoolId = PoolId(1);
+pub const PASSIVE: PoolId = PoolId(2);
 const OUT: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -68,6 +75,14 @@ pub struct Junction {
     stale: bool,
     /// The junction for the same label timed, if this one is untimed, and the other way round.
     pub rival: Option<JunctionId>,
+    pub kind: SyncKind,
+    pub passive: Option<PassiveSides>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PassiveSides {
+    pub sides: [PoolId; 2],
+    outlet: InletId,
 }
 
 pub struct Pools {
@@ -75,14 +90,25 @@ pub struct Pools {
     inlets: Slab<Inlet>,
     junctions: Slab<Junction>,
     stale: Vec<JunctionId>,
+    /// Those at the top for `immediate`s, the highest priority first.
+    levels: Vec<(Precedence, PoolId)>,
+    /// The junctions that seemed to clash while changes were still on their way up.
+    suspects: Vec<JunctionId>,
 }
 
 indexed_by!(Pools: InletId => inlets: Inlet, JunctionId => junctions: Junction);
 
 impl Default for Pools {
     fn default() -> Self {
-        let mut pools = Self { pools: Slab::new(), inlets: Slab::new(), junctions: Slab::new(), stale: Vec::new() };
-        assert_eq!([pools.pool(), pools.pool()], [TIMED, IMMEDIATE]);
+        let mut pools = Self {
+            pools: Slab::new(),
+            inlets: Slab::new(),
+            junctions: Slab::new(),
+            stale: Vec::new(),
+            levels: Vec::new(),
+            suspects: Vec::new(),
+        };
+        assert_eq!([pools.pool(), pools.pool(), pools.pool()], [TIMED, IMMEDIATE, PASSIVE]);
         pools
     }
 }
@@ -105,8 +131,44 @@ impl Pools {
         let id = JunctionId::new(self.junctions.vacant_key());
         let sides = [self.side_of(id), self.side_of(id)];
         let outlet = self.inlet(into, 1.0, InletSource::Junction(id));
-        self.junctions.insert(Junction { sides, mixed: None, factor, outlet, stale: false, rival: None });
+        self.junctions.insert(Junction {
+            sides,
+            mixed: None,
+            factor,
+            outlet,
+            stale: false,
+            rival: None,
+            kind: SyncKind::Product,
+            passive: None,
+        });
         id
+    }
+
+    /// Lets passive actions come to a junction. The pairs of those flow `into` a pool.
+    pub fn admit_passive(&mut self, junction: JunctionId, into: PoolId) -> PassiveSides {
+        let sides = [self.side_of(junction), self.side_of(junction)];
+        let outlet = self.inlet(into, 1.0, InletSource::Junction(junction));
+        *self[junction].passive.insert(PassiveSides { sides, outlet })
+    }
+
+    /// The pool at the top for the steps that take no time and have this precedence.
+    pub fn level(&mut self, precedence: Precedence) -> PoolId {
+        if precedence == Precedence::URGENT {
+            return IMMEDIATE;
+        }
+        let place = self.levels.binary_search_by(|(own, _)| precedence.cmp(own)).unwrap_or_else(|place| {
+            let pool = self.pool();
+            self.levels.insert(place, (precedence, pool));
+            place
+        });
+        self.levels[place].1
+    }
+
+    #[inline(always)]
+    pub fn foremost(&self) -> Foremost {
+        let levels = [(Precedence::URGENT, IMMEDIATE)].into_iter().chain(self.levels.iter().copied());
+        let mut all = levels.map(|(precedence, pool)| Foremost { precedence, weight: self.total(pool) });
+        all.find(|level| level.weight > 0.0).unwrap_or_default()
     }
 
     fn side_of(&mut self, junction: JunctionId) -> PoolId {
@@ -174,14 +236,20 @@ impl Pools {
         alike
     }
 
-    /// Carries the changes up to the top. Gives a junction at which a timed and an untimed action face each other.
+    /// Carries the changes up to the top. Gives a junction at which offers face each other that cannot meet.
     #[inline(always)]
     pub fn settle(&mut self) -> Option<JunctionId> {
-        let mut clash = None;
         while let Some(id) = self.stale.pop() {
             let junction = &mut self.junctions[id.index()];
             junction.stale = false;
-            let Junction { sides, mixed, factor, outlet, rival, .. } = *junction;
+            let Junction { sides, mixed, factor, outlet, rival, kind, passive, .. } = *junction;
+            if rival.is_some() || passive.is_some() {
+                self.suspects.push(id);
+            }
+            if kind == SyncKind::Cooperation {
+                self.cooperate(id);
+                continue;
+            }
             let totals = [self.total(sides[0]), self.total(sides[1])];
             let pairs = match mixed.map(|mixed| self.total(mixed)) {
                 None => totals[0] * totals[1],
@@ -189,13 +257,43 @@ impl Pools {
                 Some(_) => self.pairs(sides),
             };
             self.set(outlet, factor * pairs);
-            if let Some(rival) = rival
-                && (0..2).any(|side| totals[side] > 0.0 && self.total(self[rival].sides[1 - side]) > 0.0)
-            {
-                clash = Some(id);
-            }
         }
-        clash
+        if self.suspects.is_empty() { None } else { self.clash() }
+    }
+
+    fn passive_totals(&self, junction: JunctionId) -> [f64; 2] {
+        self[junction].passive.map_or([0.0; 2], |passive| passive.sides.map(|side| self.total(side)))
+    }
+
+    #[inline(never)]
+    fn cooperate(&mut self, id: JunctionId) {
+        let Junction { sides, outlet, passive, .. } = self[id];
+        let weights = self.passive_totals(id);
+        // A passive side is faster than any other.
+        let rates = [0, 1].map(|side| if weights[side] > 0.0 { f64::INFINITY } else { self.total(sides[side]) });
+        let least_weight = weights[0].min(weights[1]);
+        self.set(outlet, if least_weight > 0.0 { 0.0 } else { rates[0].min(rates[1]) });
+        if let Some(passive) = passive {
+            self.set(passive.outlet, least_weight);
+        }
+    }
+
+    #[inline(never)]
+    fn clash(&mut self) -> Option<JunctionId> {
+        let offers =
+            |id: JunctionId| [0, 1].map(|side| self.total(self[id].sides[side]) + self.passive_totals(id)[side] > 0.0);
+        let clashes = |&id: &JunctionId| {
+            let own = offers(id);
+            let rival = self[id].rival.map_or([false; 2], offers);
+            let is_unfit = |side: usize| {
+                self.passive_totals(id)[side] > 0.0
+                    && (self[id].kind == SyncKind::Product || self.total(self[id].sides[side]) > 0.0)
+            };
+            (0..2).any(|side| own[side] && rival[1 - side] || own[1 - side] && is_unfit(side))
+        };
+        let found = self.suspects.iter().copied().find(clashes);
+        self.suspects.clear();
+        found
     }
 
     #[inline(never)]
@@ -252,7 +350,11 @@ impl Pools {
                 next += 1;
                 continue;
             };
-            let Junction { sides, mixed, .. } = self[junction];
+            let Junction { mut sides, mixed, passive, .. } = self[junction];
+            if let Some(passive) = passive {
+                sides = [0, 1]
+                    .map(|side| if self.total(passive.sides[side]) > 0.0 { passive.sides[side] } else { sides[side] });
+            }
             let pair = match mixed {
                 None => [self.pick(sides[0], rng, &mut chose), self.pick(sides[1], rng, &mut chose)],
                 Some(mixed) => self.draw_pair(sides, mixed, rng, &mut chose),
@@ -292,6 +394,7 @@ impl Pools {
             junction.rival.take_if(|rival| !kept.contains(rival));
             if !kept.contains(&JunctionId::new(id)) {
                 self.inlets.remove(junction.outlet.index());
+                junction.passive.iter().for_each(|passive| _ = self.inlets.remove(passive.outlet.index()));
             }
             kept.contains(&JunctionId::new(id))
         });

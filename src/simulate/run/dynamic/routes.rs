@@ -2,17 +2,19 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::pools::{IMMEDIATE, JunctionId, PoolId, Pools, TIMED};
+use super::pools::{IMMEDIATE, JunctionId, PASSIVE, PoolId, Pools, TIMED};
 use crate::engine::{ChannelRef, Compiler, Label, Operator, Use};
 use crate::limits;
 use crate::model::Model;
+use crate::pace::Pace;
 use crate::simulate::run::tree::{NodeId, OperatorTree, TreePlace};
 
 #[derive(Default)]
 pub struct Routes {
-    syncs: FxHashMap<(NodeId, Label, bool), JunctionId>,
+    /// Passive actions come to the junction of the active ones.
+    syncs: FxHashMap<(NodeId, Label, Pace), JunctionId>,
     channels: FxHashMap<ChannelRef, JunctionId>,
-    pools_of: FxHashMap<(TreePlace, Label, bool), PoolId>,
+    pools_of: FxHashMap<(TreePlace, Label, Pace), PoolId>,
 }
 
 impl Routes {
@@ -21,24 +23,37 @@ impl Routes {
         &mut self,
         place: TreePlace,
         label: Label,
-        timed: bool,
+        pace: Pace,
         tree: &OperatorTree,
         compiler: &Compiler,
         pools: &mut Pools,
     ) -> PoolId {
-        let top = if timed { TIMED } else { IMMEDIATE };
+        let top = match pace {
+            Pace::Active => TIMED,
+            Pace::Passive => PASSIVE,
+            Pace::Untimed | Pace::Immediate(_) => IMMEDIATE,
+        };
         if place == TreePlace::TOP || label == Label::TAU {
             return top;
         }
-        let key = (place, label, timed);
+        let key = (place, label, pace);
         if let Some(&known) = self.pools_of.get(&key) {
             return known;
         }
         let pool = match compiler.climb(key.1.clone(), tree.above(place)) {
             (label, _, Some(stop)) => {
                 let node = stop.node().expect("labels meet at nodes");
-                let junction = limits::deeper(|| self.sync(node, label, timed, tree, compiler, pools));
-                pools[junction].sides[stop.side()]
+                let shared = if pace == Pace::Passive { Pace::Active } else { pace };
+                let junction = limits::deeper(|| self.sync(node, label.clone(), shared, tree, compiler, pools));
+                let sides = match (pace, pools[junction].passive) {
+                    (Pace::Passive, Some(passive)) => passive.sides,
+                    (Pace::Passive, None) => {
+                        let into = limits::deeper(|| self.route(tree[node].place, label, pace, tree, compiler, pools));
+                        pools.admit_passive(junction, into).sides
+                    }
+                    _ => pools[junction].sides,
+                };
+                sides[stop.side()]
             }
             _ => top,
         };
@@ -50,20 +65,24 @@ impl Routes {
         &mut self,
         node: NodeId,
         label: Label,
-        timed: bool,
+        pace: Pace,
         tree: &OperatorTree,
         compiler: &Compiler,
         pools: &mut Pools,
     ) -> JunctionId {
-        if let Some(&known) = self.syncs.get(&(node, label.clone(), timed)) {
+        if let Some(&known) = self.syncs.get(&(node, label.clone(), pace)) {
             return known;
         }
-        let into = self.route(tree[node].place, label.clone(), timed, tree, compiler, pools);
+        let into = self.route(tree[node].place, label.clone(), pace, tree, compiler, pools);
         let junction = pools.junction(into, 1.0);
-        if let Some(&rival) = self.syncs.get(&(node, label.clone(), !timed)) {
+        if pace == Pace::Active {
+            pools[junction].kind = tree[node].operator.shape.key.sync_kind().unwrap_or_default();
+        }
+        let other = if pace == Pace::Active { Pace::Untimed } else { Pace::Active };
+        if let Some(&rival) = self.syncs.get(&(node, label.clone(), other)) {
             (pools[junction].rival, pools[rival].rival) = (Some(rival), Some(junction));
         }
-        self.syncs.insert((node, label, timed), junction);
+        self.syncs.insert((node, label, pace), junction);
         junction
     }
 
@@ -74,14 +93,14 @@ impl Routes {
         })
     }
 
-    /// The operator and the label of a junction that is not a channel.
+    /// The operator, the label and the pace of a junction that is not a channel.
     pub fn meeting<'a>(
         &'a self,
         junction: JunctionId,
         tree: &'a OperatorTree,
-    ) -> Option<(&'a Use<Operator>, &'a Label)> {
-        let ((node, label, _), _) = self.syncs.iter().find(|(_, id)| **id == junction)?;
-        Some((&tree[*node].operator, label))
+    ) -> Option<(&'a Use<Operator>, &'a Label, Pace)> {
+        let ((node, label, pace), _) = self.syncs.iter().find(|(_, id)| **id == junction)?;
+        Some((&tree[*node].operator, label, *pace))
     }
 
     /// Forgets the junctions that are not `kept`.

@@ -179,7 +179,7 @@ impl Mixture<'_> {
     fn watch(&mut self, participant: Participant) -> Result<Option<WatchId>> {
         let species = &self.species[participant.species.index()];
         let step = &species.behaviour.offers[participant.offer as usize].step;
-        let OfferKind::Match { id, frame } = &step.kind else { return Ok(None) };
+        let OfferKind::Match { id, frame, .. } = &step.kind else { return Ok(None) };
         self.rules.matcher.watch(*id, &Frame(self.names.all_filled(&frame.0, &species.component.names))).map(Some)
     }
 

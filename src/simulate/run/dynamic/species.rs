@@ -8,11 +8,12 @@ use smallvec::SmallVec;
 
 use super::members::CopyHolds;
 use super::mixture::Mixture;
-use super::pools::{IMMEDIATE, InletId, InletSource, TIMED};
+use super::pools::{InletId, InletSource, TIMED};
 use crate::diagnostic::Result;
 use crate::engine::{self, Behaviour, Call, Compiler, Component, Offer, OfferKind, Use};
 use crate::ids::id_type;
-use crate::model::{Frame, MatchTiming, NoWorld, Value};
+use crate::model::{Frame, NoWorld, Value};
+use crate::pace::{Pace, Precedence};
 use crate::simulate::run::names::Meaning;
 use crate::simulate::run::tree::TreePlace;
 
@@ -128,14 +129,15 @@ impl Mixture<'_> {
             species.reads_data |= offer.weight.is_some() || offer.following.is_some();
             species.conditional |= !offer.step.guards.is_empty() || offer.following.is_some();
             let pool = match &offer.step.kind {
-                kind @ (OfferKind::Action(label) | OfferKind::Timed(label)) => {
+                OfferKind::Immediate { priority } => Some(self.pools.level(Precedence::of(Some(*priority)))),
+                kind @ (OfferKind::Action(label) | OfferKind::Timed(label) | OfferKind::Passive(label)) => {
                     if compiler.counts_renamed_actions() {
                         marks |= self.tree.at_top(place, label.within(names), compiler).1;
                     }
                     Some(self.routes.route(
                         place,
                         label.within(names),
-                        matches!(kind, OfferKind::Timed(_)),
+                        kind.action().map_or(Pace::Untimed, |(_, pace)| pace),
                         &self.tree,
                         compiler,
                         &mut self.pools,
@@ -145,9 +147,13 @@ impl Mixture<'_> {
                     let junction = self.routes.channel(channel.within(names), self.model, &mut self.pools);
                     Some(self.pools[junction].sides[usize::from(matches!(kind, OfferKind::Receive { .. }))])
                 }
-                OfferKind::Match { id, .. } if !self.model[*id].general => {
+                OfferKind::Match { id, priority, .. } if !self.model[*id].general => {
                     species.conditional = true;
-                    let top = if matches!(self.model[*id].timing, MatchTiming::Immediate) { IMMEDIATE } else { TIMED };
+                    let top = if self.model[*id].takes_no_time() {
+                        self.pools.level(Precedence::of(*priority))
+                    } else {
+                        TIMED
+                    };
                     Some(self.delegate_of(*id).map_or(top, |delegate| delegate.pool))
                 }
                 OfferKind::Match { .. } | OfferKind::Timer { .. } => None,

@@ -16,7 +16,7 @@ impl Mixture<'_> {
     fn frame_of_rate(&self, species: SpeciesId, offer: usize) -> Option<Frame> {
         let own = &self[species].behaviour.offers[offer];
         let frame = match &own.step.kind {
-            OfferKind::Match { id, frame } => self.model[*id].timing.delay()?.following().map(|_| frame),
+            OfferKind::Match { id, frame, .. } => self.model[*id].timing.delay()?.following().map(|_| frame),
             _ => own.following.as_ref(),
         };
         Some(Frame(self.names.all_filled(&frame?.0, &self[species].component.names)))

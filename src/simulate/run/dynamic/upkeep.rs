@@ -119,7 +119,7 @@ fn take_out(
         }
         Occupant::Node(id) => {
             let operator = mixture.tree[id].operator.clone();
-            let sides = 0..if matches!(operator.shape.key, Operator::Sync(_)) { 2 } else { 1 };
+            let sides = 0..if matches!(operator.shape.key, Operator::Sync(..)) { 2 } else { 1 };
             let sides =
                 sides.map(|side| limits::deeper(|| take_out(mixture, TreePlace::new(id, side), places, members)));
             (Item::Node(operator, sides.collect()), 1)

@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 
+use crate::pace::{Foremost, Precedence};
 use crate::random::Rng;
 
 /// No weight counts for more, so that no total is infinite.
@@ -68,6 +69,36 @@ impl Enabled {
             }
             self.places[command as usize] = 0;
         }
+    }
+
+    /// `precedences` has that of each command.
+    pub fn foremost(&self, precedences: &[Precedence]) -> Foremost {
+        let precedence = self.entries.iter().map(|entry| precedences[entry.command as usize]).max().unwrap_or_default();
+        Foremost { precedence, weight: self.at(precedence, precedences).map(|entry| entry.weight).sum() }
+    }
+
+    fn at<'a>(
+        &'a self,
+        precedence: Precedence,
+        precedences: &'a [Precedence],
+    ) -> impl Iterator<Item = &'a EnabledEntry> {
+        self.entries.iter().filter(move |entry| precedences[entry.command as usize] == precedence)
+    }
+
+    /// One of the foremost, in proportion to its weight, and whether there were others.
+    pub fn pick_foremost(&self, foremost: Foremost, precedences: &[Precedence], rng: &mut Rng) -> (u32, bool) {
+        let mut entries = self.at(foremost.precedence, precedences).peekable();
+        let mut picked = entries.next().expect("some command is enabled");
+        let has_rivals = entries.peek().is_some();
+        let mut left = if has_rivals { rng.random::<f64>() * foremost.weight } else { 0.0 };
+        for entry in entries {
+            left -= picked.weight;
+            if left < 0.0 {
+                break;
+            }
+            picked = entry;
+        }
+        (picked.command, has_rivals)
     }
 
     /// One of them, in proportion to its weight.

@@ -26,6 +26,7 @@ use crate::flat::{Command, Derivation, Flat, Increment, Propensity};
 use crate::graph::Facts;
 use crate::limits;
 use crate::model::{Model, ProcId, QueryId, Timeline, Value, too_many_copies};
+use crate::pace::{Foremost, Precedence};
 use crate::random::Rng;
 use crate::weights::WeightTree;
 
@@ -80,6 +81,8 @@ pub struct FlatPart<'m> {
     race: Race,
     track: RaceTrack,
     immediates: Enabled,
+    /// By immediate command.
+    precedences: Vec<Precedence>,
     pools: Vec<WeightTree>,
     /// How many more events may be taken.
     pub allowed: u64,
@@ -147,6 +150,10 @@ impl<'m> FlatPart<'m> {
             race,
             track: RaceTrack::new(),
             immediates: Enabled::new(flat.first_timer - flat.first_immediate),
+            precedences: flat.commands[flat.first_immediate..flat.first_timer]
+                .iter()
+                .map(|it| Precedence::of(it.priority))
+                .collect(),
             pools: flat.pools.iter().map(|it| WeightTree::zeros(it.count as usize)).collect(),
             allowed: 0,
             movers: SmallVec::new(),
@@ -252,6 +259,18 @@ impl<'m> FlatPart<'m> {
         debug_assert!(self.propensities[command].value(|register| self.memory.real(register)) > 0.0, "it is enabled");
         self.had_choice = false;
         self.complete(command, log)?;
+        Ok(has_rivals | self.had_choice)
+    }
+
+    pub fn foremost(&self) -> Foremost {
+        self.immediates.foremost(&self.precedences)
+    }
+
+    /// Tells whether there was a choice.
+    pub fn take_foremost(&mut self, foremost: Foremost, log: &mut Log) -> Result<bool> {
+        let (command, has_rivals) = self.immediates.pick_foremost(foremost, &self.precedences, &mut self.agenda.rng);
+        self.had_choice = false;
+        self.complete(self.form.first_immediate + command as usize, log)?;
         Ok(has_rivals | self.had_choice)
     }
 
