@@ -25,7 +25,7 @@ fn difference(flat: &StateSpace, trees: &StateSpace) -> Option<String> {
 }
 
 /// Gives how many programs had five states or more, and were searched on their flat form.
-fn compare(seeds: Range<u64>, program: fn(u64) -> String) -> usize {
+pub fn compare(seeds: Range<u64>, program: fn(u64) -> String) -> usize {
     let mut compared = 0;
     let mut failures = Vec::new();
     for seed in seeds {

@@ -35,10 +35,16 @@ fn agree(model: &Model, relation: Equivalence, closed: bool, observed: bool) -> 
 
 #[test]
 fn reducing_the_parts_first_gives_an_equivalent_system() {
+    let compared = compare(seeds(7, 150), |seed| program(seed, Delays::Markovian));
+    assert!(compared >= 20, "{compared}");
+}
+
+/// Gives how many programs had something to compare.
+pub fn compare(seeds: std::ops::Range<u64>, program: fn(u64) -> String) -> usize {
     let mut compared = 0;
     let mut failures = Vec::new();
-    for seed in seeds(7, 150) {
-        let text = program(seed, Delays::Markovian);
+    for seed in seeds {
+        let text = program(seed);
         let Ok(model) = checked(&text) else { continue };
         match agree(&model, Equivalence::BISIMILARITIES[seed as usize % 4], seed % 3 == 0, seed % 5 < 2) {
             Ok(lively) => compared += usize::from(lively),
@@ -46,5 +52,5 @@ fn reducing_the_parts_first_gives_an_equivalent_system() {
         }
     }
     super::assert_none(failures);
-    assert!(compared >= 20, "{compared}");
+    compared
 }

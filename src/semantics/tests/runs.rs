@@ -55,7 +55,7 @@ fn expected(model: &Model) -> Result<Vec<Marginal>> {
             let values = (!behaviour.urgent).then(|| values.collect()).transpose()?;
             *marginal.sights.entry(sight(&label, values)).or_default() += p;
             marginal.discount += discounted;
-            let weight = |step: &Step| step.count * step.label.rate().unwrap_or(1.0);
+            let weight = |step: &Step| step.count * step.label.weight().unwrap_or(1.0);
             let total: f64 = behaviour.steps.iter().map(|step| weight(step)).sum();
             let waited = if behaviour.urgent { 1.0 } else { total / (total + 1.0) };
             for step in &behaviour.steps {
@@ -124,8 +124,8 @@ fn difference(exact: &[Marginal], found: &[Marginal], timed: bool) -> Option<Str
 /// For each engine, how many of the programs that it ran can show more than one thing after three events.
 #[derive(Debug, Default)]
 pub struct Lively {
-    flat: usize,
-    mixed: usize,
+    pub flat: usize,
+    pub mixed: usize,
     pub dynamic: usize,
 }
 

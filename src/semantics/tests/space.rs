@@ -9,6 +9,7 @@ use crate::bisim;
 use crate::graph::Fact;
 use crate::lts::{self, Builder, Lts, ObservationId, Observations, StateId, Target, Timing, Transition};
 use crate::monitor::Unwatched;
+use crate::pace::Pace;
 use crate::question::Equivalence;
 
 const MAX_OUTCOMES: usize = 600;
@@ -66,8 +67,10 @@ pub fn key(state: &State) -> Key {
 /// A label as a transition system names it.
 pub fn label_text(model: &Model, label: &Label) -> String {
     match label {
-        Label::Tau | Label::Delay(_) => "tau".to_owned(),
-        Label::Action(action) | Label::Timed(action, _) => model.show(&action.name) + &action.payload,
+        Label::Tau | Label::Delay(_) | Label::Immediate { .. } => "tau".to_owned(),
+        Label::Action(action) | Label::Timed(action, _) | Label::Passive(action, _) => {
+            model.show(&action.name) + &action.payload
+        }
         Label::Send { channel, .. } => model.show(channel) + "!",
         Label::Receive { channel, .. } => model.show(channel) + "?",
         Label::Output { .. } | Label::Input { .. } => unreachable!("only an environment gives these"),
@@ -106,8 +109,13 @@ impl Search {
         weighted: bool,
         support: Vec<(StateId, f64)>,
     ) -> Vec<Transition> {
-        let action = self.builder.labels.intern_action(name, 0);
-        let targets: Vec<(Timing, Target)> = match step.label.rate() {
+        let pace = match step.label {
+            Label::Passive(..) => Pace::Passive,
+            Label::Immediate { priority, .. } => Pace::Immediate(priority),
+            _ => Pace::Active,
+        };
+        let action = self.builder.labels.intern_action(&lts::weights::name(name, pace), 0);
+        let targets: Vec<(Timing, Target)> = match step.label.weight() {
             Some(rate) => support.iter().map(|&(to, p)| (Timing::Rate(rate * step.count * p), to.into())).collect(),
             None if !step.label.is_immediate() => support.iter().map(|&(to, _)| (Timing::General, to.into())).collect(),
             None if weighted => vec![(Timing::Weighted(step.count), self.builder.target(support))],

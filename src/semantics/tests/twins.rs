@@ -86,11 +86,14 @@ fn operators(model: &Model) -> Vec<String> {
 
 /// Compares the readings of many programs, and counts the agreeing ones that use each operator and each rule.
 fn compare_programs(seeds: Range<u64>, delays: Delays, closed: bool, weighted: bool) -> BTreeMap<String, usize> {
+    compare_texts(seeds, &|seed| program(seed, delays), Reading { closed, weighted, max_states: MAX_STATES })
+}
+
+pub fn compare_texts(seeds: Range<u64>, program: &dyn Fn(u64) -> String, reading: Reading) -> BTreeMap<String, usize> {
     let mut coverage = BTreeMap::new();
     let mut failures = Vec::new();
     for seed in seeds {
-        let text = program(seed, delays);
-        let reading = Reading { closed, weighted, max_states: MAX_STATES };
+        let text = program(seed);
         let used = match checked(&text).map(|model| (agree(&model, reading), model)) {
             Err(_) => vec!["refused".to_owned()],
             Ok((Ok(Agreement::Bisimilar(space)), _)) if space.lts.state_count() < 3 => vec!["trivial".to_owned()],
