@@ -23,6 +23,8 @@ pub struct ApparentRate {
 #[derive(Clone, Copy)]
 pub enum JointRate {
     Product(Pace),
+    /// That of the only pair.
+    Whole(Pace, f64),
     /// The `rate` of all pairs together is shared out in proportion.
     Shared {
         pace: Pace,
@@ -62,18 +64,21 @@ impl JointRate {
         } else if let Some(prefixes) = sides.iter().find_map(|side| side.active.zip(side.passive)) {
             return Err(active_beside_passive(label, operator, prefixes.into(), model));
         }
-        let (pace, rate) = match sides.map(|side| side.active.is_some()) {
-            [true, true] => (Pace::Active, left.total.min(right.total)),
-            [true, false] => (Pace::Active, left.total),
-            [false, true] => (Pace::Active, right.total),
-            [false, false] => (Pace::Passive, left.total.min(right.total)),
-        };
-        Ok(Self::Shared { pace, rate, totals: [left.total, right.total] })
+        let totals = [left.total, right.total];
+        let (pace, rate) = slower(sides.map(|side| side.active.is_some()), totals);
+        Ok(Self::Shared { pace, rate, totals })
+    }
+
+    /// A short cut for a cooperation with one offer on each side. It gives none unless both are timed.
+    #[inline]
+    pub fn of_pair(paces: [Pace; 2], weights: [f64; 2]) -> Option<Self> {
+        let (pace, rate) = slower(paces.map(|pace| matches!(pace, Pace::Active)), weights);
+        paces.iter().all(|pace| matches!(pace, Pace::Active | Pace::Passive)).then_some(Self::Whole(pace, rate))
     }
 
     #[inline]
     pub fn pace(self) -> Pace {
-        let (Self::Product(pace) | Self::Shared { pace, .. }) = self;
+        let (Self::Product(pace) | Self::Whole(pace, _) | Self::Shared { pace, .. }) = self;
         pace
     }
 
@@ -81,8 +86,20 @@ impl JointRate {
     pub fn weight(self, left: f64, right: f64) -> f64 {
         match self {
             Self::Product(_) => left * right,
+            Self::Whole(_, rate) => rate,
             Self::Shared { rate, totals, .. } => (left / totals[0]) * (right / totals[1]) * rate,
         }
+    }
+}
+
+/// The lesser of two apparent rates. A passive one is greater than any that is active.
+#[inline]
+fn slower(is_active: [bool; 2], [left, right]: [f64; 2]) -> (Pace, f64) {
+    match is_active {
+        [true, true] => (Pace::Active, left.min(right)),
+        [true, false] => (Pace::Active, left),
+        [false, true] => (Pace::Active, right),
+        [false, false] => (Pace::Passive, left.min(right)),
     }
 }
 

@@ -1,14 +1,12 @@
 //! The steps of one packed state: its cells' moves, alone and in meetings.
 
-use std::collections::BinaryHeap;
-
 use super::TableSearch;
 use super::cells::{Cells, LocalMove, Meeting, Route, TableHalt, UNKNOWN};
 use crate::diagnostic::Result;
 use crate::engine::apparent::{ApparentRate, JointRate};
 use crate::engine::label::Label;
 use crate::lts::{LabelId, ObservationId};
-use crate::model::{SyncKind, TermId};
+use crate::model::{Model, SyncKind, TermId};
 use crate::pace::Pace;
 
 /// Local moves that are taken together.
@@ -35,8 +33,10 @@ pub struct Meetings {
     /// By junction and side.
     waiting: Vec<[Vec<LocalParty>; 2]>,
     touched: Vec<u32>,
-    /// The junctions with someone on both sides, the deepest first.
-    ready: BinaryHeap<(usize, u32)>,
+    /// By depth, the junctions with someone on both sides.
+    ready: Vec<Vec<u32>>,
+    /// No junction at this depth or below is ready.
+    ready_above: usize,
     /// By junction: the last meeting that came from it to the top, and its label.
     labelled: Vec<Option<(LocalOutcome, LabelId)>>,
 }
@@ -49,7 +49,11 @@ impl Meetings {
         let other = usize::from(1 - side);
         match (sides[own].is_empty(), sides[other].is_empty()) {
             (true, true) => self.touched.push(junction),
-            (true, false) => self.ready.push((cells.junctions[junction as usize].depth, junction)),
+            (true, false) => {
+                let depth = cells.junctions[junction as usize].depth;
+                self.ready[depth].push(junction);
+                self.ready_above = self.ready_above.max(depth + 1);
+            }
             _ => {}
         }
         sides[own].push(party);
@@ -79,13 +83,33 @@ fn apparent_rate(side: &[LocalParty]) -> ApparentRate {
     apparent
 }
 
+#[inline(always)]
+fn joint_rate(meeting: &Meeting, sides: &[Vec<LocalParty>; 2], model: &Model) -> Result<JointRate> {
+    let pace = sides[0][0].pace;
+    let Meeting::Sync { operator, label, .. } = meeting else { return Ok(JointRate::Product(pace)) };
+    let short_cut = match (operator.shape.key.sync_kind(), &sides[0][..], &sides[1][..]) {
+        (Some(SyncKind::Cooperation), [left], [right]) => {
+            JointRate::of_pair([left.pace, right.pace], [left.weight, right.weight])
+        }
+        (Some(SyncKind::Cooperation), ..) => None,
+        _ => (pace != Pace::Passive && sides.iter().flatten().all(|party| party.pace == pace))
+            .then_some(JointRate::Product(pace)),
+    };
+    match short_cut {
+        Some(joint) => Ok(joint),
+        None => JointRate::of(&[apparent_rate(&sides[0]), apparent_rate(&sides[1])], label, operator, model),
+    }
+}
+
 impl TableSearch<'_, '_> {
     /// Adds the row of the current state to the batch.
     #[inline(never)]
     pub fn expand(&mut self) -> Result<(), TableHalt> {
         self.gather()?;
-        while let Some((_, junction)) = self.meetings.ready.pop() {
-            self.meet(junction)?;
+        for depth in (0..std::mem::take(&mut self.meetings.ready_above)).rev() {
+            while let Some(junction) = self.meetings.ready[depth].pop() {
+                self.meet(junction)?;
+            }
         }
         let urgencies = self.packed.urgencies();
         let Meetings { free, joint, .. } = &mut self.meetings;
@@ -138,6 +162,9 @@ impl TableSearch<'_, '_> {
                     let range =
                         self.cells.expand(cell, local, self.plan, self.stepper, &mut self.packed.builder.labels)?;
                     meetings.waiting.resize_with(self.cells.junctions.len(), Default::default);
+                    let new = &self.cells.junctions[meetings.labelled.len()..];
+                    let depths = new.iter().map(|junction| junction.depth + 1).fold(meetings.ready.len(), usize::max);
+                    meetings.ready.resize_with(depths, Vec::new);
                     meetings.labelled.resize(self.cells.junctions.len(), None);
                     range
                 }
@@ -169,16 +196,7 @@ impl TableSearch<'_, '_> {
         let cells = &self.cells;
         let model = self.stepper.compiler.model;
         let sides = std::mem::take(&mut meetings.waiting[junction as usize]);
-        let pace = sides[0][0].pace;
-        let is_plain = || pace != Pace::Passive && sides.iter().flatten().all(|party| party.pace == pace);
-        let joint = match &cells.junctions[junction as usize].kind {
-            Meeting::Sync { operator, label, .. }
-                if operator.shape.key.sync_kind() == Some(SyncKind::Cooperation) || !is_plain() =>
-            {
-                JointRate::of(&[apparent_rate(&sides[0]), apparent_rate(&sides[1])], label, operator, model)?
-            }
-            _ => JointRate::Product(pace),
-        };
+        let joint = joint_rate(&cells.junctions[junction as usize].kind, &sides, model)?;
         for (left, right) in sides[0].iter().flat_map(|left| sides[1].iter().map(move |right| (left, right))) {
             let leader = |party: &LocalParty| &cells.moves[meetings.members[party.members.0 as usize] as usize];
             let first = leader(left);
