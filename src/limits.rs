@@ -166,3 +166,7 @@ pub const FLUID_STEPS: u64 = 5_000_000;
 pub const RESUMED_NAMES: usize = 5000;
 /// The priority of an `immediate`.
 pub const PRIORITY: u32 = 1_000_000_000;
+/// Elements of an XML file, one inside another.
+pub const XML_DEPTH: usize = 100;
+/// Attributes of one element.
+pub const XML_ATTRIBUTES: usize = 500;
