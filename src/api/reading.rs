@@ -9,7 +9,7 @@ use super::specification::Content;
 use super::{Error, Result, Selection, Specification, Start};
 use crate::check::{self, Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
-use crate::import::{Importer, Translation};
+use crate::import::{ImportOptions, Importer, Translation};
 use crate::lts::aut::{self, Internal};
 use crate::monitor::Monitor;
 use crate::{limits, syntax};
@@ -21,6 +21,8 @@ pub struct ReadOptions {
     pub tau: Option<String>,
     /// More files of the same model, each in its language or in `.imc`.
     pub with: Vec<PathBuf>,
+    /// Which of the Petri nets in a file is meant. By default it is the first.
+    pub net: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,11 +58,14 @@ pub struct Text {
     text: String,
     /// Where its imports are looked for, if not in the working directory.
     folder: Option<PathBuf>,
+    import: ImportOptions,
 }
 
 impl Text {
     pub fn new(name: &str, language: Language, text: String) -> Self {
-        Self { name: name.to_owned(), language, text, folder: None }
+        let shown = Importer::for_text(&text).filter(|_| language == Language::Imc);
+        let language = shown.map_or(language, Language::Imported);
+        Self { name: name.to_owned(), language, text, folder: None, import: ImportOptions::default() }
     }
 
     fn read(path: &Path, loader: &dyn Loader) -> Result<Self> {
@@ -100,6 +105,7 @@ impl ModelSource<'_> {
 
 enum Unfinished {
     Done(Box<Specification>),
+    Net(Box<Specification>),
     Transitions(String, aut::Parsed),
 }
 
@@ -114,14 +120,20 @@ pub fn read_together(
 ) -> Result<Vec<Result<Specification>>> {
     let languages: Vec<_> = sources.iter().flat_map(ModelSource::language).collect();
     let additions = additions(&options.with, &languages, loader)?;
-    let drafts: Vec<_> = sources.into_iter().map(|source| draft(source, &additions, loader, monitor)).collect();
+    let import = ImportOptions { net: options.net.clone() };
+    let drafts: Vec<_> =
+        sources.into_iter().map(|source| draft(source, &additions, &import, loader, monitor)).collect();
+    let is_no_net = |draft: &Result<Unfinished>| draft.as_ref().is_ok_and(|draft| !matches!(draft, Unfinished::Net(_)));
+    if options.net.is_some() && drafts.iter().all(is_no_net) {
+        return Err(Error::input("`--net` picks one of the nets in a PNML or GreatSPN file, and no such file is read"));
+    }
     let internal = match &options.tau {
         Some(label) => Internal::Label(label),
         None if is_i_an_action(&drafts) => Internal::Label("tau"),
         None => Internal::Guessed,
     };
     let finish = |draft: Result<Unfinished>| match draft? {
-        Unfinished::Done(specification) => Ok(*specification),
+        Unfinished::Done(specification) | Unfinished::Net(specification) => Ok(*specification),
         Unfinished::Transitions(name, parsed) => {
             let mut imported = parsed.assemble(internal, monitor)?;
             let warnings = std::mem::take(&mut imported.warnings);
@@ -159,7 +171,13 @@ fn texts(first: Text, additions: &[Text], loader: &dyn Loader) -> Vec<Text> {
     texts
 }
 
-fn draft(source: ModelSource, additions: &[Text], loader: &dyn Loader, monitor: &dyn Monitor) -> Result<Unfinished> {
+fn draft(
+    source: ModelSource,
+    additions: &[Text],
+    import: &ImportOptions,
+    loader: &dyn Loader,
+    monitor: &dyn Monitor,
+) -> Result<Unfinished> {
     let first = match source {
         ModelSource::File(path) if Language::of(path)? == Language::Aldebaran => {
             let name = path.to_string_lossy();
@@ -177,8 +195,12 @@ fn draft(source: ModelSource, additions: &[Text], loader: &dyn Loader, monitor: 
             return Ok(Unfinished::Done(Box::new(Specification { sources, content, ..specification.clone() })));
         }
     };
-    Specification::load(&first.name.clone(), &texts(first, additions, loader), loader)
-        .map(|it| Unfinished::Done(Box::new(it)))
+    let texts = texts(Text { import: import.clone(), ..first }, additions, loader);
+    let specification = Box::new(Specification::load(&texts[0].name, &texts, loader)?);
+    Ok(match texts[0].language {
+        Language::Imported(importer) if importer.reads_nets() => Unfinished::Net(specification),
+        _ => Unfinished::Done(specification),
+    })
 }
 
 /// Whether some file has the label `i`, and one shows that this is not the internal action: by having `tau` beside it, or
@@ -187,7 +209,7 @@ fn is_i_an_action(drafts: &[Result<Unfinished>]) -> bool {
     let has_i = |draft: &Unfinished| matches!(draft, Unfinished::Transitions(_, parsed) if parsed.has_action("i"));
     let shows = |draft: &Unfinished| match draft {
         Unfinished::Transitions(_, parsed) => parsed.has_action("i") && parsed.has_action("tau"),
-        Unfinished::Done(model) => {
+        Unfinished::Done(model) | Unfinished::Net(model) => {
             model.system(&Selection::default()).is_ok_and(|it| check::does_openly(&it.model, "i"))
         }
     };
@@ -222,7 +244,7 @@ pub(super) fn translate(
     let foreign = texts.iter().filter(|it| it.language != Language::Imc);
     let files: Vec<_> = foreign.map(|it| sources.add(&it.name, &it.text)).collect();
     let Translation { declarations, warnings } = match texts[0].language {
-        Language::Imported(importer) => importer.translate(sources, &files)?,
+        Language::Imported(importer) => importer.translate(sources, &files, &texts[0].import)?,
         _ => Translation::default(),
     };
     let mut program = Program::from_syntax(sources, declarations, loader)?;

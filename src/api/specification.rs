@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::reading::{Language, ModelSource, Text, read_together, translate};
-use super::{ReadOptions, Result, Start, Warning};
+use super::{Error, ReadOptions, Result, Start, Warning};
 use crate::check::{Disk, Loader, Program};
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::limits;
@@ -103,6 +103,26 @@ impl Specification {
         Ok(Self { sources, content, ..self.clone() })
     }
 
+    /// The same model with these values written into its constants.
+    pub(crate) fn defining(&self, defines: &[(String, String)]) -> Result<Self> {
+        let Content::Program(program) = &self.content else { return Ok(self.clone()) };
+        let mut sources = self.sources.clone();
+        let mut declarations: Vec<Declaration> = program.declarations().cloned().collect();
+        for (wanted, text) in defines {
+            let own = declarations.iter_mut().find_map(|declaration| match &mut declaration.kind {
+                DeclarationKind::Const { name, value, .. } if Some(&*name.text) == self.constant_name(wanted) => {
+                    Some(value)
+                }
+                _ => None,
+            });
+            let value = own.ok_or_else(|| Error::input(format!("`{}` declares no constant `{wanted}`", self.name)))?;
+            *value = syntax::parse_expr(&mut sources, &format!("-D {wanted}"), text)
+                .map_err(|error| error.located(&sources))?;
+        }
+        let program = program.redeclared(declarations);
+        Ok(Self { sources, content: Content::Program(Arc::new(program)), ..self.clone() })
+    }
+
     /// What reading it brought up.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         Warning::all(self.warnings.iter().cloned(), &self.sources)
@@ -125,7 +145,10 @@ impl Specification {
         let unquoted =
             |text: &'_ str| text.strip_prefix(quotes).and_then(|it| it.strip_suffix(quotes)).unwrap_or(text).to_owned();
         let spelt = constants().find(|name| unquoted(self.sources.slice(name.span)) == unquoted(wanted));
-        spelt.or_else(|| constants().find(|name| *name.text == *wanted)).map(|name| &*name.text)
+        let named = |wanted: &str| constants().find(|name| *name.text == *wanted);
+        // A converted file has `tau_` for `tau`.
+        let escaped = || named(&format!("{wanted}_")).filter(|name| *name.text == crate::import::identifier(wanted));
+        spelt.or_else(|| named(wanted)).or_else(escaped).map(|name| &*name.text)
     }
 
     /// The model as a text that needs no other file.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::expression::literal;
-use super::names::Namespace;
+use super::names::{Global, Namespace};
 use super::types::Type;
 use super::{Checker, flow};
 use crate::diagnostic::{Diagnostic, Span};
@@ -21,7 +21,8 @@ impl Checker<'_> {
     /// The arguments, if `expr` is a call of this built-in word.
     fn built_in_call<'e>(&self, word: &str, expr: &'e syntax::Expr) -> Option<&'e [syntax::Expr]> {
         let ExprKind::Call(name, args) = &expr.kind else { return None };
-        (&*name.text == word && self.global(Namespace::Value, name).is_none()).then_some(args)
+        let is_own = matches!(self.global(Namespace::Value, name), Some(Global::Function(_) | Global::Constructor(_)));
+        (&*name.text == word && !is_own).then_some(args)
     }
 
     pub(super) fn as_immediate<'e>(&mut self, delay: &'e syntax::Expr) -> Option<WrittenImmediate<'e>> {

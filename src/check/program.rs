@@ -83,6 +83,14 @@ impl Program {
         Ok(program)
     }
 
+    /// This program with others in the places of its own [`declarations`](Self::declarations).
+    pub fn redeclared(&self, declarations: Vec<Declaration>) -> Self {
+        let mut program = self.clone();
+        let own = program.items.iter_mut().flatten().filter(|item| item.origin == Origin::Own);
+        own.zip(declarations).for_each(|(item, declaration)| item.declaration = Arc::new(declaration));
+        program
+    }
+
     pub fn without_assertions(&self) -> Self {
         let mut program = self.clone();
         program.remove(|item| matches!(item.declaration.kind, DeclarationKind::Assert { .. }));

@@ -27,6 +27,9 @@ pub struct ReadFlags {
     /// The internal label of .aut files [default: tau, or i when reading a file without tau]
     #[arg(long, value_name = "LABEL", display_order = 80)]
     pub tau: Option<String>,
+    /// Which of the nets in a PNML or GreatSPN file to read [default: the first]
+    #[arg(long, value_name = "NAME", display_order = 81)]
+    pub net: Option<String>,
 }
 
 #[derive(Args)]

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::diagnostic::Span;
+use super::names::{Namespace, is_ordinary};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::limits;
 use crate::sort::ColdSort;
 use crate::syntax::*;
 
@@ -112,6 +114,24 @@ impl At {
         rest.after(Step::prefix(self.0, Prefix::Delay(self.call("fixed", vec![time])), false))
     }
 
+    pub fn prefix(self, prefix: Prefix, rest: Term) -> Term {
+        rest.after(Step::prefix(self.0, prefix, false))
+    }
+
+    /// An action with any text, which is quoted unless it is an ordinary word and none of the `values`.
+    pub fn action(self, text: &str, values: &Namespace) -> Action {
+        Action::new(self.name(text), !is_ordinary(text) || values.has(text), Vec::new(), None)
+    }
+
+    /// The measure `kind(of)`, which has that text for its name.
+    pub fn measure(self, kind: &str, of: &str, value: Expr) -> Declaration {
+        self.declare(DeclarationKind::Measure { name: self.name(&format!("{kind}({of})")), value })
+    }
+
+    pub fn observe(self, name: &str, value: Expr) -> Declaration {
+        self.declare(DeclarationKind::Observe { name: self.name(name), value })
+    }
+
     /// An immediate `match`.
     pub fn on(self, pattern: Pattern, rest: Term) -> Term {
         rest.after(Step::prefix(self.0, Prefix::Match(Box::new(Match { pattern, timing: Timing::Immediate })), false))
@@ -159,4 +179,21 @@ pub fn join(op: BinaryOp, operands: impl IntoIterator<Item = Expr>) -> Option<Ex
 
 pub fn commented(declaration: Declaration, comment: &str) -> Declaration {
     Declaration { comment: Some(comment.to_owned()), ..declaration }
+}
+
+/// The warning that a model has more `things` than its throughputs can count.
+pub fn uncounted(things: &str, first: &Name) -> Diagnostic {
+    let message = format!(
+        "only {} {things} get a `throughput` measure, and `{}` is the first that has none",
+        limits::COUNTERS,
+        first.text
+    );
+    Diagnostic::warning(message).at(first.span).note("`imc convert` prints the model, in which others can be chosen")
+}
+
+/// A number as it is written in a file: an `int` if it has only digits and fits.
+pub fn number(text: &str, span: Span) -> Result<Expr, Diagnostic> {
+    let beyond = |fault| Diagnostic::error(format!("this number is too {fault} for a `real`")).at(span);
+    let kind = text.parse().map(ExprKind::Int).or_else(|_| real(text).map(ExprKind::Real).map_err(beyond))?;
+    Ok(Expr::new(span, kind))
 }

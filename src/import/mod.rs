@@ -10,13 +10,21 @@
 //! | [`names`] | names that are legal in our language and differ from each other |
 //! | [`scope`] | what each name means in a language with lexical scope |
 //! | [`build`] | short ways to make our syntax |
+//! | [`xml`] | elements and their values with spans, for a language that is written in XML |
 
 mod build;
 mod comments;
 mod kappa;
 mod names;
+mod net;
+mod pepa;
 mod scope;
 mod spim;
+#[cfg(test)]
+mod testing;
+mod xml;
+
+pub use self::names::identifier;
 
 use crate::diagnostic::{Diagnostic, FileId, Result, Sources};
 use crate::sort::ColdSort;
@@ -27,12 +35,20 @@ use crate::syntax::Declaration;
 pub struct Importer {
     /// Of its files, in lower case and without the dot.
     extensions: &'static [&'static str],
-    translate: fn(&Sources, &[FileId]) -> Result<Translation>,
+    translate: fn(&Sources, &[FileId], &ImportOptions) -> Result<Translation>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ImportOptions {
+    /// Which of the nets in a file is meant, if not the first.
+    pub net: Option<String>,
 }
 
 static IMPORTERS: &[Importer] = &[
-    Importer { extensions: &["ka"], translate: kappa::translate },
-    Importer { extensions: &["spi"], translate: spim::translate },
+    Importer { extensions: &["ka"], translate: |sources, files, _| kappa::translate(sources, files) },
+    Importer { extensions: &["spi"], translate: |sources, files, _| spim::translate(sources, files) },
+    Importer { extensions: &["pepa"], translate: |sources, files, _| pepa::translate(sources, files) },
+    Importer { extensions: &["xml", "pnml", "pnpro"], translate: net::translate },
 ];
 
 impl Importer {
@@ -41,10 +57,23 @@ impl Importer {
         IMPORTERS.iter().find(|importer| importer.extensions.iter().any(|own| own.eq_ignore_ascii_case(extension)))
     }
 
+    /// The one for a text that shows its language, whatever its file is called.
+    pub fn for_text(text: &str) -> Option<&'static Self> {
+        let start = text.trim_start();
+        ["<?xml", "<!--", "<pnml", "<project"]
+            .iter()
+            .any(|sign| start.starts_with(sign))
+            .then(|| Self::for_extension("xml"))?
+    }
+
+    pub fn reads_nets(&self) -> bool {
+        self.extensions.contains(&"pnml")
+    }
+
     /// The model that one or more files make together.
-    pub fn translate(&self, sources: &Sources, files: &[FileId]) -> Result<Translation> {
+    pub fn translate(&self, sources: &Sources, files: &[FileId], options: &ImportOptions) -> Result<Translation> {
         debug_assert!(!files.is_empty());
-        (self.translate)(sources, files)
+        (self.translate)(sources, files, options)
     }
 }
 

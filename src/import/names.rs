@@ -12,7 +12,16 @@ use crate::syntax::{is_keyword, is_name};
 /// The words that start a declaration, and the built-in names that a translation relies on.
 const RESERVED: &str = "import const fn proc chan token node edge pattern rule type system observe measure horizon \
     assert count exists total components deadlock min max abs floor ceil sqrt exp ln fixed int real string bool list \
-    action dist clock";
+    action dist clock passive";
+
+fn is_reserved(word: &str) -> bool {
+    is_keyword(word) || RESERVED.split(' ').any(|reserved| reserved == word)
+}
+
+/// Whether a word means nothing special anywhere in our language.
+pub fn is_ordinary(word: &str) -> bool {
+    is_name(word) && !is_reserved(word)
+}
 
 /// The name that `label` gets if no other has it: `k on` becomes `k_on`.
 pub fn identifier(label: &str) -> String {
@@ -20,7 +29,7 @@ pub fn identifier(label: &str) -> String {
         label.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|it| !it.is_empty()).collect();
     match words.join("_") {
         word if word.is_empty() || word.starts_with(|c: char| c.is_ascii_digit()) => format!("x{word}"),
-        word if is_keyword(&word) || RESERVED.split(' ').any(|reserved| reserved == word) => word + "_",
+        word if is_reserved(&word) => word + "_",
         word => word,
     }
 }
@@ -42,6 +51,15 @@ impl Namespace {
     /// A new name that is like `label`.
     pub fn fresh(&mut self, label: &str) -> String {
         self.fresh_beside(label, &[])
+    }
+
+    /// The same, but with its primes and its letters of any script, if `label` is a name of ours.
+    pub fn keeping(&mut self, label: &str) -> String {
+        if is_ordinary(label) && self.reserve(label) { label.to_owned() } else { self.fresh(label) }
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.taken.contains(name)
     }
 
     /// The same, for a name that the `others` must not have either.

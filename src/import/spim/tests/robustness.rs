@@ -1,11 +1,9 @@
 //! Seeded random input, and input at the limits.
 
-use super::super::{lexer, translate};
+use super::super::lexer;
 use super::{converted, messages};
-use crate::check::testing::try_model;
-use crate::check::{Disk, Program, Request, check};
-use crate::diagnostic::{FileId, Sources};
-use crate::syntax::print_file;
+use crate::diagnostic::FileId;
+use crate::import::testing::{self, OURS};
 use crate::syntax::tests::random::{Generator, seeds};
 
 /// A program with every construct.
@@ -23,41 +21,17 @@ and E(e:mode) = ?u((i, _)); match (e, i) case (On(0), 1) -> () case (e, h) -> E(
 run (C(xs, A) | C(k::[], A) | D((1, k)) | E(Off()) | !l(l))
 "#;
 
-/// Words that mean something in `.imc`.
-const OURS: &str =
-    "tau in sum not rec hide system node samples count show trunc sends real action deadlock a'b x_2 tuple";
-
 fn pieces(text: &str) -> Vec<&str> {
     lexer::lex(FileId::default(), text).0.iter().map(|lexeme| &text[lexeme.1.range()]).collect()
 }
 
-/// Runs all of the front end, and says whether the text is a model.
+/// Names and types have been checked, so only values and recursion can still be at fault.
 fn survives(text: &str) -> bool {
-    let mut sources = Sources::default();
-    let file = sources.add("m.spi", text);
-    let translation = match translate(&sources, &[file]) {
-        Ok(translation) => translation,
-        Err(error) => {
-            assert!(sources.render(error.diagnostics(), false).contains("m.spi:"), "{text}\n{error}");
-            return false;
-        }
-    };
-    sources.render(&translation.warnings, false);
-    let printed = print_file(&translation.declarations);
-    let program = Program::from_syntax(&mut sources, translation.declarations, &Disk).unwrap();
-    match check(&program, &Request::default()) {
-        Ok(checked) => {
-            let again = try_model(&printed).map(|again| again.terms.len());
-            assert_eq!(again, Ok(checked.model.terms.len()), "{text}\n{printed}");
-            true
-        }
-        // Names and types have been checked, so only values and recursion can still be at fault.
-        Err(error) => {
-            let faults = ["unguarded", "negative", "does not fit", "infinite", "not a number", "can hold itself"];
-            assert!(faults.iter().any(|fault| error.to_string().contains(fault)), "{text}\n{printed}\n{error}");
-            false
-        }
-    }
+    testing::survives(
+        "spi",
+        text,
+        &["unguarded", "negative", "does not fit", "infinite", "not a number", "can hold itself"],
+    )
 }
 
 #[test]
