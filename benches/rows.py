@@ -29,6 +29,13 @@ def generate(model: str, size: int) -> Cost:
     return cost.answering(cost.json["states"], cost.json["transitions"])
 
 
+def imported(model: str, edit: tuple[str, str] = ("", "")) -> Cost:
+    """The Kanban line in another notation. An edit changes its rates, and so none of its states."""
+    path = twins.written(model, (MODELS / model).read_text().replace(*edit))
+    cost = imc("explore", path, "-D", "N=5")
+    return cost.answering(cost.json["states"], cost.json["transitions"])
+
+
 def lump(model: str, size: int) -> Cost:
     """The whole command, less the generation. The peer's chain has no action labels, so they are hidden."""
     text = (MODELS / f"{model}.imc").read_text()
@@ -119,6 +126,14 @@ def exact_rows() -> Iterator[Row]:
         ours = partial(generate, model, size)
         yield Row(f"generate {model} {size}", ours, "Storm", partial(storm, "build", *chain), 15, 1)
         yield Row(f"lump {model} {size}", partial(lump, model, size), "Storm", partial(storm, "lump", *chain), 1.5)
+    notations = [
+        ("a net", "kanban.pnpro", "with two servers", ('nservers="1"', 'nservers="2"')),
+        ("PEPA", "kanban.pepa", "with two machines", ("> Machine0", "> Machine0[2]")),
+    ]
+    for notation, model, change, edit in notations:
+        own = partial(generate, "kanban", 5)
+        yield Row(f"Kanban as {notation}", partial(imported, model), "kanban.imc", own, 0.5)
+        yield Row(f"Kanban as {notation}, {change}", partial(imported, model, edit), "kanban.imc", own, 0.5)
     alone, both = (partial(imc, "explore", "kanban.imc", "-D", "N=5", threads=threads) for threads in (1, 2))
     yield Row("generate kanban 5, 2 threads", both, "imc on 1 thread", alone, 1.5, wall=True)
     properties = [
