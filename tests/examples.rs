@@ -209,3 +209,43 @@ fn the_proteins_of_the_repressilator_take_turns_against_the_direction_of_repress
     let forward = leaders.windows(2).filter(|pair| pair[1] == (pair[0] + 2) % 3).count();
     assert!(forward >= 3 && 4 * forward >= 3 * (leaders.len() - 1), "{leaders:?}");
 }
+
+fn foreign(file: &str, command: &str) -> serde_json::Value {
+    let text = std::fs::read(format!("{}/examples/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let outcome = model("").with(file, text).run(&format!("{command} {file} --json")).exits(0);
+    assert!(!outcome.err.contains("warning"), "{}", outcome.err);
+    outcome.json()
+}
+
+#[test]
+fn one_client_of_the_database_goes_round_its_four_delays() {
+    let found = foreign("database.pepa", "solve -D clients=1");
+    let round = 1.0 / 0.25 + 1.0 / (2.0 * 20.0) + 1.0 / 4.0 + 1.0 / 10.0;
+    assert!((found["measures"]["throughput(read)"]["value"].as_f64().unwrap() * round - 1.0).abs() < 1e-6);
+}
+
+#[test]
+fn the_lock_is_free_with_up_to_three_waiting_or_taken_with_up_to_two() {
+    assert_eq!(foreign("mutex.pnml", "explore")["states"], 4 + 3);
+}
+
+/// Fuhrmann and Cooper: a job waits as long as in M/D/1, and for the rest of a break.
+#[test]
+fn breaks_add_their_residual_time_to_the_wait() {
+    let found = foreign(
+        "vacation.pnpro",
+        "estimate --seed 1 --runs 32 --confidence 0.999 --ask 'queued = integral(1000, Waiting) / 1000'",
+    );
+    let [low, high] = ["low", "high"].map(|end| found["measures"]["queued"][end].as_f64().unwrap());
+    assert!((low..high).contains(&(0.5 * (0.5 + 0.5))) && high - low < 0.2, "{found}");
+}
+
+/// A task of length 1 that starts again at rate `g` takes `(e^g - 1) / g`.
+#[test]
+fn only_the_faults_that_spoil_the_work_reactivate_it() {
+    let text = example("activity_network");
+    let alone = "-D arrival=0 -D fatal=0 -D faults=3 --measure to_empty";
+    estimated(&text, 2000, alone)[0].covers("to_empty", 1f64.exp_m1(), 0.06);
+    model(&text).run("solve m.imc -D work=exponential(1)").exits(0);
+    model(&text).run("solve m.imc -D work=exponential(1) -D careless=true").exits(2).says("leaves a choice open");
+}
