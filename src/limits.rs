@@ -161,6 +161,8 @@ pub const REACTIONS: usize = 100_000;
 /// Species in `--method ode`, whose matrices are dense, and the steps that it may try.
 pub const FLUID_SPECIES: usize = 1000;
 pub const FLUID_STEPS: u64 = 5_000_000;
+/// Thresholds at which the amounts in one rate stay at the same time.
+pub const FLUID_THRESHOLDS: usize = 10;
 
 /// Private names in one connected part of a state that a job starts from.
 pub const RESUMED_NAMES: usize = 5000;

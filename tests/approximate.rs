@@ -61,6 +61,66 @@ fn leaps_have_the_mean_and_the_spread_of_the_exact_process() {
     assert_near(last_row(burst, "--time 50 --runs 400 --method leap")[0], 5000.0, 4.0 * 5000.0 / runs.sqrt());
 }
 
+/// Each with the amounts of `A` and `B` at time 2, in the limit of large numbers.
+fn thresholds() -> Vec<(String, [f64; 2])> {
+    let full = 2f64.ln();
+    let cases = [
+        // A fills up at ln 2, and is then held there.
+        (
+            "where count(A) < 5000 @ 1e4 -> A",
+            "take A @ 1 -> B",
+            0,
+            [5000.0, 1e4 * (full - 0.5) + 5000.0 * (2.0 - full)],
+        ),
+        ("@ (if count(A) / 2 >= 2500 then 0 else 1e4) -> A", "where count(A) == 5000 @ 4000 -> B", 0, [5000.0, 6000.0]),
+        ("where count(A) != 5000 @ 1e4 -> A", "where count(A) > 5000 @ 1e3 -> B", 0, [5000.0, 0.0]),
+        // A store runs empty, and then passes on what comes in.
+        ("@ 5000 -> A", "take A @ shared 1e4 -> B", 1000, [0.0, 11000.0]),
+        ("take A @ shared 1e4 -> 0", "unless A @ 1e4 -> B", 10000, [0.0, 10000.0]),
+        // A passes through a narrow band.
+        ("@ 1e4 -> A", "where count(A) > 15000 and count(A) < 15400 @ 1e5 -> B", 0, [20000.0, 4000.0]),
+        // The rate is a small difference of large numbers.
+        ("@ 50 * (5000 - count(A)) -> A", "where count(A) > 5000 @ 1e4 -> B", 0, [5000.0, 0.0]),
+        ("@ 1e4 -> A", "@ max(0, count(A) - 19000) * 100 -> B", 0, [20000.0, 5000.0]),
+    ];
+    let text = |first, second, start| {
+        format!("token A  token B  rule R = {first}  rule S = {second}  system = R | S | {start} of A")
+    };
+    cases.map(|(first, second, start, amounts)| (text(first, second, start), amounts)).into()
+}
+
+#[test]
+fn the_equations_stop_at_a_threshold_or_slide_along_it() {
+    for (text, amounts) in thresholds() {
+        let found = last_row(&text, "--time 2 --method ode");
+        assert!((0..2).all(|at| (found[at] - amounts[at]).abs() <= 0.1), "{text}: {found:?}");
+    }
+    // A is 1e4 t - 5e3 t², which is above 4950 for a fifth of the time unit around its peak.
+    let peak = "token A  token B  token C  rule Up = @ 1e4 -> A | C  rule Down = @ count(C) -> B  token D
+        rule High = where count(A) - count(B) > 4950 @ 1000 -> D  system = Up | Down | High";
+    assert_near(last_row(peak, "--time 1.9 --method ode")[3], 200.0, 0.01);
+    let late = "token A  token B  rule Window = where now() >= 50 and now() < 50.01 @ 1e6 -> A
+        rule Peak = @ 1e6 / sqrt(pi()) * exp(-((now() - 70) / 0.01) ^ 2) -> B  system = Window | Peak";
+    last_row(late, "--time 100 --method ode").into_iter().for_each(|made| assert_near(made, 1e4, 0.1));
+}
+
+#[test]
+fn no_leap_passes_over_a_threshold() {
+    for (text, amounts) in &thresholds()[..7] {
+        let [a, a_deviation, b, b_deviation] = last_row(text, "--time 2 --runs 16 --method leap")[..] else { panic!() };
+        // The limit leaves out a few molecules that wait.
+        assert_near(a, amounts[0], a_deviation + 3.0);
+        assert_near(b, amounts[1], b_deviation + 0.005 * amounts[1]);
+    }
+    for cap in ["(if floor(count(A) / 5000) == 0 then 1e4 else 0)", "cap(count(A), 8)"] {
+        let text = format!(
+            "fn cap(n: int, depth: int): real = if depth > 0 then cap(n, depth - 1) else if n < 5000 then 1e4 else 0
+            token A  rule In = @ {cap} -> A  system = In"
+        );
+        assert_eq!(last_row(&text, "--time 2 --method leap"), [5000.0]);
+    }
+}
+
 #[test]
 fn no_leap_makes_a_count_negative() {
     let text = "token A token B  rule Drain = take A, A, A @ shared 1e6 -> B  rule Meet = take A, B @ 0.01 -> 0
@@ -79,20 +139,18 @@ fn what_is_no_table_of_reactions_is_refused_with_the_reason() {
         ("proc P = (fixed(1)).P  system = P", "not exponential"),
         ("proc P = (1).new x in (x!.0 | x?.P)  system = P", "fresh name"),
         ("proc P(n: int) = (1).P(n + 1)  system = P(0)", "no bound"),
-        ("token A  rule In = where count(A) < 5000 @ 1e4 -> A  system = In", "threshold"),
-        ("token A  rule In = unless A @ 1e4 -> A  system = In", "threshold"),
-        ("token A  rule In = @ (if exists(A) then 1 else 1e4) -> A  system = In", "threshold"),
-        (
-            "token A  fn cap(n: real): real = if n < 50 then now() else 0  observe a = count(A)
-            rule In = @ cap(a) -> A  system = In",
-            "threshold",
-        ),
     ];
     for (text, reason) in refusals {
         for method in ["leap", "ode"] {
             model(text).run(&format!("simulate m.imc --time 1 --method {method}")).exits(2).says(reason);
         }
     }
+    let hidden =
+        "token A  fn cap(n: real): real = if n < 50 then now() else 0  rule In = @ cap(count(A)) -> A  system = In";
+    model(hidden).run("simulate m.imc --time 1 --method ode").exits(2).says("threshold");
+    let beside = "token A  token B  rule In = where count(A) <= 4999 @ 1e4 -> A
+        rule Alarm = where count(A) >= 5000 @ 1 -> B  system = In | Alarm";
+    model(beside).run("simulate m.imc --time 1 --method ode").exits(3).says("single molecules");
     let growing = model("token A  rule More = keep A, A @ 1 -> A  system = More | 2 of A");
     growing.run("simulate m.imc --time 9 --method ode").exits(3).says("at time 0.5");
     growing.run("simulate m.imc --steps 9 --method leap").exits(2).says("only a time");

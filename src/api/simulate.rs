@@ -339,7 +339,8 @@ impl<'a> SimulationJob<'a> {
     fn follow(&self, run: &mut impl Path, tracer: Option<&mut Tracer>) -> Result<(Simulation, RunEnd)> {
         let by_steps = self.course.steps.filter(|_| self.time.is_none() && !self.course.until);
         let layout = self.layout(if by_steps.is_some() { f64::INFINITY } else { self.end_time(1)? });
-        let failed = |error| self.system.locate(self.streams.blame(0, error));
+        let is_random = self.options.method != Method::Ode;
+        let failed = |error| self.system.locate(if is_random { self.streams.blame(0, error) } else { error });
         run.restart(self.streams.of(0)).map_err(failed)?;
         let mut recorder = Recorder::new(run, &self.course, tracer.map(|it| it as &mut Tracer), self.monitor);
         let outcome = match by_steps {

@@ -93,7 +93,7 @@ impl Flattener<'_, '_> {
         })
     }
 
-    fn is_positive(&mut self, sum: &Operand) -> Operand {
+    pub(super) fn is_positive(&mut self, sum: &Operand) -> Operand {
         match sum {
             Operand::Constant(sum) => Operand::Constant(Value::Bool(sum.real() > 0.0)),
             _ => self.code.binary(Op::Less, [&Operand::real(0.0), sum], [Type::Real, Type::Bool]),

@@ -3,7 +3,7 @@
 use super::compose::{Factor, Party, UpdateId};
 use super::offer::{DerivedWeight, GuardPath, LocatedPrefix};
 use super::tokens::{Instance, falling_factors, reads_state};
-use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome};
+use super::{Caption, Flattener, GeneralDelay, Obstacle, Outcome, Purpose};
 use crate::code::{Block, Fragment, Op, Operand, Register, Scope, Statement, Translate, Type, Unary};
 use crate::limits;
 use crate::model::*;
@@ -153,10 +153,13 @@ impl Flattener<'_, '_> {
             });
         }
         let outer = std::mem::replace(&mut self.code.block, rule.code.clone());
-        let weight = self.while_matched(&instance.counters, |this, matches| {
-            let rate = this.code.inline(allowed);
-            if is_per_match { this.code.times(&rate, matches) } else { rate }
-        })?;
+        let weight = match self.purpose {
+            Purpose::Fluid if !is_per_match => self.while_any_is_left(&instance.counters, allowed)?,
+            _ => self.while_matched(&instance.counters, |this, matches| {
+                let rate = this.code.inline(allowed);
+                if is_per_match { this.code.times(&rate, matches) } else { rate }
+            })?,
+        };
         let fragment = self.along(&rule.path, weight, Value::Real(0.0));
         self.code.block = outer;
         Ok(Party::new(
@@ -174,6 +177,17 @@ impl Flattener<'_, '_> {
         let matches = self.matches(counters);
         let weight = self.fragment(|this| Ok(weight(this, &matches)))?;
         Ok(self.code.provided(&self.any_of(&matches), weight, Value::Real(0.0)))
+    }
+
+    /// A rate that drops to 0 once an amount has run out. The rate equations have to see each of these thresholds.
+    fn while_any_is_left(&mut self, counters: &[Register], mut rate: Fragment) -> Outcome<Operand> {
+        for (&counter, _) in counters.iter().zip(falling_factors(counters)).filter(|(_, factor)| factor.less == 0) {
+            rate = self.fragment(|this| {
+                let is_left = this.is_positive(&Operand::Dynamic(counter, Type::Real));
+                Ok(this.code.provided(&is_left, rate, Value::Real(0.0)))
+            })?;
+        }
+        Ok(self.code.inline(rate))
     }
 
     /// Each copy of the rule has a timer while there is a match. A location that is no component's holds them.

@@ -346,3 +346,9 @@ pub enum BinaryOp {
     Pow,
     Index,
 }
+
+impl BinaryOp {
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Eq | Self::Ne | Self::Lt | Self::Le | Self::Gt | Self::Ge)
+    }
+}

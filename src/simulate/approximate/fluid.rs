@@ -5,6 +5,8 @@
 
 use super::Amounts;
 use super::reactions::Reactions;
+use super::sensitivity::single_molecules;
+use super::switches::{Reading, WIDTH};
 use crate::diagnostic::{Error, Result};
 use crate::limits;
 
@@ -13,6 +15,8 @@ const TOLERANCE: f64 = 1e-8;
 const SMALL: f64 = 1e-2;
 /// Of a value that is shown.
 pub const DIGITS: usize = 7;
+/// Steps that it may take to cross a ramp in no time.
+const STALLS: u32 = 1000;
 
 const GAMMA: f64 = 0.5;
 /// For each stage: its time, the factor of the derivative by the time, and those of the earlier stages in its amounts
@@ -26,10 +30,17 @@ const STAGES: [(f64, f64, [f64; 3], [f64; 3]); 4] = [
 /// Of the stages in a step. The last stage is also its error.
 const WEIGHTS: [f64; 4] = [2.0, 0.0, 1.0, 1.0];
 
+#[derive(Default)]
 pub struct Rosenbrock {
     /// Of the next step to try.
     length: f64,
     steps: u64,
+    /// Those in a row that were too short to move the time.
+    stalls: u32,
+    start: f64,
+    /// For how long the result has hung on single molecules.
+    doubtful_time: f64,
+    is_at_a_threshold: bool,
     rates: Vec<f64>,
 }
 
@@ -45,11 +56,19 @@ impl Rosenbrock {
         if reactions.is_read.len() > limits::FLUID_SPECIES {
             return Err(Error::limit(format!("`--method ode` takes at most {} species", limits::FLUID_SPECIES)));
         }
-        Ok(Self { length: f64::INFINITY, steps: 0, rates: Vec::new() })
+        Ok(Self::default())
     }
 
-    pub fn restart(&mut self) {
-        (self.length, self.steps) = (f64::INFINITY, 0);
+    pub fn restart(&mut self, start: f64) {
+        *self = Self { length: f64::INFINITY, start, ..Self::default() };
+    }
+
+    /// An amount that has run out stays on the ramp just above 0.
+    pub fn shown(&self, amounts: &[f64]) -> Vec<f64> {
+        amounts
+            .iter()
+            .map(|&amount| if self.is_at_a_threshold && amount < 3.0 * WIDTH { 0.0 } else { amount })
+            .collect()
     }
 
     fn slope(&mut self, reactions: &mut Reactions, amounts: &[f64], time: f64) -> Result<Vec<f64>> {
@@ -93,29 +112,71 @@ impl Rosenbrock {
     }
 
     pub fn step(&mut self, reactions: &mut Reactions, state: &mut Amounts, until: f64) -> Result<()> {
+        reactions.switches.release();
+        reactions.switches.reading = Reading::Settling;
+        reactions.rates(&state.amounts, [state.time; 2], &mut self.rates)?;
+        reactions.switches.reading = Reading::Trying;
+        self.is_at_a_threshold = reactions.switches.any_is_held();
+        let is_doubtful = self.is_at_a_threshold && reactions.hangs_on_single_molecules();
         let wanted = self.length.min(until - state.time);
         let mut length = reactions.longest_step(&state.amounts, state.time, wanted, [0.25, TOLERANCE * SMALL])?;
         let linear = self.linearise(reactions, state, length)?;
         loop {
             self.steps += 1;
-            if self.steps > limits::FLUID_STEPS || state.time + length <= state.time {
+            if self.steps > limits::FLUID_STEPS || self.stalls > STALLS || !length.is_normal() {
                 return Err(Error::limit("the equations cannot be followed any further")
-                    .note("an amount may grow without bound, or a rate may jump back and forth at a threshold"));
+                    .note("an amount may grow without bound, or a rate may jump back and forth"));
             }
             let (next, error) = self.attempt(reactions, state, &linear, length)?;
+            let share = self.share_before_a_threshold(reactions, state, &next, length)?;
+            let error = (0..next.len()).map(|at| -next[at] / (TOLERANCE * SMALL)).fold(error, f64::max);
             let factor = (0.9 / error.cbrt()).clamp(0.1, 6.0);
-            if error <= 1.0 {
-                state.amounts = next;
-                state.time = if length >= until - state.time { until } else { state.time + length };
+            if error <= 1.0 && share == 1.0 {
+                let end = if length >= until - state.time { until } else { state.time + length };
+                self.stalls = if end > state.time { 0 } else { self.stalls + 1 };
+                self.doubtful_time += if is_doubtful { length } else { 0.0 };
                 self.length = if factor < 6.0 { length * factor } else { self.length.max(length * factor) };
-                return Ok(());
+                state.amounts = next.into_iter().map(|amount| amount.max(0.0)).collect();
+                state.time = end;
+                return if self.doubtful_time > 1e-3 * (until - self.start) { Err(single_molecules()) } else { Ok(()) };
             }
-            length *= factor;
+            length *= if share < 1.0 { share } else { factor };
             self.length = length;
         }
     }
 
-    /// The amounts after a step, and its error beside the tolerance.
+    /// How much of a step to the `next` amounts comes before a switch changes its mode, or an amount runs out. The way
+    /// there is looked at too, since a gap can dip below 0 and come back.
+    fn share_before_a_threshold(
+        &mut self,
+        reactions: &mut Reactions,
+        state: &Amounts,
+        next: &[f64],
+        length: f64,
+    ) -> Result<f64> {
+        if reactions.switches.is_empty() || next.is_empty() {
+            return Ok(1.0);
+        }
+        let running_out = state.amounts.iter().zip(next).filter(|&(&now, &next)| now > 2.0 * WIDTH && next < -WIDTH);
+        let mut share = running_out.map(|(now, next)| (now - 1.75 * WIDTH) / (now - next)).fold(1.0, f64::min);
+        if share == 1.0 && reactions.rates(next, [state.time; 2], &mut self.rates).is_ok() {
+            share = reactions.switches.fitting_share();
+        }
+        if share < 1.0 {
+            return Ok(share);
+        }
+        // Half-way, a parabola that has the first slope is at this point.
+        let slope = self.slope(reactions, &state.amounts, state.time)?;
+        let moves = |at: usize| (length * slope[at]).abs() > 1e-4 * state.amounts[at].max(1.0);
+        let bulge =
+            |at: usize| if moves(at) { (length * slope[at] - (next[at] - state.amounts[at])) / 4.0 } else { 0.0 };
+        let middle: Vec<f64> = (0..next.len()).map(|at| (state.amounts[at] + next[at]) / 2.0 + bulge(at)).collect();
+        let strays =
+            reactions.rates(&middle, [state.time; 2], &mut self.rates).is_ok() && reactions.switches.any_strays();
+        Ok(if strays { 0.5 } else { 1.0 })
+    }
+
+    /// The amounts after a step unless it has failed, and its error beside the tolerance.
     fn attempt(
         &mut self,
         reactions: &mut Reactions,
@@ -150,11 +211,11 @@ impl Rosenbrock {
         }
         let next: Vec<f64> = (0..size).map(|at| state.amounts[at] + sum(&stages, &WEIGHTS, at)).collect();
         let error = |at: usize| {
-            let error = stages[3][at].abs().max(-next[at]) / (TOLERANCE * state.amounts[at].max(next[at]).max(SMALL));
+            let error = stages[3][at].abs() / (TOLERANCE * state.amounts[at].max(next[at]).max(SMALL));
             if next[at].is_finite() { error } else { f64::INFINITY }
         };
         let error = (0..size).map(error).fold(0.0, f64::max);
-        Ok((next.into_iter().map(|amount| amount.max(0.0)).collect(), error))
+        Ok((if error.is_finite() { next } else { Vec::new() }, error))
     }
 }
 

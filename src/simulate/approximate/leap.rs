@@ -15,11 +15,11 @@ use crate::limits;
 use crate::model::too_many_copies;
 use crate::random::Rng;
 
-/// An amount that some rate reads may change by about this share in a leap, …
+/// An amount that some rate reads may change by about this share of its room in a leap, …
 const CHANGE: f64 = 0.03;
 /// … and this share of it may be used up, even if as much is made.
 const TURNOVER: f64 = 0.15;
-/// A reaction is critical if so many of its events would take or double such an amount.
+/// A reaction is critical if so many of its events would take up that room.
 const CRITICAL: f64 = 10.0;
 /// A leap of fewer events does not pay. So many are then taken singly before the next try.
 const FEW_EVENTS: f64 = 10.0;
@@ -32,6 +32,8 @@ pub struct Leaper {
     is_critical: Vec<bool>,
     /// For each amount: the mean and the variance of its change in unit time, and how fast it is used up.
     flows: Vec<[f64; 3]>,
+    /// See [`Reactions::rooms`].
+    rooms: Vec<f64>,
     next: Vec<f64>,
     /// The integral of the critical rates that is left until one of them wins.
     hazard: f64,
@@ -86,11 +88,13 @@ impl Leaper {
     }
 
     /// Picks the critical reactions, and gives the longest leap for the others.
-    fn plan(&mut self, reactions: &Reactions, amounts: &[f64]) -> f64 {
+    fn plan(&mut self, reactions: &mut Reactions, amounts: &[f64]) -> f64 {
+        reactions.rooms(amounts, &mut self.rooms);
+        let rooms = &self.rooms;
         self.flows.fill([0.0; 3]);
         for ((reaction, &rate), is_critical) in reactions.table.iter().zip(&self.rates).zip(&mut self.is_critical) {
             let is_scarce =
-                |&(at, by): &(usize, f64)| (by < 0.0 || reactions.is_read[at]) && amounts[at] < CRITICAL * by.abs();
+                |&(at, by): &(usize, f64)| (by < 0.0 || reactions.is_read[at]) && rooms[at] < CRITICAL * by.abs();
             *is_critical = reaction.changes.iter().any(is_scarce);
             for &(at, by) in reaction.changes.iter().filter(|_| !*is_critical) {
                 let flow = &mut self.flows[at];
@@ -98,8 +102,8 @@ impl Leaper {
             }
         }
         let limit = |at: usize| {
-            let ([drift, variance, use_up], allowed) = (self.flows[at], (CHANGE * amounts[at]).max(1.0));
-            (allowed / drift.abs()).min(allowed * allowed / variance).min(TURNOVER * amounts[at].max(1.0) / use_up)
+            let ([drift, variance, use_up], allowed) = (self.flows[at], (CHANGE * rooms[at]).max(1.0));
+            (allowed / drift.abs()).min(allowed * allowed / variance).min(TURNOVER * rooms[at].max(1.0) / use_up)
         };
         let longest = (0..amounts.len()).filter(|&at| reactions.is_read[at]).map(limit).fold(f64::INFINITY, f64::min);
         let critical = self.critical_rate(&self.rates);

@@ -2,8 +2,10 @@
 
 mod fluid;
 mod leap;
+mod opaque;
 mod reactions;
-mod threshold;
+mod sensitivity;
+mod switches;
 
 use rand::SeedableRng;
 
@@ -66,7 +68,7 @@ impl Path for ApproximateRun<'_> {
         self.state = Amounts { time: self.start, amounts, events: 0, rng };
         match &mut self.stepper {
             Stepper::Leap(leaper) => leaper.restart(&mut self.state.rng),
-            Stepper::Fluid(solver) => solver.restart(),
+            Stepper::Fluid(solver) => solver.restart(self.start),
         }
         Ok(())
     }
@@ -118,8 +120,11 @@ impl Path for ApproximateRun<'_> {
     }
 
     fn value_at(&mut self, watched: usize, time: f64) -> Result<f64> {
-        let value = self.reactions.value(watched, &self.state.amounts, time)?;
-        Ok(if let Stepper::Fluid(_) = self.stepper { number::round(value, fluid::DIGITS) } else { value })
+        let Stepper::Fluid(solver) = &self.stepper else {
+            return self.reactions.value(watched, &self.state.amounts, time);
+        };
+        let shown = solver.shown(&self.state.amounts);
+        Ok(number::round(self.reactions.value(watched, &shown, time)?, fluid::DIGITS))
     }
 
     fn counted(&self, counter: CounterId) -> u64 {

@@ -2,12 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
+use super::opaque::Jump;
+use super::sensitivity::RateLaw;
+use super::switches::{Reading, Switches};
 use crate::code::{FallbackTask, Host, Interpreter, LocationId, Memory, Op, Register, Routine};
 use crate::diagnostic::{Error, Result, Span};
 use crate::engine::Compiler;
 use crate::flat::{Command, Derivation, Flat, Propensity, Purpose, Watch};
 use crate::limits;
-use crate::model::{BinaryOp, Model, Operation, Prefix, ProcId, Sampler, Split, TermKind, Timeline};
+use crate::model::{BinaryOp, Model, Operation, ProcId, Sampler, Split, Timeline};
 use crate::question::Method;
 use crate::random::Rng;
 use crate::simulate::run::{RunOptions, rates_overflow, split};
@@ -28,9 +31,11 @@ pub struct Reaction {
 pub struct Reactions<'m> {
     model: &'m Model,
     method: Method,
-    form: Flat,
-    memory: Memory,
+    pub(super) form: Flat,
+    pub(super) memory: Memory,
     clock: Clock,
+    pub(super) laws: Vec<RateLaw>,
+    pub switches: Switches,
     pub table: Vec<Reaction>,
     /// By place among the amounts: whether some rate depends on it.
     pub is_read: Vec<bool>,
@@ -106,10 +111,13 @@ impl<'m> Reactions<'m> {
             derived.chain(form.commands.iter_mut().map(|it| &mut it.propensity)).for_each(|it| it.overlap = 0.0);
         }
         let memory = form.program.memory.clone();
+        let places: FxHashMap<Register, usize> = form.counters.iter().copied().zip(0..).collect();
+        let laws = RateLaw::all(model, &form, |register| places.get(register).copied());
+        let reading = if method == Method::Ode { Reading::Settling } else { Reading::Exact };
+        let switches = Switches::new(form.program.ops.len(), reading);
         let (clock, table, is_read, samples) = Default::default();
-        let mut reactions = Self { model, method, form, memory, clock, table, is_read, samples };
+        let mut reactions = Self { model, method, form, memory, clock, laws, switches, table, is_read, samples };
         reactions.refuse_all_but_rates()?;
-        let places: FxHashMap<Register, usize> = reactions.form.counters.iter().copied().zip(0..).collect();
         for command in 0..reactions.form.first_immediate {
             let expanded = reactions.expand(command, &places)?;
             reactions.table.extend(expanded.into_iter().filter(|reaction| !reaction.changes.is_empty()));
@@ -127,25 +135,24 @@ impl<'m> Reactions<'m> {
         refusal(self.method, reason, command.prefix.map(|prefix| self.model[prefix].span))
     }
 
-    fn threshold(&self, command: &Command) -> Option<Span> {
-        let TermKind::Prefix { prefix: Prefix::Match(id), .. } = self.model[command.prefix?].kind else { return None };
-        super::threshold::find(self.model, &self.model[id])
-    }
-
     fn refuse_all_but_rates(&self) -> Result<()> {
         let Flat { commands, first_immediate, first_timer, first_member, program, .. } = &self.form;
         if let Some(command) = commands[*first_immediate..*first_timer].first() {
             return Err(self.refusal("this step takes no time", command));
         } else if let Some(command) = commands[*first_timer..*first_member].first() {
             return Err(self.refusal("this delay is not exponential", command));
-        } else if let Some(span) = commands.iter().find_map(|command| self.threshold(command)) {
-            return Err(refusal(self.method, "a rate jumps at a threshold on the counts", Some(span)));
         } else if program.ops.iter().any(|op| matches!(op, Op::Draw(..))) {
             return Err(refusal(self.method, "it draws a value with `let ~`", None));
         } else if self.method != Method::Ode {
             return Ok(());
         } else if program.ops[self.form.start.effect.range()].iter().any(|op| matches!(op, Op::Split(_))) {
             return Err(refusal(self.method, "its first state is random", None));
+        }
+        for jump in self.laws.iter().flat_map(|law| &law.jumps) {
+            if let Jump::Threshold(span) = *jump {
+                let reason = "this threshold on the counts is in a recursion, or in a rate that follows the time";
+                return Err(refusal(self.method, reason, Some(span)).note("move it to the rule's `where`"));
+            }
         }
         let needs_whole = program.sites.iter().find_map(|site| match site.task {
             FallbackTask::Operation(Operation::Binary(BinaryOp::Index | BinaryOp::Rem), span) => {
@@ -240,6 +247,11 @@ impl<'m> Reactions<'m> {
         Interpreter { model: self.model, program: &self.form.program }.run(routine, &mut self.memory, &mut self.clock)
     }
 
+    pub(super) fn derive(&mut self, code: (Routine, Register)) -> Result<()> {
+        let interpreter = Interpreter { model: self.model, program: &self.form.program };
+        self.switches.run(interpreter, code, &mut self.memory, &mut self.clock)
+    }
+
     pub fn first_amounts(&mut self, time: f64, rng: &mut Rng) -> Result<Vec<f64>> {
         self.load(&vec![0.0; self.species_count()], [time; 2]);
         self.form.start.changes.iter().for_each(|change| self.memory.set_real(change.counter, change.by));
@@ -266,7 +278,7 @@ impl<'m> Reactions<'m> {
             let derived = self.form.derived[index];
             let value = |it: Propensity| it.value(|register| self.memory.real(register)).min(f64::MAX);
             match derived.derivation {
-                Derivation::Code(routine) => self.run(routine)?,
+                Derivation::Code(routine) => self.derive((routine, derived.register))?,
                 Derivation::Product(propensity) => self.memory.set_real(derived.register, value(propensity)),
                 Derivation::Member { index, propensity, .. } => {
                     let before = if index == 0 { 0.0 } else { self.memory.real(derived.register) };
@@ -299,7 +311,11 @@ impl<'m> Reactions<'m> {
         let mut step = wanted;
         while time + step / 2.0 > time {
             self.rates(amounts, [time, time + step], ceilings)?;
-            step = step.min(self.clock.timeline.alarm.get() - time);
+            let alarm = self.clock.timeline.alarm.get() - time;
+            if alarm < step {
+                step = alarm;
+                continue;
+            }
             self.rates(amounts, [(time + step).next_down().max(time); 2], later)?;
             let change = |at: usize| ceilings[at] - now[at].min(later[at]);
             let is_steady = |at: usize| change(at) <= share * ceilings[at] || change(at) * step <= events;
@@ -309,7 +325,7 @@ impl<'m> Reactions<'m> {
             step /= 2.0;
         }
         self.samples = samples;
-        Ok(step)
+        Ok(step.max(time.next_up() - time).min(wanted))
     }
 
     pub fn follows_time(&self) -> bool {
@@ -321,6 +337,7 @@ impl<'m> Reactions<'m> {
         self.load(amounts, [time; 2]);
         if self.form.deadlock == result || self.form.program.reads(routine).contains(&self.form.deadlock) {
             let mut rates = Vec::new();
+            self.switches.release();
             self.rates(amounts, [time; 2], &mut rates)?;
             let is_idle = |it: &Command| it.propensity.value(|register| self.memory.real(register)) <= 0.0;
             let is_dead = self.form.commands[..self.form.first_immediate].iter().all(is_idle);
