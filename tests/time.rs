@@ -28,6 +28,29 @@ fn rates_follow_the_time_on_either_engine() {
     }
 }
 
+/// With `count` in it, every step has the condition read again for every job.
+#[test]
+fn each_stamped_token_is_taken_at_its_own_time() {
+    for condition in
+        ["now() >= t + 1", "now() >= t + 1 and count(Job) < 1e6", "t + 1 < now() unless Job(u) where u < t"]
+    {
+        let text = format!(
+            "token Job(t: real)  proc Source = (40).(Source | Job(now()))
+            rule Expire = take Job(t) where {condition} -> gone(now() - t).0  system = Source | Expire
+            observe jobs = count(Job)  observe overdue = count(Job(t) where t + 1.0001 < now())"
+        );
+        let rows = model(&text).run("simulate m.imc --time 8 --samples 8 --runs 8 --seed 1").exits(0).rows();
+        assert!(rows.iter().all(|row| row[3] == 0.0), "{condition}");
+        // Poisson, with the arrivals of one unit of time.
+        let mean = rows[4..].iter().map(|row| row[1]).sum::<f64>() / 5.0;
+        assert!((mean - 40.0).abs() <= 4.0 * (40.0f64 / 40.0).sqrt(), "{condition}: {mean}");
+    }
+    let batch = "token Job(t: real)  rule Expire = take Job(t) where now() >= t -> 0
+        system = Expire | par i in 1..50 : let t ~ fixed(i) in Job(t)  observe jobs = count(Job)";
+    let rows = model(batch).run("simulate m.imc --time 60 --samples 4").exits(0).says("from time 50 on").rows();
+    assert_eq!(rows.iter().map(|row| row[1]).collect::<Vec<_>>(), [50.0, 35.0, 20.0, 5.0, 0.0]);
+}
+
 #[test]
 fn a_clock_tells_what_is_left_of_it_and_priorities_order_ties() {
     let resumed = "proc Work(left: real) = set c ~ fixed(left) in

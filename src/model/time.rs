@@ -57,7 +57,13 @@ impl Timeline {
         self.rates.borrow_mut().clear();
     }
 
-    fn set_alarm(&self, time: f64) {
+    /// What some `work` gives, and the alarm that it sets, which is kept out of this timeline.
+    pub fn apart<T>(&self, work: impl FnOnce() -> T) -> (T, f64) {
+        let others = self.alarm.replace(f64::INFINITY);
+        (work(), self.alarm.replace(others))
+    }
+
+    pub fn set_alarm(&self, time: f64) {
         if time > self.now.get() && time < self.alarm.get() {
             self.alarm.set(time);
         }

@@ -118,10 +118,16 @@ impl<'m> Matcher<'m> {
         self.program.timeline = Some(timeline);
     }
 
-    /// Has the next `settle` judge every match again, since the time has moved on. Tells how many there are.
-    pub fn review(&mut self) -> usize {
+    /// The time has moved on. The next `settle` looks at the conditions that this may have changed.
+    pub fn review_conditions(&mut self) {
         self.is_settled = false;
-        self.state.review(&self.program)
+        self.state.review_products();
+    }
+
+    /// It also works out the ceiling of every match again. Tells how many there are.
+    pub fn review_rates(&mut self) -> usize {
+        self.review_conditions();
+        self.state.review_rows(&self.program)
     }
 
     /// Forgets the graph, the watches and the tracked queries.

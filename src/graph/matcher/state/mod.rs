@@ -5,6 +5,7 @@
 //! expression is evaluated on a half-changed graph. [`MatcherState::propagate`] then checks each queued row against
 //! the finished graph, level by level.
 
+mod alarms;
 mod closure;
 mod components;
 mod lifetimes;
@@ -17,6 +18,7 @@ mod views;
 
 use std::collections::VecDeque;
 
+use alarms::Alarms;
 pub use lifetimes::Release;
 pub use products::{Subscriber, ViewProduct};
 use relations::RelationState;
@@ -63,6 +65,7 @@ pub struct MatcherState {
     /// Their places are used again once the queues that may name them are empty.
     dropped_views: Vec<ViewId>,
     dropped_products: Vec<ProductId>,
+    alarms: Alarms,
     steps: u64,
 }
 
@@ -133,6 +136,7 @@ impl MatcherState {
             levels: vec![LevelQueues::default(); program.levels],
             dropped_views: Vec::new(),
             dropped_products: Vec::new(),
+            alarms: Alarms::default(),
             steps: 0,
         }
     }
@@ -184,7 +188,9 @@ impl MatcherState {
         while let Some(product) = self.clashed.pop() {
             self.enqueue(product);
         }
-        self.propagate(program)
+        let Some(timeline) = &program.timeline else { return self.propagate(program) };
+        self.wake(program, timeline.now.get());
+        self.propagate(program).inspect(|()| self.alarms.arm(timeline))
     }
 
     /// Brings every view and product up to date.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::alarms::Sleeper;
 use super::rows::Rows;
 use super::{Holdings, LevelQueues, MatchTimer, MatcherState, ProductId, Subscriber, SymbolTuple, ViewId, reader};
 use crate::diagnostic::{Error, Result};
@@ -13,7 +14,7 @@ use crate::graph::matcher::store::{RecordId, RecordStore};
 use crate::graph::matcher::{Change, NONE, TimerId};
 use crate::graph::tally;
 use crate::limits;
-use crate::model::{Dist, Frame, Value};
+use crate::model::{Dist, Frame, Timeline, Value};
 use crate::weights::WeightTree;
 
 /// The mark of a row whose condition or value is an error. Other marks are timers or derived records.
@@ -202,17 +203,6 @@ fn too_many(shape: &ViewShape) -> Error {
 }
 
 impl MatcherState {
-    /// Queues every view and every product, and tells how many rows there are.
-    pub fn review(&mut self, program: &MatchProgram) -> usize {
-        for (id, product) in &mut self.products {
-            product.enqueue(ProductId::new(id), &mut self.levels);
-        }
-        for (id, view) in &mut self.views {
-            view.make_stale(ViewId::new(id), &mut self.levels[program[view.shape].needs.level]);
-        }
-        self.views.iter().map(|(_, view)| view.rows.len() as usize).sum()
-    }
-
     pub(super) fn update_views(&mut self, program: &MatchProgram, level: usize) -> Result<()> {
         let mut queue = std::mem::take(&mut self.levels[level].rows);
         loop {
@@ -224,13 +214,23 @@ impl MatcherState {
                 if rest.len() > WATCHED_QUEUE {
                     program.effort.spend(|| self.store.size()).inspect_err(|_| program.effort.blame(shape.span))?;
                 }
-                if !self.views[id as usize].dropped {
-                    self.check(program, ViewId(id), shape, cells).inspect_err(|_| program.effort.blame(shape.span))?;
-                }
+                let checked = match &program.timeline {
+                    _ if self.views[id as usize].dropped => continue,
+                    None => self.check(program, ViewId(id), shape, cells),
+                    Some(timeline) => self.check_in_time(program, ViewId(id), cells, timeline),
+                };
+                checked.inspect_err(|_| program.effort.blame(shape.span))?;
             }
             queue.clear();
             let Some(stale) = self.levels[level].stale.pop() else { break };
-            self.search_afresh(program, stale, &mut queue)?;
+            match &program.timeline {
+                None => self.search_afresh(program, stale, &mut queue)?,
+                Some(timeline) => {
+                    let (searched, alarm) = timeline.apart(|| self.search_afresh(program, stale, &mut queue));
+                    self.alarms.add(alarm, Sleeper::Everything);
+                    searched?;
+                }
+            }
         }
         self.levels[level].rows = queue;
         Ok(())
@@ -256,9 +256,15 @@ impl MatcherState {
             .search(&shape.populate, &mut self.frame, &mut |reader, frame| {
                 cells.clear();
                 cells.extend(shape.cells.iter().map(|cell| reader.get(*cell)));
-                if view.rows.find(&cells, reader.store).is_none()
-                    && !matches!(reader.outcome(shape, &shape.body.tests, true, frame)?, RowVerdict::NoMatch)
-                {
+                if view.rows.find(&cells, reader.store).is_some() {
+                    return Ok(false);
+                }
+                let mut judge = || reader.outcome(shape, &shape.body.tests, true, frame);
+                let (verdict, alarm) = match &program.timeline {
+                    None => (judge(), f64::INFINITY),
+                    Some(timeline) => timeline.apart(judge),
+                };
+                if !matches!(verdict?, RowVerdict::NoMatch) || alarm.is_finite() {
                     queue.push(id.0);
                     queue.extend(&cells);
                     found += 1;
@@ -267,6 +273,15 @@ impl MatcherState {
             })
             .inspect_err(|_| program.effort.blame(shape.span))?;
         Ok(())
+    }
+
+    /// Checks a row, and notes when that has to be done again.
+    #[inline(never)]
+    fn check_in_time(&mut self, program: &MatchProgram, id: ViewId, cells: &[u32], timeline: &Timeline) -> Result<()> {
+        let shape = self.views[id.index()].shape;
+        let (checked, alarm) = timeline.apart(|| self.check(program, id, &program[shape], cells));
+        self.alarms.add(alarm, Sleeper::Row(id, shape, cells.into()));
+        checked
     }
 
     /// Makes a view right about one row.

@@ -59,7 +59,9 @@ impl<'m> MatchOffers<'m> {
     pub fn new(compiler: &Compiler<'m>, options: &RunOptions, timeline: &Rc<Timeline>) -> Self {
         let model = compiler.model;
         let mut matcher = Matcher::new(model);
-        matcher.follow(timeline.clone());
+        if model.follows_time {
+            matcher.follow(timeline.clone());
+        }
         Self {
             model,
             matcher,
@@ -128,15 +130,25 @@ impl<'m> MatchOffers<'m> {
         }
     }
 
-    /// Has every match judged again if any on offer reads the time. Tells how many that are.
+    /// The time has moved on. Tells how many matches have to be judged again for their rates.
     pub fn review(&mut self) -> usize {
         let model = self.model;
-        let reads_time = |watcher: &MatchWatcher| {
-            let TermKind::Prefix { prefix: Prefix::Match(id), .. } = model[watcher.prefix].kind else { return false };
-            let mut expressions = model[id].pattern.all_expressions().into_iter().chain(model[id].timing.delay());
+        let offered = || {
+            self.watchers.iter().flatten().filter_map(|watcher| match model[watcher.prefix].kind {
+                TermKind::Prefix { prefix: Prefix::Match(id), .. } => Some(&model[id]),
+                _ => None,
+            })
+        };
+        let reads_time = |offer: &Match| {
+            let mut expressions = offer.pattern.all_expressions().into_iter().chain(offer.timing.delay());
             expressions.any(|expr| model.time_read_in(expr).is_some())
         };
-        if self.watchers.iter().flatten().any(reads_time) { self.matcher.review() } else { 0 }
+        if offered().any(|offer| offer.timing.delay().is_some_and(|rate| rate.following().is_some())) {
+            return self.matcher.review_rates();
+        } else if offered().any(reads_time) {
+            self.matcher.review_conditions();
+        }
+        0
     }
 
     pub fn pick_ended(&mut self, timer: graph::TimerId, rng: &mut Rng) {
