@@ -366,6 +366,26 @@ fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
     }
 }
 
+/// M/M/1 at load 0.9, whose response time is exponential with the rate 0.1. Successive jobs are strongly correlated.
+#[test]
+#[cfg_attr(debug_assertions, ignore = "takes half a billion events; `.ci/run` gives it an optimised binary")]
+fn intervals_of_high_quantiles_in_a_loaded_queue_hold_them_95_times_in_100() {
+    const SEEDS: usize = 200;
+    let text = r#"import "std/queues" import "std/stations"
+        system = Source(0.9, arrive) |[arrive]| FifoStation(1, 1, arrive, took, done)
+        measure p95 = quantile(0.95, average(t for took(t)))  measure p99 = quantile(0.99, average(t for took(t)))"#;
+    let found = |seed| model(text).run(&format!("estimate m.imc --precision 0.2 --seed {seed} --json")).exits(0).json();
+    let all: Vec<Json> = (1..=SEEDS).map(found).collect();
+    for (name, share) in [("p95", 0.95f64), ("p99", 0.99)] {
+        let truth = -10.0 * (1.0 - share).ln();
+        let end = |json: &Json, key: &str| json["measures"][name][key].as_f64().unwrap();
+        let held = all.iter().filter(|json| (end(json, "low")..=end(json, "high")).contains(&truth)).count();
+        println!("{name}: {held} of {SEEDS}");
+        let seeds = SEEDS as f64;
+        assert!((held as f64 - 0.95 * seeds).abs() <= 3.0 * (0.95 * 0.05 * seeds).sqrt(), "{name}: {held} of {SEEDS}");
+    }
+}
+
 #[test]
 fn a_list_that_is_still_growing_is_not_overlooked() {
     let text = "proc A(xs: list(int)) = (uniform(0, 1)).(if len(xs) > 1000000 then B else A(xs ++ [1]))  proc B = (1).B

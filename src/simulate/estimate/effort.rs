@@ -16,6 +16,8 @@ const WANTED_RUNS: u64 = 1000;
 const CHEAP: u64 = 2_000_000;
 /// Runs that show whether a goal is always reached or missed.
 const PILOT_RUNS: u64 = 8;
+/// An interval with an infinite end does not tell how far off the precision is.
+const GROWTH_FOR_A_TAIL: f64 = 3.0;
 
 impl Settings {
     /// What is spent on a measure whose precision is plainly out of reach, to learn something of it all the same.
@@ -136,8 +138,11 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], 
     let sample = |at: usize| knowledge.samples[at].as_ref().expect("every family has begun");
     let mut demands = vec![Demand::default(); pursuits.len()];
     for &measure in &knowledge.study.measures {
-        let factor = knowledge.effort_needed(knowledge.interval(measure, None));
         let parts = knowledge.parts(measure);
+        let factor = match parts.iter().any(|&(at, member)| knowledge.lacks_a_tail(at, member)) {
+            true => GROWTH_FOR_A_TAIL,
+            false => knowledge.effort_needed(knowledge.interval(measure, None)),
+        };
         let is_hopeless = |&(at, member): &(usize, usize)| {
             pursuits[at].hopeless.contains(&member)
                 || all[at].plan.has_given_up_on(member)
@@ -152,8 +157,10 @@ fn demands<P>(knowledge: &Knowledge, pursuits: &[Pursuit<P>], all: &[Evidence], 
         let widest = widths.iter().copied().fold(0.0, f64::max);
         for (at, member) in parts.into_iter().filter(|&(at, _)| widths[at] >= widest / 3.0) {
             let family = pursuits[at].family;
-            let more_runs =
-                family.horizon == Horizon::Longrun && longrun::differs_between_runs(family, member, sample(at));
+            // Where runs may settle in different places, only their number bounds the share that a quantile has missed.
+            let counts_runs = family.members[member].share().is_some() && !all[at].plan.alike.contains(&member);
+            let more_runs = family.horizon == Horizon::Longrun
+                && (counts_runs || longrun::differs_between_runs(family, member, sample(at)));
             let is_in_vain = sample(at).cost() as f64 * (factor - 1.0) > 1.5 * remaining as f64;
             demands[at].add(Demand { factor, more_runs, is_in_vain });
         }

@@ -265,6 +265,18 @@ impl<'a> Knowledge<'a> {
         basics_in(&self.study.model[measure].value).into_iter().map(|basic| self.locate(basic)).collect()
     }
 
+    /// Whether a member is a quantile with too few values beyond it to bound it on that side, which more would mend.
+    fn lacks_a_tail(&self, at: usize, member: usize) -> bool {
+        let family = &self.study.families[at];
+        let Finding { interval, obstacle } = &self.findings[at][member];
+        let may_be_infinite =
+            |sample| family.horizon == Horizon::Open && transient::misses_goal(family, member, sample);
+        family.members[member].share().is_some()
+            && obstacle.is_none()
+            && interval.half_width().is_infinite()
+            && !self.samples[at].as_ref().is_some_and(may_be_infinite)
+    }
+
     /// With `only`, as if all other families were known exactly.
     fn interval(&self, measure: MeasureId, only: Option<usize>) -> Interval {
         let interval = |basic| {

@@ -15,8 +15,7 @@ use crate::simulate::Path;
 /// The rates up and down from a level.
 type Rates = fn(i64) -> (f64, f64);
 
-/// It starts at level 0. Every watched expression reads `reading`, and every counter counts the steps down. An
-/// average is over the response times, as if the level were a queue.
+/// It starts at level 0. Every watched expression reads `reading`, and every counter counts the steps down.
 struct Chain {
     rates: Rates,
     reading: fn(i64) -> f64,
@@ -26,9 +25,6 @@ struct Chain {
     next: f64,
     events: u64,
     falls: u64,
-    /// When each job in the queue came, and how long those took that have left since they were last asked for.
-    jobs: std::collections::VecDeque<f64>,
-    responses: Option<Vec<f64>>,
 }
 
 impl Chain {
@@ -41,7 +37,6 @@ impl Chain {
 impl Path for Chain {
     fn restart(&mut self, rng: Rng) -> Result<()> {
         (self.rng, self.level, self.time, self.events, self.falls) = (rng, 0, 0.0, 0, 0);
-        self.jobs.clear();
         self.draw();
         Ok(())
     }
@@ -72,13 +67,6 @@ impl Path for Chain {
         self.level += if falls { -1 } else { 1 };
         self.falls += falls as u64;
         (self.time, self.events) = (self.next, self.events + 1);
-        match &mut self.responses {
-            Some(responses) if falls => {
-                responses.extend(self.jobs.pop_front().map(|came| up_to_half(self.time - came)))
-            }
-            Some(_) => self.jobs.push_back(self.time),
-            None => {}
-        }
         self.draw();
         Ok(())
     }
@@ -99,11 +87,6 @@ impl Path for Chain {
         self.falls
     }
 
-    fn occurrences(&mut self, mut visit: impl FnMut(usize, f64)) -> Result<()> {
-        self.responses.iter_mut().flat_map(|responses| responses.drain(..)).for_each(|time| visit(0, time));
-        Ok(())
-    }
-
     fn drain_trace(&mut self) -> impl Iterator<Item = (f64, String)> {
         std::iter::empty()
     }
@@ -119,7 +102,7 @@ struct Case {
 /// `n` in the measure stands for the reading, and `goal` for it where it is 0 or 1.
 fn case(measure: &str, rates: Rates, reading: fn(i64) -> f64, precision: f64) -> Case {
     let observables = "observe n = total(k for P(k))  observe goal = exists(P)";
-    let text = format!("proc P(k: int) = (1).fall(1.0).P(k)  system = P(0)  {observables}  measure m = {measure}");
+    let text = format!("proc P(k: int) = (1).fall.P(k)  system = P(0)  {observables}  measure m = {measure}");
     let settings =
         Settings { seed: 0, runs: None, precision, confidence: 0.95, max_events: 20_000_000, least_length: 0.0 };
     Case { model: testing::model(&text), rates, reading, settings }
@@ -141,20 +124,8 @@ impl Case {
         let rates = self.rates;
         let reading = self.reading;
         let rng = Rng::seed_from_u64(0);
-        let new_path = |family: &Family| {
-            let (jobs, responses) = (Default::default(), (!family.averages.is_empty()).then(Vec::new));
-            Ok(Chain {
-                rates,
-                reading,
-                rng: rng.clone(),
-                level: 0,
-                time: 0.0,
-                next: 0.0,
-                events: 0,
-                falls: 0,
-                jobs,
-                responses,
-            })
+        let new_path = |_: &Family| {
+            Ok(Chain { rates, reading, rng: rng.clone(), level: 0, time: 0.0, next: 0.0, events: 0, falls: 0 })
         };
         let lab = Lab { study: &study, new_path: &new_path, root: None, monitor: &Unwatched };
         let mut evidence = Vec::new();
@@ -226,22 +197,6 @@ fn intervals_of_a_ratio_of_correlated_parts_cover_it_95_times_in_100() {
 fn intervals_of_a_queue_at_load_nine_tenths_cover_its_length_95_times_in_100() {
     let queue: Rates = |level| (0.9, if level > 0 { 1.0 } else { 0.0 });
     case("longrun(n)", queue, level, 0.15).assert_covers(9.0, 200);
-}
-
-/// Few different values keep a build without optimisation quick.
-fn up_to_half(time: f64) -> f64 {
-    (2.0 * time).ceil() / 2.0
-}
-
-/// The response time is exponential, with the rate 0.1.
-#[test]
-#[ignore = "does not pass yet, and takes many minutes without --release"]
-fn intervals_of_high_quantiles_of_the_response_time_at_load_nine_tenths_cover_them_95_times_in_100() {
-    let queue: Rates = |level| (0.9, if level > 0 { 1.0 } else { 0.0 });
-    for share in [0.95f64, 0.99] {
-        let measure = format!("quantile({share}, average(t for fall(t)))");
-        case(&measure, queue, level, 0.2).assert_covers(up_to_half(-10.0 * (1.0 - share).ln()), 200);
-    }
 }
 
 #[test]

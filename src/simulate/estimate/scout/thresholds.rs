@@ -41,9 +41,8 @@ pub fn comparisons(model: &Model, watched: &[Expr]) -> Vec<ThresholdTest> {
     let mut found: Vec<_> = pools.collect();
     for (whole, owner) in of_terms.chain(others.map(|it| (it, None))) {
         whole.walk(&mut |expr| {
-            use BinaryOp::*;
             let [left, right] = match &expr.kind {
-                ExprKind::Binary(Lt | Le | Gt | Ge | Eq | Ne, sides) => sides.each_ref(),
+                ExprKind::Binary(op, sides) if op.is_comparison() => sides.each_ref(),
                 ExprKind::Builtin(Builtin::Min | Builtin::Max, args) if args.len() == 2 => [&args[0], &args[1]],
                 _ => return,
             };
