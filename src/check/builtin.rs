@@ -10,7 +10,7 @@ use super::types::{Type, TypeForm};
 use super::warnings::EndpointUse;
 use super::{Checker, Stage, TypedExpr};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::model::{Builtin, DistKind, Expr, ExprKind};
+use crate::model::{Builtin, Conversion, DistKind, Expr, ExprKind};
 use crate::syntax::{self, Name};
 
 const FUNCTIONS: [(&str, Builtin); 22] = [
@@ -61,7 +61,9 @@ impl Checker<'_> {
             self.member(name, args, EndpointUse::Passed, span)
         } else if let Some((_, function)) = FUNCTIONS.into_iter().find(|entry| entry.0 == text) {
             let (args, ty) = self.function(&function, name, args, span);
-            (builtin(function, args, span), ty)
+            let is_element = function == Builtin::Head;
+            let call = (builtin(function, args, span), ty);
+            if is_element { self.element(call) } else { call }
         } else if let Some(&(kind, _, params)) = DistKind::ALL.iter().find(|entry| entry.1 == text) {
             (builtin(Builtin::Dist(kind), self.distribution(kind, params, name, args, span), span), Type::DIST)
         } else if TIME_FUNCTIONS.contains(&text) {
@@ -145,6 +147,15 @@ impl Checker<'_> {
                 let params = &[Type::ERROR; 2][..if matches!(function, Div | Min | Max) { 2 } else { 1 }];
                 (self.arguments(name, args, params, span), Type::ERROR)
             }
+        }
+    }
+
+    /// An element of a list says if it is a real, so that compiled code can hold it in a word.
+    pub(super) fn element(&self, (element, ty): TypedExpr) -> TypedExpr {
+        let span = element.span;
+        match self.types.find(ty) == Type::REAL {
+            true => (Expr { kind: ExprKind::Convert(Conversion::Real, Box::new(element)), span }, ty),
+            false => (element, ty),
         }
     }
 

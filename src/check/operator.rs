@@ -32,7 +32,8 @@ impl Checker<'_> {
             }
             Add | Sub | Mul | Div | Rem | Pow => self.arithmetic(op, sides),
         };
-        (Expr { kind: ExprKind::Binary(op, Box::new(sides)), span }, ty)
+        let result = (Expr { kind: ExprKind::Binary(op, Box::new(sides)), span }, ty);
+        if op == Index { self.element(result) } else { result }
     }
 
     fn equality(&mut self, left: &syntax::Expr, right: &syntax::Expr) -> [Expr; 2] {

@@ -129,6 +129,17 @@ impl Assembler {
         }
     }
 
+    /// If the last instruction takes this `element` from a list, has it give a real. Nothing else may need the element.
+    pub fn element_as_real(&mut self, element: &Operand) -> Option<Operand> {
+        let Some(&Statement::Op(Op::Element(binary, Type::Boxed, site))) = self.block.last() else { return None };
+        (element.register() == Some(binary.to)).then(|| {
+            let to = self.fresh(Type::Real);
+            self.block.pop();
+            self.emit(Op::Element(Binary { to, ..binary }, Type::Real, site));
+            Operand::Dynamic(to, Type::Real)
+        })
+    }
+
     pub fn assign(&mut self, to: Register, operand: &Operand, kind: Type) {
         let unary = Unary { to, from: self.load(operand, kind) };
         self.emit(if kind == Type::Boxed { Op::MoveBoxed(unary) } else { Op::Move(unary) });

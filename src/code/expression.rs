@@ -169,7 +169,12 @@ pub trait Translate<'m>: Sized {
             return self.inline(id, operands, scope);
         }
         let native = match (&expr.kind, &operands[..]) {
-            (ExprKind::Convert(Conversion::Real, _), [value]) => Some(self.code().converted(value, Type::Real)),
+            (ExprKind::Convert(Conversion::Real, inner), [value]) => {
+                let is_element =
+                    matches!(inner.kind, ExprKind::Builtin(Builtin::Head, _) | ExprKind::Binary(BinaryOp::Index, _));
+                let element = if is_element { self.code().element_as_real(value) } else { None };
+                Some(element.unwrap_or_else(|| self.code().converted(value, Type::Real)))
+            }
             (ExprKind::Convert(Conversion::Int, _), [value]) => Some(self.code().converted(value, Type::Int)),
             (ExprKind::Binary(BinaryOp::Eq, _), [left, right]) => Some(self.code().equal(left, right)),
             (ExprKind::Binary(BinaryOp::Ne, _), [left, right]) => {
