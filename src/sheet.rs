@@ -11,6 +11,12 @@ struct Row {
     cells: Vec<String>,
 }
 
+impl Row {
+    fn filled_count(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+}
+
 /// A file, as it reads with one separator.
 pub struct Sheet<'a> {
     name: &'a str,
@@ -207,7 +213,16 @@ impl Sheet<'_> {
                 Err(self.fault(row, format!("{} under {} is not a number", quoted(cell), quoted(&self.header[place]))))
             }
         };
-        cells.iter().map(value).collect()
+        let numbers: Vec<f64> = cells.iter().map(value).collect::<Result<_>>()?;
+        if let ([others @ .., last], [.., (above, _), (row, cell)]) = (&numbers[..], &cells[..])
+            && others.len() > 2
+            && (others.iter().sum::<f64>() - last).abs() < 1e-9 * last.abs()
+            && row.filled_count() < above.filled_count()
+        {
+            let message = format!("{} is the sum of the cells above it, in a row with cells missing", quoted(cell));
+            return Err(self.fault(row, message).note("delete that row, or fill it in if it is data"));
+        }
+        Ok(numbers)
     }
 
     /// A column as expressions, one for each row. Its numbers are written as the language has them.
@@ -258,6 +273,7 @@ mod tests {
             ("job;seconds\na;0,5\nb;0.5\n", "line 3 of `t.csv`: `0.5` has another decimal mark"),
             ("job,seconds\na,\nb,2\n", "line 2 of `t.csv`: there is no value"),
             ("job,seconds\na,1\nTotal,1\n", "line 3 of `t.csv`: `Total` looks like a summary"),
+            ("job,seconds\na,1\nb,2.5\nc,4\n,7.5\n", "line 5 of `t.csv`: `7.5` is the sum"),
             ("seconds,job\n1,\"a\n2,b\n", "line 2 of `t.csv`: a quote is not closed"),
             ("seconds,seconds\n1,2\n", "more than one column"),
             ("job,seconds\na,inf\n", "is not a number"),

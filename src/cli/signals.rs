@@ -28,6 +28,9 @@ static PRECIOUS: AtomicBool = AtomicBool::new(false);
 
 /// `timeout` and some shells pass one signal on twice.
 const ECHO: Duration = Duration::from_millis(100);
+/// Nobody may be there to send SIGTERM or SIGHUP again, so work that has not stopped after so long is ended.
+#[cfg(unix)]
+const GRACE: Duration = Duration::from_secs(10);
 
 /// The first signal asks the work to stop, and a second one ends the program at once. A session takes a third Ctrl-C.
 pub fn catch() {
@@ -38,9 +41,14 @@ pub fn catch() {
         use signal_hook::consts::{SIGHUP, SIGTERM};
         let wanted = [SIGTERM].into_iter().chain(hangup_would_kill().then_some(SIGHUP));
         let Ok(mut signals) = signal_hook::iterator::Signals::new(wanted) else { return };
-        _ = std::thread::Builder::new().stack_size(64 << 10).spawn(move || {
+        let watcher = || std::thread::Builder::new().stack_size(64 << 10);
+        _ = watcher().spawn(move || {
             for number in signals.forever() {
                 receive(if number == SIGHUP { Signal::Hangup } else { Signal::Terminate });
+                _ = watcher().spawn(|| {
+                    std::thread::sleep(GRACE);
+                    exit_at_once()
+                });
             }
         });
     }
