@@ -26,6 +26,7 @@ mod bisim;
 mod check;
 #[cfg(feature = "cli")]
 mod cli;
+mod closure;
 mod code;
 mod diagnostic;
 mod distribution;

@@ -20,6 +20,37 @@ pub trait Successors {
     fn next(&mut self, cursor: &mut Self::Cursor) -> Option<u32>;
 }
 
+/// A graph that lists all the successors of a node when the search enters it. One stack holds those that are left to
+/// the nodes on the search's path, which takes far less room than an iterator each.
+pub struct Listing<F> {
+    list: F,
+    pending: Vec<u32>,
+}
+
+impl<F: FnMut(u32, &mut Vec<u32>)> Listing<F> {
+    /// `list` pushes the successors of a node.
+    pub fn new(list: F) -> Self {
+        Self { list, pending: Vec::new() }
+    }
+}
+
+impl<F: FnMut(u32, &mut Vec<u32>)> Successors for Listing<F> {
+    /// Where the node's successors start among the pending ones.
+    type Cursor = usize;
+
+    #[inline]
+    fn enter(&mut self, node: u32) -> usize {
+        let start = self.pending.len();
+        (self.list)(node, &mut self.pending);
+        start
+    }
+
+    #[inline]
+    fn next(&mut self, start: &mut usize) -> Option<u32> {
+        if self.pending.len() > *start { self.pending.pop() } else { None }
+    }
+}
+
 /// What the searches of one graph have seen so far.
 #[derive(Default)]
 pub struct Tarjan {

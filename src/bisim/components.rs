@@ -5,7 +5,7 @@
 
 use super::graph::RefinementGraph;
 use super::partition::{Node, Partition};
-use crate::scc::{Successors, Tarjan};
+use crate::scc::{Listing, Tarjan};
 
 /// The states of a component reach each other silently, so they move between blocks as one, under the name of
 /// their leader. A component falls apart only if it hangs on a `tau` whose distribution comes to be scattered.
@@ -19,31 +19,6 @@ pub struct InertComponents {
     /// For a leader, the number of inert steps out of its component. At 0 it is a bottom component.
     exits: Vec<u32>,
     tarjan: Tarjan,
-}
-
-/// The graph of the inert steps.
-struct InertSteps<'a> {
-    graph: &'a RefinementGraph<'a>,
-    partition: &'a Partition,
-    /// The successors that are left to the nodes on the search's path. They take far less room than an iterator each.
-    pending: Vec<Node>,
-}
-
-impl Successors for InertSteps<'_> {
-    /// Where the node's successors start among the pending ones.
-    type Cursor = usize;
-
-    #[inline]
-    fn enter(&mut self, node: u32) -> usize {
-        let start = self.pending.len();
-        inert_successors(Node(node), self.graph, self.partition).for_each(|next| self.pending.push(next));
-        start
-    }
-
-    #[inline]
-    fn next(&mut self, start: &mut usize) -> Option<u32> {
-        if self.pending.len() > *start { self.pending.pop().map(|node| node.0) } else { None }
-    }
 }
 
 #[inline]
@@ -97,7 +72,9 @@ impl InertComponents {
     /// Finds the components among `nodes` afresh.
     pub fn regroup(&mut self, nodes: &[Node], graph: &RefinementGraph, partition: &Partition) {
         nodes.iter().for_each(|node| self.tarjan.forget(node.0));
-        let steps = InertSteps { graph, partition, pending: Vec::new() };
+        let steps = Listing::new(|node, pending: &mut Vec<u32>| {
+            inert_successors(Node(node), graph, partition).for_each(|next| pending.push(next.0));
+        });
         self.tarjan.search(steps, nodes.iter().map(|node| node.0), |members| {
             for (index, &member) in members.iter().enumerate() {
                 self.leader[member as usize] = Node(members[0]);

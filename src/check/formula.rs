@@ -58,10 +58,6 @@ pub fn inner_time_bound(span: Span) -> Diagnostic {
     error.note("it goes on the outermost operator of a `probability`, whose other arguments are conditions on a state")
 }
 
-fn is_comparison(op: BinaryOp) -> bool {
-    matches!(op, BinaryOp::Eq | BinaryOp::Ne | BinaryOp::Lt | BinaryOp::Le | BinaryOp::Gt | BinaryOp::Ge)
-}
-
 impl Checker<'_> {
     /// A formula, with the `parts` that it mentions by name.
     pub(super) fn property(&mut self, formula: &syntax::Expr, parts: &[(Name, syntax::Expr)]) -> Property {
@@ -105,7 +101,7 @@ impl Checker<'_> {
             (Written::Name(name), _) => draft.named.contains_key(&name.text) || self.state_word(name).is_some(),
             (Written::Not(inner), _) => any(std::slice::from_ref(inner)),
             (Written::Binary(BinaryOp::And | BinaryOp::Or, sides), _) => any(&sides[..]),
-            (Written::Binary(op, sides), _) if is_comparison(*op) && sides.iter().any(|it| self.is_measure(it)) => true,
+            (Written::Binary(op, sides), _) if op.is_comparison() && sides.iter().any(|it| self.is_measure(it)) => true,
             (Written::Binary(BinaryOp::Ge | BinaryOp::Gt | BinaryOp::Le | BinaryOp::Lt, sides), _) => {
                 self.operator(&sides[0]).is_some_and(|(name, _)| matches!(&*name.text, "rate" | "prob"))
             }

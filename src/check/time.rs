@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::scope::Reads;
 use super::types::Type;
 use super::{Checker, TypedExpr};
+use crate::closure::closure;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::*;
 use crate::syntax;
@@ -90,7 +91,7 @@ impl Checker<'_> {
                 calls.extend(if let ExprKind::Call(callee, _) = part.kind { Some((callee, caller)) } else { None });
             });
         }
-        let readers = crate::engine::closure(readers.map(|(id, _)| id).collect(), calls.into_iter());
+        let readers = closure(readers.map(|(id, _)| id).collect(), calls.into_iter());
         if readers.is_empty() {
             return;
         }
@@ -248,8 +249,9 @@ impl Checker<'_> {
         let Some(condition) = &mut pattern.condition else { return };
         condition.rewrite(&mut |part| {
             use BinaryOp::*;
-            let ExprKind::Binary(op @ (Lt | Le | Gt | Ge | Eq | Ne), sides) = &part.kind else { return false };
+            let ExprKind::Binary(op, sides) = &part.kind else { return false };
             let (op, moment) = match (&**sides, op) {
+                _ if !op.is_comparison() => return false,
                 ([time, moment], op) if is_now(time) => (*op, moment),
                 ([moment, time], Lt) if is_now(time) => (Gt, moment),
                 ([moment, time], Le) if is_now(time) => (Ge, moment),

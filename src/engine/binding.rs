@@ -4,9 +4,10 @@
 //! how many alternatives there are. Code is specialised for each value of a pinned variable. One that varies and is not
 //! pinned is *dynamic*: the flat form gives it a register, and the dynamic part a datum.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::code::CodePoints;
+use crate::closure::closure;
 use crate::model::*;
 
 /// A slot of a definition.
@@ -102,22 +103,6 @@ fn reachable(model: &Model, mut open: Vec<TermId>) -> Vec<TermId> {
         if !std::mem::replace(&mut seen[term.index()], true) {
             found.push(term);
             open.extend(model.successors(term));
-        }
-    }
-    found
-}
-
-/// All that the `edges` lead to from the `open` nodes, and those too.
-pub fn closure<T: Copy + Eq + std::hash::Hash>(mut open: Vec<T>, edges: impl Iterator<Item = (T, T)>) -> FxHashSet<T> {
-    let mut found = FxHashSet::default();
-    if open.is_empty() {
-        return found;
-    }
-    let mut successors = FxHashMap::<T, Vec<T>>::default();
-    edges.for_each(|(from, to)| successors.entry(from).or_default().push(to));
-    while let Some(node) = open.pop() {
-        if found.insert(node) {
-            open.extend(successors.get(&node).into_iter().flatten());
         }
     }
     found

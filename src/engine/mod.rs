@@ -33,7 +33,7 @@ mod writes;
 
 pub use apparent::{ApparentRate, JointRate, still_passive};
 pub use bag::{Bag, Item};
-pub use binding::{Backend, Bindings, Phase, closure};
+pub use binding::{Backend, Bindings, Phase};
 pub use channel::ChannelRef;
 pub use code::CodeId;
 pub use compiler::Compiler;

@@ -10,7 +10,8 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Obstacle;
-use crate::engine::{Bindings, CodeId, Compiler, closure};
+use crate::closure::closure;
+use crate::engine::{Bindings, CodeId, Compiler};
 use crate::limits;
 use crate::model::*;
 use crate::sort::ColdSort;

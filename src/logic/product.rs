@@ -12,7 +12,7 @@ use crate::limits;
 use crate::lts::{LabelId, Lts, StateId, Target};
 use crate::monitor::Monitor;
 use crate::rows::CompressedRows;
-use crate::scc::{Sccs, Successors, Tarjan};
+use crate::scc::{Listing, Sccs, Successors, Tarjan};
 
 #[derive(Clone, Copy)]
 pub struct ProductNode {
@@ -287,34 +287,12 @@ impl<'a> Product<'a> {
         })
     }
 
-    fn depth_first<'p>(&'p self, groups: Option<&'p [Option<u32>]>) -> ProductWalk<'p> {
-        ProductWalk { product: self, groups, waiting: Vec::new() }
-    }
-}
-
-/// The product as Tarjan's algorithm reads it.
-struct ProductWalk<'p> {
-    product: &'p Product<'p>,
-    /// If given, only the edges within one of these groups of the automaton's states are followed.
-    groups: Option<&'p [Option<u32>]>,
-    /// The successors that are still to come, of all the nodes on the search's path.
-    waiting: Vec<u32>,
-}
-
-impl Successors for ProductWalk<'_> {
-    type Cursor = usize;
-
-    #[inline]
-    fn enter(&mut self, node: u32) -> usize {
-        let below = self.waiting.len();
-        let own = self.product.nodes[node as usize].claim;
-        let wanted = |claim: u32| self.groups.is_none_or(|groups| groups[claim as usize] == groups[own as usize]);
-        self.product.each_edge(node, wanted, |_, next, _| self.waiting.push(next));
-        below
-    }
-
-    #[inline]
-    fn next(&mut self, below: &mut usize) -> Option<u32> {
-        if self.waiting.len() > *below { self.waiting.pop() } else { None }
+    /// With `groups` of the automaton's states, only the edges within one of them are followed.
+    fn depth_first(&self, groups: Option<&[Option<u32>]>) -> impl Successors {
+        Listing::new(move |node, pending: &mut Vec<u32>| {
+            let own = self.nodes[node as usize].claim;
+            let wanted = |claim: u32| groups.is_none_or(|groups| groups[claim as usize] == groups[own as usize]);
+            self.each_edge(node, wanted, |_, next, _| pending.push(next));
+        })
     }
 }

@@ -198,8 +198,8 @@ impl Solver {
         effort: SolverEffort,
     ) -> Result<Vec<Approximation>> {
         let mut chances = Vec::new();
+        let values = self.reward(measure);
         for tests in tests.chunks(TOGETHER) {
-            let values = self.reward(measure);
             let rewards: Vec<Vec<f64>> =
                 tests.iter().map(|test| values.iter().map(|&x| f64::from(test(x))).collect()).collect();
             chances.extend(self.means(measure, &slices(&rewards), effort)?);

@@ -43,8 +43,9 @@ impl Windows {
         [now, (now + self.width).max(now.next_up())]
     }
 
-    fn is_wasteful(&self) -> bool {
-        self.rejected > REJECTIONS + self.work / 4 + self.kept / 2
+    /// The rejections that cost about as much as to open a narrower window.
+    fn allowance(&self) -> u64 {
+        REJECTIONS + self.work / 4 + self.kept / 2
     }
 
     fn note_events(&mut self, count: u64, time: f64) {
@@ -149,7 +150,7 @@ impl Run<'_> {
         let has_ended = wake >= self.timeline.window.get()[1];
         let windows = self.windows();
         windows.empty = if windows.kept + windows.rejected == 0 { windows.empty + 1 } else { 0 };
-        if has_ended && 2 * windows.rejected <= REJECTIONS + windows.work / 4 + windows.kept / 2 {
+        if has_ended && 2 * windows.rejected <= windows.allowance() {
             windows.width = (windows.width * if windows.empty > 8 { 16.0 } else { 2.0 }).min(1e290);
         }
         windows.is_waiting = false;
@@ -163,7 +164,7 @@ impl Run<'_> {
         let windows = self.windows();
         windows.rejected += 1;
         windows.note_null_event()?;
-        if !windows.is_wasteful() {
+        if windows.rejected <= windows.allowance() {
             return Ok(());
         }
         windows.width = (to - from) / 4.0;
