@@ -167,9 +167,10 @@ impl Rosenbrock {
         }
         // Half-way, a parabola that has the first slope is at this point.
         let slope = self.slope(reactions, &state.amounts, state.time)?;
-        let moves = |at: usize| (length * slope[at]).abs() > 1e-4 * state.amounts[at].max(1.0);
-        let bulge =
-            |at: usize| if moves(at) { (length * slope[at] - (next[at] - state.amounts[at])) / 4.0 } else { 0.0 };
+        let bulge = |at: usize| {
+            let bulge = (length * slope[at] - (next[at] - state.amounts[at])) / 4.0;
+            if bulge.abs() > 2.5e-5 * state.amounts[at].max(1.0) { bulge } else { 0.0 }
+        };
         let middle: Vec<f64> = (0..next.len()).map(|at| (state.amounts[at] + next[at]) / 2.0 + bulge(at)).collect();
         let strays =
             reactions.rates(&middle, [state.time; 2], &mut self.rates).is_ok() && reactions.switches.any_strays();
