@@ -134,6 +134,12 @@ pub const STATES: usize = 100_000_000;
 pub const COMPONENTS: usize = 2_000_000;
 /// Ways in which the `prob`s after one step can turn out, when a transition system is built.
 pub const OUTCOMES: usize = 5_000_000;
+/// Ways in which the delays that one step starts can pick among their branches of phases.
+pub const TIMER_STARTS: usize = 100_000;
+/// Steps of the uniformised chain that are followed while a general timer runs.
+pub const TIMER_TICKS: usize = 1 << 22;
+/// Multiplications that are spent on the probabilities of their numbers, and on the chain itself.
+pub const TIMER_WORK: f64 = 2e10;
 /// A state of a transition system may have this many different parts, and ten more for each of the first state's.
 pub const STATE_PARTS: usize = 2_000;
 /// Locations and tokens of a flat form, besides four for each term of the model and each one of its first state.

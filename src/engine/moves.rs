@@ -68,6 +68,11 @@ impl Move {
         }
     }
 
+    /// Whether the component that takes it is a bare `replicate`, which it leaves as it is.
+    pub fn stays(&self) -> bool {
+        self.movers[0].offer().stays
+    }
+
     /// That of its action, as it is written.
     pub fn payload(&self) -> Box<[Value]> {
         self.movers[0].offer().payload.clone()

@@ -121,6 +121,10 @@ impl Labels {
         highest
     }
 
+    pub fn takes_time(&self, label: LabelId) -> bool {
+        matches!(self.pace(self[label]), Pace::Active | Pace::Passive)
+    }
+
     /// Whether a transition with this label is `tau`, or as urgent.
     pub fn is_urgent(&self, label: LabelId, closed: bool) -> bool {
         let Label { action, timing } = self[label];

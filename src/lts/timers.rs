@@ -12,6 +12,14 @@ pub const STOPS: usize = 63;
 const MARK: u64 = 1 << STOPS;
 const END: &str = "end of ";
 const STOPPED: &str = "time passes after a stop of ";
+/// In a system that is to be solved, the action by which a delay goes on to its next phase. No path has it as a step.
+pub const PHASE: &str = "next phase";
+
+/// There, the end of a timer is a general step that is named after its distribution, or like this once it has run
+/// for some time.
+pub fn rest_of(dist: &str) -> String {
+    format!("the rest of {dist}")
+}
 
 /// A timer by its distribution and, if others have that too, its place from the oldest on.
 pub fn describe(dist: &str, place: Option<u32>) -> String {

@@ -64,6 +64,13 @@ pub struct Dist {
     pub priority: f64,
 }
 
+#[derive(Clone, Copy)]
+pub struct ErlangBranch {
+    pub probability: f64,
+    pub phases: u32,
+    pub rate: f64,
+}
+
 impl Dist {
     fn plain(kind: DistKind, params: Vec<f64>) -> Self {
         Self { kind, params, parts: Vec::new(), scale: 1.0, shift: 0.0, priority: 0.0 }
@@ -125,6 +132,35 @@ impl Dist {
     /// The rate, if this is an exponential distribution.
     pub fn rate(&self) -> Option<f64> {
         (self.kind == DistKind::Exponential && self.shift == 0.0).then(|| self.params[0] / self.scale)
+    }
+
+    /// If it is made of exponential phases: the Erlang distributions of which it is a mixture.
+    pub fn branches(&self) -> Option<Vec<ErlangBranch>> {
+        let branch = |phases: f64, rate: f64| ErlangBranch { probability: 1.0, phases: phases as u32, rate };
+        let mut branches = match (self.kind, &self.params[..]) {
+            _ if self.shift != 0.0 => return None,
+            (DistKind::Exponential, &[rate]) => vec![branch(1.0, rate)],
+            (DistKind::Erlang | DistKind::Gamma, &[phases, rate]) if phases.fract() == 0.0 && phases < 1e9 => {
+                vec![branch(phases, rate)]
+            }
+            (DistKind::Mix, weights) => {
+                let total: f64 = weights.iter().sum();
+                let mut all = Vec::new();
+                for (part, weight) in self.parts.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
+                    let weighed =
+                        |own: ErlangBranch| ErlangBranch { probability: own.probability * weight / total, ..own };
+                    all.extend(crate::limits::deeper(|| part.branches())?.into_iter().map(weighed));
+                }
+                all
+            }
+            _ => return None,
+        };
+        branches.iter_mut().for_each(|branch| branch.rate /= self.scale);
+        Some(branches)
+    }
+
+    pub fn is_always_zero(&self) -> bool {
+        self.kind == DistKind::Fixed && self.least() == 0.0
     }
 
     pub fn scaled(&self, factor: f64) -> Result<Self, String> {

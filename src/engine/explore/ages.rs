@@ -116,6 +116,13 @@ impl Stepper<'_> {
         if !self.follows_timers() {
             return Ok(0);
         }
+        let started = self.new_timers(state)?;
+        state.extras.extend(started.iter().map(|(dist, name)| (mark(dist, *name, YOUNGEST, &mut self.extras), 1)));
+        if self.options.delays == DelayReading::TimersByDistribution { self.age_at_once(state) } else { Ok(0) }
+    }
+
+    /// Gives names to the general delays that have none. Lists those, and the clocks that have no mark.
+    pub fn new_timers(&mut self, state: &mut State) -> Result<Vec<(Arc<Dist>, u32)>> {
         let is_marked = |name| state.marks().any(|it| matches!(it.shape.key, Extra::Timer(..)) && it.names[0] == name);
         let mut started = Vec::new();
         for clock in state.clocks().filter(|clock| !is_marked(clock.names[0])) {
@@ -132,8 +139,7 @@ impl Stepper<'_> {
             state.names.push(BinderId::default());
             Ok(state.names.len() as u32 - 1)
         })?;
-        state.extras.extend(started.iter().map(|(dist, name)| (mark(dist, *name, YOUNGEST, &mut self.extras), 1)));
-        if self.options.delays == DelayReading::TimersByDistribution { self.age_at_once(state) } else { Ok(0) }
+        Ok(started)
     }
 
     /// Moves the gaps from a state to the step that leads there.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::hash_map::Entry;
+use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -12,6 +13,7 @@ use super::outcomes::Outside;
 use super::ports::{self, PortStep, PublicNames};
 use super::state::{State, Store};
 use super::stepper::Stepper;
+use super::stochastic::{TimerStep, Timers};
 use super::{Watchdog, with_hint};
 use crate::diagnostic::{Error, Result};
 use crate::engine::label::Label;
@@ -87,13 +89,15 @@ struct TreeSearch<'a> {
 }
 
 /// What a transition does to its state.
-enum StepEffect<'a> {
+#[derive(Clone)]
+pub enum StepEffect<'a> {
     Move(&'a Move),
     /// A match, with the values of the variables that it binds.
     Match(&'a Move, SmallVec<[Value; 4]>, Taken),
     /// The clock at this place among the state's clocks runs out.
     Clock(usize),
-    Port(Box<PortStep>),
+    Port(Rc<PortStep>),
+    Timer(Rc<TimerStep<'a>>),
     /// Time passes, and no timer ends.
     Passage,
 }
@@ -167,6 +171,9 @@ impl TreeSearch<'_> {
             let passage = Ages::of(state.marks()).passage(has_visible_steps);
             effects.extend(passage.map(|name| (timers::label(&mut self.builder.labels, &name), StepEffect::Passage)));
         }
+        if stepper.is_stochastic() && !urgent {
+            stepper.add_timer_steps(state, &moves, &mut effects, &mut self.builder.labels)?;
+        }
         let mut row = Vec::with_capacity(effects.len());
         let mut edges = Vec::new();
         let holders = state.holders();
@@ -183,8 +190,12 @@ impl TreeSearch<'_> {
             };
             let label = self.with_stops(*label, &reach)?;
             if self.automaton.is_none() {
-                let support = reach.iter().map(|reached| (reached.state, reached.probability)).collect();
-                push_transitions(&mut self.builder, label, support, &mut row);
+                let support: Support = reach.iter().map(|reached| (reached.state, reached.probability)).collect();
+                if stepper.is_stochastic() && self.builder.labels[label].timing == Timing::General {
+                    row.push(Transition { label, target: self.builder.target(support.into_vec()) });
+                } else {
+                    push_transitions(&mut self.builder, label, support, &mut row);
+                }
                 continue;
             }
             let mention = if let StepEffect::Port(step) = effect { step.mention.clone() } else { Mention::default() };
@@ -238,7 +249,7 @@ impl TreeSearch<'_> {
                 effects.push((label, StepEffect::Move(moved)));
             } else {
                 let steps = stepper.port_steps(moved, Some((state, public)), &mut self.builder.labels)?;
-                effects.extend(steps.into_iter().map(|step| (step.label, StepEffect::Port(Box::new(step)))));
+                effects.extend(steps.into_iter().map(|step| (step.label, StepEffect::Port(Rc::new(step)))));
             }
         }
         for (place, clock) in outside.clocks.iter().enumerate() {
@@ -328,8 +339,43 @@ impl TreeSearch<'_> {
         label: LabelId,
         effect: &StepEffect,
     ) -> Result<Reach> {
+        if !stepper.is_stochastic() {
+            return self.apply(stepper, source, Cow::Borrowed(&source.outside), label, effect);
+        }
+        let mut timers = Timers::of(source.state);
+        let mut effects = vec![(effect, 1.0)];
+        let mut ended = None;
+        if let StepEffect::Timer(step) = effect {
+            timers.advance(step);
+            effects = step.effects.iter().map(|(effect, share)| (effect, *share)).collect();
+            effects.extend(effects.is_empty().then_some((&StepEffect::Passage, 1.0)));
+            ended = Some(&step.timer);
+        }
+        if self.builder.labels.takes_time(label) {
+            timers.let_time_pass();
+        }
+        let mut reach = Reach::new();
+        for (effect, share) in effects {
+            let taken = if let StepEffect::Match(.., taken) = effect { taken } else { &Taken::default() };
+            for (left, probability) in timers.clone().without(taken, ended) {
+                let mut outside = source.outside.clone();
+                left.write(&mut outside, &mut stepper.extras);
+                let weighed = |own: Reached| Reached { probability: own.probability * share * probability, ..own };
+                reach.extend(self.apply(stepper, source, Cow::Owned(outside), label, effect)?.into_iter().map(weighed));
+            }
+        }
+        Ok(reach)
+    }
+
+    fn apply(
+        &mut self,
+        stepper: &mut Stepper,
+        source: &Source,
+        mut outside: Cow<Outside>,
+        label: LabelId,
+        effect: &StepEffect,
+    ) -> Result<Reach> {
         let bag = &source.state.bag;
-        let mut outside = Cow::Borrowed(&source.outside);
         let mut ended = None;
         let mut new: &[Name] = &[];
         let unchanged = || bag.0.iter().map(|(item, copies)| Part::Item(item.clone(), *copies)).collect();
@@ -354,6 +400,7 @@ impl TreeSearch<'_> {
                 stepper.compiler.after(bag, &step.moved, &[])?
             }
             StepEffect::Passage => unchanged(),
+            StepEffect::Timer(_) => unreachable!("it has been taken apart"),
         };
         let labels = &self.builder.labels;
         if let Some(ages) =

@@ -17,6 +17,7 @@ mod ports;
 mod product;
 mod state;
 mod stepper;
+mod stochastic;
 mod timeless;
 
 use std::cell::RefCell;
@@ -30,7 +31,7 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::flat::{Flat, Obstacle};
 use crate::lts::nominal::Automaton;
 use crate::lts::{Builder, Lts, Observations, StateId, Target, Timing};
-use crate::model::{Expr, Interface, Model, ProcId};
+use crate::model::{Dist, Expr, Interface, Model, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 
@@ -77,6 +78,8 @@ pub enum DelayReading {
     TimersByAge,
     /// The same for a system in which the distribution is enough. A step's marks tell which timers it stops.
     TimersByDistribution,
+    /// Those that are made of exponential phases are expanded, and a state may have one other: see [`stochastic`].
+    Stochastic,
 }
 
 impl Default for Generation {
@@ -278,6 +281,11 @@ impl States<'_> {
     /// Whether some edge stands for a general delay, so that timing may rule out some of the paths.
     pub fn is_symbolic(&self) -> bool {
         self.symbolic
+    }
+
+    /// The distributions that the general steps of a [stochastic](DelayReading::Stochastic) system tell of.
+    pub fn timers(&self) -> Vec<Arc<Dist>> {
+        self.stepper.borrow().timers.iter().cloned().collect()
     }
 
     /// Whether nothing is left of the system in a deadlock.

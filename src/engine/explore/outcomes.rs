@@ -53,7 +53,11 @@ impl Stepper<'_> {
             let facts = facts.iter().map(|(fact, copies)| (fact_extra(fact, &mut self.extras), *copies));
             let extras = facts.chain(clocks.into_iter().chain(marks).map(|extra| (extra, 1))).collect();
             // An outcome too unlikely for a real to tell is still a state of the system.
-            each(self, State { bag, extras, names }, dice.probability.max(f64::MIN_POSITIVE))?;
+            let mut reach = |stepper: &mut Self, state, share: f64| {
+                each(stepper, state, (dice.probability * share).max(f64::MIN_POSITIVE))
+            };
+            let state = State { bag, extras, names };
+            if self.is_stochastic() { self.wind_up(state, &mut reach) } else { reach(self, state, 1.0) }?;
             if !dice.turn() {
                 return Ok(());
             }

@@ -8,6 +8,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::index::{Index, hash_words};
 use super::stepper::Stepper;
+use super::stochastic::MatchKey;
 use crate::engine::bag::{Bag, Item};
 use crate::engine::intern::{InternTable, Key, Names, Numbering, Use, within};
 use crate::engine::label::Operator;
@@ -36,6 +37,8 @@ pub enum Extra {
     Public(TypeId, Option<BinderId>),
     /// Its one name is a timer that runs, with the place of its cohort: see [`super::ages`].
     Timer(Arc<Dist>, u32),
+    /// The timer of a match, and its stage: see [`super::stochastic`]. A `Timer` has its stage there too.
+    MatchTimer(Arc<Dist>, u32, MatchKey),
     /// How many cohorts of this distribution there were when time last passed.
     Cohorts(Arc<Dist>, u32),
 }
@@ -70,10 +73,11 @@ impl State {
         self.extras.iter().map(|(extra, _)| extra).filter(|extra| matches!(extra.shape.key, Extra::Clock(_)))
     }
 
-    /// The extras that are neither facts nor clocks.
+    /// The extras that are neither facts nor clocks, each as often as it is there.
     pub fn marks(&self) -> impl Iterator<Item = &Use<Extra>> {
         let is_mark = |extra: &&Use<Extra>| !matches!(extra.shape.key, Extra::Fact(..) | Extra::Clock(_));
-        self.extras.iter().map(|(extra, _)| extra).filter(is_mark)
+        let marks = self.extras.iter().filter(move |(extra, _)| is_mark(&extra));
+        marks.flat_map(|(extra, copies)| std::iter::repeat_n(extra, *copies as usize))
     }
 
     /// Forgets the clocks, timers and public names that no process holds.

@@ -37,6 +37,8 @@ pub struct Stepper<'m> {
     pub ports_in_reach: FxHashMap<u64, Vec<crate::model::Value>>,
     /// The distributions that the bits of a step's marks stand for, where those tell of stopped timers.
     pub stopped: crate::interner::Interner<Arc<Dist>>,
+    /// Those of the general steps of a stochastic system.
+    pub timers: crate::interner::Interner<Arc<Dist>>,
     /// While a part of a system is built: its labels. Its actions are then named by their places in this list.
     pub part_labels: Option<Vec<Label>>,
     /// The most entries that a table of moves may have, while compiled code could take over.
@@ -89,6 +91,7 @@ impl<'m> Stepper<'m> {
             interface: Arc::default(),
             ports_in_reach: FxHashMap::default(),
             stopped: Default::default(),
+            timers: Default::default(),
             part_labels: None,
             table_limit: usize::MAX,
             has_outgrown_tables: false,
@@ -141,7 +144,11 @@ impl<'m> Stepper<'m> {
 
     /// Whether states have public names or timers, which only the search on whole trees follows.
     pub fn needs_whole_states(&self) -> bool {
-        self.interface.passes_names() || self.follows_timers()
+        self.interface.passes_names() || self.follows_timers() || self.is_stochastic()
+    }
+
+    pub fn is_stochastic(&self) -> bool {
+        self.options.delays == DelayReading::Stochastic
     }
 
     pub fn follows_timers(&self) -> bool {
@@ -257,7 +264,7 @@ impl<'m> Stepper<'m> {
     /// The label for the end of a general delay, or of the clock that `prefix` names.
     pub fn general(&self, dist: &Dist, prefix: &str, marks: u64, span: Span, labels: &mut Labels) -> Result<LabelId> {
         match self.options.delays {
-            DelayReading::Symbolic => {
+            DelayReading::Symbolic | DelayReading::Stochastic => {
                 let action = labels.intern_action(&format!("{prefix}{dist}"), marks);
                 Ok(labels.intern(action, Timing::General))
             }
