@@ -2,10 +2,14 @@
 //!
 //! It is a Markov automaton (Eisentraut, Hermanns and Zhang, "On probabilistic automata in continuous time", 2010).
 
+use std::sync::Arc;
+
 use super::matrix::{Matrix, SparseEntry, merge};
 use super::moves::{Moves, Policy, SubMdp};
+use super::regeneration::Role;
 use crate::diagnostic::{Error, Result};
 use crate::lts::{Lts, StateId, Timing, Transition};
+use crate::model::Dist;
 use crate::monitor::Monitor;
 use crate::scc::Sccs;
 
@@ -36,6 +40,8 @@ pub struct Projection<'a> {
     pub counters: &'a [usize],
     /// Whether to settle each choice by the weights of its steps.
     pub uniform: bool,
+    /// The distributions of the general steps. If there are any, the automaton has [roles](Role).
+    pub timers: &'a [Arc<Dist>],
 }
 
 impl Automaton {
@@ -50,7 +56,7 @@ impl Automaton {
         reading: &Projection,
         monitor: &dyn Monitor,
     ) -> Result<(Self, Vec<StateId>)> {
-        if let Some(label) = lts.find_label(|label| label.timing == Timing::General) {
+        if let Some(label) = lts.find_label(|label| label.timing == Timing::General && reading.timers.is_empty()) {
             let name = &lts.labels[label.action].name;
             return Err(Error::input(format!(
                 "a system with a general delay, such as `{name}`, is not a Markov chain"
@@ -58,9 +64,17 @@ impl Automaton {
         }
         let is_stable =
             |&state: &StateId| !lts.outgoing(state).iter().any(|t| lts.labels[t.label].timing.is_immediate());
-        let (stable, immediate): (Vec<_>, Vec<_>) = states.into_iter().partition(is_stable);
+        let (mut stable, immediate): (Vec<_>, Vec<_>) = states.into_iter().partition(is_stable);
+        let is_general = |step: &Transition| lts.labels[step.label].timing == Timing::General;
+        let general_step = |state| lts.outgoing(state).iter().copied().find(is_general);
+        // A state with a timer has a second node, for the timer's end.
+        let mut ends = stable.len()..stable.len();
+        if !reading.timers.is_empty() {
+            stable.extend(stable.clone().into_iter().filter(|&state| general_step(state).is_some()));
+            ends.end = stable.len();
+        }
         let mut node_of = vec![0; lts.state_count()];
-        for (node, state) in stable.iter().chain(&immediate).enumerate() {
+        for (node, state) in stable.iter().chain(&immediate).enumerate().filter(|(node, _)| !ends.contains(node)) {
             node_of[state.index()] = node as u32;
         }
         let value = |state: StateId, column: usize| lts.observations.of(state).map_or(f64::NAN, |row| row[column]);
@@ -80,7 +94,8 @@ impl Automaton {
             Timing::Immediate | Timing::General => 1.0,
         };
         let mut row = Vec::new();
-        let mut push_row = |automaton: &mut Self, steps: &[Transition], total: f64| {
+        let mut push_row = |automaton: &mut Self, steps: &[Transition], total: f64, end: Option<usize>| {
+            row.extend(end.map(|end| (end as u32, 1.0)));
             for step in steps {
                 let share = weight(step) / total;
                 match step.target.state() {
@@ -95,22 +110,32 @@ impl Automaton {
                 counts.push(counted.fold(0.0, |sum, step| sum + weight(step)) / total);
             }
         };
+        let named_roles = Role::by_name(reading.timers);
+        let mut roles = vec![Role::Plain.code(); if ends.is_empty() { 0 } else { stable.len() }];
+        let mut next_ends = ends.clone();
         for (node, &state) in stable.iter().chain(&immediate).enumerate() {
             if node % (1 << 16) == 0 {
                 monitor.check()?;
             }
             let steps = lts.outgoing(state);
-            if node < stable.len() {
-                push_row(&mut automaton, steps, 1.0);
+            if let Some(general) = (!ends.is_empty()).then(|| general_step(state)).flatten() {
+                let is_end = ends.contains(&node);
+                let steps: Vec<Transition> = steps.iter().copied().filter(|step| is_general(step) == is_end).collect();
+                push_row(&mut automaton, &steps, 1.0, if is_end { None } else { next_ends.next() });
+                let name = &lts.labels[lts.labels[general.label].action].name;
+                roles[node] = if is_end { Role::End } else { named_roles[name] }.code();
+            } else if node < stable.len() {
+                push_row(&mut automaton, steps, 1.0, None);
             } else {
                 let is_settled = reading.uniform || lts.is_tossed(state);
                 for (place, steps) in steps.chunks(if is_settled { steps.len() } else { 1 }).enumerate() {
-                    push_row(&mut automaton, steps, steps.iter().map(weight).sum());
+                    push_row(&mut automaton, steps, steps.iter().map(weight).sum(), None);
                     automaton.origins.push((state, place as u32));
                 }
             }
             automaton.moves.end_node();
         }
+        automaton.observed.extend((!ends.is_empty()).then_some(roles));
         debug_assert!(automaton.is_consistent());
         Ok((automaton, [stable, immediate].concat()))
     }

@@ -67,7 +67,8 @@ pub fn enclose(
     let columns: Vec<usize> = (0..lts.observations.names.len()).collect();
     let mut counters = Vec::new();
     measure.map(|_| (), |&counter| counters.push(counter));
-    let reading = Projection { columns: &columns, counters: &counters, uniform: scheduler == Scheduler::Uniform };
+    let reading =
+        Projection { columns: &columns, counters: &counters, uniform: scheduler == Scheduler::Uniform, timers: &[] };
     let (automaton, states) = Automaton::read_states(lts, lts.states().collect(), &reading, monitor)?;
     let mut alone = SingleSolves { lts: lts.clone(), measure, scheduler, describe, monitor, work: 0 };
     if let Some(&trapped) = automaton.timelocks().first() {

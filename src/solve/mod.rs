@@ -23,6 +23,7 @@ mod naive;
 mod optimal;
 mod parity;
 mod refusal;
+mod regeneration;
 mod solver;
 mod statistics;
 mod stream;
@@ -34,7 +35,7 @@ mod waiting;
 pub use accuracy::{Approximation, Assurance, Found, PRECISION};
 pub use everywhere::{Enclosure, enclose};
 pub use parity::parity_as_reachability;
-pub use solver::Solver;
+pub use solver::{Solver, needs_phases};
 
 use crate::question::BasicKind;
 

@@ -1,5 +1,7 @@
 //! From a transition system to answers: which method each measure gets, and which of them share work.
 
+use std::sync::Arc;
+
 use super::accuracy::{Approximation, Found, PRECISION, SolverEffort, error_floor, has_both_signs};
 use super::automaton::{Automaton, Projection};
 use super::average::unsolved;
@@ -8,10 +10,12 @@ use super::immediate::VanishingElimination;
 use super::lumping::Lumping;
 use super::matrix::{indicator, largest_magnitude};
 use super::refusal::Narrator;
+use super::regeneration::Reward;
 use super::transient::{AbsorbingChain, Question};
 use super::{Measure, Scheduler, chain, choices, optimal};
 use crate::diagnostic::{Error, ErrorKind, Result};
-use crate::lts::{Lts, StateId};
+use crate::lts::{Lts, StateId, Timing};
+use crate::model::Dist;
 use crate::monitor::Monitor;
 use crate::number;
 use crate::question::BasicKind;
@@ -24,6 +28,8 @@ pub struct Solver {
     pub(super) measures: Vec<Measure>,
     scheduler: Option<Scheduler>,
     lumped: bool,
+    /// If there are any, the automaton is a chain with their roles, and every measure is found by regeneration.
+    pub(super) timers: Vec<Arc<Dist>>,
 }
 
 impl Solver {
@@ -35,11 +41,32 @@ impl Solver {
         describe: &dyn Fn(StateId) -> String,
         monitor: &dyn Monitor,
     ) -> Result<Self> {
+        Self::with_timers(lts, measures, scheduler, None, describe, monitor)
+    }
+
+    /// The same for a system whose general delays have been expanded into phases, but for those of these `timers`.
+    pub fn with_timers(
+        lts: &Lts,
+        measures: &[Measure],
+        scheduler: Option<Scheduler>,
+        timers: Option<&[Arc<Dist>]>,
+        describe: &dyn Fn(StateId) -> String,
+        monitor: &dyn Monitor,
+    ) -> Result<Self> {
+        let is_expanded = timers.is_some();
+        let timers = timers.filter(|_| lts.find_label(|it| it.timing == Timing::General).is_some()).unwrap_or_default();
+        if let Some(dist) = timers.first().filter(|_| measures.iter().any(|it| it.time_bound().is_some())) {
+            return Err(needs_phases("a measure with a time bound", dist));
+        }
         let mut columns = Vec::new();
         let mut counters = Vec::new();
         let measures = measures.iter().map(|&measure| renumber(measure, &mut columns, &mut counters)).collect();
-        let reading =
-            Projection { columns: &columns, counters: &counters, uniform: scheduler == Some(Scheduler::Uniform) };
+        let reading = Projection {
+            columns: &columns,
+            counters: &counters,
+            uniform: scheduler == Some(Scheduler::Uniform),
+            timers,
+        };
         let mut automaton = Automaton::read(lts, &reading, monitor)?;
         let narrator = Narrator { lts, describe };
         if let Some(index) = automaton.observed.iter().position(|values| values.iter().any(|x| !x.is_finite())) {
@@ -55,12 +82,29 @@ impl Solver {
         if !automaton.is_chain() {
             match choices::judge(&automaton, monitor)? {
                 Nondeterminism::Harmless(chain) => automaton = *chain,
+                Nondeterminism::Real(choices) if is_expanded => {
+                    return Err(narrator.real_choice(&choices).note("with general delays, only `uniform` can be had"));
+                }
                 Nondeterminism::Real(choices) if scheduler.is_none() => return Err(narrator.real_choice(&choices)),
                 Nondeterminism::Real(_) => {}
             }
         }
+        // A step that starts a timer again changes something, even if it comes back.
+        if timers.is_empty() {
+            automaton.moves.rows.drop_diagonal(automaton.stable);
+        }
+        Ok(Self { automaton, measures, scheduler, lumped: !timers.is_empty(), timers: timers.to_vec() })
+    }
+
+    /// For an embedded chain, which may have immediate nodes but no choice.
+    pub(super) fn of_embedded(mut automaton: Automaton, measures: Vec<Measure>, monitor: &dyn Monitor) -> Result<Self> {
+        if !automaton.timelocks().is_empty() {
+            return Err(Error::input("time stops: the system can enter a loop of delays that all take no time"));
+        } else if !automaton.is_chain() {
+            automaton = VanishingElimination::new(&automaton, monitor)?.remainder(monitor)?;
+        }
         automaton.moves.rows.drop_diagonal(automaton.stable);
-        Ok(Self { automaton, measures, scheduler, lumped: false })
+        Ok(Self { automaton, measures, scheduler: None, lumped: false, timers: Vec::new() })
     }
 
     /// The value of each measure to a relative [`PRECISION`], or why it has none. A small system gets many more digits.
@@ -106,6 +150,9 @@ impl Solver {
         if measure.time_bound().is_some() {
             let questions: Vec<_> = rewards.iter().map(|reward| question(measure, reward)).collect();
             return self.stopped(measure).answers(&questions, effort);
+        } else if !self.timers.is_empty() {
+            let rewards: Vec<_> = rewards.iter().map(|values| Reward::OfStates(values)).collect();
+            return self.with_rewards(measure, &rewards, effort.monitor);
         }
         let found = chain::long_run(&self.automaton, rewards, effort)?;
         Ok(found.into_iter().zip(rewards).map(|(mean, reward)| self.perturbed(mean, reward)).collect())
@@ -132,6 +179,7 @@ impl Solver {
             _ if !chain.is_chain() => return Ok(None),
             BasicKind::Reach(_, None) | BasicKind::Occurrences(..) => return Ok(None),
             _ if measure.waits_for_a_goal() => return Ok(None),
+            BasicKind::Throughput(_) if !self.timers.is_empty() => return Ok(None),
             BasicKind::Reach(goal, _) => indicator(&chain.holds(goal)),
             _ => self.reward(measure).to_vec(),
         };
@@ -212,6 +260,10 @@ impl Solver {
         let automaton = &self.automaton;
         let first = measures[0];
         let found = match first {
+            _ if !self.timers.is_empty() => {
+                let found = measures.iter().zip(self.by_regeneration(measures, effort.monitor)?);
+                return Ok(found.map(|(&measure, found)| self.with_initial_count(measure, found.into())).collect());
+            }
             _ if !automaton.is_chain() => {
                 debug_assert_eq!(measures.len(), 1, "each measure has a best scheduler of its own");
                 let sign = if self.scheduler == Some(Scheduler::Min) { -1.0 } else { 1.0 };
@@ -327,6 +379,11 @@ impl Solver {
         let known = number::exact(number::round(best.error / best.value.abs(), 2));
         error.note(format!("its relative error could only be brought down to {known}, and not to {PRECISION:e}"))
     }
+}
+
+pub fn needs_phases(what: &str, dist: &Dist) -> Error {
+    Error::input(format!("{what} can be solved only if all delays are made of exponential phases, and {dist} is not"))
+        .note("use `imc estimate`, or pick the other measures with `--measure`")
 }
 
 fn question(measure: Measure, reward: &[f64]) -> Question<'_> {

@@ -34,6 +34,10 @@ impl PoissonWeights {
         self.exactly.len()
     }
 
+    pub fn range(&self) -> std::ops::Range<usize> {
+        self.first..self.first + self.exactly.len()
+    }
+
     pub fn exactly(&self, jumps: usize) -> f64 {
         jumps.checked_sub(self.first).and_then(|k| self.exactly.get(k)).map_or(0.0, |&p| p)
     }
