@@ -159,6 +159,14 @@ impl Formulas {
         self.0.iter().any(|formula| matches!(formula, Formula::Compare(_)))
     }
 
+    /// Whether it reads one path alone, and nothing else that could have happened in its states.
+    pub fn is_linear(&self) -> bool {
+        use Formula::*;
+        self.0
+            .iter()
+            .all(|it| matches!(it, Constant(_) | Condition(_) | Does(_) | Not(_) | And(_) | Or(_) | Next(_) | Until(_)))
+    }
+
     /// For each part, whether its truth depends on the first state of a path alone.
     pub fn state_formulas(&self) -> Vec<bool> {
         let mut is_state = Vec::<bool>::new();

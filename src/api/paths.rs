@@ -25,9 +25,21 @@ pub(super) fn solve_path_measure(
     let mut build_options = BuildOptions::new(system, &closed);
     build_options.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
     build_options.read_everywhere(conditions);
-    let space = NamedLts::build(system, &build_options, monitor)?;
+    // With general delays, a state alone does not settle what can follow it.
+    let (space, timers) = match formulas.is_linear() {
+        true => NamedLts::for_solving(system, &build_options, monitor)?,
+        false => (NamedLts::build(system, &build_options, monitor)?, None),
+    };
     let scheduling = options.scheduler.map_or(Scheduling::Indifferent, Scheduling::By);
-    match logic::value(space.lts(), formulas, quantity, scheduling, &|state| space.describe(state), monitor) {
+    match logic::value(
+        space.lts(),
+        formulas,
+        quantity,
+        scheduling,
+        timers.as_deref(),
+        &|state| space.describe(state),
+        monitor,
+    ) {
         Err(error) if error.kind() != ErrorKind::Limit => Err(error),
         found => Ok(SolvedPathMeasure { found, states: space.lts().state_count(), engine: space.engine() }),
     }

@@ -9,7 +9,7 @@ use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::distribution::Distribution;
-use crate::model::{BasicId, CounterId, Expr, ExprKind, Measure};
+use crate::model::{BasicId, CounterId, Dist, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 use crate::question::{BasicKind, Equivalence, Statistic};
@@ -175,10 +175,18 @@ fn solve_together(
         build_options.anonymous = true;
     }
 
-    let space = NamedLts::build(system, &build_options, monitor)?;
+    let (space, timers) = NamedLts::for_solving(system, &build_options, monitor)?;
+    if let Some(dist) = timers.iter().flatten().next() {
+        for &basic in basics {
+            refuse_with_a_timer(system, basic, distributed, dist)?;
+        }
+    }
     let states = space.lts().state_count();
     let engine = space.engine();
-    let mut solver = Solver::new(space.lts(), &questions, options.scheduler, &|state| space.describe(state), monitor)?;
+    let mut solver = {
+        let describe = &|state| space.describe(state);
+        Solver::with_timers(space.lts(), &questions, options.scheduler, timers.as_deref(), describe, monitor)?
+    };
     drop(space);
     let unaffordable = |index: usize| {
         for measure in measures.iter().filter(|measure| basics_in(&measure.value).contains(&basics[index])) {
@@ -216,6 +224,18 @@ fn refuse_unsolvable(
     let error =
         Error::input(message).at(basic.span).note("use `imc estimate`, or pick the other measures with `--measure`");
     Err(system.locate(error))
+}
+
+fn refuse_with_a_timer(system: &System, id: BasicId, distributed: Option<BasicId>, dist: &Dist) -> Result<()> {
+    let basic = &system.model[id];
+    let what = match basic.kind {
+        _ if basic.kind.time_bound().is_some() => "a measure with a time bound",
+        BasicKind::TimeTo(_) if basic.statistic != Statistic::Mean || distributed == Some(id) => {
+            "more than the mean of a time"
+        }
+        _ => return Ok(()),
+    };
+    Err(system.locate(solve::needs_phases(what, dist).at(basic.span)))
 }
 
 fn no_value(name: &str, cause: &Error) -> Error {

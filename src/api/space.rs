@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::specification::Content;
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
+use crate::diagnostic::Code;
 use crate::diagnostic::{Diagnostic, Sources};
 use crate::engine::{self, ChannelUse, Composed, DelayReading, Generation, StateSpace};
 use crate::limits;
 use crate::lts::nominal::{Automaton, Naming, WrittenOut};
 use crate::lts::{self, Lts, StateId, aut};
-use crate::model::{Interface, ProcId};
+use crate::model::{Dist, Interface, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
 
@@ -101,6 +102,23 @@ impl<'s> NamedLts<'s> {
         let space = engine::generate(&system.model, root, generation, monitor).map_err(|error| system.locate(error))?;
         super::engines::tell(space.states.engine(), space.states.obstacle().as_ref(), system, monitor);
         Ok(Self::Generated(Box::new(space)))
+    }
+
+    /// A closed system for the solver. If it has general delays, it also gives those that are not made of phases.
+    pub fn for_solving(
+        system: &'s System,
+        build_options: &BuildOptions,
+        monitor: &dyn Monitor,
+    ) -> Result<(Self, Option<Vec<Arc<Dist>>>)> {
+        match Self::build(system, build_options, monitor) {
+            Err(error) if error.diagnostics()[0].code == Code::GeneralDelay => {}
+            markovian => return Ok((markovian?, None)),
+        }
+        let generation = Generation { delays: DelayReading::Stochastic, ..build_options.generation.clone() };
+        let space = Self::build(system, &BuildOptions { generation, compositional: None, ..*build_options }, monitor)?;
+        let Self::Generated(generated) = &space else { unreachable!("it is of a model, and has not been reduced") };
+        let timers = generated.states.timers();
+        Ok((space, Some(timers)))
     }
 
     /// The state that a distribution becomes is named after its first.

@@ -24,6 +24,8 @@ mod tableau;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 pub use self::lasso::{Ending, Path};
 use self::product::Product;
 pub use self::quantity::Scheduling;
@@ -33,6 +35,7 @@ use self::tableau::Tableau;
 use crate::diagnostic::Result;
 use crate::formula::{Formula, FormulaId, Formulas, Quantity};
 use crate::lts::{Lts, StateId};
+use crate::model::Dist;
 use crate::monitor::Monitor;
 use crate::solve::Found;
 
@@ -75,17 +78,19 @@ pub fn check(
     }
 }
 
-/// From the start of a closed system, whose conditions have been read likewise.
+/// From the start of a closed system, whose conditions have been read likewise. It has `timers` if it has general delays.
 pub fn value(
     lts: &Lts,
     formulas: &Formulas,
     quantity: &Quantity,
     scheduling: Scheduling,
+    timers: Option<&[Arc<Dist>]>,
     describe: &dyn Fn(StateId) -> String,
     monitor: &dyn Monitor,
 ) -> Result<Found> {
     let mut sets = StateSets::new(lts, formulas, describe, monitor);
     sets.scheduling = scheduling;
+    sets.timers = timers;
     sets.value(quantity)
 }
 

@@ -63,10 +63,11 @@ impl StateSets<'_> {
     fn solver(&self, reduction: &Reduction, scheduler: Option<Scheduler>) -> Result<Solver> {
         let [low, high] = reduction.measures;
         let measures = &reduction.measures[..if low == high { 1 } else { 2 }];
-        Solver::new(
+        Solver::with_timers(
             &reduction.lts,
             measures,
             scheduler,
+            self.timers,
             &|state| (self.describe)(reduction.origin(state)),
             self.monitor,
         )

@@ -11,7 +11,7 @@ use super::tableau::{Atom, Tableau};
 use crate::diagnostic::{Error, Result};
 use crate::formula::{Formula, FormulaId, Quantity, TimedUntil};
 use crate::interner::Interner;
-use crate::lts::{Builder, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition};
+use crate::lts::{Builder, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, timers};
 use crate::question::BasicKind;
 use crate::solve::{self, Measure, Scheduler};
 
@@ -80,6 +80,9 @@ impl StateSets<'_> {
 
     /// The system stops where the formula is decided, so that such a state is seen even if it has an immediate step.
     fn timed(&mut self, until: TimedUntil, scheduler: Scheduler) -> Result<Reduction> {
+        if let Some(dist) = self.timers.and_then(<[_]>::first) {
+            return Err(solve::needs_phases("a measure with a time bound", dist));
+        }
         let TimedUntil { from, to, is_negated, .. } = until;
         let before = self.exact_states(until.before)?;
         let goal = self.exact_states(until.goal)?;
@@ -136,7 +139,12 @@ impl StateSets<'_> {
             row.clear();
             for (label, target) in steps.iter().map(|step| (Some(step.label), step.target)).chain(repetition) {
                 let letter = alphabet.letter(alphabet.of_state(state) + alphabet.of_step(label));
-                let ParityEdge { target: claim, priority } = automaton.edge(claim, letter)?;
+                let is_a_phase = |label: LabelId| lts.labels[lts.labels[label].action].name == timers::PHASE;
+                let ParityEdge { target: claim, priority } =
+                    match self.timers.is_some() && label.is_some_and(is_a_phase) {
+                        true => ParityEdge { target: claim, priority: u32::MAX },
+                        false => automaton.edge(claim, letter)?,
+                    };
                 row.push(Transition { label: product.label(label, priority), target: product.target(target, claim) });
             }
             product.builder.push_state(&mut row)?;

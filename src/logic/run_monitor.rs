@@ -54,21 +54,14 @@ pub struct MonitorState {
 impl RunMonitor {
     /// Fails unless one run shows all that the formula reads.
     pub fn new(formulas: &Formulas, quantity: &Quantity) -> Result<Self> {
-        use Formula::*;
-        let is_of_one_run = |it: &Formula| {
-            matches!(
-                it,
-                Constant(_) | Condition(_) | Does(Event::Marked(_)) | Not(_) | And(_) | Or(_) | Next(_) | Until(_)
-            )
-        };
         let rule = match *quantity {
-            Quantity::Probability(root) if formulas.all().iter().all(is_of_one_run) => {
-                MonitorRule::Automaton(EdgeTable::new(Tableau::new(formulas, &formulas.state_formulas(), root, true)?)?)
-            }
-            Quantity::Timed(until) if formulas.all().iter().all(is_of_one_run) => MonitorRule::Timed(until),
-            _ if formulas.all().contains(&Does(Event::Internal)) => {
+            _ if formulas.all().contains(&Formula::Does(Event::Internal)) => {
                 return Err(Error::input("`estimate` cannot take `does(tau)`").note("name the hidden action"));
             }
+            Quantity::Probability(root) if formulas.is_linear() => {
+                MonitorRule::Automaton(EdgeTable::new(Tableau::new(formulas, &formulas.state_formulas(), root, true)?)?)
+            }
+            Quantity::Timed(until) if formulas.is_linear() => MonitorRule::Timed(until),
             _ => {
                 return Err(Error::input("one run cannot tell what else could have happened in its states")
                     .note("`possibly`, modal operators and measures inside conditions need `imc solve`"));

@@ -1,6 +1,7 @@
 //! The states that have a formula.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -13,6 +14,7 @@ use crate::diagnostic::Result;
 use crate::formula::{Formula, FormulaId, Formulas};
 use crate::limits;
 use crate::lts::{Lts, StateId, Timing, Transition};
+use crate::model::Dist;
 use crate::monitor::Monitor;
 use crate::solve::Enclosure;
 
@@ -28,6 +30,8 @@ pub struct StateSets<'a> {
     pub silence: Option<Rc<Silence>>,
     pub describe: &'a dyn Fn(StateId) -> String,
     pub scheduling: Scheduling,
+    /// See [`Solver::with_timers`](crate::solve::Solver::with_timers).
+    pub timers: Option<&'a [Arc<Dist>]>,
     /// For each part, whether it is only needed in the first states.
     pub is_outermost: Vec<bool>,
     /// The first state in which a comparison could not be decided, and what is known of the measure there.
@@ -52,6 +56,7 @@ impl<'a> StateSets<'a> {
             silence: None,
             describe,
             scheduling: Scheduling::Every,
+            timers: None,
             is_outermost: vec![false; formulas.all().len()],
             doubt: None,
             is_exact: !lts.is_prefix() && !formulas.has_a_measure(),

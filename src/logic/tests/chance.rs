@@ -36,7 +36,7 @@ fn random_process(rng: &mut Rng, has_choices: bool) -> Lts {
 }
 
 fn solved(lts: &Lts, formulas: &Formulas, quantity: Quantity, scheduler: Scheduler) -> Approximation {
-    value(lts, formulas, &quantity, Scheduling::By(scheduler), &no_name, &Unwatched).unwrap().approximation
+    value(lts, formulas, &quantity, Scheduling::By(scheduler), None, &no_name, &Unwatched).unwrap().approximation
 }
 
 #[test]
