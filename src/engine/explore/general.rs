@@ -148,6 +148,7 @@ impl TreeSearch<'_> {
     fn number(&mut self, state: &State) -> Result<StateId> {
         state.encode(&mut self.encoded);
         let id = self.store.number(&self.encoded, &state.names);
+        self.store.littered.extend(state.has_lost_garbage.then_some(id));
         self.watchdog.check(self.store.len(), 10 + self.encoded.len())?;
         if self.encoded.len() > self.max_parts && state.parts() > self.max_parts {
             return Err(Error::limit(format!("a state has grown to more than {} different parts", self.max_parts)));

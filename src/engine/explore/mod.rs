@@ -111,6 +111,8 @@ pub struct States<'m> {
     found: StateStore,
     /// Some of the states with no step.
     deadlocks: Vec<StateId>,
+    /// The deadlocks on some way to which garbage is dropped, in order.
+    littered: Vec<StateId>,
     symbolic: bool,
 }
 
@@ -151,6 +153,7 @@ pub fn build<'m>(
 ) -> Result<StateSpace<'m>> {
     let mut stepper = Stepper::new(model, options);
     let initial = stepper.initial(root)?;
+    let starts_littered = matches!(&initial[..], [(only, _)] if only.has_lost_garbage);
     let mut automaton = None;
     let (lts, found) = match way {
         _ if stepper.needs_whole_states() => {
@@ -169,7 +172,26 @@ pub fn build<'m>(
     stepper.compiler.forget();
     let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
-    Ok(StateSpace { lts, automaton, states: States { stepper: RefCell::new(stepper), found, deadlocks, symbolic } })
+    let littered = match &found {
+        StateStore::Trees(store) => deadlocks_after(&lts, store.littered.iter().copied().collect()),
+        _ => deadlocks_after(&lts, lts.initial.state().into_iter().filter(|_| starts_littered).collect()),
+    };
+    let states = States { stepper: RefCell::new(stepper), found, deadlocks, littered, symbolic };
+    Ok(StateSpace { lts, automaton, states })
+}
+
+/// Those that can be reached from these states, in order.
+fn deadlocks_after(lts: &Lts, mut pending: Vec<StateId>) -> Vec<StateId> {
+    if pending.is_empty() || lts.is_prefix() || lts.deadlock_count() == 0 {
+        return Vec::new();
+    }
+    let mut is_reached = vec![false; lts.state_count()];
+    while let Some(state) = pending.pop() {
+        if !std::mem::replace(&mut is_reached[state.index()], true) {
+            pending.extend(lts.outgoing(state).iter().flat_map(|step| lts.support(step.target)).map(|next| next.0));
+        }
+    }
+    lts.states().filter(|&state| is_reached[state.index()] && lts.outgoing(state).is_empty()).collect()
 }
 
 fn some_deadlocks(lts: &Lts) -> impl Iterator<Item = StateId> {
@@ -288,9 +310,10 @@ impl States<'_> {
         self.stepper.borrow().timers.iter().cloned().collect()
     }
 
-    /// Whether nothing is left of the system in a deadlock.
+    /// Whether nothing is left of the system in a deadlock, however it has come there.
     pub fn is_finished(&self, id: StateId) -> bool {
-        self.state(id).bag.components().iter().all(|(component, _)| component.shape.key.alternatives.is_empty())
+        self.littered.binary_search(&id).is_err()
+            && self.state(id).bag.components().iter().all(|(component, _)| component.shape.key.alternatives.is_empty())
     }
 
     /// What each component of a deadlock waits for. Nothing, if all have finished.
@@ -316,6 +339,9 @@ impl States<'_> {
             } else if !component.shape.key.alternatives.is_empty() {
                 lines.push(format!("{name} has no step with a rate above 0"));
             }
+        }
+        if lines.is_empty() && self.littered.binary_search(&id).is_ok() {
+            lines.push("a component that was dropped on some way there waits for good on a private channel".into());
         }
         lines
     }

@@ -80,7 +80,8 @@ impl StateObserver {
 
     fn record(&mut self, mut world: QueryWorld, options: &Generation) -> Result<ObservationId> {
         let mut value = |expr| Ok(world.model.eval_in(expr, &mut Frame::default(), &mut world)?.real() + 0.0);
-        let row = options.observe.iter().map(|(_, expr)| value(expr)).collect::<Result<Box<[f64]>>>()?;
+        let row =
+            options.observe.iter().map(|(_, expr)| value(expr)).collect::<Result<smallvec::SmallVec<[f64; 8]>>>()?;
         Ok(self.intern(&row))
     }
 

@@ -56,7 +56,7 @@ impl Stepper<'_> {
             let mut reach = |stepper: &mut Self, state, share: f64| {
                 each(stepper, state, (dice.probability * share).max(f64::MIN_POSITIVE))
             };
-            let state = State { bag, extras, names };
+            let state = State::new(bag, extras, names);
             if self.is_stochastic() { self.wind_up(state, &mut reach) } else { reach(self, state, 1.0) }?;
             if !dice.turn() {
                 return Ok(());

@@ -25,6 +25,8 @@ pub struct State {
     pub extras: Vec<(Use<Extra>, u64)>,
     /// For each private name, where it was made. That is for messages, and no part of the state's identity.
     pub names: Vec<BinderId>,
+    /// Whether garbage was dropped from it as it was made. Nor is that part of its identity.
+    pub has_lost_garbage: bool,
 }
 
 /// What a state has besides its tree.
@@ -59,6 +61,10 @@ fn is_undirected(extra: &Use<Extra>, model: &Model) -> bool {
 }
 
 impl State {
+    pub fn new(bag: Bag, extras: Vec<(Use<Extra>, u64)>, names: Vec<BinderId>) -> Self {
+        Self { bag, extras, names, has_lost_garbage: false }
+    }
+
     pub fn facts(&self) -> Facts {
         let fact = |(extra, copies): &(Use<Extra>, u64)| match &extra.shape.key {
             Extra::Fact(kind, args) => {
@@ -323,7 +329,7 @@ impl Stepper<'_> {
     pub fn decode(&self, store: &Store, id: StateId) -> State {
         let mut reader = StateDecoder(stored(&store.bytes, &store.ends, id.index()));
         let names = store.names[id.index()].to_vec();
-        let mut state = State { names, bag: reader.bag(self), extras: Vec::new() };
+        let mut state = State::new(reader.bag(self), Vec::new(), names);
         while !reader.0.is_empty() {
             let head = reader.number();
             state.extras.push(reader.instance(head, &self.extras));
@@ -341,6 +347,8 @@ pub struct Store {
     /// By state, as it was first found. Equal lists are shared.
     names: Vec<Rc<Vec<BinderId>>>,
     lists: FxHashSet<Rc<Vec<BinderId>>>,
+    /// The states that some step comes to by dropping garbage.
+    pub littered: FxHashSet<StateId>,
 }
 
 fn stored<'a>(bytes: &'a [u8], ends: &[usize], state: usize) -> &'a [u8] {

@@ -137,7 +137,8 @@ impl<'m> Stepper<'m> {
                     _ => {}
                 }
             }
-            garbage.collect(&mut self.compiler, &mut state.bag, |name| interests[name as usize]);
+            state.has_lost_garbage =
+                garbage.collect(&mut self.compiler, &mut state.bag, |name| interests[name as usize]);
         }
         state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser)
     }

@@ -104,8 +104,9 @@ impl GarbageFinder {
         self.find(compiler, &residents.collect::<Vec<_>>(), interest)
     }
 
-    /// Drops the garbage of a tree, unless the tree has no step: a deadlock should show who waits in it.
-    pub fn collect(&self, compiler: &mut Compiler, bag: &mut Bag, interest: impl Fn(u32) -> Interest) {
+    /// Drops the garbage of a tree, unless the tree has no step: a deadlock should show who waits in it. Tells whether
+    /// it has dropped something that waits.
+    pub fn collect(&self, compiler: &mut Compiler, bag: &mut Bag, interest: impl Fn(u32) -> Interest) -> bool {
         let garbage = self.find_in(compiler, bag, &interest);
         let is_step = |kind: &OfferKind| match kind {
             OfferKind::Send { channel, .. } | OfferKind::Receive { channel } => match channel.whole() {
@@ -114,9 +115,13 @@ impl GarbageFinder {
             },
             _ => true,
         };
-        if !garbage.is_empty() && compiler.moves(bag).is_ok_and(|moves| moves.iter().any(|it| is_step(&it.step.kind))) {
-            remove(bag, &garbage, &mut 0);
+        if garbage.is_empty() || !compiler.moves(bag).is_ok_and(|moves| moves.iter().any(|it| is_step(&it.step.kind))) {
+            return false;
         }
+        let components = bag.components();
+        let waits = garbage.iter().any(|&place| !components[place].0.shape.key.alternatives.is_empty());
+        remove(bag, &garbage, &mut 0);
+        waits
     }
 }
 

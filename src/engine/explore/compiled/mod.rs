@@ -144,7 +144,7 @@ fn state(flat: &Flat, vector: &Vector, mut memory: Memory, values: &[u32], stepp
     }
     let facts = flat.facts(&memory);
     let extras = facts.iter().map(|(fact, copies)| (fact_extra(fact, &mut stepper.extras), *copies)).collect();
-    let mut state = State { bag: identity::tree(flat, components), extras, names: flat.names.clone() };
+    let mut state = State::new(identity::tree(flat, components), extras, flat.names.clone());
     stepper.canonise(&mut state);
     state
 }

@@ -213,7 +213,7 @@ impl Composer<'_, '_> {
         let extras =
             if around.into_iter().any(|spot| spots.contains(&spot)) { self.facts.1.clone() } else { Vec::new() };
         let (bag, private) = self.expose_private_actions(bag, place);
-        let mut state = State { bag, extras, names: self.plan.names.clone() };
+        let mut state = State::new(bag, extras, self.plan.names.clone());
         self.stepper.canonise(&mut state);
         (self.stepper.options.max_states, self.stepper.part_labels) = (self.allowance, Some(Vec::new()));
         let (lts, found) = match search(&mut self.stepper, vec![(state, 1.0)], self.monitor) {

@@ -17,6 +17,7 @@ use super::stepper::Stepper;
 use super::{Watchdog, with_hint};
 use crate::diagnostic::Result;
 use crate::engine::bag::Bag;
+use crate::engine::observe::Sum;
 use crate::lts::{Lts, ObservationId, StateId};
 use crate::monitor::Monitor;
 use crate::rows::CompressedRows;
@@ -77,7 +78,7 @@ fn assemble<'a>(plan: &TreePlan, cells: impl Iterator<Item = (&'a [usize], &'a B
         contents.extend(spots.iter().enumerate().map(|(index, &spot)| (spot, (index == 0).then_some(bag))));
     }
     let bag = plan.assemble(None, &|spot| Some(contents.get(&spot)?.cloned().unwrap_or_default()));
-    State { bag, extras: Vec::new(), names: plan.names.clone() }
+    State::new(bag, Vec::new(), plan.names.clone())
 }
 
 fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Result<(Lts, Vectors, Cells), TableHalt> {
@@ -88,6 +89,7 @@ fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Resu
     let mut search = TableSearch {
         packed: Packed::new(stepper, &vec![0; cells.cells.len()]),
         seen: FxHashMap::default(),
+        key: Vec::new(),
         sums: Vec::new(),
         meetings: Meetings::default(),
         watchdog: Watchdog::new(monitor, &stepper.options),
@@ -132,7 +134,8 @@ struct TableSearch<'a, 'm> {
     packed: Packed,
     /// What is observed, by the sums of the queries and whether the state is a deadlock.
     seen: FxHashMap<Vec<u64>, ObservationId>,
-    sums: Vec<u64>,
+    key: Vec<u64>,
+    sums: Vec<Sum>,
     watchdog: Watchdog<'a>,
     meetings: Meetings,
 }

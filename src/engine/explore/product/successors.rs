@@ -4,10 +4,15 @@ use super::TableSearch;
 use super::cells::{Cells, LocalMove, Meeting, Route, TableHalt, UNKNOWN};
 use crate::diagnostic::Result;
 use crate::engine::apparent::{ApparentRate, JointRate};
+use crate::engine::explore::stepper::Stepper;
 use crate::engine::label::Label;
+use crate::engine::observe::Sum;
 use crate::lts::{LabelId, ObservationId};
 use crate::model::{Model, SyncKind, TermId};
 use crate::pace::Pace;
+
+/// In a larger table, to look up what is observed takes longer than to work it out.
+const REMEMBERED_SUMS: usize = 1 << 12;
 
 /// Local moves that are taken together.
 #[derive(Clone, Copy)]
@@ -286,32 +291,33 @@ impl TableSearch<'_, '_> {
     }
 
     fn observe(&mut self, deadlock: bool) -> Result<ObservationId> {
-        let queries = &self.stepper.compiler.watched.queries;
-        let mut key = std::mem::take(&mut self.sums);
+        let Stepper { compiler, options, .. } = &*self.stepper;
+        let queries = &compiler.watched.queries;
+        if !queries.iter().all(|query| query.by_shares) {
+            let state = self.state(self.packed.layout.values(&self.packed.current));
+            return self.packed.observer.read(self.stepper, &state, deadlock, self.watchdog.monitor);
+        }
+        let Self { key, sums, .. } = self;
         key.clear();
         key.push(deadlock.into());
-        if queries.iter().all(|query| query.by_shares) {
-            for query in 0..queries.len() {
-                let mut whole = 0i128;
-                let mut real = 0.0;
-                for (cell, field) in self.cells.cells.iter().zip(&self.packed.layout.fields) {
-                    let sum = cell.locals[field.get(&self.packed.current) as usize].sums[query];
-                    (whole, real) = (whole.saturating_add(sum.whole), real + sum.real);
-                }
-                key.extend([whole as u64, (whole >> 64) as u64 ^ real.to_bits()]);
+        sums.clear();
+        for query in 0..queries.len() {
+            let mut whole = 0i128;
+            let mut real = 0.0;
+            for (cell, field) in self.cells.cells.iter().zip(&self.packed.layout.fields) {
+                let sum = cell.locals[field.get(&self.packed.current) as usize].sums[query];
+                (whole, real) = (whole.saturating_add(sum.whole), real + sum.real);
             }
-        } else {
-            self.seen.clear();
+            key.extend([whole as u64, (whole >> 64) as u64 ^ real.to_bits()]);
+            sums.push(Sum { whole, real });
         }
-        let observed = match self.seen.get(&key) {
-            Some(&known) => known,
-            None => {
-                let state = self.state(self.packed.layout.values(&self.packed.current));
-                let observed = self.packed.observer.read(self.stepper, &state, deadlock, self.watchdog.monitor)?;
-                *self.seen.entry(key.clone()).or_insert(observed)
-            }
-        };
-        self.sums = key;
+        if let Some(&known) = self.seen.get(key) {
+            return Ok(known);
+        }
+        let observed = self.packed.observer.read_sums(compiler.model, &compiler.watched, options, sums, deadlock)?;
+        if self.seen.len() < REMEMBERED_SUMS {
+            self.seen.insert(key.clone(), observed);
+        }
         Ok(observed)
     }
 }

@@ -43,9 +43,14 @@ impl DynamicPart<'_> {
         let resident =
             |id: &SpeciesId| Resident { component: &species[id.index()].component, copies: species[id.index()].count };
         let residents: Vec<_> = present.iter().map(resident).collect();
-        let garbage = finder.find(&mut self.compiler, &residents, |name| {
+        let mut garbage = finder.find(&mut self.compiler, &residents, |name| {
             if names.is_clock(name) { Interest::RunningClock } else { Interest::None }
         });
+        // The oldest that waits is kept, since a run that ends with it is stuck, and has not finished.
+        let waits = |&place: &usize| !residents[place].component.shape.key.alternatives.is_empty();
+        if let Some(oldest) = garbage.iter().position(waits) {
+            garbage.remove(oldest);
+        }
         garbage.iter().for_each(|&place| self.mixture.remove_all(present[place]));
         self.garbage.threshold = 2 * self.mixture.present + SLACK;
         if garbage.is_empty() { Ok(()) } else { self.settle() }
@@ -65,6 +70,6 @@ fn late_replies_do_not_pile_up() {
     run.restart(crate::random::Rng::seed_from_u64(1)).unwrap();
     run.advance(f64::INFINITY, 5000).unwrap();
     let present = run.dynamic.as_ref().unwrap().mixture.present;
-    // At most four components are live, and a step adds at most two.
-    assert!(run.events() == 5000 && present <= 2 * 4 + 2, "{present}");
+    // At most four components are live, one more is kept, and a step adds at most two.
+    assert!(run.events() == 5000 && present <= 2 * 5 + 2, "{present}");
 }
