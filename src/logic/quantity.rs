@@ -9,7 +9,7 @@ use crate::diagnostic::{Error, Result};
 use crate::formula::{Comparison, Formula, FormulaId, Quantity, Threshold};
 use crate::lts::{Lts, StateId, abridge};
 use crate::number;
-use crate::solve::{self, Approximation, Enclosure, Found, PRECISION, Scheduler, Solver};
+use crate::solve::{self, Approximation, Assurance, Enclosure, Enclosures, Found, PRECISION, Scheduler, Solver};
 
 /// How the choices between immediate steps are taken.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,17 +31,28 @@ fn open_choice() -> Error {
     Error::input("the system leaves a choice open, and the measure depends on it")
 }
 
+fn only_an_estimate() -> Error {
+    Error::limit("a measure is compared with a number, but its least or greatest value can only be estimated")
+        .note("`solve` with `--scheduler min` or `max` gives that estimate")
+}
+
+/// A state in which a comparison could not be decided.
+#[derive(Clone, Copy)]
+pub struct Doubt {
+    state: StateId,
+    known: Enclosure,
+    /// Whether more is known, but without a proof.
+    is_estimated: bool,
+}
+
 const SETTLE: &str = "settle the choice with `prob`, or use `--scheduler uniform`, `min` or `max`";
 
 impl Comparison {
     /// For a value that is only known to lie there.
     fn truth(&self, known: Enclosure) -> Option<bool> {
         let passes = |value: f64| match self.threshold {
-            Threshold::AtLeast(limit) | Threshold::Above(limit)
-                if known.is_interior && (limit == 0.0 || limit == 1.0) =>
-            {
-                limit == 0.0
-            }
+            Threshold::AtLeast(0.0) | Threshold::Above(0.0) if known.is_above_zero => true,
+            Threshold::AtLeast(1.0) | Threshold::Above(1.0) if known.is_below_one => false,
             Threshold::AtLeast(limit) => value >= limit,
             Threshold::Above(limit) => value > limit,
         };
@@ -75,12 +86,16 @@ impl StateSets<'_> {
 
     /// From the start of the system, to a relative [`PRECISION`].
     pub fn value(&mut self, quantity: &Quantity) -> Result<Found> {
+        if !matches!(quantity, Quantity::Basic(_)) {
+            solve::refuse_timelocks(self.lts, self.timers.unwrap_or_default(), self.describe, self.monitor)?;
+        }
         let mut ends = Vec::<Found>::new();
         for scheduler in self.schedulers(Scheduler::Min) {
             let reduction = self.reduce(quantity, scheduler, Starts::Initial)?;
             let found = self.solver(&reduction, Some(scheduler))?.solve(&|_| (), self.monitor)?;
             let found = found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().reduce(Found::or_between);
-            let found = found.expect("a reduction has a measure");
+            let mut found = found.expect("a reduction has a measure");
+            found.assurance = found.assurance.max(reduction.assurance);
             if let Some(least) = ends.first().map(|least| least.approximation)
                 && Enclosure::around(least).high < Enclosure::around(found.approximation).low
                 && !found.or_between(least.into()).approximation.is_within(PRECISION, 0.0)
@@ -117,13 +132,18 @@ impl StateSets<'_> {
             let enclose =
                 |measure| solve::enclose(&reduction.lts, measure, scheduler, &is_enough, &describe, self.monitor);
             let [low, high] = reduction.measures;
-            let mut known = enclose(low)?;
-            if high != low {
-                known.iter_mut().zip(enclose(high)?).for_each(|(known, upper)| *known = known.hull(upper));
+            let Enclosures { bounds: mut known, mut estimates } = enclose(low)?;
+            if reduction.assurance == Assurance::Estimate {
+                return Err(only_an_estimate());
+            } else if high != low {
+                let upper = enclose(high)?;
+                estimates.extend(upper.estimates);
+                known.iter_mut().zip(upper.bounds).for_each(|(known, upper)| *known = known.hull(upper));
             }
             let is_doubtful = |&state: &StateId| !is_enough(state, known[state.index()]);
             if let Some(state) = lts.states().find(is_doubtful) {
-                self.doubt.get_or_insert((state, known[state.index()]));
+                let is_estimated = estimates.iter().any(|estimate| estimate.0 == state);
+                self.doubt.get_or_insert(Doubt { state, known: known[state.index()], is_estimated });
             }
             truths.push(known[..lts.state_count()].iter().map(|&known| comparison.truth(known)).collect());
         }
@@ -145,8 +165,9 @@ impl StateSets<'_> {
 
     pub fn undecided(&self) -> Error {
         let error = Error::limit("a measure is compared with a number that lies within its error");
-        let Some((state, Enclosure { low, high, .. })) = self.doubt else { return error };
-        let [low, high] = [low, high].map(number::exact);
+        let Some(Doubt { state, known, is_estimated }) = self.doubt else { return error };
+        let error = if is_estimated { only_an_estimate() } else { error };
+        let [low, high] = [known.low, known.high].map(number::exact);
         let state = abridge(&(self.describe)(state));
         error.note(format!("it is only known to lie between {low} and {high} in the state\n  {state}"))
     }

@@ -13,12 +13,14 @@ use crate::formula::{Formula, FormulaId, Quantity, TimedUntil};
 use crate::interner::Interner;
 use crate::lts::{Builder, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, timers};
 use crate::question::BasicKind;
-use crate::solve::{self, Measure, Scheduler};
+use crate::solve::{self, Assurance, Enclosures, Measure, Scheduler};
 
 pub struct Reduction {
     pub lts: Lts,
     /// The value lies between those of these two, which are mostly the same.
     pub measures: [Measure; 2],
+    /// Of the values that its states have been given.
+    pub assurance: Assurance,
     /// For each state, the one that it stands for. None are listed if each stands for itself.
     origins: Vec<StateId>,
 }
@@ -33,7 +35,7 @@ pub enum Starts {
 
 impl Reduction {
     fn new(lts: Lts, measure: Measure) -> Self {
-        Self { lts, measures: [measure; 2], origins: Vec::new() }
+        Self { lts, measures: [measure; 2], assurance: Assurance::Bound, origins: Vec::new() }
     }
 
     pub fn origin(&self, state: StateId) -> StateId {
@@ -100,13 +102,16 @@ impl StateSets<'_> {
         let is_enough = |state: StateId, known: solve::Enclosure| {
             !before[state.index()] || !is_stable(state) || known.high - known.low <= 1e-7 * known.high + 1e-260
         };
-        let later = solve::enclose(&lts, measure, scheduler, &is_enough, self.describe, self.monitor)?;
+        let Enclosures { bounds: mut later, estimates } =
+            solve::enclose(&lts, measure, scheduler, &is_enough, self.describe, self.monitor)?;
+        let assurance = if estimates.is_empty() { Assurance::Bound } else { Assurance::Estimate };
+        estimates.into_iter().for_each(|(state, known)| later[state.index()] = known);
         let column = |end: fn(&solve::Enclosure) -> f64| -> Vec<f64> {
             let value = |(known, &before)| if before { end(known).clamp(0.0, 1.0) } else { f64::from(is_negated) };
             later.iter().zip(&*before).map(value).collect()
         };
         let lts = stopped(&[column(|it| it.low), column(|it| it.high)], &|it| !before[it])?;
-        Ok(Reduction { lts, measures: [0, 1].map(|end| BasicKind::At(from, end)), origins: Vec::new() })
+        Ok(Reduction { lts, measures: [0, 1].map(|end| BasicKind::At(from, end)), assurance, origins: Vec::new() })
     }
 
     /// The marks of its actions are the automaton's priorities. A state with no step is repeated by a delay.

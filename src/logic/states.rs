@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::Bound;
 use super::modal::Silence;
 use super::product::Product;
-use super::quantity::Scheduling;
+use super::quantity::{Doubt, Scheduling};
 use super::tableau::Tableau;
 use crate::diagnostic::Result;
 use crate::formula::{Formula, FormulaId, Formulas};
@@ -16,7 +16,6 @@ use crate::limits;
 use crate::lts::{Lts, StateId, Timing, Transition};
 use crate::model::Dist;
 use crate::monitor::Monitor;
-use crate::solve::Enclosure;
 
 /// A truth for each state.
 pub type StateSet = Rc<Vec<bool>>;
@@ -34,8 +33,8 @@ pub struct StateSets<'a> {
     pub timers: Option<&'a [Arc<Dist>]>,
     /// For each part, whether it is only needed in the first states.
     pub is_outermost: Vec<bool>,
-    /// The first state in which a comparison could not be decided, and what is known of the measure there.
-    pub doubt: Option<(StateId, Enclosure)>,
+    /// The first that has come up.
+    pub doubt: Option<Doubt>,
     /// Whether the two bounds are the same.
     is_exact: bool,
     known: FxHashMap<(FormulaId, Bound), StateSet>,

@@ -29,6 +29,13 @@ impl Approximation {
         Self { value, error: 0.0 }
     }
 
+    /// Of two exact numbers.
+    pub fn product(a: f64, b: f64) -> Self {
+        let value = a * b;
+        let is_lost = value.abs() < UNDERFLOW && a != 0.0 && b != 0.0;
+        Self { value, error: if is_lost { f64::MIN_POSITIVE } else { 0.0 } + a.mul_add(b, -value).abs() }
+    }
+
     pub fn between(a: f64, b: f64) -> Self {
         Self { value: a / 2.0 + b / 2.0, error: (a - b).abs() / 2.0 }
     }

@@ -1,9 +1,9 @@
 //! The measures of a Markov chain that have no time bound.
 
-use super::accuracy::{Approximation, PRECISION, SolverEffort, constant, has_both_signs};
+use super::accuracy::{Approximation, PRECISION, SolverEffort, UNDERFLOW, constant, has_both_signs};
 use super::automaton::Automaton;
 use super::average::averages;
-use super::matrix::{Matrix, SparseEntry, dot, largest_magnitude, merge};
+use super::matrix::{Matrix, SparseEntry, dot, largest_magnitude, merge, positive_product};
 use crate::diagnostic::Result;
 use crate::scc::Sccs;
 
@@ -135,18 +135,23 @@ fn expected_total(
     let rates = &chain.moves.rows;
     let signed_size = has_both_signs(&values).then(|| largest_magnitude(&values));
     // Each sum over a row rounds once for each entry, and no way passes more than all rows.
-    let rounding = (8 + rates.entry_count() + chain.stable) as f64 * f64::EPSILON;
+    let rounding = (8 + rates.entry_count() + 2 * chain.stable) as f64 * f64::EPSILON;
+    let mut largest = components.iter().flatten().fold(0.0, |size, &state| values[state as usize].abs().max(size));
     // A state with no cycle ahead of it gets its value from its successors.
     for states in components.iter() {
         let state = states[0] as usize;
         if open[state] && rates.columns(state).iter().all(|&next| !open[next as usize]) {
-            values[state] = (values[state] + rates.row_times(state, &values)) / rates.exit_rate(state);
+            let exit_rate = rates.exit_rate(state);
+            let jumps = rates.row(state).map(|(next, rate)| (next, rate / exit_rate));
+            values[state] = values[state] / exit_rate + dot(jumps, &values);
+            largest = largest.max(values[state].abs());
             open[state] = false;
         }
     }
     let closed = |entry: &SparseEntry| !open[entry.0 as usize];
     let direct = dot(chain.initial.iter().copied().filter(closed), &values);
-    let direct = Approximation { value: direct, error: rounding * signed_size.unwrap_or(direct.abs()) };
+    let underflow = if largest > 0.0 { positive_product(UNDERFLOW, largest) } else { 0.0 };
+    let direct = Approximation { value: direct, error: rounding * signed_size.unwrap_or(direct.abs()) + underflow };
     let states: Vec<u32> = components.iter().rev().flatten().copied().filter(|&s| open[s as usize]).collect();
     if states.is_empty() {
         return Ok(direct);
@@ -171,11 +176,14 @@ pub struct Restarted {
 
 impl Restarted {
     pub fn new(chain: &Automaton, states: &[u32]) -> Self {
-        let original = &chain.moves.rows;
-        let mut place = vec![0; chain.stable];
+        Self::starting(&chain.moves.rows, states, &chain.initial)
+    }
+
+    pub fn starting(original: &Matrix, states: &[u32], starts: &[SparseEntry]) -> Self {
+        let mut place = vec![0; original.row_count()];
         (1..).zip(states).for_each(|(index, &state)| place[state as usize] = index);
         let restart_rate = original.exit_rate(states[0] as usize);
-        let starts = chain.initial.iter().map(|&(state, p)| (place[state as usize], p * restart_rate));
+        let starts = starts.iter().map(|&(state, p)| (place[state as usize], p * restart_rate));
         let mut rates = Matrix::default();
         rates.push_row(starts.filter(|entry| entry.0 != 0));
         let mut row = Vec::new();

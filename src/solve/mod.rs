@@ -29,13 +29,14 @@ mod statistics;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod transient;
 mod waiting;
 
 pub use accuracy::{Approximation, Assurance, Found, PRECISION};
-pub use everywhere::{Enclosure, enclose};
+pub use everywhere::{Enclosure, Enclosures, enclose};
 pub use parity::parity_as_reachability;
-pub use solver::{Solver, needs_phases};
+pub use solver::{Solver, needs_phases, refuse_timelocks};
 
 use crate::question::BasicKind;
 

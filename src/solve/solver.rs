@@ -366,6 +366,7 @@ impl Solver {
     fn refusal(&self, measure: Measure, best: Approximation) -> Error {
         let error = match measure.time_bound() {
             None => unsolved(self.automaton.node_count()),
+            Some(_) if best.value.is_infinite() => Error::limit("its value is too large for a real"),
             Some(time) => {
                 let rate = number::exact(number::round(self.stopped(measure).fastest(), 3));
                 let time = number::tidy(time);
@@ -379,6 +380,21 @@ impl Solver {
         let known = number::exact(number::round(best.error / best.value.abs(), 2));
         error.note(format!("its relative error could only be brought down to {known}, and not to {PRECISION:e}"))
     }
+}
+
+/// For a system of which the solver gets to see only a part, or a product.
+pub fn refuse_timelocks(
+    lts: &Lts,
+    timers: &[Arc<Dist>],
+    describe: &dyn Fn(StateId) -> String,
+    monitor: &dyn Monitor,
+) -> Result<()> {
+    if lts.find_label(|label| label.timing.is_immediate()).is_none() {
+        return Ok(());
+    }
+    let reading = Projection { columns: &[], counters: &[], uniform: true, timers };
+    let trapped = Automaton::read(lts, &reading, monitor)?.timelocks();
+    if trapped.is_empty() { Ok(()) } else { Err(Narrator { lts, describe }.timelock(&trapped)) }
 }
 
 pub fn needs_phases(what: &str, dist: &Dist) -> Error {

@@ -1,8 +1,8 @@
 //! The variance, the quantiles and the distribution of the time until a chain first reaches a goal.
 
 use super::Solver;
-use super::accuracy::{Approximation, PRECISION, SolverEffort};
-use super::average::{Dissection, Elimination, Lanes, PoissonEquation, cheap_plan, unsolved};
+use super::accuracy::{Approximation, SolverEffort};
+use super::average::unsolved;
 use super::chain::{self, Restarted};
 use super::matrix::indicator;
 use super::statistics::{Threshold, classes_from, too_close};
@@ -32,48 +32,16 @@ impl Wait<'_> {
         if mean.value.is_infinite() || states.is_empty() {
             return Ok(mean);
         }
-        let (times, relative_error) = self.times_left(&Restarted::new(chain, &states))?;
+        let times = Restarted::new(chain, &states).totals(&[], limits::SOLVER_WORK / 10.0, self.effort.monitor)?;
+        let times = &times.ok_or_else(|| unsolved(states.len() + 1))?[0][1..];
+        let relative_error = times.iter().map(|time| time.error / time.value).fold(0.0, f64::max);
         let mut left = vec![0.0; chain.stable];
-        states.iter().zip(&times[1..]).for_each(|(&state, &time)| left[state as usize] = time);
+        states.iter().zip(times).for_each(|(&state, time)| left[state as usize] = time.value);
         let half = chain::total_until(chain, &goal, left, self.effort)?;
         let half = half.widened(2.0 * relative_error * half.value);
         let half = self.solver.perturbed(self.solver.perturbed(half, &[]), &[]);
         let error = 2.0 * half.error + mean.error * (2.0 * mean.value + mean.error) + 8.0 * f64::EPSILON * half.value;
         Ok(Approximation { value: 2.0 * half.value - mean.value * mean.value, error })
-    }
-
-    /// The mean time to the restart from each state, and a bound on the relative error of them all.
-    fn times_left(&self, cyclic: &Restarted) -> Result<(Vec<f64>, f64)> {
-        let rates = &cyclic.rates;
-        let monitor = self.effort.monitor;
-        let mut ones = vec![1.0; rates.row_count()];
-        ones[0] = 0.0;
-        let fits = |plan: &Dissection| plan.fill <= limits::FACTOR_ENTRIES;
-        let mut plan = cheap_plan(rates, monitor)?.filter(fits);
-        if plan.is_none() {
-            let enough = |_, average: Approximation| average.is_within(1e-12, 0.0);
-            let found = PoissonEquation::new(rates).solve(Lanes::zip(&ones, &cyclic.restarts), &enough, monitor)?;
-            let cycle = found.averages[0].value / found.averages[1].value;
-            let bias = |lanes: &Lanes| lanes.0[0] - cycle * lanes.0[1];
-            let times: Vec<f64> = found.bias.iter().map(|lanes| bias(lanes) - bias(&found.bias[0])).collect();
-            // Times that satisfy their equations up to `r` are off by at most `r` times themselves.
-            let residual = |state: usize| {
-                let terms = || rates.row(state).map(|(next, rate)| rate * (times[next as usize] - times[state]));
-                let rounding = (terms().count() + 3) as f64 * f64::EPSILON * terms().map(f64::abs).sum::<f64>();
-                (1.0 + terms().sum::<f64>()).abs() + rounding
-            };
-            if (1..times.len()).all(|state| residual(state) <= PRECISION / 100.0) {
-                let error = (1..times.len()).map(residual).fold(0.0, f64::max);
-                return Ok((times, error));
-            }
-            plan = Dissection::new(rates, limits::SOLVER_WORK / 10.0, monitor)?.filter(fits);
-        }
-        let factors = plan.map(|plan| Elimination::factorise(rates, &plan, Some(0), monitor)).transpose()?.flatten();
-        let (cycle, factors) = factors.filter(|it| it.0.root == 0).ok_or_else(|| unsolved(rates.row_count()))?;
-        // Elimination never subtracts, and going back through its record rounds once more for each entry of a row.
-        let back =
-            (rates.row_count() as f64).min(limits::DENSE_STATES as f64) * rates.row_count() as f64 * f64::EPSILON;
-        Ok((factors.until_root(0, &ones), cycle.rounding + back.min(2.0 * cycle.rounding)))
     }
 
     /// For each time, the probability that the goal has been reached by then, or that it has not.

@@ -99,21 +99,27 @@ fn the_bounds_for_all_states_hold_the_value_of_each() {
     for seed in seeds(150) {
         let rng = &mut Rng::seed_from_u64(seed);
         let mut lts = random_process(rng, seed % 2 == 0);
-        let measures =
-            [BasicKind::Reach(0, None), BasicKind::Reach(0, Some(0.7)), BasicKind::At(2.0, 1), BasicKind::Longrun(0)];
-        for (measure, scheduler) in measures.into_iter().flat_map(|it| SCHEDULERS.map(|scheduler| (it, scheduler))) {
+        use BasicKind::*;
+        let timed = [Reach(0, Some(0.7)), Reach(0, Some(0.0)), At(2.0, 1), Integral(1.5, 1), Occurrences(0.8, 0)];
+        let untimed = [Reach(0, None), Longrun(0), Throughput(0), TimeTo(0), IntegralTo(0, 1), OccurrencesTo(1, 0)];
+        let measures = timed.into_iter().chain(untimed);
+        for (measure, scheduler) in measures.flat_map(|it| SCHEDULERS.map(|scheduler| (it, scheduler))) {
             // The sweeps get there, or else the solver.
-            let is_enough = |_, known: crate::solve::Enclosure| known.high - known.low < 1e-3;
+            let is_enough =
+                |_, known: crate::solve::Enclosure| known.high == known.low || known.high - known.low < 1e-3;
             let known = crate::solve::enclose(&lts, measure, scheduler, &is_enough, &no_name, &Unwatched).unwrap();
-            for (state, known) in lts.states().zip(known) {
+            for (state, known) in lts.states().zip(known.bounds) {
                 lts.initial = state.into();
                 let mut solver = Solver::new(&lts, &[measure], Some(scheduler), &no_name, &Unwatched).unwrap();
-                let found = solver.solve(&|_| (), &Unwatched).unwrap().remove(0).unwrap();
+                let found = match solver.solve(&|_| (), &Unwatched).unwrap().remove(0) {
+                    Err(_) if matches!(measure, Occurrences(..)) && scheduler != Scheduler::Uniform => continue,
+                    found => found.unwrap(),
+                };
                 let Approximation { value, error } = found.approximation;
                 let context = format!("seed {seed}, {measure:?}, {scheduler:?}, {state:?}: {value} and {known:?}");
                 assert!(known.low <= value + error && value - error <= known.high, "{context}");
                 assert!(is_enough(state, known) || found.assurance == Assurance::Estimate, "{context}");
-                assert!(!known.is_interior || 0.0 < value && value < 1.0, "{context}");
+                assert!((!known.is_above_zero || 0.0 < value) && (!known.is_below_one || value < 1.0), "{context}");
                 narrow += usize::from(known.low < known.high);
             }
         }

@@ -20,7 +20,7 @@ pub fn is_affordable(automaton: &Automaton, jumps: f64) -> bool {
 /// The system stays in the stable nodes that `stop`.
 pub fn maximum(automaton: &Automaton, stop: &[bool], question: &Question, effort: SolverEffort) -> Result<Found> {
     if let Some(value) = constant(question.reward.iter().copied()) {
-        return Ok(Approximation::exact(value * question.span()).into());
+        return Ok(Approximation::product(value, question.span()).into());
     }
     let mut bellman = Bellman::new(automaton, stop, question, effort.monitor);
     let assurance = bellman.decisions.assurance();

@@ -138,12 +138,12 @@ impl<'a> AbsorbingChain<'a> {
     fn plain_answer(&self, question: &Question) -> Approximation {
         let stays = self.initial.iter().all(|entry| self.exit_rates[entry.0 as usize] == 0.0);
         if let Some(value) = constant(question.reward.iter().copied()) {
-            Approximation::exact(value * question.span())
+            Approximation::product(value, question.span())
         } else if question.time == 0.0 || stays {
-            let mean = dot(self.initial.iter().copied(), question.reward) * question.span();
+            let mean = dot(self.initial.iter().copied(), question.reward);
             let size: f64 = self.initial.iter().map(|&(state, p)| p * question.reward[state as usize].abs()).sum();
             let rounding = (self.initial.len() - 1) as f64 * (2.0 * f64::EPSILON + self.perturbation);
-            Approximation { value: mean, error: rounding * size * question.span() }
+            Approximation::product(mean, question.span()).widened(rounding * size * question.span())
         } else {
             Approximation::UNKNOWN
         }
