@@ -53,7 +53,7 @@ pub fn misplaced(what: &str, span: Span) -> Diagnostic {
         .note("it belongs in `holds(…)` or `probability(…)`, under nothing but `not`, `and`, `or`, `if` and its like")
 }
 
-pub fn inner_time_bound(span: Span) -> Diagnostic {
+fn inner_time_bound(span: Span) -> Diagnostic {
     let error = Diagnostic::error("a time bound cannot stand inside an LTL formula").at(span);
     error.note("it goes on the outermost operator of a `probability`, whose other arguments are conditions on a state")
 }

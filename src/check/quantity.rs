@@ -155,7 +155,9 @@ impl Checker<'_> {
         let [from, to] = if let [from, to] = ends[..] { [from, to] } else { [0.0, ends[0]] };
         let is_state = draft.formulas.state_formulas();
         if !is_state[before.index()] || !is_state[goal.index()] {
-            self.report(super::formula::inner_time_bound(times[0].span));
+            let error = Diagnostic::error("with a time bound, the other arguments must be conditions on a state");
+            let note = "`does` and the temporal operators are not; `occurrences` counts an action up to a time";
+            self.report(error.at(times[0].span).note(note));
         } else if from > to {
             self.report(Diagnostic::error("this interval ends before it begins").at(times[0].span.to(times[1].span)));
         }

@@ -51,6 +51,7 @@ impl Session<'_> {
         let specification = Specification::from_program("session", self.sources.clone(), program);
         let system = Specification { start, ..specification }.system(&Selection::default())?;
         self.warn(system.warnings.clone());
+        self.trail = None;
         let (claim, counterexample) = api::last_claim(&system, &options, self.terminal)?;
         let Some(counterexample) = counterexample else { return Ok("it holds\n".to_owned()) };
         let text = format!("{counterexample}\n");

@@ -44,7 +44,25 @@ pub fn quote(text: &str) -> String {
 /// The label of a modal operator, in quotes if it could be taken for a part of the formula.
 pub fn modal_label(name: &str) -> String {
     let is_syntax = |c: char| c.is_control() || matches!(c, '<' | '>' | '`');
-    if matches!(name, "" | "prob" | "tau?") || name.contains(is_syntax) { quote(name) } else { name.to_owned() }
+    let depth = |depth: usize, c: char| match c {
+        '(' | '[' | '{' => Some(depth + 1),
+        ')' | ']' | '}' => depth.checked_sub(1),
+        _ => Some(depth),
+    };
+    let is_whole = name.trim() == name && name.chars().try_fold(0, depth) == Some(0) && !name.contains(['"', '/', '#']);
+    let is_plain = !matches!(name, "" | "prob" | "tau?") && !name.contains(is_syntax) && (is_whole || is_action(name));
+    if is_plain { name.to_owned() } else { quote(name) }
+}
+
+/// The same for a label that is an argument, as that of `rate` is.
+pub fn argument_label(name: &str) -> String {
+    if is_action(name) { name.to_owned() } else { quote(name) }
+}
+
+/// Whether the text is read as an action, which is written in just that way.
+fn is_action(text: &str) -> bool {
+    let read = parse_expr(&mut Default::default(), "", text);
+    read.is_ok_and(|it| Action::from_expr(&it).is_some_and(|action| !action.quoted) && it.to_string() == text)
 }
 
 /// The first of `y`, `y_2`, `y_3` and so on that is not taken.

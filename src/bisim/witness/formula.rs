@@ -9,7 +9,7 @@ use super::{TraceStep, Turn, Which, WitnessContext};
 use crate::bisim::Equivalence;
 use crate::bisim::tolerance::agree;
 use crate::interner::Interner;
-use crate::syntax::modal_label;
+use crate::syntax::{argument_label, modal_label};
 use crate::{limits, number};
 
 /// A place in the list of a formula's nodes.
@@ -279,7 +279,7 @@ fn print_node(node: &ModalFormula, nodes: &[ModalFormula], texts: &[String]) -> 
         ModalFormula::MaybeTau { then } => format!("<tau?>{}", tight(then)),
         ModalFormula::Toss { then } => format!("<prob>{}", tight(then)),
         ModalFormula::Rate { action, into, at_least, .. } => {
-            let action = if action == "tau" { String::new() } else { modal_label(action) + ", " };
+            let action = if action == "tau" { String::new() } else { argument_label(action) + ", " };
             format!("rate({action}{}) >= {}", texts[*into], number::tidy(*at_least))
         }
         ModalFormula::Chance { of, at_least, .. } => format!("prob({}) >= {}", texts[*of], number::tidy(*at_least)),
