@@ -143,7 +143,7 @@ fn arithmetic_without_a_result_is_undefined() {
 fn what_is_no_finite_markov_chain_is_refused_with_the_cause() {
     let run =
         |system: &str| model(&format!("{system}  measure m = time_to(deadlock)")).run("solve m.imc --max-states 500");
-    run("system = (uniform(1, 2)).0").exits(2).says("general delay").says("estimate");
+    run("system = 2 of (uniform(1, 2)).0").exits(2).says("two timers").says("estimate");
     run("system = (1).rec X. spin.X").exits(2).says("timelock").says("spin");
     run("proc Q(n: int) = (1).Q(n + 1)  system = Q(0)").exits(3).says("more than 500 states").says("estimate");
     model("proc Q(n: int) = (1).Q(0)  system = Q(1)  measure m = longrun(1 / total(n for Q(n)))")

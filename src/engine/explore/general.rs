@@ -403,10 +403,7 @@ impl TreeSearch<'_> {
             StepEffect::Passage => unchanged(),
             StepEffect::Timer(_) => unreachable!("it has been taken apart"),
         };
-        let labels = &self.builder.labels;
-        if let Some(ages) =
-            source.ages.as_ref().filter(|_| matches!(labels.pace(labels[label]), Pace::Active | Pace::Passive))
-        {
+        if let Some(ages) = source.ages.as_ref().filter(|_| self.builder.labels.takes_time(label)) {
             ages.later(ended).write(&mut outside.to_mut().marks, &mut stepper.extras);
         }
         let public = source.public.registers.iter().map(|(name, _)| name).chain(new);

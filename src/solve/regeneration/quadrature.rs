@@ -255,15 +255,16 @@ impl Quadrature {
                 piece(b - 1.0, Factor::Rim(a - 1.0), high, low - high),
             ]
         };
-        let mut only = |t: f64| self.atoms.push(Atom { time: time(t), weight: place.weight });
+        let mut among = |times: &[f64]| {
+            let weight = place.weight / times.len() as f64;
+            self.atoms.extend(times.iter().map(|&t| Atom { time: time(t), weight }));
+            Ok(())
+        };
         let parts: Vec<(Vec<Piece>, f64)> = match (dist.kind, &dist.params[..]) {
-            (Fixed, &[t]) | (Normal, &[t, 0.0]) => return Ok(only(t)),
-            (Lognormal, &[mu, 0.0]) => return Ok(only(mu.exp())),
-            (Uniform | Triangular, &[low, .., high]) if low == high => return Ok(only(low)),
-            (Empirical, times) => {
-                let weight = place.weight / times.len() as f64;
-                return Ok(self.atoms.extend(times.iter().map(|&t| Atom { time: time(t), weight })));
-            }
+            (Fixed, &[t]) | (Normal, &[t, 0.0]) => return among(&[t]),
+            (Lognormal, &[mu, 0.0]) => return among(&[mu.exp()]),
+            (Uniform | Triangular, &[low, .., high]) if low == high => return among(&[low]),
+            (Empirical, times) => return among(times),
             (Mix, weights) => {
                 let total = CompensatedSum::of(weights);
                 for (part, weight) in dist.parts.iter().zip(weights).filter(|(_, weight)| **weight > 0.0) {
