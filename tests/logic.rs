@@ -133,6 +133,9 @@ fn a_witness_holds_of_one_side_only() {
         ("simulation --refines", "x!(1).(\"a<b\".0 + y?.0)", "x!(1).\"a<b\".0 + x!(1).y?.0"),
         ("simulation --refines", "x?(y).(y!.0 + z!(y).0)", "x?(w).w!.0 + x?(w).z!(w).0"),
         ("simulation --refines", "new k in x!(k).k?.(a.0 + b.0)", "new m in x!(m).(m?.a.0 + m?.b.0)"),
+        ("strong", r#"("a b", 1).u.0 + ("a b", 2).v.0"#, r#"("a b", 2).u.0 + ("a b", 1).v.0"#),
+        ("strong", r#"("1", 1)."a)".0 + ("1", 2).0"#, r#"("1", 2)."a)".0 + ("1", 1).0"#),
+        ("simulation --refines", r#"c.("a\"b".0 + "d\"//".0)"#, r#"c."a\"b".0 + c."d\"//".0"#),
         ("weak --observe", "(1).Hot + (2).Cold", "(2).Hot + (1).Cold"),
         ("strong", "Long(12, 1)", "Long(12, 2)"),
     ];
@@ -191,6 +194,7 @@ fn a_session_walks_along_a_counterexample() {
     assert!(last_state(starving).contains("Waiting(1)"));
     session("ask(2)\n:holds exists(Waiting(2))\n:h").prints("it holds").prints(":holds [T,] F");
     session("ask(2)\n:holds always(not exists(Inside(2)))\n:follow").prints("#2  grab");
+    session(":holds deadlock\n:holds always(true)\n:follow").says("no counterexample");
     session(":holds always(true) --max-states 2\n:follow").says("no counterexample");
 }
 
@@ -235,4 +239,18 @@ fn a_state_without_a_step_is_repeated() {
         assert not holds(a.0 |[a]| b.0, always(implies(deadlock, finished)))
         assert not holds(new x in x?.0 | replicate y?.0, possibly(eventually(finished)))",
     );
+}
+
+#[test]
+fn garbage_that_was_dropped_leaves_the_system_stuck() {
+    let text = "proc P(n: int) = [n > 0] (1).new x in (x!(n).0 | (1).P(n - 1))  observe one = 1";
+    let found = model(text).run("explore m.imc -p 'P(1)' --json").exits(0).json();
+    assert_eq!([&found["finished"], &found["stuck"]], [0, 1]);
+    model(text).run("explore m.imc -p 'new y in y!.0 | (1).0'").prints("1 stuck").prints("dropped on some way");
+    // At some lengths the last piece of garbage comes just before a collection.
+    let counted = "proc P(n: int) = if n > 0 then (1000).new x in (x!(n).0 | P(n - 1)) else 0  observe one = 1";
+    for length in 1022..1028 {
+        let runs = model(counted).run(&format!("simulate m.imc -p 'P({length})' --time 99 --json")).exits(0).json();
+        assert_eq!([&runs["finished"], &runs["stuck"]], [0, 1]);
+    }
 }

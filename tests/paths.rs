@@ -140,3 +140,54 @@ fn an_assertion_about_a_measure_is_for_every_scheduler() {
     model(text).run("check m.imc").exits(0);
     model(text).run("solve m.imc --measure start").exits(2).says("can go either way");
 }
+
+#[test]
+fn a_value_that_underflows_is_not_taken_for_zero() {
+    let text = "proc A(n: int) = [n < 200] ((1e-3).A(n + 1) + (1).0) + [n == 200] (a, 1).A(n)
+        system = A(0)
+        observe last = exists(A(200))
+        measure reached = reach(last)  measure there = longrun(last)  measure flow = throughput(a)
+        assert holds(reach(last) > 0 and longrun(last) > 0 and throughput(a) > 0 and not longrun(last) == 0)
+        assert holds(integral_to(deadlock or last, count(A(199))) > 0 and integral(1, count(A(199))) > 0)";
+    let found = model(text).run("solve m.imc --json").exits(0).json()["measures"].take();
+    assert!(found.as_object().unwrap().values().all(|it| it["error"].as_f64().unwrap() > 0.0), "{found}");
+    model(text).run("check m.imc").exits(0);
+    let slow = "proc A = (1e-200).B + (1e-200).0  proc B = (1e-200).C + (1).0  proc C = 0  system = A";
+    solved(slow, "--ask 'm = reach(exists(C))'")[0].is("m", 0.5e-200);
+    model("proc P = (a, 3).P  system = P")
+        .run("solve m.imc --ask 'm = occurrences(1e308, a)'")
+        .exits(3)
+        .says("too large");
+}
+
+#[test]
+fn a_loop_of_choices_and_chance_has_timed_values() {
+    let text = "proc A = x.C + y.B  proc B = (1).C  proc C = w.C + z.prob { 3: D; 1: A }  proc D = 0  system = A
+        measure late = probability(eventually(deadlock, 1, 2))
+        measure ends_late = probability(until(not deadlock, deadlock, 1, 2))
+        assert holds(probability(eventually(deadlock, 1)) > 0.52)
+        assert not holds(probability(eventually(deadlock, 1)) > 0.53)
+        assert not holds(probability(eventually(deadlock, 1)) < 1)
+        assert not holds(probability(eventually(exists(B), 1)) > 0)";
+    // Each wait in `B` is the last with the chance 3/4.
+    solved(text, "--scheduler min --measure late")[0].is("late", 1.0 - (-1.5f64).exp());
+    model(text).run("check m.imc").exits(0);
+}
+
+#[test]
+fn a_total_inside_a_condition_is_solved_for_all_states_at_once() {
+    // From `n`, the time to 0 is `n`, whatever the other queue does.
+    let text = "proc X(n: int) = [n > 0] (down, 1).X(n - 1)
+        proc Y(n: int) = [n < 150] (1).Y(n + 1) + [n > 0] (1.2).Y(n - 1)
+        system = X(150) | Y(0)
+        observe x = total(n for X(n))
+        assert holds(always((time_to(x == 0) < 7.3 and x <= 7) or (occurrences_to(x == 0, down) > 7.3 and x > 7)))
+        assert holds(always(implies(x > 60, occurrences(2, down) > 1.99 and integral(2, x) > 100)))";
+    model(text).run("check m.imc").exits(0);
+}
+
+#[test]
+fn a_timelock_is_an_error_also_after_the_formula_is_decided() {
+    let text = "proc A = (1).B + (1).C  proc B = tau.B  proc C = 0  system = A";
+    model(text).run("solve m.imc --ask 'm = probability(next(exists(C)))'").exits(2).says("timelock");
+}

@@ -352,7 +352,11 @@ impl Solver {
     fn vetted(&self, measure: Measure, mut found: Found) -> Result<Found> {
         let answer = &mut found.approximation;
         let span = if let BasicKind::Integral(time, _) = measure { time } else { 1.0 };
-        if !answer.is_within(PRECISION, error_floor(self.reward(measure)) * span) {
+        let is_precise = answer.is_within(PRECISION, error_floor(self.reward(measure)) * span);
+        let greatest = largest_magnitude(self.reward(measure)) * question(measure, &[]).span();
+        if greatest.is_infinite() && !(is_precise && answer.value.is_finite()) {
+            return Err(Error::limit("its value may be too large for a real"));
+        } else if !is_precise {
             return Err(self.refusal(measure, *answer));
         }
         if let BasicKind::Reach(..) = measure {
@@ -366,7 +370,6 @@ impl Solver {
     fn refusal(&self, measure: Measure, best: Approximation) -> Error {
         let error = match measure.time_bound() {
             None => unsolved(self.automaton.node_count()),
-            Some(_) if best.value.is_infinite() => Error::limit("its value is too large for a real"),
             Some(time) => {
                 let rate = number::exact(number::round(self.stopped(measure).fastest(), 3));
                 let time = number::tidy(time);
