@@ -92,3 +92,26 @@ fn what_is_not_read_is_refused_at_its_place() {
         pepa(text).run("solve m.pepa").exits(2).says(message).says(&format!("m.pepa:{place}"));
     }
 }
+
+/// Machines fail at `3000 - d`, and the crews keep up with that or work at their limit.
+#[test]
+fn the_equations_of_a_cooperation_follow_its_slower_side() {
+    let text = "n = 1000; Up = (fail, 1).Down;  Down = (fix, T).Up;  Crew = (fix, 2).Crew;  Up[3000] <fix> Crew[n]";
+    let down = |text: &str, arguments| {
+        pepa(text)
+            .run(&format!("simulate m.pepa --method ode --time 2 --samples 1 {arguments}"))
+            .exits(0)
+            .out
+            .lines()
+            .last()
+            .unwrap()
+            .split(',')
+            .nth(2)
+            .unwrap()
+            .parse::<f64>()
+            .unwrap()
+    };
+    assert!((down(text, "") + 1000.0 * (-2f64).exp_m1()).abs() < 0.01);
+    assert!(down(text, "-D n=2000") < 0.01);
+    assert!((down(&text.replace('T', "0.5"), "") + 2000.0 * (-3f64).exp_m1()).abs() < 0.01);
+}

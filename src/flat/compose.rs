@@ -6,6 +6,7 @@
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
+use super::Purpose;
 use super::offer::{DerivedWeight, LocatedPrefix};
 use super::{Caption, Flattener, Obstacle, OperatorSide, Outcome, RisingAction};
 use crate::code::{Block, FallbackId, LocationId, Op, Operand, Register, Translate, Type};
@@ -228,8 +229,8 @@ impl Flattener<'_, '_> {
         let [left, right] = pools.map(|pool| self.pools[pool].total);
         let total = |register| Operand::Dynamic(register, Type::Real);
         let definition = match paces {
-            [Pace::Active, Pace::Passive] => DerivedWeight { counter: right, fragment: total(left).into() },
-            [Pace::Passive, Pace::Active] => DerivedWeight { counter: left, fragment: total(right).into() },
+            [Pace::Active, Pace::Passive] => self.leading(left, right)?,
+            [Pace::Passive, Pace::Active] => self.leading(right, left)?,
             _ => {
                 let least =
                     |this: &mut Self| Ok(this.code.binary(Op::Min, [&total(left), &total(right)], [Type::Real; 2]));
@@ -237,6 +238,18 @@ impl Flattener<'_, '_> {
             }
         };
         Ok(Party { pools: pools.into(), ..Party::new(1.0, self.define(definition)) })
+    }
+
+    /// The rate of the `active` side, while the `passive` one has any weight.
+    fn leading(&mut self, active: Register, passive: Register) -> Outcome<DerivedWeight> {
+        let rate = Operand::Dynamic(active, Type::Real).into();
+        Ok(match self.purpose {
+            Purpose::Fluid => DerivedWeight {
+                counter: active,
+                fragment: self.fragment(|this| this.while_any_is_left(&[passive], rate))?,
+            },
+            _ => DerivedWeight { counter: passive, fragment: rate },
+        })
     }
 
     fn most_pairs(&self) -> usize {

@@ -180,7 +180,7 @@ impl Flattener<'_, '_> {
     }
 
     /// A rate that drops to 0 once an amount has run out. The rate equations have to see each of these thresholds.
-    fn while_any_is_left(&mut self, counters: &[Register], mut rate: Fragment) -> Outcome<Operand> {
+    pub(super) fn while_any_is_left(&mut self, counters: &[Register], mut rate: Fragment) -> Outcome<Operand> {
         for (&counter, _) in counters.iter().zip(falling_factors(counters)).filter(|(_, factor)| factor.less == 0) {
             rate = self.fragment(|this| {
                 let is_left = this.is_positive(&Operand::Dynamic(counter, Type::Real));
