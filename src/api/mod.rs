@@ -27,6 +27,7 @@ mod state_file;
 mod stored;
 mod substitution;
 mod system;
+mod timelock;
 mod vanishing;
 
 pub use crate::diagnostic::{Error, Result, Warning};

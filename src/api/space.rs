@@ -112,12 +112,16 @@ impl<'s> NamedLts<'s> {
     ) -> Result<(Self, Option<Vec<Arc<Dist>>>)> {
         match Self::build(system, build_options, monitor) {
             Err(error) if error.diagnostics()[0].code == Code::GeneralDelay => {}
-            markovian => return Ok((markovian?, None)),
+            markovian => {
+                let space = markovian?;
+                return space.refuse_vanishing_loop(system, monitor).map(|()| (space, None));
+            }
         }
         let generation = Generation { delays: DelayReading::Stochastic, ..build_options.generation.clone() };
         let space = Self::build(system, &BuildOptions { generation, compositional: None, ..*build_options }, monitor)?;
         let Self::Generated(generated) = &space else { unreachable!("it is of a model, and has not been reduced") };
         let timers = generated.states.timers();
+        space.refuse_vanishing_loop(system, monitor)?;
         Ok((space, Some(timers)))
     }
 

@@ -25,6 +25,7 @@ use crate::limits;
 use crate::lts::nominal::{Automaton, DraftEdge, Mention, Names};
 use crate::lts::timers;
 use crate::lts::{ActionId, Builder, LabelId, Lts, ObservationId, StateId, Timing, Transition};
+use crate::model::TermId;
 use crate::model::{Frame, MatchId, MatchTiming, Name, Value};
 use crate::monitor::Monitor;
 use crate::pace::Pace;
@@ -38,15 +39,7 @@ pub struct FoundTrees {
 
 pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn Monitor) -> Result<FoundTrees> {
     let largest = initial.iter().map(|(state, _)| state.parts()).max().unwrap_or(0);
-    let mut search = TreeSearch {
-        builder: stepper.builder(),
-        automaton: stepper.interface.passes_names().then(Automaton::default),
-        observer: StateObserver::new(&stepper.options),
-        store: Store::default(),
-        watchdog: Watchdog::new(monitor, &stepper.options),
-        encoded: Vec::new(),
-        max_parts: limits::STATE_PARTS + 10 * largest,
-    };
+    let mut search = TreeSearch::new(stepper, largest, monitor);
     let support = initial.iter().map(|(state, probability)| Ok((search.number(state)?, *probability)));
     let support: Vec<_> = support.collect::<Result<_>>()?;
     let mut expanded = 0;
@@ -75,6 +68,20 @@ pub fn explore(stepper: &mut Stepper, initial: Vec<(State, f64)>, monitor: &dyn 
     automaton.initial = support;
     automaton.observations = observer.observations;
     Ok(FoundTrees { lts: automaton.skeleton()?, automaton: Some(automaton), store })
+}
+
+/// The prefixes of the steps that a state of a closed system can take.
+pub fn enabled_prefixes(stepper: &mut Stepper, state: &State, monitor: &dyn Monitor) -> Result<Vec<TermId>> {
+    let mut search = TreeSearch::new(stepper, 0, monitor);
+    let source = Source { state, outside: Outside::of(state), public: PublicNames::default(), ages: None };
+    let moves = stepper.compiler.moves(&state.bag)?;
+    let mut effects = search.effects(stepper, &source, &moves)?;
+    search.builder.labels.pre_empt(&mut effects, stepper.options.closed, |(label, _)| *label);
+    let prefix = |(_, effect): &(LabelId, StepEffect)| match effect {
+        StepEffect::Move(moved) | StepEffect::Match(moved, ..) => Some(moved.step.term),
+        _ => None,
+    };
+    Ok(effects.iter().filter_map(prefix).collect())
 }
 
 struct TreeSearch<'a> {
@@ -123,6 +130,21 @@ struct Reached {
 }
 
 type Reach = SmallVec<[Reached; 1]>;
+
+impl<'a> TreeSearch<'a> {
+    /// The `largest` of its first states has so many parts.
+    fn new(stepper: &mut Stepper, largest: usize, monitor: &'a dyn Monitor) -> Self {
+        Self {
+            builder: stepper.builder(),
+            automaton: stepper.interface.passes_names().then(Automaton::default),
+            observer: StateObserver::new(&stepper.options),
+            store: Store::default(),
+            watchdog: Watchdog::new(monitor, &stepper.options),
+            encoded: Vec::new(),
+            max_parts: limits::STATE_PARTS + 10 * largest,
+        }
+    }
+}
 
 impl TreeSearch<'_> {
     /// What has been built so far, if the search can end with that.

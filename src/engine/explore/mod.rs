@@ -31,6 +31,7 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::flat::{Flat, Obstacle};
 use crate::lts::nominal::Automaton;
 use crate::lts::{Builder, Lts, Observations, StateId, Target, Timing};
+use crate::model::TermId;
 use crate::model::{Dist, Expr, Interface, Model, ProcId};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -344,6 +345,12 @@ impl States<'_> {
             lines.push("a component that was dropped on some way there waits for good on a private channel".into());
         }
         lines
+    }
+
+    /// The prefixes of the steps of a state, in a closed system.
+    pub fn enabled_prefixes(&self, id: StateId, monitor: &dyn Monitor) -> Result<Vec<TermId>> {
+        let state = self.state(id);
+        general::enabled_prefixes(&mut self.stepper.borrow_mut(), &state, monitor)
     }
 
     /// By declared channel.
