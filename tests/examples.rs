@@ -232,12 +232,9 @@ fn the_lock_is_free_with_up_to_three_waiting_or_taken_with_up_to_two() {
 /// Fuhrmann and Cooper: a job waits as long as in M/D/1, and for the rest of a break.
 #[test]
 fn breaks_add_their_residual_time_to_the_wait() {
-    let found = foreign(
-        "vacation.pnpro",
-        "estimate --seed 1 --runs 32 --confidence 0.999 --ask 'queued = integral(1000, Waiting) / 1000'",
-    );
-    let [low, high] = ["low", "high"].map(|end| found["measures"]["queued"][end].as_f64().unwrap());
-    assert!((low..high).contains(&(0.5 * (0.5 + 0.5))) && high - low < 0.2, "{found}");
+    let found = foreign("vacation.pnpro", "solve");
+    let waiting = found["measures"]["tokens(Waiting)"]["value"].as_f64().unwrap();
+    assert!((waiting - 0.5 * (0.5 + 0.5)).abs() < 1e-5, "{found}");
 }
 
 /// A task of length 1 that starts again at rate `g` takes `(e^g - 1) / g`.
@@ -246,6 +243,7 @@ fn only_the_faults_that_spoil_the_work_reactivate_it() {
     let text = example("activity_network");
     let alone = "-D arrival=0 -D fatal=0 -D faults=3 --measure to_empty";
     estimated(&text, 2000, alone)[0].covers("to_empty", 1f64.exp_m1(), 0.06);
+    solved(&text, alone)[0].is("to_empty", 1f64.exp_m1());
     model(&text).run("solve m.imc -D work=exponential(1)").exits(0);
     model(&text).run("solve m.imc -D work=exponential(1) -D careless=true").exits(2).says("leaves a choice open");
 }

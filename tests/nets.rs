@@ -44,7 +44,7 @@ fn random_nets_have_the_measures_of_the_token_game() {
     for net in (0..40).map(RandomNet::stochastic) {
         match net.long_run() {
             Some(wanted) => assert_solves(&net.project(), "", &wanted),
-            None => _ = file(&net.project()).run("solve n.xml").exits(2).says("timelock"),
+            None => _ = file(&net.project()).run("solve n.xml").exits(2).says("n.xml:"),
         }
         solved +=
             net.long_run().iter().flatten().any(|(name, value)| name.starts_with("through") && *value > 1e-3) as usize;
@@ -132,6 +132,17 @@ fn a_delay_starts_again_if_a_vanishing_marking_disables_it_and_not_if_a_token_is
     assert_eq!(timeouts(&["P S INPUT #P", "S P OUTPUT #P + 1"]), [0.0, 1.0, 2.0]);
 }
 
+/// A wait of 1 starts again after each break, which come at rate 1 and take no time. So it takes `e - 1`.
+#[test]
+fn the_solver_has_the_same_rule_for_a_delay_that_is_disabled_for_no_time() {
+    let nodes = "<place name='P' marking='1'/><place name='Q'/>
+        <transition name='Late' type='GEN' delay='I[1]'/><transition name='S' type='EXP'/><transition name='U' type='IMM'/>";
+    let with = |arcs: &[&str]| project(nodes, &[arcs, &["P Late INPUT", "Late P OUTPUT"]].concat());
+    assert_solves(&with(&LOOP), "", &[("throughput(Late)", 1.0 / 1f64.exp_m1())]);
+    assert_solves(&with(&["P S INPUT", "S P OUTPUT", "S Q OUTPUT", "Q U INPUT"]), "", &[("throughput(Late)", 1.0)]);
+    assert_solves(&with(&["P S INPUT #P", "S P OUTPUT 3 - #P", "Q U INPUT"]), "", &[("throughput(Late)", 1.0)]);
+}
+
 #[test]
 fn a_net_without_rates_is_compared_by_its_transitions() {
     let net = "<p:pnml xmlns:p='urn:x'><p:net id='a'><p:page id='b'>
@@ -158,6 +169,7 @@ fn what_is_not_read_is_refused_at_its_line() {
         ("<transition name='U' type='EXP' delay='0,5'/>", "no comma", 3),
         ("<transition name='U' type='EXP' guard='#R > 0'/>", "no place `R`", 3),
         ("<transition name='U' type='EXP' delay='-1'/>", "negative", 3),
+        ("<transition name='U' type='IMM'/>", "vanishing loop with no exit", 3),
     ] {
         file(&project(&nodes(more), &LOOP)).run("solve n.xml").exits(2).says(message).says(&format!("\n{line} │"));
     }

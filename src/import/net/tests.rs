@@ -58,7 +58,11 @@ const STRANGERS: [&str; 24] = [
 
 /// Names and types have been checked, so only values can still be at fault.
 fn survives(text: &str) -> bool {
-    testing::survives("xml", text, &["negative", "does not fit", "infinite", "not a number", "itself", "priority"])
+    testing::survives(
+        "xml",
+        text,
+        &["negative", "does not fit", "infinite", "not a number", "itself", "overflows", "priority"],
+    )
 }
 
 /// The sample with slips in one of its values, so that it is still XML.

@@ -101,9 +101,12 @@ impl<'a> Rates<'a> {
     /// The size of an array.
     pub fn count(&self, written: &Expr) -> Fallible<Expr> {
         let rate = self.rate(written)?;
-        match self.value(written).filter(|value| *value < 1.0 || value.fract() != 0.0) {
+        match self
+            .value(written)
+            .filter(|value| !(1.0..=limits::POPULATION as f64).contains(value) || value.fract() != 0.0)
+        {
             None if !rate.is_passive => Ok(rate.value),
-            _ => Err(Diagnostic::error("the size of an array is a whole number above 0").at(written.span)),
+            _ => Err(Diagnostic::error("the size of an array is a whole number from 1 to 2^53").at(written.span)),
         }
     }
 

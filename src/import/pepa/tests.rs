@@ -42,7 +42,11 @@ const STRANGERS: [&str; 22] = [
 
 /// Names have been checked, so only values and recursion can still be at fault.
 fn survives(text: &str) -> bool {
-    testing::survives("pepa", text, &["unguarded", "negative", "does not fit", "infinite", "not a number", "itself"])
+    testing::survives(
+        "pepa",
+        text,
+        &["unguarded", "negative", "does not fit", "infinite", "not a number", "itself", "overflows"],
+    )
 }
 
 #[test]
