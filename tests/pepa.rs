@@ -115,3 +115,19 @@ fn the_equations_of_a_cooperation_follow_its_slower_side() {
     assert!(down(text, "-D n=2000") < 0.01);
     assert!((down(&text.replace('T', "0.5"), "") + 2000.0 * (-3f64).exp_m1()).abs() < 0.01);
 }
+
+/// Three rings, in each of which one machine moves 30 cards on. A ring has 31 states.
+#[test]
+fn a_large_model_with_partners_that_never_change_has_the_same_chain() {
+    let ring = |i| {
+        format!(
+            "A{i} = (a{i}, T).B{i}; B{i} = (b{i}, T).A{i}; M{i} = (a{i}, 2).M{i} + (b{i}, 2).M{i}; R{i} = A{i}[30] <*> M{i};"
+        )
+    };
+    let folder = pepa(&((0..3).map(ring).collect::<String>() + "R0 || R1 || R2"));
+    let found = folder.run("explore m.pepa --json").exits(0).json();
+    assert_eq!([&found["states"], &found["transitions"]], [31 * 31 * 31, 3 * 60 * 31 * 31]);
+    // No ring is likely to run out of cards so soon.
+    let found = folder.run("solve m.pepa --json --ask early=occurrences(0.05,a1)").exits(0).json();
+    assert!((found["measures"]["early"]["value"].as_f64().unwrap() - 0.1).abs() < 1e-6);
+}

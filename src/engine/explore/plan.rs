@@ -29,11 +29,12 @@ pub struct TreePlan {
     pub spots: Vec<Spot>,
     top: Vec<usize>,
     pub names: Vec<BinderId>,
+    pub is_fused: bool,
 }
 
 impl TreePlan {
     pub fn new(state: &State) -> Self {
-        let mut plan = Self { spots: Vec::new(), top: Vec::new(), names: state.names.clone() };
+        let mut plan = Self { spots: Vec::new(), top: Vec::new(), names: state.names.clone(), is_fused: false };
         plan.top = plan.add(&state.bag, None, 0);
         plan
     }
@@ -80,6 +81,12 @@ impl TreePlan {
         for &spot in &members {
             (self.spots[spot].group, self.spots[spot].grouped) = (members[0], true);
         }
+    }
+
+    /// Takes these nodes out of the frame, so that each is a cell.
+    pub fn fuse(&mut self, nodes: &[usize]) {
+        nodes.iter().for_each(|&node| self.spots[node].grouped = true);
+        self.is_fused = true;
     }
 
     /// The operator at a spot, if it belongs to the frame.

@@ -24,6 +24,7 @@ use crate::engine::offer::OfferKind;
 use crate::engine::simplify::simplify_part;
 use crate::limits;
 use crate::lts::{LabelId, Labels};
+use crate::model::SyncKind;
 use crate::model::{TermId, Value};
 use crate::pace::Pace;
 
@@ -32,6 +33,8 @@ pub enum TableHalt {
     Error(Error),
     /// The cells at these two spots must be one.
     Merge(usize, usize),
+    /// The cooperation at each of these spots had better be one cell.
+    Fuse(Vec<usize>),
     /// The system makes names, uses facts or piles up garbage.
     Unfit,
 }
@@ -166,6 +169,29 @@ impl Cells {
     /// The number of local states of each cell.
     pub fn sizes(&self) -> Vec<usize> {
         self.cells.iter().map(|cell| cell.locals.len()).collect()
+    }
+
+    /// The spots of the cooperations between one cell and another that is known never to change. As one cell, such a
+    /// pair has no more local states, and its meetings are worked out once for each.
+    pub fn steady_cooperations(&self, plan: &TreePlan) -> Vec<usize> {
+        let is_steady = |cell: &Cell| match cell.locals[..] {
+            [Local { moves: Some((from, to)), .. }] => (from..to).all(|id| self.moves[id as usize].target != UNKNOWN),
+            _ => false,
+        };
+        let place = |cell: &Cell| plan.spots[cell.spots[0]].place;
+        let whole_sides: FxHashMap<_, &Cell> = self
+            .cells
+            .iter()
+            .filter(|cell| plan.bag(place(cell)).len() == cell.spots.len())
+            .map(|cell| (place(cell), cell))
+            .collect();
+        let fits = |&node: &usize| match [0, 1].map(|side| whole_sides.get(&Some((node, side)))) {
+            [Some(left), Some(right)] => is_steady(left) || is_steady(right),
+            _ => false,
+        };
+        let cooperates =
+            |&node: &usize| plan.joint(node).is_some_and(|it| it.shape.key.sync_kind() == Some(SyncKind::Cooperation));
+        (0..plan.spots.len()).filter(cooperates).filter(fits).collect()
     }
 
     fn context(&mut self, outer: u32, operator: &Use<Operator>, side: usize) -> u32 {

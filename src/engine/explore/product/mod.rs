@@ -23,6 +23,9 @@ use crate::monitor::Monitor;
 use crate::rows::CompressedRows;
 use crate::scc::Sccs;
 
+/// A search that passes so many states starts again, once, if it can do with fewer cells.
+const FUSING: usize = 10_000;
+
 /// Gives nothing if the system does not keep a frame of at least two cells.
 pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) -> Result<Option<(Lts, Words)>> {
     let mut plan = TreePlan::new(initial);
@@ -38,6 +41,7 @@ pub fn explore(stepper: &mut Stepper, initial: &State, monitor: &dyn Monitor) ->
             Err(TableHalt::Error(error)) => return Err(error),
             Err(TableHalt::Unfit) => break,
             Err(TableHalt::Merge(a, b)) => plan.merge(a, b, attempt >= 16),
+            Err(TableHalt::Fuse(nodes)) => plan.fuse(&nodes),
         }
     }
     Ok(None)
@@ -101,6 +105,11 @@ fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Resu
     while !search.packed.is_done() {
         // Cells cannot see who else holds a name. Garbage that piles up soon shows in the newest states.
         if search.packed.found > inspected + inspected / 2 {
+            let is_due = !plan.is_fused && (inspected..search.packed.found).contains(&FUSING);
+            let nodes = if is_due { search.cells.steady_cooperations(plan) } else { Vec::new() };
+            if !nodes.is_empty() && search.cells.cells.len() > nodes.len() + 1 {
+                return Err(TableHalt::Fuse(nodes));
+            }
             inspected = search.packed.found;
             let tolerated = u64::from(!search.cells.rigidity.is_shared);
             if search.stepper.garbage_in(&search.newest()) > tolerated || !search.cells.rigidity.holds() {
