@@ -17,8 +17,8 @@ const REFINEMENTS: usize = 8;
 /// Tries at a proof, each with more room.
 const TRIES: usize = 6;
 
+/// Of a `ratio` without idle loops.
 pub fn maximum(ratio: Ratio, effort: SolverEffort) -> Result<Found> {
-    let ratio = ratio.without_idle_loops(effort.monitor)?;
     let mut policy = ratio.first_policy();
     let mut refinements = 0;
     loop {

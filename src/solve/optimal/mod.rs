@@ -4,10 +4,12 @@
 //! time bound are reduced to end components and one ratio, as in Guck, Hatefi, Hermanns, Katoen and Timmer,
 //! "Analysis of Timed and Long-Run Objectives for Markov Automata" (2014).
 
+mod anderson;
 mod bellman;
 mod certificate;
 mod decisions;
 mod policy;
+mod sweeps;
 mod switching;
 mod timed;
 
@@ -22,6 +24,9 @@ use super::moves::{Moves, SubMdp};
 use super::transient::Question;
 use crate::diagnostic::{Error, Result};
 use crate::question::BasicKind;
+
+/// Where no more than this is aimed at, as for a large system, value iteration is tried first.
+const SWEPT_AIM: f64 = 1e-10;
 
 /// `sign` is 1 for the maximum, and -1 for the minimum.
 pub fn optimum(
@@ -90,7 +95,7 @@ fn long_run(automaton: &Automaton, reward: &[f64], effort: SolverEffort) -> Resu
                 }
                 ratio.moves.end_node();
             }
-            let found = certificate::maximum(ratio, effort)?;
+            let found = certificate::maximum(ratio.without_idle_loops(effort.monitor)?, effort)?;
             assurance = assurance.max(found.assurance);
             found.approximation
         };
@@ -212,5 +217,8 @@ fn best_total(
         }
         ratio.moves.end_node();
     }
-    certificate::maximum(ratio, effort)
+    let ratio = ratio.without_idle_loops(effort.monitor)?;
+    // Policy iteration gives more digits, but solves a chain of this size for each policy.
+    let swept = if effort.aim > SWEPT_AIM { sweeps::maximum(&ratio, effort.monitor)? } else { None };
+    swept.map_or_else(|| certificate::maximum(ratio, effort), |found| Ok(found.into()))
 }
