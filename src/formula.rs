@@ -31,12 +31,24 @@ pub enum Formula {
     /// The probability that a distribution gives to the states that have it.
     Chance(FormulaId, Threshold),
     Compare(Box<Comparison>),
+    /// The system can start here.
+    Initial,
+    /// It is no truth, but the value of a measure that adds something up.
+    Reward(Box<Reward>),
     /// There is no `tau`.
     Stable,
     /// There is a rate.
     Delays,
     /// There is no urgent step.
     Observed,
+}
+
+/// What is earned per unit of time, and for each step that a counter counts. Each part is a number in a state.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reward {
+    /// The rate, and then an impulse for each counter.
+    pub parts: Vec<FormulaId>,
+    pub counters: Vec<usize>,
 }
 
 /// What a step can be.
@@ -74,8 +86,56 @@ pub enum Threshold {
 pub enum Quantity {
     Probability(FormulaId),
     Timed(TimedUntil),
-    /// A [`Formula::Condition`] stands for the number in its column, and any other formula for 0 or 1.
+    /// A [`Formula::Condition`] stands for the number in its column, and any other formula for 0 or 1. A goal of the
+    /// form `eventually(c)` is reached in any state with `c`, even one with an immediate step.
     Basic(BasicKind<FormulaId, usize>),
+    /// What a part is in the state itself, likewise. Only a [`Filter`] has this.
+    State(FormulaId),
+}
+
+/// Which value of a measure is meant, where it depends on a scheduler.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Extreme {
+    Min,
+    Max,
+}
+
+/// One number from the values that a quantity has in some states.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Filter {
+    pub aggregate: Aggregate,
+    pub states: FormulaId,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Aggregate {
+    Min,
+    Max,
+    Average,
+    Sum,
+    /// The one value that they all have.
+    Common,
+    Count,
+    ForAll,
+    Exists,
+}
+
+impl Aggregate {
+    pub const ALL: [(&str, Self); 8] = [
+        ("min", Self::Min),
+        ("max", Self::Max),
+        ("avg", Self::Average),
+        ("sum", Self::Sum),
+        ("state", Self::Common),
+        ("count", Self::Count),
+        ("forall", Self::ForAll),
+        ("exists", Self::Exists),
+    ];
+
+    /// Whether the values are those of a condition.
+    pub fn takes_truths(self) -> bool {
+        matches!(self, Self::Count | Self::ForAll | Self::Exists)
+    }
 }
 
 /// The probability that `goal` holds at some time of an interval, and `before` in all earlier states; or that it does not.
@@ -84,6 +144,7 @@ pub struct TimedUntil {
     pub before: FormulaId,
     pub goal: FormulaId,
     pub from: f64,
+    /// It may be infinite.
     pub to: f64,
     pub is_negated: bool,
 }
@@ -94,6 +155,7 @@ pub struct Comparison {
     pub threshold: Threshold,
     /// Whether the quantity is to miss the threshold. That is not the negation where it depends on a scheduler.
     pub is_below: bool,
+    pub extreme: Option<Extreme>,
     parts: Vec<FormulaId>,
 }
 
@@ -107,11 +169,11 @@ impl Comparison {
     pub fn new(quantity: Quantity, threshold: Threshold, is_below: bool) -> Self {
         let mut parts = Vec::new();
         match quantity {
-            Quantity::Probability(formula) => parts.push(formula),
+            Quantity::Probability(formula) | Quantity::State(formula) => parts.push(formula),
             Quantity::Timed(until) => parts.extend([until.before, until.goal]),
             Quantity::Basic(kind) => _ = kind.map(|&part| parts.push(part), |_| ()),
         }
-        Self { quantity, threshold, is_below, parts }
+        Self { quantity, threshold, is_below, extreme: None, parts }
     }
 }
 
@@ -124,7 +186,8 @@ impl Formula {
                 std::slice::from_ref(part)
             }
             Compare(comparison) => &comparison.parts,
-            Constant(_) | Condition(_) | Does(_) | Stable | Delays | Observed => &[],
+            Reward(reward) => &reward.parts,
+            Constant(_) | Condition(_) | Does(_) | Initial | Stable | Delays | Observed => &[],
         }
     }
 }
@@ -153,6 +216,15 @@ impl Formulas {
 
     pub fn all(&self) -> &[Formula] {
         &self.0
+    }
+
+    /// The same formula for a system that has its conditions in other `columns`.
+    pub fn in_columns(&self, columns: &[usize]) -> Self {
+        let moved = |formula: &Formula| match *formula {
+            Formula::Condition(column) => Formula::Condition(columns[column]),
+            _ => formula.clone(),
+        };
+        Self(self.0.iter().map(moved).collect())
     }
 
     pub fn has_a_measure(&self) -> bool {

@@ -63,6 +63,8 @@ pub const KAPPA_CASES: usize = 1_000;
 pub const SPIM_COPIES: usize = 100;
 /// Parts of a SPiM type that are written out. Any further ones are left to be inferred.
 pub const SPIM_TYPE: usize = 10_000;
+/// Terms in the translation of a PRISM model, in which commands that synchronise may be multiplied out.
+pub const PRISM_TERMS: usize = 3_000_000;
 /// Bytes in one line of an `.aut` file.
 pub const AUT_LINE: usize = 1 << 28;
 /// Outcomes that the `prob` transitions of an `.aut` file may add when they are multiplied out.

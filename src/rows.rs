@@ -65,6 +65,11 @@ impl<T, O: Offset> CompressedRows<T, O> {
         &self.items
     }
 
+    pub fn row_mut(&mut self, row: usize) -> &mut [T] {
+        let range = self.range(row);
+        &mut self.items[range]
+    }
+
     pub fn into_items(self) -> Vec<T> {
         self.items
     }

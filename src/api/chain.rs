@@ -50,6 +50,9 @@ pub fn consult_chain(system: &System, study: &mut Study) -> Option<Lts> {
 /// A time takes a pass over the chain for each jump that can fall within it, or else products of dense matrices.
 fn is_quickly_solved(chain: &Lts, kind: BasicKind<usize, CounterId>) -> bool {
     let Some(time) = kind.time_bound() else { return !matches!(kind, BasicKind::Path(_)) };
+    if chain.is_discrete {
+        return false;
+    }
     let rate = |step: &Transition| if let Timing::Rate(rate) = chain.labels[step.label].timing { rate } else { 0.0 };
     let fastest = chain.states().map(|state| chain.outgoing(state).iter().map(rate).sum()).fold(0.0, f64::max);
     chain.state_count() <= 100 || fastest * time < passes(chain) as f64 / 4.0

@@ -86,6 +86,7 @@ pub(super) fn check_runs(runs: u64) -> Result<()> {
 /// # Ok::<(), Error>(())
 /// ```
 pub fn estimate(system: &System, options: &EstimateOptions, monitor: &dyn Monitor) -> Result<Estimates> {
+    let system = &*system.for_estimates()?;
     let mut study = study(system, &options.measures, options.distribution.as_deref(), options.settings()?)?;
     let chain = consult_chain(system, &mut study);
     let mut evidence = Vec::new();
@@ -144,17 +145,18 @@ pub(super) fn gather(
         engines.note(run.engine(), run.obstacle(), system, monitor);
         Ok(run)
     };
-    let outcome =
-        match chain.filter(|chain| has_a_graph(system) && system.model.averages.is_empty() && Walk::fits(chain)) {
-            None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
-            Some(chain) => {
-                engines.note(EngineKind::Chain, None, system, monitor);
-                let new_walk = |family: &Family| {
-                    let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
-                    Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))
-                };
-                Lab { study, new_path: &new_walk, root: Some(root), monitor }.gather(share, evidence)
-            }
-        };
+    let outcome = match chain.filter(|chain| {
+        has_a_graph(system) && system.model.averages.is_empty() && !chain.is_discrete && Walk::fits(chain)
+    }) {
+        None => Lab { study, new_path: &new_run, root: Some(root), monitor }.gather(share, evidence),
+        Some(chain) => {
+            engines.note(EngineKind::Chain, None, system, monitor);
+            let new_walk = |family: &Family| {
+                let earlier = study.families.iter().take_while(|other| !std::ptr::eq(*other, family));
+                Ok(Walk::new(chain, earlier.map(|other| other.watched.len()).sum()))
+            };
+            Lab { study, new_path: &new_walk, root: Some(root), monitor }.gather(share, evidence)
+        }
+    };
     outcome.map_err(|error| system.locate(error))
 }

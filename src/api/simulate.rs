@@ -233,6 +233,8 @@ impl<'a> SimulationJob<'a> {
         } else if options.method != Method::Exact && (time.is_none() || options.steps.is_some() || course.until) {
             return Err(Error::input("an approximate method has no single events, so only a time can end its run")
                 .note("give `--time T`, and neither `--steps` nor `--until`"));
+        } else if options.method != Method::Exact && system.model.is_discrete {
+            return Err(Error::input("a model in discrete time has no rates for an approximate method to follow"));
         } else if options.method == Method::Ode && options.runs > 1 {
             return Err(Error::input("all runs of `--method ode` are the same").note("leave out `--runs`"));
         }

@@ -3,12 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::SolvedBasics;
-use super::paths::solve_path_measure;
+use super::paths::PathQuestion;
 use super::space::{BuildOptions, NamedLts};
 use super::{Error, ExploreOptions, Result, System, Warning};
 use crate::bisim;
 use crate::diagnostic::{Diagnostic, ErrorKind};
 use crate::distribution::Distribution;
+use crate::engine::Generation;
 use crate::model::{BasicId, CounterId, Dist, Expr, ExprKind, Measure};
 use crate::monitor::Monitor;
 use crate::question::EngineKind;
@@ -53,6 +54,8 @@ pub struct Answer {
     pub error: f64,
     /// Whether the error is only an estimate, and not a bound. That happens to a few least and greatest values.
     pub error_is_estimate: bool,
+    /// Whether the value is 1 for true and 0 for false.
+    pub(crate) is_truth: bool,
 }
 
 /// A solution with a gap for each measure that could not be had.
@@ -96,16 +99,17 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     for &basic in &basics {
         refuse_unsolvable(system, basic, distributed == Some(basic), options.scheduler)?;
     }
-    let path_of = |basic: BasicId| if let BasicKind::Path(place) = model[basic].kind { Some(place) } else { None };
-    basics.cold_sort_by_key(|&basic| path_of(basic).is_some());
-    let plain = &basics[..basics.partition_point(|&basic| path_of(basic).is_none())];
+    basics.cold_sort_by_key(|&basic| matches!(model[basic].kind, BasicKind::Path(_)));
+    let paths: Vec<_> = basics.iter().filter_map(|&basic| PathQuestion::of(model, basic)).collect();
+    paths.iter().try_for_each(|path| path.refuse_scheduler(system, options))?;
+    let plain = &basics[..basics.len() - paths.len()];
+    let (shared, apart) = paths.split_at(if model.has_modules() && !options.compositional { paths.len() } else { 0 });
     let SolvedTogether { solver, mut found, distribution, mut states, mut engine } = match plain {
-        [] if !basics.is_empty() => SolvedTogether::default(),
-        _ => solve_together(system, options, &measures, plain, distributed, monitor)?,
+        [] if !apart.is_empty() || model.is_discrete && shared.is_empty() => SolvedTogether::default(),
+        _ => solve_together(system, options, &measures, plain, shared, distributed, monitor)?,
     };
-    for (basic, place) in basics.iter().filter_map(|&basic| Some((basic, path_of(basic)?))) {
-        let solved = solve_path_measure(system, &model.path_measures[place], options, monitor);
-        let solved = solved.map_err(|error| system.locate(error.label(model[basic].span, "for this measure")))?;
+    for path in apart {
+        let solved = path.solve_alone(system, options, monitor)?;
         found.push(solved.found);
         states = states.max(solved.states);
         engine = engine.or(solved.engine);
@@ -117,12 +121,13 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     let mut gaps = Vec::new();
     for measure in measures {
         let name = measure.name.to_string();
+        let is_truth = measure.is_truth;
         let Found { approximation: Approximation { value, error }, assurance } =
             match parts.precisely(measure, solver.as_ref(), monitor) {
                 Ok(found) => found,
                 Err(error) if error.kind() == ErrorKind::Limit => {
                     gaps.push((answers.len(), system.locate(no_value(&name, &error))));
-                    answers.push(Answer { name, value: f64::NAN, error: f64::NAN, error_is_estimate: false });
+                    answers.push(Answer { name, value: f64::NAN, error: f64::NAN, error_is_estimate: false, is_truth });
                     continue;
                 }
                 Err(error) => return Err(system.locate(error)),
@@ -131,7 +136,7 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
             let warning = Diagnostic::warning(format!("`{name}` is undefined")).at(measure.value.span);
             warnings.push(warning.note("its arithmetic has no result, as with 0 / 0"));
         }
-        answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate });
+        answers.push(Answer { name, value, error, error_is_estimate: assurance == Assurance::Estimate, is_truth });
     }
     let warnings = Warning::all(warnings, &system.sources);
     Ok(PartialSolution {
@@ -141,7 +146,7 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     })
 }
 
-/// The basic measures without a formula, which share one state space.
+/// The basic measures that share one state space: those without a formula, and then any others.
 #[derive(Default)]
 struct SolvedTogether {
     solver: Option<Solver>,
@@ -156,6 +161,7 @@ fn solve_together(
     options: &SolveOptions,
     measures: &[&Measure],
     basics: &[BasicId],
+    paths: &[PathQuestion],
     distributed: Option<BasicId>,
     monitor: &dyn Monitor,
 ) -> Result<SolvedTogether> {
@@ -164,6 +170,13 @@ fn solve_together(
     let mut build_options = BuildOptions::new(system, &closed);
     let mut columns = FxHashMap::default();
     let questions: Vec<_> = basics.iter().map(|&basic| ask(system, basic, &mut columns, &mut build_options)).collect();
+    let mut path_columns = Vec::<Vec<usize>>::new();
+    for path in paths {
+        let generation = &mut build_options.generation;
+        generation.observes_urgent_states = true;
+        generation.count_actions = true;
+        path_columns.push(path.conditions().iter().map(|it| column(system, it, &mut columns, generation)).collect());
+    }
     build_options.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
     if options.compositional {
         if build_options.generation.weighted {
@@ -183,6 +196,13 @@ fn solve_together(
     }
     let states = space.lts().state_count();
     let engine = space.engine();
+    let solve_path = |(path, columns): (&PathQuestion, &Vec<usize>)| {
+        path.solve_in(system, &space, timers.as_deref(), columns, options, monitor)
+    };
+    let of_paths = paths.iter().zip(&path_columns).map(solve_path).collect::<Result<Vec<_>>>()?;
+    if basics.is_empty() && !paths.is_empty() {
+        return Ok(SolvedTogether { solver: None, found: of_paths, distribution: None, states, engine });
+    }
     let mut solver = {
         let describe = &|state| space.describe(state);
         Solver::with_timers(space.lts(), &questions, options.scheduler, timers.as_deref(), describe, monitor)?
@@ -204,6 +224,7 @@ fn solve_together(
         }
         *found = solver.statistic(index, model[basic].statistic, found.clone(), monitor);
     }
+    found.extend(of_paths);
     Ok(SolvedTogether { solver: Some(solver), found, distribution, states, engine })
 }
 
@@ -217,6 +238,7 @@ fn refuse_unsolvable(
     let message = match (&basic.kind, scheduler) {
         (BasicKind::Average(_), _) => "`solve` cannot take an average over the occurrences of an action",
         _ if basic.statistic == Statistic::Mean && !is_distributed => return Ok(()),
+        _ if system.model.is_discrete => "in discrete time, `solve` gives only means",
         (BasicKind::Integral(..), _) => "`solve` gives only the mean of an integral",
         (_, Some(Scheduler::Min | Scheduler::Max)) => "`solve` gives the least and the greatest value of means only",
         _ => return Ok(()),
@@ -270,15 +292,24 @@ fn ask(
     build_options: &mut BuildOptions,
 ) -> solve::Measure {
     let generation = &mut build_options.generation;
-    let column = |expression: &Expr| {
-        *columns.entry(system.model.show_expression(expression)).or_insert_with(|| {
-            generation.observe.push((system.sources.slice(expression.span).to_owned(), expression.clone()));
-            generation.observe.len() - 1
-        })
-    };
+    let mut counts = false;
     let count = |counter: &CounterId| {
-        generation.count_actions = true;
+        counts = true;
         counter.index()
     };
-    system.model[basic].kind.map(column, count)
+    let measure = system.model[basic].kind.map(|expression| column(system, expression, columns, generation), count);
+    generation.count_actions |= counts;
+    measure
+}
+
+fn column(
+    system: &System,
+    expression: &Expr,
+    columns: &mut FxHashMap<String, usize>,
+    generation: &mut Generation,
+) -> usize {
+    *columns.entry(system.model.show_expression(expression)).or_insert_with(|| {
+        generation.observe.push((system.sources.slice(expression.span).to_owned(), expression.clone()));
+        generation.observe.len() - 1
+    })
 }

@@ -90,7 +90,7 @@ impl<'s> NamedLts<'s> {
         }
         let system = if is_untimed { system.without_chance()? } else { system };
         let root = build_options.root.map_or_else(|| system.root(), Ok)?;
-        if let Some(relation) = build_options.compositional {
+        if let Some(relation) = build_options.compositional.filter(|_| !system.model.is_discrete) {
             // Only the form that minds timelocks survives composition.
             let relation = bisim::Options { timelock: true, observe: true, ..relation };
             let reduce = |lts: &Lts| bisim::minimise(lts, &relation, monitor).map(|it| (it.lts, it.representatives));

@@ -1,12 +1,14 @@
 //! A checked model with the process that jobs work on.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use super::specification::Content;
 use super::{Error, Result, Specification, Warning};
 use crate::check::{self, Checked, DataColumn, Disk, Program, Request};
-use crate::diagnostic::{Diagnostic, Sources};
-use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model, ProcId, TermKind, Value};
+use crate::diagnostic::{Code, Diagnostic, Severity, Sources};
+use crate::formula::Formula;
+use crate::model::{BasicId, CounterId, Expr, ExprKind, MeasureId, Model, PathMeasure, ProcId, TermKind, Value};
 use crate::monitor::Monitor;
 use crate::semantics::{Resumption, State};
 use crate::syntax;
@@ -82,6 +84,7 @@ enum CheckPurpose<'a> {
         condition: Option<&'a str>,
         counted: &'a [String],
     },
+    Estimates,
     /// See [`Request`].
     Comparison {
         without_chance: bool,
@@ -179,6 +182,16 @@ impl System {
         Self::new(specification, &self.selection, CheckPurpose::Runs { condition, counted })
     }
 
+    /// The same system with its measures as runs can give them.
+    pub(crate) fn for_estimates(&self) -> Result<Cow<'_, Self>> {
+        let has_a_reward =
+            |measure: &PathMeasure| measure.formulas.all().iter().any(|it| matches!(it, Formula::Reward(_)));
+        match self.model.path_measures.iter().any(has_a_reward) {
+            true => Self::new(&self.specification, &self.selection, CheckPurpose::Estimates).map(Cow::Owned),
+            false => Ok(Cow::Borrowed(self)),
+        }
+    }
+
     /// The same system with a choice of `tau` steps for each `prob`.
     pub(crate) fn without_chance(&self) -> Result<&Self> {
         if !self.model.terms.iter().any(|term| matches!(term.kind, TermKind::Prob(_))) {
@@ -219,6 +232,12 @@ impl System {
 
     /// The measures with these names, or all if none is named.
     pub(crate) fn measures(&self, names: &[String]) -> Result<Vec<MeasureId>> {
+        let is_wanted = |name: &str| names.is_empty() || names.iter().any(|wanted| wanted == name);
+        let is_refusal = |it: &&Diagnostic| matches!(&it.code, Code::UnreadMeasure(name) if is_wanted(name));
+        if let Some(refusal) = self.specification.warnings.iter().find(is_refusal) {
+            let notes = vec!["pick the other properties with `--measure`".to_owned()];
+            return Err(self.locate(Diagnostic { severity: Severity::Error, notes, ..refusal.clone() }.into()));
+        }
         let known: Vec<&str> = self.model.measures.iter().map(|measure| &*measure.name).collect();
         if known.is_empty() {
             return Err(Error::input(format!("`{}` has no `measure`", self.specification.name()))
@@ -273,6 +292,7 @@ fn check_with(
         request.conditions.extend(condition.map(|it| syntax::parse_expr(sources, "<condition>", it)).transpose()?);
         request.counted = counted.iter().map(|it| syntax::parse_expr(sources, "--count", it)).collect::<Result<_>>()?;
     }
+    request.splits_impulses = matches!(purpose, CheckPurpose::Estimates);
     request.data.clone_from(&selection.data);
     if let CheckPurpose::Comparison { without_chance, substitution } = purpose {
         request.without_chance = without_chance;

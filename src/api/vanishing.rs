@@ -50,6 +50,7 @@ impl<'s> VanishingCounts<'s> {
             _ => model.measures.iter().map(|it| (&it.name, &it.value)).collect(),
         };
         let counts_calls = model.queries.iter().any(|query| matches!(query.subject, Subject::Calls { .. }));
+        let counts_calls = counts_calls && !model.is_discrete;
         let mut suspects = Vec::new();
         if let Some(urgency) = system.root().ok().filter(|_| counts_calls).map(|root| ImmediateSteps::of(model, root)) {
             for (reader, value) in readers {

@@ -44,7 +44,8 @@ impl Checker<'_> {
 
     pub(super) fn parameter_types(&mut self, params: &[Param]) -> Vec<Type> {
         self.distinct(params.iter().map(|param| &param.name));
-        params.iter().map(|param| self.annotation(&param.ty)).collect()
+        let is_a_range = |param: &Param| matches!(param.ty.kind, ExprKind::Range(_));
+        params.iter().map(|param| if is_a_range(param) { Type::INT } else { self.annotation(&param.ty) }).collect()
     }
 
     pub(super) fn annotation(&mut self, ty: &syntax::Type) -> Type {

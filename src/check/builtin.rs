@@ -1,10 +1,11 @@
 //! Calls in expressions: of the user's functions and constructors, and else of those that are built in.
 
 use super::expression::{builtin, placeholder};
-use super::formula::{IMPLIES, TEMPORAL, misplaced};
+use super::formula::{IMPLIES, INITIAL, TEMPORAL, misplaced};
 use super::measure::BASIC_MEASURES;
 use super::names::{Global, Namespace};
 use super::query::{OFFERS, QUERIES};
+use super::reward::IMPULSE;
 use super::time::{TIME_FUNCTIONS, now};
 use super::types::{Type, TypeForm};
 use super::warnings::EndpointUse;
@@ -13,7 +14,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, Conversion, DistKind, Expr, ExprKind};
 use crate::syntax::{self, Name};
 
-const FUNCTIONS: [(&str, Builtin); 22] = [
+const FUNCTIONS: [(&str, Builtin); 23] = [
     ("min", Builtin::Min),
     ("max", Builtin::Max),
     ("abs", Builtin::Abs),
@@ -36,6 +37,7 @@ const FUNCTIONS: [(&str, Builtin); 22] = [
     ("head", Builtin::Head),
     ("tail", Builtin::Tail),
     ("show", Builtin::Show),
+    ("sums_to_one", Builtin::SumsToOne),
 ];
 
 /// The names of all built-in functions, distributions, queries and measures.
@@ -81,6 +83,13 @@ impl Checker<'_> {
             self.implication(name, args, span)
         } else if TEMPORAL.iter().any(|entry| entry.0 == text) {
             self.fail(misplaced(&format!("`{text}`"), span))
+        } else if text == INITIAL && args.is_empty() {
+            self.fail(Diagnostic::error("`initial()` can stand only in a formula").at(span))
+        } else if text == IMPULSE {
+            let error = Diagnostic::error("an `impulse` cannot stand here").at(span);
+            self.fail(
+                error.note("`impulse(action, value)` is added to the value of `longrun`, `integral` or `integral_to`"),
+            )
         } else {
             self.unchecked(args);
             self.fail(super::pace::misplaced(text, span).unwrap_or_else(|| self.no_function(name, hint)))
@@ -113,6 +122,7 @@ impl Checker<'_> {
             (Sqrt | Exp | Ln | Log10 | Sin | Cos | Tan, _) => {
                 (self.arguments(name, args, &[Type::REAL], span), Type::REAL)
             }
+            (SumsToOne, _) => (self.arguments(name, args, &[Type::REAL], span), Type::BOOL),
             (Pi, _) => (self.arguments(name, args, &[], span), Type::REAL),
             (Priority, _) => {
                 self.model.has_priorities = true;

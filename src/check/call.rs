@@ -37,6 +37,7 @@ impl Checker<'_> {
         };
         self.usage.started.insert(proc);
         let mut args = self.arguments(name, args, &types, span);
+        self.confine(proc, &mut args);
         args.extend(self.added_arguments(proc, span));
         TermKind::Call { proc, args }
     }

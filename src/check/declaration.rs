@@ -1,6 +1,7 @@
 //! One pass over all declarations: first their signatures, then their bodies.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Checker;
 use super::expression::placeholder;
@@ -17,6 +18,8 @@ pub struct DeclaredTypes {
     pub constructors: Vec<Rc<[Type]>>,
     pub functions: Vec<(Rc<[Type]>, Type)>,
     pub procs: Vec<Rc<[Type]>>,
+    /// By definition, the range of each parameter that has one.
+    pub ranges: Vec<Vec<Option<Arc<VariableRange>>>>,
     pub channels: Vec<Type>,
     /// The nodes, then the attributes.
     pub facts: Vec<Rc<[Type]>>,
@@ -33,6 +36,8 @@ impl Checker<'_> {
         self.declare_facts();
         self.declare_others();
         self.values_and_functions();
+        self.declare_ranges();
+        self.model.is_discrete = names.discrete_time.is_some();
         for (index, entry) in names.channels.iter().enumerate() {
             if let Some(rate) = entry.parts.1 {
                 self.model.channels[index].rate = self.apart(Scope::of(entry.origin), |c| c.quantity(rate, "rate"));
@@ -131,6 +136,7 @@ impl Checker<'_> {
             self.signatures.procs.push(params.into());
             let kind = if entry.parts.rule.is_some() { ProcKind::Rule } else { ProcKind::Named };
             self.add_proc(entry.name, kind, entry.parts.params.len());
+            self.model.procs.last_mut().into_iter().for_each(|proc| proc.is_module = entry.parts.is_module);
         }
         self.scope = Scope::default();
     }
@@ -160,7 +166,8 @@ impl Checker<'_> {
     pub(super) fn add_proc(&mut self, name: &syntax::Name, kind: ProcKind, written: usize) -> ProcId {
         let params = Vec::new();
         let body = TermId::default();
-        self.model.procs.push(Proc { name: name.text.clone(), span: name.span, kind, params, written, body });
+        let syntax::Name { text, span } = name.clone();
+        self.model.procs.push(Proc { name: text, span, kind, is_module: false, params, written, body });
         ProcId::new(self.model.procs.len() - 1)
     }
 

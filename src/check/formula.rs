@@ -25,6 +25,7 @@ pub const TEMPORAL: [(&str, &str); 6] = [
     ("possibly", "possibly(F)"),
 ];
 pub const IMPLIES: &str = "implies";
+pub const INITIAL: &str = "initial";
 const STATE_WORDS: [(&str, Formula); 3] =
     [("stable", Formula::Stable), ("delays", Formula::Delays), ("observed", Formula::Observed)];
 
@@ -107,6 +108,7 @@ impl Checker<'_> {
             }
             (Written::If(parts), _) => any(&parts[..]),
             (_, Some((name, args))) if &*name.text == IMPLIES => any(args),
+            (_, Some((name, []))) if &*name.text == INITIAL => true,
             (_, Some((name, _))) => TEMPORAL.iter().any(|(word, _)| *word == &*name.text),
             _ => false,
         }
@@ -190,6 +192,7 @@ impl Checker<'_> {
         let formula = match (&*name.text, args) {
             ("does", [event]) if matches!(event.kind, Written::Tau) => Formula::Does(Event::Internal),
             ("does", [event]) => Formula::Does(Event::Marked(self.counter(event)?.index())),
+            (INITIAL, []) => Formula::Initial,
             ("next", [inner]) => Formula::Next(part(inner)),
             ("possibly", [inner]) => Formula::Possibly(part(inner)),
             ("until", [before, goal]) => Formula::Until([part(before), part(goal)]),

@@ -15,16 +15,17 @@ use crate::question::{BasicKind, Statistic};
 use crate::syntax;
 
 #[rustfmt::skip]
-pub const BASIC_MEASURES: [&str; 13] = [
+pub const BASIC_MEASURES: [&str; 17] = [
     "longrun", "throughput", "at", "integral", "reach", "time_to", "average", "quantile", "variance",
-    super::quantity::PROBABILITY, "integral_to", "occurrences", "occurrences_to",
+    super::quantity::PROBABILITY, "integral_to", "occurrences", "occurrences_to", "minimum", "maximum",
+    super::filter::FILTER, super::filter::HOLDS,
 ];
 
 impl Checker<'_> {
     pub(super) fn observables_and_measures(&mut self) {
         let names = self.names;
         for entry in &names.measures {
-            self.model.measures.push(Measure { name: entry.name.text.clone(), value: placeholder() });
+            self.model.measures.push(Measure { name: entry.name.text.clone(), value: placeholder(), is_truth: false });
         }
         for (index, entry) in names.observables.iter().enumerate() {
             self.observable(ObservableId::new(index), entry.name.span);
@@ -49,7 +50,9 @@ impl Checker<'_> {
     fn measure(&mut self, id: MeasureId, span: Span) -> (Type, (usize, usize)) {
         let entry = &self.names.measures[id.index()];
         self.demand(Global::Measure(id), entry.name, span, Scope::reading(Reads::Measures), |checker| {
-            let value = checker.expect(entry.parts, Type::REAL);
+            let typed = checker.infer(entry.parts, Some(Type::REAL));
+            checker.model.measures[id.index()].is_truth = typed.1 == Type::BOOL && checker.is_filter(entry.parts);
+            let value = checker.coerce(typed, Type::REAL);
             checker.refuse_time(&value, "arithmetic over measures");
             checker.model.measures[id.index()].value = value;
             Type::REAL
@@ -126,9 +129,13 @@ impl Checker<'_> {
                     error.note("write `average(t for done(t))`; the average of a state over time is `longrun(…)`"),
                 );
             }
+            (super::filter::FILTER, _) => return self.filter(args, span),
+            (super::filter::HOLDS, _) => return self.holds(args, span),
             _ => {}
         }
-        if let Some(measure) = self.path_measure(name, args, span) {
+        if let Some(sum) = self.request.splits_impulses.then(|| self.split_impulses(name, args, span)).flatten() {
+            return self.infer(&sum, Some(Type::REAL));
+        } else if let Some(measure) = self.path_measure(name, args, span) {
             return measure;
         }
         let mut state = |checker: &mut Self, expr: &syntax::Expr, ty| {
@@ -155,25 +162,20 @@ impl Checker<'_> {
         let text = &*name.text;
         let kind = match (text, args) {
             ("longrun", [e]) => BasicKind::Longrun(state(self, e, Type::REAL)),
-            ("throughput", [event]) if matches!(event.kind, syntax::ExprKind::Tau) => {
-                BasicKind::Throughput(self.add_counter(Counter::Action("tau".into(), None), event.span))
-            }
-            ("throughput", [event]) => BasicKind::Throughput(self.counter(event).unwrap_or_default()),
-            ("at", [t, e]) => BasicKind::At(self.quantity(t, "time"), state(self, e, Type::REAL)),
-            ("integral", [t, e]) => BasicKind::Integral(self.quantity(t, "time"), state(self, e, Type::REAL)),
+            ("throughput", [event]) => BasicKind::Throughput(self.measured_event(event)),
+            ("at", [t, e]) => BasicKind::At(self.time_bound(t), state(self, e, Type::REAL)),
+            ("integral", [t, e]) => BasicKind::Integral(self.time_bound(t), state(self, e, Type::REAL)),
             ("reach", [c]) => BasicKind::Reach(state(self, c, Type::BOOL), None),
-            ("reach", [c, t]) => BasicKind::Reach(state(self, c, Type::BOOL), Some(self.quantity(t, "time"))),
+            ("reach", [c, t]) => BasicKind::Reach(state(self, c, Type::BOOL), Some(self.time_bound(t))),
             ("time_to", [c]) => BasicKind::TimeTo(state(self, c, Type::BOOL)),
             ("integral_to", [c, e]) => BasicKind::IntegralTo(state(self, c, Type::BOOL), state(self, e, Type::REAL)),
-            ("occurrences", [t, event]) => {
-                BasicKind::Occurrences(self.quantity(t, "time"), self.counter(event).unwrap_or_default())
-            }
+            ("occurrences", [t, event]) => BasicKind::Occurrences(self.time_bound(t), self.measured_event(event)),
             ("occurrences_to", [c, event]) => {
-                BasicKind::OccurrencesTo(state(self, c, Type::BOOL), self.counter(event).unwrap_or_default())
+                BasicKind::OccurrencesTo(state(self, c, Type::BOOL), self.measured_event(event))
             }
             _ => {
                 let (count, form) = match text {
-                    "variance" => (1, "measure"),
+                    "variance" | "minimum" | "maximum" => (1, "measure"),
                     "quantile" => (2, "share, measure"),
                     "probability" => (1, "formula"),
                     "integral_to" => (2, "condition, value"),
@@ -204,6 +206,22 @@ impl Checker<'_> {
         let span = basic.span;
         self.model.basics.push(basic);
         (Expr { kind: ExprKind::Basic(BasicId::new(self.model.basics.len() - 1)), span }, Type::REAL)
+    }
+
+    pub(super) fn time_bound(&mut self, written: &syntax::Expr) -> f64 {
+        let time = self.quantity(written, "time");
+        if self.model.is_discrete && time.fract() != 0.0 {
+            self.report(Diagnostic::error("in discrete time, a bound is a whole number of steps").at(written.span));
+        }
+        time
+    }
+
+    /// Unlike a formula, a measure can count what is written `tau` or is hidden.
+    pub(super) fn measured_event(&mut self, event: &syntax::Expr) -> CounterId {
+        match event.kind {
+            syntax::ExprKind::Tau => self.add_counter(Counter::Action("tau".into(), None), event.span),
+            _ => self.counter(event).unwrap_or_default(),
+        }
     }
 
     pub(super) fn counter(&mut self, event: &syntax::Expr) -> Option<CounterId> {

@@ -16,6 +16,7 @@ mod data;
 mod declaration;
 mod dependency;
 mod expression;
+mod filter;
 mod flow;
 mod formula;
 mod loader;
@@ -29,8 +30,10 @@ mod prefix;
 mod program;
 mod quantity;
 mod query;
+mod ranges;
 mod rate_laws;
 mod reference;
+mod reward;
 mod scope;
 mod shape;
 mod statistic;
@@ -85,6 +88,8 @@ pub struct Request {
     pub default_observables: bool,
     /// Whether each `prob` is read as a choice of `tau` steps.
     pub without_chance: bool,
+    /// Whether a measure with constant impulses becomes a sum of plain measures, as runs give those.
+    pub splits_impulses: bool,
     /// Free ports, each with the one that takes its place.
     pub substitution: Vec<(Arc<str>, model::Value)>,
 }
@@ -276,6 +281,9 @@ impl<'a> Checker<'a> {
         let flow = flow::Flow::of(&self.model);
         self.errors = unfolding::errors(&self.model, &flow);
         self.errors.extend(pace::cooperating_in_time(&self.model));
+        if let Some(span) = self.names.discrete_time.filter(|_| self.time.is_provided || self.model.follows_time) {
+            self.errors.push(Diagnostic::error("in discrete time, a process cannot read the time").at(span));
+        }
         self.verdict()?;
         let mut warnings = in_order(self.warnings(&flow));
         if warnings.len() > limits::MESSAGES {

@@ -33,7 +33,7 @@ impl Namespace {
             Type { .. } => Some(Self::Type),
             Observe { .. } => Some(Self::Observable),
             Measure { .. } => Some(Self::Measure),
-            Import(_) | System(_) | Horizon(_) | Samples(_) | Assert { .. } => None,
+            Import(_) | System(_) | Horizon(_) | Samples(_) | DiscreteTime | Assert { .. } => None,
         }
     }
 }
@@ -87,6 +87,7 @@ pub enum FactForm<'a> {
 pub struct ProcDefinition<'a> {
     pub params: &'a [Param],
     pub rule: Option<&'a Match>,
+    pub is_module: bool,
     pub body: &'a Term,
 }
 
@@ -122,6 +123,7 @@ pub struct SymbolTable<'a> {
     pub system: Option<(Span, &'a Term)>,
     pub horizon: Option<(Span, &'a Expr)>,
     pub samples: Option<(Span, &'a Expr)>,
+    pub discrete_time: Option<Span>,
     pub assertions: Vec<WrittenAssertion<'a>>,
     pub errors: Vec<Diagnostic>,
 }
@@ -166,7 +168,9 @@ impl<'a> SymbolTable<'a> {
         }
         let span = declaration.span;
         let mut process = |name, params: &'a [Param], rule, body| {
-            Global::Proc(ProcId::new(push(&mut self.procs, name, origin, ProcDefinition { params, rule, body })))
+            let is_module = matches!(declaration.kind, Kind::Process { is_module: true, .. });
+            let definition = ProcDefinition { params, rule, is_module, body };
+            Global::Proc(ProcId::new(push(&mut self.procs, name, origin, definition)))
         };
         let mut fact = |name, form, attributes: &'a [Param]| {
             Global::Fact(FactTypeId::new(push(&mut self.facts, name, origin, (form, attributes))))
@@ -181,7 +185,7 @@ impl<'a> SymbolTable<'a> {
             Kind::Channel { name, payload, rate } => {
                 Global::Channel(ChannelId::new(push(&mut self.channels, name, origin, (payload, rate.as_ref()))))
             }
-            Kind::Process { name, params, body } => process(name, params, None, body),
+            Kind::Process { name, params, body, .. } => process(name, params, None, body),
             Kind::Rule { name, params, prefix, body } => process(name, params, Some(prefix), body),
             Kind::Token { name, attributes } => fact(name, FactForm::Token, attributes),
             Kind::Node { name, attributes } => fact(name, FactForm::Node, attributes),
@@ -212,6 +216,7 @@ impl<'a> SymbolTable<'a> {
                 let written = WrittenAssertion { span, expected: *expected, qualifiers, claim, terms, formula };
                 return self.assertions.push(written);
             }
+            Kind::DiscreteTime => return self.discrete_time = Some(span),
             Kind::Import(_) => return,
         };
         if let Some((space, name)) = Namespace::of(declaration).zip(declaration.name()) {

@@ -178,6 +178,7 @@ fn key(ProgramItem { declaration, origin }: &ProgramItem) -> Option<(Option<Name
         DeclarationKind::System(_) => Some((None, "system")),
         DeclarationKind::Horizon(_) => Some((None, "horizon")),
         DeclarationKind::Samples(_) => Some((None, "samples")),
+        DeclarationKind::DiscreteTime => Some((None, "discrete time")),
         _ => Some((Namespace::of(declaration), &declaration.name()?.text)),
     }
 }

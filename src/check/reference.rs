@@ -81,6 +81,7 @@ impl Checker<'_> {
                 if self.scope.reads == Reads::Nothing =>
             {
                 self.refuse_captures(id, name);
+                self.refuse_ranges(id, name);
                 self.usage.started.insert(id);
                 let ty = self.types.add(TypeForm::Proc(self.signatures.procs[id.index()].clone()));
                 (literal(Value::Proc(id), name.span), ty)

@@ -77,6 +77,7 @@ impl Presentation for PartialSolution {
             let [value, error] = rounding::short_answer(answer);
             let cells = match value.is_nan() {
                 true => [if gap.is_some() { "unknown" } else { "undefined" }.to_owned(), String::new()],
+                false if answer.is_truth => [(value != 0.0).to_string(), String::new()],
                 false if answer.error_is_estimate => [number::exact(value), format!("{error:e} (an estimate)")],
                 false => [number::exact(value), if error == 0.0 { "0".to_owned() } else { format!("{error:e}") }],
             };

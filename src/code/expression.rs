@@ -5,7 +5,8 @@ use super::instruction::{Binary, CallNote, FallbackId, FallbackTask, Op, Operand
 use crate::diagnostic::{Error, Span};
 use crate::limits;
 use crate::model::{
-    BinaryOp, Builtin, Conversion, Expr, ExprKind, FunctionId, Model, Operation, ProcId, ProcKind, Value, Var,
+    BinaryOp, Builtin, Conversion, Expr, ExprKind, FunctionId, Model, Operation, ProcId, ProcKind, SUM_TOLERANCE,
+    Value, Var,
 };
 
 /// Functions that are written out one inside another. Any further call goes to the evaluator.
@@ -160,6 +161,11 @@ pub trait Translate<'m>: Sized {
     }
 
     fn operation(&mut self, expr: &Expr, operands: Vec<Operand>, scope: &Scope) -> Result<Operand, Self::Failure> {
+        if let ExprKind::Builtin(check @ (Builtin::Within(_) | Builtin::SumsToOne), _) = &expr.kind
+            && let Some(result) = self.assertion(check, &operands[0], expr.span, scope)
+        {
+            return Ok(result);
+        }
         if let Some(values) = operands.iter().map(|operand| operand.constant().cloned()).collect() {
             return self.fold(expr, values).map(Operand::Constant);
         }
@@ -209,6 +215,30 @@ pub trait Translate<'m>: Sized {
             self.code().emit(op);
             Operand::Dynamic(to, kind)
         }))
+    }
+
+    /// A constant that fails is left to the code too, since no state may come to it.
+    fn assertion(&mut self, check: &Builtin, value: &Operand, span: Span, scope: &Scope) -> Option<Operand> {
+        let operation = Operation::Builtin(check.clone());
+        if let Some(Ok(known)) = value.constant().map(|it| self.model().operate(&operation, vec![it.clone()], span)) {
+            return Some(Operand::Constant(known));
+        }
+        let is_exact = |end: i64| end.unsigned_abs() < 1 << 51;
+        let (low, width, result) = match check {
+            _ if value.kind() == Type::Boxed => return None,
+            Builtin::Within(range) if is_exact(range.low) && is_exact(range.high) => {
+                (range.low as f64, (range.high - range.low) as f64, value.clone())
+            }
+            Builtin::Within(_) => return None,
+            _ => (1.0 - SUM_TOLERANCE, 2.0 * SUM_TOLERANCE, Operand::TRUE),
+        };
+        let site = self.site(FallbackTask::Operation(operation, span), vec![value.clone()], scope);
+        let offset = match low {
+            0.0 => value.clone(),
+            _ => self.code().binary(Op::Sub, [value, &Operand::real(low)], [Type::Real; 2]),
+        };
+        self.code().binary(|it| Op::Check(it, site), [&offset, &Operand::real(width)], [Type::Real; 2]);
+        Some(result)
     }
 
     /// An instruction that looks into a list without copying it.
@@ -310,7 +340,8 @@ fn result_type(expr: &Expr, operands: &[Operand]) -> Type {
     use Builtin::{Cos, Exp, Ln, Log10, Sin, Sqrt, Tan};
     let are = |wanted: &[Type]| operands.iter().all(|operand| wanted.contains(&operand.kind()));
     match &expr.kind {
-        ExprKind::Binary(Lt | Le | Gt | Ge, _) => Type::Bool,
+        ExprKind::Binary(Lt | Le | Gt | Ge, _) | ExprKind::Builtin(Builtin::SumsToOne, _) => Type::Bool,
+        ExprKind::Builtin(Builtin::Within(_), _) => Type::Int,
         ExprKind::Binary(Div, _) | ExprKind::Builtin(Sqrt | Exp | Ln | Log10 | Sin | Cos | Tan, _) => Type::Real,
         ExprKind::Builtin(
             Builtin::Len | Builtin::Floor | Builtin::Ceil | Builtin::Trunc | Builtin::Round | Builtin::Div,

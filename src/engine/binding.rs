@@ -33,6 +33,7 @@ pub struct Bindings {
     pub reached: Vec<(TermId, Phase)>,
     dynamic: FxHashSet<ProcVariable>,
     pinned: FxHashSet<ProcVariable>,
+    feeding: FxHashSet<ProcVariable>,
     /// By term: whether it can come to hold a dynamic variable.
     needs_registers: Vec<bool>,
     /// The actions whose payloads an operator or a measure may look at, or nothing if any may be one.
@@ -64,6 +65,12 @@ impl Bindings {
         };
         terms.iter().for_each(|&term| flows.term(term, phases[term.index()]));
         let pinned = closure(flows.pinned, flows.edges.iter().map(|&(from, to)| (to, from)));
+        // The variables of a module vary even if they only get constants, and so does all that is passed on to them.
+        let modules = (0..).map(ProcId).zip(&model.procs).filter(|(_, proc)| proc.is_module);
+        let state_variables = modules.flat_map(|(id, proc)| (0..proc.written as u32).map(move |slot| (id, slot)));
+        let mut feeding = closure(state_variables.collect(), flows.edges.iter().map(|&(from, to)| (to, from)));
+        feeding.retain(|variable| !pinned.contains(variable));
+        flows.varying.extend(&feeding);
         let mut dynamic = closure(flows.varying, flows.edges.into_iter());
         dynamic.retain(|variable| !pinned.contains(variable));
 
@@ -74,7 +81,12 @@ impl Bindings {
             needs_registers[term.index()] = true;
         }
         let reached = terms.into_iter().map(|term| (term, phases[term.index()])).collect();
-        Self { reached, dynamic, pinned, needs_registers, listed }
+        Self { reached, dynamic, pinned, feeding, needs_registers, listed }
+    }
+
+    /// Whether it is a dynamic variable of a module, or is passed on to one.
+    pub fn feeds_a_module(&self, owner: ProcId, slot: u32) -> bool {
+        self.feeding.contains(&(owner, slot))
     }
 
     pub fn is_dynamic(&self, owner: ProcId, slot: u32) -> bool {

@@ -47,7 +47,7 @@ pub fn call_within(call: &Call, names: &[u32]) -> Call {
 impl Watched {
     pub fn new<'e>(model: &Model, exprs: impl IntoIterator<Item = &'e Expr>) -> Self {
         let places = vec![usize::MAX; model.queries.len()];
-        let read = vec![None; model.procs.len()];
+        let read = model.procs.iter().map(|proc| proc.is_module.then(|| vec![true; proc.written])).collect();
         let mut watched = Self {
             queries: Vec::new(),
             fact_queries: IndexSet::default(),

@@ -133,7 +133,10 @@ impl Flattener<'_, '_> {
         let mut kept = Vec::new();
         if let Some(term) = term {
             let owner = self.model[term].owner;
-            let free = self.compiler.code.free(term).iter();
+            // A module's variables are kept below, as the arguments of its call.
+            let is_in_module = call.is_some_and(|call| call.proc == owner) && self.model[owner].is_module;
+            let first = if is_in_module { self.model[owner].written as u32 } else { 0 };
+            let free = self.compiler.code.free(term).iter().filter(|&&slot| slot >= first);
             kept.extend(free.map(|&slot| Kept { owner, slot, operand: scope.get(slot).clone() }));
         }
         let free_count = kept.len();

@@ -14,6 +14,7 @@ mod compose;
 mod division;
 mod expression;
 mod handover;
+mod join;
 mod link;
 mod location;
 mod obstacle;
@@ -359,6 +360,11 @@ impl Flat {
             .expect("a term without variables can be handed over")
     }
 
+    /// Whether a `prob` picks the first state.
+    pub fn starts_by_chance(&self) -> bool {
+        self.program.ops[self.start.effect.range()].iter().any(|op| matches!(op, crate::code::Op::Split(_)))
+    }
+
     /// Each token that there can be, with its counter.
     pub fn tokens(&self) -> impl Iterator<Item = (Fact, Register)> {
         self.tokens.iter().zip((0..).map(FactTypeId)).flat_map(|(tokens, kind)| {
@@ -422,7 +428,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             work: 0,
             size: 0,
             room: usize::MAX / 2,
-            widest_choice: 0,
+            widest_choice: if model.has_modules() { model.terms.len() } else { 0 },
             locations: Locations::default(),
             tokens: vec![Default::default(); model.fact_types.len()],
             nodes: Vec::new(),

@@ -26,6 +26,23 @@ impl GuardPath {
     }
 }
 
+/// The most guards that one condition is taken apart into.
+const CONJUNCTS: usize = 6;
+
+/// From left to right.
+fn conjuncts(mut condition: &Expr) -> Vec<&Expr> {
+    let mut all = Vec::new();
+    while let ExprKind::Binary(BinaryOp::And, sides) = &condition.kind
+        && all.len() + 1 < CONJUNCTS
+    {
+        all.push(&sides[1]);
+        condition = &sides[0];
+    }
+    all.push(condition);
+    all.reverse();
+    all
+}
+
 /// A prefix at a location, with what its variables stand for.
 #[derive(Clone)]
 pub struct LocatedPrefix {
@@ -60,7 +77,7 @@ impl Flattener<'_, '_> {
     }
 
     fn alternative(&mut self, id: TermId, scope: &mut Scope, path: &mut GuardPath) -> Outcome<()> {
-        let Term { kind, span, .. } = &self.model[id];
+        let Term { kind, span, owner, .. } = &self.model[id];
         match kind {
             TermKind::Nil => Ok(()),
             TermKind::Prefix { prefix, .. } => {
@@ -69,6 +86,11 @@ impl Flattener<'_, '_> {
             }
             TermKind::Choice(terms) => terms.iter().try_for_each(|&term| self.alternatives(term, scope, path)),
             TermKind::Sum { var, domain, body } => self.sum(var, domain, *body, scope, path),
+            TermKind::If { condition, then, otherwise }
+                if self.model[*owner].is_module && matches!(self.model[*otherwise].kind, TermKind::Nil) =>
+            {
+                self.conjunction(&conjuncts(condition), *then, scope, path)
+            }
             TermKind::If { condition, then, otherwise } => {
                 let condition = self.expression(condition, scope)?;
                 self.guarded(&condition, *then, scope, path)?;
@@ -99,6 +121,24 @@ impl Flattener<'_, '_> {
             return if truth.is_true() { self.alternatives(body, scope, path) } else { Ok(()) };
         }
         self.under(condition, self.model[body].span, path, |this, path| this.alternatives(body, scope, path))
+    }
+
+    /// Each of the `conditions` is a guard of its own, so that the first which fails ends the code.
+    fn conjunction(
+        &mut self,
+        conditions: &[&Expr],
+        body: TermId,
+        scope: &mut Scope,
+        path: &mut GuardPath,
+    ) -> Outcome<()> {
+        let Some((first, rest)) = conditions.split_first() else { return self.alternatives(body, scope, path) };
+        match self.expression(first, scope)? {
+            Operand::Constant(truth) if truth.is_true() => self.conjunction(rest, body, scope, path),
+            Operand::Constant(_) => Ok(()),
+            condition => {
+                self.under(&condition, first.span, path, |this, path| this.conjunction(rest, body, scope, path))
+            }
+        }
     }
 
     /// Compiles some alternatives behind a guard that is decided as the model runs.

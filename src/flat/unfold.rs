@@ -140,16 +140,9 @@ impl Flattener<'_, '_> {
                 scope.bind(var, Operand::Dynamic(to, Type::Real));
                 self.unfold(*body, scope, setting)
             }
-            TermKind::Call { .. } | TermKind::Apply { .. } => self.call(id, scope, |this, proc, scope| {
-                let definition = &this.model[proc];
-                let mut inside = setting.clone();
-                if definition.kind != ProcKind::Recursion {
-                    let proc = this.model.resumed.call(proc);
-                    inside.is_counted |= this.compiler.watched.reads(proc).is_some();
-                    inside.call = Some(Rc::new(Unfolded { proc, args: scope.slots[..definition.written].to_vec() }));
-                }
-                this.unfold(definition.body, scope, &inside)
-            }),
+            TermKind::Call { .. } | TermKind::Apply { .. } => {
+                self.call(id, scope, |this, proc, scope| this.definition(proc, scope, setting))
+            }
             TermKind::Fact { fact, args } if self.model[*fact].kind == FactKind::Token => {
                 let args = self.constants(args, scope)?;
                 let counter = self.token(*fact, args, *span)?;
@@ -161,6 +154,18 @@ impl Flattener<'_, '_> {
             TermKind::Parallel(terms) => self.parallel(terms, *span, scope, setting),
             _ => self.structural(id, scope, setting),
         }
+    }
+
+    /// The body of a definition, whose parameters are in `scope`.
+    pub(super) fn definition(&mut self, proc: ProcId, scope: &mut Scope, setting: &UnfoldContext) -> Outcome<()> {
+        let definition = &self.model[proc];
+        let mut inside = setting.clone();
+        if definition.kind != ProcKind::Recursion {
+            let proc = self.model.resumed.call(proc);
+            inside.is_counted |= self.compiler.watched.reads(proc).is_some();
+            inside.call = Some(Rc::new(Unfolded { proc, args: scope.slots[..definition.written].to_vec() }));
+        }
+        self.unfold(definition.body, scope, &inside)
     }
 
     /// Goes on in the definition that a term calls.
@@ -247,6 +252,9 @@ impl Flattener<'_, '_> {
         let takers: Vec<_> = bodies.iter().map(|_| self.code.fresh(Type::Real)).collect();
         let site = self.site(FallbackTask::Prob(span, takers.clone()), operands, scope);
         self.code.emit(Op::Split(site));
+        if setting.is_single() && self.join(&bodies, &takers, span, scope, setting)? {
+            return Ok(());
+        }
         for (body, condition) in bodies.into_iter().zip(takers) {
             let copies = if setting.is_single() { Operand::real(1.0) } else { Operand::Dynamic(condition, Type::Real) };
             let then =

@@ -164,7 +164,7 @@ impl At {
     }
 
     pub fn process(self, name: &str, params: Vec<Param>, body: Term) -> Declaration {
-        self.declare(DeclarationKind::Process { name: self.name(name), params, body })
+        self.declare(DeclarationKind::Process { name: self.name(name), params, body, is_module: false })
     }
 
     pub fn rule(self, name: &str, pattern: Pattern, timing: Timing, body: Term) -> Declaration {
@@ -196,4 +196,14 @@ pub fn number(text: &str, span: Span) -> Result<Expr, Diagnostic> {
     let beyond = |fault| Diagnostic::error(format!("this number is too {fault} for a `real`")).at(span);
     let kind = text.parse().map(ExprKind::Int).or_else(|_| real(text).map(ExprKind::Real).map_err(beyond))?;
     Ok(Expr::new(span, kind))
+}
+
+/// An action without a payload, as a measure names it.
+pub fn as_value(action: Action) -> Expr {
+    let at = At(action.span);
+    match &*action.name.text {
+        "tau" => at.expr(ExprKind::Tau),
+        _ if action.quoted => at.text(action.name.text),
+        _ => Expr::name(action.name),
+    }
 }

@@ -12,12 +12,14 @@
 //! So has one that compares a measure with a number within its error.
 
 mod alphabet;
+mod filter;
 mod lasso;
 mod modal;
 mod parity;
 mod product;
 mod quantity;
 mod reduction;
+mod reward;
 mod run_monitor;
 mod states;
 mod tableau;
@@ -33,7 +35,7 @@ pub use self::run_monitor::{MonitorState, RunMonitor, SeenState};
 use self::states::StateSets;
 use self::tableau::Tableau;
 use crate::diagnostic::Result;
-use crate::formula::{Formula, FormulaId, Formulas, Quantity};
+use crate::formula::{Filter, Formula, FormulaId, Formulas, Quantity};
 use crate::lts::{Lts, StateId};
 use crate::model::Dist;
 use crate::monitor::Monitor;
@@ -91,7 +93,22 @@ pub fn value(
     let mut sets = StateSets::new(lts, formulas, describe, monitor);
     sets.scheduling = scheduling;
     sets.timers = timers;
-    sets.value(quantity)
+    sets.value(quantity, None)
+}
+
+/// The same from the states of a filter. A truth is 0 or 1.
+pub fn filtered(
+    lts: &Lts,
+    formulas: &Formulas,
+    quantity: &Quantity,
+    filter: Filter,
+    scheduling: Scheduling,
+    describe: &dyn Fn(StateId) -> String,
+    monitor: &dyn Monitor,
+) -> Result<Found> {
+    let mut sets = StateSets::new(lts, formulas, describe, monitor);
+    sets.scheduling = scheduling;
+    sets.filtered(quantity, filter)
 }
 
 fn decide(sets: &mut StateSets, mut root: FormulaId) -> Result<Verdict> {

@@ -6,7 +6,7 @@ use super::Bound;
 use super::reduction::{Reduction, Starts};
 use super::states::{StateSet, StateSets};
 use crate::diagnostic::{Error, Result};
-use crate::formula::{Comparison, Formula, FormulaId, Quantity, Threshold};
+use crate::formula::{Comparison, Extreme, Formula, FormulaId, Quantity, Threshold};
 use crate::lts::{Lts, StateId, abridge};
 use crate::number;
 use crate::solve::{self, Approximation, Assurance, Enclosure, Enclosures, Found, PRECISION, Scheduler, Solver};
@@ -19,6 +19,12 @@ pub enum Scheduling {
     Indifferent,
     /// A comparison must hold under every scheduler, as in PCTL.
     Every,
+}
+
+impl From<Extreme> for Scheduling {
+    fn from(extreme: Extreme) -> Self {
+        Self::By(if extreme == Extreme::Min { Scheduler::Min } else { Scheduler::Max })
+    }
 }
 
 fn has_a_choice(lts: &Lts) -> bool {
@@ -62,8 +68,8 @@ impl Comparison {
 
 impl StateSets<'_> {
     /// Those whose results must agree. `Every` takes the one under which a threshold is hardest to meet.
-    fn schedulers(&self, hardest: Scheduler) -> Vec<Scheduler> {
-        match self.scheduling {
+    pub fn schedulers(&self, scheduling: Scheduling, hardest: Scheduler) -> Vec<Scheduler> {
+        match scheduling {
             _ if !has_a_choice(self.lts) => vec![Scheduler::Uniform],
             Scheduling::By(scheduler) => vec![scheduler],
             Scheduling::Indifferent => vec![Scheduler::Min, Scheduler::Max],
@@ -84,17 +90,28 @@ impl StateSets<'_> {
         )
     }
 
-    /// From the start of the system, to a relative [`PRECISION`].
-    pub fn value(&mut self, quantity: &Quantity) -> Result<Found> {
-        if !matches!(quantity, Quantity::Basic(_)) {
+    fn solved(&self, reduction: &Reduction, scheduler: Scheduler) -> Result<Found> {
+        let found = match reduction.measures {
+            [low, high] if reduction.lts.is_discrete && low.time_bound().is_some() => {
+                let measures = [low].into_iter().chain((high != low).then_some(high));
+                measures.map(|it| solve::after_steps(&reduction.lts, it, scheduler, self.monitor)).collect()
+            }
+            _ => self.solver(reduction, Some(scheduler))?.solve(&|_| (), self.monitor)?,
+        };
+        let found = found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().reduce(Found::or_between);
+        Ok(found.expect("a reduction has a measure"))
+    }
+
+    /// From this state or else the start of the system, to a relative [`PRECISION`].
+    pub fn value(&mut self, quantity: &Quantity, start: Option<StateId>) -> Result<Found> {
+        if !matches!(quantity, Quantity::Basic(_)) && !self.lts.is_discrete {
             solve::refuse_timelocks(self.lts, self.timers.unwrap_or_default(), self.describe, self.monitor)?;
         }
         let mut ends = Vec::<Found>::new();
-        for scheduler in self.schedulers(Scheduler::Min) {
-            let reduction = self.reduce(quantity, scheduler, Starts::Initial)?;
-            let found = self.solver(&reduction, Some(scheduler))?.solve(&|_| (), self.monitor)?;
-            let found = found.into_iter().collect::<Result<Vec<_>>>()?.into_iter().reduce(Found::or_between);
-            let mut found = found.expect("a reduction has a measure");
+        for scheduler in self.schedulers(self.scheduling, Scheduler::Min) {
+            let mut reduction = self.reduce(quantity, scheduler, start.map_or(Starts::Initial, |_| Starts::All))?;
+            start.inspect(|&state| reduction.lts.initial = state.into());
+            let mut found = self.solved(&reduction, scheduler)?;
             found.assurance = found.assurance.max(reduction.assurance);
             if let Some(least) = ends.first().map(|least| least.approximation)
                 && Enclosure::around(least).high < Enclosure::around(found.approximation).low
@@ -117,29 +134,44 @@ impl StateSets<'_> {
         }
     }
 
+    /// For all states. The estimates are those that it takes for the bounds to be enough.
+    pub fn enclosures(
+        &mut self,
+        quantity: &Quantity,
+        scheduler: Scheduler,
+        is_enough: &dyn Fn(StateId, Enclosure) -> bool,
+    ) -> Result<Enclosures> {
+        let reduction = self.reduce(quantity, scheduler, Starts::All)?;
+        let describe = |state| (self.describe)(reduction.origin(state));
+        let enclose = |measure| solve::enclose(&reduction.lts, measure, scheduler, is_enough, &describe, self.monitor);
+        let [low, high] = reduction.measures;
+        let mut known = enclose(low)?;
+        if reduction.assurance == Assurance::Estimate {
+            return Err(only_an_estimate());
+        } else if high != low {
+            let upper = enclose(high)?;
+            known.estimates.extend(upper.estimates);
+            known.bounds.iter_mut().zip(upper.bounds).for_each(|(known, upper)| *known = known.hull(upper));
+        }
+        Ok(known)
+    }
+
     /// The lower and the upper bound. They differ where the threshold lies within the error.
     pub fn compared(&mut self, id: FormulaId, comparison: &Comparison) -> Result<[StateSet; 2]> {
         let lts = self.lts;
-        let mut is_wanted = vec![!self.is_outermost[id.index()]; lts.state_count()];
-        lts.support(lts.initial).for_each(|(state, _)| is_wanted[state.index()] = true);
+        let is_wanted = match self.is_outermost[id.index()] {
+            true => self.focus.clone().unwrap_or_else(|| Rc::new(self.initial_states())),
+            false => Rc::new(vec![true; lts.state_count()]),
+        };
+        let scheduling = comparison.extreme.map_or(self.scheduling, Scheduling::from);
         let mut truths = Vec::<Vec<Option<bool>>>::new();
-        for scheduler in self.schedulers(if comparison.is_below { Scheduler::Max } else { Scheduler::Min }) {
-            let reduction = self.reduce(&comparison.quantity, scheduler, Starts::All)?;
+        for scheduler in self.schedulers(scheduling, if comparison.is_below { Scheduler::Max } else { Scheduler::Min })
+        {
             let is_enough = |state: StateId, known| {
                 is_wanted.get(state.index()) != Some(&true) || comparison.truth(known).is_some()
             };
-            let describe = |state| (self.describe)(reduction.origin(state));
-            let enclose =
-                |measure| solve::enclose(&reduction.lts, measure, scheduler, &is_enough, &describe, self.monitor);
-            let [low, high] = reduction.measures;
-            let Enclosures { bounds: mut known, mut estimates } = enclose(low)?;
-            if reduction.assurance == Assurance::Estimate {
-                return Err(only_an_estimate());
-            } else if high != low {
-                let upper = enclose(high)?;
-                estimates.extend(upper.estimates);
-                known.iter_mut().zip(upper.bounds).for_each(|(known, upper)| *known = known.hull(upper));
-            }
+            let Enclosures { bounds: known, estimates } =
+                self.enclosures(&comparison.quantity, scheduler, &is_enough)?;
             let is_doubtful = |&state: &StateId| !is_enough(state, known[state.index()]);
             if let Some(state) = lts.states().find(is_doubtful) {
                 let is_estimated = estimates.iter().any(|estimate| estimate.0 == state);

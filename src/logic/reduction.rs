@@ -11,9 +11,9 @@ use super::tableau::{Atom, Tableau};
 use crate::diagnostic::{Error, Result};
 use crate::formula::{Formula, FormulaId, Quantity, TimedUntil};
 use crate::interner::Interner;
-use crate::lts::{Builder, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, timers};
+use crate::lts::{Builder, Earnings, Label, LabelId, Lts, Observations, StateId, Target, Timing, Transition, timers};
 use crate::question::BasicKind;
-use crate::solve::{self, Assurance, Enclosures, Measure, Scheduler};
+use crate::solve::{self, Assurance, Enclosure, Enclosures, Measure, Scheduler};
 
 pub struct Reduction {
     pub lts: Lts,
@@ -34,13 +34,27 @@ pub enum Starts {
 }
 
 impl Reduction {
-    fn new(lts: Lts, measure: Measure) -> Self {
-        Self { lts, measures: [measure; 2], assurance: Assurance::Bound, origins: Vec::new() }
+    /// In discrete time, the system is given its ticks.
+    pub fn new(lts: Lts, measure: Measure) -> Result<Self> {
+        let (lts, origins) = in_time(lts, Vec::new(), 0)?;
+        Ok(Self { lts, measures: [measure; 2], assurance: Assurance::Bound, origins })
     }
 
     pub fn origin(&self, state: StateId) -> StateId {
         self.origins.get(state.index()).copied().unwrap_or(state)
     }
+}
+
+/// The system [with its ticks](Lts::with_ticks) if it is discrete, and the origins of its states.
+fn in_time(lts: Lts, mut origins: Vec<StateId>, marks: u64) -> Result<(Lts, Vec<StateId>)> {
+    if !lts.is_discrete {
+        return Ok((lts, origins));
+    } else if origins.is_empty() {
+        origins = lts.states().collect();
+    }
+    let (lts, choosers) = lts.with_ticks(marks)?;
+    choosers.into_iter().for_each(|state| origins.push(origins[state.index()]));
+    Ok((lts, origins))
 }
 
 fn indicator(set: impl Iterator<Item = bool>) -> Vec<f64> {
@@ -50,27 +64,67 @@ fn indicator(set: impl Iterator<Item = bool>) -> Vec<f64> {
 impl StateSets<'_> {
     pub fn reduce(&mut self, quantity: &Quantity, scheduler: Scheduler, starts: Starts) -> Result<Reduction> {
         match *quantity {
-            Quantity::Probability(formula) => {
-                let (product, origins) = self.parity_product(formula, starts)?;
-                let lts = solve::parity_as_reachability(&product, scheduler, self.monitor)?;
-                Ok(Reduction { origins, ..Reduction::new(lts, BasicKind::Reach(0, None)) })
-            }
+            Quantity::Probability(formula) => match self.formulas[formula] {
+                Formula::Until([before, goal])
+                    if self.timers.is_none() && self.is_state_formula(before) && self.is_state_formula(goal) =>
+                {
+                    self.timed(TimedUntil { before, goal, from: 0.0, to: f64::INFINITY, is_negated: false }, scheduler)
+                }
+                _ => {
+                    let (mut product, origins) = self.parity_product(formula, starts)?;
+                    product.is_discrete = self.lts.is_discrete;
+                    let (product, origins) = in_time(product, origins, u32::MAX.into())?;
+                    let lts = solve::parity_as_reachability(&product, scheduler, self.monitor)?;
+                    Ok(Reduction {
+                        lts,
+                        measures: [BasicKind::Reach(0, None); 2],
+                        assurance: Assurance::Bound,
+                        origins,
+                    })
+                }
+            },
             Quantity::Timed(until) => self.timed(until, scheduler),
-            Quantity::Basic(kind) => {
-                let mut operands = Vec::new();
-                let column = |&operand: &FormulaId| {
-                    operands.push(operand);
-                    operands.len() - 1
-                };
-                let measure = kind.map(column, |&counter| counter);
-                let columns = operands.into_iter().map(|operand| self.values(operand)).collect::<Result<Vec<_>>>()?;
-                Ok(Reduction::new(self.lts.rewritten(&columns, |_, _| ())?, measure))
-            }
+            Quantity::Basic(kind) => self.basic(kind),
+            Quantity::State(_) => unreachable!("a filter reads it as it is"),
         }
     }
 
+    fn basic(&mut self, kind: BasicKind<FormulaId, usize>) -> Result<Reduction> {
+        let mut operands = Vec::new();
+        let column = |&operand: &FormulaId| {
+            operands.push(operand);
+            operands.len() - 1
+        };
+        let mut measure = kind.map(column, |&counter| counter);
+        let mut columns = Vec::new();
+        let mut stops = None;
+        let mut earnings = None;
+        for operand in operands {
+            match &self.formulas[operand] {
+                &Formula::Until([_, goal]) => {
+                    stops = Some(self.exact_states(goal)?);
+                    columns.push(self.values(goal)?);
+                }
+                Formula::Reward(reward) => earnings = self.add_reward(reward, &mut columns)?,
+                _ => columns.push(self.values(operand)?),
+            }
+        }
+        let is_stopped = |state: StateId| stops.as_ref().is_some_and(|stops| stops[state.index()]);
+        let mut lts =
+            self.lts.rewritten(&columns, |state, row| row.truncate(if is_stopped(state) { 0 } else { usize::MAX }));
+        if earnings.is_some() {
+            measure = match measure {
+                BasicKind::Integral(time, _) => BasicKind::Occurrences(time, Earnings::COUNTER),
+                BasicKind::IntegralTo(goal, _) => BasicKind::OccurrencesTo(goal, Earnings::COUNTER),
+                _ => BasicKind::Throughput(Earnings::COUNTER),
+            };
+        }
+        lts.earnings = earnings;
+        Reduction::new(lts, measure)
+    }
+
     /// A condition may be a number.
-    fn values(&mut self, id: FormulaId) -> Result<Vec<f64>> {
+    pub fn values(&mut self, id: FormulaId) -> Result<Vec<f64>> {
         let observations = &self.lts.observations;
         Ok(match self.formulas[id] {
             Formula::Condition(column) => {
@@ -91,27 +145,51 @@ impl StateSets<'_> {
         let stopped = |columns: &[Vec<f64>], stops: &dyn Fn(usize) -> bool| {
             self.lts.rewritten(columns, |state, row| row.truncate(if stops(state.index()) { 0 } else { usize::MAX }))
         };
-        let lts = stopped(&[indicator(goal.iter().map(|&it| it != is_negated))], &|it| goal[it] || !before[it])?;
-        let measure = if is_negated { BasicKind::At(to - from, 0) } else { BasicKind::Reach(0, Some(to - from)) };
+        let lts = stopped(&[indicator(goal.iter().map(|&it| it != is_negated))], &|it| goal[it] || !before[it]);
+        let measure = match Some(to - from).filter(|time| time.is_finite()) {
+            Some(time) if is_negated => BasicKind::At(time, 0),
+            None if is_negated => BasicKind::Longrun(0),
+            time => BasicKind::Reach(0, time),
+        };
+        let rest = Reduction::new(lts, measure)?;
         if from == 0.0 {
-            return Ok(Reduction::new(lts, measure));
+            return Ok(rest);
         }
         // At the time `from`, the system is in a stable state that it has come to earlier.
         let is_stable =
             |state| self.lts.outgoing(state).iter().all(|it| !self.lts.labels[it.label].timing.is_immediate());
-        let is_enough = |state: StateId, known: solve::Enclosure| {
-            !before[state.index()] || !is_stable(state) || known.high - known.low <= 1e-7 * known.high + 1e-260
+        let is_enough = |state: StateId, known: Enclosure| {
+            let is_read = before.get(state.index()).is_some_and(|&it| self.lts.is_discrete || it && is_stable(state));
+            !is_read || known.high - known.low <= 1e-7 * known.high + 1e-260
         };
-        let Enclosures { bounds: mut later, estimates } =
-            solve::enclose(&lts, measure, scheduler, &is_enough, self.describe, self.monitor)?;
+        let describe = |state| (self.describe)(rest.origin(state));
+        let enclose = |lts, measure| solve::enclose(lts, measure, scheduler, &is_enough, &describe, self.monitor);
+        let Enclosures { bounds: mut later, estimates } = enclose(&rest.lts, measure)?;
         let assurance = if estimates.is_empty() { Assurance::Bound } else { Assurance::Estimate };
         estimates.into_iter().for_each(|(state, known)| later[state.index()] = known);
-        let column = |end: fn(&solve::Enclosure) -> f64| -> Vec<f64> {
-            let value = |(known, &before)| if before { end(known).clamp(0.0, 1.0) } else { f64::from(is_negated) };
-            later.iter().zip(&*before).map(value).collect()
-        };
-        let lts = stopped(&[column(|it| it.low), column(|it| it.high)], &|it| !before[it])?;
-        Ok(Reduction { lts, measures: [0, 1].map(|end| BasicKind::At(from, end)), assurance, origins: Vec::new() })
+        let later = &later[..self.lts.state_count()];
+        let mut ends: [Vec<f64>; 2] = [
+            later.iter().map(|it| it.low.clamp(0.0, 1.0)).collect(),
+            later.iter().map(|it| it.high.clamp(0.0, 1.0)).collect(),
+        ];
+        let mut wait = from;
+        // In discrete time it has just come there, so `before` has to hold only until one step earlier.
+        let last_step;
+        if self.lts.is_discrete {
+            last_step = Reduction::new(stopped(&ends, &|_| false), measure)?.lts;
+            for (column, end) in ends.iter_mut().enumerate() {
+                let earlier = enclose(&last_step, BasicKind::At(1.0, column))?.bounds;
+                end.iter_mut()
+                    .zip(earlier)
+                    .for_each(|(end, known)| *end = [known.low, known.high][column].clamp(0.0, 1.0));
+            }
+            wait -= 1.0;
+        }
+        for end in &mut ends {
+            end.iter_mut().zip(&*before).filter(|(_, before)| !**before).for_each(|(end, _)| *end = is_negated.into());
+        }
+        let reduction = Reduction::new(stopped(&ends, &|it| !before[it]), measure)?;
+        Ok(Reduction { measures: [0, 1].map(|end| BasicKind::At(wait, end)), assurance, ..reduction })
     }
 
     /// The marks of its actions are the automaton's priorities. A state with no step is repeated by a delay.

@@ -62,6 +62,14 @@ impl RunMonitor {
                 MonitorRule::Automaton(EdgeTable::new(Tableau::new(formulas, &formulas.state_formulas(), root, true)?)?)
             }
             Quantity::Timed(until) if formulas.is_linear() => MonitorRule::Timed(until),
+            Quantity::Basic(_) if formulas.all().iter().any(|it| matches!(it, Formula::Reward(_))) => {
+                return Err(Error::input("`estimate` takes an `impulse` only if its value is a constant")
+                    .note("`imc solve` has no such limit"));
+            }
+            Quantity::Basic(_) if formulas.is_linear() => {
+                return Err(Error::input("`estimate` cannot take a goal of the form `eventually(c)`")
+                    .note("`c` alone is read in the states without an immediate step"));
+            }
             _ => {
                 return Err(Error::input("one run cannot tell what else could have happened in its states")
                     .note("`possibly`, modal operators and measures inside conditions need `imc solve`"));

@@ -33,6 +33,8 @@ pub struct StateSets<'a> {
     pub timers: Option<&'a [Arc<Dist>]>,
     /// For each part, whether it is only needed in the first states.
     pub is_outermost: Vec<bool>,
+    /// Those first states, if the system's own are not meant.
+    pub focus: Option<StateSet>,
     /// The first that has come up.
     pub doubt: Option<Doubt>,
     /// Whether the two bounds are the same.
@@ -57,6 +59,7 @@ impl<'a> StateSets<'a> {
             scheduling: Scheduling::Every,
             timers: None,
             is_outermost: vec![false; formulas.all().len()],
+            focus: None,
             doubt: None,
             is_exact: !lts.is_prefix() && !formulas.has_a_measure(),
             known: FxHashMap::default(),
@@ -112,12 +115,21 @@ impl<'a> StateSets<'a> {
             &Formula::Chance(of, threshold) => {
                 self.states(of, bound)?.iter().map(|&truth| super::modal::passes(truth.into(), threshold)).collect()
             }
+            Formula::Initial => self.initial_states(),
+            Formula::Reward(_) => unreachable!("it is a number"),
             Formula::Stable => negated(&having(&|step| lts.labels.is_urgent(step.label, false))),
             Formula::Observed => negated(&having(&|step| lts.labels.is_urgent(step.label, lts.closed))),
             Formula::Delays => having(&|step| matches!(lts.labels[step.label].timing, Timing::Rate(_))),
             Formula::Compare(_) => unreachable!("both its bounds are found at once"),
             Formula::Does(_) | Formula::Next(_) | Formula::Until(_) => unreachable!("they are no state formulas"),
         })
+    }
+
+    pub fn initial_states(&self) -> Vec<bool> {
+        let mut is_initial = vec![false; self.lts.state_count()];
+        let starts = self.lts.support(self.lts.initial).map(|(state, _)| state.index());
+        starts.filter(|&state| state < self.lts.state_count()).for_each(|state| is_initial[state] = true);
+        is_initial
     }
 
     /// The states from which some path gives the formula the `wanted` truth.

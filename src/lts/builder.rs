@@ -303,6 +303,8 @@ impl Builder {
             closed: self.closed,
             labels: std::mem::take(&mut self.labels),
             observations,
+            is_discrete: false,
+            earnings: None,
             transitions: std::mem::take(&mut self.transitions),
             distributions: self.distributions.iter().map(|support| as_reals(support)).collect(),
             is_prefix: true,

@@ -3,6 +3,7 @@
 pub mod aut;
 mod builder;
 mod compose;
+mod discrete;
 pub mod drn;
 pub mod imc;
 pub mod nominal;
@@ -139,13 +140,33 @@ impl Observations {
     }
 }
 
+/// A reward for time and for steps, in columns of the [`Observations`]. None of its values is negative.
+#[derive(Clone, Debug)]
+pub struct Earnings {
+    /// What a state without an immediate step earns per unit of time.
+    pub rate: usize,
+    /// Each counter, with what a step that it counts earns from each state.
+    pub impulses: Vec<(usize, usize)>,
+}
+
+impl Earnings {
+    /// Stands for the earnings where a measure has a counter.
+    pub const COUNTER: usize = crate::limits::COUNTERS;
+
+    /// What a step with these marks earns, from a state with these `values`.
+    pub fn impulse(&self, marks: u64, values: &[f64]) -> f64 {
+        self.impulses.iter().filter(|(counter, _)| marks >> counter & 1 == 1).fold(0.0, |sum, it| sum + values[it.1])
+    }
+}
+
 /// The distinct rows of some [`Observations`] that are being made. Values are compared bit for bit.
 #[derive(Default)]
 pub struct DistinctRows(Interner<Box<[u64]>>);
 
 impl DistinctRows {
     pub fn intern(&mut self, row: impl Iterator<Item = f64>) -> ObservationId {
-        ObservationId::new(self.0.insert_full(row.map(f64::to_bits).collect()).0)
+        let bits: smallvec::SmallVec<[u64; 8]> = row.map(f64::to_bits).collect();
+        ObservationId::new(self.0.get_index_of(&bits[..]).unwrap_or_else(|| self.0.insert_full(bits[..].into()).0))
     }
 
     pub fn finish(self) -> Vec<Box<[f64]>> {
@@ -165,6 +186,9 @@ pub struct Lts {
     pub closed: bool,
     pub labels: Labels,
     pub observations: Observations,
+    /// Whether the time is the number of steps. See [`discrete`].
+    pub is_discrete: bool,
+    pub earnings: Option<Earnings>,
     /// A row for each state.
     transitions: CompressedRows<Transition>,
     /// Each is sorted by state, and its probabilities are positive and add up to 1.

@@ -3,6 +3,7 @@
 use super::{Builder, DistinctRows, Label, LabelId, Lts, ObservationId, Observations, StateId, Timing, Transition};
 use crate::diagnostic::Result;
 use crate::number;
+use crate::rows::CompressedRows;
 
 const UNREACHED: StateId = StateId(u32::MAX);
 
@@ -111,21 +112,27 @@ impl Lts {
     }
 
     /// The same states with other steps, and with these observables, each of which has a value for every state.
-    pub fn rewritten(&self, columns: &[Vec<f64>], mut edit: impl FnMut(StateId, &mut Vec<Transition>)) -> Result<Lts> {
-        let mut builder = Builder::like(self);
+    /// An `edit` has to keep maximal progress.
+    pub fn rewritten(&self, columns: &[Vec<f64>], mut edit: impl FnMut(StateId, &mut Vec<Transition>)) -> Lts {
+        let mut transitions = CompressedRows::with_capacity(self.state_count(), self.transition_count());
         let mut row = Vec::new();
         for state in self.states() {
             row.clear();
             row.extend_from_slice(self.outgoing(state));
             edit(state, &mut row);
-            row.iter_mut().for_each(|step| step.target = builder.image(self, step.target, |state| state));
-            builder.push_state(&mut row)?;
+            transitions.push_row(&row);
         }
         let mut rows = DistinctRows::default();
         let of_state = self.states().map(|state| rows.intern(columns.iter().map(|it| it[state.index()]))).collect();
         let names = vec!["the measure's expression".to_owned(); columns.len()];
-        let initial = builder.image(self, self.initial, |state| state);
-        Ok(builder.finish(initial, Observations { names, rows: rows.finish(), of_state }))
+        Lts {
+            labels: self.labels.clone(),
+            observations: Observations { names, rows: rows.finish(), of_state },
+            earnings: None,
+            transitions,
+            distributions: self.distributions.clone(),
+            ..*self
+        }
     }
 
     /// A label as the language writes it: `a`, `tau`, `(1.5)` or `(a, 1.5)`.

@@ -76,6 +76,10 @@ pub enum Builtin {
     Tail,
     /// Any value as the text that it prints as.
     Show,
+    /// True, or an error if this sum of probabilities is not 1.
+    SumsToOne,
+    /// A whole number, or an error if it lies outside the range.
+    Within(Arc<VariableRange>),
     /// `[a, b, …]`
     List,
     /// `a..b` as a list.
@@ -84,6 +88,23 @@ pub enum Builtin {
     Construct(Arc<str>),
     Dist(DistKind),
 }
+
+/// The values that a variable of a module may have.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct VariableRange {
+    pub variable: Arc<str>,
+    pub low: i64,
+    pub high: i64,
+}
+
+impl VariableRange {
+    pub fn holds(&self, value: i64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+}
+
+/// How far from 1 a sum of probabilities may be, since they are often written with few digits.
+pub const SUM_TOLERANCE: f64 = 1e-5;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Conversion {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{BinaryOp, Builtin, Model, Value};
+use super::{BinaryOp, Builtin, Model, SUM_TOLERANCE, Value};
 use crate::{limits, number};
 
 const OVERFLOW: &str = "overflows the 64 bits of an `int`";
@@ -46,6 +46,15 @@ impl Builtin {
             (Self::Head, _) => first.items().first().ok_or("an empty list has no head")?.clone(),
             (Self::Tail, _) => first.after(1).ok_or("an empty list has no tail")?,
             (Self::Show, _) => Str(model.show(first).into()),
+            (Self::SumsToOne, _) => match first.real() {
+                sum if (0.0..=2.0 * SUM_TOLERANCE).contains(&(sum - (1.0 - SUM_TOLERANCE))) => Bool(true),
+                sum => return Err(format!("these probabilities add up to {}, and not to 1", number::tidy(sum))),
+            },
+            (Self::Within(range), Int(value)) if !range.holds(*value) => {
+                let super::VariableRange { variable, low, high } = &**range;
+                return Err(format!("`{variable}` would become {value}, outside its range {low}..{high}"));
+            }
+            (Self::Within(_), _) => first.clone(),
             (Self::List, _) => List(args.into()),
             (Self::Range, _) => List(range(first, &args[1])?),
             (Self::Construct(name), _) => Data(Arc::new((name.clone(), args))),

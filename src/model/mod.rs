@@ -28,7 +28,7 @@ pub use crate::syntax::SyncKind;
 pub use average::Average;
 pub use distribution::{Dist, DistKind};
 pub use evaluate::{Frame, NoWorld, World};
-pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Operation, Var};
+pub use expression::{BinaryOp, Builtin, Conversion, Expr, ExprKind, Operation, SUM_TOLERANCE, Var, VariableRange};
 pub use interface::{Acquaintance, Arrival, Interface, Port, too_many_arrivals};
 pub use list::List;
 pub use mentions::Mentions;
@@ -43,7 +43,7 @@ pub use types::{TypeKind, ValueType};
 pub use value::{INDEXED, Name, Value};
 
 use crate::diagnostic::Span;
-use crate::formula::{FormulaId, Formulas, Quantity};
+use crate::formula::{Extreme, Filter, FormulaId, Formulas, Quantity};
 use crate::ids::id_type;
 use crate::question::{BasicKind, Equivalence, Qualifiers, Statistic};
 
@@ -107,9 +107,15 @@ pub struct Model {
     pub has_priorities: bool,
     /// Whether some delay is an `immediate`.
     pub has_immediates: bool,
+    /// Whether every step takes one unit of time, so that rates are only weights.
+    pub is_discrete: bool,
 }
 
 impl Model {
+    pub fn has_modules(&self) -> bool {
+        self.procs.iter().any(|proc| proc.is_module)
+    }
+
     /// All that the measures read of the states.
     pub fn measured_expressions(&self) -> Vec<&Expr> {
         let mut all: Vec<&Expr> = self.path_measures.iter().flat_map(|measure| &measure.conditions).collect();
@@ -169,6 +175,8 @@ pub struct Proc {
     pub name: Arc<str>,
     pub span: Span,
     pub kind: ProcKind,
+    /// Whether its parameters are state variables: a call of it is always counted, with all its arguments.
+    pub is_module: bool,
     /// They take the first slots of the frame, in order: those that the user wrote, then those that the
     /// checker added (the ports that a caller may capture, and the variables that a `rec` body uses).
     pub params: Vec<Var>,
@@ -260,6 +268,8 @@ pub struct Measure {
     pub name: Arc<str>,
     /// Arithmetic over [`ExprKind::Basic`]. Measures that it mentions by name are written out in it.
     pub value: Expr,
+    /// Whether it is 1 for true and 0 for false.
+    pub is_truth: bool,
 }
 
 /// A measure that is not arithmetic over others. Its expression is read from a state.
@@ -317,4 +327,7 @@ pub struct PathMeasure {
     pub formulas: Formulas,
     pub quantity: Quantity,
     pub conditions: Vec<Expr>,
+    pub extreme: Option<Extreme>,
+    /// Without one, it is taken from the start.
+    pub filter: Option<Filter>,
 }

@@ -22,6 +22,7 @@ fn name(declaration: &Declaration) -> Option<&str> {
     match declaration.kind {
         DeclarationKind::System(_) => Some("system"),
         DeclarationKind::Horizon(_) => Some("horizon"),
+        DeclarationKind::DiscreteTime => Some("discrete"),
         _ => declaration.name().map(|name| &*name.text),
     }
 }

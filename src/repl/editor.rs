@@ -21,7 +21,7 @@ const HISTORY_LINES: usize = 2000;
 /// Longer input is not coloured, as that is done again at every key.
 const HIGHLIGHTED_BYTES: usize = 20_000;
 const KEYWORDS: &str = "action assert branching chan clock congruence const deadlock deadlock_free edge else false hide \
-    horizon import keep match measure node observe pattern prob proc rename replicate rule shared strong system take then \
+    horizon import keep match measure module node observe pattern prob proc rename replicate rule shared strong system take then \
     token true unless weak when where";
 
 pub struct Editor {

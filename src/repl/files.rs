@@ -34,7 +34,7 @@ pub fn path(text: &str) -> Result<PathBuf> {
 /// Whether a declaration says what to do with a model, and is not one of its parts.
 fn is_question(declaration: &Declaration) -> bool {
     use DeclarationKind::*;
-    matches!(declaration.kind, System(_) | Observe { .. } | Measure { .. } | Horizon(_) | Assert { .. })
+    matches!(declaration.kind, System(_) | Observe { .. } | Measure { .. } | Horizon(_) | DiscreteTime | Assert { .. })
 }
 
 /// The declaration, with any file that it imports from `folder` named as `rename` says.

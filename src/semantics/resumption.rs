@@ -257,7 +257,14 @@ impl Writer<'_> {
     fn closure(&mut self, body: TermId, original: TermId, slots: usize) -> ProcId {
         let params = (0..slots as u32).map(|slot| Var { slot, name: "_".into() }).collect();
         let owner = &self.model[self.model[original].owner];
-        self.result.procs.push(Proc { kind: ProcKind::Recursion, params, written: 0, body, ..owner.clone() });
+        self.result.procs.push(Proc {
+            kind: ProcKind::Recursion,
+            is_module: false,
+            params,
+            written: 0,
+            body,
+            ..owner.clone()
+        });
         ProcId::new(self.result.base.1 + self.result.procs.len() - 1)
     }
 

@@ -8,7 +8,7 @@ use super::matrix::{Matrix, SparseEntry, merge};
 use super::moves::{Moves, Policy, SubMdp};
 use super::regeneration::Role;
 use crate::diagnostic::{Error, Result};
-use crate::lts::{Lts, StateId, Timing, Transition};
+use crate::lts::{Earnings, Lts, StateId, Timing, Transition};
 use crate::model::Dist;
 use crate::monitor::Monitor;
 use crate::scc::Sccs;
@@ -94,7 +94,11 @@ impl Automaton {
             Timing::Immediate | Timing::General => 1.0,
         };
         let mut row = Vec::new();
-        let mut push_row = |automaton: &mut Self, steps: &[Transition], total: f64, end: Option<usize>| {
+        let mut push_row = |automaton: &mut Self,
+                            state: StateId,
+                            steps: &[Transition],
+                            total: f64,
+                            end: Option<usize>| {
             row.extend(end.map(|end| (end as u32, 1.0)));
             for step in steps {
                 let share = weight(step) / total;
@@ -105,9 +109,20 @@ impl Automaton {
             }
             merge(&mut row);
             automaton.moves.rows.push_row(row.drain(..));
-            for (counts, counter) in automaton.counts.iter_mut().zip(reading.counters) {
-                let counted = steps.iter().filter(|t| lts.labels[lts.labels[t.label].action].marks >> counter & 1 == 1);
-                counts.push(counted.fold(0.0, |sum, step| sum + weight(step)) / total);
+            let is_stable = automaton.moves.rows.row_count() <= automaton.stable;
+            let marks = |step: &Transition| lts.labels[lts.labels[step.label].action].marks;
+            for (counts, &counter) in automaton.counts.iter_mut().zip(reading.counters) {
+                counts.push(match lts.earnings.as_ref().filter(|_| counter == Earnings::COUNTER) {
+                    None => {
+                        let counted = steps.iter().filter(|step| marks(step) >> counter & 1 == 1);
+                        counted.fold(0.0, |sum, step| sum + weight(step)) / total
+                    }
+                    Some(earnings) => {
+                        let values = lts.observations.of(state).expect("earnings are read in every state");
+                        let impulses = steps.iter().map(|step| weight(step) * earnings.impulse(marks(step), values));
+                        impulses.fold(if is_stable { values[earnings.rate] } else { 0.0 }, |sum, it| sum + it / total)
+                    }
+                });
             }
         };
         let named_roles = Role::by_name(reading.timers);
@@ -121,15 +136,15 @@ impl Automaton {
             if let Some(general) = (!ends.is_empty()).then(|| general_step(state)).flatten() {
                 let is_end = ends.contains(&node);
                 let steps: Vec<Transition> = steps.iter().copied().filter(|step| is_general(step) == is_end).collect();
-                push_row(&mut automaton, &steps, 1.0, if is_end { None } else { next_ends.next() });
+                push_row(&mut automaton, state, &steps, 1.0, if is_end { None } else { next_ends.next() });
                 let name = &lts.labels[lts.labels[general.label].action].name;
                 roles[node] = if is_end { Role::End } else { named_roles[name] }.code();
             } else if node < stable.len() {
-                push_row(&mut automaton, steps, 1.0, None);
+                push_row(&mut automaton, state, steps, 1.0, None);
             } else {
                 let is_settled = reading.uniform || lts.is_tossed(state);
                 for (place, steps) in steps.chunks(if is_settled { steps.len() } else { 1 }).enumerate() {
-                    push_row(&mut automaton, steps, steps.iter().map(weight).sum(), None);
+                    push_row(&mut automaton, state, steps, steps.iter().map(weight).sum(), None);
                     automaton.origins.push((state, place as u32));
                 }
             }

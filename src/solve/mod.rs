@@ -34,7 +34,7 @@ mod transient;
 mod waiting;
 
 pub use accuracy::{Approximation, Assurance, Found, PRECISION};
-pub use everywhere::{Enclosure, Enclosures, enclose};
+pub use everywhere::{Enclosure, Enclosures, after_steps, enclose};
 pub use parity::parity_as_reachability;
 pub use solver::{Solver, needs_phases, refuse_timelocks};
 

@@ -33,13 +33,13 @@ pub fn parity_as_reachability(lts: &Lts, scheduler: Scheduler, monitor: &dyn Mon
             nodes.iter().for_each(|&node| if can_leave { &mut is_hurried } else { &mut goal }[node as usize] = true);
         }
     }
-    lts.rewritten(&[indicator(&goal)], |state, row| {
+    Ok(lts.rewritten(&[indicator(&goal)], |state, row| {
         if stops[state.index()] || goal[state.index()] {
             row.clear();
         } else if is_hurried[state.index()] && game.is_stable(state) {
             row.iter_mut().for_each(|step| step.label = LabelId::TAU);
         }
-    })
+    }))
 }
 
 impl<'a> ParityGame<'a> {

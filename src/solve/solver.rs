@@ -79,7 +79,9 @@ impl Solver {
             }
             automaton = VanishingElimination::new(&automaton, monitor)?.remainder(monitor)?;
         }
-        if !automaton.is_chain() {
+        // A decision process is there for its choices, so it does not pay to look whether they matter.
+        let is_optimised = lts.is_discrete && matches!(scheduler, Some(Scheduler::Min | Scheduler::Max));
+        if !automaton.is_chain() && !is_optimised {
             match choices::judge(&automaton, monitor)? {
                 Nondeterminism::Harmless(chain) => automaton = *chain,
                 Nondeterminism::Real(choices) if is_expanded => {

@@ -42,6 +42,8 @@ pub enum DeclarationKind {
         name: Name,
         params: Vec<Param>,
         body: Term,
+        /// Whether its parameters are state variables, whose types may be ranges.
+        is_module: bool,
     },
     Rule {
         name: Name,
@@ -91,6 +93,7 @@ pub enum DeclarationKind {
     },
     Horizon(Expr),
     Samples(Expr),
+    DiscreteTime,
     Assert {
         expected: bool,
         /// The words before the claim, such as `refines`.

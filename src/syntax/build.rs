@@ -25,7 +25,7 @@ impl Declaration {
     pub fn name(&self) -> Option<&Name> {
         use DeclarationKind::*;
         match &self.kind {
-            Import(_) | System(_) | Horizon(_) | Samples(_) | Assert { .. } => None,
+            Import(_) | System(_) | Horizon(_) | Samples(_) | DiscreteTime | Assert { .. } => None,
             Const { name, .. }
             | Function { name, .. }
             | Process { name, .. }

@@ -17,6 +17,8 @@ pub const DECLARATIONS: [(&str, Token); 17] = [
     ("samples", Token::Samples),
 ];
 
+const DISCRETE_TIME: [&str; 2] = ["discrete", "time"];
+
 #[rustfmt::skip]
 const INFIXES: [(&str, Token); 11] = [
     ("then", Token::Then), ("else", Token::Else), ("in", Token::In), ("of", Token::Of), ("or", Token::Or),
@@ -44,7 +46,7 @@ pub fn is_keyword(word: &str) -> bool {
 
 impl Token {
     pub fn declares(self) -> bool {
-        DECLARATIONS.iter().any(|entry| entry.1 == self)
+        DECLARATIONS.iter().any(|entry| entry.1 == self) || matches!(self, Self::Module | Self::DiscreteTime)
     }
 }
 
@@ -146,7 +148,7 @@ impl Pass<'_> {
         use Token::*;
         match self.frames.last() {
             Some(&(OpenConstruct::Bracket(_, mode) | OpenConstruct::Header(_, mode))) => mode,
-            None if !matches!(self.declaration, Proc | Rule | System | StartTerms) => Mode::Value,
+            None if !matches!(self.declaration, Proc | Module | Rule | System | StartTerms) => Mode::Value,
             _ => Mode::Process,
         }
     }
@@ -162,6 +164,12 @@ impl Pass<'_> {
             (Name, Some(Open)) if in_heading && self.word(at) == "holds" => (Holds, 1),
             (Open, _) if self.previous() == Some(Holds) && self.formula_after.is_none() => (OpenValue, 1),
             (Less, _) => self.modality_length(at).map_or((Less, 1), |length| (Modality, length)),
+            (Name, Some(Name)) if self.due == Due::Operator && self.starts_module(at) => (Module, 1),
+            (Name, Some(Name))
+                if self.due == Due::Operator && [at, at + 1].map(|it| self.word(it)) == DISCRETE_TIME =>
+            {
+                (DiscreteTime, 2)
+            }
             (Name, _) => (self.class_of_word(at).unwrap_or(Name), 1),
             (Open, _) if starts_process && self.holds_value(at) => (OpenValue, 1),
             (OpenSquare, _) if starts_process => (OpenGuard, 1),
@@ -172,6 +180,10 @@ impl Pass<'_> {
             (Minus, Some(Minus)) if self.declaration == Edge => (Undirected, 2),
             (token, _) => (token, 1),
         }
+    }
+
+    fn starts_module(&self, at: usize) -> bool {
+        self.word(at) == "module" && matches!(self.token(at + 2), Some(Token::Open | Token::Define))
     }
 
     /// How many raw tokens make the modal operator that starts here, if one does.
@@ -361,6 +373,7 @@ impl Pass<'_> {
                 Due::Clause
             }
             Horizon | Samples | Assert => Due::Operand,
+            DiscreteTime => Due::Operator,
             New | Let | Set | Sum | Par | Rec => Due::Name,
             _ if token.declares() => Due::Name,
             _ => Due::Operand,

@@ -66,7 +66,7 @@ pub enum Token {
     OpenValue,
     OpenGuard, OpenSync, CloseSync, OpenCooperation, CloseCooperation,
     Import, Const, Fn, Proc, Rule, Chan, TokenType, Node, Edge, Pattern, Type, System, Observe, Measure, Horizon, Assert,
-    Samples, Holds,
+    Samples, Module, DiscreteTime, Holds,
     /// `<a>`, `<<a>>` and their like.
     Modality,
     If, Hide, Rename, New, Sum, Par, Let, Set, Rec, Match, Replicate, When, Prob, Case,

@@ -16,7 +16,7 @@ mod layout;
 mod lexer;
 mod parser;
 mod printer;
-mod row;
+pub mod row;
 #[cfg(test)]
 pub mod tests;
 

@@ -13,7 +13,7 @@ struct RowOperand {
 }
 
 /// The operator that makes a row with this one, if such a row can be bracketed at will.
-fn associative(op: BinaryOp) -> Option<BinaryOp> {
+pub fn associative(op: BinaryOp) -> Option<BinaryOp> {
     use BinaryOp::*;
     match op {
         Add | Sub => Some(Add),

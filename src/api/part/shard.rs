@@ -135,6 +135,7 @@ impl EstimatePart {
         let subject = StandaloneSystem::new(system, monitor)?;
         let settings = options.settings()?;
         let mut evidence = Vec::new();
+        let system = &*system.for_estimates()?;
         let mut study = study(system, &options.measures, options.distribution.as_deref(), settings)?;
         // A model that `finish` could not read should fail now, and not after all the work.
         subject.system()?;
@@ -160,6 +161,7 @@ impl EstimatePart {
     /// Once all parts are joined.
     pub fn finish(&self) -> Result<Estimates> {
         let system = self.subject.system()?;
+        let system = system.for_estimates()?;
         let mut study = study(&system, &self.measures, self.distribution.as_deref(), self.settings)?;
         let chain = consult_chain(&system, &mut study);
         Ok(Estimates { engine: self.engine, ..study.conclude(&self.evidence, chain.as_ref(), false) })

@@ -7,6 +7,13 @@ use super::rounding::{full_answer, json_number};
 use super::{JobResult, ResultTable, TableCell};
 use crate::api::{Answer, Error, PartialSolution};
 
+impl Answer {
+    /// Its value, if that is true or false.
+    pub(crate) fn truth(&self) -> Option<bool> {
+        (self.is_truth && !self.value.is_nan()).then_some(self.value != 0.0)
+    }
+}
+
 impl PartialSolution {
     /// Each measure, with the reason if it has no value.
     pub fn rows(&self) -> impl Iterator<Item = (&Answer, Option<&Error>)> {
@@ -23,7 +30,7 @@ impl JobResult for PartialSolution {
     fn json(&self) -> Json {
         let entry = |(answer, gap): (&Answer, Option<&Error>)| {
             let [value, error] = full_answer(answer).map(json_number);
-            let mut json = json!({"value": value, "error": error});
+            let mut json = json!({"value": answer.truth().map_or(value, Json::from), "error": error});
             if answer.error_is_estimate {
                 json["error_is_estimate"] = true.into();
             }
@@ -51,6 +58,7 @@ impl JobResult for PartialSolution {
         let row = |(answer, gap): (&Answer, Option<&Error>)| {
             let [value, error] =
                 full_answer(answer).map(|x| if gap.is_some() { TableCell::Empty } else { TableCell::Number(x) });
+            let value = answer.truth().map_or(value, |truth| TableCell::Text(truth.to_string()));
             let mark = is_marked.then(|| TableCell::Text(answer.error_is_estimate.to_string()));
             [TableCell::Text(answer.name.clone()), value, error]
                 .into_iter()

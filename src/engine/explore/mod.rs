@@ -156,7 +156,7 @@ pub fn build<'m>(
     let initial = stepper.initial(root)?;
     let starts_littered = matches!(&initial[..], [(only, _)] if only.has_lost_garbage);
     let mut automaton = None;
-    let (lts, found) = match way {
+    let (mut lts, found) = match way {
         _ if stepper.needs_whole_states() => {
             let found = general::explore(&mut stepper, initial, monitor)?;
             automaton = found.automaton;
@@ -170,6 +170,9 @@ pub fn build<'m>(
             general::explore(&mut stepper, initial, monitor).map(|found| (found.lts, StateStore::Trees(found.store)))?
         }
     };
+    if model.is_discrete {
+        lts.count_steps();
+    }
     stepper.compiler.forget();
     let deadlocks = some_deadlocks(&lts).collect();
     let symbolic = lts.labels.all().iter().any(|label| label.timing == Timing::General);
@@ -208,13 +211,15 @@ fn quickest(
     monitor: &dyn Monitor,
 ) -> Result<(Lts, StateStore)> {
     stepper.obstacle = Flat::plain_obstacle(&stepper.compiler, root);
-    if initial.len() == 1 && stepper.obstacle.is_none() {
-        stepper.table_limit = entries;
-        let by_tables = search(stepper, initial.clone(), monitor);
-        if !stepper.has_outgrown_tables {
-            return by_tables;
+    if stepper.obstacle.is_none() && (initial.len() == 1 || stepper.compiler.model.has_modules()) {
+        if initial.len() == 1 {
+            stepper.table_limit = entries;
+            let by_tables = search(stepper, initial.clone(), monitor);
+            if !stepper.has_outgrown_tables {
+                return by_tables;
+            }
+            stepper.table_limit = usize::MAX;
         }
-        stepper.table_limit = usize::MAX;
         match compiled::explore(stepper, root, monitor)? {
             Ok((lts, valuations)) => return Ok((lts, StateStore::Valuations(Box::new(valuations)))),
             Err(obstacle) => stepper.obstacle = Some(obstacle),

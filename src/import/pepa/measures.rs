@@ -4,11 +4,9 @@ use super::Fallible;
 use super::lower::PepaLowering;
 use super::tree::{PASSIVE, PepaDefinition, PepaTerm};
 use crate::diagnostic::Diagnostic;
-use crate::import::build::{At, commented, uncounted};
+use crate::import::build::{At, as_value, commented, uncounted};
 use crate::limits;
-use crate::syntax::{
-    Action, Declaration, DeclarationKind, Expr, ExprKind, Name, Prefix, StepKind, SyncKind, SyncList, Term,
-};
+use crate::syntax::{Action, Declaration, DeclarationKind, Name, Prefix, StepKind, SyncKind, SyncList, Term};
 
 pub struct MeasuredSystem {
     pub system: Declaration,
@@ -69,14 +67,5 @@ impl<'a> PepaLowering<'a> {
         additions.push(commented(probe, "It counts the action where that is not hidden."));
         let renamed = at.step(StepKind::Rename(vec![(alias, action.clone())]), at.run(&name, Vec::new()));
         system.synchronised(SyncList { kind: SyncKind::Cooperation, actions: vec![action] }, renamed)
-    }
-}
-
-fn as_value(action: Action) -> Expr {
-    let at = At(action.span);
-    match &*action.name.text {
-        "tau" => at.expr(ExprKind::Tau),
-        _ if action.quoted => at.text(action.name.text),
-        _ => Expr::name(action.name),
     }
 }

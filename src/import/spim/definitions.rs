@@ -199,7 +199,12 @@ impl<'a> SpimLowering<'a> {
             let param = |(name, &ty): (Name, &SpimType)| Param { ty: self.types.written(ty, name.span), name };
             let params = params.into_iter().zip(self.types.parts(copy.ty).iter()).map(param).collect();
             let name = Name { text: copy.name, span: source.name.span };
-            Some(At(name.span.to(source.body.span)).declare(DeclarationKind::Process { name, params, body }))
+            Some(At(name.span.to(source.body.span)).declare(DeclarationKind::Process {
+                name,
+                params,
+                body,
+                is_module: false,
+            }))
         };
         copies.into_iter().filter_map(declare).collect()
     }

@@ -194,6 +194,8 @@ impl Printer<'_> {
                 self.operand(&args[0]);
                 return self.arguments(&args[1..]);
             }
+            Builtin::Within(_) => return self.nested(&args[0], place),
+            Builtin::SumsToOne => "sums_to_one".to_owned(),
             Builtin::Pi => return self.write("pi()"),
             Builtin::Construct(name) => name.to_string(),
             Builtin::Dist(kind) => kind.name().to_owned(),

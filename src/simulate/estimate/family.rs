@@ -134,7 +134,7 @@ impl Horizon {
     fn of(model: &Model, basic: BasicId) -> Self {
         match &model[basic].kind {
             BasicKind::Longrun(_) | BasicKind::Throughput(_) | BasicKind::Average(_) => Self::Longrun,
-            BasicKind::Path(place) if matches!(model.path_measures[*place].quantity, Quantity::Timed(_)) => {
+            BasicKind::Path(place) if matches!(model.path_measures[*place].quantity, Quantity::Timed(it) if it.to.is_finite()) => {
                 Self::Bounded
             }
             kind if kind.time_bound().is_some() => Self::Bounded,
@@ -183,9 +183,13 @@ impl Family {
                 BasicKind::Average(self.averages.len() - 1)
             }
             BasicKind::Path(place) => {
-                let PathMeasure { formulas, quantity, conditions } = &model.path_measures[place];
-                let monitor =
-                    RunMonitor::new(formulas, quantity).map(Arc::new).map_err(|error| error.at(model[basic].span));
+                let PathMeasure { formulas, quantity, conditions, extreme, filter } = &model.path_measures[place];
+                let monitor = match extreme.is_none() && filter.is_none() {
+                    true => RunMonitor::new(formulas, quantity),
+                    false => Err(Error::input("runs cannot give a verdict, a filter, a minimum or a maximum")
+                        .note("use `imc solve`, or pick the other measures with `--measure`")),
+                };
+                let monitor = monitor.map(Arc::new).map_err(|error| error.at(model[basic].span));
                 self.formulas.push(MonitoredFormula {
                     monitor,
                     conditions: self.watched.len()..self.watched.len() + conditions.len(),

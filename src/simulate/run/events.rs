@@ -58,21 +58,21 @@ impl Run<'_> {
         }
         let just_after = until.next_up();
         loop {
-            if !self.is_stable() {
-                if self.flat.allowed == 0 || self.time() > until {
-                    self.next = self.time();
+            if !self.can_wait() {
+                if self.flat.allowed == 0 || self.clock() > until {
+                    self.next = self.clock();
                     return Ok(());
                 }
                 self.take_immediate()?;
             } else {
                 let timer = self.flat.agenda.next_end();
                 let rival = self.dynamic.as_mut().map(|dynamic| dynamic.peek()).transpose()?;
-                debug_assert!(timer >= self.time(), "no timer has been passed");
+                debug_assert!(timer >= self.clock(), "no timer has been passed");
                 let first = rival.map_or(timer, |(time, _)| timer.min(time.time));
                 match self.flat.race(if first < just_after { first } else { just_after })? {
                     Some(winner) => self.flat.complete(winner, &mut self.log)?,
                     None if first > until || self.flat.allowed == 0 || !self.flat.total_rate().is_finite() => {
-                        self.next = first.min(self.flat.next_winner()).max(self.time());
+                        self.next = first.min(self.flat.next_winner()).max(self.clock());
                         return Ok(());
                     }
                     None => self.take_first(timer, rival)?,
@@ -182,10 +182,10 @@ impl Run<'_> {
     #[inline]
     fn check(&mut self) -> Result<()> {
         self.flat.check_populations(self.log.events)?;
-        if !self.flat.total_rate().is_finite() && self.is_stable() {
+        if !self.flat.total_rate().is_finite() && self.can_wait() {
             return Err(self.flat.rates_overflow());
-        } else if self.time() > self.standstill.time {
-            self.standstill = Standstill::since(self.time(), self.log.events);
+        } else if self.clock() > self.standstill.time || self.model.is_discrete {
+            self.standstill = Standstill::since(self.clock(), self.log.events);
         } else if self.log.events - self.standstill.events >= self.standstill.patience {
             return self.stand_still();
         }
@@ -200,14 +200,14 @@ impl Run<'_> {
         }
         if self.log.events - self.standstill.events < self.standstill.patience {
             return Ok(());
-        } else if self.is_stable() && self.timers().into_iter().all(|end| end > self.time() * (1.0 + SAME_INSTANT)) {
+        } else if self.can_wait() && self.timers().into_iter().all(|end| end > self.clock() * (1.0 + SAME_INSTANT)) {
             return Err(Error::input("time stands still: the rates are so high that the delays are lost in rounding"));
         }
         // Some more steps are traced, to name the loop.
         let trace = self.log.trace.replace(Vec::new());
         self.log.standstill = Some(ZenoLoop::default());
         self.flat.allowed = WATCHED_STEPS;
-        let outcome = self.take_batch(self.time());
+        let outcome = self.take_batch(self.clock());
         self.log.trace = trace;
         let found = self.log.standstill.take().unwrap_or_default();
         outcome.and_then(|()| Err(found.error(self.model, self.standstill.patience)))

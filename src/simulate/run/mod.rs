@@ -178,6 +178,12 @@ impl<'m> Run<'m> {
 
     #[inline(always)]
     pub fn time(&self) -> f64 {
+        if self.model.is_discrete { self.options.start + self.events() as f64 } else { self.clock() }
+    }
+
+    /// The time that the delays have taken. In discrete time it only decides their race.
+    #[inline(always)]
+    fn clock(&self) -> f64 {
         self.flat.agenda.now.time
     }
 
@@ -196,16 +202,22 @@ impl<'m> Run<'m> {
         self.log.choices
     }
 
-    /// Whether there is no immediate step.
+    /// Whether time passes before the next step.
     #[inline(always)]
     pub fn is_stable(&self) -> bool {
+        self.can_wait() || self.model.is_discrete
+    }
+
+    /// Whether there is no immediate step.
+    #[inline(always)]
+    fn can_wait(&self) -> bool {
         self.flat.is_stable() && self.dynamic.as_ref().is_none_or(|dynamic| dynamic.is_stable())
     }
 
     /// The time of the next event, infinite if there is none.
     #[inline]
     pub fn next_time(&self) -> f64 {
-        self.next
+        if self.model.is_discrete && self.next.is_finite() { self.time() + 1.0 } else { self.next }
     }
 
     /// Takes one event, if there is one.
@@ -219,6 +231,11 @@ impl<'m> Run<'m> {
     pub fn advance(&mut self, until: f64, max_events: u64) -> Result<bool> {
         // Sums of fixed delays that should end on a sample time may miss it by a rounding error.
         let until = (until * (1.0 + timers::SAME_INSTANT)).min(f64::MAX);
+        if self.model.is_discrete {
+            let steps = max_events.min((until - self.time()) as u64);
+            self.take_events(f64::MAX, steps).map_err(|error| self.timed(error))?;
+            return Ok(self.next_time() > until);
+        }
         self.take_events(until, max_events).map_err(|error| self.timed(error))
     }
 
@@ -242,7 +259,7 @@ impl<'m> Run<'m> {
     #[inline]
     fn is_flat_dead(&self) -> bool {
         let is_waiting = || self.flat.agenda.next_end().min(self.timeline.alarm.get()).is_finite();
-        self.is_stable() && self.flat.total_rate() == 0.0 && !is_waiting()
+        self.can_wait() && self.flat.total_rate() == 0.0 && !is_waiting()
     }
 
     #[inline]
@@ -289,7 +306,11 @@ impl<'m> Run<'m> {
 
     /// The time and label of each event since the last call.
     pub fn drain_trace(&mut self) -> impl Iterator<Item = (f64, String)> + '_ {
-        self.log.trace.iter_mut().flat_map(|trace| trace.drain(..))
+        let traced = self.log.trace.as_ref().map_or(0, Vec::len);
+        let before = self.model.is_discrete.then(|| self.time() - traced as f64);
+        let events = self.log.trace.iter_mut().flat_map(|trace| trace.drain(..)).zip(1..);
+        events
+            .map(move |((time, label), step): (_, u32)| (before.map_or(time, |before| before + f64::from(step)), label))
     }
 
     pub fn facts(&self) -> Facts {

@@ -1,13 +1,15 @@
 //! Bounds on a measure from every state of a system, for a condition that compares it with a number.
 //!
 //! The graph settles what it can (`graph`). The bounds of all states are then narrowed at once, without a time bound
-//! (`untimed`) or with one (`timed`). Each state that is still open after that is solved for alone.
+//! (`untimed`) or with one (`timed`, or `steps` in discrete time). Each state that is still open after that is solved for alone.
 
 mod graph;
 mod loops;
+mod steps;
 mod timed;
 mod untimed;
 
+pub use self::steps::after_steps;
 use super::accuracy::{Approximation, Assurance};
 use super::automaton::{Automaton, Projection};
 use super::matrix::indicator;
@@ -82,12 +84,10 @@ pub fn enclose(
     describe: &dyn Fn(StateId) -> String,
     monitor: &dyn Monitor,
 ) -> Result<Enclosures> {
-    let columns: Vec<usize> = (0..lts.observations.names.len()).collect();
-    let mut counters = Vec::new();
-    measure.map(|_| (), |&counter| counters.push(counter));
-    let reading =
-        Projection { columns: &columns, counters: &counters, uniform: scheduler == Scheduler::Uniform, timers: &[] };
-    let (automaton, states) = Automaton::read_states(lts, lts.states().collect(), &reading, monitor)?;
+    if lts.is_discrete && measure.time_bound().is_some() {
+        return Ok(Enclosures { bounds: steps::enclose(lts, measure, scheduler, monitor)?, estimates: Vec::new() });
+    }
+    let (automaton, states) = read_all(lts, measure, scheduler, monitor)?;
     let mut alone = SingleSolves { lts: lts.clone(), measure, scheduler, describe, monitor, work: 0 };
     if let Some(&trapped) = automaton.timelocks().first() {
         alone.lts.initial = if lts.shortest_trace(|it| it == trapped).is_some() { lts.initial } else { trapped.into() };
@@ -110,6 +110,21 @@ pub fn enclose(
         }
     }
     Ok(Enclosures { bounds, estimates })
+}
+
+/// It has all states and columns, and the measure's counter if there is one. It also gives the state of each node.
+fn read_all(
+    lts: &Lts,
+    measure: Measure,
+    scheduler: Scheduler,
+    monitor: &dyn Monitor,
+) -> Result<(Automaton, Vec<StateId>)> {
+    let columns: Vec<usize> = (0..lts.observations.names.len()).collect();
+    let mut counters = Vec::new();
+    measure.map(|_| (), |&counter| counters.push(counter));
+    let reading =
+        Projection { columns: &columns, counters: &counters, uniform: scheduler == Scheduler::Uniform, timers: &[] };
+    Automaton::read_states(lts, lts.states().collect(), &reading, monitor)
 }
 
 struct SingleSolves<'a> {

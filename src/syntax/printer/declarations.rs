@@ -38,8 +38,8 @@ impl LineBreaker {
                 self.expr(result);
                 self.defined_as(|out| out.expr(body));
             }
-            Process { name, params, body } => {
-                self.heading("proc", name, params);
+            Process { name, params, body, is_module } => {
+                self.heading(if *is_module { "module" } else { "proc" }, name, params);
                 self.defined_as(|out| out.term(body));
             }
             Rule { name, params, prefix, body } => {
@@ -81,6 +81,7 @@ impl LineBreaker {
             }
             Horizon(time) => self.optional("horizon ", Some(time)),
             Samples(count) => self.optional("samples ", Some(count)),
+            DiscreteTime => self.text("discrete time"),
             Assert { expected, qualifiers, claim, terms, formula } => {
                 let not = if *expected { "" } else { "not " };
                 let words: Vec<&str> = qualifiers.iter().chain([claim]).map(|word| &*word.text).collect();

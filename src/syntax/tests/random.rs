@@ -219,7 +219,7 @@ impl Generator {
                     formula: None,
                 }
             }
-            _ => Process { name, params, body: self.term(4) },
+            _ => Process { name, params, body: self.term(4), is_module: false },
         };
         Declaration::new(Span::default(), kind)
     }

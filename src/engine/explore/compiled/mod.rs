@@ -182,28 +182,30 @@ fn search(
     let mut vector = Vector::new(flat, &identity, cares.contains(&Care::LargeNumbers));
     let mut memory = flat.program.memory.clone();
     let mut odometer = BranchOdometer::default();
-    flat.start.changes.iter().for_each(|change| memory.set_real(change.counter, change.by));
-    Interpreter { model: stepper.compiler.model, program: &flat.program }.run(
-        flat.start.effect,
-        &mut memory,
-        &mut odometer,
-    )?;
-    if odometer.has_turned() || odometer.is_overtaxed {
-        return Err(FlatHalt::unfit("its first state is left to chance"));
-    } else if vector.slots.len() > FIELDS {
-        return Err(FlatHalt::unfit("it has too many different components and tokens"));
+    let mut starts = Vec::new();
+    while starts.is_empty() || odometer.advance() {
+        odometer.begin_run();
+        flat.start.changes.iter().for_each(|change| memory.set_real(change.counter, change.by));
+        let model = stepper.compiler.model;
+        Interpreter { model, program: &flat.program }.run(flat.start.effect, &mut memory, &mut odometer)?;
+        if odometer.has_turned() && !model.has_modules() || odometer.is_overtaxed {
+            return Err(FlatHalt::unfit("its first state is left to chance"));
+        } else if vector.slots.len() > FIELDS {
+            return Err(FlatHalt::unfit("it has too many different components and tokens"));
+        }
+        starts.push((first_vector(flat, &mut vector, &mut memory)?, odometer.probability()));
     }
-    let first = first_vector(flat, &mut vector, &mut memory)?;
+    let greatest = |field: usize| starts.iter().map(|start| start.0[field].into()).max().unwrap_or(0);
     let declared = |(place, location): (usize, &'_ crate::flat::Location)| {
         let offers =
             location.alternatives.iter().enumerate().filter(|(_, it)| matches!(it.channel, Some(Value::Channel(_))));
         offers.map(|(alternative, _)| (place, alternative)).collect::<Vec<_>>()
     };
     let mut search = FlatSearch {
-        packed: Packed::new(stepper, &first),
+        packed: Packed::new(stepper, &starts),
         plans: flat.commands.iter().map(|command| CommandPlan::new(command, flat, &vector)).collect(),
         pools: flat.pools.iter().map(|pool| vec![0.0; pool.count as usize]).collect(),
-        greatest: first.iter().map(|&value| value.into()).collect(),
+        greatest: (0..vector.slots.len()).map(greatest).collect(),
         unmade: flat.locations.iter().enumerate().flat_map(declared).collect(),
         moves: Vec::new(),
         movers: Vec::new(),

@@ -26,6 +26,7 @@ pub struct Vector {
 impl Vector {
     pub fn new(flat: &Flat, identity: &Identity, interns_numbers: bool) -> Self {
         let mut written = FxHashSet::default();
+        written.extend(flat.program.writes(flat.start.effect).filter(|_| flat.starts_by_chance()));
         for command in &flat.commands {
             written
                 .extend(command.changes.iter().map(|change| change.counter).chain(flat.program.writes(command.effect)));

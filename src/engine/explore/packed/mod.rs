@@ -15,7 +15,8 @@ use super::general::{Support, push_transitions};
 use super::observer::StateObserver;
 use super::stepper::Stepper;
 use crate::diagnostic::{Error, Result};
-use crate::lts::{Builder, LabelId, Lts, StateId, Transition};
+use crate::interner::Interner;
+use crate::lts::{Builder, LabelId, Lts, StateId, Target, Transition};
 use crate::pace::Precedence;
 
 /// A batch is full at about this many words of successors.
@@ -36,6 +37,7 @@ pub struct Packed {
     pub overflow: bool,
     /// How many states have come back with a number.
     pub found: usize,
+    initial: Target,
     clerk: Clerk,
     /// The states that have a number and have not been expanded, one after another.
     frontier: VecDeque<u64>,
@@ -76,20 +78,30 @@ impl Vectors {
 }
 
 impl Packed {
-    pub fn new(stepper: &mut Stepper, first: &[u32]) -> Self {
-        let layout = FieldLayout::new(&first.iter().map(|&value| (value as usize + 1).max(4)).collect::<Vec<_>>());
-        let mut current = vec![0; layout.words];
-        layout.fields.iter().zip(first).for_each(|(field, &value)| field.set(&mut current, value));
+    /// Each of the `starts` is a first state with its probability. There is at least one.
+    pub fn new(stepper: &mut Stepper, starts: &[(Vec<u32>, f64)]) -> Self {
+        let size = |field: usize| starts.iter().fold(4, |size, start| (start.0[field] as usize + 1).max(size));
+        let layout = FieldLayout::new(&(0..starts[0].0.len()).map(size).collect::<Vec<_>>());
+        let mut keys = Interner::default();
+        let mut number = |values: &[u32]| {
+            let mut key = vec![0; layout.words];
+            layout.fields.iter().zip(values).for_each(|(field, &value)| field.set(&mut key, value));
+            StateId::new(keys.insert_full(key).0)
+        };
+        let mut builder = stepper.builder();
+        let initial = builder.target(starts.iter().map(|(values, p)| (number(values), *p)).collect());
+        let keys: Vec<u64> = keys.into_iter().flatten().collect();
         Self {
-            builder: stepper.builder(),
+            builder,
+            initial,
             observer: StateObserver::new(&stepper.options),
-            clerk: Clerk::new(&current),
-            frontier: current.clone().into(),
-            current,
+            clerk: Clerk::new(&keys, layout.words),
+            found: keys.len() / layout.words,
+            frontier: keys.into(),
+            current: vec![0; layout.words],
             layout,
             batch: SuccessorBatch::default(),
             overflow: false,
-            found: 1,
             spare: Vec::new(),
             row: Vec::new(),
             urgencies: Vec::new(),
@@ -220,7 +232,7 @@ impl Packed {
     /// Whether the search can end here, after a round that may have ended in a `failure`.
     pub fn has_shown_enough(&mut self, watchdog: &mut Watchdog, failure: Option<&Error>) -> Result<bool> {
         let is_due = !self.is_done() && watchdog.is_due(self.builder.state_count(), failure);
-        Ok(is_due && watchdog.look(&mut self.builder, StateId(0).into(), &mut self.observer.observations)?)
+        Ok(is_due && watchdog.look(&mut self.builder, self.initial, &mut self.observer.observations)?)
     }
 
     pub fn finish(mut self) -> (Lts, Vectors) {
@@ -228,8 +240,8 @@ impl Packed {
         let keys = std::mem::take(&mut self.clerk.registry().keys);
         drop(self.clerk);
         let lts = match is_done {
-            true => self.builder.finish(StateId(0).into(), self.observer.observations),
-            false => self.builder.take_prefix(StateId(0).into(), self.observer.observations),
+            true => self.builder.finish(self.initial, self.observer.observations),
+            false => self.builder.take_prefix(self.initial, self.observer.observations),
         };
         (lts, Vectors { keys, layout: self.layout })
     }

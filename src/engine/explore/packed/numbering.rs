@@ -54,10 +54,11 @@ pub struct StateRegistry {
 }
 
 impl StateRegistry {
-    fn new(first: &[u64]) -> Self {
-        let mut index = Index::default();
-        index.number(hash_words(first), |_| false);
-        Self { keys: first.to_vec(), words: first.len(), index, direct: None, next_look: FIRST_LOOK }
+    fn new(keys: &[u64], words: usize) -> Self {
+        let mut registry =
+            Self { keys: keys.to_vec(), words, index: Index::default(), direct: None, next_look: FIRST_LOOK };
+        registry.index_again();
+        registry
     }
 
     /// Goes on with a batch, as far as so many of its words.
@@ -165,9 +166,10 @@ pub struct Clerk {
 }
 
 impl Clerk {
-    pub fn new(first: &[u64]) -> Self {
+    /// The first states are different, and have so many `words` each.
+    pub fn new(keys: &[u64], words: usize) -> Self {
         Self {
-            registry: Arc::new(Mutex::new(StateRegistry::new(first))),
+            registry: Arc::new(Mutex::new(StateRegistry::new(keys, words))),
             done: VecDeque::new(),
             begun: None,
             progress: 0,

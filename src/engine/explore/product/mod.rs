@@ -91,7 +91,7 @@ fn search(plan: &TreePlan, stepper: &mut Stepper, monitor: &dyn Monitor) -> Resu
         return Err(TableHalt::Unfit);
     }
     let mut search = TableSearch {
-        packed: Packed::new(stepper, &vec![0; cells.cells.len()]),
+        packed: Packed::new(stepper, &[(vec![0; cells.cells.len()], 1.0)]),
         seen: FxHashMap::default(),
         key: Vec::new(),
         sums: Vec::new(),
