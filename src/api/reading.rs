@@ -23,6 +23,8 @@ pub struct ReadOptions {
     pub with: Vec<PathBuf>,
     /// Which of the Petri nets in a file is meant. By default it is the first.
     pub net: Option<String>,
+    /// Files with the properties of a PRISM model, which become its measures.
+    pub properties: Vec<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +71,11 @@ impl Text {
     }
 
     fn read(path: &Path, loader: &dyn Loader) -> Result<Self> {
-        let text = Self::new(&path.to_string_lossy(), Language::of(path)?, loader.read(path)?);
+        Self::read_as(Language::of(path)?, path, loader)
+    }
+
+    fn read_as(language: Language, path: &Path, loader: &dyn Loader) -> Result<Self> {
+        let text = Self::new(&path.to_string_lossy(), language, loader.read(path)?);
         Ok(Self { folder: path.parent().map(Path::to_owned), ..text })
     }
 
@@ -119,7 +125,15 @@ pub fn read_together(
     monitor: &dyn Monitor,
 ) -> Result<Vec<Result<Specification>>> {
     let languages: Vec<_> = sources.iter().flat_map(ModelSource::language).collect();
-    let additions = additions(&options.with, &languages, loader)?;
+    let mut additions = additions(&options.with, &languages, loader)?;
+    for path in &options.properties {
+        let language = Language::Imported(Importer::prism());
+        if !languages.is_empty() && !languages.contains(&language) {
+            return Err(Error::input("`--properties` goes with a PRISM model, and no such file is read")
+                .note("its name ends in `.sm`, `.pm`, `.nm`, `.ma` or `.prism`; `--with` adds measures to any model"));
+        }
+        additions.push(Text::read_as(language, path, loader)?);
+    }
     let import = ImportOptions { net: options.net.clone() };
     let drafts: Vec<_> =
         sources.into_iter().map(|source| draft(source, &additions, &import, loader, monitor)).collect();

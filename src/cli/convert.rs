@@ -11,7 +11,7 @@ use crate::api::experiment::single_point;
 use crate::api::{Result, Selection};
 use crate::diagnostic::Code;
 
-/// Print a PEPA, Petri net, SPiM, Kappa or Aldebaran file as an .imc model
+/// Print a PEPA, Petri net, PRISM, SPiM, Kappa or Aldebaran file as an .imc model
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  imc convert repressilator.spi -o repressilator.imc")]
 pub struct ConvertArguments {

@@ -19,7 +19,7 @@ pub struct ModelFlags {
     pub reading: ReadFlags,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 pub struct ReadFlags {
     /// One more file of the same model, in its language or in .imc
     #[arg(long, value_name = "FILE", display_order = 79)]
@@ -30,6 +30,9 @@ pub struct ReadFlags {
     /// Which of the nets in a PNML or GreatSPN file to read [default: the first]
     #[arg(long, value_name = "NAME", display_order = 81)]
     pub net: Option<String>,
+    /// The properties of a PRISM model, which become its measures
+    #[arg(long, value_name = "FILE", display_order = 82)]
+    pub properties: Vec<PathBuf>,
 }
 
 #[derive(Args)]

@@ -18,6 +18,7 @@ mod kappa;
 mod names;
 mod net;
 mod pepa;
+mod prism;
 mod scope;
 mod spim;
 #[cfg(test)]
@@ -49,6 +50,7 @@ static IMPORTERS: &[Importer] = &[
     Importer { extensions: &["spi"], translate: |sources, files, _| spim::translate(sources, files) },
     Importer { extensions: &["pepa"], translate: |sources, files, _| pepa::translate(sources, files) },
     Importer { extensions: &["xml", "pnml", "pnpro"], translate: net::translate },
+    Importer { extensions: prism::EXTENSIONS, translate: |sources, files, _| prism::translate(sources, files) },
 ];
 
 impl Importer {
@@ -64,6 +66,11 @@ impl Importer {
             .iter()
             .any(|sign| start.starts_with(sign))
             .then(|| Self::for_extension("xml"))?
+    }
+
+    /// The one for a file of properties, whatever that is called.
+    pub fn prism() -> &'static Self {
+        IMPORTERS.iter().find(|importer| importer.extensions == prism::EXTENSIONS).expect("it is listed")
     }
 
     pub fn reads_nets(&self) -> bool {

@@ -15,11 +15,17 @@ pub const OURS: &str = "tau in sum not rec hide system node samples count show t
 ///
 /// An error must point into the file. If the importer has left it to the checker, it must be one of the `faults`.
 pub fn survives(extension: &str, text: &str, faults: &[&str]) -> bool {
+    survive(extension, &[text], faults)
+}
+
+/// The same for a model in several files.
+pub fn survive(extension: &str, texts: &[&str], faults: &[&str]) -> bool {
     let mut sources = Sources::default();
-    let file = sources.add("theirs", text);
+    let files: Vec<_> = texts.iter().map(|&text| sources.add("theirs", text)).collect();
+    let text = texts.join("\n");
     let is_placed = |sources: &Sources, error: &Error| sources.render(error.diagnostics(), false).contains("theirs:");
     let importer = Importer::for_extension(extension).unwrap();
-    let translation = match importer.translate(&sources, &[file], &ImportOptions::default()) {
+    let translation = match importer.translate(&sources, &files, &ImportOptions::default()) {
         Ok(translation) => translation,
         Err(error) => {
             assert!(is_placed(&sources, &error), "{text}\n{error}");
