@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import alone
+from prism import prism_rows
 from rows import Row, exact_rows, sampled_rows
 from spelling import spelling_rows
 
@@ -42,7 +43,7 @@ def main() -> int:
     options = parser.parse_args()
     print("| Work | Peer | Seconds, imc / peer | Speed | MiB, imc / peer | Target | |\n" + "|---" * 7 + "|")
     sound = True
-    for row in [*exact_rows(), *sampled_rows(options.kappa), *spelling_rows()]:
+    for row in [*exact_rows(), *prism_rows(), *sampled_rows(options.kappa), *spelling_rows()]:
         if any(word in f"{row.name} {row.peer}" for word in options.words or [""]):
             try:
                 line, same = race(row, options.repeat)
