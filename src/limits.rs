@@ -180,3 +180,15 @@ pub const PRIORITY: u32 = 1_000_000_000;
 pub const XML_DEPTH: usize = 100;
 /// Attributes of one element.
 pub const XML_ATTRIBUTES: usize = 500;
+
+/// The values that one variable of the symbolic engine may have, beyond four times the numbers in the model.
+pub const SYMBOLIC_VALUES: usize = 5_000;
+/// The size of a whole number in such a variable. Many thousands of them have an exact sum.
+pub const SYMBOLIC_NUMBER: f64 = (1u64 << 36) as f64;
+/// Its events: the ways in which the commands can meet and turn out.
+pub const SYMBOLIC_EVENTS: usize = 200_000;
+pub const DIAGRAM_NODES: usize = 1 << 31;
+/// The bottom components, other than deadlocks, that it solves one by one.
+pub const SYMBOLIC_CLASSES: usize = 1_000;
+/// The steps of a counterexample in which it looks for a loop.
+pub const SYMBOLIC_LOOP: usize = 10_000;

@@ -209,6 +209,8 @@ pub enum EngineKind {
     Tables,
     /// A walk on the model's Markov chain.
     Chain,
+    /// Decision diagrams over the flat form.
+    Symbolic,
 }
 
 impl EngineKind {
@@ -220,6 +222,7 @@ impl EngineKind {
             Self::Mixed => "mixed",
             Self::Tables => "tables",
             Self::Chain => "chain",
+            Self::Symbolic => "symbolic",
         }
     }
 }

@@ -50,6 +50,7 @@ pub struct Assembler {
 
 impl Assembler {
     pub fn fresh(&mut self, kind: Type) -> Register {
+        self.program.types.push(kind);
         let memory = &mut self.program.memory;
         memory.words.push(0);
         if kind == Type::Boxed {
@@ -76,9 +77,10 @@ impl Assembler {
     }
 
     fn word(&mut self, bits: u64) -> Register {
-        let Program { memory: Memory { words, .. }, constants, .. } = &mut self.program;
+        let Program { memory: Memory { words, .. }, constants, types, .. } = &mut self.program;
         *self.words.entry(bits).or_insert_with(|| {
             constants.push(Register::new(words.len()));
+            types.push(Type::Real);
             words.push(bits);
             Register::new(words.len() - 1)
         })

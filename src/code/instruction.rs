@@ -340,6 +340,8 @@ pub struct Program {
     pub samplers: Vec<Sampler>,
     /// The words that nothing writes.
     pub constants: Vec<Register>,
+    /// By register. A constant word serves every type that has its bits.
+    pub types: Vec<Type>,
     /// With the constants in place, and all else 0.
     pub memory: Memory,
 }

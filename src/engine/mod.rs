@@ -38,7 +38,9 @@ pub use channel::ChannelRef;
 pub use code::CodeId;
 pub use compiler::Compiler;
 pub use component::{Call, Component, First};
-pub use explore::{ChannelUse, Composed, DelayReading, Generation, Lookout, StateSpace, compose, generate};
+pub use explore::{
+    BranchOdometer, ChannelUse, Composed, DelayReading, FlatSystem, Generation, Lookout, StateSpace, compose, generate,
+};
 #[cfg(test)]
 pub use explore::{Way, build};
 pub use garbage::{GarbageFinder, Interest, Resident};

@@ -311,15 +311,24 @@ impl Flat {
 
     /// For a search, or for a table of reactions, which has no threads.
     pub fn whole(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Outcome<Self> {
+        Self::of_all(compiler, root, watch, watch.purpose == Purpose::Search)
+    }
+
+    /// With a location for each value.
+    pub fn without_threads(compiler: &mut Compiler, root: ProcId, watch: &Watch) -> Outcome<Self> {
+        Self::of_all(compiler, root, watch, false)
+    }
+
+    fn of_all(compiler: &mut Compiler, root: ProcId, watch: &Watch, has_threads: bool) -> Outcome<Self> {
         let bindings = Bindings::new(compiler.model, &compiler.code, root, Backend::FlatSearch);
         let division = Division::new(compiler.model, &bindings);
         if let Some(obstacle) = division.obstacle {
             return Err(obstacle);
         }
         let plan = Flattening { bindings: &bindings, division: &division, root, watch };
-        match watch.purpose {
-            Purpose::Search => plan.with_any_threads(compiler, &mut Border::default()),
-            _ => plan.attempt(compiler, Threads::None, &mut Border::default()),
+        match has_threads {
+            true => plan.with_any_threads(compiler, &mut Border::default()),
+            false => plan.attempt(compiler, Threads::None, &mut Border::default()),
         }
     }
 

@@ -36,15 +36,23 @@ pub fn check_now_and_then() -> Result<()> {
     if kibibytes("/proc/self/status", "RssAnon:").is_some_and(|used| used > LITTLE) { check() } else { Ok(()) }
 }
 
+/// What the machine and each control group still have.
+fn free(used: u64) -> impl Iterator<Item = u64> {
+    static GROUPS: LazyLock<Vec<cgroup::Group>> = LazyLock::new(|| cgroup::limiting(Path::new("/proc/self")));
+    GROUPS.iter().filter_map(move |group| group.room(used)).chain(kibibytes("/proc/meminfo", "MemAvailable:"))
+}
+
+pub fn has_room_for(bytes: u64) -> bool {
+    let used = kibibytes("/proc/self/status", "VmRSS:").unwrap_or(0);
+    free(used).chain(addresses_left()).all(|free| bytes <= free)
+}
+
 /// Fails if the tables of a growing job may not be able to grow once more.
 pub fn check() -> Result<()> {
-    static GROUPS: LazyLock<Vec<cgroup::Group>> = LazyLock::new(|| cgroup::limiting(Path::new("/proc/self")));
     let Some(used) = kibibytes("/proc/self/status", "VmRSS:") else { return Ok(()) };
-    let mut free =
-        GROUPS.iter().filter_map(|group| group.room(used)).chain(kibibytes("/proc/meminfo", "MemAvailable:"));
     // A table that doubles takes its new address space at once, but the memory behind it only as it fills.
     let short_of_addresses = addresses_left().is_some_and(|left| left < used + (16 << 20));
-    if short_of_addresses || free.any(|free| free < used / 4) {
+    if short_of_addresses || free(used).any(|free| free < used / 4) {
         return Err(Error::limit(format!("memory is running out, with {} MiB in use", used >> 20)));
     }
     Ok(())

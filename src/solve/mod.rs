@@ -33,10 +33,12 @@ mod totals;
 mod transient;
 mod waiting;
 
-pub use accuracy::{Approximation, Assurance, Found, PRECISION};
+pub use accuracy::{Approximation, Assurance, Found, PRECISION, error_floor, has_both_signs};
 pub use everywhere::{Enclosure, Enclosures, after_steps, enclose};
+pub use matrix::largest_magnitude;
 pub use parity::parity_as_reachability;
 pub use solver::{Solver, needs_phases, refuse_timelocks};
+pub use transient::PoissonWeights;
 
 use crate::question::BasicKind;
 

@@ -23,6 +23,7 @@ mod timeless;
 use std::cell::RefCell;
 use std::sync::Arc;
 
+pub use self::compiled::{BranchOdometer, FlatSystem};
 pub use self::parts::{Composed, compose};
 pub use self::stepper::ChannelUse;
 use self::stepper::Stepper;
@@ -121,6 +122,7 @@ enum StateStore {
     Trees(state::Store),
     Words(Box<product::Words>),
     Valuations(Box<compiled::Valuations>),
+    Listed(Vec<state::State>),
 }
 
 pub fn generate<'m>(
@@ -162,7 +164,11 @@ pub fn build<'m>(
             automaton = found.automaton;
             (found.lts, StateStore::Trees(found.store))
         }
-        Way::Quickest => quickest(&mut stepper, root, initial, TABLE_ENTRIES, monitor)?,
+        Way::Quickest => quickest(&mut stepper, root, initial, TABLE_ENTRIES, monitor).map_err(|error| {
+            let is_flat = error.kind() == ErrorKind::Limit && compiled::is_flat(&mut stepper, root);
+            let offer = "the model is flat, so `explore`, `check` and `solve` can try `--engine symbolic`";
+            if is_flat { error.note(offer) } else { error }
+        })?,
         #[cfg(test)]
         Way::Compiled => quickest(&mut stepper, root, initial, 0, monitor)?,
         #[cfg(test)]
@@ -264,7 +270,7 @@ impl StateStore {
         match self {
             StateStore::Trees(_) => EngineKind::Dynamic,
             StateStore::Words(_) => EngineKind::Tables,
-            StateStore::Valuations(_) => EngineKind::Flat,
+            StateStore::Valuations(_) | StateStore::Listed(_) => EngineKind::Flat,
         }
     }
 
@@ -273,6 +279,7 @@ impl StateStore {
             StateStore::Trees(store) => stepper.decode(store, id),
             StateStore::Words(words) => words.state(id),
             StateStore::Valuations(valuations) => valuations.state(id, stepper),
+            StateStore::Listed(states) => states[id.index()].clone(),
         }
     }
 }

@@ -108,9 +108,13 @@ impl<'m> Stepper<'m> {
         Builder::new(self.options.closed)
     }
 
+    pub fn spell_names_of(&mut self, root: ProcId) {
+        self.spelling = Spelling::new(self.compiler.model, root);
+    }
+
     pub fn initial(&mut self, root: ProcId) -> Result<Vec<(State, f64)>> {
         super::timeless::refuse_time(self.compiler.model, root, &self.options)?;
-        self.spelling = Spelling::new(self.compiler.model, root);
+        self.spell_names_of(root);
         if self.open_ports {
             let own = || Interface::of(&[(self.compiler.model, root)]).map(Arc::new).map_err(|(_, error)| error);
             self.interface = self.options.interface.clone().map_or_else(own, Ok)?;

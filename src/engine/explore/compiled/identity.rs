@@ -22,17 +22,18 @@ pub struct Identity {
     /// By location: the first one whose components are the same, or nothing if they can do nothing and are not counted.
     pub representatives: Vec<Option<LocationId>>,
     /// The locations with variables that do not always have a telling alternative.
-    doubtful: Vec<Doubtful>,
+    pub doubtful: Vec<Doubtful>,
     contexts: Vec<[Context; 2]>,
     /// Who has been each component, whatever its private names.
     owners: FxHashMap<(Context, Option<u64>), LocationId>,
     compared: FxHashSet<(LocationId, Vec<Value>)>,
 }
 
-struct Doubtful {
-    location: LocationId,
+#[derive(Clone)]
+pub struct Doubtful {
+    pub location: LocationId,
     /// For each telling alternative, its guards.
-    telling: Vec<Vec<Register>>,
+    pub telling: Vec<Vec<Register>>,
 }
 
 /// An alternative, or the call that a counted location is at.
@@ -103,6 +104,13 @@ fn contexts(flat: &Flat) -> Vec<[Context; 2]> {
 }
 
 impl Identity {
+    /// One that takes all locations to differ. Two vectors may then stand for one state.
+    pub fn of_locations(flat: &Flat) -> Self {
+        let (doubtful, contexts, owners, compared) = Default::default();
+        let representatives = (0..flat.locations.len()).map(|id| Some(LocationId::new(id))).collect();
+        Self { representatives, doubtful, contexts, owners, compared }
+    }
+
     pub fn new(flat: &Flat, compiler: &mut Compiler) -> Result<Self, FlatHalt> {
         let mut identity = Self {
             representatives: Vec::new(),
@@ -186,20 +194,37 @@ impl Identity {
             let Doubtful { location: id, telling } = &self.doubtful[index];
             let location = &flat.locations[id.index()];
             let is_enabled = |guards: &Vec<Register>| guards.iter().all(|&guard| memory.holds(guard));
-            let is_in_doubt = memory.holds(location.counter) && !telling.iter().any(is_enabled);
-            if !is_in_doubt || !self.compared.insert((*id, memory.values(location.variables()))) {
-                continue;
-            }
-            // A component that can do nothing is no part of the state, like one that has gone.
-            let key = match component(flat, location, memory, compiler)? {
-                Some(component) => (self.context(location.place), Some(component.shape.serial())),
-                None if stays(location.counter) => (id.0, None),
-                None => return Err(FlatHalt::Needs(Care::Finishing)),
-            };
-            if self.owners.insert(key, *id).is_some() {
-                return Err(if key.1.is_some() { FlatHalt::ambiguous() } else { FlatHalt::Needs(Care::Finishing) });
+            if memory.holds(location.counter) && !telling.iter().any(is_enabled) {
+                self.compare(*id, flat, memory, stays(location.counter), compiler)?;
             }
         }
         Ok(())
+    }
+
+    /// The same for the component at one location.
+    #[inline]
+    pub fn compare(
+        &mut self,
+        id: LocationId,
+        flat: &Flat,
+        memory: &Memory,
+        stays: bool,
+        compiler: &mut Compiler,
+    ) -> Result<(), FlatHalt> {
+        let location = &flat.locations[id.index()];
+        if !self.compared.insert((id, memory.values(location.variables()))) {
+            return Ok(());
+        }
+        // A component that can do nothing is no part of the state, like one that has gone.
+        let key = match component(flat, location, memory, compiler)? {
+            Some(component) => (self.context(location.place), Some(component.shape.serial())),
+            None if stays => (id.0, None),
+            None => return Err(FlatHalt::Needs(Care::Finishing)),
+        };
+        match self.owners.insert(key, id) {
+            Some(_) if key.1.is_some() => Err(FlatHalt::ambiguous()),
+            Some(_) => Err(FlatHalt::Needs(Care::Finishing)),
+            None => Ok(()),
+        }
     }
 }

@@ -4,14 +4,16 @@ mod chance;
 mod finished;
 mod identity;
 mod successors;
+mod system;
 mod vector;
 
 use std::rc::Rc;
 
-use self::chance::BranchOdometer;
+pub use self::chance::BranchOdometer;
 use self::finished::Finishing;
 use self::identity::Identity;
 use self::successors::{CommandPlan, EnabledCommand};
+pub use self::system::FlatSystem;
 use self::vector::{Vector, VectorSlot};
 use super::packed::{Packed, Vectors};
 use super::state::{State, fact_extra};
@@ -66,10 +68,10 @@ impl From<Error> for FlatHalt {
 }
 
 /// The flat form, if a search can use it.
-fn flatten(stepper: &mut Stepper, root: ProcId) -> Result<Flat, Obstacle> {
+fn flatten(stepper: &mut Stepper, root: ProcId, has_threads: bool) -> Result<Flat, Obstacle> {
     let expressions: Vec<Expr> = stepper.options.observe.iter().map(|(_, expr)| expr.clone()).collect();
-    let flat =
-        Flat::whole(&mut stepper.compiler, root, &Watch { expressions: &expressions, purpose: Purpose::Search })?;
+    let watch = Watch { expressions: &expressions, purpose: Purpose::Search };
+    let flat = if has_threads { Flat::whole } else { Flat::without_threads }(&mut stepper.compiler, root, &watch)?;
     let mut channels = flat.locations.iter().flat_map(|it| &it.alternatives).filter_map(|it| it.channel.as_ref());
     let reason = if stepper.open_ports && channels.any(|channel| matches!(channel.split_index().0, Value::Port(_))) {
         "it has open ports"
@@ -79,12 +81,14 @@ fn flatten(stepper: &mut Stepper, root: ProcId) -> Result<Flat, Obstacle> {
         "its private channels may leave garbage"
     } else if flat.first_timer < flat.first_member {
         "it has a general delay"
-    } else if flat.commands.len() > COMMANDS {
-        "it has too many different steps"
     } else {
         return Ok(flat);
     };
     Err(Obstacle::anywhere(reason))
+}
+
+pub fn is_flat(stepper: &mut Stepper, root: ProcId) -> bool {
+    flatten(stepper, root, true).is_ok()
 }
 
 /// Gives an obstacle if the search has to be left to another way.
@@ -93,7 +97,10 @@ pub fn explore(
     root: ProcId,
     monitor: &dyn Monitor,
 ) -> Result<Result<(Lts, Valuations), Obstacle>> {
-    let flat = match flatten(stepper, root) {
+    let flat = match flatten(stepper, root, true) {
+        Ok(flat) if flat.commands.len() > COMMANDS => {
+            return Ok(Err(Obstacle::anywhere("it has too many different steps")));
+        }
         Ok(flat) => Rc::new(flat),
         Err(obstacle) => return Ok(Err(obstacle)),
     };
@@ -136,13 +143,17 @@ fn state(flat: &Flat, vector: &Vector, mut memory: Memory, values: &[u32], stepp
         .iter()
         .zip(values)
         .for_each(|(slot, &value)| vector.decode(slot.register, slot.kind, value, &mut memory));
+    state_in(flat, &memory, stepper)
+}
+
+fn state_in(flat: &Flat, memory: &Memory, stepper: &mut Stepper) -> State {
     let mut components = Vec::new();
     for location in flat.locations.iter().filter(|location| memory.holds(location.counter)) {
         // A state that has not been expanded may be in error, and is only shown in a hint.
-        let component = identity::component(flat, location, &memory, &mut stepper.compiler).ok().flatten();
+        let component = identity::component(flat, location, memory, &mut stepper.compiler).ok().flatten();
         components.extend(component.map(|it| (location.place, it, memory.real(location.counter) as u64)));
     }
-    let facts = flat.facts(&memory);
+    let facts = flat.facts(memory);
     let extras = facts.iter().map(|(fact, copies)| (fact_extra(fact, &mut stepper.extras), *copies)).collect();
     let mut state = State::new(identity::tree(flat, components), extras, flat.names.clone());
     stepper.canonise(&mut state);
