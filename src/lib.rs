@@ -56,6 +56,7 @@ mod sheet;
 mod simulate;
 mod solve;
 mod sort;
+mod symbolic;
 mod syntax;
 mod weights;
 

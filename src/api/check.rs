@@ -15,6 +15,8 @@ pub struct CheckOptions {
     /// Whether the asserted terms have no environment, so that visible actions are urgent.
     pub closed: bool,
     pub max_states: Option<usize>,
+    /// Whether deadlocks and formulas are looked into by decision diagrams.
+    pub(crate) is_symbolic: bool,
 }
 
 /// An `assert` of a model, and how it came out.
@@ -95,7 +97,7 @@ fn decide(
     found: &mut Findings,
     monitor: &dyn Monitor,
 ) -> Result<(bool, String)> {
-    let CheckOptions { closed, max_states } = *options;
+    let CheckOptions { closed, max_states, is_symbolic } = *options;
     monitor.check()?;
     match assertion.claim {
         Claim::Related(relation, qualifiers, roots) => {
@@ -119,7 +121,11 @@ fn decide(
         Claim::DeadlockFree(root) => {
             let options = ExploreOptions { closed, max_states, ..ExploreOptions::default() };
             let build_options = BuildOptions { root: Some(root), ..BuildOptions::new(system, &options) };
-            match search(system, build_options, monitor)?.deadlock {
+            let deadlock = match is_symbolic {
+                true => super::symbolic::deadlock(system, root, &options, monitor)?,
+                false => search(system, build_options, monitor)?.deadlock,
+            };
+            match deadlock {
                 None => Ok((true, "every reachable state has a step".to_owned())),
                 Some(deadlock) if deadlock.only_possible => {
                     Err(Error::limit("with general delays, timing may or may not rule a deadlock out")

@@ -71,7 +71,9 @@ pub(super) fn counterexample(
     if !is_measured {
         generation.delays = if claim.is_untimed { DelayReading::Untimed } else { DelayReading::Symbolic };
     }
-    if !is_measured && generation.interface.is_none() {
+    if options.is_symbolic {
+        return super::symbolic::counterexample(system, &model, claim, &generation, monitor);
+    } else if !is_measured && generation.interface.is_none() {
         generation.lookout = Some(Arc::new(FormulaLookout(property.formulas.clone(), property.root)));
     }
     let space = engine::generate(&model, root, &generation, monitor)?;

@@ -26,6 +26,7 @@ mod specification;
 mod state_file;
 mod stored;
 mod substitution;
+mod symbolic;
 mod system;
 mod timelock;
 mod vanishing;
@@ -51,5 +52,7 @@ pub(crate) use space::{BuildOptions, NamedLts};
 pub use space::{Format, TransitionSystem};
 pub use specification::Specification;
 pub(crate) use state_file::StateFile;
+#[cfg(feature = "cli")]
+pub(crate) use symbolic::census;
 pub use system::{Selection, System};
 pub(crate) use system::{Start, split_question};

@@ -30,6 +30,8 @@ pub struct SolveOptions {
     pub max_states: Option<usize>,
     /// The measure whose distribution is wanted too.
     pub(crate) distribution: Option<String>,
+    /// Whether the states and the rates are held in decision diagrams.
+    pub(crate) is_symbolic: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -97,7 +99,7 @@ pub(crate) fn solve_each(system: &System, options: &SolveOptions, monitor: &dyn 
     basics.dedup();
     let distributed = options.distribution.as_deref().map(|name| system.variable(name)).transpose()?;
     for &basic in &basics {
-        refuse_unsolvable(system, basic, distributed == Some(basic), options.scheduler)?;
+        refuse_unsolvable(system, basic, distributed == Some(basic), options)?;
     }
     basics.cold_sort_by_key(|&basic| matches!(model[basic].kind, BasicKind::Path(_)));
     let paths: Vec<_> = basics.iter().filter_map(|&basic| PathQuestion::of(model, basic)).collect();
@@ -178,7 +180,12 @@ fn solve_together(
         path_columns.push(path.conditions().iter().map(|it| column(system, it, &mut columns, generation)).collect());
     }
     build_options.generation.weighted = options.scheduler == Some(Scheduler::Uniform);
-    if options.compositional {
+    if options.is_symbolic {
+        let job = |space: &mut crate::symbolic::Space| space.solve(&questions, options.scheduler).map(Some);
+        let (states, found) =
+            super::symbolic::with_space(system, (model, None), &build_options.generation, monitor, job)?;
+        return Ok(SolvedTogether { found, states, engine: Some(EngineKind::Symbolic), ..SolvedTogether::default() });
+    } else if options.compositional {
         if build_options.generation.weighted {
             return Err(Error::input("`--scheduler uniform` cannot go with `--compositional`")
                 .note("it weighs each choice by its derivations, which reduction does not keep"));
@@ -228,14 +235,18 @@ fn solve_together(
     Ok(SolvedTogether { solver: Some(solver), found, distribution, states, engine })
 }
 
-fn refuse_unsolvable(
-    system: &System,
-    basic: BasicId,
-    is_distributed: bool,
-    scheduler: Option<Scheduler>,
-) -> Result<()> {
+fn refuse_unsolvable(system: &System, basic: BasicId, is_distributed: bool, options: &SolveOptions) -> Result<()> {
     let basic = &system.model[basic];
-    let message = match (&basic.kind, scheduler) {
+    if options.is_symbolic
+        && (is_distributed || basic.statistic != Statistic::Mean || matches!(basic.kind, BasicKind::Path(_)))
+    {
+        let error =
+            Error::input("the symbolic engine gives only means, of measures without a formula in them").at(basic.span);
+        return Err(
+            system.locate(error.note("leave out `--engine symbolic`, or pick the other measures with `--measure`"))
+        );
+    }
+    let message = match (&basic.kind, options.scheduler) {
         (BasicKind::Average(_), _) => "`solve` cannot take an average over the occurrences of an action",
         _ if basic.statistic == Statistic::Mean && !is_distributed => return Ok(()),
         _ if system.model.is_discrete => "in discrete time, `solve` gives only means",

@@ -123,6 +123,10 @@ impl Specification {
         Ok(Self { sources, content: Content::Program(Arc::new(program)), ..self.clone() })
     }
 
+    pub(crate) fn is_a_transition_system(&self) -> bool {
+        matches!(self.content, Content::Transitions(_))
+    }
+
     /// What reading it brought up.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         Warning::all(self.warnings.iter().cloned(), &self.sources)

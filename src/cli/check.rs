@@ -32,6 +32,8 @@ pub struct CheckFlags {
     claims: Vec<String>,
     #[command(flatten)]
     search: SearchFlags,
+    #[command(flatten)]
+    engine: super::options::EngineFlags,
     /// Print JSON, one object for each file
     #[arg(long)]
     json: bool,
@@ -59,7 +61,7 @@ pub fn run(models: Models, flags: &CheckFlags, terminal: &Terminal) -> Result<Ex
 fn check(system: &System, flags: &CheckFlags, terminal: &Terminal) -> Result<Exit> {
     let mut report = CheckReport::new(system);
     terminal.warn(&report.warnings);
-    let options = options(&flags.search);
+    let options = CheckOptions { is_symbolic: flags.engine.is_symbolic(), ..options(&flags.search) };
     let mut exit = Exit::Done;
     for assertion in api::check(system, &options, terminal) {
         terminal.warn(report.add(&assertion));
@@ -78,7 +80,7 @@ fn check(system: &System, flags: &CheckFlags, terminal: &Terminal) -> Result<Exi
 }
 
 fn options(search: &SearchFlags) -> CheckOptions {
-    CheckOptions { closed: search.closed, max_states: search.max_states }
+    CheckOptions { closed: search.closed, max_states: search.max_states, is_symbolic: false }
 }
 
 /// The flags of a session's `:holds`.

@@ -2,14 +2,16 @@
 
 use std::path::PathBuf;
 
+use num_bigint::BigUint;
 use serde_json::Value as Json;
 
 use super::input::Models;
-use super::options::{RelationFlags, SearchFlags, SystemFlags};
+use super::options::{EngineFlags, RelationFlags, SearchFlags, SystemFlags};
 use super::output::Destination;
 use super::terminal::{Terminal, counted};
 use super::{Exit, input};
 use crate::api::{self, ExploreOptions, Format, MinimiseOptions, Result, TransitionSystem};
+use crate::symbolic::Size;
 
 /// Build the transition system, and report its size and the shortest way to a deadlock
 #[derive(clap::Args)]
@@ -46,6 +48,8 @@ pub struct ExploreFlags {
     pub subject: SystemFlags,
     #[command(flatten)]
     pub search: SearchFlags,
+    #[command(flatten)]
+    engine: EngineFlags,
     /// Write the system to a .aut, .dot, .drn (Storm), .imc or .svg file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -60,14 +64,17 @@ pub fn explore(models: Models, flags: &ExploreFlags, terminal: &Terminal) -> Res
     let SearchFlags { closed, max_states } = flags.search;
     let observe = export.as_ref().is_some_and(|(_, format)| !matches!(format, Format::Aut { .. }));
     let count = matches!(export, Some((_, Format::Drn)));
-    let found = api::explore(&system, &ExploreOptions { closed, observe, count, max_states }, terminal)?;
-    let mut text = format!("{}, {}", size(&found.graph), counted(found.graph.deadlocks(), "deadlock"));
-    text += &match found.finished.map(|finished| (finished, found.graph.deadlocks() - finished)) {
-        None | Some((0, 0)) => String::new(),
-        Some((finished, 0)) => format!(" ({finished} finished)"),
-        Some((0, stuck)) => format!(" ({stuck} stuck)"),
-        Some((finished, stuck)) => format!(" ({finished} finished, {stuck} stuck)"),
-    };
+    let options = ExploreOptions { closed, observe, count, max_states };
+    if flags.engine.is_symbolic() {
+        let census = api::census(&system, &options, terminal)?;
+        let Size { states, transitions, deadlocks, finished, .. } = &census.size;
+        let mut text = summary([states, transitions, deadlocks].map(Clone::clone), Some(finished.clone()));
+        text.extend(census.deadlock.iter().map(|deadlock| format!("\n{deadlock}")));
+        return terminal.print(if flags.json { census.json() } else { text }).map(|()| Exit::Done);
+    }
+    let found = api::explore(&system, &options, terminal)?;
+    let counts = [found.graph.states(), found.graph.transitions(), found.graph.deadlocks()];
+    let mut text = summary(counts.map(BigUint::from), found.finished.map(BigUint::from));
     if found.symbolic {
         text += "\nthe automaton is symbolic: any general delay may end first";
     }
@@ -81,6 +88,9 @@ pub fn minimise(models: Models, flags: &MinimiseFlags, terminal: &Terminal) -> R
     let RelationFlags { relation, timelock, compositional, untimed, structural } = flags.relation;
     let observe = !flags.no_observe;
     let flags = &flags.explore;
+    if flags.engine.is_symbolic() {
+        return Err(api::Error::input("`minimise` needs the explicit engine"));
+    }
     let export = flags.export()?;
     let system = input::system(models, &flags.subject, terminal)?;
     let SearchFlags { closed, max_states } = flags.search;
@@ -96,6 +106,20 @@ pub fn minimise(models: Models, flags: &MinimiseFlags, terminal: &Terminal) -> R
     flags.report(&reduction.quotient, export, reduction.json(), text, terminal)
 }
 
+/// The numbers of states, transitions and deadlocks.
+fn summary(counts: [BigUint; 3], finished: Option<BigUint>) -> String {
+    let noun = |(count, noun): (&BigUint, &str)| match usize::try_from(count) {
+        Ok(count) => counted(count, noun),
+        Err(_) => format!("{count} {noun}s"),
+    };
+    let text = counts.iter().zip(["state", "transition", "deadlock"]).map(noun).collect::<Vec<_>>().join(", ");
+    let kinds =
+        finished.into_iter().flat_map(|finished| [(finished.clone(), "finished"), (&counts[2] - finished, "stuck")]);
+    let kinds: Vec<String> =
+        kinds.filter(|kind| kind.0 != BigUint::ZERO).map(|(count, kind)| format!("{count} {kind}")).collect();
+    if kinds.is_empty() { text } else { format!("{text} ({})", kinds.join(", ")) }
+}
+
 fn size(graph: &TransitionSystem) -> String {
     format!("{}, {}", counted(graph.states(), "state"), counted(graph.transitions(), "transition"))
 }
@@ -103,6 +127,9 @@ fn size(graph: &TransitionSystem) -> String {
 impl ExploreFlags {
     fn export(&self) -> Result<Option<(Destination, Format)>> {
         let Some(path) = &self.output else { return Ok(None) };
+        if self.engine.is_symbolic() {
+            return Err(api::Error::input("the symbolic engine does not list the states, so it cannot write them"));
+        }
         let file = Destination::new(path)?;
         let format = match file.extension(&["aut", "dot", "drn", "imc", "svg"])? {
             "aut" => Format::Aut { tau: self.subject.input.reading.tau.clone() },

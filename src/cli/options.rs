@@ -83,6 +83,19 @@ pub struct SearchFlags {
     pub max_states: Option<usize>,
 }
 
+#[derive(Args, Clone, Default)]
+pub struct EngineFlags {
+    /// List the states, or hold them in decision diagrams
+    #[arg(long, value_name = "E", default_value = "explicit", value_parser = ["explicit", "symbolic"])]
+    engine: String,
+}
+
+impl EngineFlags {
+    pub fn is_symbolic(&self) -> bool {
+        self.engine == "symbolic"
+    }
+}
+
 #[derive(Args, Clone, Copy)]
 pub struct RelationFlags {
     /// The relation

@@ -39,6 +39,8 @@ pub struct SolveFlags {
     sweep: SweepFlags,
     #[command(flatten)]
     wanted: MeasureFlags,
+    #[command(flatten)]
+    engine: super::options::EngineFlags,
     /// Settle open choices at random, as a simulation does, or give the least or greatest value of each measure
     #[arg(long, value_name = "S", value_parser = scheduler())]
     scheduler: Option<Scheduler>,
@@ -61,7 +63,11 @@ fn scheduler() -> impl TypedValueParser<Value = Scheduler> {
 pub fn run(models: Models, flags: &SolveFlags, terminal: &Terminal) -> Result<Exit> {
     let SolveFlags { scheduler, compositional, max_states, ref report, .. } = *flags;
     let (measures, distribution) = (flags.wanted.selected(), flags.wanted.distribution.clone());
-    let options = SolveOptions { measures, scheduler, compositional, max_states, distribution };
+    let is_symbolic = flags.engine.is_symbolic();
+    if is_symbolic && compositional {
+        return Err(api::Error::input("`--compositional` cannot go with `--engine symbolic`"));
+    }
+    let options = SolveOptions { measures, scheduler, compositional, max_states, distribution, is_symbolic };
     let experiment = input::experiment(models, &flags.subject, &flags.sweep, &flags.wanted.questions, terminal)?;
     publish::require_sweep(&experiment, &flags.wanted, report)?;
     let job = |system: &System| {

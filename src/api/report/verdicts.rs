@@ -6,6 +6,12 @@ use crate::api::{Assertion, Comparison, Counterexample, Exploration, PathStop, R
 use crate::diagnostic::SeenWarnings;
 use crate::logic::Ending;
 
+impl crate::api::Deadlock {
+    pub(crate) fn json(&self) -> Json {
+        json!({"trace": self.trace, "state": self.state, "waiting": self.waiting})
+    }
+}
+
 impl Exploration<'_> {
     pub(crate) fn json(&self) -> Json {
         let graph = &self.graph;
@@ -19,7 +25,7 @@ impl Exploration<'_> {
             json["symbolic"] = true.into();
         }
         if let Some(deadlock) = &self.deadlock {
-            json["deadlock"] = json!({"trace": deadlock.trace, "state": deadlock.state, "waiting": deadlock.waiting});
+            json["deadlock"] = deadlock.json();
         }
         graph.space.engine().inspect(|engine| json["engine"] = engine.name().into());
         json

@@ -78,7 +78,7 @@ fn a_printed_formula_is_one_that_holds_decides_alike() {
                 let text = format!("{}\nassert holds({claim})", String::from_utf8(text).unwrap());
                 let system = crate::Specification::parse("", &text).and_then(|it| it.system(&Default::default()));
                 let system = system.unwrap_or_else(|error| panic!("{}", error.render(false)));
-                let closed = crate::CheckOptions { closed: lts.closed, max_states: None };
+                let closed = crate::CheckOptions { closed: lts.closed, ..Default::default() };
                 let holds = crate::check(&system, &closed, &Unwatched).next().unwrap().holds;
                 assert_eq!(holds, Some(which == side), "seed {seed}, {options:?}:\n{text}");
             }
