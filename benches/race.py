@@ -9,6 +9,7 @@ import alone
 from prism import prism_rows
 from rows import Row, exact_rows, sampled_rows
 from spelling import spelling_rows
+from symbolic import diagrams, symbolic_rows
 
 
 def race(row: Row, repeats: int) -> tuple[str, bool]:
@@ -36,14 +37,16 @@ def race(row: Row, repeats: int) -> tuple[str, bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "words", nargs="*", help="only the rows whose names hold one of these; or `growth`, `times`, `largest`"
+        "words",
+        nargs="*",
+        help="only the rows whose names hold one of these; or `growth`, `times`, `largest`, `diagrams`",
     )
     parser.add_argument("--repeat", type=int, default=1, help="how often each side runs")
     parser.add_argument("--kappa", type=lambda it: Path(it).resolve(), help="a Kappa model to race against KaSim")
     options = parser.parse_args()
     print("| Work | Peer | Seconds, imc / peer | Speed | MiB, imc / peer | Target | |\n" + "|---" * 7 + "|")
     sound = True
-    for row in [*exact_rows(), *prism_rows(), *sampled_rows(options.kappa), *spelling_rows()]:
+    for row in [*exact_rows(), *prism_rows(), *sampled_rows(options.kappa), *spelling_rows(), *symbolic_rows()]:
         if any(word in f"{row.name} {row.peer}" for word in options.words or [""]):
             try:
                 line, same = race(row, options.repeat)
@@ -51,7 +54,7 @@ def main() -> int:
                 line, same = f"| {row.name} | {row.peer} | | | | | {error} |", False
             print(line, flush=True)
             sound &= same
-    for part in (alone.growth, alone.times, alone.largest):
+    for part in (alone.growth, alone.times, alone.largest, diagrams):
         if part.__name__ in options.words or not options.words:
             part()
     return 0 if sound else 1

@@ -19,16 +19,18 @@ def mebibytes(key: str, process: str = "self") -> float:
 
 
 def storm(job: str, model: str, constants: str, *properties: str) -> Result:
-    """Builds a chain. Then `lump` lumps it, and `solve` checks the properties."""
+    """Builds a chain, for `count` as a decision diagram. Then `lump` lumps it, and `solve` checks the properties."""
     import stormpy
 
     memory, start = mebibytes("VmRSS"), time.process_time()
     program = stormpy.parse_prism_program(model, prism_compatibility=True)
     formulas = stormpy.parse_properties(";".join(properties), program)
     program, formulas = stormpy.instantiate_constants(program, constants, formulas)
-    chain = stormpy.build_model(program, formulas)
+    chain = (stormpy.build_symbolic_model if job == "count" else stormpy.build_model)(program, formulas)
     answer = [chain.nr_states, chain.nr_transitions]
-    if job == "lump":
+    if job == "count":
+        answer = [chain.nr_states]
+    elif job == "lump":
         start = time.process_time()
         lumped = stormpy.transformations.perform_bisimulation(chain, formulas)
         answer = [lumped.nr_states]

@@ -106,7 +106,8 @@ impl<'a> Space<'a> {
             }
         }
         let starts: Vec<State> = valuer.starts.iter().map(|start| start.0.clone()).collect();
-        let are_counts: Vec<bool> = system.slots.iter().map(|slot| slot.kind == Type::Count).collect();
+        let are_counts: Vec<bool> =
+            system.slots.iter().map(|slot| matches!(slot.kind, Type::Count | Type::Int)).collect();
         let relations: Vec<Term> = events.iter().map(|event| event.relation).collect();
         let most_values = match options.max_states {
             limits::STATES => limits::SYMBOLIC_VALUES + 4 * scale(&terms, &relations, &starts[0]),

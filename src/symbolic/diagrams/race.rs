@@ -24,7 +24,7 @@ pub struct Problem<'p, 'a> {
     /// For each event, the levels that should lie close together.
     pub supports: &'p [Vec<Level>],
     pub starts: &'p [Vec<f64>],
-    /// By level, from 1: whether it counts tokens or components.
+    /// By level, from 1: whether it is a whole number, which may count tokens.
     pub are_counts: &'p [bool],
     pub most_values: usize,
     pub monitor: &'a dyn Monitor,
