@@ -368,7 +368,7 @@ fn intervals_hold_the_truth_or_are_refused_95_times_in_100() {
 
 /// M/M/1 at load 0.9, whose response time is exponential with the rate 0.1. Successive jobs are strongly correlated.
 #[test]
-#[cfg_attr(debug_assertions, ignore = "takes half a billion events; `.ci/run` gives it an optimised binary")]
+#[cfg_attr(debug_assertions, ignore = "takes half a billion events; run it with `cargo test --release`")]
 fn intervals_of_high_quantiles_in_a_loaded_queue_hold_them_95_times_in_100() {
     const SEEDS: usize = 200;
     let text = r#"import "std/queues" import "std/stations"

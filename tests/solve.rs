@@ -76,6 +76,7 @@ fn very_slow_steps_are_not_overlooked() {
 #[test]
 fn hidden_actions_channels_and_rules_are_counted() {
     assert_solves("proc P = (2).Q  proc Q = try.prob { 3: Q; 1: P }  system = hide try in P", "throughput(try)", 8.0);
+    assert_solves("system = rename b -> c in rename a -> b in rec X. (a, 3).X", "throughput(b)", 3.0);
     assert_solves("chan x @ 0.5  proc S = x!.S  proc R = x?.R  system = 2 of S | 3 of R", "throughput(x)", 3.0);
     assert_solves("token A  rule Meet = keep A, A @ 2 -> 0  system = Meet | 10 of A", "throughput(Meet)", 180.0);
 }

@@ -106,6 +106,11 @@ impl<'m> Compiler<'m> {
         Label::new(action, payload, self.model, &mut self.symbols)
     }
 
+    /// Whether a throughput counts the action of this label, with any payload.
+    pub(super) fn counts_some_of(&self, label: &Label) -> bool {
+        self.counted_labels.iter().any(|(counted, _)| counted.head == label.head)
+    }
+
     /// The throughput counters that count this label.
     pub fn marks(&self, label: &Label) -> u64 {
         let fits = |(counted, bit): &&(Label, u64)| match (&self.counters[bit.ilog2() as usize], &label.payload) {

@@ -4,12 +4,13 @@
 use rustc_hash::FxHashSet;
 
 use super::bag::{Bag, Item};
-use super::intern::{InternTable, Use};
+use super::compiler::Compiler;
+use super::intern::Use;
 use super::label::{Label, Operator, Passage};
 use crate::limits;
 
 /// Simplifies a whole state, and keeps the order of its items.
-pub fn simplify_state(bag: &mut Bag, operators: &mut InternTable<Operator>) {
+pub fn simplify_state(bag: &mut Bag, compiler: &mut Compiler) {
     let mut listed = false;
     bag.visit(1, &mut |item, _| listed |= matches!(item, Item::Node(operator, _) if !operator.names.is_empty()));
     let mut doable = FxHashSet::default();
@@ -19,21 +20,21 @@ pub fn simplify_state(bag: &mut Bag, operators: &mut InternTable<Operator>) {
             _ => doable.extend(item.names()),
         });
     }
-    Simplifier { operators, doable: Some(&doable) }.bag(bag);
+    Simplifier { compiler, doable: Some(&doable) }.bag(bag);
 }
 
 /// Simplifies a part of a state, whose private actions may live on elsewhere.
-pub fn simplify_part(bag: &mut Bag, operators: &mut InternTable<Operator>) {
-    Simplifier { operators, doable: None }.bag(bag);
+pub fn simplify_part(bag: &mut Bag, compiler: &mut Compiler) {
+    Simplifier { compiler, doable: None }.bag(bag);
 }
 
-struct Simplifier<'a> {
-    operators: &'a mut InternTable<Operator>,
+struct Simplifier<'a, 'm> {
+    compiler: &'a mut Compiler<'m>,
     /// The private names that anything could still do as actions.
     doable: Option<&'a FxHashSet<u32>>,
 }
 
-impl Simplifier<'_> {
+impl Simplifier<'_, '_> {
     fn bag(&mut self, bag: &mut Bag) {
         if bag.0.iter().all(|(item, _)| matches!(item, Item::Component(_))) {
             return;
@@ -54,15 +55,15 @@ impl Simplifier<'_> {
         if let Some(doable) = self.doable.filter(|doable| !operator.names.iter().all(|name| doable.contains(name))) {
             let mut filled = operator.filled();
             filled.retain(|label| label.private_name().is_none_or(|name| doable.contains(&name)));
-            operator = filled.intern(span, self.operators);
+            operator = filled.intern(span, &mut self.compiler.operators);
         }
         if operator.shape.key.is_empty() || changes_nothing(&operator, &sides) {
             let items = sides.into_iter().flat_map(|side| side.0);
             return out.0.extend(items.map(|(item, own)| (item, own.saturating_mul(copies))));
         }
-        if let Some(joint) = joint_operator(&operator, &sides) {
+        if let Some(joint) = joint_operator(&operator, &sides, self.compiler) {
             let Some((Item::Node(_, inner), _)) = sides[0].0.pop() else { unreachable!("there is one node below") };
-            let joint = joint.intern(span, self.operators);
+            let joint = joint.intern(span, &mut self.compiler.operators);
             return self.node(joint, inner, copies, out);
         }
         if matches!(operator.shape.key, Operator::Hide(_)) {
@@ -94,8 +95,9 @@ fn changes_nothing(operator: &Use<Operator>, sides: &[Bag]) -> bool {
     })
 }
 
-/// One operator for a `hide` right above a `hide`, or a `rename` right above a `rename`.
-fn joint_operator(outer: &Use<Operator>, sides: &[Bag]) -> Option<Operator> {
+/// One operator for a `hide` right above a `hide`, or a `rename` right above a `rename` unless a throughput counts a
+/// name that an action has only between the two.
+fn joint_operator(outer: &Use<Operator>, sides: &[Bag], compiler: &Compiler) -> Option<Operator> {
     let [Bag(below)] = sides else { return None };
     let [(Item::Node(inner, _), 1)] = &below[..] else { return None };
     match (outer.filled(), inner.filled()) {
@@ -114,7 +116,11 @@ fn joint_operator(outer: &Use<Operator>, sides: &[Bag]) -> Option<Operator> {
             };
             let mut pairs: Vec<(Label, Label)> = Vec::new();
             for (from, _) in first.into_iter().chain(second) {
-                let to = after(outer, after(inner, from.clone()));
+                let between = after(inner, from.clone());
+                let to = after(outer, between.clone());
+                if between != from && between != to && compiler.counts_some_of(&between) {
+                    return None;
+                }
                 if from != to && pairs.iter().all(|(seen, _)| *seen != from) {
                     pairs.push((from, to));
                 }

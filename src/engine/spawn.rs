@@ -301,7 +301,7 @@ impl<S: Site> Spawner<'_, '_, S> {
             Spawner { compiler: self.compiler, site: &mut collector, depth, landmark, individuals }
                 .parts(parts, names, 1)?;
             let mut bag = collector.finish();
-            simplify_part(&mut bag, &mut self.compiler.operators);
+            simplify_part(&mut bag, self.compiler);
             let guards: Names = guards.iter().map(|&clock| names[clock as usize]).collect();
             let sole = sole_component(&bag);
             if let Some(only) = sole.filter(|_| choice.only_when) {

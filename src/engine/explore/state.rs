@@ -10,6 +10,7 @@ use super::index::{Index, hash_words};
 use super::stepper::Stepper;
 use super::stochastic::MatchKey;
 use crate::engine::bag::{Bag, Item};
+use crate::engine::compiler::Compiler;
 use crate::engine::intern::{InternTable, Key, Names, Numbering, Use, within};
 use crate::engine::label::Operator;
 use crate::engine::simplify::simplify_state;
@@ -120,13 +121,9 @@ impl State {
 
     /// Makes states that differ only in order, grouping, idle operators and private names identical. Gives the new
     /// number of each name.
-    pub fn canonise(
-        &mut self,
-        model: &Model,
-        operators: &mut InternTable<Operator>,
-        canoniser: &mut Canoniser,
-    ) -> Vec<u32> {
-        simplify_state(&mut self.bag, operators);
+    pub fn canonise(&mut self, compiler: &mut Compiler, canoniser: &mut Canoniser) -> Vec<u32> {
+        let model = compiler.model;
+        simplify_state(&mut self.bag, compiler);
         self.drop_unheld();
         self.sort(model);
         if self.names.is_empty() {

@@ -144,7 +144,7 @@ impl<'m> Stepper<'m> {
             state.has_lost_garbage =
                 garbage.collect(&mut self.compiler, &mut state.bag, |name| interests[name as usize]);
         }
-        state.canonise(self.compiler.model, &mut self.compiler.operators, &mut self.canoniser)
+        state.canonise(&mut self.compiler, &mut self.canoniser)
     }
 
     /// Whether states have public names or timers, which only the search on whole trees follows.

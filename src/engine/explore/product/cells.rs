@@ -200,7 +200,7 @@ impl Cells {
     }
 
     fn local(&mut self, cell: usize, mut bag: Bag, stepper: &mut Stepper) -> Result<u32, TableHalt> {
-        simplify_part(&mut bag, &mut stepper.compiler.operators);
+        simplify_part(&mut bag, &mut stepper.compiler);
         bag.sort();
         self.work += 20;
         if let Some(&known) = self.cells[cell].numbers.get(&bag) {

@@ -92,7 +92,7 @@ impl DynamicPart<'_> {
         }
         let mut members = Vec::new();
         let mut bag = take_out(mixture, TreePlace::TOP, &places, &mut members);
-        simplify_state(&mut bag, &mut self.compiler.operators);
+        simplify_state(&mut bag, &mut self.compiler);
         // Simplifying keeps the components in their order, so the members come back in the order they left.
         members.reverse();
         (mixture.returning, mixture.cursor, mixture.tree.growth) = (members, TreePlace::TOP, (0, 0));
