@@ -62,6 +62,15 @@ fn independent_queues_have_their_closed_forms() {
 }
 
 #[test]
+fn a_component_that_waits_for_a_token_that_never_comes_is_stuck() {
+    let text = "token U(i: int)
+        proc Waits(n: int) = [n == 1] (0.5).0 + [n > 0] match take U(m) @ shared 1 -> U((m + 1) % 2)
+        proc Start(n: int) = [n > 0] (1).prob { 1: Start(2 - n); 2: Waits(n) }
+        system = Start(2)";
+    model(text).run("explore m.imc --engine symbolic").exits(0).prints("(1 finished, 1 stuck)");
+}
+
+#[test]
 fn what_has_no_bounded_flat_form_is_refused_with_the_cause() {
     let run = |text: &str| model(text).run("explore m.imc --engine symbolic");
     run("proc P = (1).Q\nproc Q = new x in (x!.P | x?.0)\nsystem = P").exits(2).says("fresh name").says("m.imc:2:");

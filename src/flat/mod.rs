@@ -72,7 +72,7 @@ pub struct Flat {
     pub counters: Vec<Register>,
     /// The code of each watched expression, and the real that it gives, unless there is a dynamic part.
     pub watched: Vec<(Routine, Register)>,
-    /// For a run: the counter of each location, with the code that tells whether one of its prefixes is on offer.
+    /// The counter of each location, with the code that tells whether one of its prefixes is on offer.
     pub prefixes: Vec<(Register, Routine, Operand)>,
     /// Is to be set to whether no step is possible, before one of those is read.
     pub deadlock: Register,
@@ -533,8 +533,7 @@ impl<'a, 'm> Flattener<'a, 'm> {
             shares: shares.into_iter().map(|(query, it)| (query, (linker.routine_of(&it.block), it.result))).collect(),
         });
         let watched = watched.iter().map(|(block, value)| (linker.routine_of(block), *value)).collect();
-        let prefixes = locations.all.iter().filter(|_| watch.purpose != Purpose::Search);
-        let prefixes = prefixes.flat_map(|location| location.prefixes.iter().map(|it| (location.counter, it)));
+        let prefixes = locations.all.iter().flat_map(|location| location.prefixes.iter().map(|it| (location.counter, it)));
         let prefixes =
             prefixes.map(|(counter, it)| (counter, linker.routine_of(&it.block), it.result.clone())).collect();
         let Linker { derived, members, laid_pools, .. } = linker;

@@ -126,8 +126,7 @@ impl Behaviour {
         }
         let stable = pre_empt(&mut moves, is_closed, execution.terms);
         let deadlock = execution.terms.none(moves.iter().map(|it| it.enabled));
-        let offering: Vec<Term> = flat.locations.iter().map(|location| execution.offers(location)).collect();
-        let empty = execution.terms.none(offering);
+        let empty = execution.is_empty()?;
         let doubts = valuer.system.doubts().into_iter();
         let doubts = doubts.map(|(id, telling)| execution.lacks(&flat.locations[id.index()], &telling)).collect();
         execution.set(flat.deadlock, deadlock);
@@ -179,11 +178,25 @@ impl Execution<'_, '_> {
         self.terms.and(is_occupied, none)
     }
 
-    fn offers(&mut self, location: &Location) -> Term {
-        let is_idle =
-            self.lacks(location, &location.alternatives.iter().map(|it| it.guards.clone()).collect::<Vec<_>>());
-        let [is_occupied, is_busy] = [self.holds(location.counter), self.terms.not(is_idle)];
-        self.terms.and(is_occupied, is_busy)
+    /// No component has a prefix on offer. The guards of a prefix that can never be taken are worked out only here.
+    fn is_empty(&mut self) -> Result<Term> {
+        let (mark, faults) = (self.mark(), self.faults.len());
+        let mut offers = Vec::new();
+        for (counter, routine, result) in &self.valuer.system.flat.prefixes {
+            let is_occupied = self.holds(*counter);
+            let outside = std::mem::replace(&mut self.path, is_occupied);
+            self.run(*routine)?;
+            self.path = outside;
+            let is_present = match result.register() {
+                Some(register) => self.read(register, Type::Real),
+                None => self.terms.constant(result.constant().map_or(0.0, Value::real)),
+            };
+            let is_present = self.terms.nonzero(is_present);
+            offers.push(self.terms.and(is_occupied, is_present));
+            self.undo(mark);
+        }
+        self.faults.truncate(faults);
+        Ok(self.terms.none(offers))
     }
 
     fn meetings(&mut self, index: u32, enabled: &[Term]) -> Result<Vec<Meeting>> {
