@@ -82,6 +82,7 @@ fn what_is_not_read_is_refused_at_its_place() {
         ("P = (a, 1).P;\nP = (b, 1).P;\nP", "defined twice", "2:1"),
         ("P = (a, 1).P;", "without a system equation", "1:13"),
         ("P = (a, 1).P\nQ = (a, 1).Q;\nP", "expected `;`", "1:12"),
+        ("P = (\"a(1)\", 1).P;\nP <a> P", "`(` in its name", "1:6"),
         ("P = a.P;\nP", "immediate actions", "1:5"),
         ("P = (a, P).P;\nP", "state-dependent", "1:9"),
         ("P = (a, 1).P;\nP[0]", "size of an array", "2:3"),

@@ -111,6 +111,10 @@ impl<'a> PepaLowering<'a> {
                 None if &*name.text == "Stop" => at.nil(),
                 None => return Err(undefined("process", name, self.processes.keys().copied().collect())),
             },
+            PepaKind::Prefix(Activity { action, .. }, _) if action.text.contains('(') => {
+                let error = Diagnostic::error("an action with `(` in its name is not read").at(action.span);
+                return Err(error.note("it would be taken for another action with a payload"));
+            }
             PepaKind::Prefix(Activity { action, rate, span }, next) => {
                 let prefix = Prefix::Timed(self.action(action), self.rates.rate(rate)?.written());
                 At(*span).prefix(prefix, self.term(next)?)
