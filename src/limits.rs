@@ -59,6 +59,10 @@ pub const PART_BYTES: u64 = 1 << 30;
 pub const KAPPA_TERMS: usize = 1_000_000;
 /// Ways in which the sites that one Kappa rule frees, without naming their partners, can be bound.
 pub const KAPPA_CASES: usize = 1_000;
+/// Terms in the formulas of an SBML model, once its functions and rules are written out.
+pub const SBML_TERMS: usize = 2_000_000;
+/// Molecules of one species that an SBML reaction lists on one side.
+pub const STOICHIOMETRY: f64 = 1e9;
 /// Different sets of types with which one polymorphic definition of a SPiM program is used.
 pub const SPIM_COPIES: usize = 100;
 /// Parts of a SPiM type that are written out. Any further ones are left to be inferred.
@@ -190,5 +194,7 @@ pub const SYMBOLIC_EVENTS: usize = 200_000;
 pub const DIAGRAM_NODES: usize = 1 << 31;
 /// The bottom components, other than deadlocks, that it solves one by one.
 pub const SYMBOLIC_CLASSES: usize = 1_000;
+/// The steps of a way to a deadlock or against a formula.
+pub const SYMBOLIC_WAY: usize = 100_000;
 /// The steps of a counterexample in which it looks for a loop.
 pub const SYMBOLIC_LOOP: usize = 10_000;

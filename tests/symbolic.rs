@@ -71,6 +71,18 @@ fn a_component_that_waits_for_a_token_that_never_comes_is_stuck() {
 }
 
 #[test]
+fn a_deadlock_that_is_too_far_to_show_is_counted() {
+    let bit = |i: usize| {
+        let lower = |each: fn(usize) -> String| (0..i).map(each).collect::<String>();
+        let (ones, zeros) = (lower(|j| format!(", One{j}")), lower(|j| format!(" | Zero{j}")));
+        format!("token Zero{i} token One{i} rule Carry{i} = take Zero{i}{ones} @ 1 -> One{i}{zeros}\n")
+    };
+    let start: String = (0..30).map(|i| format!(" | Zero{i} | Carry{i}")).collect();
+    let counter = model(&format!("{} system = 0{start}", (0..30).map(bit).collect::<String>()));
+    counter.run("explore m.imc --engine symbolic").exits(0).prints("1073741824 states").says("no deadlock is shown");
+}
+
+#[test]
 fn what_has_no_bounded_flat_form_is_refused_with_the_cause() {
     let run = |text: &str| model(text).run("explore m.imc --engine symbolic");
     run("proc P = (1).Q\nproc Q = new x in (x!.P | x?.0)\nsystem = P").exits(2).says("fresh name").says("m.imc:2:");

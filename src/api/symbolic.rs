@@ -5,6 +5,7 @@ use serde_json::{Value as Json, json};
 use super::holds::{Counterexample, PathStop};
 use super::space::BuildOptions;
 use super::{Deadlock, Error, ExploreOptions, Result, System};
+use crate::diagnostic::ErrorKind;
 use crate::engine::Generation;
 use crate::model::{Model, ProcId, TemporalClaim};
 use crate::monitor::Monitor;
@@ -46,7 +47,14 @@ pub(crate) fn census(system: &System, options: &ExploreOptions, monitor: &dyn Mo
     with_space(system, (&system.model, None), &BuildOptions::new(system, options).generation, monitor, |space| {
         let Some(size) = space.size()? else { return Ok(None) };
         monitor.detail(&format!("the diagram of the states has {} nodes", size.nodes));
-        Ok(Some(Census { size, deadlock: deadlock_of(space)? }))
+        let deadlock = match deadlock_of(space) {
+            Err(error) if error.kind() == ErrorKind::Limit => {
+                monitor.notice(&format!("no deadlock is shown: {error}"));
+                None
+            }
+            found => found?,
+        };
+        Ok(Some(Census { size, deadlock }))
     })
 }
 

@@ -533,7 +533,8 @@ impl<'a, 'm> Flattener<'a, 'm> {
             shares: shares.into_iter().map(|(query, it)| (query, (linker.routine_of(&it.block), it.result))).collect(),
         });
         let watched = watched.iter().map(|(block, value)| (linker.routine_of(block), *value)).collect();
-        let prefixes = locations.all.iter().flat_map(|location| location.prefixes.iter().map(|it| (location.counter, it)));
+        let prefixes =
+            locations.all.iter().flat_map(|location| location.prefixes.iter().map(|it| (location.counter, it)));
         let prefixes =
             prefixes.map(|(counter, it)| (counter, linker.routine_of(&it.block), it.result.clone())).collect();
         let Linker { derived, members, laid_pools, .. } = linker;

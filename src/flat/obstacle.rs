@@ -77,7 +77,7 @@ impl Obstacle {
     pub(super) fn data(span: Span) -> Self {
         Self {
             is_of_threads: true,
-            ..Self::new("there is no bound on the different components or tokens that can be here", span)
+            ..Self::new("its text shows no bound on the different components or tokens that can be here", span)
         }
     }
 

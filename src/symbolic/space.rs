@@ -78,6 +78,9 @@ pub fn with_space<T>(
     .note("`check` and `solve` have no such limit"))
 }
 
+/// So many variables that an event only reads are near it, however small the system is.
+const LOCAL_READS: usize = 8;
+
 fn refusal(obstacle: &Obstacle) -> Error {
     let error = Error::input(format!("the symbolic engine cannot take this model, because {}", obstacle.reason));
     obstacle.span.into_iter().fold(error, Error::at).note("it needs a flat form; leave out `--engine symbolic`")
@@ -102,7 +105,10 @@ impl<'a> Space<'a> {
                     terms.guarded(guard, list)
                 };
                 events.push(Event { of_move, outcome, guard, relation });
-                supports.push(terms.support([*enabled, *possible, list]));
+                // A condition on much of the system says nothing of where its variables belong.
+                let [own, whole] = [terms.support([list]), terms.support([*enabled, *possible, list])];
+                let is_global = whole.len() - own.len() > LOCAL_READS.max(system.slots.len() / 4);
+                supports.push(if is_global { own } else { whole });
             }
         }
         let starts: Vec<State> = valuer.starts.iter().map(|start| start.0.clone()).collect();

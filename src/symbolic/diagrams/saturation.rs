@@ -10,6 +10,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{Diagrams, Edge, Level, Outcome, Set, Step, Term};
+use crate::diagnostic::Error;
+use crate::limits;
 
 /// In place of a relation: the set itself, which is not yet saturated.
 const UNSATURATED: Term = Term::TRUE;
@@ -142,6 +144,10 @@ impl Diagrams<'_> {
             child = self.descend(level, |this| this.trace_back(step.rest, source.child, child, events, histories))?;
             local = source.local;
             match event {
+                Some(_) if events.len() == limits::SYMBOLIC_WAY => {
+                    let message = format!("the way that was found has more than {} steps", limits::SYMBOLIC_WAY);
+                    return Err(Error::limit(format!("a state that was looked for is reached, but {message}")).into());
+                }
                 Some(event) => events.push(event),
                 None => return Ok(self.forest.node(level, &[Edge { local, child }])),
             }
