@@ -14,7 +14,7 @@ use crate::diagnostic::{Diagnostic, Span};
 use crate::model::{Builtin, Conversion, DistKind, Expr, ExprKind};
 use crate::syntax::{self, Name};
 
-const FUNCTIONS: [(&str, Builtin); 23] = [
+const FUNCTIONS: [(&str, Builtin); 24] = [
     ("min", Builtin::Min),
     ("max", Builtin::Max),
     ("abs", Builtin::Abs),
@@ -38,6 +38,7 @@ const FUNCTIONS: [(&str, Builtin); 23] = [
     ("tail", Builtin::Tail),
     ("show", Builtin::Show),
     ("sums_to_one", Builtin::SumsToOne),
+    ("require", Builtin::Require),
 ];
 
 /// The names of all built-in functions, distributions, queries and measures.
@@ -123,6 +124,7 @@ impl Checker<'_> {
                 (self.arguments(name, args, &[Type::REAL], span), Type::REAL)
             }
             (SumsToOne, _) => (self.arguments(name, args, &[Type::REAL], span), Type::BOOL),
+            (Require, _) => (self.arguments(name, args, &[Type::BOOL, Type::STRING], span), Type::BOOL),
             (Pi, _) => (self.arguments(name, args, &[], span), Type::REAL),
             (Priority, _) => {
                 self.model.has_priorities = true;

@@ -69,6 +69,8 @@ pub enum Builtin {
     Pi,
     /// Of a number and a distribution.
     Priority,
+    /// True, or else an error with the given text.
+    Require,
     /// A column of a CSV file.
     Read,
     Len,

@@ -40,6 +40,11 @@ impl Builtin {
                 Dist(dist) => Dist(Arc::new(dist.with_priority(first.real())?)),
                 _ => unreachable!("the type is `dist`"),
             },
+            (Self::Require, Bool(true)) => Bool(true),
+            (Self::Require, _) => match &args[1] {
+                Str(text) => return Err(text.to_string()),
+                _ => unreachable!("the type is `string`"),
+            },
             (Self::Read, _) => unreachable!("the evaluator asks its world"),
             (Self::Len, Str(text)) => Int(text.chars().count() as i64),
             (Self::Len, _) => Int(first.items().len() as i64),
