@@ -25,6 +25,8 @@ pub struct ReadOptions {
     pub net: Option<String>,
     /// Files with the properties of a PRISM model, which become its measures.
     pub properties: Vec<PathBuf>,
+    /// How many molecules one unit of amount is in an SBML file. By default amounts count molecules.
+    pub scale: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,7 +113,7 @@ impl ModelSource<'_> {
 
 enum Unfinished {
     Done(Box<Specification>),
-    Net(Box<Specification>),
+    Xml(Box<Specification>),
     Transitions(String, aut::Parsed),
 }
 
@@ -134,12 +136,17 @@ pub fn read_together(
         }
         additions.push(Text::read_as(language, path, loader)?);
     }
-    let import = ImportOptions { net: options.net.clone() };
+    if options.scale.is_some_and(|scale| !(scale.is_finite() && scale > 0.0)) {
+        return Err(Error::input("`--scale` must be a number above 0"));
+    }
+    let import = ImportOptions { net: options.net.clone(), scale: options.scale };
     let drafts: Vec<_> =
         sources.into_iter().map(|source| draft(source, &additions, &import, loader, monitor)).collect();
-    let is_no_net = |draft: &Result<Unfinished>| draft.as_ref().is_ok_and(|draft| !matches!(draft, Unfinished::Net(_)));
-    if options.net.is_some() && drafts.iter().all(is_no_net) {
+    let is_no_xml = |draft: &Result<Unfinished>| draft.as_ref().is_ok_and(|draft| !matches!(draft, Unfinished::Xml(_)));
+    if options.net.is_some() && drafts.iter().all(is_no_xml) {
         return Err(Error::input("`--net` picks one of the nets in a PNML or GreatSPN file, and no such file is read"));
+    } else if options.scale.is_some() && drafts.iter().all(is_no_xml) {
+        return Err(Error::input("`--scale` gives the unit of the amounts in an SBML file, and no such file is read"));
     }
     let internal = match &options.tau {
         Some(label) => Internal::Label(label),
@@ -147,7 +154,7 @@ pub fn read_together(
         None => Internal::Guessed,
     };
     let finish = |draft: Result<Unfinished>| match draft? {
-        Unfinished::Done(specification) | Unfinished::Net(specification) => Ok(*specification),
+        Unfinished::Done(specification) | Unfinished::Xml(specification) => Ok(*specification),
         Unfinished::Transitions(name, parsed) => {
             let mut imported = parsed.assemble(internal, monitor)?;
             let warnings = std::mem::take(&mut imported.warnings);
@@ -212,7 +219,7 @@ fn draft(
     let texts = texts(Text { import: import.clone(), ..first }, additions, loader);
     let specification = Box::new(Specification::load(&texts[0].name, &texts, loader)?);
     Ok(match texts[0].language {
-        Language::Imported(importer) if importer.reads_nets() => Unfinished::Net(specification),
+        Language::Imported(importer) if importer.reads_xml() => Unfinished::Xml(specification),
         _ => Unfinished::Done(specification),
     })
 }
@@ -223,7 +230,7 @@ fn is_i_an_action(drafts: &[Result<Unfinished>]) -> bool {
     let has_i = |draft: &Unfinished| matches!(draft, Unfinished::Transitions(_, parsed) if parsed.has_action("i"));
     let shows = |draft: &Unfinished| match draft {
         Unfinished::Transitions(_, parsed) => parsed.has_action("i") && parsed.has_action("tau"),
-        Unfinished::Done(model) | Unfinished::Net(model) => {
+        Unfinished::Done(model) | Unfinished::Xml(model) => {
             model.system(&Selection::default()).is_ok_and(|it| check::does_openly(&it.model, "i"))
         }
     };

@@ -31,8 +31,8 @@ impl<'a> Models<'a> {
 
 /// Reads the models of a command, of which each may fail alone. A file is read once, however often it is named.
 pub fn read_each(models: Models, reading: &ReadFlags, terminal: &Terminal) -> Result<Vec<Result<Specification>>> {
-    let ReadFlags { tau, with, net, properties } = reading.clone();
-    let options = ReadOptions { tau, with, net, properties };
+    let ReadFlags { tau, with, net, properties, scale } = reading.clone();
+    let options = ReadOptions { tau, with, net, properties, scale };
     let read = |sources| api::read_together(sources, &options, &Disk, terminal);
     let paths = match models {
         Models::Files(paths) => paths,

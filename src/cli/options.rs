@@ -33,6 +33,9 @@ pub struct ReadFlags {
     /// The properties of a PRISM model, which become its measures
     #[arg(long, value_name = "FILE", display_order = 82)]
     pub properties: Vec<PathBuf>,
+    /// How many molecules one unit of amount is in an SBML file [default: amounts count molecules]
+    #[arg(long, value_name = "NUMBER", display_order = 83)]
+    pub scale: Option<f64>,
 }
 
 #[derive(Args)]

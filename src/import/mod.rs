@@ -19,6 +19,7 @@ mod names;
 mod net;
 mod pepa;
 mod prism;
+mod sbml;
 mod scope;
 mod spim;
 #[cfg(test)]
@@ -43,14 +44,16 @@ pub struct Importer {
 pub struct ImportOptions {
     /// Which of the nets in a file is meant, if not the first.
     pub net: Option<String>,
+    /// How many molecules one unit of amount is in SBML.
+    pub scale: Option<f64>,
 }
 
 static IMPORTERS: &[Importer] = &[
     Importer { extensions: &["ka"], translate: |sources, files, _| kappa::translate(sources, files) },
     Importer { extensions: &["spi"], translate: |sources, files, _| spim::translate(sources, files) },
     Importer { extensions: &["pepa"], translate: |sources, files, _| pepa::translate(sources, files) },
-    Importer { extensions: &["xml", "pnml", "pnpro"], translate: net::translate },
     Importer { extensions: prism::EXTENSIONS, translate: |sources, files, _| prism::translate(sources, files) },
+    Importer { extensions: &["xml", "pnml", "pnpro", "sbml"], translate: translate_xml },
 ];
 
 impl Importer {
@@ -62,7 +65,7 @@ impl Importer {
     /// The one for a text that shows its language, whatever its file is called.
     pub fn for_text(text: &str) -> Option<&'static Self> {
         let start = text.trim_start();
-        ["<?xml", "<!--", "<pnml", "<project"]
+        ["<?xml", "<!--", "<pnml", "<project", "<sbml"]
             .iter()
             .any(|sign| start.starts_with(sign))
             .then(|| Self::for_extension("xml"))?
@@ -73,8 +76,8 @@ impl Importer {
         IMPORTERS.iter().find(|importer| importer.extensions == prism::EXTENSIONS).expect("it is listed")
     }
 
-    pub fn reads_nets(&self) -> bool {
-        self.extensions.contains(&"pnml")
+    pub fn reads_xml(&self) -> bool {
+        self.extensions.contains(&"xml")
     }
 
     /// The model that one or more files make together.
@@ -97,6 +100,23 @@ pub struct Translation {
     /// Their spans point into the files that were translated.
     pub declarations: Vec<Declaration>,
     pub warnings: Vec<Diagnostic>,
+}
+
+/// The root of an XML file shows its language.
+fn translate_xml(sources: &Sources, files: &[FileId], options: &ImportOptions) -> Result<Translation> {
+    if let Some(&second) = files.get(1) {
+        let error = Diagnostic::error(format!("`{}` cannot be added to a model in XML", sources.name(second)));
+        return Err(error.note("`--with` can add observables, measures and assertions in `.imc`").into());
+    }
+    let file = xml::XmlFile::parse(files[0], sources.text(files[0]))?;
+    let root = file.root();
+    let misplaced = |message: &str| Err(Diagnostic::error(message).at(root.span()).into());
+    match root.name() {
+        "sbml" if options.net.is_some() => misplaced("`--net` picks a Petri net, and this is SBML"),
+        "sbml" => Ok(sbml::translate(root, options.scale)?),
+        _ if options.scale.is_some() => misplaced("`--scale` is for SBML, and this is none"),
+        _ => net::translate(root, options.net.as_deref()),
+    }
 }
 
 /// The file and the offset that a message points at.

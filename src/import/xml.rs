@@ -210,13 +210,31 @@ impl<'a> Element<'a> {
 
     /// One that is empty counts as absent.
     pub fn attribute(self, name: &str) -> Option<Field> {
-        let attribute = self.node.attributes().find(|attribute| attribute.name() == name)?;
-        Some(self.source.field(attribute.value(), attribute.range_value())).filter(|field| !field.text.is_empty())
+        let own = self.node.attributes().find(|attribute| attribute.name() == name && attribute.namespace().is_none());
+        let own = own.map(|attribute| self.source.field(attribute.value(), attribute.range_value()));
+        own.or_else(|| self.attributes(name).next()).filter(|field| !field.text.is_empty())
+    }
+
+    /// Those with this name, in any namespace.
+    pub fn attributes(self, name: &str) -> impl Iterator<Item = Field> {
+        let named = self.node.attributes().filter(move |attribute| attribute.name() == name);
+        named.map(move |attribute| self.source.field(attribute.value(), attribute.range_value()))
+    }
+
+    pub fn shares_namespace(self, other: Self) -> bool {
+        self.node.tag_name().namespace() == other.node.tag_name().namespace()
     }
 
     pub fn required(self, name: &str) -> Result<Field, Diagnostic> {
         self.attribute(name)
             .ok_or_else(|| Diagnostic::error(format!("this `{}` has no `{name}`", self.name())).at(self.span()))
+    }
+
+    /// The pieces of text between its elements that are not only white space.
+    pub fn texts(self) -> Vec<Field> {
+        let pieces = self.node.children().filter(Node::is_text);
+        let fields = pieces.map(|piece| self.source.field(piece.text().unwrap_or_default(), piece.range()));
+        fields.filter(|field| !field.text.is_empty()).collect()
     }
 
     /// What it holds besides elements, unless that is only white space.

@@ -20,27 +20,22 @@ lalrpop_util::lalrpop_mod!(
     "/net.rs"
 );
 
-use super::xml::{Element, XmlFile};
-use super::{ImportOptions, Translation, sort_messages};
-use crate::diagnostic::{Diagnostic, FileId, Result, Sources, Span};
+use super::xml::Element;
+use super::{Translation, sort_messages};
+use crate::diagnostic::{Diagnostic, Result, Span};
 
 type Fallible<T> = Result<T, Diagnostic>;
 
-pub fn translate(sources: &Sources, files: &[FileId], options: &ImportOptions) -> Result<Translation> {
-    if let Some(&second) = files.get(1) {
-        let error = Diagnostic::error(format!("`{}` cannot be added to a net", sources.name(second)));
-        return Err(error.note("`--with` can add observables, measures and assertions in `.imc`").into());
-    }
-    let file = XmlFile::parse(files[0], sources.text(files[0]))?;
-    let root = file.root();
+pub fn translate(root: Element, wanted: Option<&str>) -> Result<Translation> {
     let mut warnings = Vec::new();
-    let wanted = options.net.as_deref();
     let mut net = match root.name() {
         "pnml" => pnml::read(pick(root, ["net", "id"], wanted, &mut warnings)?)?,
         "project" => greatspn::read(pick(root, ["gspn", "name"], wanted, &mut warnings)?)?,
         other => {
             let error = Diagnostic::error(format!("an XML file with the root `{other}` is not read")).at(root.span());
-            return Err(error.note("a Petri net has the root `pnml`, or `project` if it is GreatSPN's").into());
+            return Err(error
+                .note("a Petri net has the root `pnml`, or `project` if it is GreatSPN's; SBML has `sbml`")
+                .into());
         }
     };
     let mut declarations = std::mem::take(&mut net.constants);
