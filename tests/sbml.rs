@@ -90,7 +90,7 @@ fn file(text: &str) -> Folder {
 /// Holds a measure of a model and of its conversion.
 #[track_caller]
 fn assert_solves(text: &str, measure: &str, wanted: f64) {
-    let folder = file(text).with("q.imc", &format!("measure m = {measure}"));
+    let folder = file(text).with("q.imc", format!("measure m = {measure}"));
     folder.run("convert m.xml -o c.imc").exits(0);
     for file in ["m.xml", "c.imc"] {
         let found = folder.run(&format!("solve {file} --json --with q.imc")).exits(0).json();
