@@ -56,8 +56,8 @@ struct Arguments {
 }
 
 const AFTER_HELP: &str = "\
-A FILE is .imc, .pepa (PEPA), .pnml or .pnpro (a Petri net), .sbml, .xml (either), .spi (SPiM), .ka (Kappa),
-.aut (Aldebaran), or - for standard input.
+A FILE is .imc, .sm, .pm, .nm, .ma or .prism (PRISM), .pepa (PEPA), .pnml or .pnpro (a Petri net), .sbml (SBML),
+.xml (a net or SBML), .spi (SPiM), .ka (Kappa), .aut (Aldebaran), or - for standard input.
 
 Example:
   echo 'system = (2).a.0 | (3).b.0' | imc explore -
