@@ -96,6 +96,8 @@ fn what_has_no_bounded_flat_form_is_refused_with_the_cause() {
     run("proc P(n: int) = (1).P([1, 2, 3][n])  system = P(0)").exits(2).says("P(3)");
     model(PHILOSOPHERS).run("explore m.imc --max-states 100").exits(3).says("--engine symbolic");
     model(PHILOSOPHERS).run("explore m.imc --engine symbolic -o m.aut").exits(2);
+    let steps = model("discrete time  system = (3).0  measure m = time_to(deadlock)");
+    steps.run("solve m.imc --engine symbolic").exits(2).says("continuous time");
     let fair = "holds(eventually(always(exists(Idle(0)))))";
     model(PHILOSOPHERS).run(&format!("check m.imc --engine symbolic --assert '{fair}'")).exits(2).says("CTL");
 }

@@ -237,7 +237,10 @@ fn solve_together(
 
 fn refuse_unsolvable(system: &System, basic: BasicId, is_distributed: bool, options: &SolveOptions) -> Result<()> {
     let basic = &system.model[basic];
-    if options.is_symbolic
+    if options.is_symbolic && system.model.is_discrete {
+        let error = Error::input("the symbolic engine solves only models in continuous time").at(basic.span);
+        return Err(system.locate(error.note("leave out `--engine symbolic`")));
+    } else if options.is_symbolic
         && (is_distributed || basic.statistic != Statistic::Mean || matches!(basic.kind, BasicKind::Path(_)))
     {
         let error =
