@@ -29,9 +29,13 @@ const SAMPLE: &str = r#"<sbml level="2" version="4"><model>
 
 const STRANGERS: [&str; 10] = ["0", "-1", "1e400", "NaN", "2.5", "true", "and", "ci", "sum", "a b"];
 
-/// Names have been checked, so only values can still be at fault.
+/// Names have been checked, so only values, or a trigger that computes with the time, can still be at fault.
 fn survives(text: &str) -> bool {
-    testing::survives("sbml", text, &["negative", "amount", "itself", "factorial", "not a number", "does not fit"])
+    testing::survives(
+        "sbml",
+        text,
+        &["negative", "amount", "itself", "factorial", "not a number", "does not fit", "`now()` can only"],
+    )
 }
 
 #[test]
