@@ -8,6 +8,10 @@ use crate::limits;
 use crate::sort::ColdSort;
 use crate::syntax::*;
 
+/// A rule lists at most so many tokens of one type. A number from which more are taken is kept in a *register*: one
+/// token that holds it.
+pub const LISTED_TOKENS: i64 = 16;
+
 /// The tree builder, for one span.
 #[derive(Clone, Copy)]
 pub struct At(pub Span);
@@ -73,6 +77,12 @@ impl At {
 
     pub fn query(self, name: &str, value: Option<Expr>, pattern: Pattern) -> Expr {
         self.expr(ExprKind::Query(Box::new(Query { name: self.name(name), value, pattern })))
+    }
+
+    /// The query for what the register `token` holds, which binds the `variable`.
+    pub fn content(self, token: &str, variable: &str) -> Expr {
+        let register = self.keep(token, vec![self.var(variable)]);
+        self.query("total", Some(self.var(variable)), self.pattern(vec![register], None))
     }
 
     pub fn exists(self, atom: Atom) -> Expr {
@@ -161,6 +171,10 @@ impl At {
 
     pub fn declare(self, kind: DeclarationKind) -> Declaration {
         Declaration::new(self.0, kind)
+    }
+
+    pub fn token(self, name: &str, attributes: Vec<Param>) -> Declaration {
+        self.declare(DeclarationKind::Token { name: self.name(name), attributes })
     }
 
     pub fn process(self, name: &str, params: Vec<Param>, body: Term) -> Declaration {

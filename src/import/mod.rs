@@ -102,6 +102,15 @@ pub struct Translation {
     pub warnings: Vec<Diagnostic>,
 }
 
+impl Translation {
+    /// With the first of the `warnings`, in the order of the text.
+    fn new(declarations: Vec<Declaration>, mut warnings: Vec<Diagnostic>) -> Self {
+        sort_messages(&mut warnings);
+        warnings.truncate(crate::limits::MESSAGES);
+        Self { declarations, warnings }
+    }
+}
+
 /// The root of an XML file shows its language.
 fn translate_xml(sources: &Sources, files: &[FileId], options: &ImportOptions) -> Result<Translation> {
     if let Some(&second) = files.get(1) {

@@ -120,8 +120,7 @@ impl KappaLowering<'_> {
         };
         if first {
             let attributes = attributes.iter().map(|(name, ty)| at.param(name, ty)).collect();
-            self.declarations
-                .push(commented(at.declare(DeclarationKind::Token { name: at.name(&name), attributes }), comment));
+            self.declarations.push(commented(at.token(&name, attributes), comment));
         }
         name
     }

@@ -270,7 +270,7 @@ impl KappaLowering<'_> {
 
     fn declare_holder(&mut self, holder: &str, first: crate::syntax::Expr, at: At) {
         let attributes = vec![at.param("value", "real")];
-        self.declarations.push(at.declare(DeclarationKind::Token { name: at.name(holder), attributes }));
+        self.declarations.push(at.token(holder, attributes));
         self.initial.push(at.run(holder, vec![first]));
     }
 }

@@ -20,8 +20,8 @@ lalrpop_util::lalrpop_mod!(
     "/net.rs"
 );
 
+use super::Translation;
 use super::xml::Element;
-use super::{Translation, sort_messages};
 use crate::diagnostic::{Diagnostic, Result, Span};
 
 type Fallible<T> = Result<T, Diagnostic>;
@@ -41,9 +41,7 @@ pub fn translate(root: Element, wanted: Option<&str>) -> Result<Translation> {
     let mut declarations = std::mem::take(&mut net.constants);
     declarations.extend(if net.has_rates() { rules::lower(&mut net)? } else { actions::lower(&mut net)? });
     warnings.append(&mut net.warnings);
-    sort_messages(&mut warnings);
-    warnings.truncate(crate::limits::MESSAGES);
-    Ok(Translation { declarations, warnings })
+    Ok(Translation::new(declarations, warnings))
 }
 
 /// The `wanted` one, or else the first, of the elements with this `tag`. The attribute `key` names them.

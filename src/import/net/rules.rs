@@ -10,13 +10,10 @@ use super::structure::{
     Arcs, Firing, Net, NetPlace, NetTransition, Servers, literal, marking, places_read, with_markings,
 };
 use crate::diagnostic::Diagnostic;
-use crate::import::build::{At, join, uncounted};
+use crate::import::build::{At, LISTED_TOKENS, join, uncounted};
 use crate::import::names::Namespace;
 use crate::limits;
 use crate::syntax::{Atom, BinaryOp, Declaration, DeclarationKind, Expr, ExprKind, StepKind, Term, Timing};
-
-/// A rule lists at most so many tokens of one place.
-const LISTED_TOKENS: i64 = 16;
 
 struct RuleLowering<'a> {
     net: &'a Net,
@@ -114,7 +111,7 @@ impl RuleLowering<'_> {
         let declaration = |(place, token): (&NetPlace, &PlaceToken)| {
             let at = At(place.id.span);
             let attributes = token.register.iter().map(|_| at.param("number", "int")).collect();
-            at.declare(DeclarationKind::Token { name: at.name(&token.name), attributes })
+            at.token(&token.name, attributes)
         };
         self.net.places.iter().zip(&self.tokens).map(declaration).collect()
     }
@@ -142,11 +139,7 @@ impl RuleLowering<'_> {
         let PlaceToken { name, register } = &self.tokens[place];
         match register {
             None => at.call("count", vec![at.var(name)]),
-            Some(_) => at.query(
-                "total",
-                Some(at.var(&self.number)),
-                at.pattern(vec![at.keep(name, vec![at.var(&self.number)])], None),
-            ),
+            Some(_) => at.content(name, &self.number),
         }
     }
 

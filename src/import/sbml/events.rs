@@ -76,13 +76,13 @@ impl<'a> Lowering<'_, 'a> {
         let symbols = &self.document.symbols;
         let names: Vec<String> =
             targets.iter().map(|&it| self.values.fresh(&format!("new_{}", symbols[it].id.text))).collect();
-        let carried = if event.uses_values_from_trigger_time { &names[..] } else { &[] };
 
         self.read.clear();
-        let mut values = self.assigned(event)?;
-        let early = if event.uses_values_from_trigger_time { std::mem::take(&mut values) } else { Vec::new() };
-        let read_late =
-            if event.uses_values_from_trigger_time { Default::default() } else { std::mem::take(&mut self.read) };
+        let values = self.assigned(event)?;
+        let (carried, early, late, read_late) = match event.uses_values_from_trigger_time {
+            true => (&names[..], values, Vec::new(), Default::default()),
+            false => (&[][..], Vec::new(), values, std::mem::take(&mut self.read)),
+        };
         let named = |values: Vec<Expr>, rest: Term| {
             let naming = names.iter().zip(values).rev();
             naming.fold(rest, |rest, (name, value)| at.step(StepKind::Let(at.name(name), value), rest))
@@ -111,7 +111,7 @@ impl<'a> Lowering<'_, 'a> {
             let token = self.quantities[symbol].token.as_deref().expect("it varies");
             at.run(token, vec![self.content_for(symbol, At(formula.span()).var(name))])
         };
-        let results = named(values, at.parallel(event.assignments.iter().zip(&names).map(set)));
+        let results = named(late, at.parallel(event.assignments.iter().zip(&names).map(set)));
         let timing = Timing::Each(at.call("immediate", vec![at.int(1), rank]));
         let assigns = at.prefix(Prefix::Match(Box::new(Match { pattern, timing })), results);
         let params: Vec<Param> = carried.iter().map(|name| at.param(name, "real")).collect();

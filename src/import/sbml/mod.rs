@@ -15,11 +15,10 @@ mod tests;
 
 use self::document::Document;
 use self::state::Lowering;
+use super::Translation;
 use super::build::At;
 use super::xml::Element;
-use super::{Translation, sort_messages};
 use crate::diagnostic::Diagnostic;
-use crate::limits;
 use crate::syntax::DeclarationKind;
 
 type Fallible<T> = Result<T, Diagnostic>;
@@ -39,7 +38,5 @@ pub fn translate(root: Element, scale: Option<f64>) -> Fallible<Translation> {
 
     let Lowering { declarations, mut warnings, .. } = lowering;
     warnings.extend(document.warnings);
-    sort_messages(&mut warnings);
-    warnings.truncate(limits::MESSAGES);
-    Ok(Translation { declarations, warnings })
+    Ok(Translation::new(declarations, warnings))
 }

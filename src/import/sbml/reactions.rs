@@ -6,7 +6,7 @@ use super::laws::{certain_value, split, subtracts};
 use super::state::Lowering;
 use crate::diagnostic::Diagnostic;
 use crate::import::build::{At, join};
-use crate::syntax::{BinaryOp, DeclarationKind, Expr, ExprKind, StepKind, Term, Timing};
+use crate::syntax::{BinaryOp, Expr, ExprKind, StepKind, Term, Timing};
 
 impl<'a> Lowering<'_, 'a> {
     /// Declares the rules of a reaction, and gives their calls.
@@ -68,7 +68,7 @@ impl<'a> Lowering<'_, 'a> {
             let species = &self.document.symbols[symbol].id.text;
             let fault = format!("the reaction `{}` takes more of `{species}` than is left", reaction.id.text);
             let debt = self.processes.fresh(&format!("{name}_owes_{species}"));
-            self.declarations.push(at.declare(DeclarationKind::Token { name: at.name(&debt), attributes: Vec::new() }));
+            self.declarations.push(at.token(&debt, Vec::new()));
             let owes_nothing = Expr::binary(BinaryOp::Eq, at.call("count", vec![at.var(&debt)]), at.int(0));
             let is_sound = at.call("require", vec![owes_nothing, at.text(fault.into())]);
             let is_short = Expr::binary(BinaryOp::Lt, self.held(symbol, at), int(needed));

@@ -7,13 +7,11 @@ use super::Fallible;
 use super::document::{Document, Kind, Species, Symbol, real};
 use super::math::Moment;
 use crate::diagnostic::Diagnostic;
-use crate::import::build::At;
+use crate::import::build::{At, LISTED_TOKENS};
 use crate::import::names::Namespace;
 use crate::limits;
 use crate::syntax::{Atom, BinaryOp, Declaration, DeclarationKind, Expr, ExprKind, StepKind, Term};
 
-/// A rule lists at most so many tokens of one species.
-const LISTED_TOKENS: i64 = 16;
 /// An amount this close to a whole number, for its size, has only been rounded on the way.
 const ROUNDING: f64 = 1e-9;
 /// The functions that a translation calls, besides those that no import hides.
@@ -147,7 +145,7 @@ impl<'d, 'a> Lowering<'d, 'a> {
             };
             let content = self.content_for(index, place.var(constant));
             let attributes = register.iter().map(|_| at.param("value", if *is_counted { "int" } else { "real" }));
-            types.push(at.declare(DeclarationKind::Token { name: at.name(token), attributes: attributes.collect() }));
+            types.push(at.token(token, attributes.collect()));
             tokens.push(match register {
                 Some(_) => at.run(token, vec![content]),
                 None => at.step(StepKind::Copies(content), at.run(token, Vec::new())),
@@ -240,10 +238,7 @@ impl<'d, 'a> Lowering<'d, 'a> {
         let token = token.as_deref().expect("it varies");
         match register {
             None => at.call("count", vec![at.var(token)]),
-            Some(_) => {
-                let content = at.var(&self.content);
-                at.query("total", Some(content.clone()), at.pattern(vec![at.keep(token, vec![content])], None))
-            }
+            Some(_) => at.content(token, &self.content),
         }
     }
 
